@@ -1,0 +1,186 @@
+"""The one draw-and-count step. Compiled code checks no bounds: callers check first.
+
+Draws are addressed, not streamed. The n-th draw of an expert is a hash of the episode's key,
+the expert and n, like the paper's X(i, n), so every agent meets the same draws.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from discovery_env.arrays import Array, Floats, Ints, Mask, Observation, compiled
+from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.problems.packing import Packed
+
+LANE = np.dtype(
+    [
+        ("stream", "u8"),  # the seed, advanced at each reset
+        ("key", "u8"),  # this episode's draws
+        ("instance", "i4"),
+        ("left", "i4"),  # pulls until the horizon; 0 once the episode is over
+        ("found", "i8"),
+    ]
+)
+
+
+class State(NamedTuple):
+    """All that changes, one row per lane."""
+
+    lanes: Array  # LANE records
+    counts: Observation
+    missing_mass: Floats  # by action
+    seats: Array  # [lane, 0, action] is its expert, and [lane, 1, expert] its action
+    marks: Array  # by item: 4 × the action that found it + its sightings, capped at 3
+    hits: Array  # scratch space: the lanes whose draw was interesting
+
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+# Nothing here allocates, so Numba's reference counting is off, which saves time on each view.
+# Unsigned indices spare the test for a negative one.
+kernel = compiled(_nrt=False)
+inlined = compiled(_nrt=False, forceinline=True)
+
+
+@inlined
+def _hash(key: Any, counter: int) -> Any:
+    """Output number `counter` of the SplitMix64 generator (Steele, Lea and Flood) at `key`."""
+    z = key + np.uint64(counter + 1) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def _uniform(key: Any, counter: int) -> float:
+    return float(np.int64(_hash(key, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def draw(packed: Packed, instance: Any, key: Any, expert: Any, n: int) -> int:
+    """X(expert, n), for n from 0: an item, or -1 if it is uninteresting."""
+    row = packed.rows[instance, expert]
+    position = _uniform(_hash(key, expert), n) * row["num_cells"]
+    index = int(position)
+    cell = packed.cells[np.uint64(row["first_cell"] + index)]
+    return int(cell["outcomes"][np.uint8(position - index >= cell["threshold"])])
+
+
+@inlined
+def count_sighting(counts: Array, num_experts: int, action: int, mark: int) -> int:
+    """Count one sighting of an interesting item that bears `mark`, and return its new mark."""
+    sightings = mark & 3
+    # Arithmetic in place of branches, which random draws would mispredict.
+    finder = (mark >> 2) + action * int(sightings == 0)
+    counts[HAPAXES * num_experts + finder] += int(sightings == 0) - int(sightings == 1)
+    if len(counts) > DOUBLETONS * num_experts:
+        counts[DOUBLETONS * num_experts + finder] += int(sightings == 1) - int(sightings == 2)
+        counts[DISCOVERIES * num_experts + action] += int(sightings == 0)
+        counts[HITS * num_experts + action] += 1
+    return 4 * finder + min(sightings + 1, 3)
+
+
+@inlined
+def _ask(packed: Packed, state: State, j: int, action: int) -> int:
+    """Spend one pull of lane j, and return what the expert draws."""
+    lane, at = state.lanes[j], np.uint64(PULLS * state.missing_mass.shape[1] + action)
+    n = state.counts[j, at]
+    state.counts[j, at] = n + np.float32(1)
+    lane["left"] -= 1
+    expert = np.uint32(state.seats[j, 0, np.uint64(action)])
+    return draw(packed, np.uint32(lane["instance"]), lane["key"], expert, int(n))
+
+
+@inlined
+def _record(packed: Packed, state: State, j: int, action: int, item: int) -> int:
+    """Record the draw of an interesting item in lane j, and return its column."""
+    lane, mark = state.lanes[j], state.marks[j, np.uint64(item)]
+    state.marks[j, np.uint64(item)] = count_sighting(
+        state.counts[j], state.missing_mass.shape[1], action, mark
+    )
+    at = packed.first_item[lane["instance"]] + item
+    if mark == 0:
+        lane["found"] += 1
+        for h in range(packed.items[at]["first_holder"], packed.items[at + 1]["first_holder"]):
+            holder = packed.holders[h]
+            state.missing_mass[j, state.seats[j, 1, holder["expert"]]] -= holder["mass"]
+    return int(packed.items[at]["column"])
+
+
+@kernel
+def pull(packed: Packed, state: State, j: int, action: int) -> tuple[int, int, int]:
+    """One step of lane j. Returns the item's column or -1, the finds, and the pulls left."""
+    item = _ask(packed, state, j, action)
+    column = _record(packed, state, j, action, item) if item >= 0 else -1
+    return column, state.lanes[j]["found"], state.lanes[j]["left"]
+
+
+@kernel
+def _begin(packed: Packed, state: State, j: int, horizon: int, shuffle: bool) -> None:
+    lane, seats = state.lanes[j], state.seats[j]
+    num_instances, num_experts = packed.rows.shape
+    episode = lane["stream"] = _hash(lane["stream"], 0)
+    lane["key"] = _hash(episode, 1)
+    lane["instance"] = int(_uniform(episode, 2) * num_instances)
+    lane["left"], lane["found"] = horizon, 0
+    for action in range(num_experts):  # Fisher-Yates, from the inside out
+        other = int(_uniform(episode, 3 + action) * (action + 1)) if shuffle else action
+        seats[0, action] = seats[0, other]
+        seats[0, other] = action
+    for action in range(num_experts):
+        seats[1, seats[0, action]] = action
+        state.missing_mass[j, action] = packed.rows[lane["instance"], seats[0, action]]["mass"]
+    state.counts[j, :] = 0
+    state.marks[j, :] = 0
+
+
+@kernel
+def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle: bool) -> None:
+    """Start the next episode of each lane in `mask`."""
+    for j in range(len(mask)):
+        if mask[j]:
+            _begin(packed, state, j, horizon, shuffle)
+
+
+@kernel
+def first_bad_action(state: State, actions: Ints) -> int:
+    """The first running lane whose action is out of range, or -1."""
+    for j in range(len(actions)):
+        if not 0 <= actions[j] < state.missing_mass.shape[1] and state.lanes[j]["left"] > 0:
+            return j
+    return -1
+
+
+@kernel
+def pull_lanes(
+    packed: Packed,
+    state: State,
+    actions: Ints,
+    rewards: Floats,
+    ended: Mask,
+    items: Ints,
+    found: Ints,
+) -> int:
+    """Pull in each running lane, fill the four outputs, and return how many episodes ended.
+
+    A lane whose episode is over makes no pull, and reports what a fresh episode would.
+    """
+    # Two passes, with a list of the hits between them, in place of a branch on each draw: the
+    # processor then overlaps the memory reads of many lanes.
+    num_ended = num_hits = 0
+    for j in range(np.uint64(len(actions))):
+        lane = state.lanes[j]
+        rewards[j] = 0.0
+        if lane["left"] == 0:
+            ended[j], items[j], found[j] = False, -1, 0
+            continue
+        items[j] = item = _ask(packed, state, j, actions[j])
+        ended[j], found[j] = lane["left"] == 0, lane["found"]
+        num_ended += lane["left"] == 0
+        state.hits[np.uint64(num_hits)] = j
+        num_hits += item >= 0
+    for j in state.hits[:num_hits]:
+        items[j] = _record(packed, state, j, actions[j], items[j])
+        rewards[j] = state.lanes[j]["found"] - found[j]
+        found[j] = state.lanes[j]["found"]
+    return num_ended

@@ -1,0 +1,125 @@
+"""`DiscoveryEnv`: one episode at a time."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from discovery_env import rendering
+from discovery_env.arrays import Ints, Observation
+from discovery_env.checks import whole_number
+from discovery_env.lanes import Lanes, stream_of
+from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.problems.problem import Problem
+
+_THE_LANE = np.ones(1, np.bool_)
+
+
+class DiscoveryEnv(gym.Env[Observation, Any]):
+    """Find as many distinct interesting items as you can, by choosing which expert to ask.
+
+    From Bubeck, Ernst and Garivier, *Optimal Discovery with Probabilistic Expert Advice*.
+
+    ## Action
+    `Discrete(K)`: the expert to ask. It draws one item from its own fixed distribution.
+
+    ## Observation
+    `Box(0, horizon, (2K,), float32)`: K hapax counts, then K pull counts. A hapax is an
+    interesting item seen exactly once over all experts, credited to the expert that drew it.
+    `observation="extended"` appends K doubletons, K discoveries and K interesting draws.
+    `Counts` names the parts.
+
+    ## Reward
+    1.0 for an interesting item not seen before, else 0.0.
+
+    ## End
+    `terminated` after `horizon` pulls; never `truncated`.
+
+    ## Info
+    - `item`: the interesting item's column in P, or -1.
+    - `found`: distinct interesting items so far.
+    - `missing_mass`: each action's true chance of a new item. For oracles and metrics only.
+
+    ## Arguments
+    - `problem`: a `Problem`, a `Family`, a built-in id, a table's path, or a dict of
+      `load_table`'s arguments.
+    - `horizon`: the budget, from 1 to 2^24. By default the problem's own.
+    - `shuffle_experts`: deal the experts to the actions anew at each reset, so that an agent
+      cannot memorise which action is best.
+    - `observation`: `"basic"` or `"extended"`.
+    - `split`: `"train"` or `"test"`, the pool of instances of a built-in family.
+    - `render_mode`: `"ansi"` or `"rgb_array"`.
+    """
+
+    metadata = rendering.METADATA
+
+    def __init__(
+        self,
+        problem: ProblemLike = "Discovery-v0",
+        horizon: int | None = None,
+        *,
+        shuffle_experts: bool = True,
+        observation: str = "basic",
+        split: str = "train",
+        render_mode: str | None = None,
+    ) -> None:
+        self.metadata = dict(self.metadata)  # Gymnasium's vector environments write into it
+        self.render_mode = rendering.valid_mode(render_mode)
+        self._lanes = Lanes(1, problem, horizon, shuffle_experts, observation, split)
+        self._num_experts = self._lanes.num_experts
+        self.action_space = gym.spaces.Discrete(self._num_experts)
+        self.observation_space = self._lanes.observation_space
+        self._found = self._left = 0
+
+    @property
+    def horizon(self) -> int:
+        return self._lanes.horizon
+
+    @property
+    def num_experts(self) -> int:
+        return self._num_experts
+
+    @property
+    def problem(self) -> Problem:
+        """This episode's problem. For oracles and metrics only."""
+        return self._lanes.instance(0)
+
+    @property
+    def expert_order(self) -> Ints:
+        """The row of P behind each action, in this episode. For oracles and metrics only."""
+        order: Ints = self._lanes.expert_order[0]
+        return order
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        lanes = self._lanes
+        if seed is not None:
+            lanes.state.lanes["stream"] = stream_of(seed)
+            super().reset(seed=int(seed))
+        elif not lanes.started:
+            lanes.state.lanes["stream"] = self.np_random.integers(2**63)
+        lanes.begin(_THE_LANE)
+        self._found, self._left = 0, lanes.horizon
+        info = {"item": -1, "found": 0, "missing_mass": lanes.state.missing_mass[0].copy()}
+        return lanes.state.counts[0].copy(), info
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        lanes = self._lanes
+        if not self._left:
+            cause = "the episode has ended" if lanes.started else "no episode has begun"
+            raise ResetNeeded(f"{cause}; call reset() before step()")
+        if type(action) is np.int64:
+            action = int(action)
+        if type(action) is not int or not 0 <= action < self._num_experts:
+            action = whole_number("action", action, 0, self._num_experts - 1)
+        item, found, self._left = lanes.pull(0, action)
+        reward = 1.0 if found > self._found else 0.0
+        self._found = found
+        state = lanes.state
+        info = {"item": item, "found": found, "missing_mass": state.missing_mass[0].copy()}
+        return state.counts[0].copy(), reward, not self._left, False, info
+
+    def render(self) -> Any:
+        return rendering.render(self._lanes, 0, self.render_mode)

@@ -1,0 +1,108 @@
+"""Episodes that run side by side on one problem: what both environments are built on."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numba
+import numpy as np
+
+from discovery_env import dynamics
+from discovery_env.arrays import Array, Mask
+from discovery_env.checks import require_memory, valid_horizon, whole_number
+from discovery_env.observation import num_blocks, observation_space
+from discovery_env.problems.catalogue import ProblemLike, resolve
+from discovery_env.problems.family import Family
+from discovery_env.problems.problem import Problem
+
+
+def lane_bytes(problem: Problem | Family) -> int:
+    """A lane's state, with room for its spaces and for one step's results."""
+    return 4 * problem.num_items + 160 * problem.num_experts + 128
+
+
+def stream_of(seed: Any) -> int:
+    number = whole_number("seed", seed)
+    if number < 2**64:
+        return number
+    return int.from_bytes(hashlib.blake2b(hex(number).encode(), digest_size=8).digest())
+
+
+class Lanes:
+    def __init__(
+        self,
+        size: int,
+        problem: ProblemLike,
+        horizon: int | None,
+        shuffle_experts: bool,
+        observation: str,
+        split: str,
+    ) -> None:
+        if not isinstance(shuffle_experts, bool | np.bool_):
+            raise ValueError(f"shuffle_experts must be True or False, got {shuffle_experts!r}")
+        self.shuffle = bool(shuffle_experts)
+        self.source = resolve(problem, split)
+        self.horizon = self.source.horizon if horizon is None else valid_horizon(horizon)
+        self.num_experts = experts = self.source.num_experts
+        require_memory(
+            size * lane_bytes(self.source),
+            f"{size:,} environments of {self.source}",
+            "Use a smaller num_envs.",
+        )
+        self.observation_space = observation_space(experts, self.horizon, observation)
+        self.started = False
+        small = np.uint8 if experts <= 64 else np.uint32  # small marks keep more lanes in the cache
+        self.state = dynamics.State(
+            lanes=np.zeros(size, dynamics.LANE),
+            counts=np.zeros((size, num_blocks(observation) * experts), np.float32),
+            missing_mass=np.zeros((size, experts)),
+            seats=np.zeros((size, 2, experts), small),
+            marks=np.zeros((size, self.source.num_items), small),
+            hits=np.zeros(size, np.uint32),
+        )
+
+    def begin(self, mask: Mask) -> None:
+        self._begin(mask, self.horizon, self.shuffle)
+        self.started = True
+
+    def instance(self, lane: int) -> Problem:
+        if isinstance(self.source, Problem):
+            return self.source
+        return self.source.instances[int(self.state.lanes["instance"][lane])]
+
+    @property
+    def expert_order(self) -> Array:
+        return self.state.seats[:, 0].astype(np.int64)
+
+    @cached_property
+    def _begin(self) -> Callable[..., None]:
+        return bind(dynamics.begin_lanes, (self.source._packed, self.state), "b1[::1], i8, b1")
+
+    @cached_property
+    def pull(self) -> Callable[[int, int], tuple[int, int, int]]:
+        return bind(dynamics.pull, (self.source._packed, self.state), "i8, i8")
+
+    @cached_property
+    def first_bad_action(self) -> Callable[[Array], int]:
+        return bind(dynamics.first_bad_action, (self.state,), "i8[::1],")
+
+    @cached_property
+    def pull_lanes(self) -> Callable[..., int]:
+        types = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"
+        return bind(dynamics.pull_lanes, (self.source._packed, self.state), types)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not isinstance(value, partial)}
+
+
+def bind(kernel: Any, fixed: tuple[Any, ...], other_types: str) -> Callable[..., Any]:
+    """A compiled function with its first arguments fixed. Give it exactly `other_types`.
+
+    Finding the right compiled version by the types of the arguments takes longer than a step,
+    so this looks it up once.
+    """
+    if numba.config.DISABLE_JIT:
+        return partial(kernel, *fixed)
+    others, _ = numba.core.sigutils.normalize_signature(other_types)
+    return partial(kernel.compile((*map(numba.typeof, fixed), *others)), *fixed)

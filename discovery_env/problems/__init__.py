@@ -1,0 +1,1 @@
+"""What there is to discover: single problems, families of them, and the built-in ids."""

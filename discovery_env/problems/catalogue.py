@@ -1,0 +1,83 @@
+"""The built-in ids, and what `problem=` may be."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from discovery_env.checks import one_of, suggestion
+from discovery_env.problems import recipes
+from discovery_env.problems.family import Family
+from discovery_env.problems.grid import grid_problem
+from discovery_env.problems.paper import paper_problem, primes_problem
+from discovery_env.problems.problem import Problem
+from discovery_env.tables import load_table
+
+ProblemLike = Problem | Family | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Listing(NamedTuple):
+    summary: str
+    build: Callable[..., Problem | Family]
+    has_splits: bool = False
+
+
+def _paper(n: int) -> Listing:
+    summary = f"the paper's 7 experts, N = {n:,}; horizon {4 * n:,}"
+    return Listing(summary, partial(paper_problem, n))
+
+
+def _family(summary: str, recipe: recipes.Recipe, horizon: int) -> Listing:
+    build = partial(recipes.draw_family, recipe, horizon)
+    return Listing(f"family: {summary}; horizon {horizon:,}", build, has_splits=True)
+
+
+CATALOGUE = {
+    "Discovery-v0": _paper(128),
+    "Discovery-N500-v0": _paper(500),
+    "Discovery-N1000-v0": _paper(1000),
+    "Discovery-N10000-v0": _paper(10_000),
+    "Discovery-Primes-v0": Listing(
+        "5 geometric experts seek primes; horizon 5,000", primes_problem
+    ),
+    "Discovery-Zipf-v0": _family("10 disjoint, heavy-tailed experts", recipes.zipf, 1000),
+    "Discovery-Overlap-v0": _family("10 experts that share items", recipes.overlap, 1000),
+    "Discovery-Many-v0": _family("50 experts, most of them poor", recipes.many, 1500),
+    "Discovery-Rare-v0": _family("8 experts, hit rates of 3% and below", recipes.rare, 4000),
+    "Discovery-Alike-v0": _family("4 experts that barely differ", recipes.alike, 500),
+    "Discovery-Grid-v0": Listing("7 experts seek triple outages; horizon 5,000", grid_problem),
+}
+
+
+@cache
+def _built_in(name: str, *split: str) -> Problem | Family:
+    return CATALOGUE[name].build(*split)
+
+
+def built_in_id(name: str) -> str | None:
+    """The id that `name` spells, or None for an existing file. Anything else is an error."""
+    if (bare := name.removeprefix("discovery_env:")) in CATALOGUE:
+        return bare
+    if Path(name).exists():
+        return None
+    if Path(name).suffix or os.sep in name:
+        raise FileNotFoundError(f"there is no file {name!r}; check the path")
+    raise ValueError(f"{name!r} is neither a problem id nor a file. {suggestion(name, CATALOGUE)}")
+
+
+def resolve(problem: ProblemLike, split: str) -> Problem | Family:
+    """A problem or family from itself, an id, a table's path, or `load_table`'s arguments."""
+    one_of("split", split, recipes.SPLITS)
+    if isinstance(problem, Problem | Family):
+        return problem
+    if isinstance(problem, str) and (name := built_in_id(problem)):
+        return _built_in(name, split) if CATALOGUE[name].has_splits else _built_in(name)
+    if isinstance(problem, str | os.PathLike):
+        return load_table(problem, quiet=True)
+    if isinstance(problem, Mapping) and "source" in problem:
+        return load_table(**{"quiet": True, **problem})
+    raise ValueError(
+        f"problem must be a Problem, a Family, an id or a table's path, got "
+        f"{type(problem).__name__}. For probabilities, pass Problem(P)."
+    )

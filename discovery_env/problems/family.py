@@ -1,0 +1,54 @@
+"""`Family`: a pool of problems, of which each reset picks one."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from discovery_env.checks import valid_horizon
+from discovery_env.problems.packing import Packed, pack
+from discovery_env.problems.problem import Problem
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Family:
+    """Problems with the same number of experts. Pass one as `problem=`.
+
+    Args:
+        instances: the pool. Each reset picks one at random.
+        horizon: the budget for environments that are given none; by default the first instance's.
+    """
+
+    instances: tuple[Problem, ...]
+    horizon: int
+
+    def __init__(self, instances: Iterable[Problem], *, horizon: int | None = None) -> None:
+        pool = tuple(instances)
+        if not pool or not all(isinstance(problem, Problem) for problem in pool):
+            raise ValueError("instances must hold at least one Problem, and nothing else")
+        if len(sizes := {problem.num_experts for problem in pool}) > 1:
+            raise ValueError(f"instances must have one number of experts, got {sorted(sizes)}")
+        budget = pool[0].horizon if horizon is None else valid_horizon(horizon)
+        vars(self).update(instances=pool, horizon=budget)
+
+    @property
+    def num_experts(self) -> int:
+        return self.instances[0].num_experts
+
+    @cached_property
+    def num_items(self) -> int:
+        """The most interesting items that any instance has."""
+        return max(problem.num_items for problem in self.instances)
+
+    @cached_property
+    def _packed(self) -> Packed:
+        return pack(self.instances)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"instances": self.instances, "horizon": self.horizon}
+
+    def __repr__(self) -> str:
+        return f"Family({len(self.instances)} instances, {self.num_experts} experts)"

@@ -1,0 +1,51 @@
+"""Rebuilds the table of `Discovery-Grid-v0`, by solving every triple outage.
+
+python -m discovery_env.problems.grid NEW_FILE.npz
+"""
+
+import argparse
+from itertools import combinations, islice
+from pathlib import Path
+
+import numpy as np
+
+from discovery_env.arrays import Array
+from discovery_env.files import write_arrays
+from discovery_env.problems.grid import FORMAT_VERSION
+
+
+def build_table(network: str, order: int) -> dict[str, Array]:
+    from discovery_env.problems.grid.experts import outage_experts
+    from discovery_env.problems.grid.network import load_network
+    from discovery_env.problems.grid.screening import Screening
+    from discovery_env.problems.grid.solver import Solver
+
+    screening = Screening(Solver(load_network(network)))
+    outages, dangerous = combinations(screening.candidates.tolist(), order), []
+    while batch := list(islice(outages, 1000)):
+        outcomes = screening.solver.solve(batch)
+        dangerous += [
+            lost for lost, outcome in zip(batch, outcomes, strict=True) if outcome.dangerous
+        ]
+    sets = np.array(dangerous, np.int64).reshape(-1, order)
+    experts = outage_experts(screening, order)
+    return {
+        "sets": sets,
+        "probabilities": np.stack([expert.probabilities(sets) for expert in experts.values()]),
+        "expert_names": np.array(list(experts)),
+        "branch_names": np.array(screening.solver.names),
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    out = parser.parse_args().out
+    if out.exists() or not out.parent.is_dir():
+        parser.error(f"{out} must be a new file in an existing folder")
+    try:
+        table = build_table("case_illinois200", 3)
+    except ModuleNotFoundError as error:
+        parser.error(str(error))
+    write_arrays(out, FORMAT_VERSION, table)
+    print(f"Wrote {len(table['sets']):,} dangerous sets to {out}")

@@ -1,0 +1,115 @@
+"""Experts over sets of branches, each from one engineering choice. None sees an answer."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
+
+from discovery_env.arrays import Floats, Ints
+from discovery_env.checks import whole_number
+from discovery_env.problems.grid.screening import Screening
+from discovery_env.problems.grid.solver import Outage
+
+MAX_ORDER = 8
+_STEEPNESS = 12  # a predicted loading 6% higher makes a set twice as likely
+_FLOOR = 1e-6  # of the mean weight: every set stays possible
+
+
+@dataclass(frozen=True, eq=False)
+class OutageExpert:
+    """Picks branches one by one without replacement, so it never lists the sets.
+
+    The first is picked by `weights`. The rest are too, or by the first one's row of `affinity`.
+    """
+
+    branches: Ints
+    order: int
+    weights: Floats
+    affinity: Floats | None = None
+
+    def __call__(self, rng: np.random.Generator) -> Outage:
+        picks = [_pick(self.weights, rng)]
+        weights = (self.weights if self.affinity is None else self.affinity[picks[0]]).copy()
+        while len(picks) < self.order:
+            weights[picks[-1]] = 0
+            picks.append(_pick(weights, rng))
+        return tuple(sorted(self.branches[picks].tolist()))
+
+    def probabilities(self, outages: Ints) -> Floats:
+        """The exact chance of each row of branches, summed over the orders of picking it."""
+        places = np.searchsorted(self.branches, outages)
+        size = len(self.weights)
+        rows = (
+            np.broadcast_to(self.weights, (size, size)) if self.affinity is None else self.affinity
+        )
+        totals, chances = rows.sum(axis=1), np.zeros(len(outages))
+        for first, *rest in permutations(places.T):
+            chance = self.weights[first] / self.weights.sum()
+            left = totals[first] - rows[first, first]
+            for pick in rest:
+                chance = chance * rows[first, pick] / left
+                left = left - rows[first, pick]
+            chances += chance
+        return chances
+
+
+def _pick(weights: Floats, rng: np.random.Generator) -> int:
+    sums = weights.cumsum()
+    return int(sums.searchsorted(rng.random() * sums[-1], side="right"))
+
+
+def outage_experts(screening: Screening, order: int) -> dict[str, OutageExpert]:
+    solver, branches = screening.solver, screening.candidates
+    if len(branches) < whole_number("order", order, 2, MAX_ORDER):
+        raise ValueError(
+            f"only {len(branches)} branches can be lost alone safely, too few for order {order}; "
+            "secure the network against single outages first"
+        )
+
+    def expert(weights: Floats, affinity: Floats | None = None) -> OutageExpert:
+        pairs = None if affinity is None else _floored(affinity)
+        return OutageExpert(branches, order, _floored(weights), pairs)
+
+    singles = [screening.singles[branch] for branch in branches.tolist()]
+    severity = np.array([(s.loading or 0) / solver.limits[s.branch] for s in singles])
+    pairs = _pair_scores(screening)
+    even = np.ones(len(branches))
+    return {
+        "heavily loaded": expert(solver.base_loading[branches] ** 2),
+        "large flows": expert(np.abs(solver.power[branches]) ** 2),
+        "near one another": expert(even, 0.25 ** _hops(solver.ends, branches)),
+        "high voltage": expert(solver.kilovolts[branches].min(axis=1) ** 3),
+        "severe alone": expert(np.maximum(severity - np.median(severity), 0) + 1e-3),
+        "DC screening": expert(pairs.sum(axis=1), pairs),
+        "uniform": expert(even),
+    }
+
+
+def _floored(weights: Floats) -> Floats:
+    floored: Floats = weights + _FLOOR * (weights.mean(axis=-1, keepdims=True) + 1e-100)
+    return floored
+
+
+def _pair_scores(screening: Screening) -> Floats:
+    """For each pair of candidates, how far the DC model has it raise the worst loading."""
+    branches = screening.candidates
+    first, second = np.triu_indices(len(branches), 1)
+    stress = screening.dc_stress(np.stack([branches[first], branches[second]], axis=1))
+    # Capped, or the few worst pairs would take every draw.
+    score = np.minimum(stress, 1.1) ** _STEEPNESS
+    scores = np.zeros((len(branches), len(branches)))
+    scores[first, second] = np.maximum(score - np.median(score), 0)
+    return scores + scores.T
+
+
+def _hops(ends: Ints, branches: Ints) -> Floats:
+    """For each pair of `branches`, the number of branches between them."""
+    size = int(ends.max()) + 1
+    graph = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(size, size))
+    between_buses = shortest_path(graph.tocsr(), directed=False, unweighted=True)
+    start, end = ends[branches].T
+    to_bus = np.minimum(between_buses[start], between_buses[end])
+    hops: Floats = np.minimum(to_bus[:, start], to_bus[:, end])
+    return hops

@@ -1,0 +1,124 @@
+"""Reading a network: a pandapower case name, a pandapower JSON file or a MATPOWER case."""
+
+import json
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from discovery_env.checks import needs_extra, suggestion
+
+with needs_extra("grid"):
+    import pandapower
+    from pandapower.converter.matpower import from_mpc
+    from pandapower.networks import power_system_test_cases
+
+MAX_FILE_BYTES = 2**28
+
+# pandapower's loader imports any module that a file names, before it checks anything, and reads
+# a table from another file if given its path. So a file may name only plain data.
+_TABLES = {"pandas.core.frame": "DataFrame", "pandas": "DataFrame", "pandas.core.series": "Series"}
+_PLAIN = re.compile(
+    r"pandapower\.auxiliary:pandapowerNet|builtins:(tuple|set|frozenset|complex)"
+    r"|numpy:(array|bool_?|u?int\d+|float\d+)"
+)
+_TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ"}
+_TABLE_KEYS |= {"is_multiindex", "is_multicolumn", "index_name", "index_names"}
+_TABLE_KEYS |= {"column_name", "column_names"}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Both libraries remark on every default that they fill in."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def load_network(source: str) -> Any:
+    path = Path(source)
+    cases = {
+        name: function
+        for name, function in vars(power_system_test_cases).items()
+        if re.fullmatch(r"case[_\d]\w*|GB\w*network|iceland", name)
+    }
+    with quietly():
+        if source in cases and not path.is_file():
+            return cases[source]()
+        if not path.is_file():
+            hint = suggestion(source, cases)
+            raise ValueError(f"{source!r} is neither a file nor a pandapower case. {hint}")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise ValueError(f"{source} is over the limit of 256 MiB for a network")
+        try:
+            net = _read(path)
+        except PermissionError:
+            raise
+        except Exception as error:  # the readers raise whatever they trip over
+            raise ValueError(
+                f"{source} cannot be read as a network ({error}). Give a pandapower JSON file, or "
+                "a MATPOWER case as .m or .mat."
+            ) from None
+    if not isinstance(net, pandapower.pandapowerNet) or net.bus.empty:
+        raise ValueError(f"{source} holds no network; save one with pandapower.to_json")
+    return net
+
+
+def _read(path: Path) -> Any:
+    if path.suffix == ".mat":
+        return from_mpc(str(path))
+    data = path.read_bytes()
+    text = data.decode(json.detect_encoding(data), errors="replace")
+    if path.suffix == ".m":
+        # The reader skips MATLAB statements, so such a case would be read with wrong values.
+        if statement := re.search(r"^\s*mpc\.(bus|branch|gen)\(.*", text, re.MULTILINE):
+            raise ValueError(f"it computes values, in {statement[0].strip()[:40]!r}; use savecase")
+        return from_mpc(str(path))
+    content = json.loads(text)
+    if not isinstance(content, dict) or content.get("_class") != "pandapowerNet":
+        raise ValueError("it is JSON, but no pandapower network")
+    if isinstance(content.get("_object"), dict):
+        content["_object"].pop("controller", None)  # Python objects, which a power flow ignores
+    _require_plain_data(content)
+    return pandapower.from_json_string(json.dumps(content), convert=True)
+
+
+def _require_plain_data(value: Any) -> None:
+    if isinstance(value, dict):
+        if "_module" in value or "_class" in value:
+            _require_plain_class(value)
+        value = list(value.values())
+    if isinstance(value, list):
+        for part in value:
+            _require_plain_data(part)
+    elif isinstance(value, str) and value.lstrip().startswith(("{", "[")):  # JSON within JSON
+        try:
+            inner = json.loads(value)
+        except ValueError:
+            if "_module" in value or "\\u" in value:
+                raise ValueError("it holds a Python object in malformed JSON") from None
+        else:
+            _require_plain_data(inner)
+
+
+def _require_plain_class(value: dict[str, Any]) -> None:
+    module, name = str(value.get("_module")), value.get("_class")
+    if name is not None and _TABLES.get(module) == name and value.keys() <= _TABLE_KEYS:
+        try:
+            json.loads(value["_object"])
+        except (KeyError, TypeError, ValueError):
+            raise ValueError("one of its tables is not stored in the file itself") from None
+    elif not _PLAIN.fullmatch(f"{module}:{name}"):
+        raise ValueError(
+            f"it names the Python object {module}.{name}, and loading that could run code; "
+            "save the network without it"
+        )

@@ -1,0 +1,46 @@
+"""The order of requests that is best in expectation, when it is fixed before any draw."""
+
+import numpy as np
+
+from discovery_env.arrays import Array, Floats, Ints, compiled
+from discovery_env.problems.problem import Problem
+
+
+def open_loop_sequence(problem: Problem, horizon: int) -> Array:
+    """The expert to ask at each step: the one that adds most to the expected finds.
+
+    With disjoint supports the expected finds are a sum of concave functions, so every prefix is
+    an optimal allocation. With overlap they are submodular, and this is the greedy solution.
+    """
+    experts, items, probabilities = problem._experts, problem._items, problem._probabilities
+    # An expert's private items of equal probability act as one item with a weight. That makes
+    # the paper's problem cost K per step, not N.
+    shared = np.where(np.bincount(items)[items] > 1, items, -1)
+    order = np.lexsort((probabilities, shared, experts))
+    keys = np.stack([experts, shared, probabilities])[:, order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-2).any(axis=0))
+    kept, weights = order[starts], np.diff(starts, append=len(order))
+    bounds = np.searchsorted(experts[kept], np.arange(problem.num_experts + 1))
+    return _greedy(bounds, items[kept], probabilities[kept], weights, problem.num_items, horizon)
+
+
+@compiled(fastmath={"reassoc"})
+def _greedy(
+    bounds: Ints, items: Ints, probabilities: Floats, weights: Ints, num_items: int, horizon: int
+) -> Array:
+    unseen = np.ones(num_items)
+    gains = np.full(len(bounds) - 1, np.inf)  # upper bounds, since a gain never rises
+    sequence = np.empty(horizon, np.int32)
+    for t in range(horizon):
+        best = -1
+        while gains.argmax() != best:
+            best = int(gains.argmax())
+            gain = 0.0
+            for e in range(bounds[best], bounds[best + 1]):
+                gain += weights[e] * probabilities[e] * unseen[items[e]]
+            gains[best] = gain
+        sequence[t] = best
+        for e in range(bounds[best], bounds[best + 1]):
+            left = unseen[items[e]] * (1 - probabilities[e])
+            unseen[items[e]] = left if left > 1e-200 else 0.0  # subnormal numbers are slow
+    return sequence

@@ -1,0 +1,91 @@
+"""Problems laid out in flat arrays for the compiled step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from discovery_env.arrays import Array, Floats, Ints, compiled, read_only
+
+if TYPE_CHECKING:
+    from discovery_env.problems.problem import Problem
+
+# Multiples of this add and subtract with no rounding, up to 2. So a missing mass kept by
+# subtraction is never negative, ends at exactly 0, and does not depend on the order of finds.
+MASS_UNIT = 2.0**-52
+
+CELL = np.dtype([("threshold", "f8"), ("outcomes", "i4", 2)])
+ROW = np.dtype([("first_cell", "i8"), ("num_cells", "i8"), ("mass", "f8")])
+ITEM = np.dtype([("column", "i8"), ("first_holder", "i8")])
+HOLDER = np.dtype([("expert", "i8"), ("mass", "f8")])
+
+
+class Packed(NamedTuple):
+    """One or more instances with the same number of experts."""
+
+    rows: Array  # [instance, expert]: its alias table, and its initial missing mass
+    cells: Array  # alias tables, end to end; an outcome is an item, or -1 for uninteresting
+    first_item: Ints  # [instance]: where its items begin
+    items: Array  # end to end, and one more to close the last item's holders
+    holders: Array  # for each item, the experts that can draw it
+
+
+def pack(problems: Sequence[Problem]) -> Packed:
+    num_experts = problems[0].num_experts
+    first_item = np.cumsum([0, *(problem.num_items for problem in problems)], dtype=np.int64)
+    num_entries = sum(len(problem._items) for problem in problems)
+    rows = np.zeros((len(problems), num_experts), ROW)
+    cells = np.zeros(num_entries + rows.size, CELL)
+    items = np.zeros(first_item[-1] + 1, ITEM)
+    holders = np.zeros(num_entries, HOLDER)
+
+    start = 0
+    for instance, problem in enumerate(problems):
+        experts, end = problem._experts, start + len(problem._items)
+        mass = np.maximum(np.floor(problem._probabilities / MASS_UNIT), 1) * MASS_UNIT
+        row = rows[instance]
+        row["num_cells"] = sizes = np.bincount(experts, minlength=num_experts) + 1
+        row["first_cell"] = start + instance * num_experts + np.cumsum(sizes) - sizes
+        row["mass"] = np.bincount(experts, mass, num_experts)
+        _fill_alias_tables(row, cells, problem._items, problem._probabilities)
+
+        by_item = np.argsort(problem._items, kind="stable")
+        holders["expert"][start:end], holders["mass"][start:end] = experts[by_item], mass[by_item]
+        shared_by = np.bincount(problem._items, minlength=problem.num_items)
+        own = items[first_item[instance] : first_item[instance + 1]]
+        own["column"] = problem._columns
+        own["first_holder"] = start + np.cumsum(shared_by) - shared_by
+        start = end
+    items["first_holder"][-1] = num_entries
+    return Packed(*map(read_only, (rows, cells, first_item, items, holders)))
+
+
+@compiled()
+def _fill_alias_tables(rows: Array, cells: Array, items: Ints, probabilities: Floats) -> None:
+    """Walker's alias method. Each expert's last cell starts with all its uninteresting mass."""
+    entry = 0
+    for row in rows:
+        size = row["num_cells"]
+        table = cells[row["first_cell"] : row["first_cell"] + size]
+        weight = np.empty(size)
+        for i in range(size - 1):
+            weight[i] = probabilities[entry + i]
+            table[i]["outcomes"][0] = items[entry + i]
+        weight[-1] = max(0.0, 1.0 - weight[:-1].sum())
+        table[-1]["outcomes"][0] = -1
+        entry += size - 1
+
+        weight *= size
+        light = [i for i in range(size) if weight[i] < 1]
+        heavy = [i for i in range(size) if weight[i] >= 1]
+        for i in range(size):
+            table[i]["threshold"] = 1.0
+        while len(light) and len(heavy):
+            taker, giver = light.pop(), heavy[-1]
+            table[taker]["threshold"] = weight[taker]
+            table[taker]["outcomes"][1] = table[giver]["outcomes"][0]
+            weight[giver] -= 1 - weight[taker]
+            if weight[giver] < 1:
+                light.append(heavy.pop())

@@ -1,0 +1,142 @@
+"""`Problem`: K distributions over items, some of which are interesting."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from discovery_env.arrays import Floats, Ints, read_only
+from discovery_env.checks import require_memory, valid_horizon
+from discovery_env.problems.entries import interesting_entries, parse
+from discovery_env.problems.packing import Packed, pack
+
+LONGEST_DEFAULT_HORIZON = 20_000
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """K experts, each a fixed distribution over items. Immutable, so lanes share it.
+
+    Args:
+        P: `P[i, x]` is the chance that expert i draws item x. What a row lacks of 1 is
+            uninteresting. Either a dense array, or a list with one mapping of item to
+            probability per expert. Keys that are all non-negative integers are columns; other
+            keys become `item_names`, in order of first appearance.
+        interesting: a boolean mask over the columns, or a set of items. By default, all.
+        expert_names: one name per row.
+        item_names: one name per column.
+        horizon: the budget for environments that are given none.
+
+    >>> problem = Problem([{"oak": 0.5, "elm": 0.25}, {"elm": 0.1}])
+    >>> problem.num_experts, problem.num_items, problem.item_names
+    (2, 2, ('oak', 'elm'))
+    >>> problem.expected_finds([1, 0])
+    0.75
+    """
+
+    num_experts: int
+    num_items: int  # interesting, and within some expert's reach
+    expert_names: tuple[str, ...]
+    item_names: Sequence[Hashable]  # by column, so `item_names[info["item"]]` names a draw
+
+    # The interesting entries of P, sorted by expert. Items are numbered 0..num_items-1.
+    _experts: Ints
+    _items: Ints
+    _probabilities: Floats
+    _columns: Ints  # each item's column in P
+    _horizon: int | None
+
+    def __init__(
+        self,
+        P: Any,
+        interesting: Any = None,
+        expert_names: Iterable[str] | None = None,
+        item_names: Iterable[Hashable] | None = None,
+        *,
+        horizon: int | None = None,
+    ) -> None:
+        entries = parse(P)
+        if item_names is not None:
+            names = _names("item_names", item_names, len(entries.item_names))
+            entries = entries._replace(item_names=names)
+        if expert_names is None:
+            expert_names = (f"expert {i}" for i in range(entries.num_experts))
+        kept = interesting_entries(entries, interesting) & (entries.probabilities > 0)
+        columns, items = np.unique(entries.columns[kept], return_inverse=True)
+        vars(self).update(
+            num_experts=entries.num_experts,
+            num_items=len(columns),
+            expert_names=tuple(map(str, _names("expert_names", expert_names, entries.num_experts))),
+            item_names=entries.item_names,
+            _experts=read_only(entries.experts[kept].astype(np.int64)),
+            _items=read_only(items.astype(np.int64)),
+            _probabilities=read_only(entries.probabilities[kept]),
+            _columns=read_only(columns.astype(np.int64)),
+            _horizon=None if horizon is None else valid_horizon(horizon),
+        )
+
+    @cached_property
+    def horizon(self) -> int:
+        """The default budget.
+
+        Unless one was given: the pulls after which uniform sampling expects to have found half
+        of the items, but at most 20,000 and at least 10 per expert.
+        """
+        if self._horizon is not None:
+            return self._horizon
+        low, high = 10, LONGEST_DEFAULT_HORIZON // self.num_experts
+        while low < high:
+            rounds = (low + high) // 2
+            if self.expected_finds(np.full(self.num_experts, rounds)) >= self.num_items / 2:
+                high = rounds
+            else:
+                low = rounds + 1
+        return valid_horizon(low * self.num_experts)
+
+    @property
+    def disjoint(self) -> bool:
+        """Whether no two experts share an interesting item: the paper's assumption (i)."""
+        return len(self._items) == self.num_items
+
+    def expected_finds(self, pulls: Any) -> float:
+        """The exact mean finds of a fixed allocation: Σ_x (1 − Π_i (1 − P[i, x])^pulls[i])."""
+        pulls = np.asarray(pulls, np.float64)
+        if pulls.shape != (self.num_experts,) or not (pulls >= 0).all():
+            raise ValueError(f"pulls must be {self.num_experts} counts, none of them negative")
+        # The clip keeps 0 × log(0) out when an item has probability 1.
+        log_miss = np.log1p(-np.minimum(self._probabilities, 1 - 2**-53)) * pulls[self._experts]
+        return float(np.sum(-np.expm1(np.bincount(self._items, log_miss, self.num_items))))
+
+    def to_dense(self) -> Floats:
+        """P as a new array, with 0 for every uninteresting item."""
+        shape = (self.num_experts, len(self.item_names))
+        require_memory(8 * shape[0] * shape[1], f"a dense P of shape {shape}", "Keep it sparse.")
+        matrix = np.zeros(shape)
+        matrix[self._experts, self._columns[self._items]] = self._probabilities
+        return matrix
+
+    @cached_property
+    def _packed(self) -> Packed:
+        return pack([self])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_packed"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for key, value in state.items():
+            vars(self)[key] = read_only(value) if isinstance(value, np.ndarray) else value
+
+    def __repr__(self) -> str:
+        return f"Problem({self.num_experts} experts, {self.num_items} interesting items)"
+
+
+def _names(argument: str, names: Iterable[Any], expected: int) -> tuple[Any, ...]:
+    found = () if isinstance(names, str) else tuple(names)
+    if len(found) != expected:
+        raise ValueError(f"{argument} must be a list of {expected} names, got {len(found)}")
+    return found

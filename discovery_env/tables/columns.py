@@ -1,0 +1,53 @@
+"""Finding a column by name, and holding one in little memory."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+
+import numpy as np
+
+from discovery_env.arrays import Array, Ints
+from discovery_env.checks import suggestion
+
+
+def heading(name: object) -> str:
+    """A column's name, without regard to letter case or stray spaces."""
+    return " ".join(str(name).casefold().split())
+
+
+def find_column(header: Sequence[str], name: object) -> int:
+    matches = [i for i, cell in enumerate(header) if heading(cell) == heading(name)]
+    if not matches:
+        known = [cell.strip() for cell in header if cell.strip()]
+        raise ValueError(f"there is no column {name!r}. {suggestion(name, known)}")
+    if len(matches) > 1:
+        first, second = matches[0] + 1, matches[1] + 1
+        raise ValueError(f"columns {first} and {second} are both named {name!r}; rename one")
+    return matches[0]
+
+
+class Coded:
+    """Cells as numbers into a list of distinct texts, so that each text is examined once."""
+
+    def __init__(self, cells: Iterable[str] = ()) -> None:
+        self._code_of: defaultdict[str, int] = defaultdict(count().__next__)
+        self._codes = array("i")
+        self.extend(cells)
+
+    def extend(self, cells: Iterable[str]) -> None:
+        self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
+
+    def trimmed(self) -> tuple[list[str], Ints]:
+        """The distinct trimmed texts in order of first appearance, and each cell's index."""
+        raw, codes = list(self._code_of), np.asarray(self._codes)
+        texts = list(map(str.strip, raw))
+        if texts == raw:
+            return texts, codes
+        distinct, merged = Coded(texts).trimmed()
+        return distinct, merged[codes]
+
+
+def first_place(codes: Array, place: Callable[[int], str]) -> Callable[[int], str]:
+    """From a text's code to the place of the first cell that holds it."""
+    return lambda code: place(int(np.argmax(codes == code)))

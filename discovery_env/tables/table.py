@@ -1,0 +1,79 @@
+"""`Table`: counts as they were read, and an account of how."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from discovery_env.arrays import Floats, Ints, Mask
+from discovery_env.checks import suggestion
+from discovery_env.problems.entries import Entries
+from discovery_env.problems.problem import Problem
+from discovery_env.tables.sources import Cells
+from discovery_env.tables.values import as_text
+from discovery_env.text import printable
+
+MAX_EXPERTS = 100_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """One entry per expert and item with a positive count."""
+
+    layout: str
+    expert_names: list[str]
+    item_names: list[str]
+    experts: Ints
+    items: Ints
+    counts: Floats
+    interesting: Mask | None
+    name: str = ""
+    notes: list[str] = field(default_factory=list)  # what was left out
+    guesses: list[str] = field(default_factory=list)  # what the user should check
+
+    def finished(self, name: str, cells: Cells, interesting: Iterable[object] | None) -> "Table":
+        if not self.counts.size:
+            raise ValueError("the table holds no count above 0")
+        if len(self.expert_names) > MAX_EXPERTS:
+            raise ValueError(
+                f"{len(self.expert_names):,} experts are over the limit of {MAX_EXPERTS:,}; "
+                "check that experts and items are not swapped"
+            )
+        mask = self.interesting
+        if interesting is not None:
+            wanted = {as_text(item).strip() for item in interesting}
+            if unknown := sorted(wanted.difference(self.item_names)):
+                if len(unknown) == len(wanted):
+                    hint = suggestion(unknown[0], self.item_names[:5000])
+                    raise ValueError(f"the interesting item {unknown[0]!r} is not in it. {hint}")
+                cells.guesses.append(
+                    f"listed as interesting, but absent: {few(map(repr, unknown))}"
+                )
+            mask = np.array([item in wanted for item in self.item_names], np.bool_)
+        return replace(self, name=name, interesting=mask, notes=cells.notes, guesses=cells.guesses)
+
+    @property
+    def totals(self) -> Floats:
+        """Each expert's total count."""
+        return np.bincount(self.experts, self.counts, len(self.expert_names)).astype(np.float64)
+
+    def problem(self) -> Problem:
+        shares = self.counts / self.totals[self.experts]
+        names = tuple(self.item_names)
+        entries = Entries(len(self.expert_names), names, self.experts, self.items, shares)
+        return Problem(entries, self.interesting, self.expert_names)
+
+    def summary(self) -> str:
+        some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"
+        line = (
+            f"Read {self.name}: {len(self.expert_names):,} experts ({self.layout}), "
+            f"{len(self.item_names):,} items{some}, total count {self.counts.sum():,.12g}"
+        )
+        return printable("; ".join([line, *self.notes]) + ".")
+
+
+def few(things: Iterable[object]) -> str:
+    """The first few of a list that may be long."""
+    listed = [str(thing) for thing in things]
+    rest = f" and {len(listed) - 5:,} more" if len(listed) > 5 else ""
+    return ", ".join(listed[:5]) + rest

@@ -1,0 +1,188 @@
+"""`DiscoveryVectorEnv`: many episodes in one compiled step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from discovery_env import rendering
+from discovery_env.arrays import Array, Floats, Ints, Mask, Observation
+from discovery_env.checks import one_of, whole_number
+from discovery_env.lanes import Lanes, stream_of
+from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.problems.problem import Problem
+
+Seeds = int | Sequence[int | None] | Array | None
+
+
+class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
+    """`num_envs` lanes of `DiscoveryEnv`, whose docstring describes the game and the arguments.
+
+    Seeded with s, lane j equals the single environment seeded s + j, bit for bit.
+
+    `autoreset_mode` is a `gymnasium.vector.AutoresetMode`, or its value:
+    - `NEXT_STEP`: the step after a lane's end resets it, ignores its action and is no pull.
+    - `SAME_STEP`: the last step resets it, and puts `final_obs` and `final_info` in the info.
+    - `DISABLED`: reset lanes yourself, with `options={"reset_mask": mask}`.
+    """
+
+    metadata = rendering.METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        problem: ProblemLike = "Discovery-v0",
+        horizon: int | None = None,
+        *,
+        shuffle_experts: bool = True,
+        observation: str = "basic",
+        split: str = "train",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(one_of("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.render_mode = rendering.valid_mode(render_mode)
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self._lanes = Lanes(self.num_envs, problem, horizon, shuffle_experts, observation, split)
+        self.single_action_space = gym.spaces.Discrete(self.num_experts)
+        self.single_observation_space = self._lanes.observation_space
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._every_lane = np.ones(self.num_envs, np.bool_)
+        self._any_over = False
+
+    @property
+    def horizon(self) -> int:
+        return self._lanes.horizon
+
+    @property
+    def num_experts(self) -> int:
+        return self._lanes.num_experts
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        """Each lane's problem in this episode. For oracles and metrics only."""
+        return tuple(map(self._lanes.instance, range(self.num_envs)))
+
+    @property
+    def expert_order(self) -> Ints:
+        """The row of P behind each lane's actions. For oracles and metrics only."""
+        return self._lanes.expert_order
+
+    def reset(
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        mask = self._reset_mask(options or {})
+        seeds = self._lane_seeds(seed)
+        streams = {j: stream_of(s) for j, s in enumerate(seeds) if s is not None and mask[j]}
+        if 0 in streams:
+            super().reset(seed=int(seeds[0]))
+        lanes = self._lanes.state.lanes
+        if not self._lanes.started:
+            lanes["stream"] = self.np_random.integers(2**63, size=self.num_envs)
+        lanes["stream"][list(streams)] = np.array(list(streams.values()), np.uint64)
+        self._lanes.begin(mask)
+        self._any_over = not lanes["left"].all()
+        nothing = np.zeros(self.num_envs, np.int64)
+        return self._lanes.state.counts.copy(), self._info_of(mask, nothing - 1, nothing)
+
+    def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
+        lanes, size = self._lanes, self.num_envs
+        actions = self._checked(actions)
+        over = lanes.state.lanes["left"] == 0 if self._any_over else None
+        rewards, ended = np.empty(size), np.empty(size, np.bool_)
+        items, found = np.empty(size, np.int64), np.empty(size, np.int64)
+        self._any_over = lanes.pull_lanes(actions, rewards, ended, items, found) > 0
+        final = {}
+        if over is not None:
+            lanes.begin(over)
+        elif self._any_over and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = self._final(ended, items, found)
+            lanes.begin(ended)
+            items[ended], found[ended], self._any_over = -1, 0, False
+        info = _info(self._every_lane, items, found, lanes.state.missing_mass.copy())
+        info.update(final)
+        return lanes.state.counts.copy(), rewards, ended, np.zeros(size, np.bool_), info
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            return None
+        lanes = range(self.num_envs)
+        return tuple(rendering.render(self._lanes, j, self.render_mode) for j in lanes)
+
+    def _checked(self, actions: Any) -> Ints:
+        if not self._lanes.started:
+            raise ResetNeeded("no episode has begun; call reset() before step()")
+        if self._any_over and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                "an episode has ended and autoreset is disabled; "
+                'call reset(options={"reset_mask": terminated}) before step()'
+            )
+        given = np.asarray(actions)
+        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
+            raise ValueError(
+                f"actions must be integers of shape ({self.num_envs},), one per lane; "
+                f"got {given.dtype} of shape {given.shape}"
+            )
+        checked = np.ascontiguousarray(given, np.int64)
+        if (j := self._lanes.first_bad_action(checked)) >= 0:
+            whole_number(f"the action of lane {j}", int(given[j]), 0, self.num_experts - 1)
+        return checked
+
+    def _reset_mask(self, options: dict[str, Any]) -> Mask:
+        mask = np.array(options.get("reset_mask", self._every_lane))
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise ValueError(
+                f"reset_mask must be booleans of shape ({self.num_envs},); "
+                f"got {mask.dtype} of shape {mask.shape}"
+            )
+        if not self._lanes.started and not mask.all():
+            raise ResetNeeded("the first reset() must start every lane; leave out reset_mask")
+        return mask
+
+    def _lane_seeds(self, seed: Any) -> Sequence[Any]:
+        if seed is None:
+            return ()
+        if np.ndim(seed) == 0:
+            first = whole_number("seed", seed)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(
+                f"a list of seeds needs {self.num_envs}, one per lane; got {len(seed)}"
+            )
+        return list(seed)
+
+    def _info_of(self, mask: Mask, items: Ints, found: Ints) -> dict[str, Any]:
+        """The info of some lanes. As in Gymnasium's own vector environments, the rest hold 0."""
+        mass = self._lanes.state.missing_mass
+        return _info(mask, items * mask, found * mask, mass * mask[:, None])
+
+    def _final(self, ended: Mask, items: Ints, found: Ints) -> dict[str, Any]:
+        final_obs = np.full(self.num_envs, None, object)
+        for j, obs in zip(np.flatnonzero(ended), self._lanes.state.counts[ended], strict=True):
+            final_obs[j] = obs
+        return {
+            "final_obs": final_obs,
+            "_final_obs": ended.copy(),
+            "final_info": self._info_of(ended, items, found),
+            "_final_info": ended.copy(),
+        }
+
+
+def _info(mask: Mask, items: Ints, found: Ints, missing_mass: Floats) -> dict[str, Any]:
+    return {
+        "item": items,
+        "_item": mask.copy(),
+        "found": found,
+        "_found": mask.copy(),
+        "missing_mass": missing_mass,
+        "_missing_mass": mask.copy(),
+    }
