@@ -1,0 +1,47 @@
+"""Agents for optimal discovery, the means to compare them, and searches with real experts."""
+
+from agents import learned
+from agents.adaptive import Adaptive
+from agents.base import Agent
+from agents.benchmark.comparison import Comparison
+from agents.benchmark.evaluation import Result, evaluate
+from agents.benchmark.runner import compare
+from agents.benchmark.suite import SUITE, SUITE_NAME
+from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
+from agents.good_ucb import GoodUCB
+from agents.learned.agent import Learned
+from agents.live.ledger import Discovery, Verdict
+from agents.live.loop import discover
+from agents.live.search import Search
+from agents.oracles import OCL, OOL
+from agents.registry import make
+from agents.rivals import GTUCB, DiscountedUCB, Thompson
+from agents.uniform import Random, Uniform
+
+__all__ = [
+    "GTUCB",
+    "OCL",
+    "OOL",
+    "SUITE",
+    "SUITE_NAME",
+    "Adaptive",
+    "Agent",
+    "Comparison",
+    "DiscountedUCB",
+    "Discovery",
+    "GoodUCB",
+    "Learned",
+    "Random",
+    "Result",
+    "Search",
+    "Thompson",
+    "Uniform",
+    "Verdict",
+    "compare",
+    "discover",
+    "evaluate",
+    "learned",
+    "make",
+    "omniscient_waiting_times",
+    "waiting_times",
+]

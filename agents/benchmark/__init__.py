@@ -1,0 +1,1 @@
+"""Comparing agents: paired episodes, their statistics, saved runs and reports."""

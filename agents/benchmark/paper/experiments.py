@@ -1,0 +1,108 @@
+"""The simulations behind the paper's figures and claims."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.benchmark.episodes import Episodes
+from agents.benchmark.evaluation import evaluate
+from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
+from agents.good_ucb import GoodUCB
+from agents.uniform import Uniform
+from discovery_env import paper_problem, theory
+from discovery_env.arrays import Floats
+from discovery_env.problems.paper import PROPORTIONS
+
+FIGURE_SIZES = (128, 500, 1000, 10_000)
+PRIMES_CS = (0.1, 0.02)
+LEVEL = 0.1  # the λ of the waiting times
+DELTA = 0.05
+THEOREM_C, THEOREM_S = 2.0, 40_000  # Theorem 2's c and S; S must be this large for λ' > 0
+PROVEN = f"good-ucb:c={theory.waiting_time_bound_c(THEOREM_C)}"
+WAITERS = ("uniform", PROVEN, "good-ucb", "ool", "ocl")
+REGRET_N = 1000
+
+
+class Data(NamedTuple):
+    sizes: list[int]  # the N of the waiting times
+    figure_sizes: list[int]
+    results: dict[tuple[Any, ...], Any]
+
+
+def run_experiments(
+    seed: int, largest: int, executor: Executor | None, progress: Callable[[int, int], None]
+) -> Data:
+    sizes = [n for n in (100, 300, 1000, 3000, 10_000, 30_000) if n < largest] + [largest]
+    figure_sizes = [n for n in FIGURE_SIZES if n <= largest]
+    jobs: dict[tuple[Any, ...], Callable[[int], Any]] = {}
+    for n in reversed(sizes):  # the longest first, so that workers finish together
+        jobs |= {("wait", agent, n): partial(_wait, agent, n) for agent in WAITERS}
+        jobs.setdefault(("omniscient",), partial(_omniscient, n))
+    for n in reversed(figure_sizes):
+        for agent in ("good-ucb", "ocl", "uniform"):
+            jobs["run", agent, n] = partial(_curve, agent, paper_problem(n), 1, 28 * n)
+        jobs["contained", n] = partial(_runs_contained, n)
+    top = figure_sizes[-1]
+    jobs["open loop",] = partial(_curve, "ool", paper_problem(top), 20, 12 * top)
+    for agent in ("ocl", "uniform", *(f"good-ucb:c={c}" for c in PRIMES_CS)):
+        jobs["primes run", agent] = partial(_curve, agent, "Discovery-Primes-v0", 1, 60_000)
+    for c in PRIMES_CS:
+        jobs["primes", c] = partial(_curve, f"good-ucb:c={c}", "Discovery-Primes-v0", 200, 20_000)
+    for name, agent in (("ocl", "ocl"), ("proven", f"good-ucb:c={theory.REGRET_BOUND_C}")):
+        jobs["regret", name] = partial(_curve, agent, paper_problem(REGRET_N), 200, 4 * REGRET_N)
+    jobs["coverage",] = _coverage
+
+    results = {}
+    outcomes = (executor.map if executor else map)(partial(_call, seed), jobs.values())
+    for key, outcome in zip(jobs, outcomes, strict=True):
+        results[key] = outcome
+        progress(len(results), len(jobs))
+    return Data(sizes, figure_sizes, results)
+
+
+def _call(seed: int, job: Callable[[int], Any]) -> Any:
+    return job(seed)
+
+
+def _episodes(n: int) -> int:
+    return min(max(100_000 // n, 4), 200)
+
+
+def _curve(agent: str, problem: Any, episodes: int, horizon: int, seed: int) -> Floats:
+    return evaluate(agent, problem, episodes, horizon, seed).curve
+
+
+def _wait(agent: str, n: int, seed: int) -> Floats:
+    return waiting_times(agent, paper_problem(n), LEVEL, _episodes(n), 40 * n, seed)[:, 0]
+
+
+def _omniscient(n: int, seed: int) -> Floats:
+    level = theory.waiting_time_bound_level(THEOREM_C, THEOREM_S, LEVEL)
+    return omniscient_waiting_times(paper_problem(n), level, _episodes(n), 40 * n, seed)[:, 0]
+
+
+def _coverage(seed: int) -> dict[int, float]:
+    """By number of pulls of one expert, how often Proposition 1's interval holds its mass."""
+    plan = Episodes.of(paper_problem(1000, PROPORTIONS[:1]), 1000, 10_000, seed)
+    coverage = {}
+    for step in plan.play(Uniform(), range(plan.count)):
+        if step.t in (100, 1000, 10_000):
+            low, high = theory.good_turing_interval(step.counts.hapaxes, step.counts.pulls, DELTA)
+            mass = step.info["missing_mass"]
+            coverage[step.t] = float(np.mean((low <= mass) & (mass <= high)))
+    return coverage
+
+
+def _runs_contained(n: int, seed: int) -> tuple[int, int]:
+    """The runs in which every bound of Good-UCB held the missing mass, and all runs."""
+    plan, agent = Episodes.of(paper_problem(n), 5 * _episodes(n), None, seed), GoodUCB(0.5)
+    contained = np.ones(plan.count, np.bool_)
+    for step in plan.play(agent, range(plan.count)):
+        if step.t >= len(PROPORTIONS):
+            pulls = step.counts.pulls
+            bounds = step.counts.hapaxes / pulls + agent.c * np.sqrt(np.log(4 * step.t + 4) / pulls)
+            contained &= (bounds >= step.info["missing_mass"]).all(axis=1)
+    return int(contained.sum()), plan.count

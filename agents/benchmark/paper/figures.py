@@ -1,0 +1,63 @@
+"""Figures 1 and 2 in the paper's line styles, and the approach to the macroscopic limit."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from agents.benchmark.paper.experiments import LEVEL, PRIMES_CS, PROVEN, THEOREM_C, Data
+from agents.benchmark.statistics import estimate
+from agents.plotting import colour, panels
+from discovery_env import theory
+from discovery_env.problems.paper import PROPORTIONS as Q
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "good-ucb": {"label": "Good-UCB", "linestyle": "-", "color": colour(0)},
+    "ocl": {"label": "OCL", "linestyle": "--", "color": "black"},
+    "uniform": {"label": "uniform", "linestyle": ":", "color": colour(1)},
+    "ool": {"label": "open-loop oracle", "linestyle": "-.", "color": colour(2)},
+    PROVEN: {
+        "label": f"Good-UCB, the proven C = {theory.waiting_time_bound_c(THEOREM_C):.2f}",
+        "color": colour(3),
+    },
+}
+_LIMIT: dict[str, Any] = {"color": "#999999", "alpha": 0.4, "linewidth": 5, "zorder": 0}
+
+
+def seven_experts(data: Data) -> Figure:
+    figure, axes = panels(len(data.figure_sizes))
+    for ax, n in zip(axes, data.figure_sizes, strict=True):
+        for agent in ("good-ucb", "ocl", "uniform"):
+            ax.plot(curve := data.results["run", agent, n], **_STYLES[agent])
+        t = np.linspace(0, len(curve) - 1, 300)
+        ax.plot(t, n * theory.found_fraction(Q, t / n), label="macroscopic limits", **_LIMIT)
+        ax.plot(t, n * theory.uniform_found_fraction(Q, t / n), **_LIMIT)
+        ax.set(title=f"N = {n:,}, C = 0.5", xlabel="requests", ylabel="items found")
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def primes(data: Data) -> Figure:
+    figure, axes = panels(len(PRIMES_CS))
+    for ax, c in zip(axes, PRIMES_CS, strict=True):
+        for agent in (f"good-ucb:c={c}", "ocl", "uniform"):
+            ax.plot(data.results["primes run", agent], **_STYLES[agent.partition(":")[0]])
+        ax.set(title=f"C = {c}", xlabel="requests", ylabel="primes found")
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def convergence(data: Data) -> Figure:
+    figure, (ax,) = panels(1, size=(8.4, 4.6))
+    for agent, style in _STYLES.items():
+        estimates = [estimate(data.results["wait", agent, n] / n) for n in data.sizes]
+        mean, _, high = np.transpose(estimates)
+        style = style | ({"label": "Good-UCB, C = 0.5"} if agent == "good-ucb" else {})
+        ax.errorbar(data.sizes, mean, high - mean, marker="o", markersize=3, **style)
+    ax.axhline(
+        theory.oracle_waiting_time(Q, LEVEL), label="limits: Theorem 3, Proposition 2", **_LIMIT
+    )
+    ax.axhline(theory.uniform_waiting_time(Q, LEVEL), **_LIMIT)
+    ax.set(xscale="log", xlabel="N", ylabel=f"T({LEVEL}) / N, with 95% intervals", ylim=(0, None))
+    figure.legend(loc="outside right center", frameon=False, fontsize="small")
+    return figure

@@ -1,0 +1,57 @@
+"""95% intervals for paired episodes. They are closed forms, and need no resampling."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from discovery_env.arrays import Array, Floats
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval. The ends are NaN where one episode leaves them unknown."""
+
+    value: float
+    low: float
+    high: float
+
+    def text(self, scale: float = 1, sign: str = "") -> str:
+        value = f"{scale * self.value + 0:{sign}.2f}"
+        return (
+            value if math.isnan(self.low) else f"{value} ± {scale * (self.high - self.value):.2f}"
+        )
+
+    def __str__(self) -> str:
+        return self.text()
+
+
+def estimate(values: Array) -> Estimate:
+    """Student's interval for the mean of `values[episode]`, or of `values[run, episode]`.
+
+    Runs are training seeds, which all play the same episodes. The radii across runs and across
+    episodes add in quadrature; Welch's degrees of freedom would cover too seldom with three runs.
+    """
+    from scipy.special import stdtrit
+
+    values = np.atleast_2d(values)
+    mean = float(values.mean())
+    if values.shape[1] < 2:
+        return Estimate(mean, math.nan, math.nan)
+    samples = [sample for sample in (values.mean(axis=0), values.mean(axis=1)) if len(sample) > 1]
+    radius = math.hypot(
+        *(stdtrit(len(s) - 1, 0.975) * s.std(ddof=1) / math.sqrt(len(s)) for s in samples)
+    )
+    return Estimate(mean, mean - radius, mean + radius)
+
+
+def relative_gap(more: Array, less: Array, oracle: Array) -> Floats:
+    """Values whose mean is mean(more − less) / mean(oracle), and whose spread is that ratio's.
+
+    This is the delta method, episode by episode, so the values can be averaged over problems
+    before `estimate`. Where the oracle finds nothing, the gap is 0.
+    """
+    gap, scale = np.subtract(more, less, dtype=np.float64), oracle.mean()
+    if scale == 0:
+        return np.zeros_like(gap)
+    values: Floats = (gap - gap.mean() / scale * (oracle - scale)) / scale
+    return values

@@ -1,0 +1,75 @@
+"""The waiting time T(λ): the first t at which no expert has more than λ of missing mass."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.benchmark.episodes import Episodes
+from agents.oracles import OCL
+from agents.registry import as_agent
+from discovery_env import Family
+from discovery_env.arrays import Floats
+from discovery_env.checks import real_number, require_memory
+from discovery_env.problems.catalogue import ProblemLike
+
+
+def waiting_times(
+    agent: Any,
+    problem: ProblemLike,
+    levels: ArrayLike,
+    episodes: int = 100,
+    horizon: int | None = None,
+    seed: int = 0,
+    *,
+    split: str = "test",
+) -> Floats:
+    """T(λ) for each episode and each of `levels`, in one run, with shape (episodes, levels).
+
+    A level that holds from the start has time 0, and one that is not reached within the horizon
+    has time inf. The episodes and the other arguments are `evaluate`'s.
+    """
+    return _wait(as_agent(agent), Episodes.of(problem, episodes, horizon, seed, split), levels)
+
+
+def omniscient_waiting_times(
+    problem: ProblemLike,
+    levels: ArrayLike,
+    episodes: int = 100,
+    horizon: int | None = None,
+    seed: int = 0,
+    *,
+    split: str = "test",
+) -> Floats:
+    """T*(λ): the least waiting time of an oracle that knows λ and every draw to come.
+
+    It has the draws of `waiting_times` with the same seed, and needs disjoint supports.
+    """
+    plan = Episodes.of(problem, episodes, horizon, seed, split)
+    instances = plan.problem.instances if isinstance(plan.problem, Family) else [plan.problem]
+    if not all(instance.disjoint for instance in instances):
+        raise ValueError(
+            "the omniscient oracle needs disjoint supports, and these experts share interesting "
+            'items; use waiting_times("ocl", ...) as a yardstick'
+        )
+    # T* = Σ_i min{n: R(i, n) ≤ λ}. While any expert is above λ, OCL asks one that is, so it
+    # stops each at that very n, and attains T* on every episode and for every λ.
+    return _wait(OCL(), plan, levels)
+
+
+def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
+    wanted = np.array([real_number("each of levels", x, 0, 1) for x in np.ravel(levels).tolist()])
+    require_memory(8 * plan.count * len(wanted), "the waiting times", "Ask for fewer levels.")
+    order = np.argsort(-wanted)
+    falling = np.append(wanted[order], -1)
+    times = np.full((plan.count, len(wanted)), np.inf)
+    for batch in plan.batches():
+        reached = np.zeros(len(batch), np.int64)
+        for step in plan.play(agent, batch):
+            largest = step.info["missing_mass"].max(axis=1)
+            while (lanes := np.flatnonzero(largest <= falling[reached])).size:
+                times[batch.start + lanes, order[reached[lanes]]] = step.t
+                reached[lanes] += 1
+            if step.t % 64 == 0 and (reached == len(wanted)).all():
+                break
+    return times

@@ -1,0 +1,36 @@
+"""`discovery paper`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from agents.cli import options
+from agents.cli.output import note, progress_bar, say
+from agents.executors import open_executor
+from discovery_env.checks import whole_number
+from discovery_env.files import refuse_existing
+
+
+def paper(
+    out: Annotated[Path, Option(help="A folder for the figures and the table of claims.")],
+    seed: options.Seed = 0,
+    largest: Annotated[int, Option(help="The largest N. A smaller one is quicker.")] = 100_000,
+    workers: options.Workers = 2,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Draw the paper's figures, and check its claims."""
+    from agents.benchmark.paper import FILES, reproduce
+
+    whole_number("seed", seed)
+    whole_number("--largest", largest, 128, 400_000)
+    for name in FILES:
+        refuse_existing(out / name, overwrite)
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar("Simulating") as bar, open_executor(workers) as pool:
+        claims = reproduce(out, seed, largest, pool, bar)
+    for claim in claims:
+        say(claim.name)
+        for heading in ("paper", "measured", "verdict"):
+            say(f"  {heading:<10}{getattr(claim, heading)}")
+    note(f"Wrote {', '.join(FILES)} to {out}")

@@ -1,0 +1,78 @@
+"""Output folders that belong to one run, which can resume there."""
+
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from discovery_env.files import check_version, write_atomically
+
+_LOCK = ".lock"
+SETTINGS = "settings.json"
+
+
+@contextmanager
+def exclusive(lock: Path, what: object) -> Iterator[None]:
+    """One writer at a time. The system drops the lock when its holder dies."""
+    guard = FileLock(lock, timeout=0)
+    try:
+        guard.acquire()
+    except Timeout:
+        raise BlockingIOError(f"another run is writing to {what}; wait, or stop it") from None
+    try:
+        yield
+    finally:
+        guard.release()
+
+
+@contextmanager
+def run_folder(
+    folder: Path, kind: str, version: int, settings: Mapping[str, Any]
+) -> Iterator[None]:
+    """Claim a folder for a run that can resume: a new one, or one with the same settings."""
+    if folder.is_file():
+        raise NotADirectoryError(f"{folder} is a file; name a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / SETTINGS
+    if not path.exists() and any(not file.name.startswith(".") for file in folder.iterdir()):
+        raise FileExistsError(f"{folder} holds other files; name a new or empty folder")
+    with exclusive(folder / _LOCK, folder):
+        record = {"kind": kind, "format_version": version, "settings": settings}
+        if path.exists():
+            _check_same(path, json.loads(json.dumps(record)))
+        else:
+            write_atomically(path, json.dumps(record | {"versions": _versions()}, indent=2) + "\n")
+        yield
+
+
+def _check_same(path: Path, record: dict[str, Any]) -> None:
+    try:
+        saved = json.loads(path.read_bytes())
+        kind, old, new = saved["kind"], dict(saved["settings"]), record["settings"]
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is damaged or not ours; name a new folder") from None
+    if kind != record["kind"]:
+        raise ValueError(f"{path.parent} holds the results of {kind!r}; name a new folder")
+    check_version(path, saved.get("format_version"), record["format_version"])
+    for key in new:
+        if old.get(key) != new[key]:
+            raise ValueError(
+                f"{path.parent} holds a run with other settings: {key} was {old.get(key)}, and "
+                f"is now {new[key]}. Repeat the same command to resume it, or name a new folder."
+            )
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    names = "discovery-env gymnasium numpy numba stable-baselines3 torch pandapower lightsim2grid"
+    for name in names.split():
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions

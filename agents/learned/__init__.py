@@ -1,0 +1,20 @@
+"""Learning with Stable-Baselines3. These names need the `rl` extra; `agents.Learned` does not."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from discovery_env.checks import needs_extra
+
+if TYPE_CHECKING:
+    from agents.learned.policy import ExpertPolicy, ExpertQPolicy
+    from agents.learned.vec_env import SB3VecEnv
+
+__all__ = ["ExpertPolicy", "ExpertQPolicy", "SB3VecEnv"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    with needs_extra("rl"):
+        module = import_module(f"{__name__}.{'vec_env' if name == 'SB3VecEnv' else 'policy'}")
+    return getattr(module, name)

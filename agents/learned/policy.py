@@ -1,0 +1,148 @@
+"""Permutation-equivariant policies: one small network scores every expert, so any K will do."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import Tensor, nn
+
+from discovery_env.arrays import Array, Ints
+from discovery_env.features import NUM_FEATURES
+
+# In `TrainingEnv`, each expert's features end with these columns, which the scorer never sees.
+PRESENT, TRUE_SHARE, TRUE_LEVEL = -3, -2, -1
+HIDDEN_COLUMNS = 3
+_GAIN = 5.0  # good policies have sharp logits, which small steps would be slow to reach
+
+
+class Scorer(nn.Module):
+    """score_i = w · relu(M a_i + C mean_j(a_j)), where a_i = relu(W features_i)."""
+
+    def __init__(self, features: int, width: int) -> None:
+        super().__init__()
+        self.own = nn.Linear(features, width)
+        self.context = nn.Linear(width, width)
+        self.mix = nn.Linear(width, width, bias=False)
+        self.score = nn.Linear(width, 1, bias=False)
+
+    def forward(self, rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
+        """One score per row. `lanes` says whose expert each row is, and `sizes` counts them."""
+        own = self.own(rows).relu_()
+        context = self.context(_lane_means(own, lanes, sizes)).index_select(0, lanes)
+        scores: Tensor = self.score(torch.addmm(context, own, self.mix.weight.T).relu_())
+        return scores[:, 0]
+
+    def best(self, features: Array) -> Ints:
+        """The best expert of each lane, from an array of shape (lanes, K, features)."""
+        size, experts, _ = features.shape
+        device = self.own.weight.device
+        lanes = torch.arange(size, device=device).repeat_interleave(experts)
+        rows = torch.as_tensor(features, device=device).flatten(0, 1)
+        with torch.no_grad():
+            scores = self(rows, lanes, torch.full((size, 1), experts, device=device))
+        return np.asarray(scores.view(size, experts).argmax(dim=1).cpu())
+
+
+def _lane_means(rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
+    return rows.new_zeros(len(sizes), rows.shape[1]).index_add_(0, lanes, rows) / sizes
+
+
+class _Heads(nn.Module):
+    """The experts' scores and the state's value, as Stable-Baselines3's `mlp_extractor`."""
+
+    def __init__(self, observation_space: Any, action_space: Any, width: int, padded: bool) -> None:
+        super().__init__()
+        self.experts, self.padded = int(action_space.n), padded
+        columns = observation_space.shape[0] // self.experts
+        self.features = columns - padded * HIDDEN_COLUMNS
+        if self.features not in NUM_FEATURES.values():
+            raise ValueError(
+                "this policy needs scale-free features; wrap the environment in "
+                "discovery_env.wrappers.ScaleFree, or use SB3VecEnv(..., scale_free=True)"
+            )
+        self.scorer = Scorer(self.features, width)
+        self.critic_rows = nn.Linear(columns, 32)
+        self.critic = nn.Sequential(nn.Linear(32, 64), nn.ReLU(), nn.Linear(64, 1))
+
+    def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        rows = obs.reshape(len(obs) * self.experts, -1)
+        # Padding is dropped first, so that a lane costs only as much as the experts that it has.
+        places = torch.arange(len(rows), device=obs.device)
+        if self.padded:
+            places = rows[:, PRESENT].nonzero()[:, 0]
+            rows = rows.index_select(0, places)
+        lanes = places // self.experts
+        sizes = torch.bincount(lanes, minlength=len(obs))[:, None]
+        scores = obs.new_full((len(obs) * self.experts,), -1e9)
+        scores = scores.index_copy(0, places, self.scorer(rows[:, : self.features], lanes, sizes))
+        value = self.critic(_lane_means(self.critic_rows(rows).relu_(), lanes, sizes))
+        return _GAIN * scores.view(len(obs), -1), value
+
+    def forward_actor(self, obs: Tensor) -> Tensor:
+        return self.forward(obs)[0]
+
+    def forward_critic(self, obs: Tensor) -> Tensor:
+        return self.forward(obs)[1]
+
+
+class ExpertPolicy(ActorCriticPolicy):
+    """For PPO and A2C, on scale-free features. Its weights serve any K and any horizon.
+
+    `policy_kwargs` may set `width`, the size of the scorer's two hidden layers.
+    """
+
+    def __init__(self, *args: Any, width: int = 32, _padded: bool = False, **keywords: Any) -> None:
+        self._shape: dict[str, Any] = {"width": width, "_padded": _padded}
+        super().__init__(*args, **keywords)
+
+    @property
+    def scorer(self) -> Scorer:
+        heads: Any = self.mlp_extractor
+        scorer: Scorer = heads.scorer
+        return scorer
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        heads: Any = _Heads(self.observation_space, self.action_space, *self._shape.values())
+        self.mlp_extractor, self.action_net = heads, nn.Identity()
+        self.value_net: Any = nn.Identity()
+        nn.init.normal_(heads.scorer.score.weight, std=0.01)
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._shape
+
+
+class _DuelingNetwork(QNetwork):
+    def __init__(self, width: int, padded: bool, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self.q_net = nn.Sequential(_Heads(self.observation_space, self.action_space, width, padded))
+
+    def forward(self, obs: PyTorchObs) -> Tensor:
+        scores, value = self.q_net(self.extract_features(obs, self.features_extractor))
+        values: Tensor = value + (scores - scores.amax(dim=1, keepdim=True)) / _GAIN
+        return values
+
+
+class ExpertQPolicy(DQNPolicy):
+    """`ExpertPolicy` for DQN: the scorer gives the advantages of a dueling network."""
+
+    def __init__(self, *args: Any, width: int = 32, _padded: bool = False, **keywords: Any) -> None:
+        self._shape: dict[str, Any] = {"width": width, "_padded": _padded}
+        super().__init__(*args, **keywords)
+
+    @property
+    def scorer(self) -> Scorer:
+        heads: Any = self.q_net.q_net[0]
+        scorer: Scorer = heads.scorer
+        return scorer
+
+    def make_q_net(self) -> QNetwork:
+        arguments = self._update_features_extractor(self.net_args, features_extractor=None)
+        return _DuelingNetwork(*self._shape.values(), **arguments).to(self.device)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._shape

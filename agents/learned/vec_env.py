@@ -1,0 +1,102 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from discovery_env import DiscoveryVectorEnv
+from discovery_env.arrays import Array
+from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.wrappers import ScaleFreeVector
+
+
+class OneBatch(VecEnv):
+    """A `VecEnv` whose lanes are not separate objects: their attributes are those of `_shared`."""
+
+    _shared: Any
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._shared, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._require_all(indices)
+        setattr(self._shared, attr_name, value)
+
+    def env_method(
+        self,
+        method_name: str,
+        *method_args: Any,
+        indices: VecEnvIndices = None,
+        **method_kwargs: Any,
+    ) -> list[Any]:
+        self._require_all(indices)
+        result = getattr(self._shared, method_name)(*method_args, **method_kwargs)
+        return list(result) if method_name == "render" and result else [result] * self.num_envs
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: VecEnvIndices) -> None:
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise ValueError("the lanes share one environment; leave out indices")
+
+
+class SB3VecEnv(OneBatch):
+    """The episodes of `DummyVecEnv`, from one compiled step.
+
+    `scale_free` applies `ScaleFreeVector`. Other keywords go to `DiscoveryVectorEnv`.
+    """
+
+    def __init__(
+        self,
+        problem: ProblemLike = "Discovery-v0",
+        num_envs: int = 256,
+        *,
+        scale_free: bool = False,
+        **keywords: Any,
+    ) -> None:
+        self._shared = DiscoveryVectorEnv(
+            num_envs, problem, autoreset_mode=AutoresetMode.SAME_STEP, **keywords
+        )
+        self._env = ScaleFreeVector(self._shared) if scale_free else self._shared
+        super().__init__(
+            num_envs, self._env.single_observation_space, self._env.single_action_space
+        )
+
+    def reset(self) -> Array:
+        obs, info = self._env.reset(seed=self._seeds)
+        self.reset_infos = _by_lane(info)
+        self._reset_seeds()
+        self._reset_options()
+        return np.asarray(obs)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        obs, rewards, ended, _, info = self._env.step(self._actions)
+        infos = _by_lane(info, truncated=False)
+        if "final_obs" in info:
+            starts, finals = _by_lane(info), _by_lane(info["final_info"], truncated=False)
+            for j in np.flatnonzero(ended):
+                self.reset_infos[j] = starts[j]
+                infos[j] = finals[j] | {"terminal_observation": info["final_obs"][j]}
+        return obs, rewards.astype(np.float32), ended, infos
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self._shared.render() or [None] * self.num_envs
+
+
+def _by_lane(info: dict[str, Any], truncated: bool | None = None) -> list[dict[str, Any]]:
+    extra = {} if truncated is None else {"TimeLimit.truncated": truncated}
+    lanes = zip(info["item"].tolist(), info["found"].tolist(), info["missing_mass"], strict=True)
+    return [{"item": i, "found": f, "missing_mass": m, **extra} for i, f, m in lanes]

@@ -1,0 +1,102 @@
+"""What remains to be found, from the items seen once and twice.
+
+The formulas are Chao's, as given by Hsieh, Ma and Chao for the iNEXT package. For a sample of n
+draws with f1 hapaxes and f2 doubletons:
+
+    unseen items   f0 = ((n − 1) / n) f1² / (2 f2), or ((n − 1) / n) f1 (f1 − 1) / 2 if f2 = 0
+    decay          A = n f0 / (n f0 + f1)
+    missing mass   A f1 / n
+    m more draws   f0 (1 − A^m) new items
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from discovery_env import Counts
+from discovery_env.arrays import Array, Floats, compiled
+
+
+@dataclass(frozen=True)
+class ExpertReport:
+    """One expert so far. The estimates are None until it has been asked."""
+
+    name: Any
+    pulls: int
+    discoveries: int
+    hapaxes: int
+    missing_mass: float | None  # the chance that its next draw is new and interesting
+    low: float  # a 95% interval for it
+    high: float
+    unseen: float | None  # items that it has yet to find; tends to be too low
+
+
+@compiled()
+def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
+    if f1 <= 0 or n <= 1:  # a single draw says nothing of decay
+        return 0.0, 1.0
+    f0 = (n - 1) / n * (f1 * f1 / (2 * f2) if f2 > 0 else f1 * (f1 - 1) / 2)
+    return f0, n * f0 / (n * f0 + f1)
+
+
+@compiled()
+def _new_items(n: float, f1: float, f2: float, more: float) -> float:
+    f0, decay = _unseen_and_decay(n, f1, f2)
+    return float(f0 * (1 - decay**more))
+
+
+@compiled()
+def project(obs: Array, more: Array) -> Array:
+    """The extended observation to expect after `more[i]` further pulls of each expert i."""
+    counts = obs.copy().reshape(5, -1)
+    for i in np.flatnonzero(more):
+        f1, n, f2, _, hits = counts[:, i].astype(np.float64)
+        counts[1, i] += more[i]
+        if n > 0:
+            decay, growth = _unseen_and_decay(n, f1, f2)[1], 1 + more[i] / n
+            counts[0, i] *= growth * decay ** more[i]
+            counts[2, i] *= growth**2 * decay ** more[i]
+            counts[3, i] += _new_items(n, f1, f2, more[i])
+            counts[4, i] = max(hits * growth, counts[3, i])
+    return counts.ravel()
+
+
+def unseen(counts: Counts) -> float:
+    totals = (counts.pulls, counts.hapaxes, counts.doubletons)
+    return _unseen_and_decay(*(float(total.sum()) for total in totals))[0]
+
+
+def expected_finds(counts: Counts, more: Array) -> Floats:
+    """The new items to expect from `more[i]` further pulls of each expert i."""
+    columns = (counts.pulls, counts.hapaxes, counts.doubletons, more)
+    return np.array([_new_items(*map(float, row)) for row in zip(*columns, strict=True)])
+
+
+def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
+    columns = (counts.pulls, counts.hapaxes, counts.doubletons, counts.discoveries)
+    return [_report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
+
+
+def _report(name: Any, n: float, f1: float, f2: float, discoveries: float) -> ExpertReport:
+    from scipy.special import betaincinv
+
+    if n == 0:
+        return ExpertReport(name, 0, 0, 0, None, 0.0, 1.0, None)
+    unseen, decay = _unseen_and_decay(n, f1, f2)
+    # Esty's variance of the estimate's error is (f1 + 2 f2 − f1²/n) / n². A Clopper-Pearson
+    # interval on a sample thinned to match that variance stays valid when f1 is small.
+    thinning = (f1 + 1) / (f1 + 2 * f2 + 1)
+    low = betaincinv(thinning * f1, thinning * (n - f1) + 1, 0.025) if f1 > 0 else 0.0
+    high = betaincinv(thinning * f1 + 1, thinning * (n - f1), 0.975) if f1 < n else 1.0
+    mass = decay * f1 / n
+    return ExpertReport(
+        name,
+        round(n),
+        round(discoveries),
+        round(f1),
+        mass,
+        min(float(low), mass),
+        float(high),
+        unseen,
+    )

@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Tests run in parallel processes, where more threads only get in one another's way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def data():
+    """The folder of published tables, which are not ours to ship."""
+    folder = os.environ.get("DISCOVERY_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("DISCOVERY_DATA does not name the folder of published tables")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def discovery(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder, and checks its exit code."""
+    from agents.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["discovery", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        output = capsys.readouterr()
+        assert stop.value.code == code, output.err
+        return output
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts Python in the background, in an empty folder, and kills it after the test."""
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, *map(str, arguments)]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()

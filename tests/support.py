@@ -1,0 +1,82 @@
+"""Independent models of the game, and other helpers that several test files use."""
+
+import socket
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+from hypothesis import strategies as st
+
+
+@st.composite
+def matrices(draw, max_experts=4, max_items=8):
+    """Small P with overlap, zeros, empty rows and rows that sum to exactly 1."""
+    experts, items = draw(st.integers(1, max_experts)), draw(st.integers(1, max_items))
+    row = st.lists(st.integers(0, 4), min_size=items + 1, max_size=items + 1)
+    weights = np.array(draw(st.lists(row, min_size=experts, max_size=experts)), float)
+    return (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1))[:, :-1]
+
+
+def recount(history, num_experts):
+    """The extended observation, from scratch, of a list of (action, item or -1)."""
+    seen = Counter(item for _, item in history if item >= 0)
+    finder = {item: action for action, item in reversed(history)}
+    blocks = [
+        [finder[x] for x in seen if seen[x] == 1],
+        [action for action, _ in history],
+        [finder[x] for x in seen if seen[x] == 2],
+        [finder[x] for x in seen],
+        [action for action, item in history if item >= 0],
+    ]
+    return [block.count(i) for block in blocks for i in range(num_experts)]
+
+
+def assert_same(ours, theirs):
+    """Equal in structure, type and every bit."""
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        for key in ours.keys() - {"t"}:  # an episode's wall time
+            assert_same(ours[key], theirs[key])
+    elif isinstance(ours, tuple | list) or getattr(ours, "dtype", None) == np.dtype(object):
+        for a, b in zip(ours, theirs, strict=True):
+            assert_same(a, b)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+def assert_near_reference(found, mean, error):
+    """Within four combined standard errors."""
+    own = found.std(ddof=1) / np.sqrt(len(found))
+    assert abs(found.mean() - mean) <= 4 * np.hypot(own, error)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+
+
+def python(*arguments, cwd=None):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def start_cluster(spawn):
+    """A real Dask scheduler and two workers on loopback. Returns the address and the workers."""
+    from distributed import Client
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard")
+    local += ("--dashboard-address", "127.0.0.1:0")
+    spawn("-m", "dask", "scheduler", "--port", port, *local)
+    worker = ("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local)
+    workers = [spawn(*worker), spawn(*worker)]
+    with Client(address, timeout=90) as client:
+        client.wait_for_workers(2, timeout=90)
+    return address, workers

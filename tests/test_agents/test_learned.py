@@ -1,0 +1,183 @@
+import signal
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import EvalCallback
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
+from support import assert_same, python, wait_for
+
+import agents
+from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
+from agents.learned.trainer import Trainer
+from discovery_env import DiscoveryEnv, paper_problem
+from discovery_env.files import write_arrays
+from discovery_env.wrappers import ScaleFree
+
+SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")
+
+
+@pytest.mark.parametrize("scale_free", [False, True])
+def test_the_vec_env_gives_the_episodes_of_dummy_vec_env(scale_free):
+    wrap = ScaleFree if scale_free else lambda env: env
+    ours = SB3VecEnv("Discovery-Rare-v0", 3, horizon=6, scale_free=scale_free)
+    theirs = DummyVecEnv([lambda: wrap(gym.make("Discovery-Rare-v0", horizon=6))] * 3)
+    assert ours.seed(3) == theirs.seed(3)
+    assert_same(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).integers(8, size=(20, 3)):
+        assert_same(ours.step(actions), theirs.step(actions))
+        assert_same(ours.reset_infos, theirs.reset_infos)
+
+
+def test_the_vec_env_works_with_sb3s_tools():
+    def make():
+        return VecNormalize(VecMonitor(SB3VecEnv(num_envs=4, horizon=16)))
+
+    callback = EvalCallback(make(), n_eval_episodes=4, eval_freq=16, verbose=0)
+    model = PPO("MlpPolicy", make(), n_steps=32, seed=0).learn(128, callback)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [16] * 8
+    assert 0 <= callback.last_mean_reward <= 16
+    env = VecMonitor(SB3VecEnv(num_envs=200))
+    env.seed(0)
+    assert evaluate_policy(agents.GoodUCB(), env, 200)[0] == pytest.approx(77.95, abs=1.5)
+
+
+def test_a_stock_policy_learns_from_the_features():
+    env = SB3VecEnv(num_envs=64, scale_free=True, horizon=128)
+    model = PPO("MlpPolicy", env, 2e-3, n_steps=64, batch_size=512, n_epochs=4, gamma=0.8, seed=0)
+    ours, uniform = (
+        agents.evaluate(a, horizon=128).found.mean() for a in (model.learn(150_000), "uniform")
+    )
+    assert ours > 1.2 * uniform
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy"), [(PPO, ExpertPolicy), (A2C, ExpertPolicy), (DQN, ExpertQPolicy)]
+)
+def test_our_policies_are_equivariant_and_serve_any_k(algorithm, policy, tmp_path):
+    options = {"buffer_size": 100} if algorithm is DQN else {}
+    model = algorithm(
+        policy, ScaleFree(DiscoveryEnv()), seed=0, policy_kwargs={"width": 16}, **options
+    )
+    rng = np.random.default_rng(0)
+    features, order = rng.normal(size=(50, 7, 12)).astype(np.float32), rng.permutation(7)
+    plain, shuffled = (
+        model.predict(f.reshape(50, -1), deterministic=True)[0]
+        for f in (features, features[:, order])
+    )
+    assert (order[shuffled] == plain).all()
+    model.save(tmp_path / "model")
+    first, second = (
+        agents.evaluate(a, "Discovery-Primes-v0", 9, 99)
+        for a in (model, f"sb3:path={tmp_path}/model.zip")
+    )
+    assert (first.found == second.found).all()
+
+
+def test_the_shipped_weights_act_as_the_torch_policy():
+    env = SB3VecEnv("Discovery-Zipf-v0", 64, observation="extended", scale_free=True)
+    agent, model = agents.Learned(), PPO(ExpertPolicy, env)
+    model.policy.scorer.load_state_dict({k: torch.tensor(w) for k, w in agent.weights.items()})
+    raw = gym.make_vec("Discovery-Zipf-v0", 64, observation="extended")
+    agent.reset(raw)
+    env.seed(0)
+    features, (obs, _) = env.reset(), raw.reset(seed=0)
+    for _ in range(300):
+        ours, theirs = agent.act(obs), model.predict(features, deterministic=True)[0]
+        # The two may differ only between experts that the torch policy rates the same.
+        logits = model.policy.get_distribution(torch.tensor(features)).distribution.logits.detach()
+        assert (logits[range(64), theirs] - logits[range(64), ours]).max() < 1e-4
+        features, obs = env.step(ours)[0], raw.step(ours)[0]
+
+
+def test_the_shipped_agent_is_small_and_needs_no_torch():
+    assert SHIPPED.stat().st_size < 200_000
+    program = (
+        "import sys, agents; found = agents.evaluate('learned', episodes=50).found;"
+        "print(found.mean(), 'torch' in sys.modules)"
+    )
+    mean, loaded = python("-c", program).split()
+    assert (float(mean) > 80, loaded) == (True, "False")
+
+
+def test_bad_weights_are_refused(tmp_path):
+    path, weights = tmp_path / "weights.npz", agents.Learned().weights
+    for version, arrays, message in (
+        (2, weights, "upgrade"),
+        (1, weights | {"own.bias": weights["own.bias"] * np.nan}, "damaged"),
+        (1, {"own.bias": weights["own.bias"]}, "damaged"),
+    ):
+        write_arrays(path, version, arrays)
+        with pytest.raises(ValueError, match=message):
+            agents.Learned(tmp_path)
+    path.write_bytes(SHIPPED.read_bytes()[:-99])
+    with pytest.raises(ValueError, match="damaged"):
+        agents.Learned(path)
+
+
+def test_a_model_for_another_game_is_refused():
+    with pytest.raises(ValueError, match="built for 7 experts"):
+        agents.evaluate(PPO("MlpPolicy", DiscoveryEnv()), "Discovery-Primes-v0")
+    with pytest.raises(ValueError, match="no DiscoveryEnv's"):
+        agents.evaluate(PPO("MlpPolicy", "MountainCar-v0"))
+
+
+def test_a_recurrent_model_keeps_its_state(tmp_path):
+    model = RecurrentPPO(
+        "MlpLstmPolicy", DiscoveryEnv(), seed=0, policy_kwargs={"lstm_hidden_size": 8}
+    )
+    calls, predict = [], model.predict
+    model.save(tmp_path / "model")
+
+    def spy(obs, state, episode_start, deterministic):
+        calls.append((state, episode_start, predict(obs, state, episode_start, deterministic)))
+        return calls[-1][2]
+
+    model.predict = spy
+    found = agents.evaluate(model, episodes=3, horizon=30).found
+    assert [bool(starts.all()) for _, starts, _ in calls] == [True] + [False] * 29
+    assert calls[0][0] is None
+    assert calls[5][0] is calls[4][2][1]
+    assert (
+        agents.evaluate(f"sb3:path={tmp_path}/model", episodes=3, horizon=30).found == found
+    ).all()
+
+
+@pytest.mark.parametrize(("algo", "imitation"), [("ppo", 8000), ("a2c", 0), ("dqn", 0)])
+def test_training_that_resumes_equals_training_that_does_not(algo, imitation):
+    def trainer():
+        problems = [paper_problem(30), paper_problem(20, [0.5, 0.1])]
+        return Trainer(problems, algo, "basic", 30_000, imitation, seed=1)
+
+    straight, state = trainer(), None
+    start = straight.weights()
+    for _ in range(3):
+        straight.play_round()
+        resumed = trainer()
+        if state:
+            resumed.restore(state)
+        resumed.play_round()
+        state = resumed.state()
+    assert_same(resumed.weights(), straight.weights())
+    assert (start["own.weight"] != straight.weights()["own.weight"]).any()
+
+
+def test_a_short_training_survives_ctrl_c_and_beats_uniform(discovery, spawn, tmp_path):
+    command = ["train", "Discovery-v0", "--steps", 250_000, "--out"]
+    stopped = spawn("-m", "agents", *command, "stopped")
+    wait_for((tmp_path / "stopped/checkpoint.npz").exists)
+    stopped.send_signal(signal.SIGINT)
+    assert stopped.wait(60) == 130
+    discovery(*command, "stopped")
+    discovery(*command, "straight")
+    assert_same(agents.Learned("stopped").weights, agents.Learned("straight").weights)
+    assert (tmp_path / "stopped/curve.csv").read_text() == (
+        tmp_path / "straight/curve.csv"
+    ).read_text()
+    assert agents.evaluate("learned:path=stopped").mean.low > 70  # uniform finds 56.8
+    assert "seed was 0" in discovery(*command, "stopped", "--seed", 1, code=1).err

@@ -1,0 +1,60 @@
+"""What Gymnasium and Stable-Baselines3 expect, for every id."""
+
+import warnings
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3 import PPO
+from stable_baselines3.common import env_checker
+from stable_baselines3.common.vec_env import SubprocVecEnv
+from support import assert_same
+
+from discovery_env.problems.catalogue import CATALOGUE
+from discovery_env.wrappers import ScaleFree
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("observation", ["basic", "extended"])
+def test_both_checkers_pass_with_no_warning(name, observation):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        env = gym.make(name, observation=observation)
+        check_env(env)
+        env_checker.check_env(env)
+        env_checker.check_env(ScaleFree(env))
+    twin = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert_same(env.reset(seed=1), twin.reset(seed=1))
+    assert env.spec.max_episode_steps is None
+
+
+def test_a_table_keeps_the_spec_json(tmp_path):
+    (path := tmp_path / "square.csv").write_text("item,a,b\nx,1,0\ny,1,2\nz,0,2\n")
+    spec = gym.make("Discovery-v0", problem={"source": str(path), "experts": "rows"}).spec
+    assert gym.make(EnvSpec.from_json(spec.to_json())).action_space.n == 3
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_spawned_workers_give_the_same_episodes(name):
+    make = partial(gym.make, f"discovery_env:{name}")
+    theirs, sb3 = gym.vector.AsyncVectorEnv([make], context="spawn"), SubprocVecEnv([make], "spawn")
+    try:
+        ours = gym.make_vec(name, 1)
+        assert_same(ours.reset(seed=4), theirs.reset(seed=4))
+        sb3.seed(4)
+        sb3.reset()
+        for action in np.arange(20)[:, None] % 4:
+            step = ours.step(action)
+            assert_same(step, theirs.step(action))
+            assert_same(step[0], sb3.step(action)[0])
+    finally:
+        theirs.close()
+        sb3.close()
+
+
+def test_stock_ppo_runs_as_it_is():
+    model = PPO("MlpPolicy", gym.make("Discovery-v0"), n_steps=512, n_epochs=1).learn(512)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [512]
