@@ -1,0 +1,67 @@
+"""The speed and memory of `evaluate`, and the speed of the agents' decisions."""
+
+import math
+import random
+import tracemalloc
+
+import numpy as np
+from measure import median_times, report
+
+import agents
+from agents.benchmark.episodes import Episodes
+
+EPISODES, PLAIN_EPISODES = 2000, 100
+
+
+def plain_python():
+    """Good-UCB on the paper's problem, with lists and a dict."""
+    sizes = [66, 33, 16, 8, 4, 2, 1]
+    for _ in range(PLAIN_EPISODES):
+        hapaxes, pulls, seen = [0] * 7, [0] * 7, {}
+        for t in range(1, 513):
+            if t <= 7:
+                i = t - 1
+            else:
+                log = math.log(4 * t)
+                bounds = [hapaxes[k] / pulls[k] + 0.5 * math.sqrt(log / pulls[k]) for k in range(7)]
+                i = bounds.index(max(bounds))
+            pulls[i] += 1
+            x = int(random.random() * 128)
+            if x < sizes[i]:
+                seen[i, x] = count = seen.get((i, x), 0) + 1
+                hapaxes[i] += (count == 1) - (count == 2)
+
+
+def peak_memory(episodes):
+    tracemalloc.start()
+    agents.evaluate("good-ucb", episodes=episodes)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def decisions(name, batches, env):
+    agent = agents.make(name)
+    agent.reset(env)
+    return lambda: [agent.act(obs) for obs in batches]
+
+
+if __name__ == "__main__":
+    ours, plain = median_times(lambda: agents.evaluate("good-ucb", episodes=EPISODES), plain_python)
+    ratio = plain / PLAIN_EPISODES / (ours / EPISODES)
+    report("evaluate: speed / plain Python", ratio, at_least=25, note=f"{ours:.3f} s")
+    growth = peak_memory(10 * EPISODES) / peak_memory(EPISODES)
+    report("evaluate: peak memory at 10 x the episodes", growth, at_most=1.5)
+
+    for problem in ("Discovery-v0", "Discovery-Many-v0"):
+        steps = Episodes.of(problem, 1000, None, 0).play(agents.Adaptive(), range(1000))
+        kept = [step for step in steps if step.t % 25 == 0]
+        batches = [np.array(step.counts.obs) for step in kept]
+        names = ("good-ucb", "adaptive", "learned")
+        good, adaptive, learned = median_times(*(decisions(n, batches, kept[0].env) for n in names))
+        report(
+            f"{problem}: adaptive's decisions per second / Good-UCB's",
+            good / adaptive,
+            at_least=0.25,
+        )
+        report(f"{problem}: learned's / Good-UCB's", good / learned)

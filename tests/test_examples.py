@@ -1,0 +1,46 @@
+"""The examples, the code in the manual, and the installed package all run."""
+
+import re
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+from support import python
+
+ROOT = Path(__file__).parent.parent
+EXPECTED = {
+    "step_loop.py": r"pull 512 of 512, found [789]\d",
+    "custom_agent.py": r"AddOne +8\d\.\d found",
+    "train_sb3.py": r"Discovery-v0 +ppo +[78]\d\.",
+    "own_table.py": r"adaptive +finds [12]\d\.",
+    "live_search.py": r"Discovery\([23]\d\d found; 1000 draws",
+    "grid_outages.py": r"(?s)found \d\d\d\n.*dangerous set: line",
+}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_examples(path, tmp_path):
+    assert re.search(EXPECTED[path.name], python(path, cwd=tmp_path))
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
+)
+def test_the_manuals_code_runs_and_its_links_lead_somewhere(path, tmp_path, monkeypatch):
+    text = path.read_text(encoding="utf-8")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (path.parent / link).exists()
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)  # the current folder comes first on the path
+        assert {"agents/py.typed", "discovery_env/py.typed"} <= set(wheel.namelist())
+    assert str(tmp_path) in python("-c", "import agents; print(agents.__file__)", cwd=tmp_path)
+    command = ("bench", "Discovery-Grid-v0", "--episodes", "2", "--horizon", "9", "--out", "run")
+    assert "learned" in python("-m", "agents", *command, cwd=tmp_path)
