@@ -16,7 +16,10 @@ from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PU
 
 
 class Constants(NamedTuple):
-    """One setting for all problems, fitted on training problems; see benchmarks/sensitivity.py."""
+    """One setting for all problems, fitted on training problems; see benchmarks/sensitivity.py.
+
+    Saved weights correct this very index. A better one belongs in a new agent.
+    """
 
     hit_spread: float = 1.2  # the relative variance of hit rates between experts, before any data
     hit_weight: float = 1.5  # how many experts' evidence that guess is worth
@@ -41,8 +44,14 @@ class Adaptive(Agent):
     _constants = Constants()
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        obs = np.ascontiguousarray(counts.obs).reshape(len(counts.obs), -1, counts.num_experts)
-        return _choose(obs, self.budget(counts), tuple(self._constants))
+        actions: Ints = indices(counts, self.budget(counts), self._constants).argmax(axis=1)
+        return actions
+
+
+def indices(counts: Counts, horizons: Floats, constants: Constants = Adaptive._constants) -> Floats:
+    """Each expert's optimistic missing mass, which is positive, with shape (lanes, K)."""
+    obs = np.ascontiguousarray(counts.obs).reshape(len(counts.obs), -1, counts.num_experts)
+    return compiled_indices(obs, horizons, tuple(constants))
 
 
 # Each quantity is held for a block of lanes at once, so that the loops over lanes compile to
@@ -54,18 +63,18 @@ def _fields(names: str) -> np.dtype[Any]:
     return np.dtype([(name, "f8", _BLOCK) for name in names.split()], align=True)
 
 
-_EXPERT = _fields("hapaxes pulls doubletons finds hits smooth novelty curve")
+_EXPERT = _fields("hapaxes pulls doubletons finds hits smooth novelty curve index")
 _ALL = _fields(
     "hapaxes pulls finds hits smooth hit_pulls tried misses noise scale decay tail mean_pulls"
     " hit_oo hit_oe hit_ee hit_e hit_k new_oo new_oe new_ee new_e new_k misfit"
-    " hit_mean hit_shape new_mean new_shape alike left best action"
+    " hit_mean hit_shape new_mean new_shape alike left"
 )
 _inlined = compiled(inline="always")
 
 
 @compiled()
-def _choose(obs: Array, horizons: Floats, constants: Any) -> Ints:
-    c, actions = Constants(*constants), np.empty(len(obs), np.int64)
+def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
+    c, out = Constants(*constants), np.empty((len(obs), obs.shape[2]))
     experts = np.empty(obs.shape[2], _EXPERT)
     for at in range(0, len(obs), _BLOCK):
         lanes, totals = np.uint64(min(_BLOCK, len(obs) - at)), np.zeros(1, _ALL)
@@ -76,10 +85,10 @@ def _choose(obs: Array, horizons: Floats, constants: Any) -> Ints:
             _compare(experts[i], totals[0], lanes, c)
         _fit_priors(totals[0], lanes, c, horizons[at:], len(experts))
         for i in range(len(experts)):
-            _score(experts[i], totals[0], lanes, c, i)
-        for j in range(min(_BLOCK, len(obs) - at)):
-            actions[at + j] = totals[0].action[j]
-    return actions
+            _score(experts[i], totals[0], lanes, c)
+            for j in range(lanes):
+                out[np.uint64(at) + j, i] = experts[i].index[j]
+    return out
 
 
 @_inlined
@@ -175,7 +184,7 @@ def _fit_priors(all_: Any, lanes: Any, c: Constants, horizons: Floats, size: int
 
 
 @_inlined
-def _score(e: Any, all_: Any, lanes: Any, c: Constants, i: int) -> None:
+def _score(e: Any, all_: Any, lanes: Any, c: Constants) -> None:
     for j in range(lanes):
         h, n, s = e.smooth[j], e.pulls[j], e.hits[j]
         usual_hits, usual_novelty = n * all_.hit_mean[j], e.novelty[j] * all_.new_mean[j]
@@ -193,6 +202,4 @@ def _score(e: Any, all_: Any, lanes: Any, c: Constants, i: int) -> None:
         common = (
             (all_.hapaxes[j] + 0.5) / (all_.pulls[j] + 1) * (all_.mean_pulls[j] * e.curve[j]) ** 2
         )
-        index = own + all_.alike[j] * (common - own)
-        all_.action[j] = i if index > all_.best[j] else all_.action[j]
-        all_.best[j] = max(index, all_.best[j])
+        e.index[j] = own + all_.alike[j] * (common - own)

@@ -14,8 +14,8 @@ from discovery_env.problems.recipes import assemble, log_uniform, power_law
 
 # Experts and horizon.
 SIZES = (
-    *((2, 400), (3, 1200), (4, 150), (4, 500), (5, 6000), (6, 120), (6, 700), (7, 3000)),
-    *((8, 400), (9, 5000), (10, 1200), (12, 250), (16, 2000), (24, 80), (32, 320), (32, 1200)),
+    *((2, 400), (3, 1500), (4, 500), (4, 8000), (5, 4000), (6, 120), (6, 700), (7, 3000)),
+    *((8, 400), (8, 6000), (10, 1200), (12, 3500), (16, 2000), (24, 80), (32, 320), (32, 1200)),
 )
 _MOST_ITEMS = 1500  # per expert
 
@@ -72,9 +72,9 @@ def _items(rng: RandomState, sizes: Ints) -> tuple[list[Floats], list[Ints] | No
             return np.sort(rng.lognormal(0, 0.3 + 1.7 * steepness, size))[::-1]
         return np.exp(-np.linspace(0, 1 + 7 * steepness, size))
 
-    if layout < 0.45:  # disjoint
+    if layout < 0.4:  # disjoint
         return [abundances(size) for size in sizes], None
-    if layout < 0.6:  # nested: all start from the same items, and the rich reach further
+    if layout < 0.62:  # nested: all start from the same items, and the rich reach further
         return [abundances(size) for size in sizes], [np.arange(size) for size in sizes]
     # Arcs of one ring, scattered or gathered in clusters of near twins.
     ring = int(sizes.max() * log_uniform(rng, 1, 1 + len(sizes) / 2, 1)[0])

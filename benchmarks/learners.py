@@ -19,7 +19,7 @@ from agents.learned.training import train
 
 def ours(algo, steps):
     def run(seed):
-        options = {"observation": "basic", "imitation": 0, "horizon": None, "progress": max}
+        options = {"observation": "basic", "residual": False, "horizon": None, "progress": max}
         with tempfile.TemporaryDirectory() as out:
             train(
                 {"Discovery-v0": "Discovery-v0"},

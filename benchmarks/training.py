@@ -11,7 +11,7 @@ from discovery_env import paper_problem
 if __name__ == "__main__":
     torch.set_num_threads(1)
     stock = PPO("MlpPolicy", make_vec_env("Discovery-v0", n_envs=8), device="cpu")
-    trainer = Trainer([paper_problem()], "ppo", "basic", 10**8, 0, seed=0)
+    trainer = Trainer([paper_problem()], "ppo", "basic", 10**8, False, seed=0)
     theirs, ours = median_times(
         lambda: stock.learn(16_384), lambda: [trainer.play_round() for _ in range(20)], repeats=3
     )

@@ -16,16 +16,16 @@ Observation = NDArray[np.float32]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(**options: Any) -> Callable[[F], F]:
+def compiled(cache: bool = True, **options: Any) -> Callable[[F], F]:
     """Numba's `njit`, cached on disk, with NumPy's rules for division.
 
     Numba watches only a function's own file for changes, so compiled functions that call one
-    another share a file.
+    another share a file, or go without the cache.
     """
 
     def decorate(function: F) -> F:
         try:
-            return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
+            return cast(F, numba.njit(cache=cache, error_model="numpy", **options)(function))
         except RuntimeError:  # no folder is writable, so compile in each process
             return cast(F, numba.njit(error_model="numpy", **options)(function))
 

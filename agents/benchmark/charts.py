@@ -11,7 +11,6 @@ from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, TUNED
 from agents.benchmark.traces import checkpoints
 from agents.plotting import colour, label, panels
-from discovery_env import Problem
 from discovery_env.arrays import Array
 
 _MOST_EXPERTS = 8
@@ -74,10 +73,12 @@ def one_panel(draw: Callable[..., None], comparison: Comparison, problem: str) -
 def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
     """Mean pulls per expert over time, stacked from the best expert up."""
     plan, runs = comparison._plans[problem], comparison._runs(problem, agent)
-    pulls = np.mean([trace.pulls for trace in runs], axis=0).T / plan.count
+    pulls = np.mean([trace.pulls for trace in runs], axis=0).T / plan.episodes
     if len(pulls) > _MOST_EXPERTS:
         pulls = np.vstack([pulls[: _MOST_EXPERTS - 1], pulls[_MOST_EXPERTS - 1 :].sum(axis=0)])
     figure, (ax,) = panels(1, size=(2.6, 2.2))
+    figure.set_layout_engine(None)  # there are many of these, and the layout engine is slow
+    figure.subplots_adjust(0.28, 0.21, 0.93, 0.97)
     ax.stackplot(checkpoints(plan.horizon), pulls, colors=list(map(colour, range(len(pulls)))))
     ax.set(xlabel="pulls t", ylabel="pulls per expert")
     return figure
@@ -85,11 +86,7 @@ def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
 
 def expert_legend(comparison: Comparison, problem: str) -> list[tuple[str, str]]:
     """The names and colours of the layers of `pulls_figure`."""
-    source = comparison._plans[problem].problem
-    names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
-    if isinstance(source, Problem):
-        ranking = np.argsort(-source._packed.rows["mass"][0], kind="stable")
-        names = [source.expert_names[expert] for expert in ranking]
+    names = list(comparison._plans[problem].experts)
     if len(names) > _MOST_EXPERTS:
         names[_MOST_EXPERTS - 1 :] = [f"the other {len(names) - _MOST_EXPERTS + 1}"]
     return [(name, colour(i)) for i, name in enumerate(names)]

@@ -11,7 +11,27 @@ from agents.benchmark.episodes import Episodes
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_NAME, TUNED
 from agents.benchmark.traces import Trace
+from discovery_env import Problem
 from discovery_env.arrays import Array
+
+
+class Setting(NamedTuple):
+    """What tables and pictures say of a problem. It is light enough to send to a worker."""
+
+    episodes: int
+    horizon: int
+    seed: int
+    standard: bool  # at its own horizon
+    experts: list[str]  # from the largest initial missing mass down
+
+    @classmethod
+    def of(cls, plan: Episodes) -> "Setting":
+        source = plan.problem
+        names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
+        if isinstance(source, Problem):
+            ranking = np.argsort(-source._packed.rows["mass"][0], kind="stable")
+            names = [source.expert_names[expert] for expert in ranking]
+        return cls(plan.count, plan.horizon, plan.seed, plan.horizon == source.horizon, names)
 
 
 class Row(NamedTuple):
@@ -37,7 +57,7 @@ def run_name(agent: str, run: int, runs: int) -> str:
 class Comparison:
     """What `compare` returns. `records()` and `summary()` suit `pandas.DataFrame`."""
 
-    _plans: Mapping[str, Episodes]
+    _plans: Mapping[str, Setting]
     _agents: Sequence[str]
     _traces: Mapping[tuple[str, str], Sequence[Trace]]  # by problem and agent, one per run
     failures: Mapping[tuple[str, str], str]  # the error, by problem and agent
@@ -54,7 +74,7 @@ class Comparison:
     def summary(self) -> list[dict[str, Any]]:
         """One record per problem and agent: means, shortfalls and their 95% intervals."""
         return [
-            {"problem": problem, "horizon": plan.horizon, "episodes": plan.count} | _record(row)
+            {"problem": problem, "horizon": plan.horizon, "episodes": plan.episodes} | _record(row)
             for problem, plan in self._plans.items()
             for row in self._rows([problem])
         ]
@@ -66,8 +86,12 @@ class Comparison:
     @property
     def _title(self) -> str:
         whole = tuple(self._plans) == SUITE
-        standard = all(plan.horizon == plan.problem.horizon for plan in self._plans.values())
+        standard = all(plan.standard for plan in self._plans.values())
         return SUITE_NAME if whole and standard else "Discovery benchmark"
+
+    def _only(self, problem: str) -> "Comparison":
+        traces = {key: runs for key, runs in self._traces.items() if key[0] == problem}
+        return Comparison({problem: self._plans[problem]}, self._agents, traces, {})
 
     def _best_c(self, problem: str) -> float | None:
         """The C that did best on these very episodes, which favours Good-UCB."""

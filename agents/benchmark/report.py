@@ -1,6 +1,7 @@
 """`report.html`: one page with no scripts and no outside files."""
 
 import base64
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from discovery_env.files import write_atomically
 from discovery_env.text import printable
 
 
-def write_report(comparison: Comparison, path: Path) -> None:
+def write_report(comparison: Comparison, path: Path, executor: Executor | None) -> None:
     template = jinja2.Environment(
         loader=jinja2.PackageLoader("agents.benchmark", "."),
         autoescape=True,
@@ -24,6 +25,7 @@ def write_report(comparison: Comparison, path: Path) -> None:
         finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
     ).get_template("report.html")
     plans = comparison._plans
+    spread: Any = executor.map if executor else map
     page = template.render(
         title=comparison._title,
         version=__version__,
@@ -31,7 +33,7 @@ def write_report(comparison: Comparison, path: Path) -> None:
         leaderboard=comparison._rows(list(plans)),
         failures=comparison.failures,
         legend=charts.shown_agents(comparison).items(),
-        problems=[_section(comparison, problem) for problem in plans],
+        problems=list(spread(_section, map(comparison._only, plans), plans)),
     )
     write_atomically(path, page)
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from agents.benchmark.comparison import Comparison
+from agents.benchmark.comparison import Comparison, Setting
 from agents.benchmark.entrants import agent_identity, named_agents, named_problems, problem_identity
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_AGENTS, SUITE_NAME
@@ -83,7 +83,7 @@ def compare(
 
             rows = (list(record.values()) for record in comparison.records())
             write_csv(Path(out, "episodes.csv"), ("problem", "agent", "episode", "found"), rows)
-            write_report(comparison, Path(out, "report.html"))
+            write_report(comparison, Path(out, "report.html"), executor)
     return comparison
 
 
@@ -139,4 +139,5 @@ def _gather(
                 traces[problem, agent] = [
                     Trace.join([part for part in run if isinstance(part, Trace)]) for run in parts
                 ]
-    return Comparison(plans, list(entrants), traces, failures)
+    settings = {name: Setting.of(plan) for name, plan in plans.items()}
+    return Comparison(settings, list(entrants), traces, failures)

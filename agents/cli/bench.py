@@ -87,13 +87,13 @@ def _by_name(specs: list[str]) -> dict[str, list[str]]:
 def _print(comparison: Comparison, each: bool) -> None:
     plans = comparison._plans
     for name, plan in plans.items() if each else ():
-        say(f"{name}: {plan.problem.num_experts} experts, horizon {plan.horizon:,}")
+        say(f"{name}: {len(plan.experts)} experts, horizon {plan.horizon:,}")
         _print_rows(comparison, [name])
     if len(plans) > 1:
         say(f"{comparison._title}: the mean over {len(plans)} problems")
         _print_rows(comparison, list(plans))
     plan = next(iter(plans.values()))
-    say(f"{plan.count:,} paired episodes, seed {plan.seed}; ± is a 95% interval.")
+    say(f"{plan.episodes:,} paired episodes, seed {plan.seed}; ± is a 95% interval.")
     say("Shortfall is 1 − mean finds / OCL's mean finds.")
 
 

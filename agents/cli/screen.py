@@ -77,7 +77,7 @@ def _print_network(screening: Any, order: int) -> None:
 
 
 def _print_search(result: Discovery) -> None:
-    search = result.search
+    search, limit = result.search, result.stopped_by.replace("_", " ")
     rows = [
         (r.name, f"{r.pulls:,}", f"{r.discoveries:,}", f"{100 * r.low:.1f}–{100 * r.high:.1f}")
         for r in search.report()
@@ -86,12 +86,12 @@ def _print_search(result: Discovery) -> None:
     say()
     say(
         f"Found {len(result.finds):,} dangerous sets in {result.draws:,} draws and "
-        f"{result.tests:,} simulations; stopped by the {result.stopped_by.replace('_', ' ')}."
+        f"{result.tests:,} simulations; stopped by the {limit}."
     )
     if result.finds:
         say(
-            f"Probably at least {search.unseen:,.0f} more remain. As many draws again should find "
-            f"about {search.forecast(result.draws):,.0f}."
+            f"Probably at least {search.unseen:,.0f} more remain. As many draws again should "
+            f"find about {search.forecast(result.draws):,.0f}."
         )
     if result.failed:
         first = next(iter(result.failed.values()))

@@ -20,7 +20,7 @@ def train(
     steps: Annotated[int, Option(help="Decisions to learn from.")] = 2_000_000,
     seed: options.Seed = 0,
     observation: Annotated[str, Option(help="basic or extended.")] = "basic",
-    imitate: Annotated[int, Option(help="How many of the steps first copy OCL.")] = 0,
+    residual: Annotated[bool, Option("--residual", help="Learn to correct `adaptive`.")] = False,
     horizon: options.Horizon = None,
     table: dict[str, Any],
 ) -> None:
@@ -36,7 +36,7 @@ def train(
             steps=steps,
             seed=seed,
             observation=observation,
-            imitation=imitate,
+            residual=residual,
             horizon=horizon,
             progress=bar,
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agents.adaptive import indices
 from agents.base import Agent, Info
 from discovery_env import Counts
 from discovery_env.arrays import Array, Ints
@@ -14,6 +15,7 @@ from discovery_env.files import read_arrays
 
 FORMAT_VERSION = 1
 WEIGHTS = "weights.npz"
+RESIDUAL_WEIGHT = 6.0  # in training, of the log of `adaptive`'s index against the scorer's output
 _FIX = "train again, or reinstall discovery-env if it is the shipped file"
 _BLOCK = 2048  # experts scored at once, so that the layers stay in the cache
 
@@ -42,11 +44,13 @@ class Learned(Agent):
 def best_experts(
     weights: Mapping[str, Array], counts: Counts, horizons: Array, observation: str
 ) -> Ints:
-    """The forward pass of `policy.Scorer`."""
-    size, actions = counts.num_experts, np.empty(len(horizons), np.int64)
+    """The forward pass of `policy.Scorer`, plus `residual` times the log of `adaptive`'s index."""
+    size, scores = counts.num_experts, np.zeros(counts.pulls.shape)
+    if weights["residual"]:
+        scores += weights["residual"] * np.log(indices(counts, horizons))
     step = max(_BLOCK // size, 1)
     average = np.full(size, 1 / size, np.float32)
-    for at in range(0, len(actions), step):
+    for at in range(0, len(scores), step):
         block = slice(at, at + step)
         features = expert_features(Counts(counts.obs[block], size), horizons[block], observation)
         own = features.reshape(-1, features.shape[2]) @ weights["own.weight"].T
@@ -55,8 +59,11 @@ def best_experts(
         context = average @ own.reshape(len(features), size, -1) @ weights["context.weight"].T
         mixed = (own @ weights["mix.weight"].T).reshape(len(features), size, -1)
         mixed += (context + weights["context.bias"])[:, None]
-        scores = np.maximum(mixed, 0, out=mixed).reshape(len(own), -1) @ weights["score.weight"][0]
-        actions[block] = scores.reshape(-1, size).argmax(axis=1)
+        np.maximum(mixed, 0, out=mixed)
+        scores[block] += (mixed.reshape(len(own), -1) @ weights["score.weight"][0]).reshape(
+            -1, size
+        )
+    actions: Ints = scores.argmax(axis=1)
     return actions
 
 
@@ -72,9 +79,12 @@ def _checked(weights: Mapping[str, Array], file: Path) -> str:
             "context.bias": (width,),
             "mix.weight": (width, width),
             "score.weight": (1, width),
+            "residual": (),
         }
-        if found == shapes and all(
-            w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values()
+        if (
+            found == shapes
+            and (observation == "extended" or not weights["residual"])
+            and all(w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values())
         ):
             return observation
     raise ValueError(f"{file} is damaged: its arrays are not a scorer's finite weights; {_FIX}")

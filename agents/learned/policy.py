@@ -9,12 +9,14 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
+from agents.learned.agent import RESIDUAL_WEIGHT
 from discovery_env.arrays import Array, Ints
 from discovery_env.features import NUM_FEATURES
 
 # In `TrainingEnv`, each expert's features end with these columns, which the scorer never sees.
-PRESENT, TRUE_SHARE, TRUE_LEVEL = -3, -2, -1
-HIDDEN_COLUMNS = 3
+# PRIOR is the score that it corrects: 0, or the log of `adaptive`'s index.
+PRESENT, PRIOR, TRUE_SHARE, TRUE_SURPLUS, BEST_SURPLUS = range(-5, 0)
+HIDDEN_COLUMNS = 5
 _GAIN = 5.0  # good policies have sharp logits, which small steps would be slow to reach
 
 
@@ -77,7 +79,10 @@ class _Heads(nn.Module):
         lanes = places // self.experts
         sizes = torch.bincount(lanes, minlength=len(obs))[:, None]
         scores = obs.new_full((len(obs) * self.experts,), -1e9)
-        scores = scores.index_copy(0, places, self.scorer(rows[:, : self.features], lanes, sizes))
+        own = self.scorer(rows[:, : self.features], lanes, sizes)
+        if self.padded:
+            own = own + RESIDUAL_WEIGHT * rows[:, PRIOR]
+        scores = scores.index_copy(0, places, own)
         value = self.critic(_lane_means(self.critic_rows(rows).relu_(), lanes, sizes))
         return _GAIN * scores.view(len(obs), -1), value
 
@@ -108,7 +113,7 @@ class ExpertPolicy(ActorCriticPolicy):
         heads: Any = _Heads(self.observation_space, self.action_space, *self._shape.values())
         self.mlp_extractor, self.action_net = heads, nn.Identity()
         self.value_net: Any = nn.Identity()
-        nn.init.normal_(heads.scorer.score.weight, std=0.01)
+        nn.init.zeros_(heads.scorer.score.weight)  # so that a residual policy starts as its prior
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

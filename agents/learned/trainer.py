@@ -9,7 +9,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from agents.learned.policy import HIDDEN_COLUMNS, TRUE_SHARE, ExpertPolicy, ExpertQPolicy
+from agents.learned.agent import RESIDUAL_WEIGHT
+from agents.learned.policy import ExpertPolicy, ExpertQPolicy
 from agents.learned.training_env import TrainingEnv
 from discovery_env import Family, Problem
 from discovery_env.arrays import Array
@@ -17,7 +18,7 @@ from discovery_env.arrays import Array
 _LANES = 256
 _ROUND = 32  # steps of each lane
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-_PPO = {"n_steps": _ROUND, "batch_size": 1024, "n_epochs": 1, "gamma": 0.997, "gae_lambda": 0.85}
+_PPO = {"n_steps": _ROUND, "batch_size": 1024, "n_epochs": 1, "gamma": 0.996, "gae_lambda": 0.85}
 _A2C = {"n_steps": 4, "gamma": 0.99, "normalize_advantage": True, "use_rms_prop": False}
 _DQN = {
     "buffer_size": 65_536,
@@ -28,14 +29,14 @@ _DQN = {
 }
 # The algorithm, its policy, its first learning rate, and the rest of its settings.
 _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
-    "ppo": (PPO, ExpertPolicy, 1.5e-3, _PPO),
+    "ppo": (PPO, ExpertPolicy, 7e-4, _PPO),
     "a2c": (A2C, ExpertPolicy, 1.5e-3, _A2C),
     "dqn": (DQN, ExpertQPolicy, 1e-3, _DQN),
 }
 
 
 class Trainer:
-    """The first `imitation` of the `steps` copy OCL's choices; the rest are reinforcement learning.
+    """With `residual`, the policy starts as `adaptive`, and learns a correction to its index.
 
     Each round seeds itself from the step count, so a run that stops and resumes equals one that
     does not.
@@ -47,11 +48,11 @@ class Trainer:
         algo: str,
         observation: str,
         steps: int,
-        imitation: int,
+        residual: bool,
         seed: int,
     ) -> None:
-        self.steps, self.imitation, self.seed = steps, imitation, seed
-        self.env = TrainingEnv(problems, _LANES, observation, seed)
+        self.steps, self.residual, self.seed = steps, residual, seed
+        self.env = TrainingEnv(problems, _LANES, observation, residual, seed)
         algorithm, policy, self._rate, options = _ALGORITHMS[algo]
         self.model = algorithm(
             policy,
@@ -75,15 +76,11 @@ class Trainer:
     def play_round(self) -> None:
         set_random_seed(self._seed_at(self.done))
         self.model.action_space.seed(self._seed_at(self.done))
-        if self.done < self.imitation:
-            self._imitate()
-        else:
-            self.model.learn(
-                _ROUND * self.env.num_envs, reset_num_timesteps=False, log_interval=None
-            )
+        self.model.learn(_ROUND * self.env.num_envs, reset_num_timesteps=False, log_interval=None)
 
     def weights(self) -> dict[str, Array]:
-        return {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
+        scorer = {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
+        return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
 
     def state(self) -> dict[str, Array]:
         arrays = dict(self._arrays())
@@ -119,27 +116,7 @@ class Trainer:
         return arrays
 
     def _left(self) -> float:
-        return 1 - (self.done - self.imitation) / max(self.steps - self.imitation, 1)
+        return 1 - self.done / self.steps
 
     def _seed_at(self, step: int) -> int:
         return int(np.random.SeedSequence([self.seed, step]).generate_state(1)[0])
-
-    def _imitate(self) -> None:
-        """DAgger (Ross, Gordon and Bagnell): the policy plays, and learns what OCL would do."""
-        policy, obs = self.model.policy, self.env.reset()
-        policy.optimizer.param_groups[0]["lr"] = 5e-3 * max(1 - self.done / self.imitation, 0.05)
-        for _ in range(_ROUND):
-            batch = torch.as_tensor(obs)
-            scores = policy.mlp_extractor.forward_actor(batch)
-            columns = policy.mlp_extractor.features + HIDDEN_COLUMNS
-            shares = batch.view(len(obs), -1, columns)[..., TRUE_SHARE]
-            # Experts that are nearly as good as OCL's choice share the label; padding gets none.
-            label = torch.softmax((20 * shares).masked_fill(scores.detach() < -1e8, -torch.inf), 1)
-            policy.optimizer.zero_grad()
-            torch.nn.functional.cross_entropy(scores, label).backward()  # type: ignore[no-untyped-call]
-            policy.optimizer.step()
-            noise = -torch.empty_like(scores).exponential_().log()
-            obs = np.asarray(
-                self.env.step((scores.detach() + 0.3 * noise).argmax(dim=1).numpy())[0]
-            )
-            self.model.num_timesteps += len(obs)

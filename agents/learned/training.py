@@ -36,7 +36,7 @@ def train(
     steps: int,
     seed: int,
     observation: str,
-    imitation: int,
+    residual: bool,
     horizon: int | None,
     progress: Callable[[int, int], None],
 ) -> dict[str, float]:
@@ -44,9 +44,9 @@ def train(
     one_of("algo", algo, ("ppo", "a2c", "dqn"))
     num_blocks(observation)
     whole_number("seed", seed)
-    whole_number("imitate", imitation, 0, whole_number("steps", steps, 1))
-    if imitation and algo == "dqn":
-        raise ValueError("imitation needs a policy to teach; use it with ppo or a2c")
+    whole_number("steps", steps, 1)
+    if residual and observation != "extended":
+        raise ValueError("--residual corrects `adaptive`, which needs --observation extended")
     problems = {name: _problems(source, horizon) for name, source in sources.items()}
     with needs_extra("rl"):
         import torch
@@ -61,13 +61,13 @@ def train(
         "horizons": [p.horizon for group in problems.values() for p in group],
         "algo": algo,
         "steps": steps,
-        "imitate": imitation,
+        "residual": residual,
         "observation": observation,
         "seed": seed,
     }
     with run_folder(out, "train", FORMAT_VERSION, settings):
         flat = [problem for group in problems.values() for problem in group]
-        run = _Run(Trainer(flat, algo, observation, steps, imitation, seed), flat, out)
+        run = _Run(Trainer(flat, algo, observation, steps, residual, seed), flat, out)
         with _deferred_interrupt() as interrupted:
             run.save()
             while run.trainer.done < steps and not interrupted.is_set():
@@ -105,14 +105,11 @@ class _Run:
     def advance(self) -> None:
         trainer, before = self.trainer, self.trainer.done
         trainer.play_round()
-        imitated = before < trainer.imitation <= trainer.done
-        if imitated:
-            write_arrays(self.out / "imitation.npz", agent.FORMAT_VERSION, trainer.weights())
         points = [
             min(done * _CURVE_POINTS // trainer.steps, _CURVE_POINTS)
             for done in (before, trainer.done)
         ]
-        if imitated or points[0] < points[1]:
+        if points[0] < points[1]:
             self._measure()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self.save()

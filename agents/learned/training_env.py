@@ -1,10 +1,10 @@
 """The game as `discovery train` shows it to the learner: less noisy, and on one time scale.
 
 - Problems with different K run side by side, padded to the largest.
-- One decision pulls its expert 1 + n/8 times, so long horizons take few decisions, and each
+- One decision pulls its expert 1 + n/16 times, so long horizons take few decisions, and each
   decision changes the counts enough to matter.
-- The reward is the chosen expert's true missing mass less 0.9 of the largest, not the random finds.
-- Each expert's true missing mass follows its features, for the critic and for imitation.
+- The reward is a regret in true missing mass, not the random finds; see `_decide`.
+- Each expert's true missing mass follows its features, for the critic.
 - Episodes are staggered, so that a batch holds every stage of the game.
 """
 
@@ -13,64 +13,74 @@ from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
-import numba
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.learned.policy import HIDDEN_COLUMNS, PRESENT, TRUE_LEVEL, TRUE_SHARE
+from agents.adaptive import Constants, compiled_indices
+from agents.learned.policy import (
+    BEST_SURPLUS,
+    HIDDEN_COLUMNS,
+    PRESENT,
+    PRIOR,
+    TRUE_SHARE,
+    TRUE_SURPLUS,
+)
 from agents.learned.vec_env import OneBatch
 from discovery_env import Family, Problem
-from discovery_env.arrays import Array, Floats, Ints, Mask
+from discovery_env.arrays import Array, Floats, Ints, Mask, compiled
 from discovery_env.checks import require_memory
-from discovery_env.dynamics import State, pull
+from discovery_env.dynamics import State, begin_lanes, pull
 from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
 from discovery_env.lanes import Lanes, bind
 from discovery_env.observation import PULLS
 from discovery_env.problems.packing import Packed
 
-_REPEAT = 8
-# At 1 the reward is the greedy regret, which punishes a late start on a good expert for longer
-# than it matters. At 0 it is the expected finds, in whose variance the signal drowns.
-_BASELINE = 0.9
+_REPEAT = 16
+_CONSTANTS = tuple(Constants())
+_LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
 
 
 class TrainingEnv(OneBatch):
     render_mode = None
 
     def __init__(
-        self, problems: Sequence[Problem | Family], num_envs: int, observation: str, seed: int
+        self,
+        problems: Sequence[Problem | Family],
+        num_envs: int,
+        observation: str,
+        residual: bool,
+        seed: int,
     ) -> None:
         self._shared, self._size = self, -(-num_envs // len(problems))
-        self._groups = [Lanes(self._size, p, None, True, observation, "train") for p in problems]
-        self._decide, self._observe = [], []
-        for lanes in self._groups:
-            fixed = (lanes.source._packed, lanes.state, _worth(lanes.source))
-            self._decide.append(bind(_decide, fixed, "i8[::1], f4[::1], b1[::1]"))
-            self._observe.append(bind(_observe, (*fixed[1:], lanes.horizon), "f4[:, :, ::1],"))
         experts = max(problem.num_experts for problem in problems)
-        self._shape = (
-            self._size * len(problems),
-            experts,
-            NUM_FEATURES[observation] + HIDDEN_COLUMNS,
-        )
+        columns = NUM_FEATURES[observation] + HIDDEN_COLUMNS
+        self._shape = (self._size * len(problems), experts, columns)
         require_memory(
             1600 * math.prod(self._shape), f"training on {experts} experts", "Use fewer."
         )
-        space = gym.spaces.Box(-LIMIT, LIMIT, (experts * self._shape[2],), np.float32)
+        space = gym.spaces.Box(-LIMIT, LIMIT, (experts * columns,), np.float32)
         super().__init__(self._shape[0], space, gym.spaces.Discrete(experts))
+
+        self._arrays: dict[str, Array] = {}
+        self._decide, self._observe = [], []
         rng = np.random.default_rng([seed, 1])
-        for lanes in self._groups:
-            lanes.state.lanes["stream"] = rng.integers(2**63, size=self._size)
-            lanes.begin(np.ones(self._size, np.bool_))
-            lanes.state.lanes["left"] = rng.integers(1, lanes.horizon + 1, self._size)
+        for g, problem in enumerate(problems):
+            lanes = Lanes(self._size, problem, None, True, observation, "train")
+            state, oracle = lanes.state, np.zeros((self._size, 2))
+            fixed = (problem._packed, state, oracle, problem.horizon)
+            state.lanes["stream"] = rng.integers(2**63, size=self._size)
+            for j in range(self._size):
+                _begin(*fixed, j)
+            state.lanes["left"] = rng.integers(1, problem.horizon + 1, self._size)
+            self._decide.append(bind(_decide, fixed, "i8[::1], f4[::1], b1[::1]"))
+            self._observe.append(bind(_observe, (*fixed[1:], residual), "f4[:, :, ::1],"))
+            self._arrays |= {
+                f"{g}.{k}": v for k, v in (state._asdict() | {"oracle": oracle}).items()
+            }
 
     def arrays(self) -> dict[str, Array]:
         """The whole state, by name. Writing into the arrays restores it."""
-        return {
-            f"{g}.{name}": array
-            for g, lanes in enumerate(self._groups)
-            for name, array in lanes.state._asdict().items()
-        }
+        return self._arrays
 
     def reset(self) -> Array:
         """The episodes under way go on, so that training can stop and resume anywhere."""
@@ -81,63 +91,84 @@ class TrainingEnv(OneBatch):
 
     def step_wait(self) -> VecEnvStepReturn:
         rewards, ended = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, np.bool_)
-        parts = (
-            self._by_group(self._actions.astype(np.int64)),
-            self._by_group(rewards),
-            self._by_group(ended),
-        )
-        for lanes, decide, actions, reward, over in zip(
-            self._groups, self._decide, *parts, strict=True
-        ):
-            if decide(actions, reward, over):
-                lanes.begin(over)
+        arrays: list[Array] = [self._actions.astype(np.int64), rewards, ended]
+        for decide, *parts in zip(self._decide, *map(self._by_group, arrays), strict=True):
+            decide(*parts)
         return self.reset(), rewards, ended, [{} for _ in range(self.num_envs)]
 
     def _by_group(self, array: Array) -> Any:
-        return array.reshape(len(self._groups), self._size, *array.shape[1:])
+        return array.reshape(-1, self._size, *array.shape[1:])
 
 
-def _worth(source: Problem | Family) -> Floats:
-    """For each instance, rough finds per pull and per decision, which put all on one scale."""
-    size, horizon = source.num_experts, source.horizon
-    decisions = size * _REPEAT * np.log1p(horizon / (size * _REPEAT))
-    worth = []
-    for problem in source.instances if isinstance(source, Family) else [source]:
-        mass = np.bincount(problem._experts, problem._probabilities, size) + 1e-30
-        finds = problem.expected_finds(horizon * mass / mass.sum()) + 1
-        worth.append((finds / horizon, finds / decisions))
-    return np.array(worth)
+# These call compiled code in other files, whose changes a disk cache would miss.
+_uncached = compiled(cache=False)
 
 
-# These two call compiled code in other files, whose changes a disk cache would miss.
+@_uncached
+def _begin(packed: Packed, state: State, oracle: Floats, horizon: int, j: int) -> None:
+    """Start an episode in lane j, after letting OCL play the same draws."""
+    lane, only = state.lanes[j], np.arange(len(oracle)) == j
+    stream = lane["stream"]
+    begin_lanes(packed, state, only, horizon, True)
+    for _ in range(horizon):
+        pull(packed, state, j, state.missing_mass[j].argmax())
+    oracle[j, _LEVEL], oracle[j, _FINDS] = state.missing_mass[j].max(), lane["found"] + 5
+    lane["stream"] = stream
+    begin_lanes(packed, state, only, horizon, True)
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@_uncached
 def _decide(
-    packed: Packed, state: State, worth: Floats, actions: Ints, rewards: Array, ended: Mask
-) -> bool:
+    packed: Packed,
+    state: State,
+    oracle: Floats,
+    horizon: int,
+    actions: Ints,
+    rewards: Array,
+    ended: Mask,
+) -> None:
+    """Pull, and charge for the missing mass that the pulls forgo.
+
+    Mass below OCL's final level is lost for good, and is charged in full. Mass above it is only
+    put off, since a better expert can be asked later; its charge grows as the horizon nears.
+    """
     size = state.missing_mass.shape[1]
+    decisions = size * _REPEAT * math.log1p(horizon / (size * _REPEAT))
     for j in range(len(actions)):
-        action, lane = actions[j] % size, state.lanes[j]  # DQN explores among the padding too
+        lane, mass = state.lanes[j], state.missing_mass[j]
+        action = actions[j] % size  # DQN explores among the padding too
         repeats = 1 + int(state.counts[j, PULLS * size + action]) // _REPEAT
         regret = 0.0
         for _ in range(min(repeats, lane["left"])):
-            regret += _BASELINE * state.missing_mass[j].max() - state.missing_mass[j, action]
+            best = mass.max()
+            level = min(max(oracle[j, _LEVEL], mass[action]), best)
+            urgency = 0.6 + 0.4 * (1 - lane["left"] / horizon) ** 2
+            regret += level - mass[action] + urgency * (best - level)
             pull(packed, state, j, action)
-        rewards[j], ended[j] = -0.1 * regret / worth[lane["instance"], 1], lane["left"] == 0
-    return bool(ended.any())
+        # Where finds are many, shortfalls are small, and would otherwise teach little.
+        finds = oracle[j, _FINDS]
+        rewards[j] = -0.2 * regret * decisions / finds * (finds / (16 * size)) ** 0.25
+        ended[j] = lane["left"] == 0
+        if ended[j]:
+            _begin(packed, state, oracle, horizon, j)
 
 
-@numba.njit  # type: ignore[untyped-decorator]
-def _observe(state: State, worth: Floats, horizon: int, out: Array) -> None:
+@_uncached
+def _observe(state: State, oracle: Floats, horizon: int, residual: bool, out: Array) -> None:
     lanes, size = state.missing_mass.shape
     features = np.empty((lanes, size, out.shape[2] - HIDDEN_COLUMNS), np.float32)
-    fill_features(state.counts, np.full(lanes, float(horizon)), features)
+    horizons, prior = np.full(lanes, float(horizon)), np.ones((lanes, size))
+    fill_features(state.counts, horizons, features)
+    if residual:
+        prior = compiled_indices(state.counts.reshape(lanes, -1, size), horizons, _CONSTANTS)
     for j in range(lanes):
-        largest = state.missing_mass[j].max() + 1e-30
+        mass, level, scale = state.missing_mass[j], oracle[j, _LEVEL], horizon / oracle[j, _FINDS]
+        best, favourite = mass.max() + 1e-30, prior[j].max()
         for i in range(size):
             for f in range(features.shape[2]):
                 out[j, i, f] = features[j, i, f]
             out[j, i, PRESENT] = 1
-            out[j, i, TRUE_SHARE] = state.missing_mass[j, i] / largest
-            out[j, i, TRUE_LEVEL] = min(largest / worth[state.lanes[j]["instance"], 0], LIMIT)
+            out[j, i, PRIOR] = max(math.log(prior[j, i] / favourite), -LIMIT)
+            out[j, i, TRUE_SHARE] = mass[i] / best
+            out[j, i, TRUE_SURPLUS] = min((mass[i] - level) * scale, LIMIT)
+            out[j, i, BEST_SURPLUS] = min((best - level) * scale, LIMIT)

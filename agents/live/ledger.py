@@ -70,12 +70,10 @@ class Ledger:
 
     def __init__(self, search: Search) -> None:
         self.result = Discovery(search)
-        self.drawn = dict.fromkeys(search.experts, 0)
         self.waiting: dict[Any, list[Any]] = {}  # items under test, and who has drawn them
 
     def draw(self, expert: Any, item: Any) -> bool:
         """Record a draw, and return whether its item needs a test."""
-        self.drawn[expert] += 1
         search = self.result.search
         if item is None or item in self.result.failed:
             search.tell(expert, None)

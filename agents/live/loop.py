@@ -1,6 +1,5 @@
 """`discover`: the whole loop, for experts and a test that are functions."""
 
-import inspect
 import math
 import os
 import queue
@@ -12,14 +11,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from agents.live.draws import Draws, Expert
 from agents.live.journal import Journal, open_journal
 from agents.live.ledger import Discovery, Ledger, failure, run_test
 from agents.live.search import Search, plain_item
 from discovery_env.checks import real_number, whole_number
-
-Expert = Callable[..., Any]
 
 
 def discover(
@@ -67,46 +63,25 @@ def discover(
     if in_flight is None:
         in_flight = 2 * (getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
     seed, in_flight = whole_number("seed", seed), whole_number("in_flight", in_flight, 1)
-    draws = {plain_item(name): _Draws(f, seed, i) for i, (name, f) in enumerate(named.items())}
+    draws = {plain_item(name): Draws(f, seed, i) for i, (name, f) in enumerate(named.items())}
     ledger = Ledger(Search(list(draws), budget, agent, seed))
     with ExitStack() as stack:
         log = None
         if journal is not None:
             log = stack.enter_context(open_journal(Path(journal), list(draws), seed))
-            _replay(log, ledger, journal)
+            _replay(log, ledger, draws, journal)
         loop = _Loop(ledger, draws, is_interesting, executor, log, progress)
         stack.callback(loop.abandon)
         loop.run(deadline, in_flight)
     return ledger.result
 
 
-class _Draws:
-    """One expert's draws, addressed by their number, so that a resumed search repeats none."""
-
-    def __init__(self, function: Expert, seed: int, place: int) -> None:
-        self._function = function
-        try:
-            self._takes_rng = any(
-                p.name == "rng" or (p.default is p.empty and p.kind is not p.VAR_KEYWORD)
-                for p in list(inspect.signature(function).parameters.values())[:1]
-            )
-        except ValueError:  # a built-in with no signature
-            self._takes_rng = False
-        self._bits = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(place,)))
-        self._rng, self._state = np.random.Generator(self._bits), self._bits.state
-
-    def __getitem__(self, n: int) -> Any:
-        self._state["state"]["counter"][2] = n  # each draw has 2^128 blocks to itself
-        self._bits.state = self._state
-        item = self._function(self._rng) if self._takes_rng else self._function()
-        return None if item is None else plain_item(item)
-
-
-def _replay(log: Journal, ledger: Ledger, path: object) -> None:
+def _replay(log: Journal, ledger: Ledger, draws: dict[Any, Draws], path: object) -> None:
     search = ledger.result.search
     for record in log.records():
         if "draw" in record:
             search._open_ask(search._expert(record["draw"]))
+            draws[record["draw"]].skip(record["item"])
             ledger.draw(record["draw"], record["item"])
         elif record["test"] in ledger.waiting:
             ledger.settle(record["test"], record)
@@ -120,7 +95,7 @@ class _Loop:
     def __init__(
         self,
         ledger: Ledger,
-        draws: dict[Any, _Draws],
+        draws: dict[Any, Draws],
         is_interesting: Callable[[Any], Any],
         executor: Executor | None,
         log: Journal | None,
@@ -153,7 +128,7 @@ class _Loop:
         ledger.result.stopped_by = "time_limit"
 
     def draw(self, expert: Any) -> None:
-        item = self.draws[expert][self.ledger.drawn[expert]]
+        item = next(self.draws[expert])
         if self.log is not None:
             self.log.append({"draw": expert, "item": item})
         if self.ledger.draw(expert, item):

@@ -1,5 +1,7 @@
 """Finding a column by name, and holding one in little memory."""
 
+import re
+import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -10,10 +12,17 @@ import numpy as np
 from discovery_env.arrays import Array, Ints
 from discovery_env.checks import suggestion
 
+_SPACES = re.compile("[ \u00a0\u202f]+")
+
+
+def tidy(text: str) -> str:
+    """One spelling for names that look the same: plain single spaces, and composed accents."""
+    return unicodedata.normalize("NFC", _SPACES.sub(" ", text.strip()))
+
 
 def heading(name: object) -> str:
     """A column's name, without regard to letter case or stray spaces."""
-    return " ".join(str(name).casefold().split())
+    return tidy(str(name)).casefold()
 
 
 def find_column(header: Sequence[str], name: object) -> int:
@@ -42,6 +51,9 @@ class Coded:
         """The distinct trimmed texts in order of first appearance, and each cell's index."""
         raw, codes = list(self._code_of), np.asarray(self._codes)
         texts = list(map(str.strip, raw))
+        joined = "\n".join(texts)
+        if "  " in joined or not joined.isascii():
+            texts = list(map(tidy, texts))
         if texts == raw:
             return texts, codes
         distinct, merged = Coded(texts).trimmed()

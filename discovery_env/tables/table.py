@@ -9,6 +9,7 @@ from discovery_env.arrays import Floats, Ints, Mask
 from discovery_env.checks import suggestion
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
+from discovery_env.tables.columns import tidy
 from discovery_env.tables.sources import Cells
 from discovery_env.tables.values import as_text
 from discovery_env.text import printable
@@ -41,7 +42,7 @@ class Table:
             )
         mask = self.interesting
         if interesting is not None:
-            wanted = {as_text(item).strip() for item in interesting}
+            wanted = {tidy(as_text(item)) for item in interesting}
             if unknown := sorted(wanted.difference(self.item_names)):
                 if len(unknown) == len(wanted):
                     hint = suggestion(unknown[0], self.item_names[:5000])

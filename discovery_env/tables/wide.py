@@ -69,6 +69,8 @@ def _pop_labels(grid: Grid, cells: Cells, row_labels: bool | None) -> list[str] 
         grid.pop_column(0)
     if row_labels or corner_is_blank or grid.mostly_text(0) or names_things(grid.header[0]):
         return grid.pop_column(0)
+    if names_things(grid.header[-1]) and grid.mostly_text(-1):
+        return grid.pop_column(len(grid.header) - 1)
     first = [grid.texts[code] for code in grid.codes[:1000, 0].tolist()]
     if (
         len(first) > 4

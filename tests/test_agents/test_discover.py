@@ -80,6 +80,13 @@ def test_a_journal_cut_at_any_byte_resumes_to_the_same_search(tmp_path):
         assert len(tested) == whole.count(b'"test"') - done
 
 
+def test_an_expert_with_its_own_seed_does_not_start_over(tmp_path):
+    for budget in (4, 7):
+        counter = iter(range(99))
+        result = agents.discover([lambda c=counter: next(c)], bool, budget, journal=tmp_path / "j")
+    assert result.found == [1, 2, 3, 4, 5, 6]
+
+
 def test_sigkill_loses_no_finished_test(spawn, tmp_path):
     path = tmp_path / "journal.jsonl"
     program = (

@@ -17,6 +17,7 @@ from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
 from agents.learned.trainer import Trainer
 from discovery_env import DiscoveryEnv, paper_problem
 from discovery_env.files import write_arrays
+from discovery_env.problems.catalogue import resolve
 from discovery_env.wrappers import ScaleFree
 
 SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")
@@ -64,6 +65,7 @@ def test_our_policies_are_equivariant_and_serve_any_k(algorithm, policy, tmp_pat
     model = algorithm(
         policy, ScaleFree(DiscoveryEnv()), seed=0, policy_kwargs={"width": 16}, **options
     )
+    torch.nn.init.normal_(model.policy.scorer.score.weight)
     rng = np.random.default_rng(0)
     features, order = rng.normal(size=(50, 7, 12)).astype(np.float32), rng.permutation(7)
     plain, shuffled = (
@@ -80,19 +82,20 @@ def test_our_policies_are_equivariant_and_serve_any_k(algorithm, policy, tmp_pat
 
 
 def test_the_shipped_weights_act_as_the_torch_policy():
-    env = SB3VecEnv("Discovery-Zipf-v0", 64, observation="extended", scale_free=True)
-    agent, model = agents.Learned(), PPO(ExpertPolicy, env)
-    model.policy.scorer.load_state_dict({k: torch.tensor(w) for k, w in agent.weights.items()})
-    raw = gym.make_vec("Discovery-Zipf-v0", 64, observation="extended")
-    agent.reset(raw)
-    env.seed(0)
-    features, (obs, _) = env.reset(), raw.reset(seed=0)
+    family, agent = resolve("Discovery-Zipf-v0", "test"), agents.Learned()
+    trainer = Trainer([family], "ppo", "extended", 1, residual=True, seed=0)
+    policy, env = trainer.model.policy, trainer.env
+    policy.scorer.load_state_dict(
+        {name: torch.tensor(w) for name, w in agent.weights.items() if name != "residual"}
+    )
+    agent.reset(DiscoveryEnv(family, observation="extended"))
+    obs, lanes = env.reset(), range(env.num_envs)
     for _ in range(300):
-        ours, theirs = agent.act(obs), model.predict(features, deterministic=True)[0]
+        ours = agent.act(env.arrays()["0.counts"])
+        logits = policy.get_distribution(torch.tensor(obs)).distribution.logits.detach()
         # The two may differ only between experts that the torch policy rates the same.
-        logits = model.policy.get_distribution(torch.tensor(features)).distribution.logits.detach()
-        assert (logits[range(64), theirs] - logits[range(64), ours]).max() < 1e-4
-        features, obs = env.step(ours)[0], raw.step(ours)[0]
+        assert (logits.amax(dim=1) - logits[lanes, ours]).max() < 1e-4
+        obs = env.step(ours)[0]
 
 
 def test_the_shipped_agent_is_small_and_needs_no_torch():
@@ -148,11 +151,11 @@ def test_a_recurrent_model_keeps_its_state(tmp_path):
     ).all()
 
 
-@pytest.mark.parametrize(("algo", "imitation"), [("ppo", 8000), ("a2c", 0), ("dqn", 0)])
-def test_training_that_resumes_equals_training_that_does_not(algo, imitation):
+@pytest.mark.parametrize(("algo", "residual"), [("ppo", True), ("a2c", False), ("dqn", False)])
+def test_training_that_resumes_equals_training_that_does_not(algo, residual):
     def trainer():
         problems = [paper_problem(30), paper_problem(20, [0.5, 0.1])]
-        return Trainer(problems, algo, "basic", 30_000, imitation, seed=1)
+        return Trainer(problems, algo, "extended", 30_000, residual, seed=1)
 
     straight, state = trainer(), None
     start = straight.weights()

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,7 @@ MESSES = {
     "empty rows": lambda text: "\n" + text.replace("\n", "\n,,\n"),
     "empty columns": lambda text: "".join(f",{x.replace(',', ',,')},\n" for x in text.splitlines()),
     "stray spaces": lambda text: text.replace(",", " , ").replace("elm", "elm\u00a0", 1),
+    "inner spaces": lambda text: text.replace("Chêne vert", "Che\u0302ne\u00a0 vert"),
     "header case": lambda text: text.replace("species", "SPECIES"),
     "empty zeros": lambda text: text.replace(",0", ","),
     "sep line": lambda text: "sep=;\n" + text.replace(",", ";"),
@@ -77,6 +79,7 @@ def test_messy_files_read_as_the_clean_one(read, mess):
         '"North" "South"\n"Chêne vert" 3 0\n"elm" 1 2\n"ash" 0 4\n"yew" 2 1\n',
         "North South\n'x' 3,0 0\nelm 1,0 2\nash 0,0 4\nyew 2,0 1".replace("'x'", '"Chêne vert"'),
         ",species,North,South\n0,Chêne vert,3,0\n1,elm,1,2\n2,ash,0,4\n3,yew,2,1\n",
+        "North,South,species\n3,0,Chêne vert\n1,2,elm\n0,4,ash\n2,1,yew\n",
         "plot,Chêne vert,elm,ash,yew\nNorth,3,1,0,2\nSouth,0,2,4,1\n",
     ],
 )
@@ -123,7 +126,7 @@ def test_data_frames():
 
 @given(st.lists(st.tuples(st.integers(1, 3), st.text('ab,;" é\n', max_size=4)), min_size=1))
 def test_any_records_are_counted(tmp_path, records):
-    records = [(str(plot), f"<{name}>") for plot, name in records]
+    records = [(str(plot), f"<{re.sub(' +', ' ', name)}>") for plot, name in records]
     with (path := tmp_path / "log.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("plot", "species"), *records])
     table = read_table(path, expert_column="plot", item_column="species")

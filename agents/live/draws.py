@@ -1,0 +1,50 @@
+"""One real expert's draws, such that a resumed search repeats none of them."""
+
+import inspect
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.live.search import plain_item
+
+Expert = Callable[..., Any]
+
+
+class Draws:
+    def __init__(self, function: Expert, seed: int, place: int) -> None:
+        self._function, self._takes_rng = function, _takes_rng(function)
+        self._bits = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(place,)))
+        self._rng, self._state = np.random.Generator(self._bits), self._bits.state
+        self._count = 0
+        self._earlier: deque[Any] = deque()
+
+    def skip(self, item: Any) -> None:
+        """Pass over a draw that an earlier run made."""
+        self._count += 1
+        if not self._takes_rng:
+            self._earlier.append(item)
+
+    def __next__(self) -> Any:
+        self._state["state"]["counter"][2] = self._count  # each draw has 2^128 blocks to itself
+        self._bits.state = self._state
+        self._count += 1
+        item = self._call()
+        # A function with a seed of its own starts over in a new process: let it catch up.
+        while self._earlier and self._earlier.popleft() == item:
+            item = self._call()
+        self._earlier.clear()
+        return item
+
+    def _call(self) -> Any:
+        item = self._function(self._rng) if self._takes_rng else self._function()
+        return None if item is None else plain_item(item)
+
+
+def _takes_rng(function: Expert) -> bool:
+    try:
+        first = next(iter(inspect.signature(function).parameters.values()))
+    except (ValueError, StopIteration):  # a built-in with no signature, or no parameter
+        return False
+    return first.name == "rng" or (first.default is first.empty and first.kind != first.VAR_KEYWORD)
