@@ -95,6 +95,4 @@ def _print_search(result: Discovery) -> None:
         )
     if result.failed:
         first = next(iter(result.failed.values()))
-        note(
-            f"warning: {len(result.failed):,} simulations failed (see journal.jsonl), as in: {first}"
-        )
+        note(f"warning: {len(result.failed):,} simulations failed, as with {first}")

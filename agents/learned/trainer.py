@@ -17,8 +17,11 @@ from discovery_env.arrays import Array
 
 _LANES = 256
 _ROUND = 32  # steps of each lane
+# A correction is learned with sampled actions and a surrogate reward, and played greedily for
+# finds. On validation problems, the whole of it did worse than a part.
+_KEPT = 1 / 3
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-_PPO = {"n_steps": _ROUND, "batch_size": 1024, "n_epochs": 1, "gamma": 0.996, "gae_lambda": 0.85}
+_PPO = {"n_steps": _ROUND, "batch_size": 1024, "n_epochs": 1, "gamma": 0.995, "gae_lambda": 0.85}
 _A2C = {"n_steps": 4, "gamma": 0.99, "normalize_advantage": True, "use_rms_prop": False}
 _DQN = {
     "buffer_size": 65_536,
@@ -29,7 +32,7 @@ _DQN = {
 }
 # The algorithm, its policy, its first learning rate, and the rest of its settings.
 _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
-    "ppo": (PPO, ExpertPolicy, 7e-4, _PPO),
+    "ppo": (PPO, ExpertPolicy, 5e-4, _PPO),
     "a2c": (A2C, ExpertPolicy, 1.5e-3, _A2C),
     "dqn": (DQN, ExpertQPolicy, 1e-3, _DQN),
 }
@@ -80,6 +83,8 @@ class Trainer:
 
     def weights(self) -> dict[str, Array]:
         scorer = {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
+        if self.residual:
+            scorer["score.weight"] *= _KEPT
         return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
 
     def state(self) -> dict[str, Array]:

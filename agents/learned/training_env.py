@@ -1,7 +1,7 @@
 """The game as `discovery train` shows it to the learner: less noisy, and on one time scale.
 
 - Problems with different K run side by side, padded to the largest.
-- One decision pulls its expert 1 + n/16 times, so long horizons take few decisions, and each
+- One decision pulls its expert 1 + n/8 times, so long horizons take few decisions, and each
   decision changes the counts enough to matter.
 - The reward is a regret in true missing mass, not the random finds; see `_decide`.
 - Each expert's true missing mass follows its features, for the critic.
@@ -35,7 +35,7 @@ from discovery_env.lanes import Lanes, bind
 from discovery_env.observation import PULLS
 from discovery_env.problems.packing import Packed
 
-_REPEAT = 16
+_REPEAT = 8
 _CONSTANTS = tuple(Constants())
 _LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
 
@@ -127,10 +127,9 @@ def _decide(
     rewards: Array,
     ended: Mask,
 ) -> None:
-    """Pull, and charge for the missing mass that the pulls forgo.
+    """Pull, and charge the gap between the largest missing mass and the chosen expert's.
 
-    Mass below OCL's final level is lost for good, and is charged in full. Mass above it is only
-    put off, since a better expert can be asked later; its charge grows as the horizon nears.
+    The expected finds would be the unbiased reward, but the signal drowns in their variance.
     """
     size = state.missing_mass.shape[1]
     decisions = size * _REPEAT * math.log1p(horizon / (size * _REPEAT))
@@ -140,10 +139,7 @@ def _decide(
         repeats = 1 + int(state.counts[j, PULLS * size + action]) // _REPEAT
         regret = 0.0
         for _ in range(min(repeats, lane["left"])):
-            best = mass.max()
-            level = min(max(oracle[j, _LEVEL], mass[action]), best)
-            urgency = 0.6 + 0.4 * (1 - lane["left"] / horizon) ** 2
-            regret += level - mass[action] + urgency * (best - level)
+            regret += mass.max() - mass[action]
             pull(packed, state, j, action)
         # Where finds are many, shortfalls are small, and would otherwise teach little.
         finds = oracle[j, _FINDS]
