@@ -1,6 +1,6 @@
 """Stock PPO and DQN beside ours on Discovery-v0, with three training seeds each.
 
-All see hapaxes and pulls only, and use one thread. It takes about 20 minutes.
+All see hapaxes and pulls only, and use one thread. It takes about 40 minutes.
 """
 
 import tempfile
