@@ -25,25 +25,28 @@ class GoodUCB(Agent):
         self.c = real_number("c", c)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        return _highest_bound(counts.hapaxes, counts.pulls, self.c)
+        # With lanes along the rows, the loops over them compile to vector instructions.
+        return _highest_bound(counts.hapaxes.T.copy(), counts.pulls.T.copy(), self.c)
 
 
 @compiled()
 def _highest_bound(hapaxes: Array, pulls: Array, c: float) -> Ints:
-    num_lanes, num_experts = pulls.shape
-    actions = np.zeros(num_lanes, np.int64)
-    last_t = log_4t = 0.0
-    for lane in range(num_lanes):
-        t = 1.0
-        for i in range(num_experts):
-            t += pulls[lane, i]
-        if t != last_t:  # lanes are mostly in step, and the logarithm is slow
-            last_t, log_4t = t, math.log(4 * t)
-        best, highest = 0, -math.inf
-        for i in range(num_experts):
-            n = np.float64(pulls[lane, i])
-            bound = hapaxes[lane, i] / n + c * math.sqrt(log_4t / n) if n > 0 else math.inf
-            if bound > highest:
-                best, highest = i, bound
-        actions[lane] = best
-    return actions
+    num_experts, num_lanes = pulls.shape
+    t = np.ones(num_lanes)
+    for i in range(num_experts):
+        for lane in range(num_lanes):
+            t[lane] += pulls[i, lane]
+    log_4t = np.empty(num_lanes)
+    for lane in range(num_lanes):  # lanes are mostly in step, and the logarithm is slow
+        in_step = lane > 0 and t[lane] == t[lane - 1]
+        log_4t[lane] = log_4t[lane - 1] if in_step else math.log(4 * t[lane])
+
+    best, highest = np.zeros(num_lanes, np.int64), np.full(num_lanes, -math.inf)
+    for i in range(num_experts):
+        for lane in range(num_lanes):
+            n = np.float64(pulls[i, lane])
+            bound = hapaxes[i, lane] / n + c * math.sqrt(log_4t[lane] / n)
+            bound = bound if n > 0 else math.inf
+            best[lane] += (i - best[lane]) * (bound > highest[lane])
+            highest[lane] = max(bound, highest[lane])
+    return best

@@ -54,10 +54,11 @@ def open_source(
         raise ValueError("this is a folder; name a table in it")
     if not path.exists():
         raise FileNotFoundError(f"there is no file {str(path)!r}; check the path")
-    with path.open("rb") as file:
-        too_large = path.stat().st_size > MAX_TEXT_BYTES
-        if too_large or len(data := file.read(MAX_TEXT_BYTES + 1)) > MAX_TEXT_BYTES:
-            raise ValueError("the file is over the limit of 1 GiB; sum its rows into counts first")
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise ValueError("the file is over the limit of 1 GiB; sum its rows into counts first")
+    if not path.is_file() and not path.is_fifo():
+        raise ValueError("this is a device, not a file")
+    data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _from_workbook(data, sheet, decimal)
     if sheet is not None:
