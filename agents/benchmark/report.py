@@ -33,7 +33,7 @@ def write_report(comparison: Comparison, path: Path, executor: Executor | None) 
         leaderboard=comparison._rows(list(plans)),
         failures=comparison.failures,
         legend=charts.shown_agents(comparison).items(),
-        problems=list(spread(_section, map(comparison._only, plans), plans)),
+        problems=list(spread(_section, [comparison._only(name) for name in plans], list(plans))),
     )
     write_atomically(path, page)
 
