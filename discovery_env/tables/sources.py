@@ -54,11 +54,12 @@ def open_source(
         raise ValueError("this is a folder; name a table in it")
     if not path.exists():
         raise FileNotFoundError(f"there is no file {str(path)!r}; check the path")
-    if path.stat().st_size > MAX_TEXT_BYTES:
-        raise ValueError("the file is over the limit of 1 GiB; sum its rows into counts first")
     if not path.is_file() and not path.is_fifo():
         raise ValueError("this is a device, not a file")
-    data = path.read_bytes()
+    size = path.stat().st_size if path.is_file() else MAX_TEXT_BYTES  # a pipe states no size
+    with path.open("rb") as file:
+        if size > MAX_TEXT_BYTES or len(data := file.read(size + 1)) > MAX_TEXT_BYTES:
+            raise ValueError("the file is over the limit of 1 GiB; sum its rows into counts first")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _from_workbook(data, sheet, decimal)
     if sheet is not None:

@@ -1,4 +1,5 @@
 import csv
+import os
 import re
 
 import numpy as np
@@ -199,6 +200,21 @@ def test_errors_name_the_cause_and_the_place(read, text, options, message):
 def test_a_long_table_is_never_read_as_wide(read, text):
     with pytest.raises(ValueError, match="expert_column"):
         read(text)
+
+
+@pytest.mark.skipif(not os.access("/dev/fd", os.R_OK), reason="pipes have no path here")
+@pytest.mark.parametrize("limit", [1000, 10])
+def test_a_pipe_is_read_within_the_limit(monkeypatch, limit):
+    monkeypatch.setattr(sources, "MAX_TEXT_BYTES", limit)
+    out, into = os.pipe()
+    os.write(into, WIDE.encode())
+    os.close(into)
+    with open(out, "rb"):
+        if limit > len(WIDE):
+            assert_clean(read_table(f"/dev/fd/{out}"))
+        else:
+            with pytest.raises(ValueError, match="over the limit"):
+                read_table(f"/dev/fd/{out}")
 
 
 def test_limits(read, monkeypatch, tmp_path):
