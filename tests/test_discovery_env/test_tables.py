@@ -209,7 +209,7 @@ def test_a_pipe_is_read_within_the_limit(monkeypatch, limit):
     out, into = os.pipe()
     os.write(into, WIDE.encode())
     os.close(into)
-    with open(out, "rb"):
+    with os.fdopen(out, "rb"):
         if limit > len(WIDE):
             assert_clean(read_table(f"/dev/fd/{out}"))
         else:
