@@ -1,0 +1,146 @@
+"""Records what a release promises, for `test_released.py` to hold later commits to.
+
+Run it with the release installed: python tests/released/record.py NEW_FOLDER
+"""
+
+import hashlib
+import importlib
+import inspect
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import typer
+
+import agents
+from agents.cli import app
+
+MODULES = (
+    *("discovery_env", "discovery_env.theory", "discovery_env.wrappers"),
+    *("agents", "agents.learned"),
+)
+TABLE = "species,north,south\noak,5,0\nelm,1,2\nash,0,4\nyew,2,1\nfir,1,0\n"
+BENCH = "bench Discovery-Zipf-v0 counts.csv --agent good-ucb:c=0.1 --agent pair=thompson "
+BENCH += "--agent pair=adaptive --episodes 6 --horizon 40 --seed 3 --out bench"
+TRAIN = (
+    "train Discovery-v0 --horizon 64 --observation extended --residual --steps 200000 --out train"
+)
+SCREEN = "screen case39 --order 2 --seed 1 --out screen --budget"
+EXPERTS = {"few": lambda rng: ("few", rng.integers(9)), "many": lambda rng: rng.random()}
+
+
+def parameters(function):
+    """Each parameter's name, kind and default."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def own_members(cls):
+    ours = [base for base in cls.__mro__ if base.__module__.startswith(MODULES)]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def surface():
+    """Each public name, with its parameters if it has any."""
+    names = {}
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            names[path] = parameters(thing) if callable(thing) else None
+            for member in own_members(thing) if inspect.isclass(thing) else ():
+                value = getattr(thing, member, None)
+                names[f"{path}.{member}"] = parameters(value) if inspect.isfunction(value) else None
+    return names
+
+
+def flags():
+    """Each command's flags and arguments, with whether each is required and takes a value."""
+    root = typer.main.get_command(app)
+    return {
+        f"{name} {flag}".strip(): [p.required, not getattr(p, "is_flag", False)]
+        for name, command in {"": root, **root.commands}.items()
+        for p in command.params
+        for flag in (*p.opts, *p.secondary_opts)
+    }
+
+
+def episode_digest(name):
+    """Every bit of one seeded episode, in each observation and each split."""
+    digest = hashlib.sha256()
+    for observation, split in (("basic", "train"), ("extended", "test")):
+        env = gym.make(name, observation=observation, split=split)
+        steps = [env.reset(seed=7)]
+        actions = np.random.RandomState(0).randint(env.action_space.n, size=env.unwrapped.horizon)
+        steps += map(env.step, actions)
+        for obs, *outcome, info in steps:
+            text = repr([*outcome, info["item"], info["found"]])
+            # The last bits of a mass depend on the processor's exp and pow.
+            digest.update(
+                obs.tobytes() + text.encode() + np.float32(info["missing_mass"]).tobytes()
+            )
+    return digest.hexdigest()[:16]
+
+
+def search(budget, journal):
+    def test(item):
+        if item == ("few", 3):
+            raise OSError("no licence")
+        return agents.Verdict(True, {"load": 2}) if isinstance(item, tuple) else item < 0.5
+
+    return agents.discover(EXPERTS, test, budget, journal=journal, seed=5)
+
+
+def _start(command):
+    return subprocess.Popen([sys.executable, "-m", "agents", *command.split()])
+
+
+def _record_folders():
+    Path("counts.csv").write_text(TABLE)
+    assert _start(BENCH).wait() == 0
+    assert _start(f"{SCREEN} 80").wait() == 0
+    shutil.copy("screen/dangerous.csv", "dangerous_at_80.csv")
+    shutil.rmtree("screen")
+    assert _start(f"{SCREEN} 40").wait() == 0
+    training = _start(TRAIN)
+    while not Path("train/checkpoint.npz").exists():
+        time.sleep(0.01)
+    time.sleep(3)
+    training.send_signal(signal.SIGINT)
+    assert training.wait() == 130
+    for pattern in ("*.png", "*.html", "*.lock"):
+        for path in Path().rglob(pattern):
+            path.unlink()
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir()
+    os.chdir(sys.argv[1])
+    _record_folders()
+    search(40, "journal.jsonl")
+    shutil.copy(Path(agents.learned.__file__).with_name("weights.npz"), "weights.npz")
+    promises = {
+        "surface": surface(),
+        "flags": flags(),
+        "episodes": {name: episode_digest(name) for name in gym.registry if "Discovery" in name},
+        "found": {
+            spec: agents.evaluate(spec, "Discovery-Overlap-v0", 20, 300).found.tolist()
+            for spec in ("adaptive", "learned:path=weights.npz", "learned:path=train")
+        },
+        "search": search(60, None).found,
+    }
+    for name, content in promises.items():
+        entries = content.items() if isinstance(content, dict) else [("found", content)]
+        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries)
+        Path(f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+    for path in Path().glob(".*.lock"):
+        path.unlink()
