@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from discovery_env.arrays import Floats, Ints
+from discovery_env._support.arrays import Floats, Ints
 from discovery_env.observation import Counts, num_blocks, observation_space
 
 Info = Mapping[str, Any]

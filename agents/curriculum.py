@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from discovery_env import Family, Problem
-from discovery_env.arrays import Floats, Ints
+from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.recipes import assemble, log_uniform, power_law
 
 # Experts and horizon.

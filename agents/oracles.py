@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.base import Agent, Info
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
-from discovery_env.arrays import Array, Ints
+from discovery_env._support.arrays import Array, Ints
 from discovery_env.problems.open_loop import open_loop_sequence
 
 

@@ -14,7 +14,7 @@ from agents.learned.sb3_agent import SB3Agent, load_zip
 from agents.oracles import OCL, OOL
 from agents.rivals import GTUCB, DiscountedUCB, Thompson
 from agents.uniform import Random, Uniform
-from discovery_env.checks import suggestion
+from discovery_env._support.checks import suggestion
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "adaptive": Adaptive,

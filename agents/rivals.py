@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent, Info
-from discovery_env.arrays import Array, Floats, Ints
-from discovery_env.checks import real_number
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.checks import real_number
 from discovery_env.observation import Counts
 
 

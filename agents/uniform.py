@@ -1,7 +1,7 @@
 """The two agents that ignore what was found."""
 
 from agents.base import Agent, Info
-from discovery_env.arrays import Ints
+from discovery_env._support.arrays import Ints
 from discovery_env.observation import Counts
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agents import SUITE, plotting
+from agents import SUITE
+from agents._support import plotting
 from agents.benchmark.suite import TUNED
 
 DRAWN = {

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env.arrays import Array, Floats, Ints, Mask, Observation, compiled
+from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation, compiled
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 from discovery_env.problems.packing import Packed
 

@@ -9,8 +9,8 @@ import numba
 import numpy as np
 
 from discovery_env import dynamics
-from discovery_env.arrays import Array, Mask
-from discovery_env.checks import require_memory, valid_horizon, whole_number
+from discovery_env._support.arrays import Array, Mask
+from discovery_env._support.checks import require_memory, valid_horizon, whole_number
 from discovery_env.observation import num_blocks, observation_space
 from discovery_env.problems.catalogue import ProblemLike, resolve
 from discovery_env.problems.family import Family

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from discovery_env.arrays import Array
-from discovery_env.checks import one_of
+from discovery_env._support.arrays import Array
+from discovery_env._support.checks import one_of
 
 HAPAXES, PULLS, DOUBLETONS, DISCOVERIES, HITS = range(5)
 BLOCKS = {"basic": 2, "extended": 5}

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from discovery_env.arrays import Array
-from discovery_env.checks import one_of
+from discovery_env._support.arrays import Array
+from discovery_env._support.checks import one_of
+from discovery_env._support.text import shorten
 from discovery_env.lanes import Lanes
 from discovery_env.observation import Counts
-from discovery_env.text import shorten
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 30}
 _HEADINGS = ("pulls", "hapaxes", "estimated mass", "true mass")

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from discovery_env.arrays import Observation
+from discovery_env._support.arrays import Observation
 from discovery_env.features import LIMIT, NUM_FEATURES, expert_features
 from discovery_env.observation import Counts
 

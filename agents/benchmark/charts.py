@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from agents._support.plotting import colour, label, panels
 from agents.benchmark.comparison import Comparison
 from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, TUNED
 from agents.benchmark.traces import checkpoints
-from agents.plotting import colour, label, panels
-from discovery_env.arrays import Array
+from discovery_env._support.arrays import Array
 
 _MOST_EXPERTS = 8
 

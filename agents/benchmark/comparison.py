@@ -12,7 +12,7 @@ from agents.benchmark.statistics import Estimate, estimate, relative_gap
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_NAME, TUNED
 from agents.benchmark.traces import Trace
 from discovery_env import Problem
-from discovery_env.arrays import Array
+from discovery_env._support.arrays import Array
 
 
 class Setting(NamedTuple):

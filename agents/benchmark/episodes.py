@@ -9,8 +9,8 @@ import numpy as np
 
 from agents.base import Briefing
 from discovery_env import Counts, DiscoveryVectorEnv, Family, Problem
-from discovery_env.arrays import Array
-from discovery_env.checks import require_memory, valid_horizon, whole_number
+from discovery_env._support.arrays import Array
+from discovery_env._support.checks import require_memory, valid_horizon, whole_number
 from discovery_env.lanes import lane_bytes
 from discovery_env.problems.catalogue import ProblemLike, resolve
 

@@ -8,7 +8,7 @@ import numpy as np
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
 from agents.registry import as_agent
-from discovery_env.arrays import Floats, Ints
+from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.catalogue import ProblemLike
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from agents._support.plotting import picture
 from agents.benchmark import charts
 from agents.benchmark.comparison import Comparison
-from agents.plotting import picture
 from discovery_env import __version__
-from discovery_env.files import write_atomically
-from discovery_env.text import printable
+from discovery_env._support.files import write_atomically
+from discovery_env._support.text import printable
 
 
 def write_report(comparison: Comparison, path: Path, executor: Executor | None) -> None:

@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from agents._support.folders import run_folder
 from agents.benchmark.comparison import Comparison, Setting
 from agents.benchmark.entrants import agent_identity, named_agents, named_problems, problem_identity
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_AGENTS, SUITE_NAME
 from agents.benchmark.traces import Job, Trace
-from agents.folders import run_folder
-from discovery_env.files import read_arrays, write_arrays, write_csv
+from discovery_env._support.files import read_arrays, write_arrays, write_csv
 from discovery_env.problems.catalogue import CATALOGUE
 
 FORMAT_VERSION = 1

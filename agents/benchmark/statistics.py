@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env.arrays import Array, Floats
+from discovery_env._support.arrays import Array, Floats
 
 
 class Estimate(NamedTuple):

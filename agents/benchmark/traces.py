@@ -9,7 +9,7 @@ import numpy as np
 from agents.benchmark.episodes import Episodes
 from agents.registry import as_agent
 from discovery_env import Family, Problem
-from discovery_env.arrays import Array, Floats, Ints
+from discovery_env._support.arrays import Array, Floats, Ints
 
 _CHECKPOINTS = 40
 

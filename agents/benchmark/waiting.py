@@ -9,8 +9,8 @@ from agents.benchmark.episodes import Episodes
 from agents.oracles import OCL
 from agents.registry import as_agent
 from discovery_env import Family
-from discovery_env.arrays import Floats
-from discovery_env.checks import real_number, require_memory
+from discovery_env._support.arrays import Floats
+from discovery_env._support.checks import real_number, require_memory
 from discovery_env.problems.catalogue import ProblemLike
 
 

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from agents._support.executors import open_executor
 from agents.benchmark.comparison import Comparison
 from agents.benchmark.runner import compare
 from agents.benchmark.suite import DEFAULT_AGENTS, SUITE, SUITE_AGENTS
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say, say_json, say_table
-from agents.executors import open_executor
-from discovery_env.files import refuse_existing
+from discovery_env._support.files import refuse_existing
 
 
 @options.with_table_options
@@ -41,7 +41,7 @@ def bench(
 ) -> None:
     """Compare agents on paired episodes of built-in problems or of your tables."""
     if plot is not None:
-        from agents import plotting
+        from agents._support import plotting
 
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)

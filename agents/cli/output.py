@@ -12,7 +12,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from discovery_env.text import printable
+from discovery_env._support.text import printable
 
 JSON_FORMAT_VERSION = 1
 

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
+from agents._support.executors import open_executor
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say
-from agents.executors import open_executor
-from discovery_env.checks import whole_number
-from discovery_env.files import refuse_existing
+from discovery_env._support.checks import whole_number
+from discovery_env._support.files import refuse_existing
 
 
 def paper(

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from agents._support.executors import open_executor
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say, say_table
-from agents.executors import open_executor
 from agents.live.ledger import Discovery
 from agents.live.search import Search
-from discovery_env.checks import real_number, whole_number
+from discovery_env._support.checks import real_number, whole_number
 
 _LISTED = 10
 

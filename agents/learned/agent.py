@@ -9,9 +9,9 @@ import numpy as np
 from agents.adaptive import indices
 from agents.base import Agent, Info
 from discovery_env import Counts
-from discovery_env.arrays import Array, Ints
+from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.files import read_arrays
 from discovery_env.features import NUM_FEATURES, expert_features
-from discovery_env.files import read_arrays
 
 FORMAT_VERSION = 1
 WEIGHTS = "weights.npz"

@@ -10,7 +10,7 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from agents.learned.agent import RESIDUAL_WEIGHT
-from discovery_env.arrays import Array, Ints
+from discovery_env._support.arrays import Array, Ints
 from discovery_env.features import NUM_FEATURES
 
 # In `TrainingEnv`, each expert's features end with these columns, which the scorer never sees.

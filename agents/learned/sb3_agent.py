@@ -10,8 +10,8 @@ import numpy as np
 
 from agents.base import Agent, Info, single_spaces
 from discovery_env import Counts
-from discovery_env.arrays import Ints
-from discovery_env.checks import needs_extra
+from discovery_env._support.arrays import Ints
+from discovery_env._support.checks import needs_extra
 from discovery_env.features import NUM_FEATURES, expert_features
 from discovery_env.observation import BLOCKS
 

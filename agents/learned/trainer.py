@@ -13,7 +13,7 @@ from agents.learned.agent import RESIDUAL_WEIGHT
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
 from agents.learned.training_env import TrainingEnv
 from discovery_env import Family, Problem
-from discovery_env.arrays import Array
+from discovery_env._support.arrays import Array
 
 _LANES = 256
 _ROUND = 32  # steps of each lane

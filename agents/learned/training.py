@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from agents import curriculum, plotting
+from agents import curriculum
+from agents._support import plotting
+from agents._support.folders import run_folder
 from agents.benchmark.entrants import problem_identity
 from agents.benchmark.evaluation import evaluate
-from agents.folders import run_folder
 from agents.learned import agent
 from discovery_env import Family, Problem
-from discovery_env.checks import needs_extra, one_of, valid_horizon, whole_number
-from discovery_env.files import read_arrays, write_arrays, write_csv
+from discovery_env._support.checks import needs_extra, one_of, valid_horizon, whole_number
+from discovery_env._support.files import read_arrays, write_arrays, write_csv
 from discovery_env.observation import num_blocks
 from discovery_env.problems.catalogue import resolve
 

@@ -27,8 +27,8 @@ from agents.learned.policy import (
 )
 from agents.learned.vec_env import OneBatch
 from discovery_env import Family, Problem
-from discovery_env.arrays import Array, Floats, Ints, Mask, compiled
-from discovery_env.checks import require_memory
+from discovery_env._support.arrays import Array, Floats, Ints, Mask, compiled
+from discovery_env._support.checks import require_memory
 from discovery_env.dynamics import State, begin_lanes, pull
 from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
 from discovery_env.lanes import Lanes, bind

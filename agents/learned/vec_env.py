@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from discovery_env import DiscoveryVectorEnv
-from discovery_env.arrays import Array
+from discovery_env._support.arrays import Array
 from discovery_env.problems.catalogue import ProblemLike
 from discovery_env.wrappers import ScaleFreeVector
 

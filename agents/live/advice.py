@@ -9,8 +9,8 @@ from agents.live import estimators
 from agents.live.estimators import ExpertReport
 from agents.live.planning import Planner
 from discovery_env import Counts
-from discovery_env.arrays import Array, Floats, Ints
-from discovery_env.checks import MAX_HORIZON, whole_number
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.checks import MAX_HORIZON, whole_number
 from discovery_env.tables.table import Table
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from discovery_env import Counts
-from discovery_env.arrays import Array, Floats, compiled
+from discovery_env._support.arrays import Array, Floats, compiled
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from agents.folders import exclusive
-from discovery_env.files import check_version
+from agents._support.folders import exclusive
+from discovery_env._support.files import check_version
 
 FORMAT_VERSION = 1
 _KIND = "discovery-journal"

@@ -15,7 +15,7 @@ from agents.live.draws import Draws, Expert
 from agents.live.journal import Journal, open_journal
 from agents.live.ledger import Discovery, Ledger, failure, run_test
 from agents.live.search import Search, plain_item
-from discovery_env.checks import real_number, whole_number
+from discovery_env._support.checks import real_number, whole_number
 
 
 def discover(

@@ -7,8 +7,8 @@ import numpy as np
 from agents.base import Agent, Briefing
 from agents.live.estimators import project
 from agents.registry import as_agent
-from discovery_env.arrays import Array, Ints
-from discovery_env.checks import MAX_HORIZON, whole_number
+from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.checks import MAX_HORIZON, whole_number
 from discovery_env.observation import num_blocks
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agents import plotting
-from agents.folders import run_folder
+from agents._support import plotting
+from agents._support.folders import run_folder
 from agents.live.ledger import Discovery, Verdict
 from agents.live.loop import discover
-from discovery_env.files import write_csv
+from discovery_env._support.files import write_csv
 from discovery_env.problems.grid.experts import outage_experts
 from discovery_env.problems.grid.network import load_network
 from discovery_env.problems.grid.screening import Screening

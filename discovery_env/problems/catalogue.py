@@ -6,7 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from discovery_env.checks import one_of, suggestion
+from discovery_env._support.checks import one_of, suggestion
 from discovery_env.problems import recipes
 from discovery_env.problems.family import Family
 from discovery_env.problems.grid import grid_problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from discovery_env.arrays import Array, Floats, Ints, compiled
+from discovery_env._support.arrays import Array, Floats, Ints, compiled
 from discovery_env.problems.problem import Problem
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from discovery_env.arrays import Array, Floats, Ints, compiled, read_only
+from discovery_env._support.arrays import Array, Floats, Ints, compiled, read_only
 
 if TYPE_CHECKING:
     from discovery_env.problems.problem import Problem

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from discovery_env.arrays import Ints
-from discovery_env.checks import MAX_HORIZON, real_number, require_memory, whole_number
+from discovery_env._support.arrays import Ints
+from discovery_env._support.checks import MAX_HORIZON, real_number, require_memory, whole_number
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 

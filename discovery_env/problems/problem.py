@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from discovery_env.arrays import Floats, Ints, read_only
-from discovery_env.checks import require_memory, valid_horizon
+from discovery_env._support.arrays import Floats, Ints, read_only
+from discovery_env._support.checks import require_memory, valid_horizon
 from discovery_env.problems.entries import interesting_entries, parse
 from discovery_env.problems.packing import Packed, pack
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env.arrays import Floats, Ints
+from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem

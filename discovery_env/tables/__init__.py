@@ -7,13 +7,13 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from discovery_env.checks import one_of
+from discovery_env._support.checks import one_of
+from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.long import read_long
 from discovery_env.tables.sources import open_source
 from discovery_env.tables.table import Table
 from discovery_env.tables.wide import read_wide
-from discovery_env.text import printable
 
 
 def load_table(

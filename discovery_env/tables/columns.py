@@ -9,8 +9,8 @@ from itertools import count
 
 import numpy as np
 
-from discovery_env.arrays import Array, Ints
-from discovery_env.checks import suggestion
+from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.checks import suggestion
 
 _SPACES = re.compile("[ \u00a0\u202f]+")
 

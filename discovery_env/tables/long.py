@@ -5,7 +5,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from discovery_env.arrays import Floats, Ints, Mask
+from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables.columns import Coded, find_column, first_place, heading
 from discovery_env.tables.sources import Cells
 from discovery_env.tables.table import Table, few

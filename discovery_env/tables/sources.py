@@ -13,7 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from discovery_env.checks import suggestion
+from discovery_env._support.checks import suggestion
 from discovery_env.tables.values import as_text, is_number
 
 MAX_TEXT_BYTES = 2**30

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from discovery_env.arrays import Floats, Ints, Mask
-from discovery_env.checks import suggestion
+from discovery_env._support.arrays import Floats, Ints, Mask
+from discovery_env._support.checks import suggestion
+from discovery_env._support.text import printable
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.columns import tidy
 from discovery_env.tables.sources import Cells
 from discovery_env.tables.values import as_text
-from discovery_env.text import printable
 
 MAX_EXPERTS = 100_000
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.arrays import Floats, Mask
+from discovery_env._support.arrays import Floats, Mask
 
 Where = Callable[[int], str]  # the row and column of the i-th of some cells
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from discovery_env.arrays import Floats, Mask
+from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables.columns import find_column, first_place, heading
 from discovery_env.tables.layout import LONG_HINT, Grid, names_things
 from discovery_env.tables.sources import Cells

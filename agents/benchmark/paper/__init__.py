@@ -4,11 +4,11 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from pathlib import Path
 
-from agents import plotting
+from agents._support import plotting
 from agents.benchmark.paper import figures
 from agents.benchmark.paper.claims import HEADER, Claim, check_claims
 from agents.benchmark.paper.experiments import run_experiments
-from discovery_env.files import write_atomically
+from discovery_env._support.files import write_atomically
 
 FILES = ("figure1.png", "figure2.png", "convergence.png", "claims.md")
 

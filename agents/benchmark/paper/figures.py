@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from agents._support.plotting import colour, panels
 from agents.benchmark.paper.experiments import LEVEL, PRIMES_CS, PROVEN, THEOREM_C, Data
 from agents.benchmark.statistics import estimate
-from agents.plotting import colour, panels
 from discovery_env import theory
 from discovery_env.problems.paper import PROPORTIONS as Q
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from discovery_env.arrays import Array
-from discovery_env.files import write_arrays
+from discovery_env._support.arrays import Array
+from discovery_env._support.files import write_arrays
 from discovery_env.problems.grid import FORMAT_VERSION
 
 

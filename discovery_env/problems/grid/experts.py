@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from discovery_env.arrays import Floats, Ints
-from discovery_env.checks import whole_number
+from discovery_env._support.arrays import Floats, Ints
+from discovery_env._support.checks import whole_number
 from discovery_env.problems.grid.screening import Screening
 from discovery_env.problems.grid.solver import Outage
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from discovery_env.checks import needs_extra, suggestion
+from discovery_env._support.checks import needs_extra, suggestion
 
 with needs_extra("grid"):
     import pandapower

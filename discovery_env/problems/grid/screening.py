@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from discovery_env.arrays import Array, Floats, Ints, compiled
-from discovery_env.checks import require_memory
+from discovery_env._support.arrays import Array, Floats, Ints, compiled
+from discovery_env._support.checks import require_memory
 from discovery_env.problems.grid.solver import Solver
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env.arrays import Array, Floats
-from discovery_env.checks import needs_extra
+from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.checks import needs_extra
 from discovery_env.problems.grid.network import quietly
 
 with needs_extra("grid"):

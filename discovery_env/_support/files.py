@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.arrays import Array
-from discovery_env.text import spreadsheet_text
+from discovery_env._support.arrays import Array
+from discovery_env._support.text import spreadsheet_text
 
 _PARTIAL = ".partial"
 

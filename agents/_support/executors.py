@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-from discovery_env.checks import needs_extra, whole_number
+from discovery_env._support.checks import needs_extra, whole_number
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Plumbing that knows nothing of agents: run folders, executors and plotting."""
