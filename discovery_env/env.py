@@ -9,8 +9,8 @@ from gymnasium.error import ResetNeeded
 from discovery_env import rendering
 from discovery_env._support.arrays import Ints, Observation
 from discovery_env._support.checks import whole_number
-from discovery_env.lanes import Lanes, stream_of
-from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.catalogue import ProblemLike
+from discovery_env.engine.lanes import Lanes, stream_of
 from discovery_env.problems.problem import Problem
 
 _THE_LANE = np.ones(1, np.bool_)

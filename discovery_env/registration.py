@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 
-from discovery_env.problems.catalogue import CATALOGUE
+from discovery_env.catalogue import CATALOGUE
 
 
 def register_ids() -> None:

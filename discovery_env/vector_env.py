@@ -12,8 +12,8 @@ from gymnasium.vector.utils import batch_space
 from discovery_env import rendering
 from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
 from discovery_env._support.checks import one_of, whole_number
-from discovery_env.lanes import Lanes, stream_of
-from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.catalogue import ProblemLike
+from discovery_env.engine.lanes import Lanes, stream_of
 from discovery_env.problems.problem import Problem
 
 Seeds = int | Sequence[int | None] | Array | None

@@ -12,7 +12,7 @@ import numpy as np
 from agents.benchmark.suite import TUNED
 from agents.registry import as_agent
 from discovery_env import Family, Problem
-from discovery_env.problems.catalogue import CATALOGUE, resolve
+from discovery_env.catalogue import CATALOGUE, resolve
 
 
 def named_agents(agents: Any, yardsticks: Iterable[str]) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ from agents.benchmark.episodes import Episodes
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
 from agents.registry import as_agent
 from discovery_env._support.arrays import Floats, Ints
-from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.catalogue import ProblemLike
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from agents.benchmark.episodes import Episodes
 from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_AGENTS, SUITE_NAME
 from agents.benchmark.traces import Job, Trace
 from discovery_env._support.files import read_arrays, write_arrays, write_csv
-from discovery_env.problems.catalogue import CATALOGUE
+from discovery_env.catalogue import CATALOGUE
 
 FORMAT_VERSION = 1
 

@@ -11,7 +11,7 @@ from agents.registry import as_agent
 from discovery_env import Family
 from discovery_env._support.arrays import Floats
 from discovery_env._support.checks import real_number, require_memory
-from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.catalogue import ProblemLike
 
 
 def waiting_times(

@@ -5,7 +5,7 @@ import inspect
 from agents.benchmark.suite import SUITE, SUITE_NAME
 from agents.cli.output import say
 from agents.registry import AGENTS
-from discovery_env.problems.catalogue import CATALOGUE
+from discovery_env.catalogue import CATALOGUE
 
 
 def listing() -> None:

@@ -19,8 +19,8 @@ from agents.learned import agent
 from discovery_env import Family, Problem
 from discovery_env._support.checks import needs_extra, one_of, valid_horizon, whole_number
 from discovery_env._support.files import read_arrays, write_arrays, write_csv
+from discovery_env.catalogue import resolve
 from discovery_env.observation import num_blocks
-from discovery_env.problems.catalogue import resolve
 
 FORMAT_VERSION = 1
 MIXTURE = "mixture"

@@ -29,11 +29,11 @@ from agents.learned.vec_env import OneBatch
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints, Mask, compiled
 from discovery_env._support.checks import require_memory
-from discovery_env.dynamics import State, begin_lanes, pull
+from discovery_env.engine.dynamics import State, begin_lanes, pull
+from discovery_env.engine.lanes import Lanes, bind
+from discovery_env.engine.packing import Packed
 from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
-from discovery_env.lanes import Lanes, bind
 from discovery_env.observation import PULLS
-from discovery_env.problems.packing import Packed
 
 _REPEAT = 8
 _CONSTANTS = tuple(Constants())

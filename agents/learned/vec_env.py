@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from discovery_env import DiscoveryVectorEnv
 from discovery_env._support.arrays import Array
-from discovery_env.problems.catalogue import ProblemLike
+from discovery_env.catalogue import ProblemLike
 from discovery_env.wrappers import ScaleFreeVector
 
 

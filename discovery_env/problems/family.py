@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from discovery_env._support.checks import valid_horizon
-from discovery_env.problems.packing import Packed, pack
+from discovery_env.engine.packing import Packed, pack
 from discovery_env.problems.problem import Problem
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, read_only
 from discovery_env._support.checks import require_memory, valid_horizon
+from discovery_env.engine.packing import Packed, pack
 from discovery_env.problems.entries import interesting_entries, parse
-from discovery_env.problems.packing import Packed, pack
 
 LONGEST_DEFAULT_HORIZON = 20_000
 

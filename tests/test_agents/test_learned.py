@@ -17,7 +17,7 @@ from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
 from agents.learned.trainer import Trainer
 from discovery_env import DiscoveryEnv, paper_problem
 from discovery_env._support.files import write_arrays
-from discovery_env.problems.catalogue import resolve
+from discovery_env.catalogue import resolve
 from discovery_env.wrappers import ScaleFree
 
 SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")

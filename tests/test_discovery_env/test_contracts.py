@@ -13,7 +13,7 @@ from stable_baselines3.common import env_checker
 from stable_baselines3.common.vec_env import SubprocVecEnv
 from support import assert_same
 
-from discovery_env.problems.catalogue import CATALOGUE
+from discovery_env.catalogue import CATALOGUE
 from discovery_env.wrappers import ScaleFree
 
 

@@ -9,7 +9,7 @@ from support import matrices
 
 from agents import evaluate
 from discovery_env import DiscoveryEnv, Family, Problem, paper_problem, primes_problem
-from discovery_env.problems.catalogue import CATALOGUE, resolve
+from discovery_env.catalogue import CATALOGUE, resolve
 
 FAMILIES = [name for name, entry in CATALOGUE.items() if entry.has_splits]
 

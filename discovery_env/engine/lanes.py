@@ -8,11 +8,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from discovery_env import dynamics
 from discovery_env._support.arrays import Array, Mask
 from discovery_env._support.checks import require_memory, valid_horizon, whole_number
+from discovery_env.catalogue import ProblemLike, resolve
+from discovery_env.engine import dynamics
 from discovery_env.observation import num_blocks, observation_space
-from discovery_env.problems.catalogue import ProblemLike, resolve
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 
