@@ -10,9 +10,9 @@ import numpy as np
 from measure import report
 
 import agents
-from agents.live.screen import OutageTest, screen
+from agents.grid.screen import OutageTest, screen
+from agents.grid.screening import Screening
 from discovery_env.problems.grid import grid_problem
-from discovery_env.problems.grid.screening import Screening
 
 BUDGET, SEEDS = 5000, range(5)
 

@@ -37,8 +37,8 @@ def screen(
         math.inf if time_limit is None else real_number("--time-limit", time_limit, strict=True)
     )
     Search(["any"], budget, agent, seed)  # refuses bad arguments before the slow set-up
-    from agents.live import screen as live
-    from discovery_env.problems.grid.experts import MAX_ORDER
+    from agents.grid import screen as live
+    from agents.grid.experts import MAX_ORDER
 
     whole_number("--order", order, 2, MAX_ORDER)
     start: list[float] = []

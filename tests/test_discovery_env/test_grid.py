@@ -11,12 +11,12 @@ from pandapower.converter.matpower import to_mpc
 from pandapower.topology import unsupplied_buses
 from scipy import stats
 
+from agents.grid.__main__ import build_table
+from agents.grid.experts import outage_experts
+from agents.grid.network import load_network
+from agents.grid.screening import Screening
+from agents.grid.solver import Solver
 from discovery_env.problems.grid import TABLE, grid_problem
-from discovery_env.problems.grid.__main__ import build_table
-from discovery_env.problems.grid.experts import outage_experts
-from discovery_env.problems.grid.network import load_network
-from discovery_env.problems.grid.screening import Screening
-from discovery_env.problems.grid.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from agents.grid.solver import Solver
 from discovery_env._support.arrays import Array, Floats, Ints, compiled
 from discovery_env._support.checks import require_memory
-from discovery_env.problems.grid.solver import Solver
 
 
 class Screening:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
+from agents.grid.screening import Screening
+from agents.grid.solver import Outage
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env._support.checks import whole_number
-from discovery_env.problems.grid.screening import Screening
-from discovery_env.problems.grid.solver import Outage
 
 MAX_ORDER = 8
 _STEEPNESS = 12  # a predicted loading 6% higher makes a set twice as likely

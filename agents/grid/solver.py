@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.grid.network import quietly
 from discovery_env._support.arrays import Array, Floats
 from discovery_env._support.checks import needs_extra
-from discovery_env.problems.grid.network import quietly
 
 with needs_extra("grid"):
     import pandapower

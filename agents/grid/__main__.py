@@ -1,6 +1,6 @@
 """Rebuilds the table of `Discovery-Grid-v0`, by solving every triple outage.
 
-python -m discovery_env.problems.grid NEW_FILE.npz
+python -m agents.grid NEW_FILE.npz
 """
 
 import argparse
@@ -15,10 +15,10 @@ from discovery_env.problems.grid import FORMAT_VERSION
 
 
 def build_table(network: str, order: int) -> dict[str, Array]:
-    from discovery_env.problems.grid.experts import outage_experts
-    from discovery_env.problems.grid.network import load_network
-    from discovery_env.problems.grid.screening import Screening
-    from discovery_env.problems.grid.solver import Solver
+    from agents.grid.experts import outage_experts
+    from agents.grid.network import load_network
+    from agents.grid.screening import Screening
+    from agents.grid.solver import Solver
 
     screening = Screening(Solver(load_network(network)))
     outages, dangerous = combinations(screening.candidates.tolist(), order), []

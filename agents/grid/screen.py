@@ -10,13 +10,13 @@ from typing import Any
 
 from agents._support import plotting
 from agents._support.folders import run_folder
+from agents.grid.experts import outage_experts
+from agents.grid.network import load_network
+from agents.grid.screening import Screening
+from agents.grid.solver import Outage, Outcome, Solver
 from agents.live.ledger import Discovery, Verdict
 from agents.live.loop import discover
 from discovery_env._support.files import write_csv
-from discovery_env.problems.grid.experts import outage_experts
-from discovery_env.problems.grid.network import load_network
-from discovery_env.problems.grid.screening import Screening
-from discovery_env.problems.grid.solver import Outage, Outcome, Solver
 
 FORMAT_VERSION = 1
 _here = threading.local()  # each worker thread's solver
