@@ -14,7 +14,7 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import agents
 from agents.learned import SB3VecEnv
-from agents.learned.training import train
+from agents.training.run import train
 
 
 def ours(algo, steps):

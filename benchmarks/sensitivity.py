@@ -4,7 +4,7 @@ import numpy as np
 
 import agents
 from agents.adaptive import Constants
-from agents.curriculum import mixture
+from agents.training.mixture import mixture
 
 FAMILIES = [f"Discovery-{name}-v0" for name in ("Zipf", "Overlap", "Many", "Rare", "Alike")]
 

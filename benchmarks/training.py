@@ -5,7 +5,7 @@ from measure import median_times, report
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
-from agents.learned.trainer import Trainer
+from agents.training.trainer import Trainer
 from discovery_env import paper_problem
 
 if __name__ == "__main__":

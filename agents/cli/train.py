@@ -25,7 +25,7 @@ def train(
     table: dict[str, Any],
 ) -> None:
     """Train an agent with Stable-Baselines3. Ctrl-C saves, and the same command resumes."""
-    from agents.learned import training
+    from agents.training import run as training
 
     sources = options.load_problems(problems or ["Discovery-v0"], table, also=training.MIXTURE)
     with progress_bar("Training", resumes=True) as bar:

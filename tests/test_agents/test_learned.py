@@ -14,7 +14,7 @@ from support import assert_same, python, wait_for
 
 import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
-from agents.learned.trainer import Trainer
+from agents.training.trainer import Trainer
 from discovery_env import DiscoveryEnv, paper_problem
 from discovery_env._support.files import write_arrays
 from discovery_env.catalogue import resolve

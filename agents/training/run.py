@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from agents import curriculum
 from agents._support import plotting
 from agents._support.folders import run_folder
 from agents.benchmark.entrants import problem_identity
 from agents.benchmark.evaluation import evaluate
 from agents.learned import agent
+from agents.training.mixture import mixture
 from discovery_env import Family, Problem
 from discovery_env._support.checks import needs_extra, one_of, valid_horizon, whole_number
 from discovery_env._support.files import read_arrays, write_arrays, write_csv
@@ -52,7 +52,7 @@ def train(
     with needs_extra("rl"):
         import torch
 
-        from agents.learned.trainer import Trainer
+        from agents.training.trainer import Trainer
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
     settings = {
@@ -81,7 +81,7 @@ def train(
 
 
 def _problems(source: Any, horizon: int | None) -> list[Problem | Family]:
-    found = curriculum.mixture(600, seed=0) if source == MIXTURE else [resolve(source, "train")]
+    found = mixture(600, seed=0) if source == MIXTURE else [resolve(source, "train")]
     if horizon is None:
         return list(found)
     pools = (p.instances if isinstance(p, Family) else [p] for p in found)

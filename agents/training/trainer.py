@@ -11,7 +11,7 @@ from stable_baselines3.common.utils import set_random_seed
 
 from agents.learned.agent import RESIDUAL_WEIGHT
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
-from agents.learned.training_env import TrainingEnv
+from agents.training.env import TrainingEnv
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 

@@ -1,0 +1,1 @@
+"""`discovery train`: the problems to learn on, the trainer, and its checkpoints."""
