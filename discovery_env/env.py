@@ -9,8 +9,8 @@ from gymnasium.error import ResetNeeded
 from discovery_env import rendering
 from discovery_env._support.arrays import Ints, Observation
 from discovery_env._support.checks import whole_number
-from discovery_env.catalogue import ProblemLike
-from discovery_env.engine.lanes import Lanes, stream_of
+from discovery_env.catalogue import ProblemLike, resolve
+from discovery_env.engine import Lanes, stream_of
 from discovery_env.problems.problem import Problem
 
 _THE_LANE = np.ones(1, np.bool_)
@@ -66,7 +66,7 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     ) -> None:
         self.metadata = dict(self.metadata)  # Gymnasium's vector environments write into it
         self.render_mode = rendering.valid_mode(render_mode)
-        self._lanes = Lanes(1, problem, horizon, shuffle_experts, observation, split)
+        self._lanes = Lanes(1, resolve(problem, split), horizon, shuffle_experts, observation)
         self._num_experts = self._lanes.num_experts
         self.action_space = gym.spaces.Discrete(self._num_experts)
         self.observation_space = self._lanes.observation_space

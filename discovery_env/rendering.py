@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import one_of
 from discovery_env._support.text import shorten
-from discovery_env.engine.lanes import Lanes
+from discovery_env.engine import Lanes
 from discovery_env.observation import Counts
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 30}

@@ -12,8 +12,8 @@ from gymnasium.vector.utils import batch_space
 from discovery_env import rendering
 from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
 from discovery_env._support.checks import one_of, whole_number
-from discovery_env.catalogue import ProblemLike
-from discovery_env.engine.lanes import Lanes, stream_of
+from discovery_env.catalogue import ProblemLike, resolve
+from discovery_env.engine import Lanes, stream_of
 from discovery_env.problems.problem import Problem
 
 Seeds = int | Sequence[int | None] | Array | None
@@ -51,7 +51,8 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = rendering.valid_mode(render_mode)
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self._lanes = Lanes(self.num_envs, problem, horizon, shuffle_experts, observation, split)
+        source = resolve(problem, split)
+        self._lanes = Lanes(self.num_envs, source, horizon, shuffle_experts, observation)
         self.single_action_space = gym.spaces.Discrete(self.num_experts)
         self.single_observation_space = self._lanes.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -13,6 +13,7 @@ from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_NAME, TUNED
 from agents.benchmark.traces import Trace
 from discovery_env import Problem
 from discovery_env._support.arrays import Array
+from discovery_env.engine import packed
 
 
 class Setting(NamedTuple):
@@ -29,7 +30,7 @@ class Setting(NamedTuple):
         source = plan.problem
         names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
         if isinstance(source, Problem):
-            ranking = np.argsort(-source._packed.rows["mass"][0], kind="stable")
+            ranking = np.argsort(-packed(source).rows["mass"][0], kind="stable")
             names = [source.expert_names[expert] for expert in ranking]
         return cls(plan.count, plan.horizon, plan.seed, plan.horizon == source.horizon, names)
 

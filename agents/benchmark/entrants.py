@@ -13,6 +13,7 @@ from agents.benchmark.suite import TUNED
 from agents.registry import as_agent
 from discovery_env import Family, Problem
 from discovery_env.catalogue import CATALOGUE, resolve
+from discovery_env.engine import packed
 
 
 def named_agents(agents: Any, yardsticks: Iterable[str]) -> dict[str, list[Any]]:
@@ -58,7 +59,7 @@ def problem_identity(name: str, problem: Problem | Family) -> str:
     """An id, or a digest that changes when a table's counts do."""
     if name in CATALOGUE and resolve(name, "test") is problem:
         return name
-    return _digest(list(problem._packed))
+    return _digest(list(packed(problem)))
 
 
 def agent_identity(run: Any) -> str:

@@ -12,7 +12,7 @@ from discovery_env import Counts, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import require_memory, valid_horizon, whole_number
 from discovery_env.catalogue import ProblemLike, resolve
-from discovery_env.engine.lanes import lane_bytes
+from discovery_env.engine import lane_bytes
 
 _BATCH_LANES = 1000
 _BATCH_BYTES = 2**27

@@ -14,7 +14,7 @@ from agents.live.planning import Planner
 from discovery_env import Counts
 from discovery_env._support.arrays import Observation
 from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon, whole_number
-from discovery_env.engine.dynamics import count_sighting
+from discovery_env.engine import count_sighting
 from discovery_env.observation import BLOCKS, PULLS
 
 

@@ -29,9 +29,7 @@ from agents.learned.vec_env import OneBatch
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints, Mask, compiled
 from discovery_env._support.checks import require_memory
-from discovery_env.engine.dynamics import State, begin_lanes, pull
-from discovery_env.engine.lanes import Lanes, bind
-from discovery_env.engine.packing import Packed
+from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
 from discovery_env.observation import PULLS
 
@@ -65,9 +63,9 @@ class TrainingEnv(OneBatch):
         self._decide, self._observe = [], []
         rng = np.random.default_rng([seed, 1])
         for g, problem in enumerate(problems):
-            lanes = Lanes(self._size, problem, None, True, observation, "train")
+            lanes = Lanes(self._size, problem, None, True, observation)
             state, oracle = lanes.state, np.zeros((self._size, 2))
-            fixed = (problem._packed, state, oracle, problem.horizon)
+            fixed = (lanes.packed, state, oracle, problem.horizon)
             state.lanes["stream"] = rng.integers(2**63, size=self._size)
             for j in range(self._size):
                 _begin(*fixed, j)

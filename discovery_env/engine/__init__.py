@@ -1,1 +1,34 @@
-"""The compiled core."""
+"""The compiled core, and the only door to it: nothing outside imports its files.
+
+It is for this project's own code, and no part of the public surface.
+
+| Name | What it is |
+| --- | --- |
+| `Lanes` | episodes that run side by side: their `packed` problem and their `state` |
+| `Packed`, `packed` | a problem or a family as flat, read-only arrays |
+| `State` | all that changes in an episode, one row per lane |
+| `begin_lanes`, `pull` | start episodes, and take one step; compiled code may call them |
+| `count_sighting` | the step's counting alone, for draws that come from the real world |
+| `bind` | a compiled function with its first arguments fixed, which is quicker to call |
+| `lane_bytes` | the memory that one lane takes |
+| `stream_of` | a seed as a lane's stream of episodes |
+
+Compiled code checks no bounds, so callers check first.
+"""
+
+from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, pull
+from discovery_env.engine.lanes import Lanes, bind, lane_bytes, stream_of
+from discovery_env.engine.packing import Packed, packed
+
+__all__ = [
+    "Lanes",
+    "Packed",
+    "State",
+    "begin_lanes",
+    "bind",
+    "count_sighting",
+    "lane_bytes",
+    "packed",
+    "pull",
+    "stream_of",
+]

@@ -10,8 +10,15 @@ import numpy as np
 
 from discovery_env._support.arrays import Array, Mask
 from discovery_env._support.checks import require_memory, valid_horizon, whole_number
-from discovery_env.catalogue import ProblemLike, resolve
-from discovery_env.engine import dynamics
+from discovery_env.engine.dynamics import (
+    LANE,
+    State,
+    begin_lanes,
+    first_bad_action,
+    pull,
+    pull_lanes,
+)
+from discovery_env.engine.packing import Packed, packed
 from discovery_env.observation import num_blocks, observation_space
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
@@ -33,16 +40,15 @@ class Lanes:
     def __init__(
         self,
         size: int,
-        problem: ProblemLike,
+        source: Problem | Family,
         horizon: int | None,
         shuffle_experts: bool,
         observation: str,
-        split: str,
     ) -> None:
         if not isinstance(shuffle_experts, bool | np.bool_):
             raise ValueError(f"shuffle_experts must be True or False, got {shuffle_experts!r}")
         self.shuffle = bool(shuffle_experts)
-        self.source = resolve(problem, split)
+        self.source = source
         self.horizon = self.source.horizon if horizon is None else valid_horizon(horizon)
         self.num_experts = experts = self.source.num_experts
         require_memory(
@@ -53,8 +59,8 @@ class Lanes:
         self.observation_space = observation_space(experts, self.horizon, observation)
         self.started = False
         small = np.uint8 if experts <= 64 else np.uint32  # small marks keep more lanes in the cache
-        self.state = dynamics.State(
-            lanes=np.zeros(size, dynamics.LANE),
+        self.state = State(
+            lanes=np.zeros(size, LANE),
             counts=np.zeros((size, num_blocks(observation) * experts), np.float32),
             missing_mass=np.zeros((size, experts)),
             seats=np.zeros((size, 2, experts), small),
@@ -72,25 +78,29 @@ class Lanes:
         return self.source.instances[int(self.state.lanes["instance"][lane])]
 
     @property
+    def packed(self) -> Packed:
+        return packed(self.source)
+
+    @property
     def expert_order(self) -> Array:
         return self.state.seats[:, 0].astype(np.int64)
 
     @cached_property
     def _begin(self) -> Callable[..., None]:
-        return bind(dynamics.begin_lanes, (self.source._packed, self.state), "b1[::1], i8, b1")
+        return bind(begin_lanes, (self.packed, self.state), "b1[::1], i8, b1")
 
     @cached_property
     def pull(self) -> Callable[[int, int], tuple[int, int, int]]:
-        return bind(dynamics.pull, (self.source._packed, self.state), "i8, i8")
+        return bind(pull, (self.packed, self.state), "i8, i8")
 
     @cached_property
     def first_bad_action(self) -> Callable[[Array], int]:
-        return bind(dynamics.first_bad_action, (self.state,), "i8[::1],")
+        return bind(first_bad_action, (self.state,), "i8[::1],")
 
     @cached_property
     def pull_lanes(self) -> Callable[..., int]:
         types = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"
-        return bind(dynamics.pull_lanes, (self.source._packed, self.state), types)
+        return bind(pull_lanes, (self.packed, self.state), types)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not isinstance(value, partial)}

@@ -1,16 +1,14 @@
 """Problems laid out in flat arrays for the compiled step."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints, compiled, read_only
-
-if TYPE_CHECKING:
-    from discovery_env.problems.problem import Problem
+from discovery_env.problems.family import Family
+from discovery_env.problems.problem import Problem
 
 # Multiples of this add and subtract with no rounding, up to 2. So a missing mass kept by
 # subtraction is never negative, ends at exactly 0, and does not depend on the order of finds.
@@ -32,7 +30,17 @@ class Packed(NamedTuple):
     holders: Array  # for each item, the experts that can draw it
 
 
-def pack(problems: Sequence[Problem]) -> Packed:
+_PACKED: WeakKeyDictionary[Problem | Family, Packed] = WeakKeyDictionary()
+
+
+def packed(source: Problem | Family) -> Packed:
+    """Built once, and kept for as long as `source` lives."""
+    if source not in _PACKED:
+        _PACKED[source] = _pack(source.instances if isinstance(source, Family) else [source])
+    return _PACKED[source]
+
+
+def _pack(problems: Sequence[Problem]) -> Packed:
     num_experts = problems[0].num_experts
     first_item = np.cumsum([0, *(problem.num_items for problem in problems)], dtype=np.int64)
     num_entries = sum(len(problem._items) for problem in problems)

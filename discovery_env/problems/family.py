@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, Self
 
 from discovery_env._support.checks import valid_horizon
-from discovery_env.engine.packing import Packed, pack
 from discovery_env.problems.problem import Problem
 
 
@@ -40,15 +39,8 @@ class Family:
         """The most interesting items that any instance has."""
         return max(problem.num_items for problem in self.instances)
 
-    @cached_property
-    def _packed(self) -> Packed:
-        return pack(self.instances)
-
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"instances": self.instances, "horizon": self.horizon}
 
     def __repr__(self) -> str:
         return f"Family({len(self.instances)} instances, {self.num_experts} experts)"

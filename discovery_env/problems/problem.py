@@ -9,7 +9,6 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, read_only
 from discovery_env._support.checks import require_memory, valid_horizon
-from discovery_env.engine.packing import Packed, pack
 from discovery_env.problems.entries import interesting_entries, parse
 
 LONGEST_DEFAULT_HORIZON = 20_000
@@ -117,15 +116,8 @@ class Problem:
         matrix[self._experts, self._columns[self._items]] = self._probabilities
         return matrix
 
-    @cached_property
-    def _packed(self) -> Packed:
-        return pack([self])
-
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_packed"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for key, value in state.items():
