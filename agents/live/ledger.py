@@ -71,14 +71,15 @@ class Ledger:
     def __init__(self, search: Search) -> None:
         self.result = Discovery(search)
         self.waiting: dict[Any, list[Any]] = {}  # items under test, and who has drawn them
+        self._verdicts: dict[Any, bool] = {}
 
     def draw(self, expert: Any, item: Any) -> bool:
         """Record a draw, and return whether its item needs a test."""
         search = self.result.search
         if item is None or item in self.result.failed:
             search.tell(expert, None)
-        elif (status := search._status(item)) is not None:
-            search.tell(expert, item, status)
+        elif item in self._verdicts:
+            search.tell(expert, item, self._verdicts[item])
         else:
             self.waiting.setdefault(item, []).append(expert)
             return len(self.waiting[item]) == 1
@@ -87,6 +88,8 @@ class Ledger:
     def settle(self, item: Any, outcome: dict[str, Any]) -> None:
         result = self.result
         result.tests += 1
+        if "error" not in outcome:
+            self._verdicts[item] = outcome["interesting"]
         for expert in self.waiting.pop(item):
             if "error" in outcome:  # the draw is spent, and the item's status stays unknown
                 result.failed[item] = outcome["error"]

@@ -80,7 +80,7 @@ def _replay(log: Journal, ledger: Ledger, draws: dict[Any, Draws], path: object)
     search = ledger.result.search
     for record in log.records():
         if "draw" in record:
-            search._open_ask(search._expert(record["draw"]))
+            search.reserve(record["draw"])
             draws[record["draw"]].skip(record["item"])
             ledger.draw(record["draw"], record["item"])
         elif record["test"] in ledger.waiting:
@@ -111,7 +111,7 @@ class _Loop:
         untested = deque(ledger.waiting)  # draws of an earlier run whose tests did not finish
         while (seconds := deadline - time.monotonic()) > 0:
             # Draws that wait on tests in flight are blind, so they are limited like the tests.
-            can_draw = search.remaining and search._open < 4 * in_flight
+            can_draw = search.remaining and search.open_asks < 4 * in_flight
             if self.finished.empty() and len(self.running) < in_flight and (untested or can_draw):
                 if untested:
                     self.start(untested.popleft())

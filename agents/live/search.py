@@ -84,6 +84,11 @@ class Search:
         return max((self.budget or MAX_HORIZON) - self._told - self._open, 0)
 
     @property
+    def open_asks(self) -> int:
+        """The asks that wait for an answer."""
+        return self._open
+
+    @property
     def observation(self) -> Observation:
         """The counts so far, as the environment's extended observation."""
         return self._obs.copy()
@@ -102,8 +107,13 @@ class Search:
             )
         info = {"item": -1, "found": len(self._marks)}
         i = self._planner.choose(self._obs, self._pending if self._open else None, info)
-        self._open_ask(i)
+        self.reserve(self.experts[i])
         return self.experts[i]
+
+    def reserve(self, expert: Hashable) -> None:
+        """Open an ask of an expert that you chose yourself, so that `ask` plans around it."""
+        self._pending[self._expert(expert)] += 1
+        self._open += 1
 
     def tell(self, expert: Hashable, item: Any, interesting: bool = True) -> bool:
         """Record one draw, asked for or not, and return whether it is a new interesting item.
@@ -161,10 +171,6 @@ class Search:
             planner = copy.deepcopy(self._planner)
             more = planner.split(self._obs, more, whole_number("draws", draws, 0, MAX_HORIZON))
         return float(estimators.expected_finds(self._counts(), more).sum())
-
-    def _open_ask(self, i: int) -> None:
-        self._pending[i] += 1
-        self._open += 1
 
     def _status(self, item: Any) -> bool | None:
         """Whether an item is interesting, or None if it has not been told."""
