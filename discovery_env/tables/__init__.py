@@ -5,12 +5,14 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 from discovery_env._support.checks import one_of
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.long import read_long
+from discovery_env.tables.options import Options
 from discovery_env.tables.sources import open_source
 from discovery_env.tables.table import Table
 from discovery_env.tables.wide import read_wide
@@ -48,20 +50,8 @@ def load_table(
         encoding: a text file's encoding, if it is neither Unicode nor Windows-1252.
         quiet: do not print to standard error how the table was read. Guesses still warn.
     """
-    table = read_table(
-        source,
-        experts=experts,
-        expert_column=expert_column,
-        item_column=item_column,
-        count_column=count_column,
-        interesting_column=interesting_column,
-        interesting=interesting,
-        sheet=sheet,
-        header=header,
-        row_labels=row_labels,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    given = locals()
+    table = read_table(source, **{option.name: given[option.name] for option in fields(Options)})
     if not quiet:
         print(table.summary(), file=sys.stderr)
     for guess in table.guesses:
@@ -69,41 +59,13 @@ def load_table(
     return table.problem()
 
 
-def read_table(
-    source: Any,
-    *,
-    experts: str | None = None,
-    expert_column: str | None = None,
-    item_column: str | None = None,
-    count_column: str | None = None,
-    interesting_column: str | None = None,
-    interesting: Iterable[Any] | None = None,
-    sheet: str | int | None = None,
-    header: bool | None = None,
-    row_labels: bool | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Table:
-    """The counts themselves. The arguments are `load_table`'s."""
-    if experts is not None:
-        one_of("experts", experts, ("rows", "columns"))
-    if decimal is not None:
-        one_of("decimal", decimal, (".", ","))
-    is_long = any(name is not None for name in (expert_column, item_column, count_column))
-    if is_long and (expert_column is None or item_column is None or experts is not None):
-        raise ValueError(
-            "a long table takes both expert_column and item_column (--expert-column and "
-            "--item-column), and no orientation (--experts)"
-        )
-    if interesting is not None and (isinstance(interesting, str) or interesting_column):
-        raise ValueError("give either interesting, a list of items, or interesting_column")
+def read_table(source: Any, **keywords: Any) -> Table:
+    """The counts themselves. The keywords are `load_table`'s."""
+    options = Options(**keywords)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
     try:
-        cells = open_source(source, sheet, encoding, decimal)
-        if is_long:
-            table = read_long(cells, expert_column, item_column, count_column, interesting_column)
-        else:
-            table = read_wide(cells, experts, interesting_column, header, row_labels)
-        return table.finished(name, cells, interesting)
+        cells = open_source(source, options)
+        table = (read_long if options.long else read_wide)(cells, options)
+        return table.finished(name, cells, options.interesting)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{name}: {error}") from None

@@ -7,6 +7,7 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables.columns import Coded, find_column, first_place, heading
+from discovery_env.tables.options import Options
 from discovery_env.tables.sources import Cells
 from discovery_env.tables.table import Table, few
 from discovery_env.tables.values import NO_NAME, Where, is_total, parse_counts, parse_flags
@@ -30,18 +31,12 @@ class _Column:
         return np.isin(self.codes, [self.texts.index(text) for text in present])
 
 
-def read_long(
-    cells: Cells,
-    expert_column: str | None,
-    item_column: str | None,
-    count_column: str | None,
-    interesting_column: str | None,
-) -> Table:
+def read_long(cells: Cells, options: Options) -> Table:
     names = {
-        "expert": expert_column,
-        "item": item_column,
-        "count": count_column,
-        "flag": interesting_column,
+        "expert": options.expert_column,
+        "item": options.item_column,
+        "count": options.count_column,
+        "flag": options.interesting_column,
     }
     columns = _read_columns(cells, {role: name for role, name in names.items() if name is not None})
     expert, item = columns["expert"], columns["item"]

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from discovery_env._support.checks import suggestion
+from discovery_env.tables.options import Options
 from discovery_env.tables.values import as_text, is_number
 
 MAX_TEXT_BYTES = 2**30
@@ -44,11 +45,9 @@ class Cells:
     row_labels: bool | None = None
 
 
-def open_source(
-    source: Any, sheet: str | int | None, encoding: str | None, decimal: str | None
-) -> Cells:
+def open_source(source: Any, options: Options) -> Cells:
     if not isinstance(source, str | os.PathLike):
-        return _from_frame(source, decimal)
+        return _from_frame(source, options.decimal)
     path = Path(source)
     if path.is_dir():
         raise ValueError("this is a folder; name a table in it")
@@ -61,10 +60,10 @@ def open_source(
         if size > MAX_TEXT_BYTES or len(data := file.read(size + 1)) > MAX_TEXT_BYTES:
             raise ValueError("the file is over the limit of 1 GiB; sum its rows into counts first")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _from_workbook(data, sheet, decimal)
-    if sheet is not None:
+        return _from_workbook(data, options.sheet, options.decimal)
+    if options.sheet is not None:
         raise ValueError("this is a text file, which has no sheets; leave out sheet (--sheet)")
-    return _from_text(data, encoding, decimal)
+    return _from_text(data, options.encoding, options.decimal)
 
 
 def _chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:

@@ -5,6 +5,7 @@ import numpy as np
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables.columns import find_column, first_place, heading
 from discovery_env.tables.layout import LONG_HINT, Grid, names_things
+from discovery_env.tables.options import Options
 from discovery_env.tables.sources import Cells
 from discovery_env.tables.table import Table, few
 from discovery_env.tables.values import NO_NAME, is_total, parse_counts, parse_flags
@@ -13,19 +14,14 @@ _COUNT_HEADINGS = {"count", "counts", "abundance", "freq", "frequency", "individ
 _ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
 
 
-def read_wide(
-    cells: Cells,
-    experts: str | None,
-    interesting_column: str | None,
-    header: bool | None,
-    row_labels: bool | None,
-) -> Table:
-    grid = Grid(cells, cells.header if header is None else header)
+def read_wide(cells: Cells, options: Options) -> Table:
+    experts, row_labels = options.experts, options.row_labels
+    grid = Grid(cells, cells.header if options.header is None else options.header)
     flags = None
-    if interesting_column is not None:
+    if options.interesting_column is not None:
         if experts == "rows":
             raise ValueError("interesting_column needs items in rows; give a list as interesting")
-        j, experts = find_column(grid.header, interesting_column), "columns"
+        j, experts = find_column(grid.header, options.interesting_column), "columns"
         column = grid.columns[j]
         flags = parse_flags(grid.pop_column(j), lambda i: f"row {grid.rows[i]}, column {column}")
     labels = _pop_labels(grid, cells, cells.row_labels if row_labels is None else row_labels)
