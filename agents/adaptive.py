@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.base import Agent, Info
-from discovery_env._support.arrays import Array, Floats, Ints, compiled
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.compiling import compiled
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS, Counts
 
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from agents.base import Agent, Info
-from discovery_env._support.arrays import Array, Ints, compiled
+from discovery_env._support.arrays import Array, Ints
 from discovery_env._support.checks import real_number
+from discovery_env._support.compiling import compiled
 from discovery_env.observation import Counts
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Observation, compiled
+from discovery_env._support.arrays import Array, Floats, Observation
+from discovery_env._support.compiling import compiled
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS, Counts
 
 NUM_FEATURES = {"basic": 12, "extended": 24}

@@ -3,8 +3,9 @@
 import numpy as np
 
 from agents.grid.solver import Solver
-from discovery_env._support.arrays import Array, Floats, Ints, compiled
+from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import require_memory
+from discovery_env._support.compiling import compiled
 
 
 class Screening:

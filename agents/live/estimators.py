@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from discovery_env import Counts
-from discovery_env._support.arrays import Array, Floats, compiled
+from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.compiling import compiled
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,9 @@ from agents.learned.policy import (
 )
 from agents.learned.vec_env import OneBatch
 from discovery_env import Family, Problem
-from discovery_env._support.arrays import Array, Floats, Ints, Mask, compiled
+from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env._support.checks import require_memory
+from discovery_env._support.compiling import compiled
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
 from discovery_env.observation import PULLS
@@ -98,11 +99,7 @@ class TrainingEnv(OneBatch):
         return array.reshape(-1, self._size, *array.shape[1:])
 
 
-# These call compiled code in other files, whose changes a disk cache would miss.
-_uncached = compiled(cache=False)
-
-
-@_uncached
+@compiled()
 def _begin(packed: Packed, state: State, oracle: Floats, horizon: int, j: int) -> None:
     """Start an episode in lane j, after letting OCL play the same draws."""
     lane, only = state.lanes[j], np.arange(len(oracle)) == j
@@ -115,7 +112,7 @@ def _begin(packed: Packed, state: State, oracle: Floats, horizon: int, j: int) -
     begin_lanes(packed, state, only, horizon, True)
 
 
-@_uncached
+@compiled()
 def _decide(
     packed: Packed,
     state: State,
@@ -147,7 +144,7 @@ def _decide(
             _begin(packed, state, oracle, horizon, j)
 
 
-@_uncached
+@compiled()
 def _observe(state: State, oracle: Floats, horizon: int, residual: bool, out: Array) -> None:
     lanes, size = state.missing_mass.shape
     features = np.empty((lanes, size, out.shape[2] - HIDDEN_COLUMNS), np.float32)

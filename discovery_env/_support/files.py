@@ -16,7 +16,8 @@ _PARTIAL = ".partial"
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    draft = path.with_name(f".{path.name}{_PARTIAL}")
+    # Processes may write one path at once, as with compiled code, so each has its own draft.
+    draft = path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
     try:
         with draft.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation, compiled
+from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
+from discovery_env._support.compiling import compiled
 from discovery_env.engine.packing import Packed
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 

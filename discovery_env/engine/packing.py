@@ -6,7 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, compiled, read_only
+from discovery_env._support.arrays import Array, Floats, Ints, read_only
+from discovery_env._support.compiling import compiled
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, compiled
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.compiling import compiled
 from discovery_env.problems.problem import Problem
 
 
