@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from discovery_env._support.checks import one_of
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.long import read_long
