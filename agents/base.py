@@ -19,7 +19,7 @@ class Agent:
     """Chooses which expert to ask. Subclass it and write `choose`.
 
     Class attributes say what the agent needs:
-    - `observation`: `"basic"` or `"extended"`.
+    - `observation`: `"basic"`, `"extended"` or `"traits"`.
     - `oracle`: whether it may see the true distributions.
     - `batched`: set it to False if your own `act` takes one observation only.
     """
@@ -39,7 +39,7 @@ class Agent:
         if observations.shape[0] < num_blocks(self.observation) * actions.n:
             raise ValueError(
                 f"{type(self).__name__} needs the extended observation; "
-                'make the environment with observation="extended"'
+                f'make the environment with observation="{self.observation}"'
             )
         self.num_experts, self.horizon = int(actions.n), int(observations.high.max())
         self._rng = np.random.default_rng(seed)
@@ -62,7 +62,7 @@ class Agent:
             raise ValueError(f"obs must be one observation or a batch, got shape {obs.shape}")
         batch = obs if obs.ndim == 2 else obs[None]
         counts = Counts(batch, self.num_experts or self._infer_experts(batch.shape[1]))
-        if self.observation == "extended":
+        if self.observation != "basic":
             counts.hits  # noqa: B018  (raises on a basic observation)
         actions = self.choose(counts, info or {})
         return actions if obs.ndim == 2 else int(actions[0])
@@ -109,11 +109,16 @@ class Briefing(VectorEnv[Any, Any, Any]):
     """What `reset` gets in place of the environment, so that only oracles can reach the truth."""
 
     def __init__(
-        self, num_experts: int, horizon: int, observation: str, num_envs: int | None = None
+        self,
+        num_experts: int,
+        horizon: int,
+        observation: str,
+        num_envs: int | None = None,
+        num_traits: int = 0,
     ) -> None:
         self.num_experts, self.horizon, self.num_envs = num_experts, horizon, num_envs or 1
         self.action_space = self.single_action_space = Discrete(num_experts)
-        space: Box = observation_space(num_experts, horizon, observation)
+        space: Box = observation_space(num_experts, horizon, observation, num_traits)
         self.observation_space = self.single_observation_space = space
         if num_envs is not None:
             self.action_space = batch_space(self.single_action_space, num_envs)

@@ -28,6 +28,7 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     `Box(0, horizon, (2K,), float32)`: K hapax counts, then K pull counts. A hapax is an
     interesting item seen exactly once over all experts, credited to the expert that drew it.
     `observation="extended"` appends K doubletons, K discoveries and K interesting draws.
+    `observation="traits"` appends to those each action's d traits, scaled into [0, 1].
     `Counts` names the parts.
 
     ## Reward
@@ -47,7 +48,7 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     - `horizon`: the budget, from 1 to 2^24. By default the problem's own.
     - `shuffle_experts`: deal the experts to the actions anew at each reset, so that an agent
       cannot memorise which action is best.
-    - `observation`: `"basic"` or `"extended"`.
+    - `observation`: `"basic"`, `"extended"` or `"traits"`.
     - `split`: `"train"` or `"test"`, the pool of instances of a built-in family.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
     """

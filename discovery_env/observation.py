@@ -1,4 +1,4 @@
-"""The observation's layout: blocks of K counts, one count per action."""
+"""The observation's layout: blocks of K counts, one count per action, and then any traits."""
 
 from typing import Any
 
@@ -9,15 +9,18 @@ from discovery_env._support.arrays import Array
 from discovery_env._support.checks import one_of
 
 HAPAXES, PULLS, DOUBLETONS, DISCOVERIES, HITS = range(5)
-BLOCKS = {"basic": 2, "extended": 5}
+BLOCKS = {"basic": 2, "extended": 5, "traits": 5}
 
 
 def num_blocks(observation: str) -> int:
     return BLOCKS[one_of("observation", observation, BLOCKS)]
 
 
-def observation_space(num_experts: int, horizon: int, observation: str) -> Any:
-    return Box(0, horizon, (num_blocks(observation) * num_experts,), np.float32)
+def observation_space(num_experts: int, horizon: int, observation: str, num_traits: int = 0) -> Any:
+    """Counts reach the horizon, and traits 1. Only `observation="traits"` shows the traits."""
+    counts = np.full(num_blocks(observation) * num_experts, horizon, np.float32)
+    traits = np.ones(num_experts * num_traits if observation == "traits" else 0, np.float32)
+    return Box(np.float32(0), np.concatenate([counts, traits]), dtype=np.float32)
 
 
 class Counts:
@@ -31,15 +34,18 @@ class Counts:
     def __init__(self, obs: Any, num_experts: int) -> None:
         self.obs: Array = np.asarray(obs)
         self.num_experts = num_experts
-        if self.obs.ndim == 0 or self.obs.shape[-1] / num_experts not in BLOCKS.values():
+        each, rest = divmod(self.obs.shape[-1] if self.obs.ndim else 0, num_experts)
+        if rest or (each != BLOCKS["basic"] and each < BLOCKS["extended"]):
             raise ValueError(
                 f"an observation of {num_experts} experts has {2 * num_experts} entries, or "
-                f"{5 * num_experts} if extended; this one has shape {self.obs.shape}"
+                f"{5 * num_experts} if extended, and {num_experts} more for each trait; this one "
+                f"has shape {self.obs.shape}"
             )
 
     @property
     def extended(self) -> bool:
-        return bool(self.obs.shape[-1] == BLOCKS["extended"] * self.num_experts)
+        """Whether it holds all five counts, as the observation with traits does too."""
+        return bool(self.obs.shape[-1] >= BLOCKS["extended"] * self.num_experts)
 
     def _block(self, block: int) -> Array:
         if block > PULLS and not self.extended:
@@ -70,3 +76,9 @@ class Counts:
     def hits(self) -> Array:
         """This expert's interesting draws, new or not."""
         return self._block(HITS)
+
+    @property
+    def traits(self) -> Array:
+        """Each action's d traits, scaled into [0, 1], with shape (..., K, d). d may be 0."""
+        rest = self.obs[..., BLOCKS["traits"] * self.num_experts :]
+        return rest.reshape(*rest.shape[:-1], self.num_experts, rest.shape[-1] // self.num_experts)

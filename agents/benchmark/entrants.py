@@ -59,7 +59,8 @@ def problem_identity(name: str, problem: Problem | Family) -> str:
     """An id, or a digest that changes when a table's counts do."""
     if name in CATALOGUE and resolve(name, "test") is problem:
         return name
-    return _digest(list(packed(problem)))
+    instances = problem.instances if isinstance(problem, Family) else [problem]
+    return _digest([*packed(problem), *(p.traits for p in instances if p.num_traits)])
 
 
 def agent_identity(run: Any) -> str:

@@ -67,7 +67,13 @@ class Episodes:
         )
         step = self.start(batch, observation)
         env, obs, info = step.env, step.counts.obs, step.info
-        view = env if oracle else Briefing(env.num_experts, self.horizon, observation, len(batch))
+        view = (
+            env
+            if oracle
+            else Briefing(
+                env.num_experts, self.horizon, observation, len(batch), self.problem.num_traits
+            )
+        )
         agent.reset(view, seed=_derive(self.seed, batch.start) % 2**32)
         yield step
         for t in range(1, self.horizon + 1):
@@ -90,7 +96,8 @@ class _LaneByLane:
         self.oracle = getattr(agent, "oracle", False)
 
     def reset(self, env: Any, seed: int) -> None:
-        view = Briefing(env.num_experts, env.horizon, self.observation)
+        num_traits = Counts(env.single_observation_space.low, env.num_experts).traits.shape[1]
+        view = Briefing(env.num_experts, env.horizon, self.observation, None, num_traits)
         self.copies = [copy.deepcopy(self.agent) for _ in range(env.num_envs)]
         for lane, agent in enumerate(self.copies):
             agent.reset(view, seed=(seed + lane) % 2**32)

@@ -25,7 +25,9 @@ class SB3Agent(Agent):
         if getattr(model, "observation_space", None) is None:
             return
         self._trained_on = getattr(model.action_space, "n", 0)
-        inputs = {(blocks * self._trained_on,): (name, False) for name, blocks in BLOCKS.items()}
+        inputs = {
+            (BLOCKS[name] * self._trained_on,): (name, False) for name in ("basic", "extended")
+        }
         inputs |= {(size * self._trained_on,): (name, True) for name, size in NUM_FEATURES.items()}
         if model.observation_space.shape not in inputs:
             raise ValueError(

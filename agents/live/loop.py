@@ -14,7 +14,7 @@ from typing import Any
 from agents.live.draws import Draws, Expert
 from agents.live.journal import Journal, open_journal
 from agents.live.ledger import Discovery, Ledger, failure, run_test
-from agents.live.search import Search, plain_item
+from agents.live.search import DEFAULT_AGENT, Search, plain_item
 from discovery_env._support.checks import real_number, whole_number
 
 
@@ -27,7 +27,8 @@ def discover(
     journal: str | os.PathLike[str] | None = None,
     seed: int = 0,
     *,
-    agent: Any = "adaptive",
+    agent: Any = DEFAULT_AGENT,
+    traits: Any = None,
     in_flight: int | None = None,
     progress: Callable[[Discovery], None] | None = None,
 ) -> Discovery:
@@ -45,6 +46,7 @@ def discover(
         executor: where tests run. It is left open.
         journal: a file that records the search, so that the same call resumes it.
         seed: an expert's n-th draw depends only on this, the expert's place and n.
+        agent, traits: as for `Search`.
         in_flight: how many tests may be under way at once. By default twice the executor's
             workers or, where it does not say how many it has, twice this machine's cores.
         progress: called with the result so far, after each test.
@@ -64,7 +66,7 @@ def discover(
         in_flight = 2 * (getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
     seed, in_flight = whole_number("seed", seed), whole_number("in_flight", in_flight, 1)
     draws = {plain_item(name): Draws(f, seed, i) for i, (name, f) in enumerate(named.items())}
-    ledger = Ledger(Search(list(draws), budget, agent, seed))
+    ledger = Ledger(Search(list(draws), budget, agent, seed, traits=traits))
     with ExitStack() as stack:
         log = None
         if journal is not None:

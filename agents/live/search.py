@@ -16,6 +16,7 @@ from discovery_env._support.arrays import Observation
 from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon, whole_number
 from discovery_env.engine import count_sighting
 from discovery_env.observation import BLOCKS, PULLS
+from discovery_env.problems.traits import trait_matrix
 
 
 def plain_item(item: Any) -> Any:
@@ -33,14 +34,22 @@ def plain_item(item: Any) -> Any:
     raise ValueError(f"an item must be a string, a finite number or a tuple of them, got {item!r}")
 
 
+class _Default(str):
+    """A spec that the caller did not choose."""
+
+
+DEFAULT_AGENT = _Default("adaptive")
+
+
 class Search:
     """A search that you run yourself, in the field or in your own loop.
 
     Args:
         experts: their names.
         budget: the number of draws in all, earlier ones included; None if it is not known.
-        agent: a spec or an agent, but no oracle.
+        agent: a spec or an agent, but no oracle. By default `adaptive`, or with traits `learned`.
         seed: for agents that choose at random.
+        traits: what is known of each expert, one row each, as for `Problem`.
 
     >>> search = Search(["north", "south"], budget=300)
     >>> search.tell(search.ask(), "Quercus alba")
@@ -53,15 +62,20 @@ class Search:
         self,
         experts: Iterable[Hashable],
         budget: int | None = None,
-        agent: Any = "adaptive",
+        agent: Any = DEFAULT_AGENT,
         seed: int | None = 0,
+        *,
+        traits: Any = None,
     ) -> None:
         self.experts = () if isinstance(experts, str) else tuple(experts)
         self._index = {name: i for i, name in enumerate(self.experts)}
         if not self.experts or len(self._index) < len(self.experts):
             raise ValueError("experts must be a list of one or more names, all different")
         self.budget = None if budget is None else valid_horizon(budget, "budget")
-        self._planner = Planner(agent, len(self.experts), self.budget, seed)
+        self.traits = trait_matrix(traits, self.experts)
+        if agent is DEFAULT_AGENT and self.traits.size:
+            agent = "learned"
+        self._planner = Planner(agent, len(self.experts), self.budget, seed, self.traits)
         self._obs = np.zeros(BLOCKS["extended"] * len(self.experts), np.float32)
         self._pending = np.zeros(len(self.experts), np.int64)
         self._told = self._open = 0

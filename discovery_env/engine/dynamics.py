@@ -28,7 +28,7 @@ class State(NamedTuple):
     """All that changes, one row per lane."""
 
     lanes: Array  # LANE records
-    counts: Observation
+    counts: Observation  # the whole observation; `Lanes.begin` deals any traits
     missing_mass: Floats  # by action
     seats: Array  # [lane, 0, action] is its expert, and [lane, 1, expert] its action
     marks: Array  # by item: 4 × the action that found it + its sightings, capped at 3

@@ -18,15 +18,15 @@ from discovery_env.engine.dynamics import (
     pull,
     pull_lanes,
 )
-from discovery_env.engine.packing import Packed, packed
-from discovery_env.observation import num_blocks, observation_space
+from discovery_env.engine.packing import Packed, packed, scaled_traits
+from discovery_env.observation import Counts, observation_space
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 
 
 def lane_bytes(problem: Problem | Family) -> int:
     """A lane's state, with room for its spaces and for one step's results."""
-    return 4 * problem.num_items + 160 * problem.num_experts + 128
+    return 4 * problem.num_items + (160 + 24 * problem.num_traits) * problem.num_experts + 128
 
 
 def stream_of(seed: Any) -> int:
@@ -56,12 +56,15 @@ class Lanes:
             f"{size:,} environments of {self.source}",
             "Use a smaller num_envs.",
         )
-        self.observation_space = observation_space(experts, self.horizon, observation)
+        self.observation_space = observation_space(
+            experts, self.horizon, observation, source.num_traits
+        )
+        self.observation = observation
         self.started = False
         small = np.uint8 if experts <= 64 else np.uint32  # small marks keep more lanes in the cache
         self.state = State(
             lanes=np.zeros(size, LANE),
-            counts=np.zeros((size, num_blocks(observation) * experts), np.float32),
+            counts=np.zeros((size, *self.observation_space.shape), np.float32),
             missing_mass=np.zeros((size, experts)),
             seats=np.zeros((size, 2, experts), small),
             marks=np.zeros((size, self.source.num_items), small),
@@ -70,6 +73,10 @@ class Lanes:
 
     def begin(self, mask: Mask) -> None:
         self._begin(mask, self.horizon, self.shuffle)
+        if self.observation == "traits" and self.source.num_traits:
+            instances, experts = self.state.lanes["instance"][mask], self.state.seats[mask, 0]
+            dealt = scaled_traits(self.source)[instances[:, None], experts]
+            Counts(self.state.counts, self.num_experts).traits[mask] = dealt
         self.started = True
 
     def instance(self, lane: int) -> Problem:

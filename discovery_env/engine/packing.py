@@ -1,7 +1,7 @@
 """Problems laid out in flat arrays for the compiled step."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +10,9 @@ from discovery_env._support.arrays import Array, Floats, Ints, read_only
 from discovery_env._support.compiling import compiled
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.traits import scaled
+
+T = TypeVar("T")
 
 # Multiples of this add and subtract with no rounding, up to 2. So a missing mass kept by
 # subtraction is never negative, ends at exactly 0, and does not depend on the order of finds.
@@ -31,17 +34,26 @@ class Packed(NamedTuple):
     holders: Array  # for each item, the experts that can draw it
 
 
-_PACKED: WeakKeyDictionary[Problem | Family, Packed] = WeakKeyDictionary()
+def _kept(build: Callable[[Sequence[Problem]], T]) -> Callable[[Problem | Family], T]:
+    """Build from a source's instances once, and keep the result while the source lives."""
+    results: WeakKeyDictionary[Problem | Family, T] = WeakKeyDictionary()
+
+    def lookup(source: Problem | Family) -> T:
+        if source not in results:
+            results[source] = build(source.instances if isinstance(source, Family) else [source])
+        return results[source]
+
+    return lookup
 
 
-def packed(source: Problem | Family) -> Packed:
-    """Built once, and kept for as long as `source` lives."""
-    if source not in _PACKED:
-        _PACKED[source] = _pack(source.instances if isinstance(source, Family) else [source])
-    return _PACKED[source]
+@_kept
+def scaled_traits(problems: Sequence[Problem]) -> Array:
+    """[instance, expert, trait], as the observation shows them."""
+    return read_only(np.stack([scaled(problem.traits) for problem in problems]))
 
 
-def _pack(problems: Sequence[Problem]) -> Packed:
+@_kept
+def packed(problems: Sequence[Problem]) -> Packed:
     num_experts = problems[0].num_experts
     first_item = np.cumsum([0, *(problem.num_items for problem in problems)], dtype=np.int64)
     num_entries = sum(len(problem._items) for problem in problems)

@@ -11,7 +11,7 @@ from discovery_env.problems.problem import Problem
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Family:
-    """Problems with the same number of experts. Pass one as `problem=`.
+    """Problems with the same number of experts, and of traits. Pass one as `problem=`.
 
     Args:
         instances: the pool. Each reset picks one at random.
@@ -27,12 +27,18 @@ class Family:
             raise ValueError("instances must hold at least one Problem, and nothing else")
         if len(sizes := {problem.num_experts for problem in pool}) > 1:
             raise ValueError(f"instances must have one number of experts, got {sorted(sizes)}")
+        if len(sizes := {problem.num_traits for problem in pool}) > 1:
+            raise ValueError(f"instances must have one number of traits, got {sorted(sizes)}")
         budget = pool[0].horizon if horizon is None else valid_horizon(horizon)
         vars(self).update(instances=pool, horizon=budget)
 
     @property
     def num_experts(self) -> int:
         return self.instances[0].num_experts
+
+    @property
+    def num_traits(self) -> int:
+        return self.instances[0].num_traits
 
     @cached_property
     def num_items(self) -> int:

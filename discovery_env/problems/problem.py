@@ -10,6 +10,7 @@ import numpy as np
 from discovery_env._support.arrays import Floats, Ints, read_only
 from discovery_env._support.checks import require_memory, valid_horizon
 from discovery_env.problems.entries import interesting_entries, parse
+from discovery_env.problems.traits import default_names, trait_matrix
 
 LONGEST_DEFAULT_HORIZON = 20_000
 
@@ -27,6 +28,9 @@ class Problem:
         expert_names: one name per row.
         item_names: one name per column.
         horizon: the budget for environments that are given none.
+        traits: what is known of each expert before any draw, one row per expert, in any units.
+            NaN is unknown, and a column of text holds categories. A DataFrame is joined by the
+            names in its index.
 
     >>> problem = Problem([{"oak": 0.5, "elm": 0.25}, {"elm": 0.1}])
     >>> problem.num_experts, problem.num_items, problem.item_names
@@ -39,6 +43,7 @@ class Problem:
     num_items: int  # interesting, and within some expert's reach
     expert_names: tuple[str, ...]
     item_names: Sequence[Hashable]  # by column, so `item_names[info["item"]]` names a draw
+    traits: Floats  # shape (experts, traits), with no columns if there are none
 
     # The interesting entries of P, sorted by expert. Items are numbered 0..num_items-1.
     _experts: Ints
@@ -55,19 +60,22 @@ class Problem:
         item_names: Iterable[Hashable] | None = None,
         *,
         horizon: int | None = None,
+        traits: Any = None,
     ) -> None:
         entries = parse(P)
         if item_names is not None:
             names = _names("item_names", item_names, len(entries.item_names))
             entries = entries._replace(item_names=names)
         if expert_names is None:
-            expert_names = (f"expert {i}" for i in range(entries.num_experts))
+            expert_names = default_names(entries.num_experts)
+        experts = tuple(map(str, _names("expert_names", expert_names, entries.num_experts)))
         kept = interesting_entries(entries, interesting) & (entries.probabilities > 0)
         columns, items = np.unique(entries.columns[kept], return_inverse=True)
         vars(self).update(
             num_experts=entries.num_experts,
             num_items=len(columns),
-            expert_names=tuple(map(str, _names("expert_names", expert_names, entries.num_experts))),
+            expert_names=experts,
+            traits=trait_matrix(traits, experts),
             item_names=entries.item_names,
             _experts=read_only(entries.experts[kept].astype(np.int64)),
             _items=read_only(items.astype(np.int64)),
@@ -93,6 +101,10 @@ class Problem:
             else:
                 low = rounds + 1
         return valid_horizon(low * self.num_experts)
+
+    @property
+    def num_traits(self) -> int:
+        return int(self.traits.shape[1])
 
     @property
     def disjoint(self) -> bool:
@@ -124,7 +136,8 @@ class Problem:
             vars(self)[key] = read_only(value) if isinstance(value, np.ndarray) else value
 
     def __repr__(self) -> str:
-        return f"Problem({self.num_experts} experts, {self.num_items} interesting items)"
+        traits = f", {self.num_traits} traits" if self.num_traits else ""
+        return f"Problem({self.num_experts} experts, {self.num_items} interesting items{traits})"
 
 
 def _names(argument: str, names: Iterable[Any], expected: int) -> tuple[Any, ...]:

@@ -1,0 +1,95 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from support import assert_same
+
+from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
+
+P = np.diag([0.1, 0.2, 0.4])
+NAMES = ["a", "b", "c"]
+
+
+def shown(traits):
+    env = DiscoveryEnv(Problem(P, traits=traits), observation="traits", shuffle_experts=False)
+    obs, _ = env.reset()
+    assert obs in env.observation_space
+    return Counts(obs, 3).traits
+
+
+def test_traits_are_scaled_and_unknown_ones_take_the_mean():
+    traits = [[100, 7, np.nan, None], [300, 7, -1e308, None], [150, 7, 1e308, None]]
+    assert shown(traits).T.tolist() == [[0, 1, 0.25], [0.5] * 3, [0.5, 0, 1], [0.5] * 3]
+
+
+@given(arrays(np.int16, (3, 2)), st.floats(1e-3, 1e6), st.integers(-99, 99))
+def test_units_do_not_matter(traits, scale, shift):
+    assert shown(scale * (traits + float(shift))) == pytest.approx(shown(traits), abs=1e-6)
+
+
+def test_text_is_categories_and_a_frame_is_joined_by_name():
+    frame = pd.DataFrame({"soil": ["clay", None, "sand", "clay"], "rain": [3, 2, 9, 1]}, [*"cbza"])
+    assert_same(
+        Problem(P, expert_names=NAMES, traits=frame).traits,
+        np.array([[1, 1], [np.nan, 2], [1, 3]]),
+    )
+    assert shown(["x", "y", "x"]).tolist() == [[1], [0], [1]]
+    with pytest.raises(ValueError, match="no row for 'b'"):
+        Problem(P, expert_names=NAMES, traits=frame.drop("b"))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_each_instances_traits_follow_the_shuffle(mode):
+    # The trait is the hit rate itself, so the true missing mass shows where it belongs.
+    pool = [Problem(np.diag(rates), traits=rates) for rates in ([0, 0.25, 1], [1, 0.5, 0])]
+    keywords = {"problem": Family(pool), "horizon": 3, "observation": "traits"}
+    env = DiscoveryVectorEnv(30, autoreset_mode=mode, **keywords)
+    obs, info = env.reset(seed=0)
+    assert_same(obs[4], DiscoveryEnv(**keywords).reset(seed=4)[0])
+    seen = set()
+    for _ in range(9):
+        env = copy.deepcopy(env)
+        counts = Counts(obs, 3)
+        if not counts.pulls.any():
+            assert (counts.traits[..., 0] == info["missing_mass"]).all()
+            seen |= set(map(tuple, info["missing_mass"].tolist()))
+        obs, *_, info = env.step(np.zeros(30, int))
+    assert len(seen) == 12
+
+
+@pytest.mark.parametrize("traits", [None, [1, 5, 2]])
+def test_traits_change_no_draw_and_no_count(traits):
+    plain = gym.make("Discovery-v0", problem=Problem(P), observation="extended")
+    env = gym.make("Discovery-v0", problem=Problem(P, traits=traits), observation="traits")
+    assert env.observation_space.shape == (15 if traits is None else 18,)
+    plain.reset(seed=1)
+    env.reset(seed=1)
+    for t in range(20):
+        (ours, *rest), theirs = env.step(t % 3), plain.step(t % 3)
+        assert_same((ours[:15], *rest), theirs)
+    assert Counts(theirs[0], 3).traits.shape == (3, 0)
+
+
+@pytest.mark.parametrize(
+    ("traits", "cause"),
+    [
+        ([[1], [2]], "each of the 3 experts"),
+        ("sites.csv", "load_table"),
+        ([[1], [2, 3], [4]], "only numbers or only text"),
+        ([1, "n/a", 3], "'n/a'"),
+        ([1, np.inf, 3], "'expert 1' is infinite"),
+    ],
+)
+def test_bad_traits_name_the_cause(traits, cause):
+    with pytest.raises(ValueError, match=cause):
+        Problem(P, traits=traits)
+
+
+def test_a_family_needs_one_number_of_traits():
+    with pytest.raises(ValueError, match="one number of traits"):
+        Family([Problem(P), Problem(P, traits=[1, 2, 3])])
