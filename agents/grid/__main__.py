@@ -1,6 +1,7 @@
 """Rebuilds the table of `Discovery-Grid-v0`, by solving every triple outage.
 
 python -m agents.grid NEW_FILE.npz
+With --branches, it rebuilds the traits of `Discovery-Branches-v0` instead.
 """
 
 import argparse
@@ -12,6 +13,8 @@ import numpy as np
 from discovery_env._support.arrays import Array
 from discovery_env._support.files import write_arrays
 from discovery_env.problems.grid import FORMAT_VERSION
+
+NETWORK = "case_illinois200"
 
 
 def build_table(network: str, order: int) -> dict[str, Array]:
@@ -37,15 +40,27 @@ def build_table(network: str, order: int) -> dict[str, Array]:
     }
 
 
+def build_branches(network: str) -> dict[str, Array]:
+    from agents.grid.network import load_network
+    from agents.grid.screening import Screening
+    from agents.grid.solver import Solver
+    from agents.grid.traits import branch_traits
+
+    screening = Screening(Solver(load_network(network)))
+    return {"branches": screening.candidates, "traits": branch_traits(screening)}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    out = parser.parse_args().out
+    parser.add_argument("--branches", action="store_true")
+    arguments = parser.parse_args()
+    out = arguments.out
     if out.exists() or not out.parent.is_dir():
         parser.error(f"{out} must be a new file in an existing folder")
     try:
-        table = build_table("case_illinois200", 3)
+        table = build_branches(NETWORK) if arguments.branches else build_table(NETWORK, 3)
     except ModuleNotFoundError as error:
         parser.error(str(error))
     write_arrays(out, FORMAT_VERSION, table)
-    print(f"Wrote {len(table['sets']):,} dangerous sets to {out}")
+    print(f"Wrote {out}")

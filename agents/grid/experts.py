@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from agents.grid.screening import Screening
 from agents.grid.solver import Outage
+from agents.grid.traits import branch_traits
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env._support.checks import whole_number
 
@@ -72,15 +73,14 @@ def outage_experts(screening: Screening, order: int) -> dict[str, OutageExpert]:
         pairs = None if affinity is None else _floored(affinity)
         return OutageExpert(branches, order, _floored(weights), pairs)
 
-    singles = [screening.singles[branch] for branch in branches.tolist()]
-    severity = np.array([(s.loading or 0) / solver.limits[s.branch] for s in singles])
+    loading, power, voltage, severity = branch_traits(screening).T
     pairs = _pair_scores(screening)
     even = np.ones(len(branches))
     return {
-        "heavily loaded": expert(solver.base_loading[branches] ** 2),
-        "large flows": expert(np.abs(solver.power[branches]) ** 2),
+        "heavily loaded": expert(loading**2),
+        "large flows": expert(power**2),
         "near one another": expert(even, 0.25 ** _hops(solver.ends, branches)),
-        "high voltage": expert(solver.kilovolts[branches].min(axis=1) ** 3),
+        "high voltage": expert(voltage**3),
         "severe alone": expert(np.maximum(severity - np.median(severity), 0) + 1e-3),
         "DC screening": expert(pairs.sum(axis=1), pairs),
         "uniform": expert(even),
