@@ -1,7 +1,5 @@
 """Users' files in, `Problem` out."""
 
-import csv
-import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -10,9 +8,10 @@ from typing import Any
 
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
+from discovery_env.tables.join import TraitsFile
 from discovery_env.tables.long import read_long
 from discovery_env.tables.options import Options
-from discovery_env.tables.sources import open_source
+from discovery_env.tables.sources import blamed, open_source, source_name
 from discovery_env.tables.table import Table
 from discovery_env.tables.wide import read_wide
 
@@ -26,6 +25,7 @@ def load_table(
     count_column: str | None = None,
     interesting_column: str | None = None,
     interesting: Iterable[Any] | None = None,
+    traits: Any = None,
     sheet: str | int | None = None,
     header: bool | None = None,
     row_labels: bool | None = None,
@@ -43,6 +43,7 @@ def load_table(
         count_column: a long table's counts. By default each row counts once.
         interesting_column: a yes/no column that says which items are interesting.
         interesting: the names of the interesting items. By default, all.
+        traits: a file or DataFrame with a row for each expert, joined by the experts' names.
         sheet: a workbook's sheet, by name or by position from 1. By default the first with data.
         header, row_labels: whether a wide table has them, where its cells do not show it.
         decimal: `"."` or `","`, where the numbers do not show it.
@@ -61,10 +62,10 @@ def load_table(
 def read_table(source: Any, **keywords: Any) -> Table:
     """The counts themselves. The keywords are `load_table`'s."""
     options = Options(**keywords)
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
-    try:
+    name = source_name(source, "the DataFrame")
+    traits = None if options.traits is None else TraitsFile(options.traits, options)
+    with blamed(name):
         cells = open_source(source, options)
-        table = (read_long if options.long else read_wide)(cells, options)
-        return table.finished(name, cells, options.interesting)
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"{name}: {error}") from None
+        table = read_long(cells, options) if options.long else read_wide(cells, options, traits)
+        table = table.finished(name, cells, options.interesting)
+    return table if traits is None else traits.joined(table)

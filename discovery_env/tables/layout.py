@@ -87,6 +87,8 @@ class Grid:
         """Rows at the top that are too short to be the header."""
         top = self.codes[:50]
         filled, words = np.count_nonzero(top, axis=1), self.is_text(top).sum(axis=1)
+        if filled.max() == 1 and words.all():
+            return 0
         # The fullest row of names above the first counts; failing that, names that are numbers.
         counts = np.flatnonzero(
             (filled > words) & (filled - words >= words) & (filled >= filled.max() - 1)
@@ -94,7 +96,12 @@ class Grid:
         above = int(counts[0]) if counts.size else len(top)
         if above and filled[:above].max() >= min(filled.max() - 1, 2):
             fullest = np.flatnonzero(filled[:above] == filled[:above].max())
-            return int(fullest[0] if filled[fullest[0]] > 1 else fullest[-1])
+            at = int(fullest[0] if filled[fullest[0]] > 1 else fullest[-1])
+            # A header with a blank corner is less full than a row of mostly text under it.
+            first = self.texts[top[at, np.argmax(top[at] > 0)]]
+            is_record = not names_things(first) and (filled[at] > words[at] or all(filled == words))
+            headers = np.flatnonzero((words == filled) & (filled == filled[at] - 1))
+            return int(headers[0]) if is_record and headers.size and headers[0] < at else at
         return int(np.argmax(filled > 1))
 
     def _has_header(self) -> bool:

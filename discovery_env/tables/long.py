@@ -72,7 +72,8 @@ def read_long(cells: Cells, options: Options) -> Table:
     sums = np.bincount(pair, weights, len(pairs)).astype(np.float64)
     experts, items = np.divmod(pairs[sums > 0], max(len(item_names), 1))
     layout = f"column {expert.name!r} of a long table"
-    return Table(layout, expert_names, item_names, experts, items, sums[sums > 0], interesting)
+    sums = sums[sums > 0]
+    return Table(layout, expert_names, item_names, experts, items, sums, interesting, expert.name)
 
 
 def _read_columns(cells: Cells, names: dict[str, str]) -> dict[str, _Column]:

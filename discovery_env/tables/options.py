@@ -26,6 +26,7 @@ class Options:
     interesting: Iterable[Any] | None = _option(
         list[str], "An interesting item; repeat for more. By default, all."
     )
+    traits: object = _option(str, "A table of what is known of each expert, one row for each.")
     sheet: str | int | None = _option(str, "A workbook's sheet: its name, or its position from 1.")
     header: bool | None = _option(bool, "Wide table: is the first row a header?")
     row_labels: bool | None = _option(bool, "Wide table: does the first column hold labels?")

@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -45,9 +46,23 @@ class Cells:
     row_labels: bool | None = None
 
 
-def open_source(source: Any, options: Options) -> Cells:
+def source_name(source: Any, otherwise: str) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
+
+
+@contextmanager
+def blamed(name: str) -> Iterator[None]:
+    """Start each error with the name of the file."""
+    try:
+        yield
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def open_source(source: Any, options: Options, *, beside: bool = False) -> Cells:
+    """`beside` is for a traits table: any index may hold names, and the encoding may differ."""
     if not isinstance(source, str | os.PathLike):
-        return _from_frame(source, options.decimal)
+        return _from_frame(source, options.decimal, beside)
     path = Path(source)
     if path.is_dir():
         raise ValueError("this is a folder; name a table in it")
@@ -63,7 +78,8 @@ def open_source(source: Any, options: Options) -> Cells:
         return _from_workbook(data, options.sheet, options.decimal)
     if options.sheet is not None:
         raise ValueError("this is a text file, which has no sheets; leave out sheet (--sheet)")
-    return _from_text(data, options.encoding, options.decimal)
+    is_utf8 = beside and data.decode(errors="ignore").encode() == data
+    return _from_text(data, None if is_utf8 else options.encoding, options.decimal)
 
 
 def _chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:
@@ -71,10 +87,10 @@ def _chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:
     return iter(lambda: list(islice(rows, _CHUNK_ROWS)), [])
 
 
-def _from_frame(frame: Any, decimal: str | None) -> Cells:
+def _from_frame(frame: Any, decimal: str | None, indexed: bool) -> Cells:
     if not hasattr(frame, "itertuples"):
         raise ValueError(f"the source must be a path or a DataFrame, got {type(frame).__name__}")
-    indexed = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    indexed = indexed or any(frame.index.names) or frame.index.dtype.kind not in "iu"
     header = [name or "" for name in frame.index.names] if indexed else []
     labels = [frame.index.get_level_values(level) for level in range(len(header))]
     columns = [*labels, *(column for _, column in frame.items())]

@@ -12,6 +12,7 @@ from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.columns import tidy
 from discovery_env.tables.sources import Cells
+from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 
 MAX_EXPERTS = 100_000
@@ -28,6 +29,8 @@ class Table:
     items: Ints
     counts: Floats
     interesting: Mask | None
+    expert_heading: str = ""  # what the file calls the experts
+    traits: Traits | None = None
     name: str = ""
     notes: list[str] = field(default_factory=list)  # what was left out
     guesses: list[str] = field(default_factory=list)  # what the user should check
@@ -62,7 +65,8 @@ class Table:
         shares = self.counts / self.totals[self.experts]
         names = tuple(self.item_names)
         entries = Entries(len(self.expert_names), names, self.experts, self.items, shares)
-        return Problem(entries, self.interesting, self.expert_names)
+        traits = None if self.traits is None else self.traits.visited().matrix()
+        return Problem(entries, self.interesting, self.expert_names, traits=traits)
 
     def summary(self) -> str:
         some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"

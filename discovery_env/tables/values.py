@@ -12,6 +12,7 @@ from discovery_env._support.arrays import Floats, Mask
 Where = Callable[[int], str]  # the row and column of the i-th of some cells
 
 NO_NAME = {"", "NA", "N/A", "NaN", "NULL", "#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!"}
+_MISSING = {text.casefold() for text in NO_NAME} | {"<na>", "-", "–", "?", "."}
 _TOTAL = re.compile(
     r"(grand |row |column |sub)?(totals?|totale?|totaux|totaal|sums?|summe|somme|gesamt|σ):?"
 )
@@ -38,6 +39,10 @@ def is_number(text: str) -> bool:
     return text.isdecimal() or any(form.fullmatch(text) for form in _FORMS.values())
 
 
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
 def is_total(name: str) -> bool:
     return len(name) < 16 and _TOTAL.fullmatch(name.casefold()) is not None
 
@@ -46,6 +51,25 @@ def parse_counts(
     texts: Sequence[str], where: Where, decimal: str | None, likely: str | None, hint: str = ""
 ) -> Floats:
     """Trimmed cells as counts. An empty cell is 0."""
+    advice = f"among counts; write a number, or leave it empty for 0.{hint}"
+    counts = parse_numbers(texts, where, decimal, likely, advice, 0.0)
+    for i in np.flatnonzero(~((counts >= 0) & (counts < 2**53)))[:1].tolist():
+        fault = "negative" if math.copysign(1, counts[i]) < 0 else "too large"
+        raise ValueError(
+            f"{where(i)} holds the count {texts[i][:40]}, which is {fault}; correct it"
+        )
+    return counts
+
+
+def parse_numbers(
+    texts: Sequence[str],
+    where: Where,
+    decimal: str | None,
+    likely: str | None,
+    advice: str,
+    empty: float,
+) -> Floats:
+    """Trimmed cells as numbers. `advice` ends the error about a cell that holds text."""
     marks = {
         i: [mark for mark in decimal or _FORMS if _FORMS[mark].fullmatch(text)]
         for i, text in enumerate(texts)
@@ -53,28 +77,20 @@ def parse_counts(
     }
     shown = {fits[0] for fits in marks.values() if len(fits) == 1}
     usual = shown.pop() if len(shown) == 1 else None
-    counts = np.array([float(text) if text.isdecimal() else 0.0 for text in texts])
+    numbers = np.array([float(text) if text.isdecimal() else empty for text in texts])
     for i, fits in marks.items():
         text = texts[i]
         if not fits:
-            raise ValueError(
-                f"{where(i)} holds the text {text[:40]!r} among counts; "
-                f"write a number, or leave it empty for 0.{hint}"
-            )
+            raise ValueError(f"{where(i)} holds the text {text[:40]!r} {advice}")
         readings = {mark: _number(text, mark) for mark in fits}
-        mark = usual or (likely if "," not in text else None)
+        mark = usual or (likely if "," not in text or likely == "," else None)
         if len(set(readings.values())) > 1 and mark is None:
             raise ValueError(
                 f"{where(i)} holds {text!r}, which may be {readings['.']:g} or {readings[',']:g}; "
                 'set decimal="." or "," (--decimal)'
             )
-        counts[i] = readings[mark if mark in readings else fits[0]]
-    for i in np.flatnonzero(~((counts >= 0) & (counts < 2**53)))[:1].tolist():
-        fault = "negative" if math.copysign(1, counts[i]) < 0 else "too large"
-        raise ValueError(
-            f"{where(i)} holds the count {texts[i][:40]}, which is {fault}; correct it"
-        )
-    return counts
+        numbers[i] = readings[mark if mark in readings else fits[0]]
+    return numbers
 
 
 def _number(text: str, mark: str) -> float:

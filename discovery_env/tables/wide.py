@@ -4,6 +4,7 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables.columns import find_column, first_place, heading
+from discovery_env.tables.join import TraitsFile
 from discovery_env.tables.layout import LONG_HINT, Grid, names_things
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import Cells
@@ -14,7 +15,7 @@ _COUNT_HEADINGS = {"count", "counts", "abundance", "freq", "frequency", "individ
 _ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
 
 
-def read_wide(cells: Cells, options: Options) -> Table:
+def read_wide(cells: Cells, options: Options, traits: TraitsFile | None) -> Table:
     experts, row_labels = options.experts, options.row_labels
     grid = Grid(cells, cells.header if options.header is None else options.header)
     flags = None
@@ -24,7 +25,9 @@ def read_wide(cells: Cells, options: Options) -> Table:
         j, experts = find_column(grid.header, options.interesting_column), "columns"
         column = grid.columns[j]
         flags = parse_flags(grid.pop_column(j), lambda i: f"row {grid.rows[i]}, column {column}")
+    headings = grid.header
     labels = _pop_labels(grid, cells, cells.row_labels if row_labels is None else row_labels)
+    corner = next((title for title in headings if title and title not in grid.header), "")
     counts = _counts(grid, cells)
     if row_labels is None:
         _refuse_long_table(grid, counts, labels is not None)
@@ -37,12 +40,16 @@ def read_wide(cells: Cells, options: Options) -> Table:
     column_names = _names("column", titles, column_numbers, columns, cells)
     counts = counts[rows][:, columns]
 
+    if experts is None and traits is not None:
+        in_rows, in_columns = (traits.share_named(n) > 0.5 for n in (row_names, column_names))
+        if in_rows != in_columns:
+            experts = "rows" if in_rows else "columns"
     experts = experts or _orientation(*counts.shape)
     if experts == "columns":
         counts, row_names, column_names = counts.T, column_names, row_names
     i, x = np.nonzero(counts)
     interesting = None if flags is None else flags[rows]
-    return Table(f"in {experts}", row_names, column_names, i, x, counts[i, x], interesting)
+    return Table(f"in {experts}", row_names, column_names, i, x, counts[i, x], interesting, corner)
 
 
 def _orientation(rows: int, columns: int) -> str:

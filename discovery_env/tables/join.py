@@ -1,0 +1,162 @@
+"""Reading a traits table, and joining it to the experts by their names."""
+
+import difflib
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from discovery_env.tables.columns import heading
+from discovery_env.tables.layout import Grid, names_things
+from discovery_env.tables.options import Options
+from discovery_env.tables.sources import blamed, open_source, source_name
+from discovery_env.tables.table import Table, few
+from discovery_env.tables.traits import Trait, Traits
+from discovery_env.tables.values import is_missing, is_number, is_total, parse_numbers
+
+_LISTED = 10  # experts without a row, in an error
+_WHOLE = re.compile(r"0*(\d+?)([.,]0+)?")
+
+
+def _key(name: str) -> str:
+    """A name without what spreadsheets change unasked: letter case, and a number's zeros."""
+    whole = _WHOLE.fullmatch(name)
+    return whole[1] if whole else name.casefold()
+
+
+class TraitsFile:
+    """A traits table whose column of names is not known until the experts' names are."""
+
+    def __init__(self, source: Any, options: Options) -> None:
+        self.name = source_name(source, "the DataFrame of traits")
+        with blamed(self.name):
+            self._cells = open_source(source, Options(encoding=options.encoding), beside=True)
+            self._grid = grid = Grid(self._cells, header=True)
+        self._likely_decimal = options.decimal or self._cells.likely_decimal
+        self._columns = [[grid.texts[code] for code in codes] for codes in grid.codes.T.tolist()]
+
+    def share_named(self, names: Sequence[str]) -> float:
+        """The greatest share of `names` that one column holds."""
+        return max(self._matches(names)) / max(len(names), 1)
+
+    def joined(self, table: Table) -> Table:
+        with blamed(self.name):
+            j = self._names_column(table.expert_names, table.expert_heading)
+            rows = self._rows(j, table.expert_names)
+            columns = self._traits(j, rows)
+        size = len(table.expert_names)
+        names = table.expert_names + [self._columns[j][i] for i in rows[size:]]
+        traits = Traits(names, size, columns)
+        notes = [f"traits from {self.name}: {', '.join(traits.described())}"]
+        if traits.unvisited:
+            notes.append(
+                f"{len(traits.unvisited):,} source(s) with traits and no counts are left out, "
+                f"except from advice: {few(traits.unvisited)}"
+            )
+        guesses = [f"{self.name}: {guess}" for guess in self._cells.guesses]
+        return replace(
+            table, traits=traits, notes=table.notes + notes, guesses=table.guesses + guesses
+        )
+
+    def _matches(self, names: Sequence[str]) -> list[int]:
+        wanted = Counter(map(_key, names))
+        return [(wanted & Counter(map(_key, column))).total() for column in self._columns]
+
+    def _names_column(self, experts: list[str], expert_heading: str) -> int:
+        """Where experts are numbers, so are row numbers and traits: then the heading decides."""
+        matches, header = self._matches(experts), self._grid.header
+        if not max(matches) and set(map(_key, experts)) <= set(map(_key, header)):
+            raise ValueError("the experts are its columns; give each expert a row")
+
+        def merit(j: int) -> tuple[bool, ...]:
+            filled = list(filter(None, self._columns[j]))
+            same = bool(header[j]) and heading(header[j]) == heading(expert_heading)
+            words = self._grid.mostly_text(j)
+            return same, len(set(filled)) == len(filled), words or names_things(header[j])
+
+        likely = [j for j, found in enumerate(matches) if 2 * found >= max(matches)]
+        ranks = {j: (merit(j), matches[j]) for j in likely}
+        best, *rivals = [j for j in likely if ranks[j] == max(ranks.values())]
+        if any(self._columns[j] != self._columns[best] for j in rivals):
+            self._cells.guesses.append(
+                f"several columns hold the experts' names; took column {self._grid.columns[best]}"
+            )
+        return best
+
+    def _rows(self, j: int, experts: list[str]) -> list[int]:
+        """The experts' rows, then the others."""
+        grid, known = self._grid, set(experts)
+        row_of: dict[str, int] = {}
+        for i, name in enumerate(self._columns[j]):
+            if name not in known and (is_missing(name) or is_total(name) or name[0] == "#"):
+                continue  # a row of units, of totals, or of QIIME's column types
+            first = row_of.setdefault(name, i)
+            if not np.array_equal(grid.codes[first], grid.codes[i]):
+                raise ValueError(
+                    f"rows {grid.rows[first]} and {grid.rows[i]} are both named {name!r}; "
+                    "give each expert one row"
+                )
+        spare: dict[str, list[str]] = {}
+        for name in row_of:
+            if name not in known:
+                spare.setdefault(_key(name), []).append(name)
+        rows, missing = [], []
+        for expert in experts:
+            spellings = [expert] if expert in row_of else spare.pop(_key(expert), [])
+            if len(spellings) == 1:
+                rows.append(row_of.pop(spellings[0]))
+            else:
+                missing.append(expert)
+        if missing:
+            raise ValueError(_no_row(missing, list(row_of)))
+        return rows + list(row_of.values())
+
+    def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
+        grid = self._grid
+        # A column with no heading holds row numbers or stray remarks.
+        kept = [j for j, title in enumerate(grid.header) if title and j != names]
+        if not kept:
+            raise ValueError("it has names and no traits; give each trait a column and a heading")
+        for title, times in Counter(grid.header[j] for j in kept).most_common(1):
+            if times > 1:
+                raise ValueError(f"{times} columns are named {title!r}; rename them")
+        cells = {
+            j: ["" if is_missing(self._columns[j][i]) else self._columns[j][i] for i in rows]
+            for j in kept
+        }
+        numeric = [j for j in kept if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))]
+        texts = [text for j in numeric for text in cells[j]]
+
+        def where(at: int) -> str:
+            return grid.place(rows[at % len(rows)], numeric[at // len(rows)])
+
+        advice = "among numbers; write a number, or leave it empty if unknown."
+        # Measurements often have three decimals, and seldom a point between thousands.
+        values = parse_numbers(texts, where, None, self._likely_decimal or ".", advice, math.nan)
+        for at in np.flatnonzero(np.isinf(values))[:1].tolist():
+            raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
+        numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
+        return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
+
+
+def _categories(cells: list[str]) -> list[str]:
+    """`Clay` and `clay` are one category. Short codes, such as `Tb` and `TB`, may be two."""
+    spelling: dict[str, str] = {}
+    return [spelling.setdefault(c.casefold() if len(c) > 2 else c, c) for c in cells]
+
+
+def _no_row(missing: list[str], spare: list[str]) -> str:
+    by_case = {name.casefold(): name for name in spare}
+    listed = []
+    for name in missing[:_LISTED]:
+        nearest = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.4)
+        listed.append(f"{name!r} (nearest: {by_case[nearest[0]]!r})" if nearest else repr(name))
+    rest = f" and {len(missing) - _LISTED:,} more" if len(missing) > _LISTED else ""
+    return (
+        f"there is no row for {len(missing):,} expert(s): {', '.join(listed)}{rest}. Spell the "
+        "names as the counts do, or add rows; cells may be empty"
+    )
