@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from discovery_env._support.checks import one_of, suggestion
-from discovery_env.problems import recipes
+from discovery_env.problems import landscapes, recipes
 from discovery_env.problems.family import Family
-from discovery_env.problems.grid import grid_problem
+from discovery_env.problems.grid import branches_problem, grid_problem
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
 from discovery_env.tables import load_table
@@ -47,6 +47,15 @@ CATALOGUE = {
     "Discovery-Rare-v0": _family("8 experts, hit rates of 3% and below", recipes.rare, 4000),
     "Discovery-Alike-v0": _family("4 experts that barely differ", recipes.alike, 500),
     "Discovery-Grid-v0": Listing("7 experts seek triple outages; horizon 5,000", grid_problem),
+    "Discovery-Field-v0": _family("100 experts on a smooth plane", landscapes.field, 600),
+    "Discovery-Linear-v0": _family(
+        "80 experts, linear in some of 6 traits", landscapes.linear, 600
+    ),
+    "Discovery-Niche-v0": _family("80 sites; near ones share species", landscapes.niche, 400),
+    "Discovery-Decoy-v0": _family("80 experts whose traits mean nothing", landscapes.decoy, 600),
+    "Discovery-Branches-v0": Listing(
+        "173 branches of the grid, with 4 traits; horizon 2,000", branches_problem
+    ),
 }
 
 

@@ -35,14 +35,17 @@ def power_law(size: float, exponent: float) -> Floats:
 
 
 def assemble(
-    hit_rates: Floats, weights: Iterable[Floats], supports: Iterable[Ints] | None = None
+    hit_rates: Floats,
+    weights: Iterable[Floats],
+    supports: Iterable[Ints] | None = None,
+    traits: Floats | None = None,
 ) -> Problem:
     """Each expert spreads its hit rate over its support; the supports are disjoint by default."""
     rows = [rate * row / row.sum() for rate, row in zip(hit_rates, weights, strict=True)]
     experts = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
     columns = np.arange(len(experts)) if supports is None else np.concatenate(list(supports))
     names = range(columns.max() + 1)
-    return Problem(Entries(len(rows), names, experts, columns, np.concatenate(rows)))
+    return Problem(Entries(len(rows), names, experts, columns, np.concatenate(rows)), traits=traits)
 
 
 def zipf(rng: RandomState) -> Problem:

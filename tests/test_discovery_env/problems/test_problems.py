@@ -97,7 +97,7 @@ def test_families_change_at_each_reset_and_keep_their_splits_apart(name):
     assert not train & test
     env = DiscoveryEnv(name)
     env.reset(seed=0)
-    assert len({env.reset()[1]["missing_mass"].max() for _ in range(30)}) >= 28
+    assert len({env.reset() and env.problem for _ in range(30)}) >= 28
 
 
 def test_families_are_what_their_names_say():
@@ -114,7 +114,7 @@ def test_families_are_what_their_names_say():
 def test_released_ids_keep_their_episodes():
     """Not a test of correctness. If this digest changes, the change needs new -vN ids."""
     digest = hashlib.sha256()
-    for name in CATALOGUE:
+    for name in list(CATALOGUE)[:11]:
         digest.update(str(evaluate("uniform", name, 20, 200).found.tolist()).encode())
     assert digest.hexdigest()[:16] == "70ca663e6bc583f8"
 
