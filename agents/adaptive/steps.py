@@ -1,0 +1,233 @@
+"""`adaptive`'s index: one function for each step of docs/adaptive.md, with the same symbols.
+
+An expert has n pulls, s hits, d discoveries, h hapaxes and b doubletons. N, S, D and H are their
+sums over the K experts, T is the horizon, and c holds the constants.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+from numba.extending import register_jitable
+
+from agents.adaptive.constants import Constants
+from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.compiling import compiled
+from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+
+_VECTOR = 8  # the float64s in the widest vector instruction
+_ROOT = 2 * 2  # log z is the limit of k (z^(1/k) − 1), and two square roots make k = 4
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _inlined(fastmath: bool | set[str]) -> Callable[[F], F]:
+    """Leaves a function plain Python, and compiles it into any compiled caller."""
+    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # slow to compile
+    decorator = register_jitable(
+        forceinline=True, error_model="numpy", fastmath=fastmath, **no_wrappers
+    )
+    return cast(Callable[[F], F], decorator)
+
+
+_step = _inlined(fastmath=False)
+# A sum vectorises only if it may be rounded in another order. All experts share what these steps
+# return, so experts with equal counts still tie exactly.
+_summing_step = _inlined(fastmath={"reassoc", "nsz", "arcp", "contract"})
+
+
+class Pool(NamedTuple):
+    """All experts, taken as one."""
+
+    N: float
+    H: float
+    A: float  # how many have been asked
+    mean_pulls: float  # of those
+    mean_finds: float
+    p: float  # the hit rate
+    t: float  # the tail: hapaxes per find, which is the slope of log finds against log pulls
+    decay: float  # how fast novelty falls with an expert's pulls
+    hit_noise: float  # the variance of a count of hits over its mean, by chance alone
+    novelty_noise: float  # the same for smoothed hapaxes
+
+
+class Gamma(NamedTuple):
+    mean: float
+    shape: float
+
+
+@compiled()
+def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
+    """`indices` for compiled callers, from `obs[lane, block, expert]` and `tuple(Constants())`."""
+    c, K, counts = Constants(*constants), obs.shape[2], _padded(obs)
+    lanes, _, width = counts.shape
+    index = np.empty((lanes, width))
+    g, u, q, exposure = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
+    for lane in range(lanes):
+        n, s, d = counts[lane, PULLS], counts[lane, HITS], counts[lane, DISCOVERIES]
+        h, b, T = counts[lane, HAPAXES], counts[lane, DOUBLETONS], horizons[lane]
+        pool = pooled(n, s, d, h, c)
+        smooth_hapaxes(s, d, h, b, pool, c, g)
+        for i in range(width):
+            u[i], q[i] = typical_expert(n[i], pool)
+        for i in range(width):  # apart, since a loop that fills three arrays vectorises badly
+            exposure[i] = s[i] * u[i]
+        hit_prior, novelty_prior = priors(n, s, g, exposure, pool, c)
+        alike = likeness(n, d, q, pool, c)
+        for i in range(width):
+            r, r_variance = hit_rate(n[i], s[i], hit_prior, pool, c)
+            v, v_variance = novelty(s[i], g[i], u[i], novelty_prior, pool)
+            own = optimistic(r * v, r_variance, v_variance, n[i], K, T, pool, c)
+            index[lane, i] = blended(own, q[i], alike, pool, c)
+    return index[:, :K]
+
+
+@_step
+def _padded(obs: Array) -> Floats:
+    """The counts, filled up to whole vectors with unasked experts, who add 0 to every sum."""
+    lanes, blocks, K = obs.shape
+    width = K + -K % _VECTOR
+    counts = np.empty((lanes, blocks, width))
+    for lane in range(lanes):
+        for block in range(blocks):
+            for i in range(width):
+                counts[lane, block, i] = obs[lane, block, i] if i < K else 0.0
+    return counts
+
+
+@_summing_step
+def pooled(n: Floats, s: Floats, d: Floats, h: Floats, c: Constants) -> Pool:
+    """Step 1."""
+    N = S = D = H = asked = sn = 0.0
+    for i in range(len(n)):
+        N, S, D, H = N + n[i], S + s[i], D + d[i], H + h[i]
+        asked += n[i] > 0
+        sn += s[i] * n[i]
+    A = max(asked, 1.0)
+    p = (S + c.hit_guess * c.pulls_start) / (N + c.pulls_start)
+    f = (H + c.novelty_guess * c.hits_start) / (S + c.hits_start)
+    t = (H + c.tail_guess * c.finds_start) / (D + c.finds_start)
+    decay = (1 / f - 1) * (S + c.decay_start) / (sn + c.decay_start)
+    hit_noise, novelty_noise = 1 - p, c.smooth_noise * (1 - c.certainty * f)
+    return Pool(N, H, A, max(N, 1.0) / A, D / A, p, t, decay, hit_noise, novelty_noise)
+
+
+@_step
+def smooth_hapaxes(
+    s: Floats, d: Floats, h: Floats, b: Floats, pool: Pool, c: Constants, g: Floats
+) -> None:
+    """Step 2. Fills g with the hapax counts, each moved toward a steadier proxy m."""
+    m = g  # borrowed, since a new array in every lane would be slow
+    for i in range(len(h)):
+        new_share = (d[i] + c.proxy_start) / (s[i] + c.proxy_start)
+        m[i] = (c.finds_weight * d[i] + h[i] + b[i]) * new_share
+    scale = (pool.H + c.hapaxes_start) / (_total(m) + c.scale_start)
+    for i in range(len(h)):
+        e = scale * m[i]
+        g[i] = h[i] + c.smoothing * c.smoothing_reach / (c.smoothing_reach + e) * (e - h[i])
+
+
+@_summing_step
+def _total(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@_step
+def typical_expert(n: float, pool: Pool) -> tuple[float, float]:
+    """Step 3. After n pulls: its novelty u, and q, its finds per pull against the pool's."""
+    u = 1 / (1 + pool.decay * n)
+    q = pool.mean_pulls / (pool.t * pool.mean_pulls + (1 - pool.t) * n)
+    return u, q
+
+
+@_summing_step
+def gamma_fit(
+    y: Floats, x: Floats, noise: float, k: float, guess: tuple[float, float, float], c: Constants
+) -> Gamma:
+    """Step 4. The law of the experts' rates, from y events in x exposures, by weighted moments."""
+    spread, weight, floor = guess
+    wyy = wxy = wxx = wx = 0.0
+    for i in range(len(x)):
+        w = 1 / (x[i] + k) ** 2
+        wyy += w * y[i] * y[i]
+        wxy += w * x[i] * y[i]
+        wxx += w * x[i] * x[i]
+        wx += w * x[i]
+    w0 = c.mean_start / (1 + k) ** 2
+    mean = (wxy + w0) / (wxx + w0)
+    excess = (wyy / mean - 2 * wxy - noise * wx) / mean + wxx  # Σ w ((y/mean − x)² − noise x/mean)
+    variance = max(excess + weight * spread, 0.0) / (wxx + weight) + floor
+    return Gamma(mean, noise / variance)
+
+
+@_step
+def priors(
+    n: Floats, s: Floats, g: Floats, exposure: Floats, pool: Pool, c: Constants
+) -> tuple[Gamma, Gamma]:
+    """Step 5. k is the exposure at which an expert's own counts weigh as much as the guess."""
+    k = pool.hit_noise / (c.hit_spread * pool.p) + c.least_pulls
+    guess = (c.hit_spread, c.hit_weight, c.hit_floor)
+    hit_prior = gamma_fit(s, n, pool.hit_noise, k, guess, c)
+
+    k = pool.novelty_noise / c.novelty_spread
+    guess = (c.novelty_spread, c.novelty_weight, c.novelty_floor)
+    return hit_prior, gamma_fit(g, exposure, pool.novelty_noise, k, guess, c)
+
+
+@_step
+def hit_rate(n: float, s: float, prior: Gamma, pool: Pool, c: Constants) -> tuple[float, float]:
+    """Step 6. The posterior mean, and its relative variance."""
+    e = n * prior.mean
+    surprise = max(s - e, 0.0) ** 2 / (e + c.expected_start)
+    a = prior.shape / (1 + c.outlier * surprise)
+    return prior.mean * (s + a) / (e + a), pool.hit_noise / (s + a)
+
+
+@_step
+def novelty(s: float, g: float, u: float, prior: Gamma, pool: Pool) -> tuple[float, float]:
+    """Step 7. The posterior mean, and its relative variance."""
+    usual, a = u * prior.mean, prior.shape
+    return min(usual * (g + a) / (s * usual + a), 1.0), pool.novelty_noise / (g + a)
+
+
+@_step
+def optimistic(
+    mass: float,
+    r_variance: float,
+    v_variance: float,
+    n: float,
+    K: int,
+    T: float,
+    pool: Pool,
+    c: Constants,
+) -> float:
+    """Step 8. The missing mass, plus a bonus that grows with its variance and the pulls ahead."""
+    ahead = c.budget / K**c.crowding * (max(T - pool.N, 0.0) + c.horizon_share * T)
+    per_pull = 1 / (n + c.unasked_pulls)
+    room = _ROOT * (sqrt(sqrt(1 + ahead * per_pull)) - 1)  # unlike logs, roots vectorise
+    doubt = room * (c.hit_doubt * r_variance + v_variance)
+    bonus = c.deviation_bonus * sqrt(doubt) + c.variance_bonus * doubt
+    return mass * (1 + bonus) + c.flat_bonus * room * per_pull
+
+
+@_summing_step
+def likeness(n: Floats, d: Floats, q: Floats, pool: Pool, c: Constants) -> float:
+    """Step 9. From 0 to 1: how surely all experts' finds lie on the typical expert's curve."""
+    finds_per_pull, chi_square = pool.mean_finds / pool.mean_pulls, 0.0
+    for i in range(len(n)):
+        e = finds_per_pull * n[i] * q[i]
+        chi_square += (d[i] - e) ** 2 / (e + c.expected_start)
+    chance = (pool.A - c.fitted_freedom) * (1 - c.certainty * pool.p * pool.t)
+    misfit = (chi_square + c.misfit_start) / (c.alike_misfit * chance)
+    return pool.p * pool.mean_finds / ((pool.mean_finds + c.alike_finds) * (1 + misfit**2))
+
+
+@_step
+def blended(own: float, q: float, alike: float, pool: Pool, c: Constants) -> float:
+    """Step 10. The curve's slope is the typical missing mass, and favours the least asked."""
+    slope = (pool.H + c.hapaxes_start) / (pool.N + c.pulls_start) * q**2
+    return own + alike * (slope - own)
