@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from discovery_env._support.arrays import Floats, Ints
-from discovery_env.observation import Counts, num_blocks, observation_space
+from discovery_env._support.arrays import Array, Floats, Ints, read_only
+from discovery_env.observation import BLOCKS, Counts, num_blocks, observation_space
+from discovery_env.recognition import could_be_counts, raw_kind
 
 Info = Mapping[str, Any]
+
+_PRESENT = read_only(np.ones(1, np.bool_))
 
 
 class Agent:
@@ -32,16 +35,18 @@ class Agent:
     num_experts: int | None = None
     horizon: int | None = None
     _rng: np.random.Generator | None = None
+    _width: int | None = None
 
     def reset(self, env: Any, seed: int | None = None) -> None:
         """Prepare to play `env`, a single or a vector environment."""
         actions, observations = single_spaces(env)
-        if observations.shape[0] < num_blocks(self.observation) * actions.n:
-            raise ValueError(
-                f"{type(self).__name__} needs the extended observation; "
-                f'make the environment with observation="{self.observation}"'
-            )
-        self.num_experts, self.horizon = int(actions.n), int(observations.high.max())
+        raw = hasattr(actions, "n") and raw_kind(observations, int(actions.n))
+        if raw or type(self).act is Agent.act:
+            self._require_counts(actions, observations)
+        base = getattr(env, "unwrapped", env)
+        self.num_experts = int(actions.n) if raw else getattr(base, "num_experts", None)
+        self.horizon = int(observations.high.max()) if raw else getattr(base, "horizon", None)
+        self._width = observations.shape[0] if raw else None
         self._rng = np.random.default_rng(seed)
 
     @property
@@ -52,7 +57,9 @@ class Agent:
         return self._rng
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        """One action per lane. Each count has shape (lanes, K), also for a single environment."""
+        """One action per lane. Each count has shape (lanes, K), and each entry of `info` has
+        lanes first, also for a single environment.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define choose(counts, info)")
 
     def act(self, obs: Any, info: Info | None = None) -> Any:
@@ -61,9 +68,13 @@ class Agent:
         if obs.ndim not in (1, 2):
             raise ValueError(f"obs must be one observation or a batch, got shape {obs.shape}")
         batch = obs if obs.ndim == 2 else obs[None]
-        counts = Counts(batch, self.num_experts or self._infer_experts(batch.shape[1]))
+        if self._width not in (None, batch.shape[1]):
+            self._doubt(batch)
+        counts = Counts(batch, self.num_experts or self._infer_experts(batch))
         if self.observation != "basic":
             counts.hits  # noqa: B018  (raises on a basic observation)
+        if info and obs.ndim == 1 and self.batched:
+            info = _as_one_lane(info)
         actions = self.choose(counts, info or {})
         return actions if obs.ndim == 2 else int(actions[0])
 
@@ -77,6 +88,8 @@ class Agent:
         """Stable-Baselines3's interface, for `evaluate_policy`."""
         if self.oracle:
             raise TypeError("an oracle needs the info, which predict() lacks; use act(obs, info)")
+        if self._width is not None and type(self).act is Agent.act:
+            self._doubt(np.atleast_2d(observation))  # `evaluate_policy` never calls `reset`
         return np.asarray(self.act(observation)), state
 
     def budget(self, counts: Counts) -> Floats:
@@ -88,14 +101,78 @@ class Agent:
         budget: Floats = 2 * counts.pulls.sum(axis=1, dtype=np.float64) + 10 * counts.num_experts
         return budget
 
-    def _infer_experts(self, width: int) -> int:
-        experts, rest = divmod(width, num_blocks(self.observation))
-        if rest or not experts:
+    def _require_counts(self, actions: Any, observations: Any) -> None:
+        kind = raw_kind(observations, int(actions.n)) if hasattr(actions, "n") else None
+        if kind is None:
             raise ValueError(
-                f"{width} numbers are no {self.observation} observation. Make the environment "
-                f'with observation="{self.observation}", or call agent.reset(env) first.'
+                f"{type(self).__name__} reads raw counts, and this environment shows "
+                f"{observations}. Leave out the wrappers that change the observation, or define "
+                "act(obs, info) in place of choose."
             )
-        return experts
+        if num_blocks(kind) < num_blocks(self.observation):
+            raise ValueError(
+                f"{type(self).__name__} needs the extended observation; "
+                f'make the environment with observation="{self.observation}"'
+            )
+
+    def _doubt(self, batch: Array) -> None:
+        """Forget the last environment if these observations cannot be of its experts."""
+        if self.num_experts is None:
+            return
+        if batch.shape[1] == self._width:
+            fits = could_be_counts(batch, self.num_experts)
+        else:
+            fits = _readings(batch) == [self.num_experts]
+        if not fits:
+            warnings.warn(
+                f"{type(self).__name__} was prepared for {self.num_experts} experts, and this "
+                "observation is of another environment; call agent.reset(env) first",
+                stacklevel=3,
+            )
+            self.num_experts = self.horizon = self._width = None
+
+    def _infer_experts(self, batch: Array) -> int:
+        width, blocks = int(batch.shape[1]), num_blocks(self.observation)
+        readings = _readings(batch, blocks)
+        if len(readings) == 1:
+            return readings[0]
+        if not readings and (width % blocks or not width or ((batch > 0) & (batch < 1)).any()):
+            raise ValueError(
+                f"these {width} numbers are no {self.observation} observation, or do not tell how "
+                "many experts there are. Make the environment with "
+                f'observation="{self.observation}", and call agent.reset(env) first.'
+            )
+        warnings.warn(
+            f"this observation does not tell how many experts there are, and {type(self).__name__} "
+            f"takes it for {width // blocks}; call agent.reset(env) first",
+            stacklevel=3,
+        )
+        return width // blocks
+
+
+def _readings(batch: Array, least_blocks: int = 0) -> list[int]:
+    """The numbers of experts of which these may be the basic, or the extended, observations."""
+    width = batch.shape[1]
+    sizes = [size for size in sorted(set(BLOCKS.values())) if size >= least_blocks]
+    experts = [width // size for size in sizes if width and width % size == 0]
+    return [count for count in experts if could_be_counts(batch, count)]
+
+
+def _as_one_lane(info: Info) -> Info:
+    """A single environment's info as a vector environment would give it."""
+    lane = {}
+    for key, value in info.items():
+        if isinstance(value, int | float | np.generic | np.ndarray):
+            lane[key], lane[f"_{key}"] = np.asarray(value)[None], _PRESENT
+        else:
+            lane[key] = value
+    return lane
+
+
+def is_built_in(agent: Any) -> bool:
+    """Whether it runs our code alone, which reads no items and no global generator."""
+    ours = type(agent).__module__.startswith("agents.")
+    return ours and not getattr(agent, "_runs_others_code", False)
 
 
 def single_spaces(env: Any) -> tuple[Any, Any]:
@@ -117,9 +194,14 @@ class Briefing(VectorEnv[Any, Any, Any]):
         num_traits: int = 0,
     ) -> None:
         self.num_experts, self.horizon, self.num_envs = num_experts, horizon, num_envs or 1
-        self.action_space = self.single_action_space = Discrete(num_experts)
-        space: Box = observation_space(num_experts, horizon, observation, num_traits)
-        self.observation_space = self.single_observation_space = space
-        if num_envs is not None:
-            self.action_space = batch_space(self.single_action_space, num_envs)
-            self.observation_space = batch_space(space, num_envs)
+        self._lanes, self.wrapped = num_envs, False
+        space = observation_space(num_experts, horizon, observation, num_traits)
+        self.show(Discrete(num_experts), space)
+
+    def show(self, actions: Any, observations: Any) -> None:
+        """Take these spaces of one lane, such as a wrapper's."""
+        self.action_space = self.single_action_space = actions
+        self.observation_space = self.single_observation_space = observations
+        if self._lanes is not None:
+            self.action_space = batch_space(actions, self._lanes)
+            self.observation_space = batch_space(observations, self._lanes)

@@ -1,34 +1,46 @@
-"""Wrappers that replace raw counts with scale-free features, which networks learn from faster.
+"""Wrappers for single and vector environments.
 
-The observation becomes K runs of features, one run per action: 12 each over the basic
-observation, and 24 over the extended one.
+`ScaleFree` replaces raw counts with features that networks learn from faster: K runs of them, one
+run per action, 12 each over the basic observation and 24 over the extended one. `Blind` gives a
+step loop the info that an agent gets under `evaluate`.
 """
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from discovery_env._support.arrays import Observation
+from discovery_env.blinding import LaneSightings, Sightings, without_truth
 from discovery_env.features import LIMIT, NUM_FEATURES, expert_features
 from discovery_env.observation import Counts
+from discovery_env.recognition import could_be_counts, raw_kind
 
-__all__ = ["ScaleFree", "ScaleFreeVector"]
+__all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
+
+_NOT_RAW = "this wrapper needs raw counts; apply it before any other that changes the observation"
 
 
 class _Transform:
-    def __init__(self, actions: Any, observations: Any) -> None:
-        if (observations.low != 0).any():
-            raise ValueError("this wrapper needs raw counts; apply it before any other")
-        self.num_experts, self.horizon = int(actions.n), float(observations.high.max())
+    def __init__(self, actions: Any, observations: Any, innermost: Any) -> None:
+        self.num_experts = int(actions.n)
+        if not raw_kind(observations, self.num_experts) or not np.array_equal(
+            observations.high, innermost.high
+        ):
+            raise ValueError(_NOT_RAW)
+        self.horizon, self._trusted = float(observations.high.max()), False
         self.kind = "extended" if Counts(observations.low, self.num_experts).extended else "basic"
         width = self.num_experts * NUM_FEATURES[self.kind]
         self.space = gym.spaces.Box(-LIMIT, LIMIT, (width,), np.float32)
 
     def __call__(self, obs: Observation) -> Observation:
         counts = Counts(np.atleast_2d(obs), self.num_experts)
+        if not self._trusted:  # a wrapper below may change the counts, and keep their space
+            if not could_be_counts(counts.obs, self.num_experts):
+                raise ValueError(_NOT_RAW)
+            self._trusted = bool(counts.pulls.any())
         features = expert_features(counts, np.full(len(counts.obs), self.horizon), self.kind)
         return features.reshape(*obs.shape[:-1], -1)
 
@@ -41,7 +53,9 @@ class ScaleFree(
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self._transform = _Transform(env.action_space, env.observation_space)
+        self._transform = _Transform(
+            env.action_space, env.observation_space, env.unwrapped.observation_space
+        )
         self.observation_space = self._transform.space
 
     def observation(self, observation: Observation) -> Observation:
@@ -53,7 +67,11 @@ class ScaleFreeVector(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._transform = _Transform(env.single_action_space, env.single_observation_space)
+        self._transform = _Transform(
+            env.single_action_space,
+            env.single_observation_space,
+            env.unwrapped.single_observation_space,
+        )
         self.single_observation_space = self._transform.space
         self.observation_space = batch_space(self._transform.space, env.num_envs)
 
@@ -68,3 +86,57 @@ class ScaleFreeVector(VectorWrapper):
         for j in np.flatnonzero(info.get("_final_obs", ())):
             info["final_obs"][j] = self._transform(info["final_obs"][j])
         return self._transform(obs), rewards, terminated, truncated, info
+
+
+class Blind(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Leaves in the info only what a real search would know.
+
+    `missing_mass` goes, and `item` becomes a label in order of first sighting in the episode.
+    `last_action` and `last_reward` are added; they are -1 and 0.0 after a reset.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._sightings = Sightings()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._sightings = Sightings()
+        return obs, without_truth(info) | self._sightings.info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        self._sightings.add(int(action), info["item"] if info["item"] >= 0 else None)
+        return obs, reward, terminated, truncated, without_truth(info) | self._sightings.info
+
+
+class BlindVector(VectorWrapper):
+    """`Blind` for a vector environment, in any autoreset mode."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._sightings = LaneSightings(env.num_envs)
+        self._over = np.zeros(env.num_envs, np.bool_)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._sightings.restart(info["_item"])
+        self._over &= ~info["_item"]
+        return obs, self._sightings.shown(info, np.zeros_like(self._over))
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        obs, rewards, terminated, truncated, info = self.env.step(actions)
+        ended, restarted = terminated | truncated, self._over
+        if self.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
+            self._over = ended
+        elif ended.any():
+            info["final_info"] = self._sightings.shown(info["final_info"], ended, actions, rewards)
+            restarted = ended
+        self._sightings.restart(restarted)
+        info = self._sightings.shown(info, ~restarted, actions, rewards)
+        return obs, rewards, terminated, truncated, info

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.base import Briefing
+from agents.base import Briefing, is_built_in
 from discovery_env import Counts, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import require_memory, valid_horizon, whole_number
+from discovery_env.blinding import LaneSightings
 from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import lane_bytes
 
 _BATCH_LANES = 1000
 _BATCH_BYTES = 2**27
-_PUBLIC_INFO = ("item", "_item", "found", "_found")
 
 
 class Step(NamedTuple):
@@ -76,14 +76,19 @@ class Episodes:
         )
         agent.reset(view, seed=_derive(self.seed, batch.start) % 2**32)
         yield step
+        sightings = None if oracle or is_built_in(agent) else LaneSightings(len(batch))
+        actions, rewards = -1, np.zeros(len(batch))
         for t in range(1, self.horizon + 1):
-            actions = agent.act(obs, info if oracle else {key: info[key] for key in _PUBLIC_INFO})
+            shown = info if oracle else {}
+            if sightings is not None:
+                shown = sightings.shown(info, np.full(len(batch), t > 1), actions, rewards)
+            actions = agent.act(obs, shown)
             if np.shape(actions) != (len(batch),):
                 raise ValueError(
                     f"act() got {len(batch)} observations and returned shape {np.shape(actions)}. "
                     "Return one action for each, or set batched = False on the agent."
                 )
-            obs, _, _, _, info = env.step(actions)
+            obs, rewards, _, _, info = env.step(actions)
             yield Step(t, Counts(obs, env.num_experts), info, env)
 
 
@@ -91,7 +96,7 @@ class _LaneByLane:
     """Serves a batch with one copy per lane of an agent that takes single observations."""
 
     def __init__(self, agent: Any) -> None:
-        self.agent = agent
+        self.agent, self._runs_others_code = agent, True
         self.observation = getattr(agent, "observation", "basic")
         self.oracle = getattr(agent, "oracle", False)
 

@@ -39,13 +39,21 @@ class Scorer(nn.Module):
 
     def best(self, features: Array) -> Ints:
         """The best expert of each lane, from an array of shape (lanes, K, features)."""
+        return np.asarray(self._scores(features).argmax(axis=1))
+
+    def sample(self, features: Array, rng: np.random.Generator) -> Ints:
+        """An expert of each lane, with the odds that `ExpertPolicy` gives it in training."""
+        logits = _GAIN * self._scores(features)
+        return np.asarray((logits + rng.gumbel(size=logits.shape)).argmax(axis=1))
+
+    def _scores(self, features: Array) -> Array:
         size, experts, _ = features.shape
         device = self.own.weight.device
         lanes = torch.arange(size, device=device).repeat_interleave(experts)
         rows = torch.as_tensor(features, device=device).flatten(0, 1)
         with torch.no_grad():
             scores = self(rows, lanes, torch.full((size, 1), experts, device=device))
-        return np.asarray(scores.view(size, experts).argmax(dim=1).cpu())
+        return np.asarray(scores.view(size, experts).cpu())
 
 
 def _lane_means(rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:

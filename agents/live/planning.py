@@ -1,14 +1,16 @@
 """Letting an agent choose while earlier answers are still to come."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from agents.base import Agent, Briefing
+from agents.base import Agent, Briefing, is_built_in
 from agents.live.estimators import project
 from agents.registry import as_agent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import MAX_HORIZON, whole_number
+from discovery_env.blinding import NO_DRAW, Sightings
 from discovery_env.observation import num_blocks
 from discovery_env.problems.traits import scaled
 
@@ -43,11 +45,30 @@ class Planner:
         )
         if budget is None and isinstance(self.agent, Agent):
             self.agent.horizon = None
+        # Our own agents read the counts alone, so they are spared the draws one by one.
+        self._sightings = None if is_built_in(self.agent) else Sightings()
+        self._shown = False  # whether the agent has seen the latest draw
 
-    def choose(self, obs: Array, pending: Ints | None, info: dict[str, Any]) -> int:
+    def witness(self, obs: Array, expert: int, item: Hashable | None) -> None:
+        """Note a draw, of an interesting item or None, that `obs` does not count yet.
+
+        An agent with a memory must see each draw once, as in an episode. So if it has not been
+        asked since the last one, it is asked now, and its answer is dropped.
+        """
+        if self._sightings is not None:
+            if not self._shown:
+                self.choose(obs, None)
+            self._sightings.add(expert, item)
+            self._shown = False
+
+    def choose(self, obs: Array, pending: Ints | None) -> int:
         """The next expert, as if the `pending` pulls had given what is expected of them."""
         obs = obs if pending is None else project(obs, pending)
+        info = {}
+        if self._sightings is not None:
+            info = self._sightings.info | (NO_DRAW if self._shown else {})
         action = self.agent.act(np.concatenate([obs[: self._width], self._traits]), info)
+        self._shown = True
         return whole_number("the agent's action", action, 0, self.num_experts - 1)
 
     def split(self, obs: Array, pending: Ints, draws: int) -> Ints:
@@ -55,6 +76,6 @@ class Planner:
         planned = np.zeros(self.num_experts, np.int64)
         block = -(-draws // max(2000, 20 * self.num_experts))  # large plans go in blocks
         for start in range(0, draws, max(block, 1)):
-            action = self.choose(obs, pending + planned, {"item": -1, "found": 0})
+            action = self.choose(obs, pending + planned)
             planned[action] += min(block, draws - start)
         return planned

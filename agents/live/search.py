@@ -119,8 +119,7 @@ class Search:
                 f"the budget is spent: {self._told} draws are told and {self._open} asks are open. "
                 "Check search.remaining before you ask."
             )
-        info = {"item": -1, "found": len(self._marks)}
-        i = self._planner.choose(self._obs, self._pending if self._open else None, info)
+        i = self._planner.choose(self._obs, self._pending if self._open else None)
         self.reserve(self.experts[i])
         return self.experts[i]
 
@@ -146,6 +145,8 @@ class Search:
             if self._status(item) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
+        self._planner.witness(self._obs, i, item if interesting else None)
+        if item is not None:
             if interesting:
                 mark = self._marks.get(item, 0)
                 self._marks[item] = count_sighting(self._obs, len(self.experts), i, mark)

@@ -46,12 +46,20 @@ def test_each_item_is_tested_once_and_failures_are_kept_apart(threads):
 
 
 def test_it_returns_at_the_time_limit_while_tests_hang():
-    release = threading.Event()
+    release, started, finished = threading.Event(), [], []
+
+    def hang(item):
+        started.append(item)
+        release.wait(60)
+        finished.append(item)
+        return False
+
+    agents.discover(EXPERTS, is_even, 3)  # so that no compiling takes up the time
     with ThreadPoolExecutor(2) as pool:
         try:
-            result = agents.discover(
-                EXPERTS, lambda item: release.wait(60), time_limit=0.2, executor=pool
-            )
+            result = agents.discover(EXPERTS, hang, time_limit=0.5, executor=pool)
+            assert started
+            assert not finished  # so it waited for none of them
         finally:
             release.set()
     assert (result.stopped_by, result.found) == ("time_limit", [])
