@@ -1,74 +1,177 @@
 """Any model with Stable-Baselines3's `predict`, as an agent."""
 
+import copy
 import json
+import os
+import pickle
 import zipfile
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from agents._support.seeding import seeded
 from agents.base import Agent, Info, single_spaces
+from agents.learned.sb3_inputs import require_no_normaliser, trained_on
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
-from discovery_env.features import NUM_FEATURES, expert_features
+from discovery_env.features import expert_features
 from discovery_env.observation import BLOCKS
+from discovery_env.recognition import raw_kind
 
 
 class SB3Agent(Agent):
-    """Gives a model what it was trained on, counts or features, and keeps its state."""
+    """Gives a model what it was trained on, counts or features, and keeps its state.
 
-    def __init__(self, model: Any) -> None:
-        self.model, self._state = model, None
-        self._trained_on, self._features = None, False
-        if getattr(model, "observation_space", None) is None:
-            return
-        self._trained_on = getattr(model.action_space, "n", 0)
-        inputs = {
-            (BLOCKS[name] * self._trained_on,): (name, False) for name in ("basic", "extended")
-        }
-        inputs |= {(size * self._trained_on,): (name, True) for name, size in NUM_FEATURES.items()}
-        if model.observation_space.shape not in inputs:
-            raise ValueError(
-                f"the model was built for observations {model.observation_space} and actions "
-                f"{model.action_space}, which are no DiscoveryEnv's, with or without ScaleFree"
-            )
-        self.observation, self._features = inputs[model.observation_space.shape]
+    Args:
+        model: anything with Stable-Baselines3's `predict`.
+        deterministic: False samples the policy, as in training, from the seed of `reset`. True
+            takes its argmax. So does None, and a benchmark then warns if sampling is much better.
+        vecnormalize: a `VecNormalize`, or the file that it was saved in, which is a pickle. By
+            default the model's own, if it still holds it. False says that there was none.
+    """
+
+    _runs_others_code = True
+
+    def __init__(
+        self, model: Any, deterministic: bool | None = None, vecnormalize: Any = None
+    ) -> None:
+        if deterministic is not None and not isinstance(deterministic, bool | np.bool_):
+            raise ValueError(f"deterministic must be true or false, got {deterministic!r}")
+        self.model, self.deterministic = model, deterministic
+        self._space = getattr(model, "observation_space", None)
+        if vecnormalize is None:
+            vecnormalize = getattr(model, "get_vec_normalize_env", lambda: None)()
+        self._normaliser_is_known = vecnormalize is not None
+        self.normaliser = _normaliser(vecnormalize, self._space)
+        self._state, self._features, self._wrapped = None, False, False
+        with suppress(ValueError):  # `reset` says so, unless wrappers explain it
+            self._recognise()
+
+    @property
+    def can_sample(self) -> bool:
+        """Whether training gave it odds over the actions, as PPO's does and DQN's does not."""
+        return hasattr(getattr(self.model, "policy", self.model), "get_distribution")
 
     def reset(self, env: Any, seed: int | None = None) -> None:
-        experts = single_spaces(env)[0].n
-        if self._trained_on not in (None, experts) and self._scorer() is None:
+        actions, observations = single_spaces(env)
+        wrapped, self._state = getattr(env, "wrapped", False), None
+        self._wrapped = wrapped and self.takes(observations)
+        if self._wrapped:
+            if self._space is not None and not self._normaliser_is_known:
+                require_no_normaliser(self.model)
+            self._rng = np.random.default_rng(seed)
+            return
+        if wrapped and not raw_kind(observations, env.num_experts):
             raise ValueError(
-                f"the model was built for {self._trained_on} experts, and this problem has "
-                f"{experts}. Train it on this problem, or with ExpertPolicy, which serves any K."
+                f"the model was built for observations {self._space}, and these wrappers give "
+                f"{observations}; give the ones that it was trained with, in the same order"
             )
+        self._recognise()
+        self._require_counts(actions, observations)
         super().reset(env, seed)
-        self._state = None
+        if self._space is None or self._scorer() is not None:
+            return
+        if self.model.action_space.n != actions.n:
+            raise ValueError(
+                f"the model was built for {self.model.action_space.n} experts, and this problem "
+                f"has {actions.n}. Train it on this problem, or with ExpertPolicy, which serves "
+                "any K."
+            )
+        if self.observation == "traits" and not self._features:
+            ours, theirs = (
+                Counts(s.low, actions.n).traits.shape[1] for s in (self._space, observations)
+            )
+            if ours != theirs:
+                raise ValueError(
+                    f"the model was built for {ours} traits, and this problem shows {theirs}. "
+                    "Train it on this problem, or on ScaleFree's features."
+                )
+
+    def act(self, obs: Any, info: Info | None = None) -> Any:
+        if not self._wrapped:
+            return super().act(obs, info)
+        return self._predict(obs, np.asarray((info or {})["last_action"]) < 0)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        obs = counts.obs[:, : BLOCKS[self.observation] * counts.num_experts]
+        obs = counts.obs
         if self._features:
             features = expert_features(counts, self.budget(counts), self.observation)
             if (scorer := self._scorer()) is not None:
-                best: Ints = scorer.best(features)
-                return best
+                if self.deterministic is False and self.can_sample:
+                    return np.asarray(scorer.sample(features, self.rng))
+                return self._explore(scorer.best(features), counts.num_experts)
             obs = features.reshape(len(obs), -1)
-        if normaliser := getattr(self.model, "get_vec_normalize_env", lambda: None)():
-            obs = normaliser.normalize_obs(obs)
-        actions, self._state = self.model.predict(
-            obs, state=self._state, episode_start=~counts.pulls.any(axis=1), deterministic=True
-        )
-        return np.asarray(actions)
+        elif self.observation != "traits":
+            obs = obs[:, : BLOCKS[self.observation] * counts.num_experts]
+        return self._predict(obs, ~counts.pulls.any(axis=1))
+
+    def _predict(self, obs: Any, starts: Any) -> Ints:
+        if self.normaliser is not None:
+            obs = self.normaliser.normalize_obs(obs)
+        # DQN's own exploration tosses one coin for the whole batch, and cannot be seeded.
+        explores = hasattr(self.model, "exploration_rate")
+        samples = self.deterministic is False and not explores
+        with seeded(int(self.rng.integers(2**32))) if samples else nullcontext():
+            actions, self._state = self.model.predict(
+                obs, state=self._state, episode_start=starts, deterministic=not samples
+            )
+        actions = np.asarray(actions)
+        return self._explore(actions, self.model.action_space.n) if explores else actions
+
+    def _explore(self, actions: Ints, choices: int) -> Ints:
+        if self.deterministic is not False:
+            return actions
+        by_chance = self.rng.random(len(actions)) < getattr(self.model, "exploration_rate", 0)
+        return np.where(by_chance, self.rng.integers(choices, size=len(actions)), actions)
+
+    def _recognise(self) -> None:
+        if self._space is not None:
+            self.observation, self._features = trained_on(self.model, self._normaliser_is_known)
+
+    def takes(self, observations: Any) -> bool:
+        """Whether a wrapped environment shows the model's space, though of another horizon."""
+        if self._space is None or not hasattr(self._space, "low"):
+            return self._space is None or self._space == observations
+        return np.array_equal(self._space.low, getattr(observations, "low", ()))
 
     def _scorer(self) -> Any:
         """The part of our own policies that serves any K, unless its input was normalised."""
-        if not self._features or getattr(self.model, "get_vec_normalize_env", lambda: None)():
+        if not self._features or self.normaliser is not None:
             return None
         return getattr(getattr(self.model, "policy", self.model), "scorer", None)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SB3Agent":
+        # A model holds its training environment, which may not copy, and predicting leaves it be.
+        twin = copy.copy(self)
+        twin._rng, twin._state = copy.deepcopy((self._rng, self._state))
+        return twin
 
-def load_zip(path: str) -> SB3Agent:
+
+def _normaliser(source: Any, space: Any) -> Any:
+    """The `VecNormalize` that changes observations, if there is one."""
+    if source is None or source is False:
+        return None
+    normaliser = source
+    if isinstance(source, str | os.PathLike):
+        if not Path(source).is_file():
+            raise FileNotFoundError(f"there is no file {os.fspath(source)!r}; check the path")
+        with suppress(Exception):  # unpickling may raise anything
+            normaliser = pickle.loads(Path(source).read_bytes())
+    if not hasattr(normaliser, "normalize_obs"):
+        raise ValueError(f"{source} is no VecNormalize; save one with env.save(FILE)")
+    if space is not None and normaliser.observation_space.shape != space.shape:
+        raise ValueError(
+            f"vecnormalize is for observations of shape {normaliser.observation_space.shape}, and "
+            f"the model for {space.shape}; name the file that was saved with the model"
+        )
+    return normaliser if normaliser.norm_obs else None
+
+
+def load_zip(path: str, deterministic: bool | None = None, vecnormalize: Any = None) -> SB3Agent:
     """A model saved by Stable-Baselines3. Loading it runs code, so load only your own."""
     file = Path(path) if Path(path).exists() else Path(f"{path}.zip")
     if not file.is_file():
@@ -92,8 +195,9 @@ def load_zip(path: str) -> SB3Agent:
         if policy.startswith("sb3_contrib") and hint in policy:
             library, name = import_module("sb3_contrib"), algorithm
     try:
-        return SB3Agent(getattr(library, name).load(file, device="cpu"))
+        model = getattr(library, name).load(file, device="cpu")
     except (AttributeError, KeyError, RuntimeError, TypeError) as error:
         raise ValueError(
             f"{path} does not load as {name} ({error}); load it yourself and pass it to evaluate()"
         ) from None
+    return SB3Agent(model, deterministic, vecnormalize)
