@@ -10,12 +10,13 @@ from agents.benchmark.suite import SUITE, SUITE_NAME
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
+from agents.learned.sb3_agent import SB3Agent
 from agents.live.ledger import Discovery, Verdict
 from agents.live.loop import discover
 from agents.live.search import Search
 from agents.oracles import OCL, OOL
 from agents.registry import make
-from agents.rivals import GTUCB, DiscountedUCB, Thompson
+from agents.rivals import GTUCB, DiscountedUCB, KernelUCB, Thompson
 from agents.uniform import Random, Uniform
 
 __all__ = [
@@ -30,9 +31,11 @@ __all__ = [
     "DiscountedUCB",
     "Discovery",
     "GoodUCB",
+    "KernelUCB",
     "Learned",
     "Random",
     "Result",
+    "SB3Agent",
     "Search",
     "Thompson",
     "Uniform",

@@ -5,14 +5,16 @@ import inspect
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from agents.adaptive import Adaptive
+from agents.functions import FunctionAgent
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent, load_zip
 from agents.oracles import OCL, OOL
-from agents.rivals import GTUCB, DiscountedUCB, Thompson
+from agents.rivals import GTUCB, DiscountedUCB, KernelUCB, Thompson
 from agents.uniform import Random, Uniform
 from discovery_env._support.checks import suggestion
 
@@ -20,6 +22,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "adaptive": Adaptive,
     "learned": Learned,
     "good-ucb": GoodUCB,
+    "kernel-ucb": KernelUCB,
     "gt-ucb": GTUCB,
     "thompson": Thompson,
     "discounted-ucb": DiscountedUCB,
@@ -67,6 +70,8 @@ def as_agent(agent: Any) -> Any:
         return agent
     if hasattr(agent, "predict"):
         return SB3Agent(agent)
+    if inspect.isroutine(agent) or isinstance(agent, partial):
+        return FunctionAgent(agent)
     raise ValueError(
         f"{type(agent).__name__} is no agent: it needs reset(env, seed) and act(obs, info), "
         "or Stable-Baselines3's predict()"

@@ -1,13 +1,15 @@
-"""Published alternatives to Good-UCB. h is an expert's hapax count, and n its pulls."""
+"""Alternatives to Good-UCB. h is an expert's hapax count, and n its pulls."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from agents._support.smoothing import Smoother
 from agents.base import Agent, Info
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import real_number
+from discovery_env._support.compiling import compiled
 from discovery_env.observation import Counts
 
 
@@ -75,3 +77,46 @@ class DiscountedUCB(Agent):
         log_total = np.log(np.maximum(weight.sum(axis=1, keepdims=True), 1))
         n = np.maximum(weight, 1e-300)
         return _untried_first(reward / n + np.sqrt(self.alpha * log_total / (2 * n)), counts.pulls)
+
+
+class KernelUCB(Agent):
+    """Good-UCB on kernel-smoothed counts, so that experts with like traits share their evidence.
+
+    The index is h/n + c √(log(4t) / n), where h and n are sums over all experts with weights
+    exp(−D / (2 width²)), and D is the mean squared difference of standardised traits. Ties go to
+    the expert asked least. With no traits, it is Good-UCB.
+
+    >>> agent = KernelUCB(width=0.5, c=0.1)
+    >>> hapaxes, pulls, traits = [0, 9, 0, 0], [9, 9, 0, 0], [0, 1, 0.1, 0.9]
+    >>> agent.num_experts = 4
+    >>> agent.act(hapaxes + pulls + [0] * 4 + 2 * hapaxes + traits)
+    3
+    """
+
+    observation = "traits"
+
+    def __init__(self, width: float = 0.3, c: float = 0.05) -> None:
+        self.width, self.c = real_number("width", width, strict=True), real_number("c", c)
+        self._smoother = Smoother(self.width)
+
+    def choose(self, counts: Counts, info: Info) -> Ints:
+        h, n = self._smoother.hapaxes_and_pulls(counts)
+        log_4t = np.log(4 * (counts.pulls.sum(axis=1, dtype=np.float64) + 1))
+        return _highest_index(h, n, log_4t, self.c, counts.pulls)
+
+
+@compiled()
+def _highest_index(h: Floats, n: Floats, log_4t: Floats, c: float, pulls: Array) -> Ints:
+    best, index = np.zeros(len(n), np.int64), np.empty(n.shape[1])
+    for lane in range(len(n)):
+        for i in range(len(index)):
+            bound = h[lane, i] / n[lane, i] + c * math.sqrt(log_4t[lane] / n[lane, i])
+            index[i] = bound if n[lane, i] > 0 else math.inf
+        top = 0
+        for i in range(len(index)):
+            if index[i] > index[top] or (
+                index[i] == index[top] and pulls[lane, i] < pulls[lane, top]
+            ):
+                top = i
+        best[lane] = top
+    return best
