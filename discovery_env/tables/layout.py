@@ -6,8 +6,8 @@ from itertools import chain
 import numpy as np
 
 from discovery_env._support.arrays import Array, Mask
+from discovery_env.tables.cells import MAX_CELLS, Cells
 from discovery_env.tables.columns import Coded, heading
-from discovery_env.tables.sources import MAX_CELLS, Cells
 from discovery_env.tables.values import is_number
 
 LONG_HINT = (

@@ -6,9 +6,9 @@ from operator import itemgetter
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
+from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import Coded, find_column, first_place, heading
 from discovery_env.tables.options import Options
-from discovery_env.tables.sources import Cells
 from discovery_env.tables.table import Table, few
 from discovery_env.tables.values import NO_NAME, Where, is_total, parse_counts, parse_flags
 

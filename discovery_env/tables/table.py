@@ -10,8 +10,8 @@ from discovery_env._support.checks import suggestion
 from discovery_env._support.text import printable
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
+from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import tidy
-from discovery_env.tables.sources import Cells
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
+from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import find_column, first_place, heading
 from discovery_env.tables.join import TraitsFile
 from discovery_env.tables.layout import LONG_HINT, Grid, names_things
 from discovery_env.tables.options import Options
-from discovery_env.tables.sources import Cells
 from discovery_env.tables.table import Table, few
 from discovery_env.tables.values import NO_NAME, is_total, parse_counts, parse_flags
 
