@@ -4,14 +4,17 @@ import sys
 import warnings
 from collections.abc import Iterable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
+from discovery_env.tables.biom import read_biom
+from discovery_env.tables.cells import Cells, NoTableError, blamed
 from discovery_env.tables.join import TraitsFile
 from discovery_env.tables.long import read_long
 from discovery_env.tables.options import Options
-from discovery_env.tables.sources import blamed, open_source, source_name
+from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
 from discovery_env.tables.wide import read_wide
 
@@ -23,6 +26,10 @@ def load_table(
     expert_column: str | None = None,
     item_column: str | None = None,
     count_column: str | None = None,
+    unit_column: str | Iterable[str] | None = None,
+    incidence: bool | None = None,
+    ignore: str | Iterable[Any] | None = None,
+    keep: str | Iterable[Any] | None = None,
     interesting_column: str | None = None,
     interesting: Iterable[Any] | None = None,
     traits: Any = None,
@@ -36,15 +43,21 @@ def load_table(
     """A table of counts as a problem: each expert draws in proportion to its counts.
 
     Args:
-        source: the path of a CSV, TSV, space-separated, xlsx, xls or ods file, or a DataFrame.
-        experts: `"rows"` or `"columns"`, for a wide table. By default the shorter side, if the
-            other is at least twice as long.
-        expert_column, item_column: read a long table, with one record per row.
+        source: a DataFrame, or the path of a text, xlsx, xls, ods or BIOM file, gzipped or not.
+        experts: `"rows"` or `"columns"`, for a wide table. By default as its headings and names
+            show; failing that the shorter side, if the other is at least twice as long.
+        expert_column, item_column: read a long table, with one record per row. A table of one
+            source needs only `item_column`.
         count_column: a long table's counts. By default each row counts once.
+        unit_column: one or more columns that name a long table's sampling units. An item's count
+            is then the number of units that held it.
+        incidence: whether a wide table starts with numbers of units, as iNEXT's do.
+        ignore: columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
+        keep: columns or rows of counts that would be taken for metadata or totals.
         interesting_column: a yes/no column that says which items are interesting.
         interesting: the names of the interesting items. By default, all.
         traits: a file or DataFrame with a row for each expert, joined by the experts' names.
-        sheet: a workbook's sheet, by name or by position from 1. By default the first with data.
+        sheet: a workbook's sheet, by name or by position from 1. By default the first with a table.
         header, row_labels: whether a wide table has them, where its cells do not show it.
         decimal: `"."` or `","`, where the numbers do not show it.
         encoding: a text file's encoding, if it is neither Unicode nor Windows-1252.
@@ -63,9 +76,32 @@ def read_table(source: Any, **keywords: Any) -> Table:
     """The counts themselves. The keywords are `load_table`'s."""
     options = Options(**keywords)
     name = source_name(source, "the DataFrame")
-    traits = None if options.traits is None else TraitsFile(options.traits, options)
-    with blamed(name):
-        cells = open_source(source, options)
-        table = read_long(cells, options) if options.long else read_wide(cells, options, traits)
-        table = table.finished(name, cells, options.interesting)
-    return table if traits is None else traits.joined(table)
+    traits = None if options.traits is None else TraitsFile(options.traits, source, options)
+    table, cells = _first_table(source, name, options, traits)
+    if traits is not None:
+        table = traits.joined(table, cells)
+    with blamed(cells.place(name)):
+        for option, patterns in (("ignore", options.ignored), ("keep", options.kept)):
+            table.guesses.extend(patterns.complaints(option))
+    return table
+
+
+def _first_table(
+    source: Any, name: str, options: Options, traits: TraitsFile | None
+) -> tuple[Table, Cells]:
+    """Pass over sheets that hold no table. One that holds a faulty table is an error."""
+    passed = []
+    for cells in sheets(source, name, options):
+        try:
+            with blamed(cells.place(name)):
+                if cells.document is not None:
+                    table = read_biom(cells, options)
+                elif options.long:
+                    table = read_long(cells, options)
+                else:
+                    named = None if traits is None else partial(traits.share_named, cells)
+                    table = read_wide(cells, options, named)
+                return table.finished(name, cells, options.interesting), cells
+        except NoTableError as error:
+            passed.append(str(error))
+    raise ValueError("\n".join(passed) or f"{name}: the workbook has no sheets")

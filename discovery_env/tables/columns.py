@@ -1,5 +1,6 @@
 """Finding a column by name, and holding one in little memory."""
 
+import fnmatch
 import re
 import unicodedata
 from array import array
@@ -9,9 +10,11 @@ from itertools import count
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.arrays import Array, Ints, Mask
 from discovery_env._support.checks import suggestion
+from discovery_env.tables.cells import NoTableError
 
+SUGGESTED_FROM = 5000  # names at most, since comparing them is slow
 _SPACES = re.compile("[ \u00a0\u202f]+")
 
 
@@ -29,11 +32,59 @@ def find_column(header: Sequence[str], name: object) -> int:
     matches = [i for i, cell in enumerate(header) if heading(cell) == heading(name)]
     if not matches:
         known = [cell.strip() for cell in header if cell.strip()]
-        raise ValueError(f"there is no column {name!r}. {suggestion(name, known)}")
+        raise NoTableError(f"there is no column {name!r}. {suggestion(name, known)}")
     if len(matches) > 1:
         first, second = matches[0] + 1, matches[1] + 1
         raise ValueError(f"columns {first} and {second} are both named {name!r}; rename one")
     return matches[0]
+
+
+def few(things: Iterable[object], shown: int = 5) -> str:
+    """The first few of a list that may be long."""
+    listed = [str(thing) for thing in things]
+    rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
+    return ", ".join(listed[:shown]) + rest
+
+
+class Patterns:
+    """Names in any letter case, with `*` and `?` as wildcards. It knows which never matched.
+
+    >>> patterns = Patterns(["*_frac", "Depth [m]", "pH"])
+    >>> patterns.mask(["a_num", "a_frac", "depth [m]"]).tolist(), patterns.unused
+    ([False, True, True], ['pH'])
+    """
+
+    def __init__(self, patterns: Sequence[str]) -> None:
+        self.given, self.unused = patterns, list(patterns)
+        self.seen: list[str] = []  # some of the names tried, for suggestions
+
+    def mask(self, names: Sequence[str], *, wildcards: bool = True) -> Mask:
+        mask = np.zeros(len(names), np.bool_)
+        if not self.given:
+            return mask
+        folded = [name.casefold() for name in names]
+        self.seen += filter(None, names[:SUGGESTED_FROM])
+        for pattern in self.given:
+            plain = heading(pattern)
+            # Brackets are common in headings, so they stand for themselves.
+            form = fnmatch.translate(plain.replace("[", "[[]")) if wildcards else re.escape(plain)
+            matches = re.compile(form).fullmatch
+            found = np.array([matches(name) is not None for name in folded], np.bool_)
+            if found.any() and pattern in self.unused:
+                self.unused.remove(pattern)
+            mask |= found
+        return mask
+
+    def complaints(self, option: str) -> list[str]:
+        """A name that matches nothing is a warning, and an error if no other matches either."""
+        if not self.unused:
+            return []
+        complaint = (
+            f"{option} (--{option}) lists {few(map(repr, self.unused))}, which names nothing"
+        )
+        if len(self.unused) == len(self.given):
+            raise ValueError(f"{complaint}. {suggestion(self.unused[0], dict.fromkeys(self.seen))}")
+        return [complaint]
 
 
 class Coded:

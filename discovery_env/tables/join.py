@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.tables.columns import heading
-from discovery_env.tables.layout import Grid, names_things
+from discovery_env.tables.cells import Cells, NoTableError, blamed
+from discovery_env.tables.columns import few, heading
+from discovery_env.tables.headings import is_total, names_things, role
+from discovery_env.tables.layout import Grid
 from discovery_env.tables.options import Options
-from discovery_env.tables.sources import blamed, open_source, source_name
-from discovery_env.tables.table import Table, few
+from discovery_env.tables.sources import sheets, source_name
+from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Trait, Traits
-from discovery_env.tables.values import is_missing, is_number, is_total, parse_numbers
+from discovery_env.tables.values import is_missing, is_number
 
+_TRAITS_LISTED = 30
 _LISTED = 10  # experts without a row, in an error
 _WHOLE = re.compile(r"0*(\d+?)([.,]0+)?")
 
@@ -29,46 +32,66 @@ def _key(name: str) -> str:
 
 
 class TraitsFile:
-    """A traits table whose column of names is not known until the experts' names are."""
+    """A traits table. Its sheet and its column of names are those that name the experts."""
 
-    def __init__(self, source: Any, options: Options) -> None:
-        self.name = source_name(source, "the DataFrame of traits")
-        with blamed(self.name):
-            self._cells = open_source(source, Options(encoding=options.encoding), beside=True)
-            self._grid = grid = Grid(self._cells, header=True)
-        self._likely_decimal = options.decimal or self._cells.likely_decimal
-        self._columns = [[grid.texts[code] for code in codes] for codes in grid.codes.T.tolist()]
+    def __init__(self, source: Any, counts: Any, options: Options) -> None:
+        self._name = source_name(source, "the DataFrame of traits")
+        self._shares_file = self._name == source_name(counts, "")
+        self._sheets: list[_Sheet] = []
+        empty = []
+        for cells in sheets(source, self._name, Options(encoding=options.encoding), beside=True):
+            try:
+                with blamed(cells.place(self._name)):
+                    self._sheets.append(_Sheet(cells, options))
+            except NoTableError as error:
+                empty.append(error)
+        if not self._sheets:
+            raise empty[0]
 
-    def share_named(self, names: Sequence[str]) -> float:
+    def share_named(self, counts: Cells, names: Sequence[str]) -> float:
         """The greatest share of `names` that one column holds."""
-        return max(self._matches(names)) / max(len(names), 1)
+        return max(self._sheet(counts, names).matches(names)) / max(len(names), 1)
 
-    def joined(self, table: Table) -> Table:
-        with blamed(self.name):
-            j = self._names_column(table.expert_names, table.expert_heading)
-            rows = self._rows(j, table.expert_names)
-            columns = self._traits(j, rows)
-        size = len(table.expert_names)
-        names = table.expert_names + [self._columns[j][i] for i in rows[size:]]
-        traits = Traits(names, size, columns)
-        notes = [f"traits from {self.name}: {', '.join(traits.described())}"]
+    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_Sheet":
+        others = [s for s in self._sheets if not self._shares_file or s.cells.sheet != counts.sheet]
+        return max(others or self._sheets, key=lambda sheet: max(sheet.matches(names)))
+
+    def joined(self, table: Table, counts: Cells) -> Table:
+        sheet = self._sheet(counts, table.expert_names)
+        place = sheet.cells.place(self._name)
+        with blamed(place):
+            traits = sheet.traits(table.expert_names, table.expert_heading)
+        notes = [f"traits from {place}: {few(traits.described(), _TRAITS_LISTED)}"]
         if traits.unvisited:
             notes.append(
                 f"{len(traits.unvisited):,} source(s) with traits and no counts are left out, "
                 f"except from advice: {few(traits.unvisited)}"
             )
-        guesses = [f"{self.name}: {guess}" for guess in self._cells.guesses]
+        guesses = [f"{place}: {guess}" for guess in sheet.cells.guesses]
         return replace(
             table, traits=traits, notes=table.notes + notes, guesses=table.guesses + guesses
         )
 
-    def _matches(self, names: Sequence[str]) -> list[int]:
+
+class _Sheet:
+    def __init__(self, cells: Cells, options: Options) -> None:
+        self.cells, self._options = cells, options
+        self._grid = grid = Grid(cells, header=True)
+        self._columns = [grid.line("column", j) for j in range(len(grid.header))]
+
+    def traits(self, experts: list[str], expert_heading: str) -> Traits:
+        j = self._names_column(experts, expert_heading)
+        rows = self._rows(j, experts)
+        names = experts + [self._columns[j][i] for i in rows[len(experts) :]]
+        return Traits(names, len(experts), self._traits(j, rows))
+
+    def matches(self, names: Sequence[str]) -> list[int]:
         wanted = Counter(map(_key, names))
         return [(wanted & Counter(map(_key, column))).total() for column in self._columns]
 
     def _names_column(self, experts: list[str], expert_heading: str) -> int:
         """Where experts are numbers, so are row numbers and traits: then the heading decides."""
-        matches, header = self._matches(experts), self._grid.header
+        matches, header = self.matches(experts), self._grid.header
         if not max(matches) and set(map(_key, experts)) <= set(map(_key, header)):
             raise ValueError("the experts are its columns; give each expert a row")
 
@@ -76,13 +99,14 @@ class TraitsFile:
             filled = list(filter(None, self._columns[j]))
             same = bool(header[j]) and heading(header[j]) == heading(expert_heading)
             words = self._grid.mostly_text(j)
-            return same, len(set(filled)) == len(filled), words or names_things(header[j])
+            distinct, told = len(set(filled)) == len(filled), role(header[j]) == "expert"
+            return same, distinct, words or told, names_things(header[j])
 
         likely = [j for j, found in enumerate(matches) if 2 * found >= max(matches)]
         ranks = {j: (merit(j), matches[j]) for j in likely}
         best, *rivals = [j for j in likely if ranks[j] == max(ranks.values())]
         if any(self._columns[j] != self._columns[best] for j in rivals):
-            self._cells.guesses.append(
+            self.cells.guesses.append(
                 f"several columns hold the experts' names; took column {self._grid.columns[best]}"
             )
         return best
@@ -91,9 +115,11 @@ class TraitsFile:
         """The experts' rows, then the others."""
         grid, known = self._grid, set(experts)
         row_of: dict[str, int] = {}
+        ignored = self._options.ignored.mask(self._columns[j])
         for i, name in enumerate(self._columns[j]):
-            if name not in known and (is_missing(name) or is_total(name) or name[0] == "#"):
-                continue  # a row of units, of totals, or of QIIME's column types
+            no_source = is_missing(name) or is_total(name) or name[0] == "#"
+            if name not in known and (ignored[i] or no_source):
+                continue  # such as a row of units, or of QIIME's column types
             first = row_of.setdefault(name, i)
             if not np.array_equal(grid.codes[first], grid.codes[i]):
                 raise ValueError(
@@ -118,7 +144,8 @@ class TraitsFile:
     def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
         grid = self._grid
         # A column with no heading holds row numbers or stray remarks.
-        kept = [j for j, title in enumerate(grid.header) if title and j != names]
+        ignored = self._options.ignored.mask(grid.header)
+        kept = [j for j, title in enumerate(grid.header) if title and j != names and not ignored[j]]
         if not kept:
             raise ValueError("it has names and no traits; give each trait a column and a heading")
         for title, times in Counter(grid.header[j] for j in kept).most_common(1):
@@ -134,9 +161,10 @@ class TraitsFile:
         def where(at: int) -> str:
             return grid.place(rows[at % len(rows)], numeric[at // len(rows)])
 
-        advice = "among numbers; write a number, or leave it empty if unknown."
+        advice = "among numbers; write a number, leave it empty, or ignore (--ignore) the column."
         # Measurements often have three decimals, and seldom a point between thousands.
-        values = parse_numbers(texts, where, None, self._likely_decimal or ".", advice, math.nan)
+        numerals = replace(self.cells.numerals, likely=self._options.decimal or ".")
+        values = numerals.parse(texts, where, advice, math.nan)
         for at in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))

@@ -1,28 +1,44 @@
-"""A wide table's cells, and where its header and row labels are."""
+"""A wide table's cells, and where its header is."""
 
-import re
-from itertools import chain
+from collections.abc import Iterable
+from itertools import chain, compress, dropwhile, zip_longest
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Mask
-from discovery_env.tables.cells import MAX_CELLS, Cells
-from discovery_env.tables.columns import Coded, heading
-from discovery_env.tables.values import is_number
+from discovery_env._support.arrays import Array, Ints, Mask
+from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, NoTableError
+from discovery_env.tables.columns import Coded, few
+from discovery_env.tables.formats import long_hint
+from discovery_env.tables.headings import names_things
+from discovery_env.tables.values import is_number, stands_for_count
 
-LONG_HINT = (
-    " If each row is one record, name the columns with expert_column and item_column "
-    "(--expert-column, --item-column)."
+ASK_HEADER = (
+    "holds numbers, which may be names or counts; set header=True or False (--header, --no-header)"
 )
-# Headings of columns that name things, and so hold no counts even where they hold numbers.
-_NAMING = re.compile(
-    r"(species|sp|taxon|taxa|otu|item|expert|source|site|plot|sample|station|transect|quadrat"
-    r"|year|date|label|index|row|unnamed: \d+)s?|(.*[ _.])?(id|name|code|no\.?|number)"
-)
+_MOSTLY = 0.75
+Side = Literal["row", "column"]
+SIDES: tuple[Side, Side] = ("column", "row")
+ACROSS: dict[Side, Side] = {"row": "column", "column": "row"}
 
 
-def names_things(name: str) -> bool:
-    return _NAMING.fullmatch(heading(name)) is not None
+class Lines(NamedTuple):
+    """The rows, or the columns, so that a rule is written once for both."""
+
+    side: Side
+    names: list[str]  # empty texts where there are none
+    numbers: Ints  # their positions in the file, from 1
+    codes: Array  # one row for each line
+
+    def name(self, i: int) -> str:
+        """As `ignore` takes it."""
+        return self.names[i] or f"{self.side} {self.numbers[i]}"
+
+    def listed(self, which: Mask, shown: int = 5) -> str:
+        """As in "columns 'pH', 'Depth'"."""
+        chosen = np.flatnonzero(which).tolist()
+        names = (repr(self.names[i][:40]) if self.names[i] else self.numbers[i] for i in chosen)
+        return f"{self.side}{'s' if len(chosen) > 1 else ''} {few(names, shown)}"
 
 
 class Grid:
@@ -35,49 +51,85 @@ class Grid:
             lengths += map(len, chunk)
             widest = max([widest, *map(len, chunk)])
             if len(lengths) * widest > MAX_CELLS:
-                raise ValueError(f"a wide table may have {MAX_CELLS:,} cells at most.{LONG_HINT}")
+                raise ValueError(f"a wide table may have {MAX_CELLS:,} cells at most.{long_hint()}")
             coded.extend(chain.from_iterable(chunk))
+        self.cells = cells
         self.texts, flat = coded.trimmed()  # the empty text is number 0
-        self._is_number = np.array([is_number(text) for text in self.texts])
+        self.is_number: Mask = np.array([is_number(text) for text in self.texts])
+        self.is_word: Mask = ~self.is_number
+        self.is_word[self.is_word] = [
+            not stands_for_count(text) for text in compress(self.texts, self.is_word.tolist())
+        ]
         self._lengths = np.array(lengths, np.int64)
         self.codes: Array = np.zeros((len(lengths), widest), np.int32)
         self.codes[np.arange(widest) < self._lengths[:, None]] = flat[1:]
         self.rows, self.columns = np.arange(len(lengths)) + 1, np.arange(widest) + 1
-        self.header = [""] * widest
+        self.header, self.labels = [""] * widest, [""] * len(lengths)
+        self.sure: dict[Side, list[int]] = {"row": [], "column": []}  # positions of counts
+        self.aside: dict[Side, list[str]] = {"row": [], "column": []}
 
-        self.keep_rows(np.count_nonzero(self.codes, axis=1) > 0)
+        self.keep("row", np.count_nonzero(self.codes, axis=1) > 0)
         if not self.codes.size:
-            raise ValueError("the table is empty")
+            raise NoTableError("the table is empty")
         if title := self._title_rows():
             cells.notes.append(f"skipped the title above row {self.rows[title]}")
-            self.keep_rows(slice(title, None))
+            self.keep("row", np.arange(len(self.rows)) >= title)
         if self._has_header() if header is None else header:
             self._take_header()
         else:
             cells.notes.append("no header")
+        self.first_header = self.header  # with the columns that are later left out
+        self.corner: str | None = None  # the heading of the labels, once they are taken
         named = np.array([bool(name) for name in self.header])
-        self.keep_columns(self.codes.any(axis=0) | named)
+        self.keep("column", self.codes.any(axis=0) | named)
         if not self.codes.size:
-            raise ValueError("the table has a header and no counts")
+            raise NoTableError("the table has a header and no counts")
 
-    def keep_rows(self, which: Mask | slice) -> None:
-        self.codes, self.rows = self.codes[which], self.rows[which]
+    def lines(self, side: Side) -> Lines:
+        if side == "row":
+            return Lines(side, self.labels, self.rows, self.codes)
+        return Lines(side, self.header, self.columns, self.codes.T)
 
-    def keep_columns(self, which: Mask) -> None:
-        self.codes, self.columns = self.codes[:, which], self.columns[which]
-        self.header = [name for name, kept in zip(self.header, which, strict=True) if kept]
+    def keep(self, side: Side, which: Mask) -> None:
+        if which.all():
+            return
+        names = list(compress(self.lines(side).names, which.tolist()))
+        if side == "row":
+            self.codes, self.rows, self.labels = self.codes[which], self.rows[which], names
+        else:
+            self.codes, self.columns, self.header = self.codes[:, which], self.columns[which], names
 
-    def pop_column(self, j: int) -> list[str]:
-        texts = [self.texts[code] for code in self.codes[:, j].tolist()]
-        self.keep_columns(np.arange(len(self.columns)) != j)
-        return texts
+    def leave_out(self, side: Side, which: Mask, what: str, *, guess: bool = False) -> None:
+        """Drop some lines, and say so."""
+        if which.any():
+            lines = self.lines(side)
+            report = self.cells.guesses if guess else self.cells.notes
+            report.append(f"left out {what} in {lines.listed(which)}")
+            self.keep(side, ~which)
+
+    def set_aside(self, side: Side, which: Mask, what: str, *, guess: bool = False) -> None:
+        """Drop lines that describe the others, and keep their names as a clue to the layout."""
+        self.aside[side] += compress(self.lines(side).names, which.tolist())
+        self.leave_out(side, which, what, guess=guess)
+
+    def free(self, side: Side) -> Mask:
+        """The lines that a rule may leave out or doubt."""
+        return ~np.isin(self.lines(side).numbers, self.sure[side])
+
+    def only(self, side: Side, *lines: int) -> Mask:
+        mask = np.zeros(len(self.lines(side).names), np.bool_)
+        mask[list(lines)] = True
+        return mask
+
+    def line(self, side: Side, i: int) -> list[str]:
+        return [self.texts[code] for code in self.lines(side).codes[i].tolist()]
 
     def place(self, i: int, j: int) -> str:
         name = f" ({self.header[j][:40]!r})" if self.header[j] else ""
         return f"row {self.rows[i]}, column {self.columns[j]}{name}"
 
     def is_text(self, codes: Array) -> Mask:
-        mask: Mask = (codes > 0) & ~self._is_number[codes]
+        mask: Mask = (codes > 0) & ~self.is_number[codes]
         return mask
 
     def mostly_text(self, j: int) -> bool:
@@ -85,7 +137,7 @@ class Grid:
 
     def _title_rows(self) -> int:
         """Rows at the top that are too short to be the header."""
-        top = self.codes[:50]
+        top = self.codes[:TOP_ROWS]
         filled, words = np.count_nonzero(top, axis=1), self.is_text(top).sum(axis=1)
         if filled.max() == 1 and words.all():
             return 0
@@ -99,7 +151,7 @@ class Grid:
             at = int(fullest[0] if filled[fullest[0]] > 1 else fullest[-1])
             # A header with a blank corner is less full than a row of mostly text under it.
             first = self.texts[top[at, np.argmax(top[at] > 0)]]
-            is_record = not names_things(first) and (filled[at] > words[at] or all(filled == words))
+            is_record = filled[at] > words[at] or (all(filled == words) and not names_things(first))
             headers = np.flatnonzero((words == filled) & (filled == filled[at] - 1))
             return int(headers[0]) if is_record and headers.size and headers[0] < at else at
         return int(np.argmax(filled > 1))
@@ -115,10 +167,7 @@ class Grid:
         values = first[int(text[0]) :]
         if len(set(values)) < len(values):  # names would differ
             return False
-        raise ValueError(
-            f"row {self.rows[0]} holds numbers, which may be names or counts; "
-            "set header=True or False (--header, --no-header)"
-        )
+        raise ValueError(f"row {self.rows[0]} {ASK_HEADER}")
 
     def _header_is_short(self) -> bool:
         """R writes no name over its row names."""
@@ -131,4 +180,15 @@ class Grid:
     def _take_header(self) -> None:
         first = np.roll(self.codes[0], 1) if self._header_is_short() else self.codes[0]
         self.header = [self.texts[code] for code in first.tolist()]
-        self.keep_rows(slice(1, None))
+        self.keep("row", ~self.only("row", 0))
+
+
+def is_prose(top: Chunk) -> bool:
+    """Whether no column and no row has a run of numbers, as in a sheet of notes."""
+
+    def holds_counts(line: Iterable[str]) -> bool:
+        cells = dropwhile(lambda cell: not is_number(cell), map(str.strip, line))
+        numbers = [is_number(cell) for cell in cells if not stands_for_count(cell)]
+        return sum(numbers) >= max(2, _MOSTLY * len(numbers))
+
+    return not any(map(holds_counts, chain(zip_longest(*top, fillvalue=""), top)))

@@ -1,150 +1,186 @@
-"""Long tables: one record a row, with a column for the expert and one for the item."""
+"""Long tables: one record a row, with a column for the item, and often one for the expert."""
 
-from itertools import chain
-from operator import itemgetter
+from dataclasses import replace
 
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import Coded, find_column, first_place, heading
+from discovery_env.tables.columns import Coded, few
+from discovery_env.tables.formats import ABSENT, PRESENT, key
+from discovery_env.tables.headings import are_words, is_total, summaries
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, few
-from discovery_env.tables.values import NO_NAME, Where, is_total, parse_counts, parse_flags
+from discovery_env.tables.records import Column, read_columns
+from discovery_env.tables.table import Table, summed
+from discovery_env.tables.values import ERRORS, check_counts, is_missing, parse_flags
 
-
-class _Column:
-    def __init__(self, name: str, index: int, coded: Coded, first_row: int) -> None:
-        self.name, self.index, self.first_row = name, index, first_row
-        self.texts, self.codes = coded.trimmed()
-
-    def place(self, record: int) -> str:
-        return f"row {record + self.first_row}, column {self.index + 1} ({self.name!r})"
-
-    @property
-    def where(self) -> Where:
-        return first_place(self.codes, self.place)
-
-    def holds(self, texts: set[str]) -> Mask:
-        """The records that hold one of `texts`."""
-        present = texts.intersection(self.texts)
-        return np.isin(self.codes, [self.texts.index(text) for text in present])
+ONE_SOURCE = "all"
+_MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 
 
 def read_long(cells: Cells, options: Options) -> Table:
-    names = {
-        "expert": options.expert_column,
-        "item": options.item_column,
-        "count": options.count_column,
-        "flag": options.interesting_column,
-    }
-    columns = _read_columns(cells, {role: name for role, name in names.items() if name is not None})
-    expert, item = columns["expert"], columns["item"]
-    counts = None
-    if column := columns.get("count"):
-        values = parse_counts(column.texts, column.where, cells.decimal, cells.likely_decimal)
-        counts = values[column.codes]
-    records = np.flatnonzero(_real_records(expert, item, counts, cells))
-    weights = np.ones(len(records)) if counts is None else counts[records]
+    columns = read_columns(cells, options)
+    item = columns["item"]
+    expert = columns.get("expert") or Column("", 0, Coded([ONE_SOURCE] * len(item.codes)), 0)
+    unit_columns = [column for use, column in columns.items() if use.startswith("unit")]
+    counts, uncounted = _counts(columns.get("count"), expert, item, cells)
+    no_expert, no_item = expert.unnamed(), item.unnamed()
+    used = np.ones(len(counts), np.bool_)
 
-    codes, texts = item.codes[records].astype(np.int64), item.texts
-    if (unnamed := np.flatnonzero(item.holds(NO_NAME)[records])).size:
-        rows = (records[unnamed] + item.first_row).tolist()
-        codes[unnamed] = len(texts) + np.arange(len(unnamed))
-        texts = texts + [f"unnamed (row {row})" for row in rows]
-        cells.guesses.append(f"no item name in row {few(rows)}: each counts as an item of its own")
-    item_names, items = _in_use(texts, codes)
-    expert_names, experts = _in_use(expert.texts, expert.codes[records])
-    for what, known in (("expert", expert_names), ("item", item_names)):
-        if len(set(map(str.casefold, known))) < len(known):
-            cells.guesses.append(f"some {what} names differ only in letter case; they stay apart")
+    def leave_out(which: Mask, what: str) -> None:
+        if number := np.count_nonzero(which & used):
+            cells.notes.append(f"left out {number:,} {what}")
+            used[which] = False
 
-    interesting = None
-    if column := columns.get("flag"):
-        flags = parse_flags(column.texts, column.where)[column.codes[records]]
-        interesting = np.bincount(items[flags], minlength=len(item_names)) > 0
-        for at in np.flatnonzero(interesting[items] != flags)[:1]:
-            raise ValueError(
-                f"{column.place(int(records[at]))} says that {item_names[items[at]]!r} is not "
-                "interesting, and another row says that it is; make them agree"
-            )
-    pairs, pair = np.unique(experts * len(item_names) + items, return_inverse=True)
-    sums = np.bincount(pair, weights, len(pairs)).astype(np.float64)
-    experts, items = np.divmod(pairs[sums > 0], max(len(item_names), 1))
-    layout = f"column {expert.name!r} of a long table"
-    sums = sums[sums > 0]
-    return Table(layout, expert_names, item_names, experts, items, sums, interesting, expert.name)
-
-
-def _read_columns(cells: Cells, names: dict[str, str]) -> dict[str, _Column]:
-    top = next(cells.chunks, [])
-    if not any(map(any, top)):
-        raise ValueError("the table is empty")
-    wanted = {heading(name) for name in names.values()}
-    if len(wanted) < len(names):
-        raise ValueError("one column is named for two purposes; name a different one for each")
-    # The header is the row that holds most of the names; any rows above it are a title.
-    at = max(
-        range(min(len(top), 50)),
-        key=lambda r: (len(wanted.intersection(map(heading, top[r]))), sum(map(bool, top[r]))),
-    )
-    header, body = top[at], top[at + 1 :]
-    filled = [row for row in body if any(row)]
-    if filled and all(len(row) == len(header) + 1 for row in filled):
-        last_used = any(row[-1].strip() for row in filled)
-        header = ["", *header] if last_used else [*header, ""]  # R writes no name over row names
-    indices = {role: find_column(header, name) for role, name in names.items()}
-
-    coded = {role: Coded() for role in names}
-    width, row_number = len(header), at + 2
-    for chunk in chain([body], cells.chunks):
-        if set(map(len, chunk)) != {width}:
-            for offset, row in enumerate(chunk):
-                if any(cell.strip() for cell in row[width:]):
-                    raise ValueError(
-                        f"row {row_number + offset} has a value beyond column {width}, where the "
-                        "header ends; put quotes round names that hold the separator"
-                    )
-                row.extend([""] * (width - len(row)))
-        for role, index in indices.items():
-            coded[role].extend(map(itemgetter(index), chunk))
-        row_number += len(chunk)
-    return {
-        role: _Column(header[index].strip(), index, coded[role], at + 2)
-        for role, index in indices.items()
-    }
-
-
-def _real_records(expert: _Column, item: _Column, counts: Floats | None, cells: Cells) -> Mask:
-    """Leave out empty rows and totals, and refuse a record that has no expert."""
-    no_expert, no_item = expert.holds({""}), item.holds({""})
-    all_experts = expert.holds(set(filter(is_total, expert.texts)))
-    all_items = item.holds(set(filter(is_total, item.texts)))
-    total = all_items | (all_experts & no_item)
-    nameless = no_expert & no_item
-    real = ~total & ~nameless
-    if counts is not None:
-        total |= nameless & (counts > 0)
-        real &= ~(no_item & (counts == 0))  # a visit that found nothing
-        sums = np.bincount(expert.codes[real], counts[real], len(expert.texts))
-        expected = np.where(no_expert | all_experts, sums.sum(), sums[expert.codes])
-        for at in np.flatnonzero(total & ~np.isclose(counts, expected))[:1].tolist():
-            raise ValueError(
-                f"{item.place(at)} looks like a total, but its count is {counts[at]:g} and the "
-                f"rows sum to {expected[at]:g}; remove the row, or name its expert and item"
-            )
-    for at in np.flatnonzero(real & no_expert)[:1].tolist():
-        raise ValueError(f"{expert.place(at)} is empty; name the expert, or remove the row")
-    if total.any():
+    written = [column.holds(bool) for column in columns.values()]
+    leave_out(~np.logical_or.reduce(written), "empty row(s)")
+    stated = np.where(uncounted, np.nan, counts) if "count" in columns else None
+    if (totals := _totals(expert, item, stated, no_expert, no_item, options) & used).any():
         cells.notes.append(
-            f"left out the totals in row {few(np.flatnonzero(total) + item.first_row)}"
+            f"left out the totals in row {few(np.flatnonzero(totals) + item.first_row)}"
         )
-    if empty := int((~real & ~total).sum()):
-        cells.notes.append(f"left out {empty:,} row(s) with no item and no count")
-    return real
+        used &= ~totals
+    leave_out(no_expert, "record(s) with no source")
+    leave_out(options.ignored.mask(expert.texts)[expert.codes], "record(s) of ignored experts")
+    if unit_columns:
+        nowhere = np.logical_and.reduce([column.unnamed() for column in unit_columns])
+        leave_out(nowhere, "record(s) with no unit")
+    visits = used.copy()  # each shows that its unit was sampled, whatever it found
+    if status := columns.get("status"):
+        leave_out(status.holds(lambda text: key(text) in ABSENT), "absence(s)")
+    leave_out(options.ignored.mask(item.texts)[item.codes], "record(s) of ignored items")
+    leave_out(no_item & (counts == 0), "row(s) with no item and a count of 0")
+    sightings, misses = used & ~no_item, used & no_item
+    if number := np.count_nonzero(uncounted & sightings):
+        cells.notes.append(f"{number:,} record(s) with a blank count or X count as 1")
+    if number := np.count_nonzero(misses):
+        kind = "mark units that were sampled" if unit_columns else "are draws that found nothing"
+        cells.notes.append(f"{number:,} record(s) with no item {kind}")
+
+    expert_names, experts = _in_use(expert, visits if unit_columns else used, "expert", cells)
+    item_names, items = _in_use(item, sightings, "item", cells)
+    interesting = _interesting(columns.get("flag"), sightings, items, item_names)
+    layout = f"column {expert.name!r} of a long table" if expert.name else "one source, long table"
+    entries = summed(experts[sightings], items[sightings], counts[sightings])
+    table = Table(layout, expert_names, item_names, *entries, interesting, expert.name)
+    if unit_columns:
+        return _by_unit(table, unit_columns, experts, items, visits, sightings & (counts > 0))
+    if misses.any():
+        nothing = np.bincount(experts[misses], counts[misses], len(expert_names))
+        return replace(table, misses=nothing.astype(np.float64))
+    return table
 
 
-def _in_use(texts: list[str], codes: Ints) -> tuple[list[str], Ints]:
-    used = np.bincount(codes, minlength=len(texts)) > 0
-    names = texts if used.all() else [texts[i] for i in np.flatnonzero(used).tolist()]
-    return names, (np.cumsum(used) - 1)[codes]
+def _counts(
+    column: Column | None, expert: Column, item: Column, cells: Cells
+) -> tuple[Floats, Mask]:
+    """Each record's count, and which records say only that there was at least one."""
+    if column is None:
+        return np.ones(len(item.codes)), np.zeros(len(item.codes), np.bool_)
+    texts = [
+        "" if text.casefold() in PRESENT or (is_missing(text) and text not in ERRORS) else text
+        for text in column.texts
+    ]
+    values = cells.numerals.parse(texts, column.where, "among counts; write a number.", 1.0)
+    check_counts(values, column.where)
+    counts, uncounted = values[column.codes], column.among(i for i, t in enumerate(texts) if not t)
+    if uncounted.any() and counts.all() and _is_melted(expert, item):
+        blank = column.holds(is_missing)
+        counts[blank], uncounted[blank] = 0, False
+        if blank.any():
+            cells.guesses.append(
+                "every expert has one row for every item, as in a wide table made long, so "
+                f"{blank.sum():,} blank count(s) are 0; write 1 or X where the item was seen"
+            )
+    return counts, uncounted
+
+
+def _is_melted(expert: Column, item: Column) -> bool:
+    named = ~expert.unnamed() & ~item.unnamed()
+    experts, items = expert.codes[named], item.codes[named]
+    sizes = [np.count_nonzero(np.bincount(codes)) for codes in (experts, items)]
+    if min(sizes) < 2 or not _MELTED_RECORDS <= len(items) == sizes[0] * sizes[1]:
+        return False
+    return len(summed(experts, items, np.ones(len(items)))[0]) == len(items)
+
+
+def _totals(
+    expert: Column,
+    item: Column,
+    counts: Floats | None,
+    no_expert: Mask,
+    no_item: Mask,
+    options: Options,
+) -> Mask:
+    """The rows that sum up others. `counts` is NaN where a record states none."""
+
+    def named(column: Column) -> tuple[Mask, Mask]:
+        found = np.array(summaries(column.texts), np.int64)
+        found = found[~options.kept.mask([column.texts[i] for i in found])]
+        plain = column.among(i for i in found if is_total(column.texts[i]))
+        return plain, plain if are_words(column.name, column.texts) else column.among(found)
+
+    (all_experts, some_experts), (all_items, some_items) = named(expert), named(item)
+    totals = all_items | (all_experts & no_item)
+    if counts is None:
+        return totals
+    nameless = no_expert & no_item & (counts > 0)
+    if not (some_experts | some_items | nameless).any():
+        return totals
+    real = ~(some_experts | some_items | nameless) & (counts > 0)
+    sums = np.bincount(expert.codes[real], counts[real], len(expert.texts))
+    adds_up = np.isclose(counts, np.where(no_expert | all_experts, sums.sum(), sums[expert.codes]))
+    ignored = options.ignored.mask(item.texts)[item.codes]
+    for at in np.flatnonzero(totals & ~adds_up & ~ignored)[:1].tolist():
+        expected = sums.sum() if no_expert[at] or all_experts[at] else sums[expert.codes[at]]
+        raise ValueError(
+            f"{item.place(at)} looks like a total, but its count is {counts[at]:g} and the rows "
+            f"sum to {expected:g}; remove the row, or list its item in keep (--keep)"
+        )
+    # "Total" may be a source's own name, unless it holds as much as all the others.
+    if np.isclose(np.nansum(counts[some_experts & ~some_items & ~no_item]), sums.sum()):
+        totals |= some_experts
+    return totals | some_items | (some_experts & no_item) | (nameless & adds_up)
+
+
+def _in_use(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:
+    """The names in these records, and for each record the index of its name among them."""
+    used = np.zeros(len(column.texts), np.bool_)
+    used[column.codes[records]] = True
+    names = [column.texts[i] for i in np.flatnonzero(used).tolist()]
+    if column.na_is_a_code:
+        cells.guesses.append(f"the {what} names are codes of two letters, so NA is taken as one")
+    if len(set(map(str.casefold, names))) < len(names):
+        cells.guesses.append(f"some {what} names differ only in letter case; they stay apart")
+    return names, column.codes if used.all() else (np.cumsum(used) - 1)[column.codes]
+
+
+def _interesting(
+    column: Column | None, records: Mask, items: Ints, names: list[str]
+) -> Mask | None:
+    if column is None:
+        return None
+    flags = parse_flags(column.texts, column.where)[column.codes[records]]
+    interesting = np.bincount(items[records][flags], minlength=len(names)) > 0
+    for at in np.flatnonzero(records)[interesting[items[records]] != flags][:1].tolist():
+        raise ValueError(
+            f"{column.place(at)} says that {names[items[at]]!r} is not interesting, and another "
+            "row says that it is; make them agree"
+        )
+    return interesting
+
+
+def _by_unit(
+    table: Table, columns: list[Column], experts: Ints, items: Ints, visits: Mask, seen: Mask
+) -> Table:
+    """Count units in place of individuals. A unit's name is taken within its expert."""
+    experts, items, seen = experts[visits], items[visits], seen[visits]
+    units = experts.astype(np.int64)
+    for column in columns:
+        units = np.unique(units * len(column.texts) + column.codes[visits], return_inverse=True)[1]
+    owner = np.zeros(units.max(initial=-1) + 1, np.int64)
+    owner[units] = experts
+    units, items, _ = summed(units[seen], items[seen], np.ones(np.count_nonzero(seen)))
+    experts, items, counts = summed(owner[units], items, np.ones(len(items)))
+    sampled = np.bincount(owner, minlength=len(table.expert_names))
+    return replace(table, experts=experts, items=items, counts=counts, units=sampled)

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from discovery_env._support.checks import one_of
+from discovery_env.tables.columns import Patterns
+from discovery_env.tables.values import as_text
 
 
 def _option(flag_type: Any, text: str) -> Any:
@@ -17,9 +20,19 @@ class Options:
     """`load_table` describes each."""
 
     experts: str | None = _option(str, "Wide table: are the experts its 'rows' or its 'columns'?")
-    expert_column: str | None = _option(str, "Long table: the column of experts.")
+    expert_column: str | None = _option(str, "Long table: the column of experts, if several.")
     item_column: str | None = _option(str, "Long table: the column of items.")
     count_column: str | None = _option(str, "Long table: the column of counts, if it has one.")
+    unit_column: str | Iterable[str] | None = _option(
+        list[str], "Long table: the column of sampling units; repeat if several name a unit."
+    )
+    incidence: bool | None = _option(bool, "Wide table: do the counts start with numbers of units?")
+    ignore: str | Iterable[Any] | None = _option(
+        list[str], "A column or row to leave out, with * and ? as wildcards; repeat for more."
+    )
+    keep: str | Iterable[Any] | None = _option(
+        list[str], "A column or row of counts that looks like something else; as for --ignore."
+    )
     interesting_column: str | None = _option(
         str, "A yes/no column that marks the interesting items."
     )
@@ -38,11 +51,13 @@ class Options:
             one_of("experts", self.experts, ("rows", "columns"))
         if self.decimal is not None:
             one_of("decimal", self.decimal, (".", ","))
-        if self.long and (None in (self.expert_column, self.item_column) or self.experts):
+        if self.long and self.item_column is None:
             raise ValueError(
                 "a long table takes both expert_column and item_column (--expert-column and "
-                "--item-column), and no orientation (--experts)"
+                "--item-column), or item_column alone if it has one source"
             )
+        if self.long and (self.experts or self.incidence):
+            raise ValueError("experts and incidence (--experts, --incidence) are for wide tables")
         listed = self.interesting
         if listed is not None and (isinstance(listed, str) or self.interesting_column):
             raise ValueError("give either interesting, a list of items, or interesting_column")
@@ -50,4 +65,22 @@ class Options:
     @property
     def long(self) -> bool:
         columns = (self.expert_column, self.item_column, self.count_column)
-        return any(name is not None for name in columns)
+        return any(name is not None for name in columns) or bool(self.unit_columns)
+
+    @cached_property
+    def unit_columns(self) -> list[str]:
+        return _listed(self.unit_column)
+
+    @cached_property
+    def ignored(self) -> Patterns:
+        return Patterns(_listed(self.ignore))
+
+    @cached_property
+    def kept(self) -> Patterns:
+        return Patterns(_listed(self.keep))
+
+
+def _listed(names: object) -> list[str]:
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return list(map(as_text, names))
+    return [] if names is None else [as_text(names)]

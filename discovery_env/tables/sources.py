@@ -1,40 +1,50 @@
-"""Text files, workbooks and DataFrames, all as rows of strings."""
+"""Files of every kind, and DataFrames, as rows of strings."""
 
-import csv
+import gzip
+import io
 import os
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from discovery_env.tables.cells import Cells, chunked
+from discovery_env.tables.cells import Cells, blamed, chunked
 from discovery_env.tables.options import Options
 from discovery_env.tables.text import from_text
-from discovery_env.tables.values import as_text
-from discovery_env.tables.workbooks import from_workbook
+from discovery_env.tables.values import Numerals
+from discovery_env.tables.workbooks import SIGNATURES, from_workbook
 
-MAX_TEXT_BYTES = 2**30
+MAX_TEXT_BYTES = 2**30  # unpacked
+
+_GZIP, _HDF5 = b"\x1f\x8b", b"\x89HDF\r\n"
+_TOO_LARGE = "over the limit of 1 GiB; sum its rows into counts first"
 
 
 def source_name(source: Any, otherwise: str) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
-@contextmanager
-def blamed(name: str) -> Iterator[None]:
-    """Start each error with the name of the file."""
-    try:
-        yield
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"{name}: {error}") from None
+def sheets(source: Any, name: str, options: Options, *, beside: bool = False) -> Iterator[Cells]:
+    """Where the table may be: in one of a workbook's sheets, or in the whole of anything else.
+
+    `beside` is for a traits table: any index may hold its names, and its encoding may differ.
+    """
+    with blamed(name):
+        if not isinstance(source, str | os.PathLike):
+            yield _from_frame(source, options.decimal, beside)
+            return
+        data = _content(Path(source))
+        if data.startswith(SIGNATURES):
+            yield from from_workbook(data, options.sheet, options.decimal)
+            return
+        if options.sheet is not None:
+            raise ValueError("this is a text file, which has no sheets; leave out sheet (--sheet)")
+        is_utf8 = beside and data.decode(errors="ignore").encode() == data
+        yield from_text(data, None if is_utf8 else options.encoding, options.decimal)
 
 
-def open_source(source: Any, options: Options, *, beside: bool = False) -> Cells:
-    """`beside` is for a traits table: any index may hold names, and the encoding may differ."""
-    if not isinstance(source, str | os.PathLike):
-        return _from_frame(source, options.decimal, beside)
-    path = Path(source)
+def _content(path: Path) -> bytes:
     if path.is_dir():
         raise ValueError("this is a folder; name a table in it")
     if not path.exists():
@@ -44,13 +54,21 @@ def open_source(source: Any, options: Options, *, beside: bool = False) -> Cells
     size = path.stat().st_size if path.is_file() else MAX_TEXT_BYTES  # a pipe states no size
     with path.open("rb") as file:
         if size > MAX_TEXT_BYTES or len(data := file.read(size + 1)) > MAX_TEXT_BYTES:
-            raise ValueError("the file is over the limit of 1 GiB; sum its rows into counts first")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return from_workbook(data, options.sheet, options.decimal)
-    if options.sheet is not None:
-        raise ValueError("this is a text file, which has no sheets; leave out sheet (--sheet)")
-    is_utf8 = beside and data.decode(errors="ignore").encode() == data
-    return from_text(data, None if is_utf8 else options.encoding, options.decimal)
+            raise ValueError(f"the file is {_TOO_LARGE}")
+    if data.startswith(_GZIP):
+        try:
+            with gzip.open(io.BytesIO(data)) as packed:
+                data = packed.read(MAX_TEXT_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"this gzip file is damaged ({error}); fetch it again") from None
+        if len(data) > MAX_TEXT_BYTES:
+            raise ValueError(f"the file unpacks to {_TOO_LARGE}")
+    if data.startswith(_HDF5):
+        raise ValueError(
+            "this is HDF5. If it is a BIOM table, turn it into text with: "
+            "biom convert -i TABLE.biom -o TABLE.tsv --to-tsv"
+        )
+    return data
 
 
 def _from_frame(frame: Any, decimal: str | None, indexed: bool) -> Cells:
@@ -61,5 +79,6 @@ def _from_frame(frame: Any, decimal: str | None, indexed: bool) -> Cells:
     labels = [frame.index.get_level_values(level) for level in range(len(header))]
     columns = [*labels, *(column for _, column in frame.items())]
     body = zip(*(c.astype(object).where(c.notna(), "") for c in columns), strict=True)
-    rows = ([as_text(cell) for cell in row] for row in chain([[*header, *frame.columns]], body))
-    return Cells(chunked(rows), decimal, ".", header=True, row_labels=indexed or None)
+    numerals = Numerals(decimal, ".")
+    rows = (list(map(numerals.text, row)) for row in chain([[*header, *frame.columns]], body))
+    return Cells(chunked(rows), numerals, header=True, row_labels=indexed or None)

@@ -1,5 +1,6 @@
 """`Table`: counts as they were read, and an account of how."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -11,7 +12,7 @@ from discovery_env._support.text import printable
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import tidy
+from discovery_env.tables.columns import SUGGESTED_FROM, few, tidy
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 
@@ -20,7 +21,11 @@ MAX_EXPERTS = 100_000
 
 @dataclass(frozen=True)
 class Table:
-    """One entry per expert and item with a positive count."""
+    """One entry per expert and item with a positive count.
+
+    A count is a number of draws, unless the table has `units`. Then it is the number of the
+    expert's sampling units that held the item, and one unit may hold many items, or none.
+    """
 
     layout: str
     expert_names: list[str]
@@ -30,6 +35,8 @@ class Table:
     counts: Floats
     interesting: Mask | None
     expert_heading: str = ""  # what the file calls the experts
+    misses: Floats | None = None  # each expert's draws that found nothing; never beside units
+    units: Ints | None = None  # each expert's number of sampling units
     traits: Traits | None = None
     name: str = ""
     notes: list[str] = field(default_factory=list)  # what was left out
@@ -48,7 +55,7 @@ class Table:
             wanted = {tidy(as_text(item)) for item in interesting}
             if unknown := sorted(wanted.difference(self.item_names)):
                 if len(unknown) == len(wanted):
-                    hint = suggestion(unknown[0], self.item_names[:5000])
+                    hint = suggestion(unknown[0], self.item_names[:SUGGESTED_FROM])
                     raise ValueError(f"the interesting item {unknown[0]!r} is not in it. {hint}")
                 cells.guesses.append(
                     f"listed as interesting, but absent: {few(map(repr, unknown))}"
@@ -58,10 +65,19 @@ class Table:
 
     @property
     def totals(self) -> Floats:
-        """Each expert's total count."""
-        return np.bincount(self.experts, self.counts, len(self.expert_names)).astype(np.float64)
+        """Each expert's total count, with the draws that found nothing."""
+        sums = np.bincount(self.experts, self.counts, len(self.expert_names)).astype(np.float64)
+        return sums if self.misses is None else sums + self.misses
 
     def problem(self) -> Problem:
+        if self.units is not None:
+            warnings.warn(
+                printable(
+                    f"{self.name} counts sampling units, but a pull of a problem yields one item. "
+                    "So a pull is one sighting of an item in a unit, and the horizon counts those"
+                ),
+                stacklevel=3,
+            )
         shares = self.counts / self.totals[self.experts]
         names = tuple(self.item_names)
         entries = Entries(len(self.expert_names), names, self.experts, self.items, shares)
@@ -70,15 +86,23 @@ class Table:
 
     def summary(self) -> str:
         some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"
+        units = "" if self.units is None else f" sightings in {self.units.sum():,} units"
         line = (
             f"Read {self.name}: {len(self.expert_names):,} experts ({self.layout}), "
-            f"{len(self.item_names):,} items{some}, total count {self.counts.sum():,.12g}"
+            f"{len(self.item_names):,} items{some}, total count {self.totals.sum():,.12g}{units}"
         )
         return printable("; ".join([line, *self.notes]) + ".")
 
 
-def few(things: Iterable[object]) -> str:
-    """The first few of a list that may be long."""
-    listed = [str(thing) for thing in things]
-    rest = f" and {len(listed) - 5:,} more" if len(listed) > 5 else ""
-    return ", ".join(listed[:5]) + rest
+def summed(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
+    """One entry for each pair whose counts have a positive sum, in order."""
+    width = int(items.max(initial=0)) + 1
+    keys = experts * np.int64(width) + items
+    if keys.max(initial=0) <= 4 * len(keys):  # a slot for every pair is then cheaper than a sort
+        sums = np.bincount(keys, counts)
+        pairs = np.arange(len(sums))
+    else:
+        pairs, pair = np.unique(keys, return_inverse=True)
+        sums = np.bincount(pair, counts, len(pairs))
+    experts, items = np.divmod(pairs[sums > 0], width)
+    return experts, items, sums[sums > 0].astype(np.float64)

@@ -3,14 +3,19 @@
 import codecs
 import csv
 import io
+import json
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, dropwhile, islice
 
 from discovery_env.tables.cells import Cells, Chunk, chunked
-from discovery_env.tables.values import is_number
+from discovery_env.tables.formats import is_export
+from discovery_env.tables.values import Numerals, is_number
 
+_SAMPLE_LINES = 200
+_JSON = re.compile(r'\s*\{\s*"[^"]*"\s*:')
+_QUOTED = re.compile(r' *"((?:[^"]|"")*+)" *')
 _END = "\x00end"  # a last line of our own, which only an unclosed quote can swallow
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,34 +27,103 @@ _MARKS = {
 
 def from_text(data: bytes, encoding: str | None, decimal: str | None) -> Cells:
     encoding, guesses = _encoding(data, encoding)
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-    sample = list(islice(lines, 200))
+
+    def lines() -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+
+    if _JSON.match(lines().read(_SAMPLE_LINES)):
+        return Cells(iter(()), Numerals(".", None), guesses=guesses, document=_json(lines()))
+    rest = lines()
+    sample = list(islice(rest, _SAMPLE_LINES))
     if any("\x00" in line for line in sample):
         raise ValueError("this is neither text nor a workbook; save the table as CSV or xlsx")
     if sample and (hint := re.fullmatch(r'"?sep=(.)"?', sample[0].strip("\r\n"))):  # Excel's
         delimiter, sample[0] = hint[1], "\n"
     else:
         delimiter = _delimiter([line for line in sample if line.strip()])
-    reader = csv.reader(chain(sample, lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    return Cells(_until_end(reader), decimal, "." if delimiter == "," else None, guesses=guesses)
+    if delimiter == "\t" and b'"' in data and _is_unquoted(lines):
+        chunks = chunked(map(_split_at_tabs, chain(sample, rest)))
+    else:
+        chunks = _quoted_rows(chain(sample, rest), delimiter)
+    return Cells(chunks, Numerals(decimal, "." if delimiter == "," else None), guesses=guesses)
 
 
-def _until_end(reader: Iterable[list[str]]) -> Iterator[Chunk]:
-    rows = 0
+def _json(file: io.TextIOWrapper) -> object:
+    try:
+        return json.load(file)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"this JSON is damaged ({error}); export it again") from None
+
+
+def _is_unquoted(lines: Callable[[], Iterator[str]]) -> bool:
+    """Whether tab-separated text's quotes can only be stray ones, or stand round single cells."""
+    if _one_row_a_line(lines()):
+        return True
+    if is_export(next(lines()).split("\t")):  # whose rows have lost their last, empty cells
+        try:
+            deque(_quoted_rows(lines(), "\t"), maxlen=0)
+        except ValueError:
+            return True
+    return False
+
+
+def _one_row_a_line(lines: Iterable[str]) -> bool:
+    """Whether every line under the title has as many tabs, so that no quote can span any."""
+    tabs = dropwhile(lambda count: not count, (x.count("\t") for x in lines if x.strip()))
+    return len(set(tabs)) == 1
+
+
+def _split_at_tabs(line: str) -> list[str]:
+    """Darwin Core and eBird quote nothing, so only quotes round a whole cell are taken off."""
+    cells = line.rstrip("\r\n").split("\t")
+    if '"' not in line:
+        return cells
+    return [
+        quoted[1].replace('""', '"')
+        if '"' in cell and (quoted := _QUOTED.fullmatch(cell))
+        else cell
+        for cell in cells
+    ]
+
+
+def _quoted_rows(lines: Iterable[str], delimiter: str) -> Iterator[Chunk]:
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    rows = lines_read = 0
     try:
         for chunk in chunked(reader):
-            last = chunk[-1][-1] if chunk[-1] else ""
-            if last.endswith(_END):
-                if last != _END:
-                    raise ValueError(
-                        f"row {rows + len(chunk)}, column {len(chunk[-1])} opens a quote that is "
-                        "never closed; close it or remove it"
-                    )
+            if reader.line_num - lines_read > len(chunk):
+                _refuse_swallowed_rows(chunk, delimiter, rows + 1)
+            lines_read = reader.line_num
+            if chunk[-1] == [_END]:
                 chunk.pop()
             rows += len(chunk)
             yield chunk
     except csv.Error as error:
         raise ValueError(f"{error}; look for an unclosed quote after row {rows}") from None
+
+
+def _refuse_swallowed_rows(chunk: Chunk, delimiter: str, first_row: int) -> None:
+    """A cell may hold several lines of prose, but not lines that are each a row of the table."""
+    width = Counter(map(len, chunk)).most_common(1)[0][0]
+    for number, row in enumerate(chunk, first_row):
+        broken = [j for j, cell in enumerate(row) if "\n" in cell or "\r" in cell]
+        if row[-1:] != [_END] and row and row[-1].endswith(_END):
+            broken, fault = [len(row) - 1], "is never closed"
+        elif broken and _holds_rows(row, row[broken[0]], delimiter, max(width, len(row))):
+            fault = "swallows the rows after it"
+        else:
+            continue
+        raise ValueError(
+            f"row {number}, column {broken[0] + 1} opens a quote that {fault}; "
+            "close it or remove it"
+        )
+
+
+def _holds_rows(row: list[str], cell: str, delimiter: str, width: int) -> bool:
+    if delimiter == "\t":  # prose has no tabs
+        return "\t" in cell
+    widths = [line.count(delimiter) + 1 for line in delimiter.join(row).splitlines() if line]
+    return min(widths, default=0) >= width > 2 and 2 * widths.count(width) > len(widths)
 
 
 def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
@@ -71,20 +145,26 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
     raise ValueError(f"this is not valid {stated} text; save the table as UTF-8 CSV or xlsx")
 
 
-def _delimiter(lines: list[str]) -> str:
+def _delimiter(lines: list[str], *, apart: bool = False) -> str:
     """The mark that splits most lines, and most evenly. Spaces are the last resort."""
 
     def rows(some: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-        return csv.reader(some, delimiter=delimiter, skipinitialspace=True)
+        groups = ([line] for line in some) if apart else [some]
+        for group in groups:
+            yield from csv.reader(group, delimiter=delimiter, skipinitialspace=True)
 
     def evenness(delimiter: str) -> tuple[bool, int]:
         widths = Counter(len(row) for row in rows(lines, delimiter) if len(row) > 1)
         split = widths.total()
         return 2 * split >= len(lines) > 0, split + max(widths.values(), default=0)
 
+    if 2 * sum("\t" in line for line in lines) > len(lines) and _one_row_a_line(lines):
+        return "\t"
     best = max("\t;,|", key=evenness)
     spaced = [row[1:] for row in rows((line.strip() for line in lines if "," in line), " ")]
     only_decimal_commas = all(fields and all(map(is_number, fields)) for fields in spaced)
     if evenness(best)[0] and not (best == "," and only_decimal_commas):
         return best
+    if not apart and not evenness(best)[0] and any(line.count('"') % 2 for line in lines):
+        return _delimiter(lines, apart=True)  # so that a stray quote spoils only its own line
     return " " if evenness(" ")[0] else best

@@ -1,8 +1,9 @@
-"""What single cells mean: counts, yes and no, missing names, totals."""
+"""What single cells mean: numbers, counts, yes and no, missing values."""
 
 import math
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,19 @@ from discovery_env._support.arrays import Floats, Mask
 
 Where = Callable[[int], str]  # the row and column of the i-th of some cells
 
-NO_NAME = {"", "NA", "N/A", "NaN", "NULL", "#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!"}
-_MISSING = {text.casefold() for text in NO_NAME} | {"<na>", "-", "–", "?", "."}
-_TOTAL = re.compile(
-    r"(grand |row |column |sub)?(totals?|totale?|totaux|totaal|sums?|summe|somme|gesamt|σ):?"
-)
+ERRORS = {"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!"}
+# Not in every letter case: Nan is a province, and Na an element.
+NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", *ERRORS}
+_MISSING = {text.casefold() for text in NO_NAME} | {"-", "–", "?", "."}
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 _NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
+# What people write for a count that they did not make: a tick, a cover class, "<5" or "20+".
+_TALLY = re.compile(r"[xX+*r✓✔]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
 
 _GAPS = " \u00a0\u202f'\u2019"  # between thousands
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{_GAPS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        rf"[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_GAPS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
         r"([eE][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
@@ -43,58 +45,64 @@ def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
 
 
-def is_total(name: str) -> bool:
-    return len(name) < 16 and _TOTAL.fullmatch(name.casefold()) is not None
+def stands_for_count(text: str) -> bool:
+    """Whether a text that is no number is still at home among counts, and so is no metadata."""
+    return is_missing(text) or _TALLY.fullmatch(text) is not None
 
 
-def parse_counts(
-    texts: Sequence[str], where: Where, decimal: str | None, likely: str | None, hint: str = ""
-) -> Floats:
-    """Trimmed cells as counts. An empty cell is 0."""
-    advice = f"among counts; write a number, or leave it empty for 0.{hint}"
-    counts = parse_numbers(texts, where, decimal, likely, advice, 0.0)
+@dataclass(frozen=True)
+class Numerals:
+    """How one table writes its numbers."""
+
+    decimal: str | None  # as the user gave it
+    likely: str | None  # for when the numbers do not tell
+    exact: set[str] = field(default_factory=set)  # texts that were stored as numbers
+
+    def text(self, cell: Any) -> str:
+        """`as_text`, which remembers that a stored 1.234 cannot be 1234."""
+        text = as_text(cell)
+        if isinstance(cell, float) and "." in text:
+            self.exact.add(text)
+        return text
+
+    def parse(self, texts: Sequence[str], where: Where, advice: str, empty: float) -> Floats:
+        """Trimmed cells as numbers. `advice` ends the error about a cell that holds text."""
+        plain = [text.isdecimal() or text in self.exact for text in texts]
+        marks = {
+            i: [mark for mark in self.decimal or _FORMS if _FORMS[mark].fullmatch(text)]
+            for i, text in enumerate(texts)
+            if text and not plain[i]
+        }
+        shown = {fits[0] for fits in marks.values() if len(fits) == 1}
+        usual = shown.pop() if len(shown) == 1 else None
+        numbers = np.array([float(t) if p else empty for t, p in zip(texts, plain, strict=True)])
+        for i, fits in marks.items():
+            text = texts[i]
+            if not fits:
+                what = "error" if text in ERRORS else "text"
+                raise ValueError(f"{where(i)} holds the {what} {text[:40]!r} {advice}")
+            readings = {mark: _number(text, mark) for mark in fits}
+            mark = usual or (self.likely if "," not in text or self.likely == "," else None)
+            if len(set(readings.values())) > 1 and mark is None:
+                raise ValueError(
+                    f"{where(i)} holds {text!r}, which may be {readings['.']:g} or "
+                    f'{readings[","]:g}; set decimal="." or "," (--decimal)'
+                )
+            numbers[i] = readings[mark if mark in readings else fits[0]]
+        return numbers
+
+
+def check_counts(counts: Floats, where: Where, hint: str = "") -> None:
     for i in np.flatnonzero(~((counts >= 0) & (counts < 2**53)))[:1].tolist():
-        fault = "negative" if math.copysign(1, counts[i]) < 0 else "too large"
+        count = counts.flat[i]
+        fault = "negative" if math.copysign(1, count) < 0 else "too large"
         raise ValueError(
-            f"{where(i)} holds the count {texts[i][:40]}, which is {fault}; correct it"
+            f"{where(i)} holds the count {count:g}, which is {fault}; correct it{hint}"
         )
-    return counts
-
-
-def parse_numbers(
-    texts: Sequence[str],
-    where: Where,
-    decimal: str | None,
-    likely: str | None,
-    advice: str,
-    empty: float,
-) -> Floats:
-    """Trimmed cells as numbers. `advice` ends the error about a cell that holds text."""
-    marks = {
-        i: [mark for mark in decimal or _FORMS if _FORMS[mark].fullmatch(text)]
-        for i, text in enumerate(texts)
-        if text and not text.isdecimal()
-    }
-    shown = {fits[0] for fits in marks.values() if len(fits) == 1}
-    usual = shown.pop() if len(shown) == 1 else None
-    numbers = np.array([float(text) if text.isdecimal() else empty for text in texts])
-    for i, fits in marks.items():
-        text = texts[i]
-        if not fits:
-            raise ValueError(f"{where(i)} holds the text {text[:40]!r} {advice}")
-        readings = {mark: _number(text, mark) for mark in fits}
-        mark = usual or (likely if "," not in text or likely == "," else None)
-        if len(set(readings.values())) > 1 and mark is None:
-            raise ValueError(
-                f"{where(i)} holds {text!r}, which may be {readings['.']:g} or {readings[',']:g}; "
-                'set decimal="." or "," (--decimal)'
-            )
-        numbers[i] = readings[mark if mark in readings else fits[0]]
-    return numbers
 
 
 def _number(text: str, mark: str) -> float:
-    grouping = str.maketrans(mark, ".", _GAPS + ("," if mark == "." else "."))
+    grouping = str.maketrans(mark + "−", ".-", _GAPS + ("," if mark == "." else "."))
     return float(text.translate(grouping))
 
 

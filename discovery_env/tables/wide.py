@@ -3,180 +3,170 @@
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
-from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import find_column, first_place, heading
-from discovery_env.tables.join import TraitsFile
-from discovery_env.tables.layout import LONG_HINT, Grid, names_things
+from discovery_env.tables import incidence, labels, metadata, totals
+from discovery_env.tables.cells import Cells, NoTableError
+from discovery_env.tables.columns import few, find_column, first_place
+from discovery_env.tables.doubts import refuse_doubtful
+from discovery_env.tables.formats import long_hint, matrix_format, refuse_export
+from discovery_env.tables.layout import ACROSS, SIDES, Grid, Side, is_prose
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, few
-from discovery_env.tables.values import NO_NAME, is_total, parse_counts, parse_flags
-
-_COUNT_HEADINGS = {"count", "counts", "abundance", "freq", "frequency", "individuals", "value"}
-_ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
+from discovery_env.tables.orientation import ShareWithTraits, experts_side
+from discovery_env.tables.table import Table
+from discovery_env.tables.values import ERRORS, NO_NAME, check_counts, parse_flags
 
 
-def read_wide(cells: Cells, options: Options, traits: TraitsFile | None) -> Table:
-    experts, row_labels = options.experts, options.row_labels
+def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | None) -> Table:
+    if options.row_labels is None:
+        refuse_export(cells.peek())
+    if cells.more_sheets and is_prose(cells.peek()):
+        raise NoTableError("it holds text and no counts")
     grid = Grid(cells, cells.header if options.header is None else options.header)
-    flags = None
-    if options.interesting_column is not None:
-        if experts == "rows":
-            raise ValueError("interesting_column needs items in rows; give a list as interesting")
-        j, experts = find_column(grid.header, options.interesting_column), "columns"
-        column = grid.columns[j]
-        flags = parse_flags(grid.pop_column(j), lambda i: f"row {grid.rows[i]}, column {column}")
-    headings = grid.header
-    labels = _pop_labels(grid, cells, cells.row_labels if row_labels is None else row_labels)
-    corner = next((title for title in headings if title and title not in grid.header), "")
-    counts = _counts(grid, cells)
-    if row_labels is None:
-        _refuse_long_table(grid, counts, labels is not None)
+    stated = options.experts
+    row_labels = cells.row_labels if options.row_labels is None else options.row_labels
+    if known := matrix_format(grid.header):
+        cells.notes.append(known.name)
+        metadata.leave_out_format(grid, known, options)
+        stated = stated or known.experts
+    flags = _pop_flags(grid, options)
+    # A wildcard is not meant for the column of names, but its own name may be.
+    ignored = metadata.leave_out_ignored(grid, "column", options, wildcards=False)
+    labels.take_labels(grid, row_labels, known.labels if known else None)
+    for side in SIDES:
+        ignored |= metadata.leave_out_ignored(grid, side, options)
+        metadata.mark_counts(grid, side, options)
 
-    row_numbers, column_numbers = grid.rows.tolist(), grid.columns.tolist()
-    rows = _without_totals("row", labels, row_numbers, counts, cells)
-    titles = grid.header if any(grid.header) else None
-    columns = _without_totals("column", titles, column_numbers, counts[rows].T, cells)
-    row_names = _names("row", labels, row_numbers, rows, cells)
-    column_names = _names("column", titles, column_numbers, columns, cells)
-    counts = counts[rows][:, columns]
+    _require_counts(grid)
+    metadata.leave_out_text(grid)
+    _require_counts(grid)
+    if options.header is None and cells.header is None:
+        labels.refuse_missing_header(grid)
+    may_be_units = incidence.spare_units(grid, options)
+    may_be_long = options.row_labels is None and not known
+    counts = _counts(grid, options, may_be_long, check_totals=not ignored)
 
-    if experts is None and traits is not None:
-        in_rows, in_columns = (traits.share_named(n) > 0.5 for n in (row_names, column_names))
-        if in_rows != in_columns:
-            experts = "rows" if in_rows else "columns"
-    experts = experts or _orientation(*counts.shape)
-    if experts == "columns":
-        counts, row_names, column_names = counts.T, column_names, row_names
+    units = None
+    if side_of_items := incidence.units_side(grid, counts, may_be_units, options):
+        units, counts = _pop_first(grid, side_of_items, counts)
+        stated = f"{ACROSS[side_of_items]}s"
+    else:
+        for side in may_be_units:  # over counts of individuals, they are only metadata
+            line = grid.lines(side).listed(grid.only(side, 0))
+            cells.guesses.append(f"left out {line}, as the counts are no incidences in those units")
+            counts = _pop_first(grid, side, counts)[1]
+        _require_counts(grid)
+    if stated or flags is not None:
+        side = "row" if stated == "rows" else "column"
+    else:
+        side = experts_side(grid, with_traits)
+    counts = counts if side == "row" else counts.T
+    _warn_of_blank_experts(grid, side)
     i, x = np.nonzero(counts)
-    interesting = None if flags is None else flags[rows]
-    return Table(f"in {experts}", row_names, column_names, i, x, counts[i, x], interesting, corner)
-
-
-def _orientation(rows: int, columns: int) -> str:
-    if rows >= 2 * columns:
-        return "columns"
-    if columns >= 2 * rows:
-        return "rows"
-    raise ValueError(
-        f"with {rows} rows and {columns} columns of counts, either side may be the experts; "
-        'set experts="rows" or "columns" (--experts rows|columns)'
+    return Table(
+        f"in {side}s",
+        _names(grid, side),
+        _names(grid, ACROSS[side]),
+        *(i, x, counts[i, x]),
+        interesting=None if flags is None else _parsed_flags(grid, *flags),
+        expert_heading=grid.corner or "",
+        units=None if units is None else units.astype(np.int64),
     )
 
 
-def _pop_labels(grid: Grid, cells: Cells, row_labels: bool | None) -> list[str] | None:
-    if row_labels is False or not grid.header:
+def _counts(grid: Grid, options: Options, may_be_long: bool, check_totals: bool) -> Floats:
+    """Leave out the numbers that are no counts, first by name and then by value."""
+    metadata.leave_out_around_lineages(grid)
+    doubtful = {}
+    for side in SIDES:
+        doubtful[side] = metadata.leave_out_named(grid, side, options)
+        totals.leave_out_summaries(grid, side, check_totals)
+    if may_be_long:
+        labels.refuse_long_names(grid)
+    _require_counts(grid)
+    counts = _parsed(grid)
+    for side in SIDES:
+        counts = totals.leave_out_sums(grid, side, counts)
+    if may_be_long:
+        labels.refuse_long_numbers(grid, counts)
+    refuse_doubtful(grid, counts, doubtful)
+    return counts
+
+
+def _pop_first(grid: Grid, side: Side, counts: Floats) -> tuple[Floats, Floats]:
+    grid.keep(side, ~grid.only(side, 0))
+    return (counts[0], counts[1:]) if side == "row" else (counts[:, 0], counts[:, 1:])
+
+
+def _pop_flags(grid: Grid, options: Options) -> tuple[int, dict[int, str]] | None:
+    """The position of the column that marks interesting items, and its cell in each row."""
+    if options.interesting_column is None:
         return None
-    corner_is_blank = not grid.header[0] and any(grid.header)
-    if corner_is_blank and len(grid.header) > 1 and not grid.mostly_text(0) and grid.mostly_text(1):
-        cells.notes.append(f"left out the row numbers in column {grid.columns[0]}")
-        grid.pop_column(0)
-    if row_labels or corner_is_blank or grid.mostly_text(0) or names_things(grid.header[0]):
-        return grid.pop_column(0)
-    if names_things(grid.header[-1]) and grid.mostly_text(-1):
-        return grid.pop_column(len(grid.header) - 1)
-    first = [grid.texts[code] for code in grid.codes[:1000, 0].tolist()]
-    if (
-        len(first) > 4
-        and all(map(str.isdecimal, first))
-        and (np.diff(list(map(float, first))) > 0).all()
-    ):
-        raise ValueError(
-            f"column {grid.columns[0]} rises from row {grid.rows[0]} on, so it may hold labels "
-            f"or counts; {_ASK_LABELS}"
-        )
-    return None
+    if options.experts == "rows":
+        raise ValueError("interesting_column needs items in rows; give a list as interesting")
+    j = find_column(grid.header, options.interesting_column)
+    flags = int(grid.columns[j]), dict(zip(grid.rows.tolist(), grid.line("column", j), strict=True))
+    grid.keep("column", ~grid.only("column", j))
+    return flags
 
 
-def _counts(grid: Grid, cells: Cells) -> Floats:
-    if not grid.header:
-        raise ValueError(
-            "the table has names and no counts; check that its columns are separated by commas, "
-            f"semicolons, tabs or spaces.{LONG_HINT}"
+def _parsed_flags(grid: Grid, column: int, cells: dict[int, str]) -> Mask:
+    rows = grid.rows.tolist()
+    return parse_flags([cells[row] for row in rows], lambda i: f"row {rows[i]}, column {column}")
+
+
+def _require_counts(grid: Grid) -> None:
+    if not grid.codes.size:
+        account = "; ".join([*grid.cells.notes, "the table has names and no counts"])
+        raise NoTableError(
+            f"{account}. Check that its columns are separated by commas, semicolons, tabs or "
+            f"spaces.{long_hint(grid.first_header)}"
         )
+
+
+def _parsed(grid: Grid) -> Floats:
     used = np.zeros(len(grid.texts), np.bool_)
     used[grid.codes] = True
     codes = (np.cumsum(used, dtype=np.int32) - 1)[grid.codes]
     where = first_place(codes, lambda at: grid.place(*divmod(at, codes.shape[1])))
     texts = [grid.texts[code] for code in np.flatnonzero(used).tolist()]
-    hint = LONG_HINT if any(map(grid.mostly_text, range(min(codes.shape[1], 50)))) else ""
-    counts: Floats = parse_counts(texts, where, cells.decimal, cells.likely_decimal, hint)[codes]
+    hint = long_hint(grid.first_header) if grid.aside["column"] else ""
+    advice = (
+        "among counts; write a number, or leave it empty for 0. If its column or row holds no "
+        f"counts, ignore (--ignore) it.{hint}"
+    )
+    values = grid.cells.numerals.parse(texts, where, advice, 0.0)
+    check_counts(np.abs(values), where)  # a negative may yet turn out to be metadata
+    counts: Floats = values[codes]
     return counts
 
 
-def _refuse_long_table(grid: Grid, counts: Floats, labelled: bool) -> None:
-    """A long table whose experts or items are numbers would otherwise pass for a wide one."""
-    height, width = counts.shape
-    sign = None
-    for number, name in zip(grid.columns, grid.header, strict=True):
-        if names_things(name) or (width > 1 and heading(name) in _COUNT_HEADINGS):
-            sign = f"column {number} is headed {name!r}"
-            break
-    if sign is None and not labelled and width in (2, 3) and height >= 12 and counts[:, 2:].all():
-        # Records come grouped by one key, or name each pair of keys once; counts do neither.
-        keys = counts[:, :2]
-        repeats = [len(np.unique(key)) <= height / 3 for key in keys.T]
-        grouped = any(
-            r and (np.diff(k) >= 0).all() and np.ptp(k)
-            for r, k in zip(repeats, keys.T, strict=True)
-        )
-        if grouped or (width == 3 and any(repeats) and len(np.unique(keys, axis=0)) == height):
-            sign = f"columns {grid.columns[0]} and {grid.columns[1]} repeat like names"
-    if sign is not None:
-        raise ValueError(
-            f"{sign}, as in a long table.{LONG_HINT} If it is a wide table, {_ASK_LABELS}"
+def _warn_of_blank_experts(grid: Grid, side: Side) -> None:
+    """A source not yet visited looks like a footnote or a subheading."""
+    lines = grid.lines(side)
+    if (blank := np.count_nonzero(lines.codes, axis=1) == 0).any():
+        grid.cells.guesses.append(
+            f"nothing is written in {lines.listed(blank)}: each is kept as an expert with no "
+            "draws, unless ignore (--ignore) lists it"
         )
 
 
-def _without_totals(
-    side: str, names: list[str] | None, numbers: list[int], counts: Floats, cells: Cells
-) -> Mask:
-    """Which lines to keep. A total is known by its name or its place, and must add up."""
-    keep = np.ones(len(counts), np.bool_)
-    named = [i for i, name in enumerate(names or ()) if is_total(name)]
-    keep[named] = False
-    last = len(counts) - 1
-    for i in named or [last]:
-        keep[i] = False
-        expected = counts[keep].sum(axis=0)
-        wrong = ~np.isclose(counts[i], expected, rtol=1e-6)
-        wrong[-1] &= len(wrong) == 1 or counts[i, -1] > 0  # the corner of two totals may be blank
-        if named and wrong.any() and keep.any():
-            at = int(wrong.argmax())
-            raise ValueError(
-                f"{side} {numbers[i]} is named as a total, but its entry {at + 1} is "
-                f"{counts[i, at]:g} and the rest sum to {expected[at]:g}; remove it, or rename it"
-            )
-        # Under another name, only a sum that is too unlikely to be chance marks a total.
-        blank = names is not None and not names[i]
-        summed = np.count_nonzero(counts[keep].any(axis=1)) >= 2
-        unlikely = np.count_nonzero(expected) >= 3 and expected.sum() >= 30
-        if keep.any() and (named or (not wrong.any() and summed and (blank or unlikely))):
-            report = cells.notes if named else cells.guesses
-            report.append(f"left out the totals in {side} {numbers[i]}")
-        else:
-            keep[i] = True
-    return keep
-
-
-def _names(
-    side: str, names: list[str] | None, numbers: list[int], keep: Mask, cells: Cells
-) -> list[str]:
-    kept = np.flatnonzero(keep).tolist()
-    if names is None:
-        return [f"{side} {position}" for position in range(1, len(kept) + 1)]
+def _names(grid: Grid, side: Side) -> list[str]:
+    lines = grid.lines(side)
+    if grid.corner is None if side == "row" else not any(grid.first_header):
+        return [f"{side} {position}" for position in range(1, len(lines.names) + 1)]
     number_of: dict[str, int] = {}
     unnamed = []
-    for i in kept:
-        name = names[i]
-        if name in NO_NAME and (side == "row" or not name):
-            unnamed.append(numbers[i])
-            name = f"unnamed ({side} {numbers[i]})"
+    for name, number in zip(lines.names, lines.numbers.tolist(), strict=True):
+        if name in NO_NAME and (side == "row" or not name or name in ERRORS):
+            unnamed.append(number)
+            name = f"unnamed ({side} {number})"
         if name in number_of:
             raise ValueError(
-                f"{side}s {number_of[name]} and {numbers[i]} are both named {name!r}; add them "
-                f"up, or rename one.{LONG_HINT if side == 'row' else ''}"
+                f"{side}s {number_of[name]} and {number} are both named {name!r}; add them "
+                f"up, or rename one.{long_hint(grid.first_header) if side == 'row' else ''}"
             )
-        number_of[name] = numbers[i]
+        number_of[name] = number
     if unnamed:
-        cells.guesses.append(f"no name in {side} {few(unnamed)}: each is kept, apart from the rest")
+        grid.cells.guesses.append(
+            f"no name in {side} {few(unnamed)}: each is kept, apart from the rest"
+        )
     return list(number_of)

@@ -3,53 +3,99 @@
 import io
 import re
 import zipfile
+import zlib
+from collections.abc import Iterator
 
 from discovery_env._support.checks import suggestion
-from discovery_env.tables.cells import MAX_CELLS, Cells, chunked
-from discovery_env.tables.values import as_text
+from discovery_env.tables import xls
+from discovery_env.tables.cells import MAX_CELLS, Cells, Chunk, chunked
+from discovery_env.tables.values import Numerals
 
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 
+_ZIP = b"PK\x03\x04"
+SIGNATURES = (_ZIP, xls.SIGNATURE)
+_XLSX_ERROR = re.compile(rb'(<(?:\w+:)?c [^<>]*?)t="e"')
+_ODS_ERROR = re.compile(rb'(<table:table-cell)( [^<>]*value-type="error"[^<>]*>)')
+_ODS_VALUE = re.compile(rb' \w+:[\w-]*value[\w-]*="[^"]*"')
 
-def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> Cells:
+
+def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> Iterator[Cells]:
+    """The sheet that was asked for, or else each in turn.
+
+    The library reads an error cell as empty, which would pass for a count of 0, so we look for
+    those ourselves.
+    """
     from python_calamine import CalamineError, CalamineWorkbook
 
+    zipped = data.startswith(_ZIP)
     try:
-        _refuse_huge_workbook(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if sheet is None:
-            sheet = next((n for n in names if book.get_sheet_by_name(n).height), names[0])
-        known = {str(i): name for i, name in enumerate(names, 1)}
-        known |= {name.strip().casefold(): name for name in names}
-        if (name := known.get(str(sheet).strip().casefold())) is None:
-            raise ValueError(f"there is no sheet {sheet!r}. {suggestion(sheet, names)}")
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_prepared(data) if zipped else data))
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(
-            f"this is no readable xlsx, xls or ods workbook ({error}); save it again, or as CSV"
+            f"this is no readable xlsx, xls or ods workbook ({error}); save it again, or as CSV. "
+            "If it is a zip archive, unpack it"
         ) from None
-    notes = [f"sheet {name!r}, of {len(names)}"] if len(names) > 1 else []
-    return Cells(chunked([as_text(cell) for cell in row] for row in rows), decimal, ".", notes)
+    names = book.sheet_names
+    errors = {} if zipped else xls.error_cells(data)
+
+    def chunks(name: str, numerals: Numerals) -> Iterator[Chunk]:
+        try:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except CalamineError as error:
+            raise ValueError(f"it is damaged ({error}); save it again, or as CSV") from None
+        for row, column, text in errors.get(names.index(name), ()):
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+        yield from chunked(list(map(numerals.text, row)) for row in rows)
+
+    for name in names if sheet is None else [_sheet_name(sheet, names)]:
+        numerals = Numerals(decimal, None)
+        notes = [f"sheet {name!r}, of {len(names)}"] if len(names) > 1 else []
+        more = sheet is None and name != names[-1]
+        yield Cells(chunks(name, numerals), numerals, notes, sheet=name, more_sheets=more)
 
 
-def _refuse_huge_workbook(data: bytes) -> None:
-    """The reader holds a sheet's whole rectangle, so one stray cell far away can fill memory."""
-    if not data.startswith(b"PK"):
-        return
+def _sheet_name(sheet: str | int, names: list[str]) -> str:
+    known = {str(i): name for i, name in enumerate(names, 1)}
+    known |= {name.strip().casefold(): name for name in names}
+    if (name := known.get(str(sheet).strip().casefold())) is None:
+        raise ValueError(f"there is no sheet {sheet!r}. {suggestion(sheet, names)}")
+    return name
+
+
+def _prepared(data: bytes) -> bytes:
+    """A zipped workbook, checked for size, with its error cells turned into text."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise ValueError("the workbook unpacks to over the limit of 1 GiB; save it as CSV")
+        changed = {}
         for part in archive.namelist():
-            if not part.startswith("xl/worksheets/"):
-                continue
-            with archive.open(part) as file:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096))
-            if corner is None:
-                continue
-            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
-            if width * int(corner[2]) > MAX_CELLS:
-                raise ValueError(
-                    f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, over the limit of "
-                    f"{MAX_CELLS:,} cells; delete stray cells, or save it as CSV"
-                )
+            if part.startswith("xl/worksheets/") or part == "content.xml":
+                _refuse_huge_sheet(xml := archive.read(part))
+                if b' t="e"' in xml or b'value-type="error"' in xml:
+                    changed[part] = _errors_as_text(xml)
+        if not changed:
+            return data
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as repacked:
+            for part in archive.namelist():
+                repacked.writestr(part, changed.get(part) or archive.read(part))
+    return copy.getvalue()
+
+
+def _errors_as_text(xml: bytes) -> bytes:
+    def ods_text(cell: re.Match[bytes]) -> bytes:
+        return cell[1] + b' office:value-type="string"' + _ODS_VALUE.sub(b"", cell[2])
+
+    return _ODS_ERROR.sub(ods_text, _XLSX_ERROR.sub(rb'\1t="str"', xml))
+
+
+def _refuse_huge_sheet(xml: bytes) -> None:
+    """The reader holds a sheet's whole rectangle, so one stray cell far away can fill memory."""
+    if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:4096]):
+        width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
+        if width * int(corner[2]) > MAX_CELLS:
+            raise ValueError(
+                f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, over the limit of "
+                f"{MAX_CELLS:,} cells; delete stray cells, or save it as CSV"
+            )

@@ -1,0 +1,151 @@
+"""The named formats that we know, each by the headings of its columns."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from discovery_env.tables.cells import TOP_ROWS, Chunk
+from discovery_env.tables.headings import is_count, plain, role
+
+
+@dataclass(frozen=True)
+class Records:
+    """An export with one record a row. For each purpose, the best column comes first."""
+
+    name: str
+    marks: tuple[str, ...]  # any one of them, beside a column of items
+    expert: tuple[str, ...]
+    item: tuple[str, ...]
+    count: tuple[str, ...] = ()
+    unit: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A program's wide table."""
+
+    name: str
+    marks: tuple[str, ...]  # all of them
+    labels: str
+    experts: str
+    not_counts: tuple[str, ...]
+    version: str | None = None  # a column that tells apart several tables in one file
+
+
+RECORDS = (
+    Records(
+        "a GBIF or Darwin Core export",
+        marks=("gbifID", "occurrenceID", "basisOfRecord", "occurrenceStatus"),
+        expert=("locationID", "locality", "county", "stateProvince", "countryCode", "datasetKey"),
+        item=("species", "scientificName"),
+        count=("individualCount",),
+        unit=("eventID",),
+    ),
+    Records(
+        "an eBird export",
+        marks=("Submission ID", "SAMPLING EVENT IDENTIFIER", "GLOBAL UNIQUE IDENTIFIER"),
+        expert=("Location", "LOCALITY", "Location ID", "LOCALITY ID", "County"),
+        item=("Common Name", "Scientific Name"),
+        count=("Count", "OBSERVATION COUNT"),
+        unit=("Submission ID", "SAMPLING EVENT IDENTIFIER"),
+    ),
+    Records(
+        "an iNaturalist export",
+        marks=("observed_on", "quality_grade", "iconic_taxon_name"),
+        expert=("place_county_name", "place_state_name", "place_guess", "user_login"),
+        item=("taxon_species_name", "scientific_name"),
+    ),
+    Records(
+        "a Camtrap DP table of observations",
+        marks=("observationType", "deploymentID"),
+        expert=("deploymentID",),
+        item=("scientificName",),
+        count=("count",),
+    ),
+)
+MATRICES = (
+    Matrix(
+        "mothur's shared file",
+        ("label", "Group", "numOtus"),
+        "Group",
+        "rows",
+        ("numOtus",),
+        "label",
+    ),
+    Matrix(
+        "Bracken's table",
+        ("name", "taxonomy_id", "taxonomy_lvl"),
+        "name",
+        "columns",
+        ("taxonomy_id", "taxonomy_lvl", "kraken_assigned_reads", "added_reads"),
+    ),
+)
+_WIDEST_EXPORT = 400  # columns; a full Darwin Core archive has over 200
+STATUS_COLUMN, ABSENT = "occurrenceStatus", {"absent", "notdetected"}  # Darwin Core's
+PRESENT = {"x", "+"}  # for a count; the first is eBird's
+
+
+def key(name: str) -> str:
+    """One spelling for a heading that R, a database or a person has respelled."""
+    return plain(name).replace(" ", "")
+
+
+def matrix_format(header: Sequence[str]) -> Matrix | None:
+    keys = set(map(key, header[:TOP_ROWS]))
+    return next((known for known in MATRICES if keys.issuperset(map(key, known.marks))), None)
+
+
+def is_export(header: Sequence[str]) -> bool:
+    return _records_format(header) is not None
+
+
+def _records_format(header: Sequence[str]) -> Records | None:
+    keys = set(map(key, header[:_WIDEST_EXPORT]))
+    for known in RECORDS:
+        if keys.intersection(map(key, known.marks)) and keys.intersection(map(key, known.item)):
+            return known
+    return None
+
+
+def refuse_export(top: Chunk) -> None:
+    """Which column holds the experts is the user's choice, so we only suggest the flags."""
+    filled = [sum(map(bool, row)) for row in top[:TOP_ROWS]]
+    at = filled.index(max(filled)) if filled else None
+    if at is None or (known := _records_format(header := top[at])) is None:
+        return
+    place = {key(name): j for j, name in enumerate(header)}
+    expert, item, count, unit = (
+        _best(header, [place[key(name)] for name in names if key(name) in place], top[at + 1 :])
+        for names in (known.expert, known.item, known.count, known.unit)
+    )
+    units = f"To draw whole visits, add {_flags(unit=unit)} to these. " if unit else ""
+    raise ValueError(
+        f"this is {known.name}, with one record a row, so name its expert_column and "
+        f"item_column. {units}Try: {_flags(expert=expert, item=item, count=count)}"
+    )
+
+
+def _best(header: list[str], choices: list[int], body: Chunk) -> str | None:
+    """The first of the columns that is mostly filled, or else the fullest."""
+
+    def filled(j: int) -> float:
+        return min(sum(bool(row[j].strip()) for row in body if j < len(row)), len(body) / 2)
+
+    return header[max(choices, key=filled)].strip() if choices else None
+
+
+def long_hint(header: Sequence[str] = ()) -> str:
+    """The end of an error about what may be a long table, with the flags that its header shows."""
+    # Of each role the first wins, but a plot is a likelier source than a year.
+    ranked = sorted(header[:TOP_ROWS], key=lambda name: plain(name) == "year")
+    roles = {role(name): name for name in reversed(ranked)}
+    count = next((name for name in ranked if is_count(name) or plain(name) == "n"), None)
+    flags = "--expert-column, --item-column"
+    if "item" in roles and ("expert" in roles or count):
+        flags = _flags(expert=roles.get("expert"), item=roles["item"], count=count)
+    how = f"with expert_column and item_column ({flags})"
+    return f" If each row is one record, name the columns {how}."
+
+
+def _flags(**columns: str | None) -> str:
+    return " ".join(f"--{use}-column {shlex.quote(name)}" for use, name in columns.items() if name)

@@ -1,0 +1,184 @@
+"""What the name of a column or row says that it holds. These are all the words that we know."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+from discovery_env.tables.columns import heading
+
+Role = Literal["expert", "item"]
+
+
+def _words(*lines: str) -> str:
+    """Any one of the words. An underscore stands for a space that may be left out."""
+    return "(?:" + "|".join(" ".join(lines).split()).replace("_", " ?") + ")"
+
+
+_ID = _words("id name code no nr number label")
+_UNITS = _words("units? plots? samples? quadrats? transects? visits? checklists? occasions? traps?")
+_EXPERTS = _words(
+    "sites? plots? samples? stations? transects? quadrats? locations? locality localities places?",
+    "experts? sources? releves? deployments? traps? subjects? assemblages? years? sitio parcela",
+)
+_RANKS = _words("domain kingdom phylum division class order family subfamily tribe genus")
+_ITEMS = _words(
+    "species sp spp taxon taxa taxonomy z?otus? asvs? features? clade items? words? genus",
+    "(?:scientific|common|latin)_name representative_sequence morphospecies especes? especies?",
+)
+_TAXON_ID = "(?:ncbi_)?tax(?:on|onomy)?_(?:id|key) aphia_id tsn"
+_MEASURES = _words(
+    "latitude longitude lat lon lng eastings? northings? utm(?:_[xyen])? [xy]_coord(?:inate)?s?",
+    "depth elevation elev altitude temperature salinity ph rainfall precipitation precip humidity",
+    "conductivity moisture turbidity chlorophyll (?:dissolved_)?oxygen nitrate phosphate effort",
+    "duration trap_(?:nights|days) (?:plot|sampl(?:e|ing)|collection)_(?:size|area|date|year)",
+    _TAXON_ID,
+    f"(?:n|no|nr|num|number)_(?:of )?(?:sampling )?{_UNITS} sampling_units",
+)
+_QUALIFIERS = _words("mean avg min max annual water soil air surface bottom decimal sampling")
+_MEASURED_IN = _words("m cm mm km ft masl c f deg degrees dd psu ppt m2 ha min h n e s w")
+_STATISTICS = _words("shannon simpson sd se")
+_OCCASIONS = _words("year month week day date time season rep replicate block")
+# These may name a site or a word too, so they need more evidence than the name.
+_PERHAPS = _words(
+    "x y long alt temp slope aspect area length size weight age cover distance confidence score",
+    "sal do",
+    _OCCASIONS,
+    _STATISTICS,
+)
+_SUM = _words("totals? totale? totaux totaal sums? summe somme gesamt σ")
+_COUNTED = _words("individuals? specimens reads abundances? counts? species spp taxa otus asvs")
+
+_ROLES: dict[Role, re.Pattern[str]] = {
+    "expert": re.compile(rf"(?:sampling ?)?{_EXPERTS}(?: ?{_ID})?"),
+    "item": re.compile(rf"{_ITEMS}(?: ?{_ID})?"),
+}
+_NAMING = re.compile(
+    r"(species|sp|taxon|taxa|otu|item|expert|source|site|plot|sample|station|transect|quadrat"
+    r"|year|date|label|index|row|unnamed: \d+)s?|(.*[ _.])?(id|name|code|no\.?|number)"
+)
+_IDENTIFIER = re.compile(rf"(?:{_EXPERTS}|{_ITEMS}) ?{_ID}")
+_MEASURE = re.compile(rf"(?:{_QUALIFIERS} ?)*{_MEASURES}(?: ?{_QUALIFIERS})?(?: {_MEASURED_IN})*")
+_PHYSICAL_UNIT = re.compile(  # but not a bare (m) or (ha), which may be the initials of a place
+    r"[(\[](?:[°º] ?[cfne]?|[cmk]m|m ?a\.?s\.?l\.?|ppm|[mμ][gs] ?/ ?(?:l|kg|cm))[)\]]$"
+)
+_DOUBTFUL = re.compile(rf"(?:{_QUALIFIERS} ?)*{_PERHAPS}(?: {_MEASURED_IN})*")
+_SHARES = _words(
+    "% frac fraction shares? percent percentage pct prop proportion rel(?:ative)?_ab\\w*"
+)
+_SHARE = re.compile(rf"{_SHARES}(?: .*)?|(?!(?:.* )?\d+ %$).* {_SHARES}")  # but not "shade 50%"
+_TOTAL = re.compile(rf"(?:grand ?|row ?|column ?|col ?|sub ?)?{_SUM}")
+_SUMMARY = re.compile(
+    rf"(?:grand |sub ?)?(?:{_SUM} .+|total{_COUNTED})|.+ (?:sub ?)?{_SUM}"
+    rf"|(?:\w+ ?)?richness(?: s)?|(?:{_COUNTED} ?)?diversity|evenness|chao ?[12]|s ?obs"
+    rf"|average|mean|median|richesse.*|riqueza.*|gesamt\w+|(?:arten|individuen)zahl"
+    rf"|(?:n|no|nr|num|number|all|of|observed) ?(?:of )?{_COUNTED}(?: \w+ed| present)?"
+    rf"|{_COUNTED} (?:count|number)"
+    r"|(?:shannon|simpson|pielou)(?: s)? (?:wiener|weaver|index|diversity|evenness|[hdj]\b).*"
+)
+_SUMMARY_SIGN = re.compile(  # in every name that the two above match, and quick to look for
+    r"tota|sum|somme|gesamt|σ|rich|divers|even|avera|chao|shannon|simpson|pielou|count|number"
+    r"|obs|mean|median|rique|zahl|^\W*(?:n|all|of)"
+)
+_COUNT = re.compile(_words("counts? abundance freq frequency individuals value"))
+_SUM_IF_IT_ADDS_UP = re.compile(rf"{_COUNTED}|n|s|all|overall|size|freq|frequency|occurrences")
+_DESCRIPTION = re.compile(
+    rf"{_RANKS}|{_ITEMS}(?: ?{_ID})?|"
+    + _words("(?:consensus_)?lineage sequence authors? authority guild", _TAXON_ID)
+)
+_REMARKS = re.compile(_words("notes? remarks? comments? description"))
+_NUMBER_OF_UNITS = re.compile(
+    rf"(?:n|no|nr|num|number|total) ?(?:of )?(?:sampling )?{_UNITS}|(?:sampling ?)?units|nt"
+)
+_UNIT_NUMBER = re.compile(rf"{_UNITS} ?(?:no|nr|number|count)")
+
+_LEXICON = re.compile(_words("words? terms? tokens? lemmas? query queries"))
+_COMMON_WORDS = {"the", "and", "with", "that", "from", "for", "was"}
+_LATIN = "(?:[a-z]{2,}(?:a|us|um|is|i|ae|ns|or|er|x|es|on)|spp?)"
+_LOOKS: dict[Role, re.Pattern[str]] = {
+    "expert": re.compile(rf"{_EXPERTS} ?(?:\d+|\b[a-z])\b.*|[sed]r[rs]\d{{5,}}"),
+    "item": re.compile(
+        rf"{_ITEMS} ?(?:\d+|\b[a-z])\b.*|[0-9a-f]{{32}}|[acgt]{{30,}}"
+        r"|(?:[dk] )?(?:bacteria|archaea|fungi|eukaryota) .*|[dk] \w+ [pcofgs] .*|unassigned"
+    ),
+}
+_BINOMIAL = re.compile(rf"[A-Z][a-z]{{2,}}[ _.]{_LATIN}(?![a-z]).*")
+_NAMES_LOOKED_AT = 200
+
+
+def plain(name: str) -> str:
+    """A name as bare words.
+
+    >>> plain("#OTU_ID"), plain("Élévation (m)"), plain("Edge (%)")
+    ('otu id', 'elevation', 'edge %')
+    """
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:200].casefold()))
+    text = re.sub(r"(?<=.)[(\[][^%()\[\]]*[)\]]", " ", text).removeprefix("dwc:")
+    return " ".join(re.findall(r"[^\W_]+|%", text))
+
+
+def role(name: str) -> Role | None:
+    """Whether a column with this heading names experts or items."""
+    return next((role for role, form in _ROLES.items() if form.fullmatch(plain(name))), None)
+
+
+def is_identifier(name: str) -> bool:
+    """As in "Site ID", which can only head a column. A bare "Site" may also label the header."""
+    return _IDENTIFIER.fullmatch(plain(name)) is not None
+
+
+def names_things(name: str) -> bool:
+    """Whether a column with this heading holds names, even where they are numbers."""
+    return _NAMING.fullmatch(heading(name)) is not None or is_identifier(name)
+
+
+def _says(form: re.Pattern[str]) -> Callable[[str], bool]:
+    return lambda name: form.fullmatch(plain(name)) is not None
+
+
+is_doubtful = _says(_DOUBTFUL)
+is_share = _says(_SHARE)
+is_total = _says(_TOTAL)  # must add up
+is_summary = _says(_SUMMARY)  # a longer name, which may be a total of anything, or a richness
+is_count = _says(_COUNT)
+is_sum_if_it_adds_up = _says(_SUM_IF_IT_ADDS_UP)
+is_statistic = _says(re.compile(_STATISTICS))
+is_occasion = _says(re.compile(_OCCASIONS))
+is_rank = _says(re.compile(_RANKS))
+describes_items = _says(_DESCRIPTION)
+is_remarks = _says(_REMARKS)
+is_number_of_units = _says(_NUMBER_OF_UNITS)
+is_unit_number = _says(_UNIT_NUMBER)
+may_be_number_of_units = _says(re.compile(rf"{_UNITS}|t|n"))
+
+
+def summaries(names: Sequence[str]) -> list[int]:
+    """Which of very many names are totals or other summaries."""
+    return [
+        i
+        for i, name in enumerate(map(str.casefold, names))
+        if _SUMMARY_SIGN.search(name) and (is_total(name) or is_summary(name))
+    ]
+
+
+def is_measure(name: str) -> bool:
+    return bool(_MEASURE.fullmatch(plain(name)) or _PHYSICAL_UNIT.search(name.casefold()))
+
+
+def are_words(title: str, names: Sequence[str]) -> bool:
+    """Whether the items are the words of a text, among which any word may turn up."""
+    return bool(_LEXICON.fullmatch(plain(title))) or len(_COMMON_WORDS.intersection(names)) > 1
+
+
+def look(names: Sequence[str]) -> Role | None:
+    """What most of the names look like: "plot 7" is an expert, "OTU_7" or "Acer rubrum" an item."""
+    some = names[:_NAMES_LOOKED_AT]
+    for role, form in _LOOKS.items():
+        if 2 * sum(form.fullmatch(plain(name)) is not None for name in some) > len(some):
+            return role
+    cased = [name.capitalize() if name.isupper() or name.islower() else name for name in some]
+    genera_and_epithets = [name for name in cased if _BINOMIAL.fullmatch(name)]
+    # Places can pass for Latin, but then they tend to share a word: "Upper river", "Zona alta".
+    words = [plain(name).split() for name in genera_and_epithets]
+    varied = all(len({parts[i] for parts in words}) > 2 for i in (0, 1))
+    return "item" if varied and 3 * len(words) >= 2 * len(some) else None

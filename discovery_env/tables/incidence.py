@@ -1,0 +1,84 @@
+"""iNEXT's incidence frequencies: each expert's number of units, then the units with each item."""
+
+import numpy as np
+
+from discovery_env._support.arrays import Floats, Mask
+from discovery_env.tables import headings
+from discovery_env.tables.layout import ACROSS, SIDES, Grid, Side
+from discovery_env.tables.options import Options
+
+_ASK = "set incidence=True or False (--incidence, --no-incidence)"
+# A first row that is constant, and the largest, is unusual in a table of at least this size.
+_EXPERTS, _ITEMS, _UNITS = 3, 5, 5
+
+
+def _possible_sides(grid: Grid, options: Options) -> list[Side]:
+    """The sides whose first line may hold numbers of units, the likelier first."""
+    if options.incidence is False:
+        return []
+    sides = [side for side in SIDES[::-1] if f"{side}s" != options.experts]
+    return sorted(sides, key=lambda side: not _named(grid, side))
+
+
+def _named(grid: Grid, side: Side) -> bool:
+    name = grid.lines(side).names[0]
+    return headings.is_number_of_units(name) or (side == "row" and headings.is_unit_number(name))
+
+
+def spare_units(grid: Grid, options: Options) -> list[Side]:
+    """Let no rule drop what may be numbers of units before their values are known.
+
+    Returns the sides whose first line, by its name, holds no counts either way.
+    """
+    sides = _possible_sides(grid, options)
+    named = [side for side in sides if _named(grid, side) and grid.free(side)[0]]
+    for side in named or (sides[:1] if options.incidence else []):
+        grid.sure[side].append(int(grid.lines(side).numbers[0]))
+    return named
+
+
+def units_side(grid: Grid, counts: Floats, named: list[Side], options: Options) -> Side | None:
+    """The side whose first line holds the numbers of units, if the table has this form."""
+    sides = _possible_sides(grid, options)
+    for side in sides:
+        values = counts if side == "row" else counts.T
+        fits = len(values) > 1 and not _impossible(values).any()
+        if fits and (options.incidence or _is_unasked_incidence(grid, side, values, side in named)):
+            return side
+    if options.incidence:
+        values = counts if sides[0] == "row" else counts.T
+        for i, j in np.argwhere(_impossible(values))[:1].tolist():
+            place = grid.place(i, j) if sides[0] == "row" else grid.place(j, i)
+            raise ValueError(
+                f"{place} holds {values[i, j]:g}, and an incidence is a whole number of units, up "
+                f"to the {values[0, j]:g} that this {ACROSS[sides[0]]} starts with; correct it, or "
+                "leave out incidence (--incidence)"
+            )
+        raise ValueError("the table has numbers of units and no items")
+    return None
+
+
+def _impossible(values: Floats) -> Mask:
+    mask: Mask = (values > values[0]) | (values != np.floor(values))
+    return mask
+
+
+def _is_unasked_incidence(grid: Grid, side: Side, values: Floats, named: bool) -> bool:
+    lines, first = grid.lines(side), values[0]
+    name, line = lines.names[0], lines.listed(grid.only(side, 0))
+    # "Plot no." may as well number the plots, but then no two are alike.
+    repeats = len(np.unique(first)) < max(len(first), 2)
+    if named and (repeats or headings.is_number_of_units(name)):
+        grid.cells.guesses.append(
+            f"took {line} as numbers of sampling units, and the counts as units with each item. "
+            "If they count individuals, set incidence=False (--no-incidence)"
+        )
+        return True
+    if side == "row" and (named or grid.free(side)[0]):
+        doubt = f"{line} may hold numbers of sampling units, as in iNEXT's incidence form; {_ASK}"
+        if named or headings.may_be_number_of_units(name):
+            raise ValueError(doubt)
+        large = len(first) >= _EXPERTS and len(values) > _ITEMS and first[0] >= _UNITS
+        if large and not np.ptp(first) and np.median(values) < first[0]:
+            grid.cells.guesses.append(doubt)
+    return False

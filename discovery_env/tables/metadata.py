@@ -1,0 +1,175 @@
+"""Columns and rows that are no counts, as their names or their text show."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from discovery_env._support.arrays import Mask
+from discovery_env.tables import headings
+from discovery_env.tables.columns import few
+from discovery_env.tables.formats import Matrix, key
+from discovery_env.tables.layout import Grid, Side
+from discovery_env.tables.options import Options
+from discovery_env.tables.values import ERRORS, is_missing
+
+# Metadata stands this near to an edge. Further in, "depth" is likelier an item, as among words.
+MARGIN = 30
+_YEAR = re.compile(r"(18|19|20)\d\d([.,]0)?")
+_LINEAGE = re.compile(r"[dk]__.*|D_0__.*|unassigned(;.*)?", re.IGNORECASE)
+
+
+def margin(size: int) -> list[int]:
+    return sorted({*range(min(size, MARGIN)), *range(max(size - MARGIN, 0), size)})
+
+
+def leave_out_ignored(grid: Grid, side: Side, options: Options, *, wildcards: bool = True) -> bool:
+    """The lines that the user named, if any. One with no name goes by its place: "row 2"."""
+    if not options.ignored.given:
+        return False
+    lines = grid.lines(side)
+    names = [lines.name(i) for i in range(len(lines.names))]
+    if (out := options.ignored.mask(names, wildcards=wildcards)).any():
+        grid.cells.notes.append(f"ignored {lines.listed(out)}")
+        grid.keep(side, ~out)
+    return bool(out.any())
+
+
+def mark_counts(grid: Grid, side: Side, options: Options) -> None:
+    """No rule may drop what the user keeps, or take a word such as "depth" for metadata."""
+    lines = grid.lines(side)
+    sure = options.kept.mask(lines.names)
+    if headings.are_words((grid.corner or "") if side == "row" else "", lines.names):
+        sure |= [bool(name) and not headings.is_total(name) for name in lines.names]
+    grid.sure[side] += lines.numbers[sure].tolist()
+
+
+def leave_out_format(grid: Grid, known: Matrix, options: Options) -> None:
+    keys = list(map(key, grid.header))
+    if known.version:
+        j = keys.index(key(known.version))
+        versions = np.array(grid.line("column", j), object)
+        offered = list(dict.fromkeys(versions[~options.ignored.mask(list(versions))]))
+        if len(offered) > 1:
+            grid.cells.guesses.append(
+                f"it has a table for each {known.version} ({few(offered)}); took the first. For "
+                "another, ignore (--ignore) those before it"
+            )
+        grid.keep("row", np.isin(versions, offered[:1]))
+    unwanted = set(map(key, filter(None, [*known.not_counts, known.version])))
+    grid.leave_out("column", np.array([k in unwanted for k in keys]), "metadata")
+
+
+def leave_out_text(grid: Grid) -> None:
+    """Columns of words, and rows of them at either end. A stray word stays, to be refused."""
+    words, numbers = grid.is_word[grid.codes].sum(axis=0), grid.is_number[grid.codes].sum(axis=0)
+    text = words > 2 * numbers
+    for j in np.flatnonzero(~text & grid.is_text(grid.codes).any(axis=0)).tolist():
+        name = grid.header[j]
+        text[j] = headings.is_remarks(name) or headings.describes_items(name)
+        if not numbers[j] and not words[j]:  # nothing but NA
+            text[j] |= set(grid.line("column", j)).isdisjoint(ERRORS) and headings.is_measure(name)
+    for j in margin(len(text)):
+        name = grid.header[j]
+        text[j] |= not numbers[j] and (headings.is_remarks(name) or headings.describes_items(name))
+    text &= grid.free("column")
+    # In a column of blanks, a few words may as well stand for counts.
+    sparse = text & (2 * words < len(grid.rows))
+    for j in np.flatnonzero(sparse).tolist():
+        name = grid.header[j]
+        sparse[j] = not headings.is_remarks(name) and not headings.describes_items(name)
+    grid.set_aside("column", text & ~sparse, "text")
+    grid.set_aside("column", sparse[~text | sparse], "text", guess=True)
+
+    words, numbers = grid.is_word[grid.codes].sum(axis=1), grid.is_number[grid.codes].sum(axis=1)
+    text = (words > 2 * numbers) & (words > 1)
+    top, foot = (np.logical_and.accumulate(way) for way in (text, text[::-1]))
+    if grid.header and len(text) > 1:
+        top[0] |= grid.free("row")[0] and _heads_columns(grid)
+        if top[0]:
+            _complete_header(grid)
+            if headings.role(grid.labels[0]) and headings.plain(grid.labels[0]) != "year":
+                grid.corner = grid.labels[0]  # it stands right over the labels
+        grid.set_aside("row", top, "a second header")
+        grid.leave_out("row", foot[::-1][~top], "text", guess=True)
+
+
+def _heads_columns(grid: Grid) -> bool:
+    """Whether the first row, though it holds numbers, is a second header."""
+    label, cells = grid.labels[0], grid.line("row", 0)
+    if any(cells) and all(map(is_missing, [label, *cells])):  # as a row of units may be
+        return True
+    if headings.may_be_number_of_units(label) or headings.is_unit_number(label):
+        return False
+    if any(grid.labels) and (not label or headings.is_doubtful(label)):
+        numbered = len(cells) > 2 and cells == [str(j + 1) for j in range(len(cells))]
+        return are_years(cells) or numbered or not _tells_columns_apart(grid.header)
+    # As "species" is, where it heads the names under it. But it is a word too, and "sp" an item.
+    if headings.role(label) and not any(map(headings.role, grid.labels[1:MARGIN])):
+        return not any(cells) or are_years(cells) or not _tells_columns_apart(grid.header)
+    return False
+
+
+def _tells_columns_apart(header: list[str]) -> bool:
+    return len(set(filter(None, header))) == len(header)
+
+
+def _complete_header(grid: Grid) -> None:
+    """Where the first header names groups, perhaps in merged cells, a name takes both rows."""
+    if not _tells_columns_apart(grid.header):
+        group, names = "", []
+        for first, second in zip(grid.header, grid.line("row", 0), strict=True):
+            group = first or group
+            names.append(f"{group} {second}".strip())
+        grid.header = names
+
+
+def are_years(cells: list[str]) -> bool:
+    return all(map(_YEAR.fullmatch, cells))
+
+
+def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
+    """Measurements, shares and identifiers. Returns the positions of lines that may be more."""
+    lines = grid.lines(side)
+    size, free = len(lines.names), grid.free(side)
+    near = margin(size)
+
+    def named(test: Callable[[str], bool], among: list[int]) -> Mask:
+        return grid.only(side, *(i for i in among if test(lines.names[i]))) & free
+
+    out = named(headings.is_measure, near)
+    if side == "row":
+        out |= named(headings.is_unit_number, near)
+    # Shares alternate with counts, and a table's columns are few enough to look at all.
+    shares = named(headings.is_share, list(range(size)) if side == "column" else near)
+    shares &= not (shares | out).all()  # with no counts beside them, they serve as counts
+    doubtful = named(headings.is_doubtful, near)
+    for i in np.flatnonzero(doubtful).tolist():
+        out[i] |= headings.plain(lines.names[i]) == "year" and are_years(grid.line(side, i))
+    if side == "column" and options.row_labels is None and any(grid.labels):
+        naming = named(headings.names_things, near)
+        out |= naming & np.logical_and.accumulate(out | doubtful | naming)
+    summary = named(headings.is_summary, near) | named(headings.is_total, near)
+    for step in (1, -1):  # a doubtful name beside a sure one is sure
+        for i in np.flatnonzero(doubtful)[::step].tolist():
+            if 0 <= (beside := i - step) < size:
+                out[i] |= out[beside] or (summary[beside] and headings.is_statistic(lines.names[i]))
+    run = out | doubtful
+    doubtful &= np.logical_and.accumulate(run) | np.logical_and.accumulate(run[::-1])[::-1]
+    for i in np.flatnonzero(out).tolist():  # what lies between metadata and the edge may be more
+        doubtful[slice(i) if (~out[:i]).sum() < (~out[i:]).sum() else slice(i, None)] = True
+    grid.set_aside(side, out, "metadata")
+    grid.leave_out(side, shares[~out], "shares")
+    return set(lines.numbers[doubtful & free & ~out & ~shares].tolist())
+
+
+def leave_out_around_lineages(grid: Grid) -> None:
+    """QIIME puts the samples' metadata after the lineages. MetaPhlAn lists clades, then parts."""
+    lineages = np.array([_LINEAGE.fullmatch(name) is not None for name in grid.header])
+    if lineages[:2].sum() == 2:
+        after = ~np.logical_or.accumulate(lineages[::-1])[::-1]
+        grid.set_aside("column", after & grid.free("column"), "metadata")
+    parents = {name.rpartition("|")[0] for name in grid.labels if "__" in name and "|" in name}
+    if parents := parents.intersection(grid.labels):
+        nested = np.array([name in parents for name in grid.labels]) & grid.free("row")
+        grid.leave_out("row", nested, "the totals of clades", guess=True)

@@ -1,0 +1,99 @@
+"""A long table's cells: its header, and the columns that were asked for."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from itertools import chain
+from operator import itemgetter
+
+import numpy as np
+
+from discovery_env._support.arrays import Mask
+from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, NoTableError
+from discovery_env.tables.columns import Coded, find_column, first_place, heading
+from discovery_env.tables.formats import STATUS_COLUMN, key
+from discovery_env.tables.options import Options
+from discovery_env.tables.values import NO_NAME, Where
+
+
+class Column:
+    def __init__(self, name: str, index: int, coded: Coded, first_row: int) -> None:
+        self.name, self.index, self.first_row = name, index, first_row
+        self.texts, self.codes = coded.trimmed()
+
+    def place(self, record: int) -> str:
+        return f"row {record + self.first_row}, column {self.index + 1} ({self.name!r})"
+
+    @property
+    def where(self) -> Where:
+        return first_place(self.codes, self.place)
+
+    def among(self, codes: Iterable[int]) -> Mask:
+        """The records that hold one of these texts."""
+        chosen = np.zeros(len(self.texts), np.bool_)
+        chosen[list(codes)] = True
+        return chosen[self.codes] if chosen.any() else np.zeros(len(self.codes), np.bool_)
+
+    def holds(self, test: Callable[[str], bool]) -> Mask:
+        return self.among(code for code, text in enumerate(self.texts) if test(text))
+
+    def unnamed(self) -> Mask:
+        """The records with no name here."""
+        return self.holds((NO_NAME - {"NA"} if self.na_is_a_code else NO_NAME).__contains__)
+
+    @cached_property
+    def na_is_a_code(self) -> bool:
+        """As among the countries ZA and BW, or the rodents DM and PP."""
+        names = [text for text in self.texts if text not in NO_NAME] if "NA" in self.texts else []
+        return bool(names) and all(len(name) == len("NA") and name.isupper() for name in names)
+
+
+def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
+    """By purpose: expert, item, count, flag, status, and "unit 0" onwards."""
+    given = {
+        "expert": options.expert_column,
+        "item": options.item_column,
+        "count": options.count_column,
+        "flag": options.interesting_column,
+    } | {f"unit {i}": name for i, name in enumerate(options.unit_columns)}
+    names = {use: name for use, name in given.items() if name is not None}
+    top = next(cells.chunks, [])
+    at, header = _header(top, list(names.values()))
+    indices = {use: find_column(header, name) for use, name in names.items()}
+    for j in np.flatnonzero(~options.ignored.mask([name.strip() for name in header])).tolist():
+        if key(header[j]) == key(STATUS_COLUMN) and j not in indices.values():
+            indices["status"] = j
+
+    coded = {use: Coded() for use in indices}
+    width, row_number = len(header), at + 2
+    for chunk in chain([top[at + 1 :]], cells.chunks):
+        if set(map(len, chunk)) != {width}:
+            for offset, row in enumerate(chunk):
+                if any(cell.strip() for cell in row[width:]):
+                    raise ValueError(
+                        f"row {row_number + offset} has a value beyond column {width}, where the "
+                        "header ends; put quotes round names that hold the separator"
+                    )
+                row.extend([""] * (width - len(row)))
+        for use, index in indices.items():
+            coded[use].extend(map(itemgetter(index), chunk))
+        row_number += len(chunk)
+    return {use: Column(header[j].strip(), j, coded[use], at + 2) for use, j in indices.items()}
+
+
+def _header(top: Chunk, names: Sequence[str]) -> tuple[int, list[str]]:
+    """The row that holds most of the names. Any rows above it are a title."""
+    if not any(map(any, top)):
+        raise NoTableError("the table is empty")
+    wanted = set(map(heading, names))
+    if len(wanted) < len(names):
+        raise ValueError("one column is named for two purposes; name a different one for each")
+    at = max(
+        range(min(len(top), TOP_ROWS)),
+        key=lambda r: (len(wanted.intersection(map(heading, top[r]))), sum(map(bool, top[r]))),
+    )
+    header = top[at]
+    filled = [row for row in top[at + 1 :] if any(row)]
+    if filled and all(len(row) == len(header) + 1 for row in filled):
+        last_used = any(row[-1].strip() for row in filled)
+        header = ["", *header] if last_used else [*header, ""]  # R writes no name over row names
+    return at, header
