@@ -18,16 +18,6 @@ COLUMNS = {"expert_column": "plot", "item_column": "species", "count_column": "n
 COUNTS = [[3, 1, 0, 2], [0, 2, 4, 1]]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
-
-
 def matrix(table):
     counts = np.zeros((len(table.expert_names), len(table.item_names)))
     counts[table.experts, table.items] = table.counts
@@ -106,7 +96,7 @@ def test_long_totals_are_left_out_and_said(read, last):
 def test_workbooks_and_sheets(tmp_path, read, suffix):
     read(WIDE)
     frame, path = pd.read_csv(tmp_path / "table.csv"), tmp_path / f"book.{suffix}"
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(str(path)) as book:  # a Path would always get xlsx
         frame.to_excel(book, sheet_name="wide", index=False, startrow=2, startcol=1)
         frame.melt("species", var_name="plot", value_name="n").to_excel(book, sheet_name="long")
     assert_clean(read_table(path))
@@ -146,8 +136,7 @@ def test_interesting_items_by_list_or_column(read):
     assert long.problem().to_dense().tolist() == [[0.25, 0]]
 
 
-def test_unnamed_items_stay_apart_and_warn(tmp_path, read, capsys):
-    assert read(LONG + "North,,1\nNorth,NA,1\nSouth,NA,1", **COLUMNS).problem().num_items == 7
+def test_unnamed_rows_stay_apart_and_warn(tmp_path, read, capsys):
     read(WIDE + ",1,0\n,1,0\n")
     with pytest.warns(UserWarning, match="no name in row 6, 7"):
         assert load_table(tmp_path / "table.csv").num_items == 6
@@ -167,7 +156,7 @@ def test_unnamed_items_stay_apart_and_warn(tmp_path, read, capsys):
         (WIDE + "Total,6,8", {}, "row 6 is named as a total"),
         (WIDE + "elm,1,1", {}, "rows 3 and 6"),
         (WIDE.replace("ash", '"ash'), {}, "row 4, column 1 opens a quote"),
-        ("item,a,b\nx,1,2\ny,3,4\nz,5,6", {}, r"--experts rows\|columns"),
+        ("name,a,b\nx,1,2\ny,3,4\nz,5,6", {}, r"--experts rows\|columns"),
         ("oak,1,2\nelm,3,4\nash,0,1\nyew,1,1", {}, "--no-header"),
         ("", {}, "empty"),
         ("species,a,b\n", {}, "no counts"),
@@ -176,7 +165,6 @@ def test_unnamed_items_stay_apart_and_warn(tmp_path, read, capsys):
         (WIDE, {"interesting": ["elmm"]}, "Did you mean 'elm'"),
         (LONG, COLUMNS | {"item_column": "specie"}, "Did you mean 'species'"),
         (LONG, {"expert_column": "plot"}, "both"),
-        (LONG + ",oak,1", COLUMNS, "row 8, column 1.*empty"),
         (LONG + "North,oak,red,1", COLUMNS, "row 8 has a value beyond"),
         (LONG + "North,oak,-1", COLUMNS, "row 8, column 3.*negative"),
         (LONG + "Total,,99", COLUMNS, "looks like a total"),

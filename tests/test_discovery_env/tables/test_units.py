@@ -1,0 +1,100 @@
+"""Tables whose draw is a sampling unit."""
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from discovery_env.tables import read_table
+
+COLUMNS = {"expert_column": "site", "item_column": "species"}
+ROWS = "oak,12,0\nelm,1,7\nash,0,20\n"
+INCIDENCES = {("Ridge", "oak"): 12, ("Ridge", "elm"): 1, ("Gully", "elm"): 7, ("Gully", "ash"): 20}
+
+RECORD = st.tuples(
+    *map(st.sampled_from, ("AB", "12", "pq", ["", "fox", "owl"], "012", ["present", "absent"]))
+)
+
+
+@given(st.lists(RECORD))
+def test_an_item_counts_once_in_each_unit_and_every_unit_counts(read, seen, records):
+    records.append(("A", "1", "p", "fox", "2", "present"))
+    text = "site,year,line,species,n,occurrenceStatus\n" + "\n".join(map(",".join, records))
+    table = read(text, **COLUMNS, count_column="n", unit_column=["year", "line"])
+    found = {r[:4] for r in records if r[3] and r[4] != "0" and r[5] == "present"}
+    pairs = [(site, item) for site, _, _, item in found]
+    assert seen(table) == {pair: pairs.count(pair) for pair in pairs}
+    assert dict(zip(table.expert_names, table.units, strict=True)) == {
+        site: len({r[1:3] for r in records if r[0] == site}) for site, *_ in records
+    }
+
+
+def test_a_record_with_no_unit_is_left_out(read):
+    table = read("site,visit,species\nA,1,fox\nA,,owl\n", **COLUMNS, unit_column="visit")
+    assert (table.item_names, table.units.tolist()) == (["fox"], [1])
+    assert "1 record(s) with no unit" in table.summary()
+
+
+def test_the_portal_transects(data, seen):
+    path, unit = data / "Portal_plant_transects_2015_present.csv", ["year", "transect"]
+    table = read_table(path, expert_column="plot", item_column="species", unit_column=unit)
+    frame = pd.read_csv(path, dtype=str)
+    sightings = frame.drop_duplicates(["plot", "species", *unit])
+    assert seen(table) == sightings.groupby(["plot", "species"]).size().to_dict()
+    units = frame.drop_duplicates(["plot", *unit]).groupby("plot").size()
+    assert table.units.tolist() == units[table.expert_names].tolist()
+
+
+@pytest.mark.parametrize(
+    ("first", "options"),
+    [
+        ("plot.no,20,20", {}),
+        ("Number of sampling units,15,20", {}),
+        ("nT,15,20", {}),
+        ("Total,15,20", {"incidence": True}),
+        ("Effort,15,20", {"incidence": True}),
+    ],
+)
+@pytest.mark.parametrize("last", ["", "Species richness,2,2\n"])
+def test_incidence_frequencies(read, seen, first, options, last):
+    table = read(f"Ridge,Gully\n{first}\n{ROWS}{last}", **options)
+    assert seen(table) == INCIDENCES
+    assert table.units.tolist() == list(map(int, first.split(",")[1:]))
+
+
+def test_incidence_frequencies_with_experts_in_rows(read, seen):
+    table = read("site,T,oak,elm,ash\nRidge,15,12,1,0\nGully,20,0,7,20\n", incidence=True)
+    assert (seen(table), table.units.tolist()) == (INCIDENCES, [15, 20])
+
+
+@pytest.mark.parametrize(("first", "options"), [("15,20", {"incidence": False}), ("3,3", {})])
+def test_units_over_counts_of_individuals_are_metadata(read, seen, first, options):
+    table = read(f"species,Ridge,Gully\nsampling units,{first}\n{ROWS}", **options)
+    assert (seen(table), table.units) == (INCIDENCES, None)
+
+
+@pytest.mark.parametrize(
+    ("first", "options", "message"),
+    [
+        ("T,15,20", {}, "--incidence"),
+        ("plot no,21,22", {}, "--incidence"),
+        ("T,15,19", {"incidence": True}, r"row 5, column 3 \('Gully'\) holds 20.* 19 "),
+    ],
+)
+def test_doubtful_or_impossible_incidences_are_refused(read, first, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(f"species,Ridge,Gully\n{first}\n{ROWS}", **options)
+
+
+def test_a_problem_draws_single_sightings_and_says_so(read):
+    with pytest.warns(UserWarning, match="one sighting"):
+        problem = read(f"Ridge,Gully\nunits,15,20\n{ROWS}").problem()
+    assert problem.to_dense()[0].tolist() == pytest.approx([12 / 13, 1 / 13, 0])
+
+
+@pytest.mark.parametrize("flags", [[], ["--unit-column", "year", "--unit-column", "line"]])
+def test_advice_runs_on_empty_draws_and_on_units(discovery, tmp_path, flags):
+    rows = "A,1,p,fox\nA,1,q,owl\nB,2,p,elk\n" + "B,1,p,\n" * 50 + "C,1,p,\n"
+    (tmp_path / "log.csv").write_text("site,year,line,species\n" + rows)
+    columns = ["--expert-column", "site", "--item-column", "species"]
+    assert "finds" in discovery("advise", "log.csv", *columns, *flags, "--next", 5).out
