@@ -1,17 +1,22 @@
-"""Loading a long table, against a bare pass of `csv.reader`."""
+"""Loading tables: against a bare pass of `csv.reader`, and at ten times the rows."""
 
 import csv
+import statistics
 import tempfile
+import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import median_times, report
+from measure import report
 
 from discovery_env import load_table
 
+RECORDS = {"expert_column": "plot", "item_column": "species", "count_column": "count"}
 
-def write(path, rows):
+
+def write_long(path, rows):
     rng = np.random.default_rng(0)
     columns = (rng.integers(100, size=rows), rng.zipf(1.3, rows) % 20_000, rng.integers(1, 9, rows))
     with path.open("w") as file:
@@ -21,10 +26,13 @@ def write(path, rows):
     return path
 
 
-def load(path):
-    return load_table(
-        path, expert_column="plot", item_column="species", count_column="count", quiet=True
-    )
+def write_wide(path, rows):
+    counts = np.random.default_rng(0).poisson(0.3, (rows, 50)).tolist()
+    with path.open("w") as file:
+        file.write(",".join(["#OTU ID", *(f"s{j}" for j in range(50)), "taxonomy"]) + "\n")
+        for i, row in enumerate(counts):
+            file.write(f"otu{i},{','.join(map(str, row))},k__Bacteria; g__{i % 500}\n")
+    return path
 
 
 def bare_pass(path):
@@ -33,21 +41,42 @@ def bare_pass(path):
             pass
 
 
-def peak_memory(path):
+def cpu_times(*jobs, repeats=3):
+    """Each job's median time for one call. Short jobs run several times in a row, because a
+    single short run can fall between a busy machine's spells, and a long one cannot.
+    """
+
+    def seconds(job, calls):
+        start = time.process_time()
+        for _ in range(calls):
+            job()
+        return (time.process_time() - start) / calls
+
+    rounds = [[seconds(*job) for job in jobs] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def peak_memory(job):
     tracemalloc.start()
-    load(path)
+    job()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
 
 
-if __name__ == "__main__":
+def measure(kind, write, rows, options, at_most=None):
     with tempfile.TemporaryDirectory() as folder:
-        small, large = write(Path(folder, "1.csv"), 10**6), write(Path(folder, "10.csv"), 10**7)
-        jobs = (lambda: bare_pass(small), lambda: load(small), lambda: load(large))
-        bare, ours, tenfold = median_times(*jobs, repeats=3)
-        report("a million rows: time / csv.reader", ours / bare, at_most=5, note=f"{ours:.2f} s")
-        report("ten million rows: time / a million's (linear is 10)", tenfold / ours)
+        paths = [write(Path(folder, f"{size}.csv"), size) for size in (rows, 10 * rows)]
+        small, large = (partial(load_table, path, quiet=True, **options) for path in paths)
+        bare, ours, tenfold = cpu_times((partial(bare_pass, paths[0]), 10), (small, 10), (large, 1))
+        what = f"{kind}, {rows:,} rows: time / csv.reader"
+        report(what, ours / bare, at_most=at_most, note=f"{ours:.2f} s")
+        report(f"{kind}, ten times the rows: time (linear is 10)", tenfold / ours, at_most=11)
         peak = peak_memory(small)
-        growth, note = peak_memory(large) / peak, f"{peak / 1e6:.0f} MB for a million"
-        report("ten million rows: peak memory / a million's (linear is 10)", growth, note=note)
+        growth, note = peak_memory(large) / peak, f"from {peak / 1e6:.0f} MB"
+        report(f"{kind}, ten times the rows: peak memory (linear is 10)", growth, note=note)
+
+
+if __name__ == "__main__":
+    measure("long", write_long, 10**6, RECORDS, at_most=5)
+    measure("wide", write_wide, 20_000, {})
