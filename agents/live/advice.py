@@ -31,7 +31,7 @@ def advise(table: Table, draws: int, agent: Any = "adaptive", seed: int = 0) -> 
             f"{table.expert_names[table.experts[at]]!r} has {table.counts[at]:g} of "
             f"{table.item_names[table.items[at]]!r}"
         )
-    size, told = len(table.expert_names), int(table.counts.sum())
+    size, told = len(table.expert_names), int(table.totals.sum())
     if told + whole_number("the number of next draws", draws, 1) > MAX_HORIZON:
         raise ValueError(f"past and next draws may total {MAX_HORIZON:,} at most")
     kept = slice(None) if table.interesting is None else table.interesting[table.items]
