@@ -81,8 +81,7 @@ def read_table(source: Any, **keywords: Any) -> Table:
     if traits is not None:
         table = traits.joined(table, cells)
     with blamed(cells.place(name)):
-        for option, patterns in (("ignore", options.ignored), ("keep", options.kept)):
-            table.guesses.extend(patterns.complaints(option))
+        table.guesses.extend(options.ignored.complaints("ignore"))
     return table
 
 

@@ -18,10 +18,13 @@ _MANY_COUNTS = 20
 
 def refuse_doubtful(grid: Grid, counts: Floats, doubtful: dict[Side, set[int]]) -> None:
     """`doubtful` has the positions of the lines whose names or places leave room for doubt."""
-    for side, values in zip(SIDES, (counts.T, counts), strict=True):
+    is_fraction = counts != np.floor(counts)
+    for side in SIDES:
+        values, marks = (counts, is_fraction) if side == "row" else (counts.T, is_fraction.T)
         lines = grid.lines(side)
         free = grid.free(side)
-        negative, fractional = (values < 0).any(axis=1), _fractions_among_counts(values) & free
+        negative = (values < 0).any(axis=1)
+        fractional = _fractions_among_counts(values, marks) & free
         full = np.isin(lines.numbers, list(doubtful[lines.side])) & values.all(axis=1)
         if full.any():
             full[full] = _stand_out(values[full], values[~full])
@@ -57,15 +60,14 @@ def _stand_out(lines: Floats, rest: Floats) -> Mask:
     return large
 
 
-def _fractions_among_counts(values: Floats) -> Mask:
+def _fractions_among_counts(values: Floats, is_fraction: Mask) -> Mask:
     """Lines of measurements. A table of cover or biomass has fractions all over."""
-    is_fraction = values != np.floor(values)
     fractions, filled = is_fraction.sum(axis=1), np.count_nonzero(values, axis=1)
     whole, others = (filled > 0) & (fractions == 0), fractions > 0
     found: Mask = (fractions > 1) & (2 * fractions >= filled)
     outnumbered = whole.sum() >= others.sum()
     stand_apart = filled[whole].sum() >= _MANY_COUNTS and (filled[others] == values.shape[1]).all()
-    if whole.sum() < 2 or not (outnumbered or stand_apart):
+    if not found.any() or whole.sum() < 2 or not (outnumbered or stand_apart):
         return np.zeros_like(found)
     # The midpoints of cover classes end in a half, and leave gaps where a plant is absent.
     gapless = (filled == values.shape[1]) & (found == others).all()

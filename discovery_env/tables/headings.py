@@ -63,13 +63,13 @@ _PHYSICAL_UNIT = re.compile(  # but not a bare (m) or (ha), which may be the ini
     r"[(\[](?:[°º] ?[cfne]?|[cmk]m|m ?a\.?s\.?l\.?|ppm|[mμ][gs] ?/ ?(?:l|kg|cm))[)\]]$"
 )
 _DOUBTFUL = re.compile(rf"(?:{_QUALIFIERS} ?)*{_PERHAPS}(?: {_MEASURED_IN})*")
-_SHARES = _words(
-    "% frac fraction shares? percent percentage pct prop proportion rel(?:ative)?_ab\\w*"
-)
+_SHARES = _words("% frac fraction shares? percent percentage pct proportion rel(?:ative)?_ab\\w*")
 _SHARE = re.compile(rf"{_SHARES}(?: .*)?|(?!(?:.* )?\d+ %$).* {_SHARES}")  # but not "shade 50%"
 _TOTAL = re.compile(rf"(?:grand ?|row ?|column ?|col ?|sub ?)?{_SUM}")
 _SUMMARY = re.compile(
-    rf"(?:grand |sub ?)?(?:{_SUM} .+|total{_COUNTED})|.+ (?:sub ?)?{_SUM}"
+    # Not any name with "sum" in it, which may be short for summer.
+    rf"(?:grand |sub ?)?(?:total[es]? .+|total{_COUNTED})|.+ (?:sub ?)?total[es]?"
+    rf"|{_SUM} (?:of .+|{_COUNTED})|{_COUNTED} {_SUM}"
     rf"|(?:\w+ ?)?richness(?: s)?|(?:{_COUNTED} ?)?diversity|evenness|chao ?[12]|s ?obs"
     rf"|average|mean|median|richesse.*|riqueza.*|gesamt\w+|(?:arten|individuen)zahl"
     rf"|(?:n|no|nr|num|number|all|of|observed) ?(?:of )?{_COUNTED}(?: \w+ed| present)?"

@@ -42,7 +42,7 @@ def units_side(grid: Grid, counts: Floats, named: list[Side], options: Options) 
     sides = _possible_sides(grid, options)
     for side in sides:
         values = counts if side == "row" else counts.T
-        fits = len(values) > 1 and not _impossible(values).any()
+        fits = len(values) > 1 and (values <= values[0]).all() and not _impossible(values).any()
         if fits and (options.incidence or _is_unasked_incidence(grid, side, values, side in named)):
             return side
     if options.incidence:

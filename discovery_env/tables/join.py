@@ -104,7 +104,8 @@ class _Sheet:
 
         likely = [j for j, found in enumerate(matches) if 2 * found >= max(matches)]
         ranks = {j: (merit(j), matches[j]) for j in likely}
-        best, *rivals = [j for j in likely if ranks[j] == max(ranks.values())]
+        tied = [j for j in likely if ranks[j] == max(ranks.values())]
+        best, *rivals = sorted(tied, key=lambda j: not header[j])  # row numbers have no heading
         if any(self._columns[j] != self._columns[best] for j in rivals):
             self.cells.guesses.append(
                 f"several columns hold the experts' names; took column {self._grid.columns[best]}"

@@ -57,10 +57,9 @@ def _labels_column(grid: Grid, stated: bool) -> int | None:
         return told or trailing or (j == 1 and row_numbers)
 
     def claim(j: int) -> tuple[bool, ...]:
+        """First that it tells the rows apart, then that it is meant to, then that it is text."""
         text = grid.mostly_text(j)
-        told = (role(header[j]) is not None or (j == 0 and text)) and not headings.is_rank(
-            header[j]
-        )
+        told = (j == 0 or role(header[j]) is not None) and not headings.is_rank(header[j])
         named = grid.is_word[grid.codes[:, j]] | grid.is_number[grid.codes[:, j]]
         distinct = _distinct(grid, j, j - 1) if _needs_prefix(grid, j) else _distinct(grid, j)
         return distinct and (j == 0 or bool(2 * named.sum() > len(named))), told and text, text

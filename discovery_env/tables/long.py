@@ -6,7 +6,7 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import Coded, few
+from discovery_env.tables.columns import few
 from discovery_env.tables.formats import ABSENT, PRESENT, key
 from discovery_env.tables.headings import are_words, is_total, summaries
 from discovery_env.tables.options import Options
@@ -14,14 +14,12 @@ from discovery_env.tables.records import Column, read_columns
 from discovery_env.tables.table import Table, summed
 from discovery_env.tables.values import ERRORS, check_counts, is_missing, parse_flags
 
-ONE_SOURCE = "all"
 _MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 
 
 def read_long(cells: Cells, options: Options) -> Table:
     columns = read_columns(cells, options)
-    item = columns["item"]
-    expert = columns.get("expert") or Column("", 0, Coded([ONE_SOURCE] * len(item.codes)), 0)
+    expert, item = columns["expert"], columns["item"]
     unit_columns = [column for use, column in columns.items() if use.startswith("unit")]
     counts, uncounted = _counts(columns.get("count"), expert, item, cells)
     no_expert, no_item = expert.unnamed(), item.unnamed()
@@ -35,10 +33,9 @@ def read_long(cells: Cells, options: Options) -> Table:
     written = [column.holds(bool) for column in columns.values()]
     leave_out(~np.logical_or.reduce(written), "empty row(s)")
     stated = np.where(uncounted, np.nan, counts) if "count" in columns else None
-    if (totals := _totals(expert, item, stated, no_expert, no_item, options) & used).any():
-        cells.notes.append(
-            f"left out the totals in row {few(np.flatnonzero(totals) + item.first_row)}"
-        )
+    if (totals := _totals(expert, item, stated, no_expert, no_item, options)).any():
+        rows = np.flatnonzero(totals) + item.first_row
+        cells.notes.append(f"left out the totals in row {few(rows)}")
         used &= ~totals
     leave_out(no_expert, "record(s) with no source")
     leave_out(options.ignored.mask(expert.texts)[expert.codes], "record(s) of ignored experts")
@@ -61,7 +58,8 @@ def read_long(cells: Cells, options: Options) -> Table:
     item_names, items = _in_use(item, sightings, "item", cells)
     interesting = _interesting(columns.get("flag"), sightings, items, item_names)
     layout = f"column {expert.name!r} of a long table" if expert.name else "one source, long table"
-    entries = summed(experts[sightings], items[sightings], counts[sightings])
+    chosen = slice(None) if sightings.all() else sightings  # a slice makes no copies
+    entries = summed(experts[chosen], items[chosen], counts[chosen])
     table = Table(layout, expert_names, item_names, *entries, interesting, expert.name)
     if unit_columns:
         return _by_unit(table, unit_columns, experts, items, visits, sightings & (counts > 0))
@@ -146,7 +144,7 @@ def _totals(
 def _in_use(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:
     """The names in these records, and for each record the index of its name among them."""
     used = np.zeros(len(column.texts), np.bool_)
-    used[column.codes[records]] = True
+    used[slice(None) if records.all() else column.codes[records]] = True
     names = [column.texts[i] for i in np.flatnonzero(used).tolist()]
     if column.na_is_a_code:
         cells.guesses.append(f"the {what} names are codes of two letters, so NA is taken as one")

@@ -11,12 +11,12 @@ from discovery_env.tables.columns import few
 from discovery_env.tables.formats import Matrix, key
 from discovery_env.tables.layout import Grid, Side
 from discovery_env.tables.options import Options
-from discovery_env.tables.values import ERRORS, is_missing
+from discovery_env.tables.values import is_missing
 
 # Metadata stands this near to an edge. Further in, "depth" is likelier an item, as among words.
 MARGIN = 30
+_INITIALS, _ZEROS = 3, {"0", "0.0", "0,0"}
 _YEAR = re.compile(r"(18|19|20)\d\d([.,]0)?")
-_LINEAGE = re.compile(r"[dk]__.*|D_0__.*|unassigned(;.*)?", re.IGNORECASE)
 
 
 def margin(size: int) -> list[int]:
@@ -60,31 +60,25 @@ def leave_out_format(grid: Grid, known: Matrix, options: Options) -> None:
     grid.leave_out("column", np.array([k in unwanted for k in keys]), "metadata")
 
 
-def leave_out_text(grid: Grid) -> None:
-    """Columns of words, and rows of them at either end. A stray word stays, to be refused."""
+def leave_out_text_columns(grid: Grid) -> None:
+    """A stray word among numbers stays, to be refused."""
     words, numbers = grid.is_word[grid.codes].sum(axis=0), grid.is_number[grid.codes].sum(axis=0)
-    text = words > 2 * numbers
-    for j in np.flatnonzero(~text & grid.is_text(grid.codes).any(axis=0)).tolist():
-        name = grid.header[j]
-        text[j] = headings.is_remarks(name) or headings.describes_items(name)
-        if not numbers[j] and not words[j]:  # nothing but NA
-            text[j] |= set(grid.line("column", j)).isdisjoint(ERRORS) and headings.is_measure(name)
-    for j in margin(len(text)):
-        name = grid.header[j]
-        text[j] |= not numbers[j] and (headings.is_remarks(name) or headings.describes_items(name))
-    text &= grid.free("column")
+    text, by_name = words > 2 * numbers, grid.only("column")
+    for j in np.flatnonzero((numbers == 0) | (words > 0)).tolist():
+        by_name[j] = headings.is_remarks(grid.header[j]) or headings.describes_items(grid.header[j])
     # In a column of blanks, a few words may as well stand for counts.
-    sparse = text & (2 * words < len(grid.rows))
-    for j in np.flatnonzero(sparse).tolist():
-        name = grid.header[j]
-        sparse[j] = not headings.is_remarks(name) and not headings.describes_items(name)
-    grid.set_aside("column", text & ~sparse, "text")
-    grid.set_aside("column", sparse[~text | sparse], "text", guess=True)
+    sparse = text & ~by_name & (2 * words <= len(grid.rows)) & grid.free("column")
+    plain = (text | by_name) & ~sparse & grid.free("column")
+    grid.set_aside("column", plain, "text")
+    grid.set_aside("column", sparse[~plain], "text", guess=True)
 
+
+def leave_out_text_rows(grid: Grid) -> None:
+    """A second header at the top, and remarks at the foot."""
     words, numbers = grid.is_word[grid.codes].sum(axis=1), grid.is_number[grid.codes].sum(axis=1)
     text = (words > 2 * numbers) & (words > 1)
     top, foot = (np.logical_and.accumulate(way) for way in (text, text[::-1]))
-    if grid.header and len(text) > 1:
+    if any(grid.header) and len(text) > 1:
         top[0] |= grid.free("row")[0] and _heads_columns(grid)
         if top[0]:
             _complete_header(grid)
@@ -101,7 +95,7 @@ def _heads_columns(grid: Grid) -> bool:
         return True
     if headings.may_be_number_of_units(label) or headings.is_unit_number(label):
         return False
-    if any(grid.labels) and (not label or headings.is_doubtful(label)):
+    if any(grid.labels) and (not label or headings.is_occasion(label)):
         numbered = len(cells) > 2 and cells == [str(j + 1) for j in range(len(cells))]
         return are_years(cells) or numbered or not _tells_columns_apart(grid.header)
     # As "species" is, where it heads the names under it. But it is a word too, and "sp" an item.
@@ -138,6 +132,9 @@ def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
         return grid.only(side, *(i for i in among if test(lines.names[i]))) & free
 
     out = named(headings.is_measure, near)
+    for i in np.flatnonzero(out).tolist():
+        if len(lines.names[i]) <= _INITIALS:  # LON may be London, but then it has counts of 0
+            out[i] = _ZEROS.isdisjoint(grid.line(side, i))
     if side == "row":
         out |= named(headings.is_unit_number, near)
     # Shares alternate with counts, and a table's columns are few enough to look at all.
@@ -165,8 +162,8 @@ def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
 
 def leave_out_around_lineages(grid: Grid) -> None:
     """QIIME puts the samples' metadata after the lineages. MetaPhlAn lists clades, then parts."""
-    lineages = np.array([_LINEAGE.fullmatch(name) is not None for name in grid.header])
-    if lineages[:2].sum() == 2:
+    lineages = np.array(["__" in name or name.casefold() == "unassigned" for name in grid.header])
+    if headings.plain(grid.corner or "") == "index" and lineages[0]:
         after = ~np.logical_or.accumulate(lineages[::-1])[::-1]
         grid.set_aside("column", after & grid.free("column"), "metadata")
     parents = {name.rpartition("|")[0] for name in grid.labels if "__" in name and "|" in name}

@@ -14,6 +14,8 @@ from discovery_env.tables.formats import STATUS_COLUMN, key
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import NO_NAME, Where
 
+ONE_SOURCE = "all"  # the expert of a table that has no column for it
+
 
 class Column:
     def __init__(self, name: str, index: int, coded: Coded, first_row: int) -> None:
@@ -64,6 +66,7 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
             indices["status"] = j
 
     coded = {use: Coded() for use in indices}
+    one_source = Coded()
     width, row_number = len(header), at + 2
     for chunk in chain([top[at + 1 :]], cells.chunks):
         if set(map(len, chunk)) != {width}:
@@ -76,8 +79,11 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
                 row.extend([""] * (width - len(row)))
         for use, index in indices.items():
             coded[use].extend(map(itemgetter(index), chunk))
+        if "expert" not in indices:
+            one_source.extend(ONE_SOURCE if "".join(row).strip() else "" for row in chunk)
         row_number += len(chunk)
-    return {use: Column(header[j].strip(), j, coded[use], at + 2) for use, j in indices.items()}
+    columns = {use: Column(header[j].strip(), j, coded[use], at + 2) for use, j in indices.items()}
+    return {"expert": Column("", 0, one_source, at + 2)} | columns
 
 
 def _header(top: Chunk, names: Sequence[str]) -> tuple[int, list[str]]:

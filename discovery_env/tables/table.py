@@ -97,7 +97,8 @@ class Table:
 def summed(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
     """One entry for each pair whose counts have a positive sum, in order."""
     width = int(items.max(initial=0)) + 1
-    keys = experts * np.int64(width) + items
+    keys = experts * np.int64(width)
+    keys += items
     if keys.max(initial=0) <= 4 * len(keys):  # a slot for every pair is then cheaper than a sort
         sums = np.bincount(keys, counts)
         pairs = np.arange(len(sums))

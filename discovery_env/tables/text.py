@@ -135,7 +135,8 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
     stated = marked or given
     for encoding in [stated] if stated else ["utf-8", "cp1252", "latin-1"]:
         try:
-            data.decode(encoding)
+            if encoding != "utf-8" or not data.isascii():  # which spares a copy of the file
+                data.decode(encoding)
         except LookupError:
             raise ValueError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
         except UnicodeDecodeError:

@@ -36,7 +36,8 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
         metadata.mark_counts(grid, side, options)
 
     _require_counts(grid)
-    metadata.leave_out_text(grid)
+    metadata.leave_out_text_columns(grid)
+    metadata.leave_out_text_rows(grid)
     _require_counts(grid)
     if options.header is None and cells.header is None:
         labels.refuse_missing_header(grid)

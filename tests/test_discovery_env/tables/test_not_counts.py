@@ -114,7 +114,7 @@ def test_subtotals(read, seen):
 
 
 def test_a_doubtful_name_is_a_site_alone_and_metadata_in_company(read):
-    sites = COUNTS.rename(columns={"Mere": "Slope", "Wold": "Day"})
+    sites = COUNTS.rename(columns={"Mere": "Slope", "Tarn": "LON", "Holt": "Sum 19", "Wold": "Day"})
     assert read(sites.to_csv()).expert_names == list(sites)
     frame = inserted(BY_SITE, 0, Lat=[1, 2, 3, 4, 5], Long=[5, 4, 3, 2, 1], Slope=[0, 5, 9, 0, 1])
     assert read(frame.to_csv()).item_names == ITEMS
@@ -142,6 +142,11 @@ def test_whole_numbers_beside_metadata_are_refused_where_counts_are_sparse(read)
 def test_among_words_any_word_is_an_item(read):
     words = ["year", "depth", "average", "diversity", "sea", "n"]
     assert read(COUNTS.set_axis(words).to_csv(index_label="word")).item_names == words
+
+
+@pytest.mark.parametrize(("top", "header"), [("species,A,B,C\n", True), ("", False)])
+def test_a_first_item_named_x_is_no_header(read, top, header):
+    assert read(top + "x,1,2,3\ny,0,1,1\n", header=header, experts="columns").counts.sum() == 8
 
 
 def test_keep_overrides_every_rule(read):

@@ -55,6 +55,11 @@ def test_one_source_needs_no_expert_column(read, seen):
     }
 
 
+def test_one_source_tells_a_draw_that_found_nothing_from_an_empty_row(read):
+    table = read("night,species\n1,fox\n2,\n\n,\n3,owl\n", item_column="species")
+    assert table.totals.tolist() == [3]
+
+
 def test_ignore_leaves_out_experts_and_items(read, seen):
     text = "site,species,notes\nA,fox,\nA,unknown 1,\ntest,owl,\nB,Unknown bird,\nB,owl,\n"
     table = read(text, **COLUMNS, ignore=["unknown*", "test", "notes"])
