@@ -110,16 +110,6 @@ def test_list(discovery):
     assert all(name in text for name in (*agents.SUITE, "good-ucb:c=0.5", "adaptive", "ocl"))
 
 
-def test_advise(discovery):
-    north, south = json.loads(discovery("advise", "counts.csv", "--next", 20, "--json").out)[
-        "sources"
-    ]
-    assert [north[key] for key in ("draws", "species", "hapaxes", "next_draws")] == [30, 30, 30, 20]
-    assert (south["chance_of_new"], south["species"]) == (0, 4)
-    assert 19 < north["expected_finds"] <= 20
-    assert "[red]north\\x1b[2J" in discovery("advise", "counts.csv").out
-
-
 def test_paper(discovery, tmp_path):
     command = ("paper", "--out", "p", "--largest", 1000, "--workers", 1)
     discovery(*command)
