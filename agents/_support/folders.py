@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -32,9 +32,17 @@ def exclusive(lock: Path, what: object) -> Iterator[None]:
 
 @contextmanager
 def run_folder(
-    folder: Path, kind: str, version: int, settings: Mapping[str, Any]
+    folder: Path,
+    kind: str,
+    version: int,
+    settings: Mapping[str, Any],
+    grow: Callable[[dict[str, Any], int], None] | None = None,
 ) -> Iterator[None]:
-    """Claim a folder for a run that can resume: a new one, or one with the same settings."""
+    """Claim a folder for a run that can resume: a new one, or one with the same settings.
+
+    With `grow`, the settings may differ. It gets the saved ones and their version, and raises if
+    the run cannot go on from them; if it returns, the new ones replace them.
+    """
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file; name a folder")
     folder.mkdir(parents=True, exist_ok=True)
@@ -44,27 +52,37 @@ def run_folder(
     with exclusive(folder / _LOCK, folder):
         record = {"kind": kind, "format_version": version, "settings": settings}
         if path.exists():
-            _check_same(path, json.loads(json.dumps(record)))
-        else:
+            _check(path, json.loads(json.dumps(record)), grow)
+        if grow is not None or not path.exists():
             write_atomically(path, json.dumps(record | {"versions": _versions()}, indent=2) + "\n")
         yield
 
 
-def _check_same(path: Path, record: dict[str, Any]) -> None:
+def _check(path: Path, record: dict[str, Any], grow: Callable[..., None] | None) -> None:
+    damaged = ValueError(f"{path} is damaged or not ours; name a new folder")
     try:
         saved = json.loads(path.read_bytes())
         kind, old, new = saved["kind"], dict(saved["settings"]), record["settings"]
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path} is damaged or not ours; name a new folder") from None
+        raise damaged from None
     if kind != record["kind"]:
         raise ValueError(f"{path.parent} holds the results of {kind!r}; name a new folder")
     check_version(path, saved.get("format_version"), record["format_version"])
+    if grow is not None:
+        try:
+            return grow(old, saved["format_version"])
+        except (KeyError, TypeError):
+            raise damaged from None
     for key in new:
         if old.get(key) != new[key]:
-            raise ValueError(
-                f"{path.parent} holds a run with other settings: {key} was {old.get(key)}, and "
-                f"is now {new[key]}. Repeat the same command to resume it, or name a new folder."
-            )
+            raise other_settings(path.parent, key, old.get(key), new[key])
+
+
+def other_settings(folder: Path, what: str, old: Any, new: Any) -> ValueError:
+    return ValueError(
+        f"{folder} holds a run with other settings: {what} was {old}, and is now {new}. "
+        "Repeat the same command to resume it, or name a new folder."
+    )
 
 
 def _versions() -> dict[str, str]:

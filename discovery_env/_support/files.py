@@ -1,11 +1,15 @@
 """Writing results: whole or not at all, versioned, and never over other results."""
 
+import codecs
 import csv
+import errno
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,27 +19,37 @@ from discovery_env._support.text import spreadsheet_text
 _PARTIAL = ".partial"
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
     # Processes may write one path at once, as with compiled code, so each has its own draft.
     draft = path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
     try:
         with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        fix = "What was saved before is whole; free some space, and run again"
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}. {fix}") from None
     finally:
         draft.unlink(missing_ok=True)
 
 
+def write_atomically(path: Path, content: bytes | str) -> None:
+    with _replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(
-        [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
-    write_atomically(path, text.getvalue())
+    """Row by row, so that no table need fit in memory."""
+    safe = lru_cache(maxsize=1024)(spreadsheet_text)  # names repeat from row to row
+    with _replacing(path) as file:
+        writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([safe(c) if isinstance(c, str) else c for c in row] for row in rows)
 
 
 def write_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:
