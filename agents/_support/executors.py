@@ -1,16 +1,21 @@
 """Where work runs: here, in local processes or on a Dask cluster, all as `concurrent.futures`."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from discovery_env._support.checks import needs_extra, whole_number
+
+SCHEDULER_SECONDS = 5  # to answer
+WORKER_SECONDS = 15  # for a first worker to join, as when it was started with the command
 
 
 @contextmanager
@@ -20,25 +25,68 @@ def open_executor(workers: int = 1, cluster: str | None = None) -> Iterator[Exec
     if cluster is not None:
         if workers > 1:
             raise ValueError("give --workers or --cluster, not both")
-        with needs_extra("cluster"):
-            from distributed import Client
-        try:
-            client = Client(cluster, timeout=5, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ConnectionError(
-                f"no Dask scheduler answers at {cluster} ({error}); start one with `dask scheduler`"
-            ) from None
-        with client:
+        with _connected(cluster) as client:
             yield client.get_executor(pure=False)
     elif workers > 1:
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(workers, context, initializer=_start_worker)
+        pool = _Pool(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
         try:
             yield pool
+        except BaseException:
+            pool.abandon()
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
     else:
         yield None
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    with needs_extra("cluster"):
+        from distributed import Client
+    # Dask logs a traceback for each lost connection, which we report in one line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=SCHEDULER_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
+        ) from None
+    try:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise ConnectionError(
+                f"the Dask cluster at {address} has no workers; start some with "
+                f"`dask worker {address}`, and run again"
+            ) from None
+        yield client
+    finally:
+        with suppress(OSError):  # its scheduler may be gone
+            client.close()
+
+
+class _Pool(ProcessPoolExecutor):
+    def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
+        # Workers start in here, and inherit the mask. Ctrl-C would otherwise reach them while
+        # they import, before `_start_worker` has run.
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(fn, *args, **kwargs)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(fn, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+    def abandon(self) -> None:
+        """End the workers without waiting for their jobs."""
+        workers = list((self._processes or {}).values())
+        # First, so that the pool forgets its cancelled futures before it finds itself broken.
+        self.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.join()
 
 
 def _start_worker() -> None:
