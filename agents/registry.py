@@ -1,13 +1,12 @@
 """Agents by name: `good-ucb`, `good-ucb:c=0.1`, or your own as `my_module:MyAgent`."""
 
-import importlib
 import inspect
-import json
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from agents._support.frames import blamed
+from agents._support.specs import imported, parsed
 from agents.adaptive import Adaptive
 from agents.functions import FunctionAgent
 from agents.good_ucb import GoodUCB
@@ -37,27 +36,36 @@ AGENTS: dict[str, Callable[..., Any]] = {
 def make(spec: str, **parameters: Any) -> Any:
     """An agent from its name and parameters.
 
-    A spec is a built-in name or an import path, then optionally `:key=value,key=value`.
+    A spec is a built-in name, `module:Name` or `path/to/file.py:Name`, then optionally
+    `:key=value,key=value`. `Name` is a class, a function that makes an agent, or one that is one.
 
     >>> make("good-ucb:c=0.1").c
     0.1
     """
     name, _, rest = spec.strip().partition(":")
-    if name in AGENTS:
-        factory = AGENTS[name]
-    else:
-        factory, rest = _imported(name, rest)
-    parameters = _parse(rest, spec) | parameters
+    found = (AGENTS[name], parsed(rest, spec)) if name in AGENTS else imported(spec.strip())
+    if found is None:
+        hint = suggestion(name, AGENTS)
+        raise ValueError(f"unknown agent {name!r}. {hint} Name your own as module:Class.")
+    factory, parameters = found[0], found[1] | parameters
     signature = inspect.signature(factory)
     if all(p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()):
         for key in parameters.keys() - signature.parameters.keys():
             hint = suggestion(key, signature.parameters)
             raise ValueError(f"unknown parameter {key!r} of agent {name!r}. {hint}")
+    if name not in AGENTS and _takes_observations(factory, parameters):
+        return as_agent(partial(factory, **parameters))
     try:
         signature.bind(**parameters)
     except TypeError as error:
         raise ValueError(f"agent {name!r}: {error}; add it as {name}:key=value") from None
-    return as_agent(factory(**parameters))
+    if factory.__module__.startswith("agents."):
+        return as_agent(factory(**parameters))
+    try:
+        agent = factory(**parameters)
+    except Exception as error:  # the user's code may raise anything
+        raise blamed(f"cannot make the agent {spec!r} ({{}})", error) from error
+    return as_agent(agent)
 
 
 def as_agent(agent: Any) -> Any:
@@ -74,48 +82,13 @@ def as_agent(agent: Any) -> Any:
         return FunctionAgent(agent)
     raise ValueError(
         f"{type(agent).__name__} is no agent: it needs reset(env, seed) and act(obs, info), "
-        "or Stable-Baselines3's predict()"
+        "or Stable-Baselines3's predict(), or to be a function of the observation"
     )
 
 
-def _imported(name: str, rest: str) -> tuple[Callable[..., Any], str]:
-    """`module:Class` or `module.Class`, and the parameters that follow."""
-    attribute, _, after = rest.partition(":")
-    if attribute.isidentifier():
-        module, rest = name, after
-    else:
-        module, _, attribute = name.rpartition(".")
-    if not all(part.isidentifier() for part in module.split(".")):
-        hint = suggestion(name, AGENTS)
-        raise ValueError(f"unknown agent {name!r}. {hint} Name your own as module:Class.")
-    try:
-        loaded = importlib.import_module(module)
-    except Exception as error:  # the user's module may raise anything
-        raise ValueError(
-            f"cannot import {module!r} ({type(error).__name__}: {error}). The module must be "
-            "installed, on PYTHONPATH or, for the command line, in the current folder."
-        ) from error
-    if not callable(factory := getattr(loaded, attribute, None)):
-        public = [key for key, value in vars(loaded).items() if inspect.isclass(value)]
-        raise ValueError(f"{module!r} has no class {attribute!r}. {suggestion(attribute, public)}")
-    return factory, rest
-
-
-def _parse(text: str, spec: str) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
-    for pair in re.split(r",(?=\s*\w+\s*=)", text) if text else ():
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not equals or key in parameters:
-            raise ValueError(f"in {spec!r}, write each parameter once, as key=value")
-        parameters[key] = value if key == "path" else _value(value)
-    return parameters
-
-
-def _value(text: str) -> Any:
-    try:
-        return json.loads(text.lower() if text in ("True", "False") else text)
-    except ValueError:
-        try:
-            return float(text)
-        except ValueError:
-            return text
+def _takes_observations(factory: Any, parameters: dict[str, Any]) -> bool:
+    """Whether it is a function whose first argument is still to come."""
+    first = next(iter(inspect.signature(factory).parameters.values()), None)
+    if first is None or not inspect.isfunction(factory) or first.name in parameters:
+        return False
+    return first.default is first.empty and first.kind < first.VAR_POSITIONAL
