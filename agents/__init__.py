@@ -6,7 +6,7 @@ from agents.base import Agent
 from agents.benchmark.comparison import Comparison
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.runner import compare
-from agents.benchmark.suite import SUITE, SUITE_NAME
+from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
@@ -24,6 +24,7 @@ __all__ = [
     "OCL",
     "OOL",
     "SUITE",
+    "SUITES",
     "SUITE_NAME",
     "Adaptive",
     "Agent",

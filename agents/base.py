@@ -182,6 +182,15 @@ def single_spaces(env: Any) -> tuple[Any, Any]:
     return env.action_space, env.observation_space
 
 
+def one_action_each(actions: Any, env: VectorEnv[Any, Any, Any]) -> Any:
+    if np.shape(actions) != env.action_space.shape:
+        raise ValueError(
+            f"act() got {env.num_envs} observations and returned shape {np.shape(actions)}. "
+            "Return one action for each, or set batched = False on the agent."
+        )
+    return actions
+
+
 class Briefing(VectorEnv[Any, Any, Any]):
     """What `reset` gets in place of the environment, so that only oracles can reach the truth."""
 

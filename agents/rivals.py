@@ -95,7 +95,7 @@ class KernelUCB(Agent):
 
     observation = "traits"
 
-    def __init__(self, width: float = 0.3, c: float = 0.05) -> None:
+    def __init__(self, width: float = 0.3, c: float = 0.1) -> None:
         self.width, self.c = real_number("width", width, strict=True), real_number("c", c)
         self._smoother = Smoother(self.width)
 

@@ -4,37 +4,67 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from agents._support.plotting import colour, label, panels
-from agents.benchmark.comparison import Comparison
+from agents.benchmark.comparison import Comparison, Role, Row
 from agents.benchmark.statistics import estimate
-from agents.benchmark.suite import GRID_AGENTS, ORACLE, TUNED
+from agents.benchmark.suite import (
+    GRID_AGENTS,
+    KERNEL_AGENTS,
+    KERNEL_C_GRID,
+    ORACLE,
+    RIVALS,
+    TUNED,
+    WIDTHS,
+)
 from agents.benchmark.traces import checkpoints
 from discovery_env._support.arrays import Array
 
 _MOST_EXPERTS = 8
 
 
-def shown_agents(comparison: Comparison) -> dict[str, str]:
-    """The agents that get a curve, and their colours. The best C stands for its grid."""
-    tuned = any(comparison._best_c(problem) for problem in comparison._plans)
-    hidden = {ORACLE, *(set(GRID_AGENTS.values()) - {"good-ucb"} if tuned else ())}
-    agents = [a for a in comparison._agents if a not in hidden] + [TUNED] * tuned
-    return {ORACLE: "#000000"} | {agent: colour(i) for i, agent in enumerate(agents)}
+def in_order(rows: Sequence[Row]) -> list[Row]:
+    """The user's agents first and the oracles last, and within each group as they were."""
+    return sorted(rows, key=lambda row: (not row.role.own, row.role.oracle))
+
+
+def shown_agents(comparison: Comparison) -> dict[str, tuple[str, str]]:
+    """The agents that get a curve, with their labels and colours. A rival stands for its grid."""
+    asked = {name: role for name, role in comparison._agents.items() if role.shown}
+    asked.pop(ORACLE, None)
+    rivals = [r for r in RIVALS if any(r in comparison._rivals([p]) for p in comparison._plans)]
+    roles = asked | {rival: Role(rival) for rival in rivals}
+    order = sorted(roles, key=lambda name: (not roles[name].own, roles[name].oracle))
+    shown = {name: (_marked(roles[name]), colour(i)) for i, name in enumerate(order)}
+    return shown | {ORACLE: (_marked(comparison._agents[ORACLE]), "#000000")}
+
+
+def _marked(role: Role) -> str:
+    return f"{role.label} (oracle)" if role.oracle else role.label
+
+
+def _drawn(comparison: Comparison, problem: str, agent: str) -> bool:
+    rival_here = agent not in RIVALS or agent in comparison._rivals([problem])
+    return rival_here and bool(comparison._runs(problem, agent))
+
+
+def drawn_agents(comparison: Comparison, problem: str) -> dict[str, tuple[str, str]]:
+    return {a: key for a, key in shown_agents(comparison).items() if _drawn(comparison, problem, a)}
 
 
 def _bands(
     ax: Any, comparison: Comparison, problem: str, measure: Callable[[Array], Array]
 ) -> None:
     times = checkpoints(comparison._plans[problem].horizon)
-    for agent, shade in shown_agents(comparison).items():
-        if runs := comparison._runs(problem, agent):
-            values = measure(np.stack([trace.found for trace in runs]))
-            mean, low, high = np.transpose([estimate(values[..., i]) for i in range(len(times))])
-            style = "--" if agent == ORACLE else "-"
-            ax.plot(times, mean, style, color=shade, linewidth=1.4, label=label(agent))
-            ax.fill_between(times, low, high, color=shade, alpha=0.2, linewidth=0)
+    for agent, (name, shade) in drawn_agents(comparison, problem).items():
+        values = measure(np.stack([tally.curves for tally in comparison._runs(problem, agent)]))
+        mean, low, high = np.transpose([estimate(values[..., i]) for i in range(len(times))])
+        style = "--" if agent in comparison._agents and comparison._agents[agent].oracle else "-"
+        ax.plot(times, mean, style, color=shade, linewidth=1.4, label=label(name, 48))
+        ax.fill_between(times, low, high, color=shade, alpha=0.2, linewidth=0)
     ax.set_xlabel("pulls t")
 
 
@@ -44,7 +74,7 @@ def draw_found(ax: Any, comparison: Comparison, problem: str) -> None:
 
 
 def draw_regret(ax: Any, comparison: Comparison, problem: str) -> None:
-    oracle = comparison._runs(problem, ORACLE)[0].found
+    oracle = comparison._runs(problem, ORACLE)[0].curves
     _bands(ax, comparison, problem, lambda found: oracle - found)
     ax.set_ylabel("regret: OCL's finds less the agent's")
 
@@ -52,16 +82,29 @@ def draw_regret(ax: Any, comparison: Comparison, problem: str) -> None:
 def draw_tuning(ax: Any, comparison: Comparison, problem: str) -> None:
     gaps = [comparison._gap([problem], ORACLE, agent) for agent in GRID_AGENTS.values()]
     mean, low, high = 100 * np.transpose(gaps)
-    shades = shown_agents(comparison)
+    shades = {agent: shade for agent, (_, shade) in drawn_agents(comparison, problem).items()}
     ax.errorbar(list(GRID_AGENTS), mean, (high - low) / 2, fmt="o-", color=shades[TUNED], capsize=2)
     for agent, shade in shades.items():
-        if agent not in (ORACLE, TUNED, "good-ucb") and comparison._runs(problem, agent):
+        if agent not in (ORACLE, TUNED, *GRID_AGENTS.values()):
             level = 100 * comparison._gap([problem], ORACLE, agent).value
             if level < 1.5 * mean.max():  # agents far behind would flatten the curve
                 ax.axhline(level, color=shade, linewidth=1.2)
     ax.set(xscale="log", xlabel="C of Good-UCB (lines: other agents)", ylabel="shortfall (%)")
     ax.set_xticks(list(GRID_AGENTS), [f"{c:g}" for c in GRID_AGENTS])
     ax.minorticks_off()
+
+
+def draw_kernel_tuning(ax: Any, comparison: Comparison, problem: str) -> None:
+    gaps = [comparison._gap([problem], ORACLE, agent).value for agent in KERNEL_AGENTS.values()]
+    table = 100 * np.reshape(gaps, (len(WIDTHS), len(KERNEL_C_GRID)))
+    ax.pcolormesh(table, cmap="Greys", vmin=table.min(), vmax=2 * table.max() - table.min())
+    for (row, column), value in np.ndenumerate(table):
+        weight = "bold" if value == table.min() else "normal"
+        ax.text(column + 0.5, row + 0.5, f"{value:.1f}", ha="center", va="center", weight=weight)
+    ax.set_xticks(np.arange(len(KERNEL_C_GRID)) + 0.5, [f"{c:g}" for c in KERNEL_C_GRID])
+    ax.set_yticks(np.arange(len(WIDTHS)) + 0.5, [f"{width:g}" for width in WIDTHS])
+    ax.set(xlabel="C of kernel-ucb", ylabel="width")
+    ax.grid(False)
 
 
 def one_panel(draw: Callable[..., None], comparison: Comparison, problem: str) -> Figure:
@@ -73,13 +116,13 @@ def one_panel(draw: Callable[..., None], comparison: Comparison, problem: str) -
 def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
     """Mean pulls per expert over time, stacked from the best expert up."""
     plan, runs = comparison._plans[problem], comparison._runs(problem, agent)
-    pulls = np.mean([trace.pulls for trace in runs], axis=0).T / plan.episodes
+    pulls = np.mean([tally.pulls for tally in runs], axis=0).T / plan.episodes
     if len(pulls) > _MOST_EXPERTS:
         pulls = np.vstack([pulls[: _MOST_EXPERTS - 1], pulls[_MOST_EXPERTS - 1 :].sum(axis=0)])
     figure, (ax,) = panels(1, size=(2.6, 2.2))
     figure.set_layout_engine(None)  # there are many of these, and the layout engine is slow
     figure.subplots_adjust(0.28, 0.21, 0.93, 0.97)
-    ax.stackplot(checkpoints(plan.horizon), pulls, colors=list(map(colour, range(len(pulls)))))
+    ax.stackplot(checkpoints(plan.horizon), pulls, colors=_expert_colours(len(pulls)))
     ax.set(xlabel="pulls t", ylabel="pulls per expert")
     return figure
 
@@ -89,7 +132,12 @@ def expert_legend(comparison: Comparison, problem: str) -> list[tuple[str, str]]
     names = list(comparison._plans[problem].experts)
     if len(names) > _MOST_EXPERTS:
         names[_MOST_EXPERTS - 1 :] = [f"the other {len(names) - _MOST_EXPERTS + 1}"]
-    return [(name, colour(i)) for i, name in enumerate(names)]
+    return list(zip(names, _expert_colours(len(names)), strict=True))
+
+
+def _expert_colours(count: int) -> list[str]:
+    """Experts have an order, so they take a ramp, on which no agent's colour lies."""
+    return [to_hex(shade) for shade in colormaps["bone"](np.linspace(0.15, 0.88, count))]
 
 
 def overview(comparison: Comparison, problems: Sequence[str]) -> Figure:

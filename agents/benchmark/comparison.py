@@ -1,16 +1,16 @@
 """`Comparison`: the results of several agents on several problems, and their statistics."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
-from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_NAME, TUNED
-from agents.benchmark.traces import Trace
+from agents.benchmark.suite import KERNEL_AGENTS, ORACLE, RIVALS, TUNED, TUNED_KERNEL, sweep
+from agents.benchmark.traces import Tally
 from discovery_env import Problem
 from discovery_env._support.arrays import Array
 from discovery_env.engine import packed
@@ -22,32 +22,41 @@ class Setting(NamedTuple):
     episodes: int
     horizon: int
     seed: int
-    standard: bool  # at its own horizon
     experts: list[str]  # from the largest initial missing mass down
+    num_traits: int
+    swept: list[str]  # the agents that tune the rivals
 
     @classmethod
-    def of(cls, plan: Episodes) -> "Setting":
+    def of(cls, plan: Episodes, tuned: bool) -> "Setting":
         source = plan.problem
         names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
         if isinstance(source, Problem):
             ranking = np.argsort(-packed(source).rows["mass"][0], kind="stable")
             names = [source.expert_names[expert] for expert in ranking]
-        return cls(plan.count, plan.horizon, plan.seed, plan.horizon == source.horizon, names)
+        swept = sweep(source.num_traits > 0) if tuned else []
+        return cls(plan.count, plan.horizon, plan.seed, names, source.num_traits, swept)
+
+
+class Role(NamedTuple):
+    label: str
+    shown: bool = True  # or only part of a rival's tuning
+    own: bool = False  # the user's, and no built-in agent under its plain name
+    oracle: bool = False
+    verified: bool = True  # whether saved results can be shown to be its own
+
+
+class Test(NamedTuple):
+    gap: Estimate  # an agent's shortfall less a rival's; below 0 is better
+    verdict: str  # at the 5% level; empty if the agent is that rival
 
 
 class Row(NamedTuple):
     agent: str
+    role: Role
     runs: int
     found: Estimate
     shortfall: Estimate
-    gap: Estimate | None  # its shortfall less tuned Good-UCB's; below 0 is better
-
-    @property
-    def verdict(self) -> str:
-        """Against tuned Good-UCB, at the 5% level."""
-        if self.gap is None or self.agent == TUNED:
-            return ""
-        return "better" if self.gap.high < 0 else "worse" if self.gap.low > 0 else "not significant"
+    tests: dict[str, Test]  # by rival
 
 
 def run_name(agent: str, run: int, runs: int) -> str:
@@ -59,74 +68,111 @@ class Comparison:
     """What `compare` returns. `records()` and `summary()` suit `pandas.DataFrame`."""
 
     _plans: Mapping[str, Setting]
-    _agents: Sequence[str]
-    _traces: Mapping[tuple[str, str], Sequence[Trace]]  # by problem and agent, one per run
-    failures: Mapping[tuple[str, str], str]  # the error, by problem and agent
+    _agents: Mapping[str, Role]
+    _traces: Mapping[tuple[str, str], Sequence[Tally]]  # by problem and agent, one per run
+    failures: Mapping[tuple[str, str], str]  # by problem and agent: the error, then its frames
+    reused: Mapping[tuple[str, str], int] = field(default_factory=dict)  # episodes from the folder
+    suite: str | None = None  # its name, if the problems and their horizons are a suite's
 
     def records(self) -> list[dict[str, Any]]:
         """One record per episode: problem, agent, episode, found."""
-        return [
-            {"problem": problem, "agent": run_name(agent, run, len(runs)), "episode": e, "found": n}
-            for (problem, agent), runs in self._traces.items()
-            for run, trace in enumerate(runs)
-            for e, n in enumerate(trace.found[:, -1].tolist())
-        ]
+        keys = ("problem", "agent", "episode", "found")
+        return [dict(zip(keys, episode, strict=True)) for episode in self._episodes()]
 
     def summary(self) -> list[dict[str, Any]]:
         """One record per problem and agent: means, shortfalls and their 95% intervals."""
         return [
-            {"problem": problem, "horizon": plan.horizon, "episodes": plan.episodes} | _record(row)
+            {"problem": problem, "horizon": plan.horizon, "episodes": plan.episodes}
+            | _record(row)
+            | ({"tuned_to": self._spec(problem, row.agent)} if row.agent in RIVALS else {})
             for problem, plan in self._plans.items()
-            for row in self._rows([problem])
+            for row in self._rows([problem], list(self._agents))
         ]
 
     def leaderboard(self) -> list[dict[str, Any]]:
         """One record per agent that finished every problem, by mean shortfall."""
-        return [_record(row) for row in self._rows(list(self._plans))]
+        swept = set(KERNEL_AGENTS.values())
+        agents = [name for name, role in self._agents.items() if role.shown or name not in swept]
+        return [_record(row) for row in self._rows(list(self._plans), agents)]
 
     @property
     def _title(self) -> str:
-        whole = tuple(self._plans) == SUITE
-        standard = all(plan.standard for plan in self._plans.values())
-        return SUITE_NAME if whole and standard else "Discovery benchmark"
+        return self.suite or "Discovery benchmark"
+
+    def _episodes(self) -> Iterator[tuple[str, str, int, int]]:
+        for (problem, agent), runs in self._traces.items():
+            for run, tally in enumerate(runs):
+                name = run_name(agent, run, len(runs))
+                yield from ((problem, name, e, int(found)) for e, found in enumerate(tally.found))
 
     def _only(self, problem: str) -> "Comparison":
         traces = {key: runs for key, runs in self._traces.items() if key[0] == problem}
-        return Comparison({problem: self._plans[problem]}, self._agents, traces, {})
+        return replace(self, _plans={problem: self._plans[problem]}, _traces=traces, failures={})
 
-    def _best_c(self, problem: str) -> float | None:
-        """The C that did best on these very episodes, which favours Good-UCB."""
-        if not all((problem, agent) in self._traces for agent in GRID_AGENTS.values()):
+    def _rivals(self, problems: Sequence[str]) -> list[str]:
+        traits = any(self._plans[problem].num_traits for problem in problems)
+        names = [TUNED, TUNED_KERNEL] if traits else [TUNED]
+        return [name for name in names if all(self._best(p, name) for p in problems)]
+
+    def _best(self, problem: str, rival: str) -> tuple[float, float] | None:
+        """The width and C that did best on these very episodes, which favours the rival."""
+        swept = self._plans[problem].swept
+        grid = {at: spec for at, spec in RIVALS[rival].grid.items() if spec in swept}
+        if not grid or not all((problem, spec) in self._traces for spec in grid.values()):
             return None
-        return max(GRID_AGENTS, key=lambda c: self._found(problem, GRID_AGENTS[c]).mean())
+        return max(grid, key=lambda at: self._traces[problem, grid[at]][0].found.sum())
 
-    def _runs(self, problem: str, agent: str) -> Sequence[Trace]:
-        if agent == TUNED and (c := self._best_c(problem)) is not None:
-            agent = GRID_AGENTS[c]
-        return self._traces.get((problem, agent), ())
+    def _tuning(self, problem: str) -> str:
+        """In words, what the rivals were tuned to."""
+        sentences = []
+        for rival in self._rivals([problem]):
+            width, c = self._best(problem, rival) or (0, 0)
+            kernel = f"width {width:g} and " if rival == TUNED_KERNEL else ""
+            sentences.append(f"{RIVALS[rival].title} has {kernel}C = {c:g}")
+        return ", and ".join(sentences)
+
+    def _spec(self, problem: str, agent: str) -> str:
+        best = self._best(problem, agent) if agent in RIVALS else None
+        return agent if best is None else RIVALS[agent].grid[best]
+
+    def _runs(self, problem: str, agent: str) -> Sequence[Tally]:
+        return self._traces.get((problem, self._spec(problem, agent)), ())
 
     def _found(self, problem: str, agent: str) -> Array:
-        return np.stack([trace.found[:, -1] for trace in self._runs(problem, agent)])
+        return np.stack([tally.found for tally in self._runs(problem, agent)])
 
     def _gap(self, problems: Sequence[str], rival: str, agent: str) -> Estimate:
         """By how much `agent` trails `rival`, as a share of OCL's finds, over the problems."""
-        gaps = [
+        gaps = sum(
             relative_gap(self._found(p, rival), self._found(p, agent), self._found(p, ORACLE)[0])
             for p in problems
-        ]
-        return estimate(np.mean(gaps, axis=0))
+        )
+        return estimate(np.divide(gaps, len(problems)))
 
-    def _rows(self, problems: Sequence[str]) -> list[Row]:
-        agents = [a for a in (*self._agents, TUNED) if all(self._runs(p, a) for p in problems)]
+    def _test(self, problems: Sequence[str], rival: str, agent: str) -> Test:
+        gap = self._gap(problems, rival, agent)
+        if all(self._spec(p, agent) == self._spec(p, rival) for p in problems):
+            return Test(gap, "")
+        return Test(
+            gap, "better" if gap.high < 0 else "worse" if gap.low > 0 else "not significant"
+        )
+
+    def _rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
+        """By shortfall, with the tuned rivals; by default without the agents that tune them."""
+        if agents is None:
+            agents = [name for name, role in self._agents.items() if role.shown or name == ORACLE]
+        rivals = self._rivals(problems)
         rows = [
             Row(
                 agent,
+                self._agents.get(agent, Role(agent)),
                 len(self._runs(problems[0], agent)),
-                estimate(np.mean([self._found(p, agent) for p in problems], axis=0)),
+                estimate(np.divide(sum(self._found(p, agent) for p in problems), len(problems))),
                 self._gap(problems, ORACLE, agent),
-                self._gap(problems, TUNED, agent) if TUNED in agents else None,
+                {rival: self._test(problems, rival, agent) for rival in rivals},
             )
-            for agent in agents
+            for agent in (*agents, *rivals)
+            if all(self._runs(p, agent) for p in problems)
         ]
         return sorted(rows, key=lambda row: row.shortfall.value)
 
@@ -135,8 +181,13 @@ class Comparison:
 
 
 def _record(row: Row) -> dict[str, Any]:
-    record: dict[str, Any] = {"agent": row.agent, "runs": row.runs}
-    for name, values in (("found", row.found), ("shortfall", row.shortfall), ("vs_tuned", row.gap)):
-        for suffix, value in zip(("", "_low", "_high"), values or (), strict=False):
-            record[name + suffix] = None if math.isnan(value) else value
-    return record | ({"verdict": row.verdict} if row.gap else {})
+    record = {"agent": row.agent, "runs": row.runs}
+    record |= _ends("found", row.found) | _ends("shortfall", row.shortfall)
+    for name, test in row.tests.items():
+        record |= _ends(RIVALS[name].gap_key, test.gap) | {RIVALS[name].verdict_key: test.verdict}
+    return record
+
+
+def _ends(name: str, values: Estimate) -> dict[str, Any]:
+    names = (name, f"{name}_low", f"{name}_high")
+    return {key: None if math.isnan(v) else v for key, v in zip(names, values, strict=True)}

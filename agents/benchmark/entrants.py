@@ -1,57 +1,101 @@
-"""The agents and problems of a comparison: their names, and what tells one from another."""
+"""The agents and problems of a comparison, and their names."""
 
-import hashlib
-import inspect
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from typing import Any
+import sys
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from agents.benchmark.suite import TUNED
+from agents._support.seeding import seeded
+from agents.base import is_built_in
+from agents.benchmark.identity import digest
+from agents.benchmark.setups import Wrapper, listed
+from agents.benchmark.suite import SUITES, TUNED, TUNED_KERNEL
+from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
 from discovery_env import Family, Problem
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.engine import packed
 
 
-def named_agents(agents: Any, yardsticks: Iterable[str]) -> dict[str, list[Any]]:
+class Run(NamedTuple):
+    """An agent, or one of its training seeds."""
+
+    given: Any  # what a worker gets: a spec or an object
+    agent: Any
+    wrappers: tuple[Wrapper, ...] = ()
+
+    @classmethod
+    def of(cls, given: Any, seed: int, deterministic: bool | None = None) -> "Run":
+        agent = made(given, seed, deterministic)
+        # Ours are small, and as objects they stay the same if their file of weights is replaced.
+        return cls(agent if is_built_in(agent) else given, agent)
+
+    @property
+    def kind(self) -> str:
+        return _name_of(getattr(self.agent, "function", self.agent))
+
+
+def made(given: Any, seed: int, deterministic: bool | None = None) -> Any:
+    """An agent, the same each time even if its constructor uses the global generators."""
+    had_torch = "torch" in sys.modules
+    with seeded(seed % 2**32):
+        agent = as_agent(given)
+    if not had_torch and "torch" in sys.modules:  # it came too late to be seeded
+        return made(given, seed, deterministic)
+    if deterministic is not None and isinstance(agent, SB3Agent) and agent.deterministic is None:
+        return agent.acting(deterministic)
+    return agent
+
+
+def named_agents(
+    agents: Any, yardsticks: Collection[str], seed: int, wrappers: Any, deterministic: bool | None
+) -> dict[str, list[Run]]:
     """Each agent's runs, by name. Bad specs fail here, before any work is done."""
     if not isinstance(agents, Mapping):
-        agents = _by_name(agents if isinstance(agents, list | tuple) else [agents], "agents")
-    entrants = {
+        agents = _by_name(agents, "agents")
+    given = {
         str(name): list(runs) if isinstance(runs, list | tuple) else [runs]
         for name, runs in agents.items()
     }
-    for name in (*yardsticks, TUNED):
-        if entrants.get(name, [name]) != [name]:
+    for name in (*yardsticks, TUNED, TUNED_KERNEL):
+        if given.get(name, [name]) != [name]:
             raise ValueError(f"the name {name!r} belongs to a yardstick; choose another")
-    entrants |= {name: [name] for name in yardsticks}
-    for name, runs in entrants.items():
+    for name, runs in given.items():
         if not runs:
             raise ValueError(f"the list of runs of {name!r} is empty")
-        for run in runs:
-            as_agent(run)
+    entrants = {name: [Run.of(run, seed, deterministic) for run in given[name]] for name in given}
+    for name, own in _wrappers_by_name(wrappers, entrants, yardsticks).items():
+        entrants[name] = [run._replace(wrappers=own) for run in entrants[name]]
     return entrants
 
 
-def named_problems(problems: Any) -> dict[str, Any]:
-    if not isinstance(problems, Mapping):
-        problems = _by_name(
-            problems if isinstance(problems, list | tuple) else [problems], "problems"
+def _wrappers_by_name(
+    wrappers: Any, entrants: dict[str, list[Run]], yardsticks: Collection[str]
+) -> dict[str, tuple[Wrapper, ...]]:
+    if isinstance(wrappers, Mapping):
+        for name in wrappers.keys() - (entrants.keys() - set(yardsticks)):
+            raise ValueError(f"there are wrappers for {name!r}, which is none of your agents")
+        return {name: listed(own) for name, own in wrappers.items()}
+    shared = listed(wrappers)
+    own = [name for name, runs in entrants.items() if not is_built_in(runs[0].agent)]
+    if shared and not own:
+        raise ValueError(
+            "wrappers apply to your own agents and models, and there are none. To wrap a built-in "
+            "agent, give the wrappers by its name."
         )
+    return dict.fromkeys(own, shared)
+
+
+def named_problems(problems: Any) -> dict[str, Any]:
+    """The name of a suite stands for its problems."""
+    if not isinstance(problems, Mapping):
+        problems = _by_name(problems, "problems")
     if not problems:
         raise ValueError("give at least one problem")
-    return {str(name): problem for name, problem in problems.items()}
-
-
-def _by_name(things: Iterable[Any], what: str) -> dict[str, Any]:
     named: dict[str, Any] = {}
-    for thing in things:
-        name = os.fspath(thing) if isinstance(thing, str | os.PathLike) else type(thing).__name__
-        if named.setdefault(name, thing) != thing:
-            raise ValueError(f"two {what} would be named {name!r}; pass a dict of them by name")
+    for name, problem in problems.items():
+        is_suite = isinstance(problem, str) and problem in SUITES
+        named |= {each: each for each in SUITES[problem]} if is_suite else {str(name): problem}
     return named
 
 
@@ -60,33 +104,18 @@ def problem_identity(name: str, problem: Problem | Family) -> str:
     if name in CATALOGUE and resolve(name, "test") is problem:
         return name
     instances = problem.instances if isinstance(problem, Family) else [problem]
-    return _digest([*packed(problem), *(p.traits for p in instances if p.num_traits)])
+    return digest([*packed(problem), *(p.traits for p in instances if p.num_traits)])
 
 
-def agent_identity(run: Any) -> str:
-    """A digest of an agent's parameters and weights and, for users' own classes, its source."""
-    agent = as_agent(run)
-    source = ""
-    if type(agent).__module__.partition(".")[0] != "agents":
-        with suppress(OSError, TypeError):
-            source = inspect.getsource(type(agent))
-    state = {k: v for k, v in getattr(agent, "__dict__", {}).items() if not k.startswith("_")}
-    for set_by_reset in ("num_experts", "horizon"):
-        state.pop(set_by_reset, None)
-    return f"{type(agent).__name__} {_digest([source, state])}"
+def _by_name(things: Any, what: str) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    several: Iterable[Any] = things if isinstance(things, list | tuple) else [things]
+    for thing in several:
+        name = os.fspath(thing) if isinstance(thing, str | os.PathLike) else _name_of(thing)
+        if named.setdefault(name, thing) != thing:
+            raise ValueError(f"two {what} would be named {name!r}; pass a dict of them by name")
+    return named
 
 
-def _digest(value: Any) -> str:
-    if hasattr(value, "policy"):  # an SB3 model
-        value = value.policy
-    if hasattr(value, "state_dict"):
-        value = {key: tensor.cpu().numpy() for key, tensor in value.state_dict().items()}
-    if isinstance(value, Mapping):
-        value = [[str(key), item] for key, item in value.items()]
-    if isinstance(value, list | tuple):
-        content = " ".join(map(_digest, value)).encode()
-    elif isinstance(value, np.ndarray):
-        content = value.tobytes()
-    else:  # other objects' reprs may hold an address, which differs from run to run
-        content = repr(value if isinstance(value, str | int | float) else type(value)).encode()
-    return hashlib.sha256(content).hexdigest()[:12]
+def _name_of(thing: Any) -> str:
+    return str(getattr(getattr(thing, "func", thing), "__name__", type(thing).__name__))

@@ -1,21 +1,26 @@
 """Playing paired episodes: the one loop behind every measure."""
 
-import copy
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.base import Briefing, is_built_in
-from discovery_env import Counts, DiscoveryVectorEnv, Family, Problem
+from agents._support.seeding import seeded
+from agents.base import Briefing, is_built_in, one_action_each
+from agents.benchmark.rehearsal import rehearse
+from agents.benchmark.setups import Setup, Wrapper, is_users_id, registered
+from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array
-from discovery_env._support.checks import require_memory, valid_horizon, whole_number
+from discovery_env._support.checks import one_of, require_memory, valid_horizon, whole_number
 from discovery_env.blinding import LaneSightings
-from discovery_env.catalogue import ProblemLike, resolve
+from discovery_env.catalogue import ProblemLike, built_in_id, resolve
 from discovery_env.engine import lane_bytes
+from discovery_env.observation import BLOCKS
 
-_BATCH_LANES = 1000
+BATCH_LANES = 1000
 _BATCH_BYTES = 2**27
 
 
@@ -34,6 +39,8 @@ class Episodes:
     count: int
     horizon: int
     seed: int
+    setup: Setup = field(default_factory=Setup)
+    name: str | None = None  # if it is the test pool of one of our ids
 
     @classmethod
     def of(
@@ -41,78 +48,73 @@ class Episodes:
     ) -> "Episodes":
         count, seed = whole_number("episodes", count, 1), whole_number("seed", seed)
         require_memory(64 * count, f"the results of {count:,} episodes", "Ask for fewer episodes.")
+        horizon = None if horizon is None else valid_horizon(horizon)
+        if is_users_id(problem):
+            source, own_horizon, setup = registered(str(problem), split)
+            return cls(source, count, horizon or own_horizon, seed, setup)
         source = resolve(problem, split)
-        return cls(
-            source, count, valid_horizon(source.horizon if horizon is None else horizon), seed
-        )
+        name = built_in_id(problem) if isinstance(problem, str) and split == "test" else None
+        return cls(source, count, horizon or source.horizon, seed, name=name)
 
     def batches(self) -> list[range]:
         """The episodes that run side by side. Their memory is bounded, however many there are."""
-        size = min(max(_BATCH_BYTES // lane_bytes(self.problem), 1), _BATCH_LANES)
+        size = min(max(_BATCH_BYTES // lane_bytes(self.problem), 1), BATCH_LANES)
         return [range(at, min(at + size, self.count)) for at in range(0, self.count, size)]
 
     def start(self, batch: range, observation: str = "basic") -> Step:
-        env = DiscoveryVectorEnv(len(batch), self.problem, self.horizon, observation=observation)
-        # Lane j takes seed + j, so without hashing, seeds 0 and 1 would share most episodes.
-        obs, info = env.reset(seed=_derive(self.seed) + batch.start)
+        env = DiscoveryVectorEnv(len(batch), observation=observation, **self._arguments)
+        obs, info = env.reset(seed=self._seeds(batch).start)
         return Step(0, Counts(obs, env.num_experts), info, env)
 
-    def play(self, agent: Any, batch: range) -> Iterator[Step]:
+    def play(self, agent: Any, batch: range, wrappers: Sequence[Wrapper] = ()) -> Iterator[Step]:
         """The state before the first pull, and after each one."""
-        if not getattr(agent, "batched", True):
-            agent = _LaneByLane(agent)
-        observation, oracle = (
-            getattr(agent, "observation", "basic"),
-            getattr(agent, "oracle", False),
+        observation = one_of("observation", getattr(agent, "observation", "basic"), BLOCKS)
+        if not is_built_in(agent):  # ours read raw counts, and ask for the ones that they need
+            wrappers = (*self.setup.wrappers, *wrappers)
+            observation = max(observation, self.setup.observation, key=list(BLOCKS).index)
+        seed = _derive(self.seed, batch.start) % 2**32
+        with nullcontext() if is_built_in(agent) and not wrappers else seeded(seed):
+            if wrappers or not getattr(agent, "batched", True):
+                make = partial(DiscoveryEnv, **self._arguments)
+                pulls = rehearse(agent, make, observation, wrappers, self._seeds(batch), seed)
+                yield from _replay(self.start(batch), pulls)
+            else:
+                yield from self._play(agent, self.start(batch, observation), observation, seed)
+
+    def _play(self, agent: Any, step: Step, observation: str, seed: int) -> Iterator[Step]:
+        env, oracle = step.env, getattr(agent, "oracle", False)
+        view = Briefing(
+            env.num_experts, self.horizon, observation, env.num_envs, self.problem.num_traits
         )
-        step = self.start(batch, observation)
-        env, obs, info = step.env, step.counts.obs, step.info
-        view = (
-            env
-            if oracle
-            else Briefing(
-                env.num_experts, self.horizon, observation, len(batch), self.problem.num_traits
-            )
-        )
-        agent.reset(view, seed=_derive(self.seed, batch.start) % 2**32)
+        agent.reset(env if oracle else view, seed=seed)
         yield step
-        sightings = None if oracle or is_built_in(agent) else LaneSightings(len(batch))
-        actions, rewards = -1, np.zeros(len(batch))
+        # Our own agents read the counts alone, so they are spared the labelling.
+        sightings = None if oracle or is_built_in(agent) else LaneSightings(env.num_envs)
+        obs, info, actions, rewards = step.counts.obs, step.info, -1, np.zeros(env.num_envs)
         for t in range(1, self.horizon + 1):
             shown = info if oracle else {}
             if sightings is not None:
-                shown = sightings.shown(info, np.full(len(batch), t > 1), actions, rewards)
-            actions = agent.act(obs, shown)
-            if np.shape(actions) != (len(batch),):
-                raise ValueError(
-                    f"act() got {len(batch)} observations and returned shape {np.shape(actions)}. "
-                    "Return one action for each, or set batched = False on the agent."
-                )
+                shown = sightings.shown(info, np.full(env.num_envs, t > 1), actions, rewards)
+            actions = one_action_each(agent.act(obs, shown), view)
             obs, rewards, _, _, info = env.step(actions)
             yield Step(t, Counts(obs, env.num_experts), info, env)
 
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        shuffle = self.setup.shuffle
+        return {"problem": self.problem, "horizon": self.horizon, "shuffle_experts": shuffle}
 
-class _LaneByLane:
-    """Serves a batch with one copy per lane of an agent that takes single observations."""
+    def _seeds(self, batch: range) -> range:
+        # Lane j takes seed + j, so without hashing, seeds 0 and 1 would share most episodes.
+        first = _derive(self.seed)
+        return range(first + batch.start, first + batch.stop)
 
-    def __init__(self, agent: Any) -> None:
-        self.agent, self._runs_others_code = agent, True
-        self.observation = getattr(agent, "observation", "basic")
-        self.oracle = getattr(agent, "oracle", False)
 
-    def reset(self, env: Any, seed: int) -> None:
-        num_traits = Counts(env.single_observation_space.low, env.num_experts).traits.shape[1]
-        view = Briefing(env.num_experts, env.horizon, self.observation, None, num_traits)
-        self.copies = [copy.deepcopy(self.agent) for _ in range(env.num_envs)]
-        for lane, agent in enumerate(self.copies):
-            agent.reset(view, seed=(seed + lane) % 2**32)
-
-    def act(self, obs: Array, info: dict[str, Any]) -> list[Any]:
-        keys = [key for key in info if not key.startswith("_")]
-        return [
-            agent.act(obs[lane], {key: info[key][lane] for key in keys})
-            for lane, agent in enumerate(self.copies)
-        ]
+def _replay(start: Step, pulls: Array) -> Iterator[Step]:
+    yield start
+    for t, actions in enumerate(pulls, 1):
+        obs, _, _, _, info = start.env.step(actions)
+        yield Step(t, Counts(obs, start.env.num_experts), info, start.env)
 
 
 def _derive(seed: int, *path: int) -> int:

@@ -1,15 +1,23 @@
 """`evaluate`: one agent on one problem."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from agents.benchmark.entrants import made
 from agents.benchmark.episodes import Episodes
+from agents.benchmark.identity import draws_identity
+from agents.benchmark.setups import Wrapper, listed
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
-from agents.registry import as_agent
-from discovery_env._support.arrays import Floats, Ints
+from agents.learned.sb3_agent import SB3Agent
+from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.catalogue import ProblemLike
+
+_TRIAL_EPISODES = (10, 100)  # the fewest and the most on which sampling is tried
+_MUCH_BETTER = 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +25,7 @@ class Result:
     found: Ints  # items found in each episode
     curve: Floats  # curve[t] is the mean found after t pulls, from t = 0 to the horizon
     seed: int
+    _draws: str | None = None  # a digest of the problem
 
     @property
     def horizon(self) -> int:
@@ -29,12 +38,17 @@ class Result:
 
     def shortfall(self, oracle: "Result") -> Estimate:
         """1 − this mean / the oracle's mean on the same episodes, with its paired 95% interval."""
-        if (len(self.found), self.horizon, self.seed) != (
-            len(oracle.found),
-            oracle.horizon,
-            oracle.seed,
-        ):
-            raise ValueError("both results need the same problem, episodes, horizon and seed")
+        differences = {
+            "problem or split": len({self._draws, oracle._draws} - {None}) > 1,
+            "episodes": len(self.found) != len(oracle.found),
+            "horizon": self.horizon != oracle.horizon,
+            "seed": self.seed != oracle.seed,
+        }
+        if wrong := [name for name, differs in differences.items() if differs]:
+            raise ValueError(
+                "both results need the same problem, episodes, horizon and seed, and these differ "
+                f"in their {' and '.join(wrong)}"
+            )
         return estimate(relative_gap(oracle.found, self.found, oracle.found))
 
     def __repr__(self) -> str:
@@ -49,21 +63,52 @@ def evaluate(
     seed: int = 0,
     *,
     split: str = "test",
+    wrappers: Wrapper | Sequence[Wrapper] | None = None,
+    deterministic: bool | None = None,
 ) -> Result:
     """Run an agent on seeded episodes. With one seed, all agents meet the same draws.
 
     Args:
-        agent: an agent, a spec such as `"good-ucb:c=0.1"`, or a Stable-Baselines3 model. It gets
-            `missing_mass`, and the environment itself, only if its `oracle` is true.
-        problem: a `Problem`, a `Family`, an id or a table's path.
+        agent: an agent, a function, a spec such as `"good-ucb:c=0.1"`, or a Stable-Baselines3
+            model. It gets `missing_mass`, and the environment itself, only if its `oracle` is true.
+        problem: a `Problem`, a `Family`, a table's path, or an id: ours, or one that you
+            registered over `DiscoveryEnv`.
         horizon: by default the problem's own.
         split: which instances of a built-in family.
+        wrappers: what stands between the agent and each single environment, innermost first.
+            Finds are counted beneath them.
+        deterministic: for a model; see `SB3Agent`.
     """
-    agent, plan = as_agent(agent), Episodes.of(problem, episodes, horizon, seed, split)
+    plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), listed(wrappers)
+    agent = made(agent, plan.seed, deterministic)
+    result = _played(agent, plan, wrappers)
+    if advice := sampling_advice(agent, plan, wrappers, result.found):
+        warnings.warn(f"this model {advice}", stacklevel=2)
+    return result
+
+
+def _played(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper]) -> Result:
     found, total = np.empty(plan.count, np.int64), np.zeros(plan.horizon + 1)
     for batch in plan.batches():
-        for step in plan.play(agent, batch):
+        for step in plan.play(agent, batch, wrappers):
             total[step.t] += step.info["found"].sum()
         found[batch.start : batch.stop] = step.info["found"]
         del step  # or its lanes would stay in memory beside the next batch's
-    return Result(found, total / plan.count, plan.seed)
+    return Result(found, total / plan.count, plan.seed, draws_identity(plan.problem))
+
+
+def sampling_advice(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], found: Array) -> str:
+    """The end of a warning, if a model took its argmax by default and samples much better."""
+    fewest, most = _TRIAL_EPISODES
+    by_default = isinstance(agent, SB3Agent) and agent.deterministic is None and agent.can_sample
+    if not by_default or plan.count < fewest:
+        return ""
+    argmax = found[:most]
+    sampled = _played(agent.acting(False), replace(plan, count=len(argmax)), wrappers).found
+    if estimate(sampled - argmax).low <= 0 or sampled.mean() < _MUCH_BETTER * argmax.mean():
+        return ""
+    return (
+        f"was scored by its argmax. On the first {len(argmax)} episodes that finds "
+        f"{argmax.mean():.1f}, and sampling its policy finds {sampled.mean():.1f}. To sample, set "
+        "deterministic=False; to keep the argmax, set deterministic=True."
+    )

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from agents._support.plotting import picture
 from agents.benchmark import charts
 from agents.benchmark.comparison import Comparison
+from agents.benchmark.suite import ORACLE, RIVALS, TUNED, TUNED_KERNEL
+from agents.benchmark.traces import CURVE_EPISODES
 from discovery_env import __version__
 from discovery_env._support.files import write_atomically
 from discovery_env._support.text import printable
@@ -30,33 +32,42 @@ def write_report(comparison: Comparison, path: Path, executor: Executor | None) 
         title=comparison._title,
         version=__version__,
         plan=next(iter(plans.values())),
-        leaderboard=comparison._rows(list(plans)),
+        leaderboard=charts.in_order(comparison._rows(list(plans))),
+        rivals=RIVALS,
+        oracle=ORACLE,
+        curve_episodes=CURVE_EPISODES,
         failures=comparison.failures,
-        legend=charts.shown_agents(comparison).items(),
         problems=list(spread(_section, [comparison._only(name) for name in plans], list(plans))),
     )
     write_atomically(path, page)
 
 
 def _section(comparison: Comparison, problem: str) -> dict[str, Any]:
-    best_c = comparison._best_c(problem)
+    rivals, agents = comparison._rivals([problem]), charts.drawn_agents(comparison, problem)
     drawings = {"Items found": charts.draw_found, "Regret": charts.draw_regret}
-    if best_c is not None:
+    if TUNED in rivals:
         drawings["Shortfall against C"] = charts.draw_tuning
+    if TUNED_KERNEL in rivals:
+        drawings["Shortfall (%) against width and C"] = charts.draw_kernel_tuning
     return {
         "name": problem,
         "plan": comparison._plans[problem],
-        "best_c": best_c,
-        "rows": {row.agent: row for row in comparison._rows([problem])},
+        "tuning": comparison._tuning(problem),
+        "legend": list(agents.values()),
+        "shortfalls": {
+            agent: comparison._gap([problem], ORACLE, agent).value
+            for agent in (*comparison._agents, *RIVALS)
+            if comparison._runs(problem, agent)
+        },
+        "rows": charts.in_order(comparison._rows([problem])),
         "charts": {
             title: _embedded(charts.one_panel(draw, comparison, problem))
             for title, draw in drawings.items()
         },
         "experts": charts.expert_legend(comparison, problem),
         "pulls": {
-            agent: _embedded(charts.pulls_figure(comparison, problem, agent))
-            for agent in charts.shown_agents(comparison)
-            if comparison._runs(problem, agent)
+            name: _embedded(charts.pulls_figure(comparison, problem, agent))
+            for agent, (name, _) in agents.items()
         },
     }
 

@@ -1,24 +1,28 @@
 """`compare`: several agents on several problems, in parallel, and resumable."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, as_completed
-from contextlib import ExitStack
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from agents._support.folders import run_folder
-from agents.benchmark.comparison import Comparison, Setting
-from agents.benchmark.entrants import agent_identity, named_agents, named_problems, problem_identity
+from agents.base import is_built_in
+from agents.benchmark.comparison import Comparison, Role, Setting
+from agents.benchmark.dispatch import run_jobs
+from agents.benchmark.entrants import Run, named_agents, named_problems
 from agents.benchmark.episodes import Episodes
-from agents.benchmark.suite import GRID_AGENTS, ORACLE, SUITE, SUITE_AGENTS, SUITE_NAME
-from agents.benchmark.traces import Job, Trace
-from discovery_env._support.files import read_arrays, write_arrays, write_csv
-from discovery_env.catalogue import CATALOGUE
+from agents.benchmark.evaluation import sampling_advice
+from agents.benchmark.store import EPISODES, Key, Store
+from agents.benchmark.suite import ORACLE, SUITE, SUITE_AGENTS, suite_of, sweep
+from agents.benchmark.traces import Job, Tally
+from agents.registry import AGENTS
+from discovery_env._support.checks import require_memory
+from discovery_env._support.files import write_csv
 
-FORMAT_VERSION = 1
-
-Key = tuple[str, str, int, int]  # problem, agent, run, batch
+_BYTES_PER_RESULT = 8  # an episode's finds, and as much again for the statistics
 
 
 def compare(
@@ -29,6 +33,8 @@ def compare(
     seed: int = 0,
     *,
     tuned: bool = True,
+    wrappers: Any = None,
+    deterministic: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -36,108 +42,134 @@ def compare(
     """Run agents on the same episodes as OCL. One that raises is listed in `failures`.
 
     Args:
-        agents: specs, agents or SB3 models; or a dict of them by name, in which a list stands
-            for one agent trained with several seeds.
-        problems: ids, tables' paths, problems or families; or a dict of them by name. Built-in
-            families use their test instances.
-        tuned: also run Good-UCB over a grid of C, and test each agent against the best.
-        out: a folder for `episodes.csv`, `settings.json` and `report.html`. The same call
-            resumes there after any interruption.
+        agents: specs, agents, functions or SB3 models; or a dict of them by name, in which a list
+            stands for one agent trained with several seeds.
+        problems: ids, suites' names, tables' paths, problems or families; or a dict of them by
+            name. Built-in families use their test instances.
+        tuned: also tune Good-UCB for each problem, and `kernel-ucb` where there are traits, and
+            test each agent against them.
+        wrappers: as for `evaluate`, for your own agents and models; or a dict of them by agent.
+        deterministic: for models; see `SB3Agent`.
+        out: a folder for `episodes.csv`, `settings.json` and `report.html`. The same call resumes
+            there after any interruption, and a larger one plays only what is new.
         executor: where to run. The results do not depend on it.
         progress: called with the jobs done, and their total.
     """
-    entrants = named_agents(agents, [ORACLE, *(GRID_AGENTS.values() if tuned else ())])
     sources = named_problems(problems)
     plans = {name: Episodes.of(source, episodes, horizon, seed) for name, source in sources.items()}
-    jobs: dict[Key, Job] = {}
-    for name, plan in plans.items():
-        source = sources[name]
-        sent = source if isinstance(source, str) and source in CATALOGUE else plan.problem
-        for agent, runs in entrants.items():
-            for r, run in enumerate(runs):
-                for b, batch in enumerate(plan.batches()):
-                    job = Job(run, sent, plan.count, plan.horizon, plan.seed, batch)
-                    jobs[name, agent, r, b] = job
+    yardsticks = {
+        name: [ORACLE, *(sweep(plan.problem.num_traits > 0) if tuned else ())]
+        for name, plan in plans.items()
+    }
+    reserved = set().union(*yardsticks.values())
+    asked = named_agents(agents, reserved, int(seed), wrappers, deterministic)
+    entrants = asked | {name: [Run.of(name, 0)] for name in reserved - asked.keys()}
+    runs = {
+        (problem, agent, index): run
+        for problem in plans
+        for agent in dict.fromkeys([*asked, *yardsticks[problem]])
+        for index, run in enumerate(entrants[agent])
+    }
+    size = int(episodes) * len(runs)
+    require_memory(_BYTES_PER_RESULT * size, f"{size:,} results", "Ask for fewer episodes.")
 
     with ExitStack() as stack:
-        parts = {}
-        if out is not None:
-            settings = _settings(plans, entrants)
-            stack.enter_context(run_folder(Path(out), "bench", FORMAT_VERSION, settings))
-            Path(out, "parts").mkdir(exist_ok=True)
-            parts = {key: Path(out, "parts", f"{i:05}.npz") for i, key in enumerate(jobs)}
-        results: dict[Key, Trace | str] = {
-            key: Trace(**read_arrays(path, FORMAT_VERSION, "delete it, and run again"))
-            for key, path in parts.items()
-            if path.exists()
-        }
-        for key, result in _run({k: job for k, job in jobs.items() if k not in results}, executor):
-            results[key] = result
-            if parts and isinstance(result, Trace):
-                write_arrays(parts[key], FORMAT_VERSION, result._asdict())
-            if progress is not None:
-                progress(len(results), len(jobs))
-        comparison = _gather(plans, entrants, results)
+        store = None if out is None else stack.enter_context(Store(Path(out), plans, runs).opened())
+        work = _Work(plans, runs, deterministic, store)
+        work.finish(executor, progress)
+        roles = {agent: _role(agent, entrants[agent], agent in asked) for _, agent, _ in runs}
+        comparison = work.comparison(roles, tuned)
         if out is not None:
             from agents.benchmark.report import write_report
 
-            rows = (list(record.values()) for record in comparison.records())
-            write_csv(Path(out, "episodes.csv"), ("problem", "agent", "episode", "found"), rows)
+            header = ("problem", "agent", "episode", "found")
+            write_csv(Path(out, EPISODES), header, comparison._episodes())
             write_report(comparison, Path(out, "report.html"), executor)
+    work.advise()
     return comparison
 
 
-def _settings(plans: dict[str, Episodes], entrants: dict[str, list[Any]]) -> dict[str, Any]:
-    first = next(iter(plans.values()))
-    return {
-        "suite": SUITE_NAME if tuple(plans) == SUITE else None,
-        "episodes": first.count,
-        "seed": first.seed,
-        "problems": list(plans),
-        "horizons": [plan.horizon for plan in plans.values()],
-        "problem contents": [problem_identity(name, p.problem) for name, p in plans.items()],
-        "agents": list(entrants),
-        "agent contents": [[agent_identity(run) for run in runs] for runs in entrants.values()],
-    }
+def _role(name: str, runs: list[Run], asked: bool) -> Role:
+    stock = name in AGENTS and is_built_in(runs[0].agent) and type(runs[0].agent) is AGENTS[name]
+    label = f"{name} (C = {runs[0].agent.c:g})" if stock and name == "good-ucb" else name
+    oracle = any(getattr(run.agent, "oracle", False) for run in runs)
+    return Role(label, asked, asked and not stock, oracle)
 
 
-def _run(jobs: dict[Key, Job], executor: Executor | None) -> Iterator[tuple[Key, Trace | str]]:
-    if executor is None:
-        yield from ((key, job.run()) for key, job in jobs.items())
-        return
-    futures = {executor.submit(job.run): key for key, job in jobs.items()}
-    try:
-        for future in as_completed(futures):
-            try:
-                result = future.result()
-            except BrokenExecutor:
-                raise ChildProcessError(
-                    "a worker process died, perhaps for lack of memory; "
-                    "with an output folder, the same command resumes"
-                ) from None
-            except Exception as error:  # such as an agent that cannot be sent to a worker
-                result = f"{type(error).__name__}: {error}"
-            yield futures[future], result
-    finally:
-        for future in futures:
-            future.cancel()
+class _Work:
+    """The jobs of a comparison, and their results so far."""
 
+    def __init__(
+        self,
+        plans: dict[str, Episodes],
+        runs: dict[Key, Run],
+        deterministic: bool | None,
+        store: Store | None,
+    ) -> None:
+        self.plans, self.runs, self.store = plans, runs, store
+        self.tallies = {key: Tally(plans[key[0]]) for key in runs}
+        self.failures: dict[tuple[str, str], str] = {}
+        self.reused: Counter[tuple[str, str]] = Counter()
+        self.jobs: dict[tuple[Key, range], Job] = {}
+        self.total = 0
+        for key, run in runs.items():
+            for batch in plans[key[0]].batches():
+                self.total += 1
+                if rest := self._reuse(key, batch):
+                    job = Job(run.given, run.wrappers, deterministic, plans[key[0]], rest)
+                    self.jobs[key, rest] = job
 
-def _gather(
-    plans: dict[str, Episodes], entrants: dict[str, list[Any]], results: dict[Key, Trace | str]
-) -> Comparison:
-    traces, failures = {}, {}
-    for problem, plan in plans.items():
-        batches = range(len(plan.batches()))
-        for agent, runs in entrants.items():
-            parts = [[results[problem, agent, r, b] for b in batches] for r in range(len(runs))]
-            if errors := [part for run in parts for part in run if isinstance(part, str)]:
-                if agent == ORACLE:
-                    raise ChildProcessError(f"OCL, the yardstick, failed on {problem}: {errors[0]}")
-                failures[problem, agent] = errors[0]
-            else:
-                traces[problem, agent] = [
-                    Trace.join([part for part in run if isinstance(part, Trace)]) for run in parts
-                ]
-    settings = {name: Setting.of(plan) for name, plan in plans.items()}
-    return Comparison(settings, list(entrants), traces, failures)
+    def _reuse(self, key: Key, batch: range) -> range:
+        """Take what is saved of a batch, and return the rest."""
+        start = batch.start
+        for episodes, trace in self.store.saved(key, batch) if self.store else ():
+            self.tallies[key].add(episodes, trace)
+            self.reused[key[:2]] += len(episodes)
+            start = episodes.stop
+        return range(start, batch.stop)
+
+    def finish(
+        self, executor: Executor | None, progress: Callable[[int, int], None] | None
+    ) -> None:
+        with closing(run_jobs(self.jobs, executor)) as outcomes:
+            first = self.total - len(self.jobs) + 1
+            for done, ((key, episodes), outcome) in enumerate(outcomes, first):
+                if not isinstance(outcome, str):
+                    self.tallies[key].add(episodes, outcome)
+                    if self.store is not None:
+                        self.store.save(key, episodes, outcome)
+                elif key[1] == ORACLE:
+                    cause = outcome.splitlines()[0]
+                    raise ChildProcessError(f"OCL, the yardstick, failed on {key[0]}: {cause}")
+                else:
+                    self.failures.setdefault(key[:2], outcome)
+                if progress is not None:
+                    progress(done, self.total)
+
+    def comparison(self, roles: dict[str, Role], tuned: bool) -> Comparison:
+        tallies: dict[tuple[str, str], list[Tally]] = {}
+        for key, tally in self.tallies.items():
+            if key[:2] not in self.failures:
+                tallies.setdefault(key[:2], []).append(tally)
+        failures = {
+            key[:2]: self.failures[key[:2]] for key in self.runs if key[:2] in self.failures
+        }
+        settings = {name: Setting.of(plan, tuned) for name, plan in self.plans.items()}
+        unverified = {key[1] for key in self.store.unverified} if self.store else set()
+        roles = {
+            name: role._replace(verified=name not in unverified) for name, role in roles.items()
+        }
+        return Comparison(
+            settings, roles, tallies, failures, dict(self.reused), suite_of(self.plans)
+        )
+
+    def advise(self) -> None:
+        """Warn once of each model that would do much better if it were sampled."""
+        warned = set()
+        for key, run in self.runs.items():
+            problem, agent, _ = key
+            if agent not in warned and (problem, agent) not in self.failures:
+                plan, found = self.plans[problem], self.tallies[key].found
+                if advice := sampling_advice(run.agent, plan, run.wrappers, found):
+                    warnings.warn(f"on {problem}, {agent} {advice}", stacklevel=3)
+                    warned.add(agent)

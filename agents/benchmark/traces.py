@@ -1,17 +1,20 @@
 """The unit of a benchmark's work: one agent on one batch of episodes."""
 
 import copy
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes
-from agents.registry import as_agent
-from discovery_env import Family, Problem
+from agents._support.frames import described
+from agents.base import is_built_in
+from agents.benchmark.entrants import made
+from agents.benchmark.episodes import BATCH_LANES, Episodes
+from agents.benchmark.setups import Wrapper
 from discovery_env._support.arrays import Array, Floats, Ints
 
 _CHECKPOINTS = 40
+CURVE_EPISODES = BATCH_LANES  # pictures of F(t) show the first ones
 
 
 def checkpoints(horizon: int) -> Ints:
@@ -22,42 +25,57 @@ def checkpoints(horizon: int) -> Ints:
 class Trace(NamedTuple):
     found: Array  # [episode, checkpoint]
     pulls: Floats  # [checkpoint, expert], summed over episodes; experts by initial missing mass
+    separable: bool = False  # whether its episodes would be the same in any other batch
 
-    @classmethod
-    def join(cls, parts: Sequence["Trace"]) -> "Trace":
-        return cls(np.concatenate([p.found for p in parts]), np.sum([p.pulls for p in parts], 0))
+
+class Tally:
+    """What stays in memory of one run on one problem: four bytes an episode, and a few curves."""
+
+    def __init__(self, plan: Episodes) -> None:
+        times = len(checkpoints(plan.horizon))
+        self.found = np.zeros(plan.count, np.int32)
+        self.curves = np.zeros((min(plan.count, CURVE_EPISODES), times), np.int32)
+        self.pulls = np.zeros((times, plan.problem.num_experts))
+
+    def add(self, batch: range, trace: Trace) -> None:
+        self.found[batch.start : batch.stop] = trace.found[:, -1]
+        curves = self.curves[batch.start : batch.stop]
+        curves[:] = trace.found[: len(curves)]
+        self.pulls += trace.pulls  # whole numbers, so the order of batches does not matter
 
 
 class Job(NamedTuple):
     agent: Any  # a spec or an object
-    problem: str | Problem | Family  # an id is rebuilt where the job runs, not sent there
-    episodes: int
-    horizon: int
-    seed: int
+    wrappers: tuple[Wrapper, ...]
+    deterministic: bool | None
+    plan: Episodes
     batch: range
 
+    def on(self, problem: Any) -> "Job":
+        """With this in place of its problem, which travels to a worker apart."""
+        return self._replace(plan=replace(self.plan, problem=problem))
+
     def run(self) -> Trace | str:
-        """The trace, or the agent's error as text, which crosses any process boundary."""
+        """The trace, or the agent's error as text."""
         try:
             return self._trace()
         except (Exception, SystemExit) as error:
-            return f"{type(error).__name__}: {error}"
+            return described(error)
 
     def _trace(self) -> Trace:
-        plan = Episodes.of(self.problem, self.episodes, self.horizon, self.seed)
         # Each job gets the agent afresh, so that no result depends on what a worker did before.
-        agent = as_agent(self.agent if isinstance(self.agent, str) else _fresh(self.agent))
-        times = set(checkpoints(plan.horizon).tolist())
+        agent = made(self.agent, self.plan.seed, self.deterministic)
+        agent = agent if isinstance(self.agent, str) else copy.deepcopy(agent)
+        watched = is_built_in(agent) and not self.wrappers
+        times = set(checkpoints(self.plan.horizon).tolist())
         found, pulls = [], []
-        for step in plan.play(agent, self.batch):
+        for step in self.plan.play(agent, self.batch, self.wrappers):
             if step.t == 0:
                 ranks = np.lexsort((step.env.expert_order, -step.info["missing_mass"]))
+                unused = watched and agent.rng.bit_generator.state
             if step.t in times:
                 found.append(step.info["found"].astype(np.int32))
                 pulls.append(np.take_along_axis(step.counts.pulls, ranks, 1).sum(0, np.float64))
-        return Trace(np.stack(found, axis=1), np.stack(pulls))
-
-
-def _fresh(agent: Any) -> Any:
-    # An SB3 model holds its training environment, which may not copy, and predicting leaves it be.
-    return copy.deepcopy(agent) if hasattr(agent, "act") else agent
+        # The lanes of a batch share nothing but the agent's generator.
+        separable = watched and agent.rng.bit_generator.state == unused
+        return Trace(np.stack(found, axis=1), np.stack(pulls), separable)

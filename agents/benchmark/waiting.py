@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.benchmark.entrants import made
 from agents.benchmark.episodes import Episodes
 from agents.oracles import OCL
-from agents.registry import as_agent
 from discovery_env import Family
 from discovery_env._support.arrays import Floats
 from discovery_env._support.checks import real_number, require_memory
@@ -29,7 +29,8 @@ def waiting_times(
     A level that holds from the start has time 0, and one that is not reached within the horizon
     has time inf. The episodes and the other arguments are `evaluate`'s.
     """
-    return _wait(as_agent(agent), Episodes.of(problem, episodes, horizon, seed, split), levels)
+    plan = Episodes.of(problem, episodes, horizon, seed, split)
+    return _wait(made(agent, plan.seed), plan, levels)
 
 
 def omniscient_waiting_times(

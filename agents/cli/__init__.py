@@ -42,4 +42,6 @@ def main() -> None:
         app(prog_name="discovery")
     except (ValueError, OSError, MemoryError, ImportError) as error:
         note(f"error: {error or type(error).__name__}")
+        for frame in getattr(error, "__notes__", ()):
+            note(frame)
         sys.exit(1)

@@ -1,18 +1,27 @@
 """`discovery list`."""
 
 import inspect
+import textwrap
 
-from agents.benchmark.suite import SUITE, SUITE_NAME
+from agents.benchmark.suite import SUITES
 from agents.cli.output import say
 from agents.registry import AGENTS
 from discovery_env.catalogue import CATALOGUE
 
+_WIDTH = 72
+
 
 def listing() -> None:
-    """Name the built-in problems and agents."""
-    say(f"Problems (* in {SUITE_NAME})")
+    """Name the built-in problems, suites and agents."""
+    say("Problems")
     for name, entry in CATALOGUE.items():
-        say(f"{'*' if name in SUITE else ' '} {name:<22}{entry.summary}")
+        say(f"  {name:<23}{entry.summary}")
+    say()
+    say("Suites")
+    for name, ids in SUITES.items():
+        for line in textwrap.wrap(" ".join(ids), _WIDTH, break_on_hyphens=False):
+            say(f"  {name:<23}{line}")
+            name = ""
     say()
     say("Agents")
     for name, factory in AGENTS.items():

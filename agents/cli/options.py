@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from agents.benchmark.setups import is_users_id
 from agents.cli.output import note
 from discovery_env.catalogue import built_in_id
 from discovery_env.tables import read_table
@@ -60,7 +61,7 @@ def load_problems(names: Iterable[str], table: dict[str, Any], also: str = "") -
     """Ids and the name `also` as they are, and files as problems."""
     problems: dict[str, Any] = {}
     for name in names:
-        known = name if name == also != "" else built_in_id(name)
+        known = name if name == also != "" or is_users_id(name) else built_in_id(name)
         problems[known or name] = known or announced_table(name, table).problem()
     if table and all(isinstance(problem, str) for problem in problems.values()):
         flag = next(iter(table)).replace("_", "-")

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from agents._support.seeding import seeded
 from agents.base import Agent, Info, single_spaces
@@ -39,9 +40,7 @@ class SB3Agent(Agent):
     def __init__(
         self, model: Any, deterministic: bool | None = None, vecnormalize: Any = None
     ) -> None:
-        if deterministic is not None and not isinstance(deterministic, bool | np.bool_):
-            raise ValueError(f"deterministic must be true or false, got {deterministic!r}")
-        self.model, self.deterministic = model, deterministic
+        self.model, self.deterministic = model, _flag(deterministic)
         self._space = getattr(model, "observation_space", None)
         if vecnormalize is None:
             vecnormalize = getattr(model, "get_vec_normalize_env", lambda: None)()
@@ -59,7 +58,7 @@ class SB3Agent(Agent):
     def reset(self, env: Any, seed: int | None = None) -> None:
         actions, observations = single_spaces(env)
         wrapped, self._state = getattr(env, "wrapped", False), None
-        self._wrapped = wrapped and self.takes(observations)
+        self._wrapped = wrapped and self.takes(env)
         if self._wrapped:
             if self._space is not None and not self._normaliser_is_known:
                 require_no_normaliser(self.model)
@@ -132,11 +131,20 @@ class SB3Agent(Agent):
         if self._space is not None:
             self.observation, self._features = trained_on(self.model, self._normaliser_is_known)
 
-    def takes(self, observations: Any) -> bool:
+    def takes(self, env: Any) -> bool:
         """Whether a wrapped environment shows the model's space, though of another horizon."""
-        if self._space is None or not hasattr(self._space, "low"):
-            return self._space is None or self._space == observations
-        return np.array_equal(self._space.low, getattr(observations, "low", ()))
+        ours, theirs = self._space, single_spaces(env)[1]
+        if not (isinstance(ours, Box) and isinstance(theirs, Box)):
+            return ours is None or ours == theirs
+        return np.array_equal(ours.low, theirs.low) and bool(
+            ((ours.high == theirs.high) | (theirs.high == env.horizon)).all()
+        )
+
+    def acting(self, deterministic: bool) -> "SB3Agent":
+        """The same model, by its argmax or sampled."""
+        twin = copy.deepcopy(self)
+        twin.deterministic = _flag(deterministic)
+        return twin
 
     def _scorer(self) -> Any:
         """The part of our own policies that serves any K, unless its input was normalised."""
@@ -149,6 +157,12 @@ class SB3Agent(Agent):
         twin = copy.copy(self)
         twin._rng, twin._state = copy.deepcopy((self._rng, self._state))
         return twin
+
+
+def _flag(deterministic: Any) -> bool | None:
+    if deterministic is not None and not isinstance(deterministic, bool | np.bool_):
+        raise ValueError(f"deterministic must be true or false, got {deterministic!r}")
+    return None if deterministic is None else bool(deterministic)
 
 
 def _normaliser(source: Any, space: Any) -> Any:

@@ -129,7 +129,7 @@ def test_a_folder_holds_safe_files_and_refuses_other_settings(tmp_path):
     with (tmp_path / "episodes.csv").open() as file:
         assert list(csv.reader(file))[1][:3] == ["'" + name, "'@me", "0"]
     saved = json.loads((tmp_path / "settings.json").read_text())
-    assert (saved["format_version"], saved["versions"]["numpy"]) == (1, np.__version__)
+    assert (saved["format_version"], saved["versions"]["numpy"]) == (2, np.__version__)
 
     with pytest.raises(ValueError, match="seed was 0"):
         agents.compare(*arguments, seed=1, out=tmp_path)
@@ -137,7 +137,7 @@ def test_a_folder_holds_safe_files_and_refuses_other_settings(tmp_path):
         agents.compare(arguments[0], {name: Problem(np.eye(2) / 2.01)}, 3, out=tmp_path)
     with pytest.raises(ValueError, match="agent contents"):
         agents.compare({"@me": "random", "bad": Broken()}, *arguments[1:], out=tmp_path)
-    (tmp_path / "settings.json").write_text(json.dumps(saved | {"format_version": 2}))
+    (tmp_path / "settings.json").write_text(json.dumps(saved | {"format_version": 3}))
     with pytest.raises(ValueError, match="upgrade"):
         agents.compare(*arguments, out=tmp_path)
     with pytest.raises(FileExistsError, match="other files"):

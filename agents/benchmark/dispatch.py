@@ -1,0 +1,101 @@
+"""Running jobs here or on an executor, which gets each problem once for each worker."""
+
+import pickle
+import queue
+import tempfile
+import warnings
+from collections.abc import Generator, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from agents._support.frames import described
+from agents.benchmark.traces import Job, Trace
+from discovery_env import Family, Problem
+from discovery_env.catalogue import resolve
+
+K = TypeVar("K")
+
+_PATIENCE = 3.0  # seconds without a result, after which a cluster is asked how it is
+_RESUME = "with an output folder, the same command resumes"
+
+
+def run_jobs(jobs: Mapping[K, Job], executor: Executor | None) -> Generator[tuple[K, Trace | str]]:
+    """Each job's trace or error, as they finish."""
+    if executor is None:
+        yield from ((key, job.run()) for key, job in jobs.items())
+        return
+    cluster = getattr(executor, "_client", None)  # Dask's
+    waiting: dict[Future[Any], K] = {}
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    with ExitStack() as stack:
+        stack.callback(lambda: [future.cancel() for future in waiting])
+        parcels: dict[Problem | Family, Any] = {}
+        for key, job in jobs.items():
+            if (problem := job.plan.problem) not in parcels:
+                parcels[problem] = job.plan.name or _parcel(problem, executor, stack)
+            future = executor.submit(_run_there, job.on(None), parcels[problem])
+            waiting[future] = key
+            future.add_done_callback(finished.put)
+        while waiting:
+            try:
+                future = finished.get(timeout=_PATIENCE)
+            except queue.Empty:
+                _check(cluster)
+            else:
+                yield waiting.pop(future), _outcome(future, cluster)
+
+
+def _parcel(problem: Problem | Family, executor: Executor, stack: ExitStack) -> Any:
+    """Something small from which a worker gets the problem."""
+    if cluster := getattr(executor, "_client", None):
+        _check(cluster)
+        return cluster.scatter(problem, broadcast=True, hash=False)
+    if isinstance(executor, ProcessPoolExecutor):
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "problem")
+        with path.open("wb") as file:  # in a private folder, and gone when the run ends
+            pickle.dump(problem, file, pickle.HIGHEST_PROTOCOL)
+        return path
+    return problem
+
+
+def _run_there(job: Job, parcel: Any) -> Trace | str:
+    return job.on(_opened(parcel) if isinstance(parcel, Path) else resolve(parcel, "test")).run()
+
+
+@lru_cache(maxsize=1)  # jobs come problem by problem
+def _opened(path: Path) -> Any:
+    return pickle.loads(path.read_bytes())
+
+
+def _outcome(future: Future[Any], cluster: Any) -> Trace | str:
+    try:
+        result: Trace | str = future.result()
+    except BrokenExecutor:
+        raise ChildProcessError(
+            f"a worker process died, perhaps for lack of memory; {_RESUME}"
+        ) from None
+    except CancelledError:
+        raise ConnectionError(
+            f"the executor dropped its jobs, as Dask does when its scheduler or all its workers "
+            f"stop; {_RESUME}"
+        ) from None
+    except Exception as error:  # such as an agent that cannot be sent to a worker
+        _check(cluster)
+        return described(error).splitlines()[0]
+    return result
+
+
+def _check(cluster: Any) -> None:
+    if cluster is None:
+        return
+    try:
+        workers = cluster.nthreads() if cluster.status == "running" else None
+    except (OSError, RuntimeError, AttributeError):  # which one depends on how far it has closed
+        workers = None
+    if workers is None:
+        raise ConnectionError(f"the Dask scheduler has stopped answering; {_RESUME}")
+    if not workers:
+        warnings.warn("the Dask cluster has no workers; waiting for one to join", stacklevel=1)

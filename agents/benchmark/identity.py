@@ -1,0 +1,136 @@
+"""What shows that two problems, or two agents, are the same."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path, PurePath
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+import discovery_env
+from agents.base import is_built_in
+from agents.learned.sb3_agent import SB3Agent
+from discovery_env import Family, Problem
+from discovery_env.engine import packed
+
+_SET_BY_RESET = ("num_experts", "horizon", "_rng", "_width")
+_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+_DRAWS: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
+
+
+def digest(value: Any) -> str:
+    """Of nested lists of arrays, text and numbers. Saved settings hold these, so it is frozen."""
+    if isinstance(value, Mapping):
+        value = [[str(key), item] for key, item in value.items()]
+    content: Any
+    if isinstance(value, list | tuple):
+        content = " ".join(map(digest, value)).encode()
+    elif isinstance(value, np.ndarray):
+        content = np.ascontiguousarray(value)
+    else:  # other objects' reprs may hold an address, which differs from run to run
+        content = repr(value if isinstance(value, str | int | float) else type(value)).encode()
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _code_digest() -> str:
+    """Of both packages' source, and of the tables behind the ids."""
+    agents, environment = Path(__file__).parents[1], Path(discovery_env.__file__).parent
+    files = [*agents.rglob("*.py"), *environment.rglob("*.py"), *environment.rglob("*.npz")]
+    return digest([np.__version__, *sorted(digest(np.fromfile(f, np.uint8)) for f in files)])
+
+
+CODE = _code_digest()  # on import, so that it is of the code that runs, whatever is edited later
+
+
+def draws_identity(problem: Problem | Family) -> str:
+    """Equal for problems whose episodes are, which traits and names do not change."""
+    if problem not in _DRAWS:
+        _DRAWS[problem] = digest(packed(problem))
+    return _DRAWS[problem]
+
+
+def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
+    """A digest of all that decides an agent's actions, or None if we cannot know all of it.
+
+    Users' code may read any function, constant or file. So it has an identity only if its
+    `fingerprint` vouches for whatever is not an attribute.
+    """
+    if (fingerprint := getattr(agent, "fingerprint", None)) is not None:
+        return digest(_plain([str(fingerprint), _state(agent), type(agent), wrappers], False))
+    try:
+        if is_built_in(agent) and not wrappers:
+            return digest(_plain([type(agent).__name__, _state(agent)], True))
+        if type(agent) is SB3Agent and not wrappers:
+            return digest(_plain(_model(agent), True))
+    except _UnknownError:
+        pass
+    return None
+
+
+def released_identity(agent: Any) -> str:
+    """As folders of format 1 record one of our agents."""
+    state = {key: value for key, value in _state(agent).items() if not key.startswith("_")}
+    return f"{type(agent).__name__} {digest(['', state])}"
+
+
+class _UnknownError(Exception):
+    """A value may hold code or state that no digest of ours covers."""
+
+
+def _state(thing: Any) -> dict[str, Any]:
+    return {k: v for k, v in getattr(thing, "__dict__", {}).items() if k not in _SET_BY_RESET}
+
+
+def _model(agent: SB3Agent) -> list[Any]:
+    model, normaliser = agent.model, agent.normaliser
+    policy = getattr(model, "policy", model)
+    parts = [model, *getattr(policy, "modules", list)(), *([normaliser] if normaliser else [])]
+    for part in parts:
+        patched = any(hasattr(type(part), name) for name, v in vars(part).items() if callable(v))
+        if _package(part) not in (*_LIBRARIES, "agents") or patched:
+            raise _UnknownError
+    return [
+        [sys.modules[name].__version__ for name in _LIBRARIES[:2]],
+        [type(model).__name__, repr(policy), repr(model.observation_space), _weights(policy)],
+        [agent.deterministic is False, getattr(model, "exploration_rate", 0)],
+        normaliser and [vars(normaliser.obs_rms), normaliser.clip_obs, normaliser.epsilon],
+    ]
+
+
+def _weights(network: Any) -> list[Any]:
+    return [[name, tensor.cpu().numpy()] for name, tensor in network.state_dict().items()]
+
+
+def _package(thing: Any) -> str:
+    return type(thing).__module__.partition(".")[0]
+
+
+def _plain(value: Any, strict: bool, depth: int = 0) -> Any:
+    """A value as `digest` reads it. Unless `strict`, what is unknown counts by its name alone."""
+    inner = partial(_plain, strict=strict, depth=depth + 1)
+    if value is None or isinstance(value, str | int | float | bytes | np.generic | PurePath):
+        return repr(value)
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return [str(value.dtype), value.shape, value]
+    if depth < 8:  # which also ends a ring of references
+        if isinstance(value, list | tuple):
+            return list(map(inner, value))
+        if isinstance(value, Mapping):
+            return list(map(inner, value.items()))
+        if isinstance(value, partial):
+            return inner([value.func, value.args, value.keywords])
+        if _package(value) in ("agents", "discovery_env") and hasattr(value, "__dict__"):
+            return [type(value).__name__, inner(_state(value))]
+    if strict:
+        raise _UnknownError
+    if hasattr(value, "state_dict") and not inspect.isclass(value):
+        return [
+            repr(tensor.tolist())
+            for tensor in value.state_dict().values()
+            if hasattr(tensor, "tolist")
+        ]
+    return getattr(value, "__qualname__", type(value).__qualname__)

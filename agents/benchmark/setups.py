@@ -1,0 +1,125 @@
+"""A researcher's own set-up: wrappers, and ids registered over `DiscoveryEnv`."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+from gymnasium import wrappers as stock
+
+from agents._support.frames import blamed
+from agents._support.specs import imported
+from discovery_env import DiscoveryEnv, Family, Problem
+from discovery_env.catalogue import CATALOGUE
+
+Wrapper = Callable[[Any], Any] | str  # a function of an environment, or a spec of one
+
+_CHECKS = (stock.OrderEnforcing, stock.PassiveEnvChecker)  # `gym.make` adds them
+_ONE_ENV = (
+    "a wrapper takes one Gymnasium environment and returns one. For VecFrameStack, give "
+    'FrameStackObservation with padding_type="zero" and then FlattenObservation; for '
+    "VecNormalize, give the agent vecnormalize=FILE."
+)
+
+
+class Setup(NamedTuple):
+    """What an id adds to its problem."""
+
+    shuffle: bool = True
+    observation: str = "basic"
+    wrappers: tuple[Wrapper, ...] = ()
+
+
+def listed(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, ...]:
+    """One wrapper or several, innermost first. Bad ones fail here, before any work is done."""
+    several = isinstance(wrappers, Iterable) and not isinstance(wrappers, str)
+    found: Any = wrappers if several else () if wrappers is None else (wrappers,)
+    found = tuple(found)
+    for wrapper in map(_function, found):
+        kind = getattr(wrapper, "func", wrapper)
+        if not callable(wrapper) or (inspect.isclass(kind) and not issubclass(kind, gym.Env)):
+            raise ValueError(f"{getattr(kind, '__name__', kind)} will not do: {_ONE_ENV}")
+    return tuple(found)
+
+
+def wrapped(env: Any, wrappers: Iterable[Wrapper]) -> Any:
+    for wrapper in wrappers:
+        if not isinstance(env := _function(wrapper)(env), gym.Env):
+            raise ValueError(f"{wrapper} returned {type(env).__name__}, but {_ONE_ENV}")
+    for layer in _layers(env):
+        if isinstance(layer, stock.NormalizeObservation) and layer.update_running_mean:
+            raise ValueError(
+                "NormalizeObservation would start without the statistics of training. Give a "
+                "function that sets its obs_rms, and update_running_mean = False."
+            )
+    return env
+
+
+def _function(wrapper: Wrapper) -> Any:
+    if not isinstance(wrapper, str):
+        return wrapper
+    if (found := imported(wrapper.strip())) is None:
+        raise ValueError(f"name the wrapper {wrapper!r} as module:Class or path/to/file.py:Class")
+    return partial(found[0], **found[1])
+
+
+def _layers(env: Any) -> list[Any]:
+    """Its wrappers, innermost first."""
+    return [*_layers(env.env), env] if isinstance(env, gym.Wrapper) else []
+
+
+def is_users_id(name: Any) -> bool:
+    """Whether it is in Gymnasium's registry, or has the form `module:Id`, and is not ours."""
+    if not isinstance(name, str) or name.removeprefix("discovery_env:") in CATALOGUE:
+        return False
+    module, _, bare = name.rpartition(":")
+    importable = all(part.isidentifier() for part in module.split(".")) and bare[:1].isalnum()
+    ours = module == "discovery_env"
+    return (name in gym.registry or (importable and not ours)) and not Path(name).exists()
+
+
+def registered(name: str, split: str) -> tuple[Problem | Family, int, Setup]:
+    """The problem, horizon and set-up of a user's id."""
+    try:
+        env: Any = gym.make(name)
+        spec, base = env.unwrapped.spec, env.unwrapped
+        if isinstance(base, DiscoveryEnv) and "split" not in spec.kwargs and _takes_split(spec):
+            env = gym.make(name, split=split)
+    except Exception as error:  # the user's module and entry point may raise anything
+        raise blamed(f"cannot make the environment {name!r} ({{}})", error) from error
+    base = env.unwrapped
+    if (type(base).step, type(base).reset) != (DiscoveryEnv.step, DiscoveryEnv.reset):
+        raise ValueError(
+            f"{name!r} is a {type(base).__name__}, whose step and reset are not DiscoveryEnv's, so "
+            "OCL cannot play the same episodes. Register DiscoveryEnv, and change it by wrappers."
+        )
+    layers = [layer for layer in _layers(env) if type(layer) not in _CHECKS]
+    limits = [layer._max_episode_steps for layer in layers if type(layer) is stock.TimeLimit]
+    wrappers = tuple(_again(name, layer) for layer in layers if type(layer) is not stock.TimeLimit)
+    lanes = base._lanes
+    setup = Setup(lanes.shuffle, lanes.observation, wrappers)
+    return lanes.source, min([base.horizon, *limits]), setup
+
+
+def _takes_split(spec: Any) -> bool:
+    entry = spec.entry_point
+    factory = entry if callable(entry) else gym.envs.registration.load_env_creator(entry)
+    parameters = inspect.signature(factory).parameters.values()
+    fixed = getattr(factory, "keywords", {})
+    return "split" not in fixed and any(p.name == "split" for p in parameters)
+
+
+def _again(name: str, layer: Any) -> Wrapper:
+    """A function that applies a wrapper as an id does."""
+    arguments = {k: v for k, v in vars(layer).get("_saved_kwargs", {}).items() if k != "env"}
+    wanted = list(inspect.signature(type(layer)).parameters)[1:]
+    if wanted and not isinstance(layer, gym.utils.RecordConstructorArgs):
+        raise ValueError(
+            f"{name!r} applies {type(layer).__name__}, which does not record its arguments. Let it "
+            "inherit gymnasium.utils.RecordConstructorArgs, or give it as wrappers=[...] or "
+            "--wrapper over a plain id."
+        )
+    kind: Any = type(layer)
+    return partial(kind, **arguments)
