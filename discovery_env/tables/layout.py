@@ -1,17 +1,18 @@
 """A wide table's cells, and where its header is."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import chain, compress, dropwhile, zip_longest
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Ints, Mask
+from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, NoTableError
 from discovery_env.tables.columns import Coded, few
 from discovery_env.tables.formats import long_hint
 from discovery_env.tables.headings import names_things
-from discovery_env.tables.values import is_number, stands_for_count
+from discovery_env.tables.values import is_number, magnitude, stands_for_count
 
 ASK_HEADER = (
     "holds numbers, which may be names or counts; set header=True or False (--header, --no-header)"
@@ -66,6 +67,7 @@ class Grid:
         self.rows, self.columns = np.arange(len(lengths)) + 1, np.arange(widest) + 1
         self.header, self.labels = [""] * widest, [""] * len(lengths)
         self.sure: dict[Side, list[int]] = {"row": [], "column": []}  # positions of counts
+        self.worded: set[Side] = set()  # where the names are the words of a text
         self.aside: dict[Side, list[str]] = {"row": [], "column": []}
 
         self.keep("row", np.count_nonzero(self.codes, axis=1) > 0)
@@ -112,6 +114,9 @@ class Grid:
         self.aside[side] += compress(self.lines(side).names, which.tolist())
         self.leave_out(side, which, what, guess=guess)
 
+    def mark_sure(self, side: Side, which: Mask) -> None:
+        self.sure[side] += self.lines(side).numbers[which].tolist()
+
     def free(self, side: Side) -> Mask:
         """The lines that a rule may leave out or doubt."""
         return ~np.isin(self.lines(side).numbers, self.sure[side])
@@ -123,6 +128,15 @@ class Grid:
 
     def line(self, side: Side, i: int) -> list[str]:
         return [self.texts[code] for code in self.lines(side).codes[i].tolist()]
+
+    def magnitudes(self, side: Side) -> Floats:
+        """Each cell's `magnitude`, with one row for each line."""
+        values: Floats = self._magnitudes[self.lines(side).codes]
+        return values
+
+    @cached_property
+    def _magnitudes(self) -> Floats:
+        return np.array(list(map(magnitude, self.texts)), np.float64)
 
     def place(self, i: int, j: int) -> str:
         name = f" ({self.header[j][:40]!r})" if self.header[j] else ""

@@ -8,7 +8,7 @@ from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import few
 from discovery_env.tables.formats import ABSENT, PRESENT, key
-from discovery_env.tables.headings import are_words, is_total, summaries
+from discovery_env.tables.headings import is_total, summaries
 from discovery_env.tables.options import Options
 from discovery_env.tables.records import Column, read_columns
 from discovery_env.tables.table import Table, summed
@@ -116,9 +116,11 @@ def _totals(
         found = np.array(summaries(column.texts), np.int64)
         found = found[~options.kept.mask([column.texts[i] for i in found])]
         plain = column.among(i for i in found if is_total(column.texts[i]))
-        return plain, plain if are_words(column.name, column.texts) else column.among(found)
+        return plain, plain if column.holds_words else column.among(found)
 
     (all_experts, some_experts), (all_items, some_items) = named(expert), named(item)
+    if item.holds_words and all_items.any():
+        all_items = some_items = _true_totals(expert, item, counts, all_items)
     totals = all_items | (all_experts & no_item)
     if counts is None:
         return totals
@@ -139,6 +141,15 @@ def _totals(
     if np.isclose(np.nansum(counts[some_experts & ~some_items & ~no_item]), sums.sum()):
         totals |= some_experts
     return totals | some_items | (some_experts & no_item) | (nameless & adds_up)
+
+
+def _true_totals(expert: Column, item: Column, counts: Floats | None, named: Mask) -> Mask:
+    """Among words, "total" is one more if another ever has a greater count, or none has any."""
+    if counts is None:
+        return np.zeros_like(named)
+    most = np.zeros(len(expert.texts))
+    np.fmax.at(most, expert.codes[~named], counts[~named])
+    return named & ~item.among(np.unique(item.codes[named & (counts < most[expert.codes])]))
 
 
 def _in_use(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:

@@ -35,15 +35,6 @@ def leave_out_ignored(grid: Grid, side: Side, options: Options, *, wildcards: bo
     return bool(out.any())
 
 
-def mark_counts(grid: Grid, side: Side, options: Options) -> None:
-    """No rule may drop what the user keeps, or take a word such as "depth" for metadata."""
-    lines = grid.lines(side)
-    sure = options.kept.mask(lines.names)
-    if headings.are_words((grid.corner or "") if side == "row" else "", lines.names):
-        sure |= [bool(name) and not headings.is_total(name) for name in lines.names]
-    grid.sure[side] += lines.numbers[sure].tolist()
-
-
 def leave_out_format(grid: Grid, known: Matrix, options: Options) -> None:
     keys = list(map(key, grid.header))
     if known.version:

@@ -11,8 +11,9 @@ from discovery_env._support.arrays import Mask
 from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, NoTableError
 from discovery_env.tables.columns import Coded, find_column, first_place, heading
 from discovery_env.tables.formats import STATUS_COLUMN, key
+from discovery_env.tables.headings import are_words
 from discovery_env.tables.options import Options
-from discovery_env.tables.values import NO_NAME, Where
+from discovery_env.tables.values import MISSING_OR_WORD, NO_NAME, Where
 
 ONE_SOURCE = "all"  # the expert of a table that has no column for it
 
@@ -40,7 +41,12 @@ class Column:
 
     def unnamed(self) -> Mask:
         """The records with no name here."""
-        return self.holds((NO_NAME - {"NA"} if self.na_is_a_code else NO_NAME).__contains__)
+        no_name = NO_NAME - MISSING_OR_WORD if self.holds_words else NO_NAME
+        return self.holds((no_name - {"NA"} if self.na_is_a_code else no_name).__contains__)
+
+    @cached_property
+    def holds_words(self) -> bool:
+        return are_words(self.name, self.texts)
 
     @cached_property
     def na_is_a_code(self) -> bool:

@@ -15,6 +15,7 @@ Where = Callable[[int], str]  # the row and column of the i-th of some cells
 ERRORS = {"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!"}
 # Not in every letter case: Nan is a province, and Na an element.
 NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", *ERRORS}
+MISSING_OR_WORD = {"null", "nan"}
 _MISSING = {text.casefold() for text in NO_NAME} | {"-", "–", "?", "."}
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 _NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
@@ -39,6 +40,13 @@ def as_text(cell: Any) -> str:
 
 def is_number(text: str) -> bool:
     return text.isdecimal() or any(form.fullmatch(text) for form in _FORMS.values())
+
+
+def magnitude(text: str) -> float:
+    """A cell's greatest reading, or 0 for text, for rules that run before the counts are parsed."""
+    if text.isdecimal():
+        return float(text)
+    return max((_number(text, m) for m, form in _FORMS.items() if form.fullmatch(text)), default=0)
 
 
 def is_missing(text: str) -> bool:

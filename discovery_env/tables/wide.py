@@ -3,7 +3,7 @@
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
-from discovery_env.tables import incidence, labels, metadata, totals
+from discovery_env.tables import incidence, labels, metadata, totals, words
 from discovery_env.tables.cells import Cells, NoTableError
 from discovery_env.tables.columns import few, find_column, first_place
 from discovery_env.tables.doubts import refuse_doubtful
@@ -12,7 +12,7 @@ from discovery_env.tables.layout import ACROSS, SIDES, Grid, Side, is_prose
 from discovery_env.tables.options import Options
 from discovery_env.tables.orientation import ShareWithTraits, experts_side
 from discovery_env.tables.table import Table
-from discovery_env.tables.values import ERRORS, NO_NAME, check_counts, parse_flags
+from discovery_env.tables.values import ERRORS, MISSING_OR_WORD, NO_NAME, check_counts, parse_flags
 
 
 def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | None) -> Table:
@@ -33,7 +33,8 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     labels.take_labels(grid, row_labels, known.labels if known else None)
     for side in SIDES:
         ignored |= metadata.leave_out_ignored(grid, side, options)
-        metadata.mark_counts(grid, side, options)
+        grid.mark_sure(side, options.kept.mask(grid.lines(side).names))
+        words.mark_words(grid, side)
 
     _require_counts(grid)
     metadata.leave_out_text_columns(grid)
@@ -78,6 +79,7 @@ def _counts(grid: Grid, options: Options, may_be_long: bool, check_totals: bool)
     metadata.leave_out_around_lineages(grid)
     doubtful = {}
     for side in SIDES:
+        words.mark_words_amid_counts(grid, side)
         doubtful[side] = metadata.leave_out_named(grid, side, options)
         totals.leave_out_summaries(grid, side, check_totals)
     if may_be_long:
@@ -157,7 +159,8 @@ def _names(grid: Grid, side: Side) -> list[str]:
     number_of: dict[str, int] = {}
     unnamed = []
     for name, number in zip(lines.names, lines.numbers.tolist(), strict=True):
-        if name in NO_NAME and (side == "row" or not name or name in ERRORS):
+        is_word = side in grid.worded and name in MISSING_OR_WORD
+        if name in NO_NAME and not is_word and (side == "row" or not name or name in ERRORS):
             unnamed.append(number)
             name = f"unnamed ({side} {number})"
         if name in number_of:

@@ -1,0 +1,67 @@
+"""Items whose names would mark them as no counts, as the words "depth" and "total" do."""
+
+from collections import Counter
+
+import numpy as np
+
+from discovery_env._support.arrays import Floats, Mask
+from discovery_env.tables import headings
+from discovery_env.tables.layout import Grid, Side
+from discovery_env.tables.metadata import margin
+
+_AMID = 2  # lines of counts on each side; one alone may be metadata under a name that we don't know
+
+
+def mark_words(grid: Grid, side: Side) -> None:
+    """Among the words of a text any name is an item, but for a total that no line exceeds."""
+    names = grid.lines(side).names
+    if not headings.are_words((grid.corner or "") if side == "row" else "", names):
+        return
+    grid.worded.add(side)
+    words = np.array([bool(name) for name in names], np.bool_)
+    if totals := [i for i in headings.summaries(names) if headings.is_total(names[i])]:
+        values = grid.magnitudes(side)
+        most = values[~grid.only(side, *totals)].max(axis=0, initial=0)
+        # Where two summaries cross, the last cell may be blank.
+        blank = (values[totals] == 0) & (np.arange(len(most)) == len(most) - 1) & (len(most) > 1)
+        words[totals] = ((values[totals] < most) & ~blank).any(axis=1)
+    grid.mark_sure(side, words)
+
+
+def mark_words_amid_counts(grid: Grid, side: Side) -> None:
+    """Metadata and summaries gather at an edge. One amid the counts, and like them, is a word."""
+    lines = grid.lines(side)
+    names, near = lines.names, margin(len(lines.names))
+    telling = [*(i for i in near if headings.is_measure(names[i])), *headings.summaries(names)]
+    if not telling or 2 * sum(map(str.isalpha, names)) <= len(names) or headings.look(names):
+        return
+    times = Counter(names)
+    bare = grid.only(side, *(i for i in telling if names[i].isalpha() and times[names[i]] == 1))
+    tests = headings.is_doubtful, headings.is_sum_if_it_adds_up, headings.is_share
+    ordinary = ~grid.only(side, *telling, *(i for i in near if any(t(names[i]) for t in tests)))
+    before = np.cumsum(ordinary)
+    amid = (before >= _AMID) & (before[-1] - before >= _AMID)
+    if not (bare & amid & grid.free(side)).any():
+        return
+    values = grid.magnitudes(side)
+    words = bare & grid.free(side) & _like_counts(values, ordinary)
+    for i in np.flatnonzero(words).tolist():
+        words[i] = not (headings.is_total(names[i]) and _is_subtotal(values, i, ordinary))
+    if (words & amid).any():
+        grid.mark_sure(side, words)
+        grid.cells.guesses.append(
+            f"kept {lines.listed(words)}, where the place and the numbers are those of counts; "
+            "ignore (--ignore) what is not"
+        )
+
+
+def _like_counts(values: Floats, ordinary: Mask) -> Mask:
+    whole = ((values >= 0) & (values == np.floor(values))).all(axis=1)
+    like: Mask = whole & (np.median(values, axis=1) <= values[ordinary].max())
+    return like
+
+
+def _is_subtotal(values: Floats, i: int, ordinary: Mask) -> bool:
+    """Whether a line is the sum of a run of lines that ends or starts beside it."""
+    runs = values[:i][ordinary[:i]][::-1], values[i:][ordinary[i:]]
+    return any(np.isclose(run.cumsum(axis=0), values[i]).all(axis=1).any() for run in runs)
