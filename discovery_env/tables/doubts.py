@@ -6,7 +6,7 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables.layout import SIDES, Grid, Side
-from discovery_env.tables.metadata import are_years
+from discovery_env.tables.metadata import are_years, strangers
 from discovery_env.tables.values import check_counts
 
 _LISTED = 12
@@ -48,6 +48,20 @@ def refuse_doubtful(grid: Grid, counts: Floats, doubtful: dict[Side, set[int]]) 
             f"ignore=[...] ({flags}), and list what is with keep=[...] (--keep NAME, or --keep '*')"
         )
     check_counts(counts, lambda at: grid.place(*divmod(at, counts.shape[1])))
+
+
+def warn_of_strangers(grid: Grid, counts: Floats) -> None:
+    """At an edge, an odd name with no 0 may be a measurement, or as well a common taxon."""
+    for side in SIDES:
+        lines, values = grid.lines(side), counts if side == "row" else counts.T
+        odd = strangers(lines.names) & grid.free(side)
+        if not odd.any() or values.shape[1] < _LONG_ENOUGH:
+            continue
+        if (odd & values.all(axis=1)).any() and 2 * values[~odd].all(axis=1).sum() < (~odd).sum():
+            grid.cells.guesses.append(
+                f"took {lines.listed(odd, _LISTED)} as counts, though unlike the rest in name and "
+                "numbers; ignore (--ignore) what is no count, and keep (--keep) what is"
+            )
 
 
 def _stand_out(lines: Floats, rest: Floats) -> Mask:

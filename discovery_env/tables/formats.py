@@ -1,5 +1,6 @@
 """The named formats that we know, each by the headings of its columns."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,9 +80,26 @@ MATRICES = (
         "columns",
         ("taxonomy_id", "taxonomy_lvl", "kraken_assigned_reads", "added_reads"),
     ),
+    Matrix(
+        "MetaPhlAn's profile",
+        ("clade_name", "relative_abundance"),
+        "clade_name",
+        "columns",
+        ("NCBI_tax_id", "clade_taxid", "coverage", "additional_species"),
+    ),
+    Matrix(
+        "featureCounts' table",
+        ("Geneid", "Chr", "Start", "End", "Strand", "Length"),
+        "Geneid",
+        "columns",
+        ("Chr", "Start", "End", "Strand", "Length"),
+    ),
 )
 _WIDEST_EXPORT = 400  # columns; a full Darwin Core archive has over 200
 STATUS_COLUMN, ABSENT = "occurrenceStatus", {"absent", "notdetected"}  # Darwin Core's
+LEVEL_COLUMN = "observationLevel"  # Camtrap DP's: "event", or "media" for each picture of one
+_KRAKEN_ROW = re.compile(r"\d+\.\d\d(\t\d+){2,4}\t[URDKPCOFGS-]\d*\t\d+\t.+")
+_TAX_SUMMARY = ["taxlevel", "rankid", "taxon", "daughterlevels"]
 PRESENT = {"x", "+"}  # for a count; the first is eBird's
 
 
@@ -105,6 +123,18 @@ def _records_format(header: Sequence[str]) -> Records | None:
         if keys.intersection(map(key, known.marks)) and keys.intersection(map(key, known.item)):
             return known
     return None
+
+
+def refuse_nested(top: Chunk) -> None:
+    """Reports that count each read again at every rank."""
+    first = [cell.strip() for cell in top[0][:TOP_ROWS]] if top else []
+    if _KRAKEN_ROW.fullmatch("\t".join(first)):
+        name, fix = "a Kraken report", "Bracken's table, or the output of kreport2mpa.py"
+    elif list(map(key, first[: len(_TAX_SUMMARY)])) == _TAX_SUMMARY:
+        name, fix = "mothur's tax.summary", "the .shared file"
+    else:
+        return
+    raise ValueError(f"this is {name}, which counts each read again at every rank; give {fix}")
 
 
 def refuse_export(top: Chunk) -> None:

@@ -32,17 +32,21 @@ _MEASURES = _words(
     "depth elevation elev altitude temperature salinity ph rainfall precipitation precip humidity",
     "conductivity moisture turbidity chlorophyll (?:dissolved_)?oxygen nitrate phosphate effort",
     "duration trap_(?:nights|days) (?:plot|sampl(?:e|ing)|collection)_(?:size|area|date|year)",
+    "(?:seq|sequence|read|gene|amplicon)_len(?:gth)? pident evalue bitscore julian_da(?:y|te)",
+    r"dist(?:ance)?\s(?:to|from)\s.+ canopy_(?:cover|height|openness) stand_age basal_area",
     _TAXON_ID,
     f"(?:n|no|nr|num|number)_(?:of )?(?:sampling )?{_UNITS} sampling_units",
 )
 _QUALIFIERS = _words("mean avg min max annual water soil air surface bottom decimal sampling")
 _MEASURED_IN = _words("m cm mm km ft masl c f deg degrees dd psu ppt m2 ha min h n e s w")
-_STATISTICS = _words("shannon simpson sd se")
+_STATISTICS = _words("shannon simpson sd se min max minimum maximum")
 _OCCASIONS = _words("year month week day date time season rep replicate block")
+_TREATMENTS = _words("treatment management grazing manure fertili[sz]er")
 # These may name a site or a word too, so they need more evidence than the name.
 _PERHAPS = _words(
     "x y long alt temp slope aspect area length size weight age cover distance confidence score",
-    "sal do",
+    "sal do height dbh doy julian identity bootstrap coverage",
+    _TREATMENTS,
     _OCCASIONS,
     _STATISTICS,
 )
@@ -60,7 +64,8 @@ _NAMING = re.compile(
 _IDENTIFIER = re.compile(rf"(?:{_EXPERTS}|{_ITEMS}) ?{_ID}")
 _MEASURE = re.compile(rf"(?:{_QUALIFIERS} ?)*{_MEASURES}(?: ?{_QUALIFIERS})?(?: {_MEASURED_IN})*")
 _PHYSICAL_UNIT = re.compile(  # but not a bare (m) or (ha), which may be the initials of a place
-    r"[(\[](?:[°º] ?[cfne]?|[cmk]m|m ?a\.?s\.?l\.?|ppm|[mμ][gs] ?/ ?(?:l|kg|cm))[)\]]$"
+    r"[(\[](?:[°º] ?[cfne]?|[cmk]m|m ?a\.?s\.?l\.?|ppm|[mμ][gs] ?/ ?(?:l|kg|cm)"
+    r"|[ck]?m ?/ ?[sh])[)\]]$"
 )
 _DOUBTFUL = re.compile(rf"(?:{_QUALIFIERS} ?)*{_PERHAPS}(?: {_MEASURED_IN})*")
 _SHARES = _words("% frac fraction shares? percent percentage pct proportion rel(?:ative)?_ab\\w*")
@@ -103,7 +108,9 @@ _LOOKS: dict[Role, re.Pattern[str]] = {
     ),
 }
 _BINOMIAL = re.compile(rf"[A-Z][a-z]{{2,}}[ _.]{_LATIN}(?![a-z]).*")
+_DIGIT = re.compile(r"\d")
 _NAMES_LOOKED_AT = 200
+_PATTERN = 5  # names that make one
 
 
 def plain(name: str) -> str:
@@ -141,9 +148,12 @@ is_share = _says(_SHARE)
 is_total = _says(_TOTAL)  # must add up
 is_summary = _says(_SUMMARY)  # a longer name, which may be a total of anything, or a richness
 is_count = _says(_COUNT)
+counts_records = _says(re.compile(rf"{_COUNT.pattern}|n|(?:individual|observation) ?count"))
 is_sum_if_it_adds_up = _says(_SUM_IF_IT_ADDS_UP)
 is_statistic = _says(re.compile(_STATISTICS))
 is_occasion = _says(re.compile(_OCCASIONS))
+is_treatment = _says(re.compile(_TREATMENTS))
+is_control = _says(re.compile(_words("controls? ctrl untreated")))
 is_rank = _says(re.compile(_RANKS))
 describes_items = _says(_DESCRIPTION)
 is_remarks = _says(_REMARKS)
@@ -170,15 +180,27 @@ def are_words(title: str, names: Sequence[str]) -> bool:
     return bool(_LEXICON.fullmatch(plain(title))) or len(_COMMON_WORDS.intersection(names)) > 1
 
 
+def unlike_the_rest(names: Sequence[str]) -> list[bool]:
+    """Which names break the pattern of most: that they are Latin names, or hold a number."""
+    for fits in (_is_binomial, _DIGIT.search):
+        odd = [not fits(name) for name in names]
+        if len(odd) - sum(odd) >= max(_PATTERN, 2 * sum(odd)):
+            return odd
+    return [False] * len(names)
+
+
+def _is_binomial(name: str) -> bool:
+    cased = name.capitalize() if name.isupper() or name.islower() else name
+    return _BINOMIAL.fullmatch(cased) is not None
+
+
 def look(names: Sequence[str]) -> Role | None:
     """What most of the names look like: "plot 7" is an expert, "OTU_7" or "Acer rubrum" an item."""
     some = names[:_NAMES_LOOKED_AT]
     for role, form in _LOOKS.items():
         if 2 * sum(form.fullmatch(plain(name)) is not None for name in some) > len(some):
             return role
-    cased = [name.capitalize() if name.isupper() or name.islower() else name for name in some]
-    genera_and_epithets = [name for name in cased if _BINOMIAL.fullmatch(name)]
     # Places can pass for Latin, but then they tend to share a word: "Upper river", "Zona alta".
-    words = [plain(name).split() for name in genera_and_epithets]
+    words = [plain(name).split() for name in some if _is_binomial(name)]
     varied = all(len({parts[i] for parts in words}) > 2 for i in (0, 1))
     return "item" if varied and 3 * len(words) >= 2 * len(some) else None

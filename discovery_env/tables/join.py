@@ -22,6 +22,11 @@ from discovery_env.tables.values import is_missing, is_number
 
 _TRAITS_LISTED = 30
 _LISTED = 10  # experts without a row, in an error
+_NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
+    r"n\.?[ad]\.?|unknown|no data|missing(:.*)?|restricted access"
+    r"|not[ _](applicable|available|collected|provided|measured|recorded|determined)",
+    re.IGNORECASE,
+)
 _WHOLE = re.compile(r"0*(\d+?)([.,]0+)?")
 
 
@@ -152,10 +157,7 @@ class _Sheet:
         for title, times in Counter(grid.header[j] for j in kept).most_common(1):
             if times > 1:
                 raise ValueError(f"{times} columns are named {title!r}; rename them")
-        cells = {
-            j: ["" if is_missing(self._columns[j][i]) else self._columns[j][i] for i in rows]
-            for j in kept
-        }
+        cells = {j: _known([self._columns[j][i] for i in rows]) for j in kept}
         numeric = [j for j in kept if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))]
         texts = [text for j in numeric for text in cells[j]]
 
@@ -170,6 +172,13 @@ class _Sheet:
             raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
         return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
+
+
+def _known(cells: list[str]) -> list[str]:
+    """Unknown cells made empty. Among text, "ND" or "unknown" may be a category of its own."""
+    cells = ["" if is_missing(cell) else cell for cell in cells]
+    measured = ["" if _NOT_MEASURED.fullmatch(cell) else cell for cell in cells]
+    return measured if all(map(is_number, filter(None, measured))) else cells
 
 
 def _categories(cells: list[str]) -> list[str]:

@@ -39,6 +39,11 @@ def read_long(cells: Cells, options: Options) -> Table:
         used &= ~totals
     leave_out(no_expert, "record(s) with no source")
     leave_out(options.ignored.mask(expert.texts)[expert.codes], "record(s) of ignored experts")
+    if level := columns.get("level"):
+        events = level.holds(lambda text: key(text) == "event")
+        media = level.holds(lambda text: key(text) == "media")
+        has_events = np.bincount(expert.codes[events], minlength=len(expert.texts)) > 0
+        leave_out(media & has_events[expert.codes], "record(s) of media, which repeat the events")
     if unit_columns:
         nowhere = np.logical_and.reduce([column.unnamed() for column in unit_columns])
         leave_out(nowhere, "record(s) with no unit")

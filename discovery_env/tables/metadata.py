@@ -15,7 +15,8 @@ from discovery_env.tables.values import is_missing
 
 # Metadata stands this near to an edge. Further in, "depth" is likelier an item, as among words.
 MARGIN = 30
-_INITIALS, _ZEROS = 3, {"0", "0.0", "0,0"}
+INITIALS = 3  # letters of a name that may as well be a code
+_ZEROS = {"0", "0.0", "0,0"}
 _YEAR = re.compile(r"(18|19|20)\d\d([.,]0)?")
 
 
@@ -124,7 +125,7 @@ def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
 
     out = named(headings.is_measure, near)
     for i in np.flatnonzero(out).tolist():
-        if len(lines.names[i]) <= _INITIALS:  # LON may be London, but then it has counts of 0
+        if len(lines.names[i]) <= INITIALS:  # LON may be London, but then it has counts of 0
             out[i] = _ZEROS.isdisjoint(grid.line(side, i))
     if side == "row":
         out |= named(headings.is_unit_number, near)
@@ -132,6 +133,8 @@ def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
     shares = named(headings.is_share, list(range(size)) if side == "column" else near)
     shares &= not (shares | out).all()  # with no counts beside them, they serve as counts
     doubtful = named(headings.is_doubtful, near)
+    if named(headings.is_control, near).any():  # then a treatment is a source
+        doubtful &= ~named(headings.is_treatment, near)
     for i in np.flatnonzero(doubtful).tolist():
         out[i] |= headings.plain(lines.names[i]) == "year" and are_years(grid.line(side, i))
     if side == "column" and options.row_labels is None and any(grid.labels):
@@ -142,13 +145,38 @@ def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
         for i in np.flatnonzero(doubtful)[::step].tolist():
             if 0 <= (beside := i - step) < size:
                 out[i] |= out[beside] or (summary[beside] and headings.is_statistic(lines.names[i]))
-    run = out | doubtful
-    doubtful &= np.logical_and.accumulate(run) | np.logical_and.accumulate(run[::-1])[::-1]
+    doubtful &= _at_an_edge(out | doubtful)
+    out |= _fractions_among_counts(grid, side, doubtful, ~(out | doubtful | shares))
+    likely = doubtful & ~out & ~shares & strangers(lines.names)
+    if likely.any() and headings.look(lines.names) != "item":  # a site is known by its counts of 0
+        likely &= grid.magnitudes(side).all(axis=1)
     for i in np.flatnonzero(out).tolist():  # what lies between metadata and the edge may be more
         doubtful[slice(i) if (~out[:i]).sum() < (~out[i:]).sum() else slice(i, None)] = True
     grid.set_aside(side, out, "metadata")
-    grid.leave_out(side, shares[~out], "shares")
-    return set(lines.numbers[doubtful & free & ~out & ~shares].tolist())
+    grid.set_aside(side, likely[~out], "what looks like metadata", guess=True)
+    grid.leave_out(side, shares[~out & ~likely], "shares")
+    return set(lines.numbers[doubtful & free & ~out & ~likely & ~shares].tolist())
+
+
+def _at_an_edge(which: Mask) -> Mask:
+    runs: Mask = np.logical_and.accumulate(which) | np.logical_and.accumulate(which[::-1])[::-1]
+    return runs
+
+
+def strangers(names: list[str]) -> Mask:
+    """The runs of names at the edges that are unlike those inside."""
+    near, odd = margin(len(names)), np.zeros(len(names), np.bool_)
+    odd[near] = headings.unlike_the_rest([names[i] for i in near])
+    return _at_an_edge(odd)
+
+
+def _fractions_among_counts(grid: Grid, side: Side, doubtful: Mask, rest: Mask) -> Mask:
+    """The doubtful lines that hold fractions, where the rest hold none."""
+    if not doubtful.any() or rest.sum() < 2:
+        return grid.only(side)
+    fractional = np.count_nonzero(grid.magnitudes(side) % 1, axis=1) > 0
+    found: Mask = doubtful & fractional & ~fractional[rest].any()
+    return found
 
 
 def leave_out_around_lineages(grid: Grid) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 from discovery_env._support.arrays import Mask
 from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, NoTableError
 from discovery_env.tables.columns import Coded, find_column, first_place, heading
-from discovery_env.tables.formats import STATUS_COLUMN, key
-from discovery_env.tables.headings import are_words
+from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, key
+from discovery_env.tables.headings import are_words, counts_records
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import MISSING_OR_WORD, NO_NAME, Where
 
 ONE_SOURCE = "all"  # the expert of a table that has no column for it
+_UNASKED = {key(STATUS_COLUMN): "status", key(LEVEL_COLUMN): "level"}
 
 
 class Column:
@@ -56,7 +57,7 @@ class Column:
 
 
 def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
-    """By purpose: expert, item, count, flag, status, and "unit 0" onwards."""
+    """By purpose: expert, item, count, flag, status, level, and "unit 0" onwards."""
     given = {
         "expert": options.expert_column,
         "item": options.item_column,
@@ -68,8 +69,15 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
     at, header = _header(top, list(names.values()))
     indices = {use: find_column(header, name) for use, name in names.items()}
     for j in np.flatnonzero(~options.ignored.mask([name.strip() for name in header])).tolist():
-        if key(header[j]) == key(STATUS_COLUMN) and j not in indices.values():
-            indices["status"] = j
+        if j in indices.values():
+            continue
+        if use := _UNASKED.get(key(header[j])):
+            indices[use] = j
+        elif "count" not in names and not options.unit_columns and counts_records(header[j]):
+            cells.guesses.append(
+                f"each row counts once, though there is a column {header[j].strip()!r}; name it "
+                "as count_column (--count-column), or ignore (--ignore) it"
+            )
 
     coded = {use: Coded() for use in indices}
     one_source = Coded()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from discovery_env.tables.cells import Cells, blamed, chunked
+from discovery_env.tables.headings import names_things
 from discovery_env.tables.options import Options
 from discovery_env.tables.text import from_text
 from discovery_env.tables.values import Numerals
@@ -32,7 +33,7 @@ def sheets(source: Any, name: str, options: Options, *, beside: bool = False) ->
     """
     with blamed(name):
         if not isinstance(source, str | os.PathLike):
-            yield _from_frame(source, options.decimal, beside)
+            yield _from_frame(source, options, beside)
             return
         data = _content(Path(source))
         if data.startswith(SIGNATURES):
@@ -71,14 +72,27 @@ def _content(path: Path) -> bytes:
     return data
 
 
-def _from_frame(frame: Any, decimal: str | None, indexed: bool) -> Cells:
+def _from_frame(frame: Any, options: Options, beside: bool) -> Cells:
     if not hasattr(frame, "itertuples"):
         raise ValueError(f"the source must be a path or a DataFrame, got {type(frame).__name__}")
-    indexed = indexed or any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    if not beside and all(dtype.kind == "b" for dtype in frame.dtypes):  # presence and absence
+        frame = frame.astype("Int8")
+    indexed = beside or _index_holds_names(frame, options)
     header = [name or "" for name in frame.index.names] if indexed else []
     labels = [frame.index.get_level_values(level) for level in range(len(header))]
     columns = [*labels, *(column for _, column in frame.items())]
     body = zip(*(c.astype(object).where(c.notna(), "") for c in columns), strict=True)
-    numerals = Numerals(decimal, ".")
+    numerals = Numerals(options.decimal, ".")
     rows = (list(map(numerals.text, row)) for row in chain([[*header, *frame.columns]], body))
-    return Cells(chunked(rows), numerals, header=True, row_labels=indexed or None)
+    # Which of several levels name the rows is found as it is among a file's columns.
+    return Cells(chunked(rows), numerals, header=True, row_labels=len(header) == 1 or None)
+
+
+def _index_holds_names(frame: Any, options: Options) -> bool:
+    """Unnamed integers only count the rows, unless traits need names and no column has any."""
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        return True
+    labelled = any(
+        dtype.kind not in "iuf" or names_things(str(name)) for name, dtype in frame.dtypes.items()
+    )
+    return options.traits is not None and not labelled and list(frame.index) != [*range(len(frame))]

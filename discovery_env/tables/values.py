@@ -16,7 +16,8 @@ ERRORS = {"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#
 # Not in every letter case: Nan is a province, and Na an element.
 NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", *ERRORS}
 MISSING_OR_WORD = {"null", "nan"}
-_MISSING = {text.casefold() for text in NO_NAME} | {"-", "–", "?", "."}
+NIL_SIGNS = {"-", "–", "—", "."}
+_MISSING = {text.casefold() for text in NO_NAME} | NIL_SIGNS | {"?"}
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 _NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
 # What people write for a count that they did not make: a tick, a cover class, "<5" or "20+".

@@ -6,18 +6,27 @@ from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables import incidence, labels, metadata, totals, words
 from discovery_env.tables.cells import Cells, NoTableError
 from discovery_env.tables.columns import few, find_column, first_place
-from discovery_env.tables.doubts import refuse_doubtful
-from discovery_env.tables.formats import long_hint, matrix_format, refuse_export
+from discovery_env.tables.doubts import refuse_doubtful, warn_of_strangers
+from discovery_env.tables.formats import long_hint, matrix_format, refuse_export, refuse_nested
 from discovery_env.tables.layout import ACROSS, SIDES, Grid, Side, is_prose
 from discovery_env.tables.options import Options
 from discovery_env.tables.orientation import ShareWithTraits, experts_side
 from discovery_env.tables.table import Table
-from discovery_env.tables.values import ERRORS, MISSING_OR_WORD, NO_NAME, check_counts, parse_flags
+from discovery_env.tables.values import (
+    ERRORS,
+    MISSING_OR_WORD,
+    NIL_SIGNS,
+    NO_NAME,
+    check_counts,
+    magnitude,
+    parse_flags,
+)
 
 
 def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | None) -> Table:
     if options.row_labels is None:
         refuse_export(cells.peek())
+        refuse_nested(cells.peek())
     if cells.more_sheets and is_prose(cells.peek()):
         raise NoTableError("it holds text and no counts")
     grid = Grid(cells, cells.header if options.header is None else options.header)
@@ -56,6 +65,7 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
             cells.guesses.append(f"left out {line}, as the counts are no incidences in those units")
             counts = _pop_first(grid, side, counts)[1]
         _require_counts(grid)
+    warn_of_strangers(grid, counts)
     if stated or flags is not None:
         side = "row" if stated == "rows" else "column"
     else:
@@ -131,6 +141,7 @@ def _parsed(grid: Grid) -> Floats:
     codes = (np.cumsum(used, dtype=np.int32) - 1)[grid.codes]
     where = first_place(codes, lambda at: grid.place(*divmod(at, codes.shape[1])))
     texts = [grid.texts[code] for code in np.flatnonzero(used).tolist()]
+    texts = _without_nil_sign(texts, grid.cells)
     hint = long_hint(grid.first_header) if grid.aside["column"] else ""
     advice = (
         "among counts; write a number, or leave it empty for 0. If its column or row holds no "
@@ -140,6 +151,15 @@ def _parsed(grid: Grid) -> Floats:
     check_counts(np.abs(values), where)  # a negative may yet turn out to be metadata
     counts: Floats = values[codes]
     return counts
+
+
+def _without_nil_sign(texts: list[str], cells: Cells) -> list[str]:
+    """Printed tables have a dash or a dot for 0. Beside a 0 or a blank it means something else."""
+    signs = NIL_SIGNS.intersection(texts)
+    if len(signs) != 1 or any(magnitude(text) == 0 for text in texts if text not in signs):
+        return texts
+    cells.guesses.append(f"took {min(signs)!r} as 0, since no cell is 0 or empty")
+    return ["" if text in signs else text for text in texts]
 
 
 def _warn_of_blank_experts(grid: Grid, side: Side) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables import headings
 from discovery_env.tables.layout import Grid, Side
-from discovery_env.tables.metadata import margin
+from discovery_env.tables.metadata import INITIALS, margin
 
 _AMID = 2  # lines of counts on each side; one alone may be metadata under a name that we don't know
 
@@ -41,7 +41,7 @@ def mark_words_amid_counts(grid: Grid, side: Side) -> None:
     ordinary = ~grid.only(side, *telling, *(i for i in near if any(t(names[i]) for t in tests)))
     before = np.cumsum(ordinary)
     amid = (before >= _AMID) & (before[-1] - before >= _AMID)
-    if not (bare & amid & grid.free(side)).any():
+    if not (bare & grid.free(side)).any() or ordinary.sum() < _AMID:
         return
     values = grid.magnitudes(side)
     words = bare & grid.free(side) & _like_counts(values, ordinary)
@@ -52,6 +52,13 @@ def mark_words_amid_counts(grid: Grid, side: Side) -> None:
         grid.cells.guesses.append(
             f"kept {lines.listed(words)}, where the place and the numbers are those of counts; "
             "ignore (--ignore) what is not"
+        )
+        return
+    for i in np.flatnonzero(words).tolist():
+        words[i] = headings.is_measure(names[i]) and len(names[i]) > INITIALS
+    if words.any():
+        grid.cells.guesses.append(
+            f"only the name marks {lines.listed(words)} as metadata; keep (--keep) what is a count"
         )
 
 

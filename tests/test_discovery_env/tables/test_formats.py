@@ -150,3 +150,29 @@ def test_error_cells_in_xls(data, read):
     before, after = (struct.pack("<4H", 0x205, 8, 556, column) for column in (0, 1))
     with pytest.raises(ValueError, match=r"row 557, column 2 \('BCI0'\) holds the error"):
         read(content.replace(before, after))
+
+
+def test_a_single_metaphlan_profile(read):
+    table = read(
+        "#mpa_v30\n#metaphlan a.fq,b.fq\n#SampleID\tMetaphlan_Analysis\n"
+        "#clade_name\tNCBI_tax_id\trelative_abundance\tadditional_species\n"
+        "k__B\t2\t100.0\t\nk__B|p__F\t2|1239\t60.5\t\nk__B|p__P\t2|1224\t39.5\t\n"
+    )
+    assert (table.item_names, table.counts.tolist()) == (["k__B|p__F", "k__B|p__P"], [60.5, 39.5])
+
+
+def test_feature_counts(read, seen):
+    text = "Geneid,Chr,Start,End,Strand,Length,a.bam\ng1,1,10,90,+,81,4\ng2,1,95,99,-,5,7\n"
+    assert seen(read(text)) == {("a.bam", "g1"): 4, ("a.bam", "g2"): 7}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        " 10.00\t10\t10\tU\t0\tunclassified\n 90.00\t90\t1\tR\t1\troot\n",
+        "taxlevel\trankID\ttaxon\tdaughterlevels\ttotal\tA\n0\t0\tRoot\t1\t6\t6\n",
+    ],
+)
+def test_reports_of_nested_ranks_are_refused(read, text):
+    with pytest.raises(ValueError, match="again at every rank"):
+        read(text, experts="columns")

@@ -120,3 +120,15 @@ def test_the_flags_suggested_for_an_export_read_it(read, seen, name):
         flag[2:].replace("-", "_"): n for flag, n in zip(words[::2], words[1::2], strict=True)
     }
     assert seen(read(EXPORTS[name], **options)) == {("Mere", "fox"): 2}
+
+
+def test_a_column_of_counts_that_was_not_named_brings_a_warning(read):
+    text = "site,species,Count\nA,fox,3\nB,owl,2\n"
+    assert "column 'Count'" in read(text, **COLUMNS).guesses[0]
+    assert not read(text, **COLUMNS, ignore="count").guesses
+
+
+def test_the_pictures_of_an_event_are_not_counted_again(read, seen):
+    rows = "A,fox,2,event\nA,fox,2,media\nA,fox,1,media\nB,owl,1,media\n"
+    table = read("site,species,n,observationLevel\n" + rows, **COUNTED)
+    assert seen(table) == {("A", "fox"): 2, ("B", "owl"): 1}

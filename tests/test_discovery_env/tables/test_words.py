@@ -52,3 +52,10 @@ def test_words_in_a_long_table(read, seen, foot):
 
 def test_running_text_has_no_totals(read):
     assert read("word\n" + "\n".join(TEXT), item_column="word").item_names == TEXT
+
+
+def test_at_an_edge_a_word_is_metadata_with_a_warning(read):
+    text = counts(["oak", "elm", "ash", "depth"]).to_csv(index_label="item")
+    assert read(text).item_names == ["oak", "elm", "ash"]
+    assert "row 'depth'" in read(text).guesses[0]
+    assert not read(text, keep="depth").guesses
