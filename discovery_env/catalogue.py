@@ -12,6 +12,7 @@ from discovery_env.problems.family import Family
 from discovery_env.problems.grid import branches_problem, grid_problem
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.records import from_record
 from discovery_env.tables import load_table
 
 ProblemLike = Problem | Family | str | os.PathLike[str] | Mapping[str, Any]
@@ -86,6 +87,8 @@ def resolve(problem: ProblemLike, split: str) -> Problem | Family:
         return load_table(problem, quiet=True)
     if isinstance(problem, Mapping) and "source" in problem:
         return load_table(**{"quiet": True, **problem})
+    if isinstance(problem, Mapping) and "format_version" in problem:
+        return from_record(problem)
     raise ValueError(
         f"problem must be a Problem, a Family, an id or a table's path, got "
         f"{type(problem).__name__}. For probabilities, pass Problem(P)."

@@ -11,6 +11,7 @@ from discovery_env._support.arrays import Ints, Observation
 from discovery_env._support.checks import whole_number
 from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import Lanes, stream_of
+from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 
 _THE_LANE = np.ones(1, np.bool_)
@@ -51,9 +52,13 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     - `observation`: `"basic"`, `"extended"` or `"traits"`.
     - `split`: `"train"` or `"test"`, the pool of instances of a built-in family.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
+
+    ## Options of `reset`
+    - `instance`: the index of the family's instance to play, in place of a random one.
     """
 
     metadata = rendering.METADATA
+    spec: Any = JsonSpec()
 
     def __init__(
         self,
@@ -96,12 +101,13 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         lanes = self._lanes
+        instances = lanes.chosen(known_options(options, ["instance"]).get("instance"))
         if seed is not None:
             lanes.state.lanes["stream"] = stream_of(seed)
             super().reset(seed=int(seed))
         elif not lanes.started:
             lanes.state.lanes["stream"] = self.np_random.integers(2**63)
-        lanes.begin(_THE_LANE)
+        lanes.begin(_THE_LANE, instances)
         self._found, self._left = 0, lanes.horizon
         info = {"item": -1, "found": 0, "missing_mass": lanes.state.missing_mass[0].copy()}
         return lanes.state.counts[0].copy(), info

@@ -42,7 +42,7 @@ def render(lanes: Lanes, j: int, mode: str | None) -> str | Array | None:
         label = f"{action}: {shorten(names[expert], 18)}"
         rows.append(_Row(label, (pulls, hapaxes, estimate, mass), texts))
     lane = lanes.state.lanes[j]
-    title = f"pull {lanes.horizon - lane['left']} of {lanes.horizon}, found {lane['found']}"
+    title = f"pull {lanes.length - lane['left']} of {lanes.horizon}, found {lane['found']}"
     return _as_text(title, rows) if mode == "ansi" else _as_picture(title, rows)
 
 

@@ -1,6 +1,6 @@
 """`DiscoveryVectorEnv`: many episodes in one compiled step."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -14,6 +14,7 @@ from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
 from discovery_env._support.checks import one_of, whole_number
 from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import Lanes, stream_of
+from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 
 Seeds = int | Sequence[int | None] | Array | None
@@ -28,9 +29,13 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
     - `NEXT_STEP`: the step after a lane's end resets it, ignores its action and is no pull.
     - `SAME_STEP`: the last step resets it, and puts `final_obs` and `final_info` in the info.
     - `DISABLED`: reset lanes yourself, with `options={"reset_mask": mask}`.
+
+    `max_episode_steps` truncates episodes, as `TimeLimit` does. The option `instance` may be one
+    index, or one per lane; it holds until a lane's next reset.
     """
 
     metadata = rendering.METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    spec: Any = JsonSpec()
 
     def __init__(
         self,
@@ -43,6 +48,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         split: str = "train",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
@@ -53,6 +59,10 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self.num_envs = whole_number("num_envs", num_envs, 1)
         source = resolve(problem, split)
         self._lanes = Lanes(self.num_envs, source, horizon, shuffle_experts, observation)
+        self._limit = self.horizon + 1
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say none
+            self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
+            self._lanes.length = min(self._limit, self.horizon)
         self.single_action_space = gym.spaces.Discrete(self.num_experts)
         self.single_observation_space = self._lanes.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -81,7 +91,8 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        mask = self._reset_mask(options or {})
+        given = known_options(options, ["instance", "reset_mask"])
+        mask, instances = self._reset_mask(given), self._lanes.chosen(given.get("instance"))
         seeds = self._lane_seeds(seed)
         streams = {j: stream_of(s) for j, s in enumerate(seeds) if s is not None and mask[j]}
         if 0 in streams:
@@ -90,7 +101,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         if not self._lanes.started:
             lanes["stream"] = self.np_random.integers(2**63, size=self.num_envs)
         lanes["stream"][list(streams)] = np.array(list(streams.values()), np.uint64)
-        self._lanes.begin(mask)
+        self._lanes.begin(mask, instances)
         self._any_over = not lanes["left"].all()
         nothing = np.zeros(self.num_envs, np.int64)
         return self._lanes.state.counts.copy(), self._info_of(mask, nothing - 1, nothing)
@@ -111,7 +122,9 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
             items[ended], found[ended], self._any_over = -1, 0, False
         info = _info(self._every_lane, items, found, lanes.state.missing_mass.copy())
         info.update(final)
-        return lanes.state.counts.copy(), rewards, ended, np.zeros(size, np.bool_), info
+        truncated = ended.copy() if self._limit <= lanes.horizon else np.zeros(size, np.bool_)
+        terminated = ended if self._limit >= lanes.horizon else np.zeros(size, np.bool_)
+        return lanes.state.counts.copy(), rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -138,7 +151,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
             whole_number(f"the action of lane {j}", int(given[j]), 0, self.num_experts - 1)
         return checked
 
-    def _reset_mask(self, options: dict[str, Any]) -> Mask:
+    def _reset_mask(self, options: Mapping[str, Any]) -> Mask:
         mask = np.array(options.get("reset_mask", self._every_lane))
         if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise ValueError(

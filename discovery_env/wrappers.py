@@ -45,8 +45,18 @@ class _Transform:
         return features.reshape(*obs.shape[:-1], -1)
 
 
+class _ShowsHorizon:
+    """So that `set_attr("horizon", ...)` raises, and does not leave a number on the wrapper."""
+
+    @property
+    def horizon(self: Any) -> int:
+        return int(self.env.unwrapped.horizon)
+
+
 class ScaleFree(
-    gym.ObservationWrapper[Observation, Any, Observation], gym.utils.RecordConstructorArgs
+    _ShowsHorizon,
+    gym.ObservationWrapper[Observation, Any, Observation],
+    gym.utils.RecordConstructorArgs,
 ):
     """Scale-free features for a single environment."""
 
@@ -88,7 +98,7 @@ class ScaleFreeVector(VectorWrapper):
         return self._transform(obs), rewards, terminated, truncated, info
 
 
-class Blind(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Leaves in the info only what a real search would know.
 
     `missing_mass` goes, and `item` becomes a label in order of first sighting in the episode.

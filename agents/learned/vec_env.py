@@ -1,5 +1,7 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
+import inspect
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +14,8 @@ from discovery_env import DiscoveryVectorEnv
 from discovery_env._support.arrays import Array
 from discovery_env.catalogue import ProblemLike
 from discovery_env.wrappers import ScaleFreeVector
+
+_FIXED = inspect.signature(DiscoveryVectorEnv).parameters
 
 
 class OneBatch(VecEnv):
@@ -54,7 +58,7 @@ class OneBatch(VecEnv):
 
 
 class SB3VecEnv(OneBatch):
-    """The episodes of `DummyVecEnv`, from one compiled step.
+    """The episodes of `DummyVecEnv` over `Monitor`, from one compiled step.
 
     `scale_free` applies `ScaleFreeVector`. Other keywords go to `DiscoveryVectorEnv`.
     """
@@ -70,26 +74,42 @@ class SB3VecEnv(OneBatch):
         self._shared = DiscoveryVectorEnv(
             num_envs, problem, autoreset_mode=AutoresetMode.SAME_STEP, **keywords
         )
+        self._born = time.time()
         self._env = ScaleFreeVector(self._shared) if scale_free else self._shared
         super().__init__(
             num_envs, self._env.single_observation_space, self._env.single_action_space
         )
 
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name in _FIXED:
+            raise AttributeError(
+                f"{attr_name} is fixed when an environment is made; make another, with "
+                f"{attr_name}=..."
+            )
+        super().set_attr(attr_name, value, indices)
+
     def reset(self) -> Array:
-        obs, info = self._env.reset(seed=self._seeds)
+        names = {name for options in self._options for name in options}
+        by_lane = {name: [options.get(name) for options in self._options] for name in names}
+        obs, info = self._env.reset(seed=self._seeds, options=by_lane)
         self.reset_infos = _by_lane(info)
         self._reset_seeds()
         self._reset_options()
         return np.asarray(obs)
 
     def step_wait(self) -> VecEnvStepReturn:
-        obs, rewards, ended, _, info = self._env.step(self._actions)
-        infos = _by_lane(info, truncated=False)
+        obs, rewards, terminated, truncated, info = self._env.step(self._actions)
+        infos, ended = _by_lane(info, truncated=False), terminated | truncated
         if "final_obs" in info:
-            starts, finals = _by_lane(info), _by_lane(info["final_info"], truncated=False)
+            starts = _by_lane(info)
+            finals = _by_lane(info["final_info"], truncated=not terminated.any())
+            episode = {"l": self._shared._lanes.length, "t": round(time.time() - self._born, 6)}
             for j in np.flatnonzero(ended):
                 self.reset_infos[j] = starts[j]
-                infos[j] = finals[j] | {"terminal_observation": info["final_obs"][j]}
+                infos[j] = finals[j] | {
+                    "episode": episode | {"r": float(finals[j]["found"])},
+                    "terminal_observation": info["final_obs"][j],
+                }
         return obs, rewards.astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[Array | None]:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import psutil
+from discovery_env._support.memory import free_memory
 
 MAX_HORIZON = 2**24  # the largest count that a float32 observation holds exactly
 
@@ -62,7 +62,7 @@ def one_of(what: str, name: Any, known: Collection[str]) -> str:
 
 def require_memory(size: float, what: str, fix: str) -> None:
     """Refuse at once a request that the system would kill the process for later."""
-    if size > 2**26 and size > (free := psutil.virtual_memory().available):
+    if size > 2**26 and size > (free := free_memory()):
         raise MemoryError(
             f"{what} would need {size / 2**30:,.1f} GiB of memory, "
             f"and {free / 2**30:,.1f} GiB is free. {fix}"

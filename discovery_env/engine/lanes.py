@@ -50,6 +50,7 @@ class Lanes:
         self.shuffle = bool(shuffle_experts)
         self.source = source
         self.horizon = self.source.horizon if horizon is None else valid_horizon(horizon)
+        self.length = self.horizon  # the pulls after which an episode ends
         self.num_experts = experts = self.source.num_experts
         require_memory(
             size * lane_bytes(self.source),
@@ -71,11 +72,25 @@ class Lanes:
             hits=np.zeros(size, np.uint32),
         )
 
-    def begin(self, mask: Mask) -> None:
-        self._begin(mask, self.horizon, self.shuffle)
+    def chosen(self, instance: Any) -> Array | None:
+        """The option `instance`, one index or one per lane, checked and with one per lane."""
+        if instance is None:
+            return None
+        size, last = len(self.state.lanes), len(self.packed.rows) - 1
+        given = [instance] * size if np.ndim(instance) == 0 else list(instance)
+        if len(given) != size:
+            raise ValueError(f"instance must be one index, or one for each of {size} lanes")
+        return np.array([whole_number("instance", index, 0, last) for index in given])
+
+    def begin(self, mask: Mask, instances: Array | None = None) -> None:
+        self._begin(mask, self.length, self.shuffle)
+        if instances is not None:
+            self.state.lanes["instance"][mask] = instances[mask]
+            masses = self.packed.rows["mass"][instances[mask, None], self.state.seats[mask, 0]]
+            self.state.missing_mass[mask] = masses
         if self.observation == "traits" and self.source.num_traits:
-            instances, experts = self.state.lanes["instance"][mask], self.state.seats[mask, 0]
-            dealt = scaled_traits(self.source)[instances[:, None], experts]
+            picked, experts = self.state.lanes["instance"][mask], self.state.seats[mask, 0]
+            dealt = scaled_traits(self.source)[picked[:, None], experts]
             Counts(self.state.counts, self.num_experts).traits[mask] = dealt
         self.started = True
 

@@ -9,6 +9,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 from support import assert_same, python, wait_for
 
@@ -27,7 +28,7 @@ SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")
 def test_the_vec_env_gives_the_episodes_of_dummy_vec_env(scale_free):
     wrap = ScaleFree if scale_free else lambda env: env
     ours = SB3VecEnv("Discovery-Rare-v0", 3, horizon=6, scale_free=scale_free)
-    theirs = DummyVecEnv([lambda: wrap(gym.make("Discovery-Rare-v0", horizon=6))] * 3)
+    theirs = DummyVecEnv([lambda: Monitor(wrap(gym.make("Discovery-Rare-v0", horizon=6)))] * 3)
     assert ours.seed(3) == theirs.seed(3)
     assert_same(ours.reset(), theirs.reset())
     for actions in np.random.default_rng(0).integers(8, size=(20, 3)):

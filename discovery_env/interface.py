@@ -1,0 +1,61 @@
+"""What the single and the vector environment share: their spec, and the options of `reset`."""
+
+import dataclasses
+import enum
+import json
+import os
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from discovery_env._support.checks import suggestion
+from discovery_env.catalogue import resolve
+from discovery_env.problems.records import to_record
+
+
+class _Spec(EnvSpec):
+    """A spec whose JSON holds the problem itself, if no id or path stands for it."""
+
+    def to_json(self) -> str:
+        kwargs = {key: _plain(value) for key, value in self.kwargs.items()}
+        try:
+            json.dumps(kwargs.get("problem"))
+        except TypeError:
+            kwargs["problem"] = to_record(resolve(self.kwargs["problem"], "train"))
+        # `to_json` would copy each number of the problem, one by one.
+        shell = json.loads(EnvSpec.to_json(dataclasses.replace(self, kwargs={})))
+        return json.dumps(shell | {"kwargs": kwargs})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, np.generic):
+        return value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+class JsonSpec:
+    """The `spec` that `gym.make` sets, as one that `to_json` can save whatever `problem=` is."""
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        return None if env is None else vars(env).get("spec")
+
+    def __set__(self, env: Any, spec: Any) -> None:
+        plain = (str, int, type(None))
+        if type(spec) is EnvSpec and not all(isinstance(x, plain) for x in spec.kwargs.values()):
+            fields = [field.name for field in dataclasses.fields(spec) if field.init]
+            spec = _Spec(**{field: getattr(spec, field) for field in fields})
+        vars(env)["spec"] = spec
+
+
+def known_options(options: Mapping[str, Any] | None, known: Collection[str]) -> Mapping[str, Any]:
+    for key in options or ():
+        if key not in known:
+            warnings.warn(
+                f"reset ignores the option {key!r}. {suggestion(key, known)}", stacklevel=3
+            )
+    return options or {}

@@ -1,0 +1,76 @@
+"""Problems as plain JSON, so that an environment's spec can be saved and made again."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from discovery_env._support.arrays import read_only
+from discovery_env._support.files import check_version
+from discovery_env.problems.entries import Entries
+from discovery_env.problems.family import Family
+from discovery_env.problems.problem import Problem
+
+FORMAT_VERSION = 1
+
+
+def to_record(source: Problem | Family) -> dict[str, Any]:
+    if isinstance(source, Problem):
+        return {"format_version": FORMAT_VERSION} | _of_problem(source)
+    instances = list(map(_of_problem, source.instances))
+    return {"format_version": FORMAT_VERSION, "instances": instances, "horizon": source.horizon}
+
+
+def from_record(record: Mapping[str, Any]) -> Problem | Family:
+    check_version("the saved problem", record["format_version"], FORMAT_VERSION)
+    try:
+        if "instances" in record:
+            return Family(map(_problem, record["instances"]), horizon=record["horizon"])
+        return _problem(record)
+    except (KeyError, TypeError, IndexError) as error:
+        raise ValueError(f"the saved problem is damaged ({error!r}); save the spec again") from None
+
+
+def _of_problem(problem: Problem) -> dict[str, Any]:
+    names = problem.item_names
+    numbered = isinstance(names, range) and names == range(len(names))
+    return {
+        "expert_names": problem.expert_names,
+        "item_names": len(names) if numbered else list(map(_plain, names)),
+        "experts": problem._experts.tolist(),
+        "columns": problem._columns[problem._items].tolist(),
+        "probabilities": problem._probabilities.tolist(),
+        "traits": np.where(np.isnan(problem.traits), np.array(None), problem.traits).tolist(),
+        "horizon": problem._horizon,
+    }
+
+
+def _problem(record: Mapping[str, Any]) -> Problem:
+    names, experts = record["item_names"], record["expert_names"]
+    entries = Entries(
+        len(experts),
+        range(names) if isinstance(names, int) else tuple(map(_hashable, names)),
+        np.array(record["experts"], np.int64),
+        np.array(record["columns"], np.int64),
+        np.array(record["probabilities"], np.float64),
+    )
+    traits = np.array(record["traits"], np.float64)
+    problem = Problem(entries, None, experts, horizon=record["horizon"], traits=traits)
+    # A row that sums to 1 and a rounding error is scaled anew, which would change its draws.
+    saved, scaled = entries.probabilities, problem._probabilities
+    if saved.shape == scaled.shape and np.allclose(saved, scaled, rtol=1e-9, atol=0):
+        vars(problem)["_probabilities"] = read_only(saved)
+    return problem
+
+
+def _plain(name: Any) -> Any:
+    if isinstance(name, tuple):
+        return list(map(_plain, name))
+    if isinstance(name, numbers.Real):
+        return int(name) if isinstance(name, numbers.Integral) else float(name)
+    return str(name)
+
+
+def _hashable(name: Any) -> Any:
+    return tuple(map(_hashable, name)) if isinstance(name, list) else name
