@@ -1,37 +1,19 @@
-"""Stock PPO and DQN beside ours on Discovery-v0, with three training seeds each.
+"""Stock PPO and DQN on Discovery-v0, by their argmax and sampled, with three training seeds each.
 
-All see hapaxes and pulls only, and use one thread. It takes about 40 minutes.
+All see hapaxes and pulls only, and use one thread. It takes about 15 minutes.
 """
 
-import tempfile
 import time
-from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 
 import agents
+from agents.benchmark.statistics import estimate
 from agents.learned import SB3VecEnv
-from agents.training.run import train
-
-
-def ours(algo, steps):
-    def run(seed):
-        options = {"observation": "basic", "residual": False, "horizon": None, "progress": max}
-        with tempfile.TemporaryDirectory() as out:
-            train(
-                {"Discovery-v0": "Discovery-v0"},
-                Path(out),
-                algo=algo,
-                steps=steps,
-                seed=seed,
-                **options,
-            )
-            return agents.Learned(out)
-
-    return run
 
 
 def on_features(seed):
@@ -40,26 +22,29 @@ def on_features(seed):
 
 
 LEARNERS = {
-    "discovery train --algo ppo, 2,000,000 steps": ours("ppo", 2_000_000),
-    "discovery train --algo a2c, 2,000,000 steps": ours("a2c", 2_000_000),
-    "discovery train --algo dqn, 1,000,000 steps": ours("dqn", 1_000_000),
-    "MlpPolicy PPO on ScaleFree, 1,000,000 steps": on_features,
     "stock PPO, 300,000 steps": lambda seed: PPO(
         "MlpPolicy", make_vec_env("Discovery-v0", 8), seed=seed
     ).learn(300_000),
     "stock DQN, 150,000 steps": lambda seed: DQN(
         "MlpPolicy", gym.make("Discovery-v0"), seed=seed
     ).learn(150_000),
+    "MlpPolicy PPO on ScaleFree, 1,000,000 steps": on_features,
 }
+
+
+def scores(models, deterministic):
+    """Each seed's mean finds, and the mean across the seeds."""
+    found = [agents.evaluate(model, deterministic=deterministic).found for model in models]
+    each = ", ".join(f"{run.mean():.1f}" for run in found)
+    mean = estimate(np.array(found))
+    return f"{each} | {mean.value:.1f} ± {mean.high - mean.value:.1f}"
+
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)  # quicker, and no different
     for name, learn in LEARNERS.items():
-        start = time.perf_counter()
-        runs = [learn(seed) for seed in range(3)]
-        seconds = (time.perf_counter() - start) / 3
-        each = ", ".join(f"{agents.evaluate(run).found.mean():.1f}" for run in runs)
-        rows = agents.compare({name: runs}, "Discovery-v0", tuned=False).summary()
-        row = next(row for row in rows if row["agent"] == name)
-        mean = f"{row['found']:.1f} ± {row['found_high'] - row['found']:.1f}"
-        print(f"| {name} | {seconds:.0f} | {each} | {mean} |", flush=True)
+        start = time.process_time()
+        models = [learn(seed) for seed in range(3)]
+        seconds = (time.process_time() - start) / 3
+        print(f"| {name} | {seconds:.0f} | {scores(models, True)} | {scores(models, False)} |")

@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 EXPECTED = {
     "step_loop.py": r"pull 512 of 512, found [789]\d",
     "custom_agent.py": r"AddOne +8\d\.\d found",
+    "remembering_agent.py": r"Loner +2[3-6]\d\.",
     "train_sb3.py": r"Discovery-v0 +ppo +[78]\d\.",
     "own_table.py": r"adaptive +finds [12]\d\.",
     "live_search.py": r"Discovery\([23]\d\d found; 1000 draws",

@@ -15,7 +15,7 @@ from discovery_env._support.text import shorten
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and then some more.
 COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
-    *("#6a3d9a", "#8c564b", "#999933", "#777777"),
+    *("#6a3d9a", "#8c564b", "#999933", "#777777", "#882255", "#117733"),
 )
 
 

@@ -1,0 +1,79 @@
+"""`kernel-ucb`, the tuning of both rivals, and how the report shows them."""
+
+import json
+import math
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import matrices
+
+import agents
+from agents._support.plotting import COLOURS
+from agents.benchmark import charts
+from agents.benchmark.suite import KERNEL_AGENTS, TUNED, TUNED_KERNEL
+from discovery_env import Counts, DiscoveryEnv, Problem
+
+SLOPE = Problem(np.kron(np.diag(np.linspace(0, 1, 30) ** 4), np.full(50, 0.02)), traits=range(30))
+
+
+@given(matrices(), st.sampled_from([0.5, 2]), st.integers(0, 99))
+def test_kernel_ucb_follows_its_formula_across_episodes(P, width, seed):
+    X = np.random.default_rng(seed).normal(size=(len(P) + 1, 2)) * [1, 1000]
+    env = DiscoveryEnv(
+        Problem([*P, P[0]], traits=np.c_[X, np.ones(len(X))]), 20, observation="traits"
+    )
+    z = (X - X.mean(axis=0)) / X.std(axis=0)
+    weights = np.exp(-((z[:, None] - z) ** 2).mean(axis=2) / (2 * width**2))
+    (agent := agents.KernelUCB(width, 0.1)).reset(env)
+    for episode in (seed, None):
+        obs, _ = env.reset(seed=episode)
+        dealt = weights[env.expert_order][:, env.expert_order]
+        for t in range(1, 21):
+            counts, action = Counts(obs, len(X)), agent.act(obs)
+            h, n = dealt @ counts.hapaxes, dealt @ counts.pulls
+            if n.min() > 1e-4:
+                index = h / n + 0.1 * np.sqrt(math.log(4 * t) / n)
+                assert index[action] == pytest.approx(index.max(), rel=1e-3)
+            obs = env.step(action)[0]
+
+
+def test_without_traits_it_is_good_ucb_and_twins_take_turns():
+    ours, theirs = (agents.evaluate(a, episodes=50) for a in ("kernel-ucb:c=0.1", "good-ucb:c=0.1"))
+    assert (ours.found == theirs.found).all()
+    twins = Problem(np.diag([1, 1, 1, 0]), traits=["wet", "wet", "wet", "dry"])
+    assert (agents.evaluate("kernel-ucb", twins, 20, 12).found == 3).all()
+
+
+def test_every_agent_is_tested_against_both_rivals_and_none_against_itself(tmp_path):
+    entrants = {"uniform": "uniform", "good-ucb": "good-ucb", "mine": "random", "ool": "ool"}
+    result = agents.compare(entrants, {"slope": SLOPE}, 40, 60, out=tmp_path)
+    rows = {row["agent"]: row for row in result.summary()}
+    best = rows[TUNED_KERNEL]["tuned_to"]
+    means = {
+        spec: agents.evaluate(spec, SLOPE, 40, 60).found.mean() for spec in KERNEL_AGENTS.values()
+    }
+    assert rows[TUNED_KERNEL]["found"] == means[best] == max(means.values())
+    assert rows["mine"]["vs_kernel"] == pytest.approx(
+        (means[best] - rows["mine"]["found"]) / rows["ocl"]["found"]
+    )
+    assert (rows[TUNED]["verdict"], rows[TUNED]["kernel_verdict"]) == ("", "worse")
+    assert rows[best]["kernel_verdict"] == rows[rows[TUNED]["tuned_to"]]["verdict"] == ""
+
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    names = re.findall(r"<tr[^>]*><td>(.*?)</td>", page)
+    assert names[0] == "mine"
+    assert set(names[1:5]) == {TUNED, TUNED_KERNEL, "good-ucb (C = 0.5)", "uniform"}
+    assert sorted(names[5:]) == [f"{name} <small>oracle</small>" for name in ("ocl", "ool")]
+    assert not {shade for _, shade in charts.expert_legend(result, "slope")} & set(COLOURS)
+
+
+def test_the_traits_suite_runs_by_its_name(discovery):
+    output = discovery("bench", "discovery-traits-v1", "--episodes", 2, "--horizon", 5, "--json")
+    content = json.loads(output.out)
+    ids = {f"Discovery-{name}-v0" for name in ("Field", "Linear", "Niche", "Decoy", "Branches")}
+    assert {row["problem"] for row in content["results"]} == ids
+    assert all({"vs_tuned", "vs_kernel"} <= set(row) for row in content["leaderboard"])
+    assert all(name in discovery("list").out for name in agents.SUITES)
