@@ -45,7 +45,8 @@ def _connected(address: str) -> Iterator[Any]:
     with needs_extra("cluster"):
         from distributed import Client
     # Dask logs a traceback for each lost connection, which we report in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=SCHEDULER_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
