@@ -123,7 +123,11 @@ def _plain(value: Any, strict: bool, depth: int = 0) -> Any:
             return list(map(inner, value.items()))
         if isinstance(value, partial):
             return inner([value.func, value.args, value.keywords])
-        if _package(value) in ("agents", "discovery_env") and hasattr(value, "__dict__"):
+        if isinstance(value, set | frozenset):
+            return sorted(digest(inner(member)) for member in value)
+        ours = _package(value) in ("agents", "discovery_env")
+        is_code = callable(value) or inspect.ismodule(value)
+        if hasattr(value, "__dict__") and (ours or not (strict or is_code)):
             return [type(value).__name__, inner(_state(value))]
     if strict:
         raise _UnknownError

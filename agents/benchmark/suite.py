@@ -35,7 +35,7 @@ GRID_AGENTS = {c: "good-ucb" if c == 0.5 else f"good-ucb:c={c}" for c in C_GRID}
 TUNED = "good-ucb (best C per problem)"
 
 WIDTHS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.2)
-KERNEL_C_GRID = (0.02, 0.05, 0.1, 0.2, 0.5, 1)
+KERNEL_C_GRID = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)
 KERNEL_AGENTS = {(w, c): f"kernel-ucb:width={w},c={c}" for w in WIDTHS for c in KERNEL_C_GRID}
 TUNED_KERNEL = "kernel-ucb (best width and C per problem)"
 

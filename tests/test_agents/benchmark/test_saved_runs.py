@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,7 +62,12 @@ def test_fingerprints_parameters_and_our_own_code_decide_what_is_reused(tmp_path
         return ("Discovery-v0", name) in compare([agent], tmp_path / name).reused
 
     states = [("1", 0), ("1", 0), ("2", 0), ("1", 5)]
-    assert [reused(Fixed(), fingerprint=f, _net=w) for f, w in states] == [0, 1, 0, 0]
+    assert [reused(Fixed(), fingerprint=f, _net=SimpleNamespace(w=w)) for f, w in states] == [
+        0,
+        1,
+        0,
+        0,
+    ]
     assert [reused(agents.GoodUCB(c)) for c in (0.1, 0.1, 0.2)] == [0, 1, 0]
     assert not reused(agents.GoodUCB(0.1), choose=agents.Uniform().choose)
     monkeypatch.setattr(store, "CODE", "edited")

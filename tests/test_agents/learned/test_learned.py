@@ -53,7 +53,8 @@ def test_a_stock_policy_learns_from_the_features():
     env = SB3VecEnv(num_envs=64, scale_free=True, horizon=128)
     model = PPO("MlpPolicy", env, 2e-3, n_steps=64, batch_size=512, n_epochs=4, gamma=0.8, seed=0)
     ours, uniform = (
-        agents.evaluate(a, horizon=128).found.mean() for a in (model.learn(150_000), "uniform")
+        agents.evaluate(a, horizon=128, deterministic=True).found.mean()
+        for a in (model.learn(150_000), "uniform")
     )
     assert ours > 1.2 * uniform
 
