@@ -61,6 +61,8 @@ def screen(
 
 def _print_network(screening: Any, order: int) -> None:
     singles, safe, solver = screening.singles, len(screening.candidates), screening.solver
+    for remark in solver.grid.notes:
+        note(f"warning: {remark}")
     alone = [branch for branch, outcome in singles.items() if outcome.dangerous]
     say(
         f"Of {len(singles):,} branches lost alone, {safe:,} are safe, "
@@ -70,7 +72,7 @@ def _print_network(screening: Any, order: int) -> None:
         say(f"  {solver.names[branch]}: {singles[branch].cause}")
     if len(alone) > _LISTED:
         say(f"  and {len(alone) - _LISTED:,} more, in single_outages.csv")
-    if over := int((solver.base_loading > 1).sum()):
+    if over := int(solver.overloaded.sum()):
         say(f"{over:,} branches are overloaded in the base case; each may take 10 points more.")
     say(f"The safe ones make {math.comb(safe, order):,} sets of {order}.")
     say()

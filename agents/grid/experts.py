@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from agents.grid.screening import Screening
-from agents.grid.solver import Outage
+from agents.grid.solver import Outage, Solver
 from agents.grid.traits import branch_traits
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env._support.checks import whole_number
@@ -79,7 +79,7 @@ def outage_experts(screening: Screening, order: int) -> dict[str, OutageExpert]:
     return {
         "heavily loaded": expert(loading**2),
         "large flows": expert(power**2),
-        "near one another": expert(even, 0.25 ** _hops(solver.ends, branches)),
+        "near one another": expert(even, 0.25 ** _hops(solver, branches)),
         "high voltage": expert(voltage**3),
         "severe alone": expert(np.maximum(severity - np.median(severity), 0) + 1e-3),
         "DC screening": expert(pairs.sum(axis=1), pairs),
@@ -104,9 +104,9 @@ def _pair_scores(screening: Screening) -> Floats:
     return scores + scores.T
 
 
-def _hops(ends: Ints, branches: Ints) -> Floats:
+def _hops(solver: Solver, branches: Ints) -> Floats:
     """For each pair of `branches`, the number of branches between them."""
-    size = int(ends.max()) + 1
+    size, ends = len(solver.grid.buses.names), solver.ends
     graph = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(size, size))
     between_buses = shortest_path(graph.tocsr(), directed=False, unweighted=True)
     start, end = ends[branches].T

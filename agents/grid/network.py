@@ -1,19 +1,18 @@
 """Reading a network: a pandapower case name, a pandapower JSON file or a MATPOWER case."""
 
 import json
-import logging
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from agents.grid.elements import quietly
+from agents.grid.matpower import matpower_grid, read_mat
+from agents.grid.mfile import read_matrices
+from agents.grid.model import Grid
 from discovery_env._support.checks import needs_extra, suggestion
 
 with needs_extra("grid"):
     import pandapower
-    from pandapower.converter.matpower import from_mpc
     from pandapower.networks import power_system_test_cases
 
 MAX_FILE_BYTES = 2**28
@@ -30,21 +29,8 @@ _TABLE_KEYS |= {"is_multiindex", "is_multicolumn", "index_name", "index_names"}
 _TABLE_KEYS |= {"column_name", "column_names"}
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Both libraries remark on every default that they fill in."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logger.setLevel(level)
-
-
 def load_network(source: str) -> Any:
+    """A pandapower network, or for a MATPOWER case a `Grid`. `Solver` takes either."""
     path = Path(source)
     cases = {
         name: function
@@ -68,21 +54,20 @@ def load_network(source: str) -> Any:
                 f"{source} cannot be read as a network ({error}). Give a pandapower JSON file, or "
                 "a MATPOWER case as .m or .mat."
             ) from None
+    if isinstance(net, Grid):
+        return net
     if not isinstance(net, pandapower.pandapowerNet) or net.bus.empty:
         raise ValueError(f"{source} holds no network; save one with pandapower.to_json")
     return net
 
 
 def _read(path: Path) -> Any:
-    if path.suffix == ".mat":
-        return from_mpc(str(path))
+    if path.suffix.lower() == ".mat":
+        return matpower_grid(read_mat(path))
     data = path.read_bytes()
     text = data.decode(json.detect_encoding(data), errors="replace")
-    if path.suffix == ".m":
-        # The reader skips MATLAB statements, so such a case would be read with wrong values.
-        if statement := re.search(r"^\s*mpc\.(bus|branch|gen)\(.*", text, re.MULTILINE):
-            raise ValueError(f"it computes values, in {statement[0].strip()[:40]!r}; use savecase")
-        return from_mpc(str(path))
+    if path.suffix.lower() == ".m":
+        return matpower_grid(read_matrices(text))
     content = json.loads(text)
     if not isinstance(content, dict) or content.get("_class") != "pandapowerNet":
         raise ValueError("it is JSON, but no pandapower network")

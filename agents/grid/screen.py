@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from agents._support import plotting
-from agents._support.folders import run_folder
 from agents.grid.experts import outage_experts
+from agents.grid.folder import JOURNAL, screen_folder
 from agents.grid.network import load_network
 from agents.grid.screening import Screening
 from agents.grid.solver import Outage, Outcome, Solver
@@ -18,7 +18,6 @@ from agents.live.ledger import Discovery, Verdict
 from agents.live.loop import discover
 from discovery_env._support.files import write_csv
 
-FORMAT_VERSION = 1
 _here = threading.local()  # each worker thread's solver
 
 
@@ -51,7 +50,7 @@ class OutageTest:
 
     def __call__(self, outage: Outage) -> Verdict:
         (outcome,) = self.solver().solve([outage])
-        return Verdict(outcome.dangerous, list(outcome) if outcome.dangerous else None)
+        return Verdict(outcome.dangerous, list(outcome[:3]) if outcome.dangerous else None)
 
 
 def screen(
@@ -72,8 +71,8 @@ def screen(
     if executor is not None:  # or a worker that cannot load the network would fail every test
         executor.submit(test.check).result()
     settings = {"network": test.digest, "order": order, "seed": seed, "agent": agent}
-    with run_folder(out, "screen", FORMAT_VERSION, settings):
-        journal = out / "journal.jsonl"
+    with screen_folder(out, settings, screening.solver):
+        journal = out / JOURNAL
         result = discover(
             experts,
             test,

@@ -13,19 +13,20 @@ class Screening:
 
     def __init__(self, solver: Solver) -> None:
         size = len(solver.names)
-        require_memory(64 * size**2, f"a network of {size:,} branches", "Reduce it to one region.")
+        require_memory(8 * size**2, f"a network of {size:,} branches", "Reduce it to one region.")
         self.solver = solver
-        branches = np.flatnonzero(solver.in_service).tolist()
+        branches = np.flatnonzero(solver.can_fail).tolist()
         batches = (branches[at : at + 256] for at in range(0, len(branches), 256))
         outcomes = [outcome for batch in batches for outcome in solver.solve([(b,) for b in batch])]
         self.singles = dict(zip(branches, outcomes, strict=True))
         self.candidates = np.array(
             [b for b in branches if self.singles[b].cause == "safe"], np.int64
         )
-        self._factors = np.ascontiguousarray(solver.outage_factors().T)
+        self._factors = solver.circuit.outage_factors(self.candidates)
+        self._rows = np.searchsorted(self.candidates, np.arange(size))  # of a candidate's factors
 
     def dc_stress(self, outages: Ints) -> Floats:
-        """For each row of branches, the worst loading / limit that the DC model predicts.
+        """For each row of candidates, the worst loading / limit that the DC model predicts.
 
         Active flows move by the outage distribution factors, and reactive flows stay. A set that
         splits the grid gets 0.
@@ -33,12 +34,13 @@ class Screening:
         solver = self.solver
         power = solver.power
         per_mva = solver.base_loading / np.maximum(np.abs(power), 1e-9) / solver.limits
-        return _dc_stress(self._factors, power.real.copy(), power.imag * per_mva, per_mva, outages)
+        flow, reactive = power.real.copy(), power.imag * per_mva
+        return _dc_stress(self._factors, self._rows, flow, reactive, per_mva, outages)
 
 
 @compiled(fastmath=True)
 def _dc_stress(
-    factors: Array, flow: Floats, reactive: Floats, per_mva: Floats, outages: Ints
+    factors: Array, rows: Ints, flow: Floats, reactive: Floats, per_mva: Floats, outages: Ints
 ) -> Floats:
     order = outages.shape[1]
     stress = np.zeros(len(outages))
@@ -47,14 +49,14 @@ def _dc_stress(
         # Each lost branch sheds its own flow, and what the other lost branches moved onto it.
         for i in range(order):
             for j in range(order):
-                system[i, j] = 1.0 if i == j else -factors[lost[j], lost[i]]
+                system[i, j] = 1.0 if i == j else -factors[rows[lost[j]], lost[i]]
             system[i, order] = flow[lost[i]]
         if not _eliminate(system):
             continue
         for m in range(len(flow)):
             after[m] = flow[m]
         for i in range(order):
-            shed, moved = system[i, order], factors[lost[i]]
+            shed, moved = system[i, order], factors[rows[lost[i]]]
             for m in range(len(flow)):
                 after[m] += moved[m] * shed
         for m in range(len(flow)):

@@ -129,22 +129,6 @@ def test_json_and_matpower_files(tmp_path):
         assert np.sort(loading) == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        (lambda net: net.load.__setitem__("scaling", 20), "does not converge"),
-        (lambda net: pp.create_ward(net, 1, 1, 1, 1, 1), "1 ward"),
-        (lambda net: pp.create_switch(net, 0, 0, "l", closed=False), "switch"),
-        (lambda net: net.load.__setitem__("const_z_p_percent", 5.0), "differs from pandapower"),
-    ],
-)
-def test_unusable_networks_name_the_cause(damage, cause):
-    net = cases.case39()
-    damage(net)
-    with pytest.raises(ValueError, match=cause):
-        Solver(net)
-
-
 @pytest.mark.parametrize("hiding", ["top", "cell", "other file"])
 def test_a_json_file_cannot_import_a_module(tmp_path, monkeypatch, hiding):
     (tmp_path / "planted.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")

@@ -1,0 +1,164 @@
+"""A pandapower network as a `Grid`: lines first, then transformers, then other branches.
+
+pandapower reduces its elements and switches to buses and branches for its own power flow. We take
+that reduction, so each element means what it means there.
+"""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.grid import model as m
+from agents.grid.model import Branches, Grid
+from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.checks import needs_extra
+
+with needs_extra("grid"):
+    import pandapower
+    import pandas as pd
+    from pandapower.pypower import idx_brch
+
+_ENDS = {
+    "line": ["from_bus", "to_bus"],
+    "trafo": ["hv_bus", "lv_bus"],
+    "impedance": ["from_bus", "to_bus"],
+}
+_CONTROLLED = "replace it with a generator or a shunt"
+_UNSUPPORTED = {
+    "trafo3w": "replace it with three two-winding transformers",
+    "tcsc": "replace it with an impedance",
+    "line_dc": "replace it with a dcline",
+    **dict.fromkeys(("svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), _CONTROLLED),
+}
+_ASYMMETRY = [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM]
+_LISTED = 5
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """pandapower remarks on every default that it fills in."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def pandapower_grid(network: Any) -> Grid:
+    """Its buses start from pandapower's own solution."""
+    net = copy.deepcopy(network)
+    with quietly():
+        for key, table in net.items():
+            if isinstance(table, pd.DataFrame):
+                net[key] = table.infer_objects()
+        for table in (net.line, net.trafo):  # 0 and a gap both mean that none was set
+            percent = _column(table, "max_loading_percent", 0)
+            table["max_loading_percent"] = np.where(percent > 0, percent, 100.0)
+        _refuse_unsupported(net)
+        _solve(net)
+    case, rows = net._ppc, net._pd2ppc_lookups["bus"]
+    bus, gen, branch = (np.real(case[key]) for key in ("bus", "gen", "branch"))
+    names = [""] * len(bus)
+    for index, name in net.bus.name[net.bus.in_service.astype(bool)].iloc[::-1].items():
+        names[rows[index]] = f"bus {index}" + (f" ({name})" if _is_name(name) else "")
+    buses = m.buses_of(bus, gen, gen[:, m.GEN_BUS].astype(np.int64), names)
+    # pandapower nets static generators against loads, and the load cut off must be told apart.
+    demand = np.bincount(
+        rows[net.load.bus.to_numpy(np.int64)], _column(net.res_load, "p_mw", 0), len(bus)
+    )
+    buses = replace(buses, load=demand + 0j, generation=buses.generation - buses.load + demand)
+    branches = _branches(net, branch, bus, np.array(names) != "")
+    several = any((_column(net[kind], "parallel", 1) > 1).any() for kind in ("line", "trafo"))
+    notes = ("a line or transformer with parallel > 1 is lost whole",) * several
+    return Grid(float(case["baseMVA"]), buses, branches, notes)
+
+
+def _is_name(name: object) -> bool:
+    return isinstance(name, str) and bool(name.strip())
+
+
+def _column(table: Any, name: str, default: float) -> Floats:
+    if name not in table:
+        return np.full(len(table), float(default))
+    values = pd.to_numeric(table[name]).to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def _refuse_unsupported(net: Any) -> None:
+    def listed(kind: str, faulty: Array) -> str:
+        indices = net[kind].index[faulty & (_column(net[kind], "in_service", 1) != 0)].tolist()
+        more = f" and {len(indices) - _LISTED} more" if len(indices) > _LISTED else ""
+        return f"{kind} {', '.join(map(str, indices[:_LISTED]))}{more}" if indices else ""
+
+    faults = [
+        f"{which} ({fix})"
+        for kind, fix in _UNSUPPORTED.items()
+        if kind in net and (which := listed(kind, np.ones(len(net[kind]), np.bool_)))
+    ]
+    shares = [_column(net.load, name, 0) for name in net.load if str(name).startswith("const_")]
+    if which := listed("load", np.any(shares, axis=0)):
+        faults.append(f"{which} (it depends on voltage; set its const_z and const_i shares to 0)")
+    if net.get("user_pf_options", {}).get("distributed_slack"):
+        faults.append("distributed_slack (remove it from user_pf_options)")
+    if faults:
+        raise ValueError(f"the solver does not support {'; '.join(faults)}")
+
+
+def _solve(net: Any) -> None:
+    net.get("user_pf_options", {}).pop("enforce_q_lims", None)  # outages are solved without them
+    try:
+        pandapower.runpp(net, numba=False, lightsim2grid=False)
+    except pandapower.LoadflowNotConverged:
+        raise ValueError(
+            "the base case does not converge; pandapower.diagnostic(net) may show why"
+        ) from None
+    except Exception as error:  # such as a network with no slack bus
+        raise ValueError(f"the base case cannot be solved: {error}") from None
+
+
+def _branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Branches:
+    size, ends = len(branch), branch[:, [m.F_BUS, m.T_BUS]].astype(np.int64)
+    names, ratings, allowed = [""] * size, np.zeros((size, 2)), np.ones(size)
+    can_fail = np.zeros(size, np.bool_)
+    for kind, (first, end) in net._pd2ppc_lookups["branch"].items():
+        table, part = net[kind], slice(first, end)
+        if kind not in _ENDS:  # the inner branch of an xward, or a switch with an impedance
+            names[part] = [f"a branch of a {kind}"] * (end - first)
+            continue
+        names[part] = [
+            f"{kind} {index} ({name if _is_name(name) else f'bus {a}-{b}'})"
+            for index, name, a, b in table[["name", *_ENDS[kind]]].itertuples()
+        ]
+        can_fail[part] = is_real[ends[part]].all(axis=1)  # or it is open at one end already
+        ratings[part] = _rated_mva_per_kv(kind, table) * bus[ends[part], m.BASE_KV]
+        allowed[part] = _column(table, "max_loading_percent", 100) / 100
+    closed = (branch[:, m.BR_STATUS] != 0) & (bus[ends, m.BUS_TYPE] != m.ISOLATED).all(axis=1)
+    if (unequal := closed & (np.abs(branch[:, _ASYMMETRY]) > 0).any(axis=1)).any():
+        raise ValueError(
+            f"the solver does not support {names[unequal.argmax()]}, whose two sides differ; "
+            "give it the same values in both directions"
+        )
+    impedance, ratio = m.series_and_ratio(branch)
+    charging = branch[:, idx_brch.BR_G] + 1j * branch[:, m.BR_B]
+    return Branches(
+        names, ends, closed, can_fail & closed, impedance, charging, ratio, ratings, allowed
+    )
+
+
+def _rated_mva_per_kv(kind: str, table: Any) -> Floats:
+    """At each end, as pandapower's `loading_percent` has it. An impedance has no rating."""
+    scale = (_column(table, "df", 1) * _column(table, "parallel", 1))[:, None]
+    if kind == "trafo":
+        sides = np.column_stack([_column(table, side, np.nan) for side in ("vn_hv_kv", "vn_lv_kv")])
+        return scale * _column(table, "sn_mva", 0)[:, None] / sides
+    return np.asarray(scale * _column(table, "max_i_ka", 0)[:, None] * np.sqrt(3))

@@ -1,0 +1,108 @@
+"""A MATPOWER case as a `Grid`. Its branches keep the file's order, and are named by its rows."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat
+
+from agents.grid import model as m
+from agents.grid.model import Branches, Grid
+from discovery_env._support.arrays import Floats, Ints
+
+_NEEDED = {  # the columns that must hold numbers
+    "bus": [m.BUS_I, m.BUS_TYPE, m.PD, m.QD, m.GS, m.BS],
+    "gen": [m.GEN_BUS, m.PG, m.VG, m.GEN_STATUS],
+    "branch": [m.F_BUS, m.T_BUS, m.BR_R, m.BR_X, m.BR_B, m.TAP, m.SHIFT, m.BR_STATUS],
+}
+_WIDTHS = {"bus": m.BASE_KV + 1, "gen": m.GEN_STATUS + 1, "branch": m.BR_STATUS + 1}
+_DC_STATUS = 2
+
+
+def read_mat(path: Path) -> Mapping[str, Any]:
+    """The case in a `.mat` file: a struct of any name, or in version 1 the file's variables."""
+    content: dict[str, Any] = loadmat(path, simplify_cells=True)
+    structs = (content.get("mpc"), *content.values())
+    return next((s for s in structs if isinstance(s, dict) and "bus" in s), content)
+
+
+def matpower_grid(case: Mapping[str, Any]) -> Grid:
+    if missing := [key for key in ("baseMVA", *_NEEDED) if not np.size(case.get(key, []))]:
+        raise ValueError(f"it has no {', '.join(missing)}")
+    base_mva = float(np.ravel(case["baseMVA"])[0])
+    if not 0 < base_mva < np.inf:
+        raise ValueError(f"its baseMVA is {base_mva:g}, and must be above 0")
+    bus, gen, branch = (_checked(key, case[key]) for key in _NEEDED)
+    if (odd := ~np.isin(bus[:, m.BUS_TYPE], (m.PQ, m.PV, m.REF, m.ISOLATED))).any():
+        raise ValueError(f"row {odd.argmax() + 1} of bus has a type other than 1, 2, 3 or 4")
+    numbers = bus[:, m.BUS_I].astype(np.int64)
+    ends = _rows(numbers, branch[:, [m.F_BUS, m.T_BUS]], "branch")
+    at = _rows(numbers, gen[:, [m.GEN_BUS]], "gen")[:, 0]
+    in_use = bus[:, m.BUS_TYPE] != m.ISOLATED
+    closed = (branch[:, m.BR_STATUS] != 0) & in_use[ends].all(axis=1)
+    impedance, ratio = m.series_and_ratio(branch)
+    branches = Branches(
+        [f"row {row} (bus {a}-{b})" for row, (a, b) in enumerate(numbers[ends].tolist(), 1)],
+        ends,
+        closed,
+        closed,
+        impedance,
+        _conductance(case, len(branch)) + 1j * branch[:, m.BR_B],
+        ratio,
+        branch[:, [m.RATE_A, m.RATE_A]],
+        np.ones(len(branch)),
+    )
+    buses = m.buses_of(bus, gen, at, [f"bus {number}" for number in numbers])
+    grid = Grid(base_mva, buses, branches, _notes(case))
+    stranded = in_use & ~grid.supplied() & ((buses.load != 0) | (buses.generation != 0))
+    if stranded.any():
+        raise ValueError(
+            f"{buses.names[stranded.argmax()]} has load or generation, but no path to a "
+            "reference bus; connect it, or give it type 4"
+        )
+    return grid
+
+
+def _checked(name: str, values: Any) -> Floats:
+    matrix: Floats = np.atleast_2d(np.real(values)).astype(np.float64)
+    if matrix.shape[1] < _WIDTHS[name]:
+        raise ValueError(f"{name} has {matrix.shape[1]} columns, and needs {_WIDTHS[name]}")
+    for row, place in np.argwhere(~np.isfinite(matrix[:, _NEEDED[name]])):
+        column = _NEEDED[name][place]
+        raise ValueError(
+            f"row {row + 1} of {name} has {matrix[row, column]} in column {column + 1}"
+        )
+    return matrix
+
+
+def _rows(numbers: Ints, named: Floats, table: str) -> Ints:
+    """The rows of the buses that a table names."""
+    order = np.argsort(numbers)
+    if len(twice := numbers[order][1:][np.diff(numbers[order]) == 0]):
+        raise ValueError(f"bus {twice[0]} is listed twice")
+    rows: Ints = order[np.minimum(np.searchsorted(numbers[order], named), len(numbers) - 1)]
+    for row, column in np.argwhere(numbers[rows] != named):
+        raise ValueError(f"row {row + 1} of {table} names bus {named[row, column]:.0f}, not listed")
+    return rows
+
+
+def _conductance(case: Mapping[str, Any], size: int) -> Floats:
+    """pandapower's `to_mpc` writes what MATPOWER has no column for, such as iron losses, apart."""
+    if unequal := [key for key in case if key.startswith("branch_") and key.endswith("_asym")]:
+        raise ValueError(
+            f"its {unequal[0]} makes branches differ by direction, which is not solved"
+        )
+    values = np.real(np.ravel(case.get("branch_g", np.zeros(size)))).astype(np.float64)
+    # With branches out of service, it lists more values than rows, and cannot be matched to them.
+    return values if len(values) == size else np.zeros(size)
+
+
+def _notes(case: Mapping[str, Any]) -> tuple[str, ...]:
+    notes = []
+    lines = np.atleast_2d(case.get("dcline", []))
+    if lines.shape[1] > _DC_STATUS and lines[:, _DC_STATUS].any():
+        notes.append("its DC lines are left out, as in MATPOWER's runpf")
+    if np.size(case.get("branch_g", [])) not in (0, len(np.atleast_2d(case["branch"]))):
+        notes.append("its branch_g does not match its rows, so iron losses are left out")
+    return tuple(notes)

@@ -1,0 +1,92 @@
+"""The matrices of a MATPOWER `.m` file. It is parsed, never run, so it may only assign literals."""
+
+import re
+
+import numpy as np
+
+from discovery_env._support.arrays import Floats
+
+_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+_QUOTED = 50  # characters of a statement that an error shows
+
+_TEXT = "''"  # stands for any string, since no power flow needs one
+_NOISE = re.compile(
+    r"""(?P<text>(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*")"""  # after a value, ' transposes it
+    r"|[%#].*|\.\.\..*\n"
+)
+_NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|Inf|inf|NaN|nan)"
+_LITERAL = re.compile(f"{_NUMBER}|{_TEXT}|true|false")
+_GAP = re.compile(r"[\s;,]*")
+_HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=|\[[\w\s,]*\]\s*=)?[^\n;]*")
+_LAST = re.compile(r"(?:return|end|endfunction|function)\b(?![ \t]*[=.])|\Z")
+_ASSIGNMENT = re.compile(
+    rf"([A-Za-z][\w.]*)[ \t]*=[ \t]*([\[{{][^=]*[\]}}]|{_LITERAL.pattern})[ \t]*(?:[;,\n]|\Z)"
+)
+
+
+def read_matrices(text: str) -> dict[str, Floats]:
+    """The fields that a power flow needs, from a case of MATPOWER's version 1 or 2.
+
+    >>> read_matrices("mpc.baseMVA = 100; mpc.bus = [1, 3 % 50%\\n 2 -1e1];")["bus"].tolist()
+    [[1.0, 3.0], [2.0, -10.0]]
+    """
+    code = _NOISE.sub(lambda found: _TEXT if found["text"] else " ", _without_blocks(text))
+    at, struct = _skip(code, 0), "mpc"
+    if header := _HEADER.match(code, at):
+        at, struct = _skip(code, header.end()), header[1] or struct
+    values = {}
+    while not _LAST.match(code, at):
+        assignment = _ASSIGNMENT.match(code, at)
+        if assignment is None:
+            statement = code[at:].partition("\n")[0]
+            if literal := re.match(r"[\w.]+\s*=\s*\[[^=\]]*(\].*)?", code[at:]):
+                if literal[1] is None:
+                    raise ValueError(f"{statement.strip()[:_QUOTED]!r} has no closing bracket")
+                statement = literal[1]  # what follows the matrix is the trouble
+            raise _computes(statement)
+        for word in set(re.split(r"[\s;,\[\]{}]+", assignment[2])) - {""}:
+            if not _LITERAL.fullmatch(word):
+                raise _computes(f"{assignment[1]} = ... {word}")
+        values[assignment[1]] = assignment[2]
+        at = _skip(code, assignment.end())
+    prefix = f"{struct}." if f"{struct}.bus" in values else ""  # version 1 has no struct
+    return {key: _matrix(key, values[prefix + key]) for key in _FIELDS if prefix + key in values}
+
+
+def _skip(code: str, at: int) -> int:
+    gap = _GAP.match(code, at)
+    return gap.end() if gap else at
+
+
+def _computes(statement: str) -> ValueError:
+    return ValueError(
+        f"it computes values, in {statement.strip()[:_QUOTED]!r}, and only literal assignments "
+        "are read; load it in MATPOWER and write it with savecase"
+    )
+
+
+def _without_blocks(text: str) -> str:
+    """Without the comments between lines of %{ and %}, which may nest."""
+    kept, depth = [], 0
+    for line in re.split(r"\r\n?|\n", text):
+        depth += line.strip() in ("%{", "#{")
+        if not depth:
+            kept.append(line)
+        elif line.strip() in ("%}", "#}"):
+            depth -= 1
+    return "\n".join(kept) + "\n"
+
+
+def _matrix(name: str, literal: str) -> Floats:
+    body = re.sub(r"(?<=[\d.])[dD]", "e", literal.removeprefix("[").removesuffix("]"))
+    body = body.replace("true", "1").replace("false", "0").replace(",", " ")
+    rows = [words for line in re.split(r"[;\n]", body) if (words := line.split())]
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"row {number} of {name} has {len(row)} values, and row 1 has {len(rows[0])}"
+            )
+    try:
+        return np.array(rows, np.float64, ndmin=2)
+    except ValueError:
+        raise ValueError(f"{name} must be one plain matrix of numbers") from None
