@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import sys
+from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path, PurePath
@@ -17,8 +18,10 @@ from agents.learned.sb3_agent import SB3Agent
 from discovery_env import Family, Problem
 from discovery_env.engine import packed
 
-_SET_BY_RESET = ("num_experts", "horizon", "_rng", "_width")
+_SET_BY_RESET = {"num_experts", "horizon", "_rng", "_width", "_wrapped_space"}
+_SET_BY_RESET |= {"_spent", "_other_horizon"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+_DEEPEST = 8  # which also ends a ring of references
 _DRAWS: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
 
 
@@ -116,7 +119,7 @@ def _plain(value: Any, strict: bool, depth: int = 0) -> Any:
         return repr(value)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return [str(value.dtype), value.shape, value]
-    if depth < 8:  # which also ends a ring of references
+    if depth < _DEEPEST:
         if isinstance(value, list | tuple):
             return list(map(inner, value))
         if isinstance(value, Mapping):
@@ -125,16 +128,28 @@ def _plain(value: Any, strict: bool, depth: int = 0) -> Any:
             return inner([value.func, value.args, value.keywords])
         if isinstance(value, set | frozenset):
             return sorted(digest(inner(member)) for member in value)
-        ours = _package(value) in ("agents", "discovery_env")
-        is_code = callable(value) or inspect.ismodule(value)
-        if hasattr(value, "__dict__") and (ours or not (strict or is_code)):
+        if _package(value) in ("agents", "discovery_env") and hasattr(value, "__dict__"):
             return [type(value).__name__, inner(_state(value))]
     if strict:
         raise _UnknownError
-    if hasattr(value, "state_dict") and not inspect.isclass(value):
-        return [
-            repr(tensor.tolist())
-            for tensor in value.state_dict().values()
-            if hasattr(tensor, "tolist")
-        ]
-    return getattr(value, "__qualname__", type(value).__qualname__)
+    name = getattr(value, "__qualname__", type(value).__qualname__)
+    held = _contents(value)
+    return [name, inner(held)] if depth < _DEEPEST or isinstance(held, str) else name
+
+
+def _contents(value: Any) -> Any:
+    """The data that a user's object holds. Its code is for the fingerprint to vouch for."""
+    if inspect.ismethod(value):
+        return value.__self__
+    if inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value):
+        return None
+    if hasattr(value, "state_dict"):
+        return repr([t.tolist() for t in value.state_dict().values() if hasattr(t, "tolist")])
+    if hasattr(value, "tolist"):  # a tensor, on any device
+        return repr(value.tolist())
+    if hasattr(value, "__array__"):
+        return repr(np.asarray(value).tolist())
+    if isinstance(value, deque):
+        return list(value)
+    slots = (name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ()))
+    return _state(value) | {name: getattr(value, name, None) for name in slots}

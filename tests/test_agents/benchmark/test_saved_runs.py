@@ -4,10 +4,14 @@ import errno
 import json
 import os
 import shutil
+from collections import deque
+from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
+import torch
 
 import agents
 from agents.benchmark import report, store
@@ -72,6 +76,38 @@ def test_fingerprints_parameters_and_our_own_code_decide_what_is_reused(tmp_path
     assert not reused(agents.GoodUCB(0.1), choose=agents.Uniform().choose)
     monkeypatch.setattr(store, "CODE", "edited")
     assert not reused(agents.GoodUCB(0.1))
+
+
+class Net:
+    def __init__(self, weight):
+        self.weight = weight
+
+    def __call__(self, obs):
+        return obs * self.weight
+
+
+@dataclass(slots=True)
+class Slotted:
+    weight: float
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        Net,
+        Slotted,
+        torch.tensor,
+        lambda weight: Net(weight).__call__,
+        lambda weight: deque([weight]),
+        lambda weight: pd.DataFrame({"w": [weight]}),
+    ],
+)
+def test_a_fingerprint_leaves_no_holder_of_weights_unchecked(tmp_path, holder):
+    reused = []
+    for weight in (1.0, 1.0, 2.0):
+        vars(agent := Fixed()).update(fingerprint="v1", _net=holder(weight))
+        reused.append(("Discovery-v0", "Fixed") in compare([agent], tmp_path, 2).reused)
+    assert reused == [False, True, False]
 
 
 def test_a_model_is_reused_until_its_weights_change(tmp_path):
