@@ -16,6 +16,10 @@ from discovery_env.recognition import could_be_counts, raw_kind
 Info = Mapping[str, Any]
 
 _PRESENT = read_only(np.ones(1, np.bool_))
+_LANES_FIRST = (
+    "Each entry of choose's info has lanes first, also for a single environment. To get that "
+    "environment's own info, set batched = False on the agent."
+)
 
 
 class Agent:
@@ -36,6 +40,9 @@ class Agent:
     horizon: int | None = None
     _rng: np.random.Generator | None = None
     _width: int | None = None
+    _wrapped_space = ""  # in words, if it is not that of counts
+    _spent: Array | None = None  # each lane's pulls, at the last `predict`
+    _other_horizon = False
 
     def reset(self, env: Any, seed: int | None = None) -> None:
         """Prepare to play `env`, a single or a vector environment."""
@@ -47,7 +54,8 @@ class Agent:
         self.num_experts = int(actions.n) if raw else getattr(base, "num_experts", None)
         self.horizon = int(observations.high.max()) if raw else getattr(base, "horizon", None)
         self._width = observations.shape[0] if raw else None
-        self._rng = np.random.default_rng(seed)
+        self._wrapped_space = "" if raw else str(observations)
+        self._rng, self._spent, self._other_horizon = np.random.default_rng(seed), None, False
 
     @property
     def rng(self) -> np.random.Generator:
@@ -71,10 +79,16 @@ class Agent:
         if self._width not in (None, batch.shape[1]):
             self._doubt(batch)
         counts = Counts(batch, self.num_experts or self._infer_experts(batch))
+        if self._wrapped_space and not could_be_counts(batch, counts.num_experts):
+            raise self._no_counts(self._wrapped_space)
         if self.observation != "basic":
             counts.hits  # noqa: B018  (raises on a basic observation)
         if info and obs.ndim == 1 and self.batched:
-            info = _as_one_lane(info)
+            try:
+                return int(self.choose(counts, _as_one_lane(info))[0])
+            except (TypeError, IndexError, ValueError) as error:
+                error.add_note(_LANES_FIRST)
+                raise
         actions = self.choose(counts, info or {})
         return actions if obs.ndim == 2 else int(actions[0])
 
@@ -90,13 +104,20 @@ class Agent:
             raise TypeError("an oracle needs the info, which predict() lacks; use act(obs, info)")
         if self._width is not None and type(self).act is Agent.act:
             self._doubt(np.atleast_2d(observation))  # `evaluate_policy` never calls `reset`
+            self._doubt_horizon(np.atleast_2d(observation), episode_start)
         return np.asarray(self.act(observation)), state
 
     def budget(self, counts: Counts) -> Floats:
         """Each lane's horizon. Where it is unknown, twice the pulls so far and 10 per expert."""
-        if self.horizon is not None:
+        if self._other_horizon:
+            warnings.warn(
+                f"{type(self).__name__} was prepared for a horizon of {self.horizon}, and these "
+                "episodes have another; call agent.reset(env) first",
+                stacklevel=4,
+            )
+        elif self.horizon is not None:
             return np.full(len(counts.obs), float(self.horizon))
-        if self.num_experts is None:
+        elif self.num_experts is None:
             warnings.warn("call agent.reset(env) first, so that it knows the horizon", stacklevel=4)
         budget: Floats = 2 * counts.pulls.sum(axis=1, dtype=np.float64) + 10 * counts.num_experts
         return budget
@@ -104,16 +125,30 @@ class Agent:
     def _require_counts(self, actions: Any, observations: Any) -> None:
         kind = raw_kind(observations, int(actions.n)) if hasattr(actions, "n") else None
         if kind is None:
-            raise ValueError(
-                f"{type(self).__name__} reads raw counts, and this environment shows "
-                f"{observations}. Leave out the wrappers that change the observation, or define "
-                "act(obs, info) in place of choose."
-            )
+            raise self._no_counts(observations)
         if num_blocks(kind) < num_blocks(self.observation):
             raise ValueError(
                 f"{type(self).__name__} needs the extended observation; "
                 f'make the environment with observation="{self.observation}"'
             )
+
+    def _no_counts(self, shown: Any) -> ValueError:
+        return ValueError(
+            f"{type(self).__name__} reads raw counts, and this environment shows {shown}. Leave "
+            "out the wrappers that change the observation, or take obs in place of counts, as "
+            "act(obs, info) does."
+        )
+
+    def _doubt_horizon(self, batch: Array, starts: Any) -> None:
+        """Note an episode that passes the horizon or ends short of it, for `budget` to tell."""
+        if self.horizon is None or self.num_experts is None:
+            return
+        spent = Counts(batch, self.num_experts).pulls.sum(axis=1)
+        before, self._spent = self._spent, spent
+        wrong = spent > self.horizon
+        if before is not None and before.shape == spent.shape == np.shape(starts):
+            wrong |= np.asarray(starts, np.bool_) & (before > 0) & (before + 1 < self.horizon)
+        self._other_horizon |= bool(wrong.any())
 
     def _doubt(self, batch: Array) -> None:
         """Forget the last environment if these observations cannot be of its experts."""
@@ -130,6 +165,7 @@ class Agent:
                 stacklevel=3,
             )
             self.num_experts = self.horizon = self._width = None
+            self._other_horizon = False
 
     def _infer_experts(self, batch: Array) -> int:
         width, blocks = int(batch.shape[1]), num_blocks(self.observation)

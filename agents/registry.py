@@ -78,12 +78,24 @@ def as_agent(agent: Any) -> Any:
         return agent
     if hasattr(agent, "predict"):
         return SB3Agent(agent)
-    if inspect.isroutine(agent) or isinstance(agent, partial):
+    if inspect.ismethod(agent) and agent.__name__ == "predict" and _has_spaces(agent.__self__):
+        return as_agent(agent.__self__)  # it returns a pair, and its model tells what to feed it
+    if inspect.isroutine(agent) or isinstance(agent, partial) or _names_its_argument(agent):
         return FunctionAgent(agent)
     raise ValueError(
         f"{type(agent).__name__} is no agent: it needs reset(env, seed) and act(obs, info), "
         "or Stable-Baselines3's predict(), or to be a function of the observation"
     )
+
+
+def _has_spaces(model: Any) -> bool:
+    return hasattr(model, "observation_space") and hasattr(model, "action_space")
+
+
+def _names_its_argument(thing: Any) -> bool:
+    """A torch module does not, and it takes tensors and returns no action."""
+    parameters = inspect.signature(thing).parameters.values() if callable(thing) else ()
+    return any(p.kind < p.VAR_POSITIONAL for p in parameters)
 
 
 def _takes_observations(factory: Any, parameters: dict[str, Any]) -> bool:

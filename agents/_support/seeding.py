@@ -1,10 +1,11 @@
-"""The global generators, for code that is not ours and may use them."""
+"""The generators that code which is not ours may use: the global ones, and those of spaces."""
 
 import random
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -27,3 +28,9 @@ def seeded(seed: int) -> Iterator[None]:
                 stack.callback(generator.set_state, generator.get_state())
                 generator.manual_seed(seed)
         yield
+
+
+def seed_spaces(seed: int, *spaces: Any) -> None:
+    """For `sample()`. Each space gets its own stream, and none gets that of `default_rng(seed)`."""
+    for space, own in zip(spaces, np.random.SeedSequence(seed).spawn(len(spaces)), strict=True):
+        space.seed(int(own.generate_state(1)[0]))

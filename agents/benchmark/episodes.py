@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
-from agents._support.seeding import seeded
+from agents._support.seeding import seed_spaces, seeded
 from agents.base import Briefing, is_built_in, one_action_each
 from agents.benchmark.rehearsal import rehearse
 from agents.benchmark.setups import Setup, Wrapper, is_users_id, registered
@@ -49,6 +50,11 @@ class Episodes:
         count, seed = whole_number("episodes", count, 1), whole_number("seed", seed)
         require_memory(64 * count, f"the results of {count:,} episodes", "Ask for fewer episodes.")
         horizon = None if horizon is None else valid_horizon(horizon)
+        if isinstance(problem, gym.Env | gym.vector.VectorEnv):
+            raise ValueError(
+                "got an environment, and each episode needs its own. Give its id or its Problem, "
+                "with horizon= and wrappers=; gym.register makes an id of any other arguments."
+            )
         if is_users_id(problem):
             source, own_horizon, setup = registered(str(problem), split)
             return cls(source, count, horizon or own_horizon, seed, setup)
@@ -86,7 +92,9 @@ class Episodes:
         view = Briefing(
             env.num_experts, self.horizon, observation, env.num_envs, self.problem.num_traits
         )
-        agent.reset(env if oracle else view, seed=seed)
+        given = env if oracle else view
+        seed_spaces(seed, given.action_space, given.single_action_space)
+        agent.reset(given, seed=seed)
         yield step
         # Our own agents read the counts alone, so they are spared the labelling.
         sightings = None if oracle or is_built_in(agent) else LaneSightings(env.num_envs)

@@ -14,6 +14,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from agents._support.seeding import seed_spaces
 from agents.base import Briefing, one_action_each
 from agents.benchmark.setups import Wrapper, wrapped
 from agents.learned.sb3_agent import SB3Agent
@@ -52,6 +53,7 @@ class _Stage(gym.Env[Any, Any]):
 class _Lane:
     def __init__(self, stage: _Stage, wrappers: Sequence[Wrapper], seed: int) -> None:
         self.stage, self.env, self.over = stage, wrapped(stage, wrappers), False
+        seed_spaces(seed, stage.action_space, self.env.action_space)
         self.obs, self.info = self.env.reset(seed=seed)
 
     def step(self, action: Any) -> None:
@@ -119,6 +121,7 @@ def _alone(agent: Any, lane: _Lane, is_wrapped: bool, seed: int) -> Array:
 
 def _together(agent: Any, lanes: Sequence[_Lane], seed: int) -> list[Array]:
     view = lanes[0].briefing(len(lanes), True)
+    seed_spaces(seed, view.action_space)
     agent.reset(view, seed=seed)
     space = view.single_observation_space
     while not all(lane.over for lane in lanes):

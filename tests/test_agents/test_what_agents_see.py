@@ -1,5 +1,7 @@
 """An agent that is no oracle gets one view everywhere, and that view gives nothing away."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -138,3 +140,28 @@ def test_traits_are_not_taken_for_counts():
     env = DiscoveryEnv(Problem(np.eye(4), traits=[0, 1, 2, 5]), observation="traits")
     with pytest.raises(ValueError, match=r"reset\(env\)"):
         agents.GoodUCB().act(env.reset(seed=0)[0])
+
+
+@pytest.mark.parametrize("earlier", [20, 500])
+def test_an_agent_does_not_keep_the_horizon_of_another_problem(earlier):
+    agent, keywords = agents.make("adaptive"), {"name": "Discovery-v0", "observation": "extended"}
+    agent.reset(DiscoveryEnv(horizon=earlier, observation="extended"))
+    with warnings.catch_warnings(action="error"):
+        for _ in range(2):
+            policy_finds(agent, horizon=earlier, **keywords)
+    with pytest.warns(UserWarning, match=f"prepared for a horizon of {earlier}"):
+        policy_finds(agent, horizon=40, **keywords)
+
+
+def test_a_choose_that_expects_a_single_info_is_told_how_to_get_it():
+    class Collector(agents.Uniform):
+        def choose(self, counts, info):
+            self.items = {info["item"]}
+            return super().choose(counts, info)
+
+    agent, (obs, info) = Collector(), DiscoveryEnv().reset(seed=0)
+    agent.reset(DiscoveryEnv())
+    with pytest.raises(TypeError, match="batched = False"):
+        agent.act(obs, info)
+    agent.batched = False
+    assert (agent.act(obs, info), agent.items) == (0, {-1})

@@ -144,3 +144,47 @@ def test_the_command_wraps_own_agents_only(discovery, tmp_path):
     command = ("bench", "--episodes", 2, "--agent", "uniform", "--agent", "mine.py:rule")
     assert "AssertionError" in discovery(*command, code=1).err
     discovery(*command, "--wrapper", "discovery_env.wrappers:ScaleFree")
+
+
+@pytest.mark.parametrize("wrappers", [None, gym.Wrapper])
+@pytest.mark.parametrize("oracle", [False, True])
+@pytest.mark.parametrize("batched", [False, True])
+def test_sampling_the_action_space_is_seeded(batched, oracle, wrappers):
+    class Sampler:
+        def reset(self, env, seed=None):
+            self.space = env.action_space
+
+        def act(self, obs, info):
+            return self.space.sample()
+
+    Sampler.batched, Sampler.oracle = batched, oracle
+    assert found(Sampler(), wrappers=wrappers) == found(Sampler(), wrappers=wrappers)
+
+
+def test_a_wrapper_that_samples_actions_is_seeded():
+    def slip(env):
+        return gym.wrappers.TransformAction(env, lambda _: env.action_space.sample(), None)
+
+    assert found("uniform", wrappers=slip) == found("ocl", wrappers=slip)
+
+
+def test_a_callable_object_is_an_agent_and_a_bare_network_is_not():
+    class Least:
+        observation = "extended"
+
+        def __call__(self, obs):
+            return obs.reshape(5, 7)[1].argmin()
+
+    assert found(Least()) == found("uniform")
+    with pytest.raises(ValueError, match="is no agent"):
+        found(torch.nn.Linear(14, 7))
+
+
+def test_a_function_of_counts_is_not_given_features():
+    with pytest.raises(ValueError, match="reads raw counts"):
+        found(lambda counts: counts.pulls.argmin(axis=1), wrappers=ScaleFree)
+
+
+def test_an_environment_in_place_of_a_problem_is_told_what_to_give():
+    with pytest.raises(ValueError, match="Give its id"):
+        found("uniform", gym.make("Discovery-v0"))
