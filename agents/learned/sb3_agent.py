@@ -15,7 +15,7 @@ from gymnasium.spaces import Box
 
 from agents._support.seeding import seeded
 from agents.base import Agent, Info, single_spaces
-from agents.learned.sb3_inputs import require_no_normaliser, trained_on
+from agents.learned.sb3_inputs import require_same_normalising, require_same_wrapping, trained_on
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
@@ -44,8 +44,9 @@ class SB3Agent(Agent):
         self._space = getattr(model, "observation_space", None)
         if vecnormalize is None:
             vecnormalize = getattr(model, "get_vec_normalize_env", lambda: None)()
-        self._normaliser_is_known = vecnormalize is not None
         self.normaliser = _normaliser(vecnormalize, self._space)
+        self._normalised = None if vecnormalize is None else self.normaliser is not None
+        self._until_check = 0  # steps
         self._state, self._features, self._wrapped = None, False, False
         with suppress(ValueError):  # `reset` says so, unless wrappers explain it
             self._recognise()
@@ -60,8 +61,9 @@ class SB3Agent(Agent):
         wrapped, self._state = getattr(env, "wrapped", False), None
         self._wrapped = wrapped and self.takes(env)
         if self._wrapped:
-            if self._space is not None and not self._normaliser_is_known:
-                require_no_normaliser(self.model)
+            if self._space is not None:
+                require_same_normalising(self.model, self._normalised)
+                self._until_check = 0 if self._normalised else env.horizon // 2 + 1
             self._rng = np.random.default_rng(seed)
             return
         if wrapped and not raw_kind(observations, env.num_experts):
@@ -93,6 +95,9 @@ class SB3Agent(Agent):
     def act(self, obs: Any, info: Info | None = None) -> Any:
         if not self._wrapped:
             return super().act(obs, info)
+        self._until_check -= 1
+        if self._until_check == 0:
+            require_same_wrapping(self.model, obs)
         return self._predict(obs, np.asarray((info or {})["last_action"]) < 0)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
@@ -129,7 +134,8 @@ class SB3Agent(Agent):
 
     def _recognise(self) -> None:
         if self._space is not None:
-            self.observation, self._features = trained_on(self.model, self._normaliser_is_known)
+            require_same_normalising(self.model, self._normalised)
+            self.observation, self._features = trained_on(self.model, bool(self._normalised))
 
     def takes(self, env: Any) -> bool:
         """Whether a wrapped environment shows the model's space, though of another horizon."""

@@ -1,6 +1,7 @@
 """What a Stable-Baselines3 model was trained on. A model that is fed anything else is refused."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,18 +26,13 @@ def trained_on(model: Any, normalised: bool) -> Input:
 
     Wrappers can change an observation and leave a space that looks like ours.
     """
-    space, experts = model.observation_space, int(getattr(model.action_space, "n", 0))
-    found = _by_space(space, experts) if experts else None
+    space, (found, experts) = model.observation_space, _by_spaces(model)
     if found is None:
         raise ValueError(
             f"the model was built for observations {space} and actions {model.action_space}, "
             f"which are no DiscoveryEnv's, with or without ScaleFree. {_WRAPPERS}"
         )
-    last = getattr(model, "_last_obs", None)
-    original = getattr(model, "_last_original_obs", None)
-    if not normalised:
-        require_no_normaliser(model)
-    seen = original if normalised else last
+    seen = getattr(model, "_last_original_obs", None) if normalised else _seen(model)
     if seen is not None and not _fits(found, np.asarray(seen), experts):
         raise ValueError(
             "the model's last observation in training is not what its space suggests, so a wrapper "
@@ -45,23 +41,72 @@ def trained_on(model: Any, normalised: bool) -> Input:
     return found
 
 
-def require_no_normaliser(model: Any) -> None:
-    """Under `VecNormalize`, a model keeps its last observation before it, and after it."""
+def require_same_normalising(model: Any, normalised: bool | None) -> None:
+    """Under `VecNormalize`, a model keeps its last observation before it, and after it.
+
+    `normalised` is None if the user did not say.
+    """
     last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
-    if original is None:
+    found, experts = _by_spaces(model)
+    plain = found and last is not None and _fits(found, last, experts)
+    if normalised:
+        if plain and (seen := _seen(model)) is not None and seen.any():
+            raise ValueError(
+                "the model was trained on observations that were not normalised; leave out "
+                "vecnormalize, or name the model that was saved with it"
+            )
         return
     # Off-policy models always keep both, and on-policy ones also if only rewards were normalised.
-    experts = int(getattr(model.action_space, "n", 0))
-    found = _by_space(model.observation_space, experts) if experts else None
-    if found and last is not None and _fits(found, last, experts):
+    if original is None or plain:
         return
-    if hasattr(model, "replay_buffer") and not (found and _fits(found, original, experts)):
-        return  # under other wrappers, nothing tells
-    raise ValueError(
-        "the model was trained under VecNormalize, whose statistics are not saved with it. Add "
-        "vecnormalize=FILE (RL-Zoo names it vecnormalize.pkl), or vecnormalize=false if only "
-        "rewards were normalised."
-    )
+    off_policy, certain = hasattr(model, "replay_buffer"), False
+    if found and last is not None and _fits(found, original, experts):
+        # An on-policy model's original is its first, which many wrappers leave as zeros.
+        certain = (off_policy and original.any()) or found.features or (last < 0).any()
+    if certain or (normalised is None and not off_policy):
+        unless = "" if certain else ", or vecnormalize=false if only rewards were normalised"
+        raise ValueError(
+            "the model was trained under VecNormalize, whose statistics are not saved with it. Add "
+            f"vecnormalize=FILE (RL-Zoo names it vecnormalize.pkl){unless}."
+        )
+
+
+def require_same_wrapping(model: Any, obs: Any) -> None:
+    """Wrappers may keep the space, so compare an observation from mid-episode with training's."""
+    found, experts = _by_spaces(model)
+    if found is None or (seen := _seen(model)) is None or not seen.any():
+        return
+    then, now = _fits(found, seen, experts), _fits(found, np.asarray(obs), experts)
+    if now and not then:
+        raise ValueError(
+            f"in training a wrapper changed the model's observations, and these do not. {_WRAPPERS}"
+        )
+    if then and not now:  # which may be meant, as a test of robustness
+        warnings.warn(
+            "these wrappers change the observations, and the model was trained on unchanged ones. "
+            + _WRAPPERS,
+            stacklevel=2,
+        )
+
+
+def _seen(model: Any) -> Array | None:
+    """The last observations of training.
+
+    If it ended with an episode, as PPO's does on `Discovery-v0`, they are zeros and tell nothing.
+    So we add the end of the last rollout, which a zip lacks.
+    """
+    if (last := getattr(model, "_last_obs", None)) is None:
+        return None
+    last, rollout = np.asarray(last), getattr(model, "rollout_buffer", None)
+    if rollout is None or not rollout.full:
+        return last
+    rows = rollout.observations.reshape(-1, last.shape[-1])
+    return np.concatenate([last, rows[-1:]])
+
+
+def _by_spaces(model: Any) -> tuple[Input | None, int]:
+    experts = int(getattr(model.action_space, "n", 0))
+    return _by_space(model.observation_space, experts) if experts else None, experts
 
 
 def _by_space(space: Any, experts: int) -> Input | None:

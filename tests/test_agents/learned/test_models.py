@@ -107,6 +107,38 @@ def test_rescaled_counts_are_not_taken_for_counts():
         finds(model, wrappers=ScaleFree)
 
 
+@pytest.mark.parametrize("algorithm", [A2C, DQN])
+@pytest.mark.parametrize("wrap", [gym.Wrapper, ScaleFree])
+@pytest.mark.parametrize("wrappers", [None, gym.Wrapper])
+def test_a_false_word_on_normalising_is_refused(algorithm, wrap, wrappers):
+    env = VecNormalize(lanes(wrap))
+    normalised, plain = trained(env, algorithm), trained(lanes(wrap), algorithm)
+    wrappers = wrappers and wrap
+    with pytest.raises(ValueError, match="vecnormalize=FILE"):
+        finds(agents.SB3Agent(normalised, vecnormalize=False), wrappers=wrappers)
+    with pytest.raises(ValueError, match="not normalised"):
+        finds(agents.SB3Agent(plain, vecnormalize=env), wrappers=wrappers)
+
+
+@pytest.mark.parametrize("horizon", [HORIZON, 10])  # at 10, training ends with an episode
+def test_a_wrapper_that_keeps_the_space_is_noticed_if_missing_or_added(horizon):
+    def log(env):
+        return gym.wrappers.TransformObservation(env, np.log1p, None)
+
+    model = trained(DummyVecEnv([lambda: log(DiscoveryEnv(PROBLEM, horizon))]))
+    assert finds(model, wrappers=log) == finds_in(lanes(log, EPISODES), model)
+    for wrappers in (None, gym.Wrapper):
+        with pytest.raises(ValueError, match="wrappers that it was trained with"):
+            finds(model, wrappers=wrappers)
+    with pytest.warns(UserWarning, match="trained on unchanged ones"):
+        finds(trained(lanes()), wrappers=log)
+
+
+def test_a_models_predict_stands_for_the_model():
+    model = trained(lanes(ScaleFree))
+    assert finds(model.predict) == finds_in(lanes(ScaleFree, EPISODES), model)
+
+
 @pytest.mark.parametrize(
     ("policy", "wrap"), [("MlpPolicy", gym.Wrapper), (ExpertPolicy, ScaleFree)]
 )
