@@ -9,6 +9,7 @@ from scipy import stats
 from support import start_cluster, wait_for
 
 import agents
+from agents.benchmark import report
 from agents.benchmark.statistics import estimate, relative_gap
 from discovery_env import Problem
 
@@ -144,7 +145,10 @@ def test_a_folder_holds_safe_files_and_refuses_other_settings(tmp_path):
         agents.compare(*arguments, out=tmp_path / "parts")
 
 
-def test_results_survive_kills_and_do_not_depend_on_the_workers(discovery, spawn, tmp_path):
+def test_results_survive_kills_and_do_not_depend_on_the_workers(
+    discovery, spawn, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(report, "write_report", lambda *_: None)  # the cluster's run draws one
     command = [
         "bench",
         "Discovery-N500-v0",

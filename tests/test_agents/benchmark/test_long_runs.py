@@ -32,7 +32,10 @@ def hanging(tmp_path):
     def start(*options):
         command = [sys.executable, "-m", "agents", "bench", "--agent", "endless.py:hang", *options]
         keywords = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
         started.append(subprocess.Popen(command, cwd=tmp_path, **keywords))
+        signal.signal(signal.SIGINT, earlier)
         wait_for(lambda: any(tmp_path.glob("*.pid")))
         return started[0], int(next(tmp_path.glob("*.pid")).stem)
 
