@@ -1,0 +1,59 @@
+"""How fast the chance of a new item falls with effort: in proportion to (τ + draws)^−a.
+
+That is the law when the rate of the item behind a draw has a Gamma distribution of shape a and
+rate τ. Fisher's log-series has a = 1, a heavier tail less, and equally common items a large a.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel, gammaln, softmax, xlogy
+
+from discovery_env._support.arrays import Array, Floats
+
+_EXPONENTS = np.geomspace(1 / 20, 20, 31)
+_EXPONENT_DOUBT = 1.0  # the prior's standard deviation of log a, about the log-series
+_OFFSETS = 60  # values of τ, evenly spaced in its logarithm, which is its prior
+
+
+class Curve(NamedTuple):
+    exponent: float  # a
+    offset: float  # τ
+
+
+def fit_curve(counts: Floats, draws: Floats) -> Curve:
+    """The curve, from items' counts and the draws that each is out of.
+
+    With x = (n − 1) / (n − 1 + τ), an item that n draws have shown has the count c with a chance
+    in proportion to x^(c − 1) Γ(a + c − 1) / (Γ(a) c!). The fit takes the posterior means of log a
+    and of a / τ, so that a decay that the counts cannot rule out is allowed for.
+    """
+    # n draws hold n² / 2 pairs, so they cannot tell apart values of τ far above n².
+    offsets = np.geomspace(1, (draws.max(initial=1) + len(counts) + 1) ** 2, _OFFSETS)
+    values, often = np.unique(counts, return_counts=True)
+    efforts, group = np.unique(draws, return_inverse=True)
+    items, repeats = np.bincount(group), np.bincount(group, counts - 1)
+    ratio = (efforts - 1) / offsets[:, None]
+    x = ratio / (1 + ratio)
+    log_posterior = np.empty((len(_EXPONENTS), _OFFSETS))
+    for row, a in zip(log_posterior, _EXPONENTS, strict=True):
+        # The chances of all counts add up to the area under the curve, over its last value.
+        last = -a * np.log1p(ratio)
+        log_total = np.log(mean_height(ratio, a)) - last
+        row[:] = xlogy(repeats, x).sum(axis=1) - log_total @ items
+        row += (gammaln(a + values - 1) - gammaln(a)) @ often
+        row -= (np.log(a) / _EXPONENT_DOUBT) ** 2 / 2
+    weights = softmax(log_posterior)
+    exponent = float(np.exp(weights.sum(axis=1) @ np.log(_EXPONENTS)))
+    decay = (_EXPONENTS @ weights) @ (1 / offsets)
+    return Curve(exponent, max(float(exponent / decay), 1))
+
+
+def mean_height(length: Array | float, exponent: Array | float) -> Floats:
+    """The mean of (1 + t)^−exponent for t from 0 to `length`.
+
+    >>> float(mean_height(1.0, 2.0)), float(mean_height(0.0, 2.0))
+    (0.5, 1.0)
+    """
+    log = np.log1p(length)
+    return np.asarray(exprel((1 - exponent) * log) / exprel(log))

@@ -1,0 +1,79 @@
+"""Dividing a budget among the sources."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from discovery_env._support.arrays import Array, Floats, Ints
+
+if TYPE_CHECKING:
+    from agents.live.advice.yields import Yields
+
+_HALVINGS = 64  # of an interval, to the precision of a float
+_SLACK = 1 + 1e-13  # so that three draws at 0.1 fit a budget of 0.3
+_TINY = np.finfo(np.float64).tiny
+
+
+@dataclass(frozen=True)
+class Budget:
+    total: float
+    costs: Floats  # of one draw from each source
+    caps: Floats  # the most draws that each may get
+
+    @classmethod
+    def of_draws(cls, draws: int, size: int) -> "Budget":
+        return cls(draws, np.ones(size), np.full(size, np.inf))
+
+    def left(self, split: Array) -> float:
+        return float(self.total * _SLACK - self.costs @ split)
+
+    def room(self, split: Array) -> Floats:
+        """How many more draws each source could get, if it got all the rest."""
+        return np.asarray(np.minimum(self.caps - split, self.left(split) // self.costs))
+
+
+def best_split(yields: "Yields", budget: Budget) -> Ints:
+    """Each draw goes where it adds the most finds for its cost.
+
+    A source's gains only fall, so with equal costs no split finds more. With unequal costs, the
+    best one finds at most one draw's worth more.
+    """
+    split = np.zeros(len(budget.costs))
+    while (room := budget.room(split)).max() > 0:
+        split = _fill(yields, budget, split, split + room)
+        # What is left is a tie, or too little for the next best draw.
+        gains = (yields.alone(split + 1) - yields.alone(split)) / budget.costs
+        order = np.argsort(-gains, kind="stable")
+        order = order[budget.room(split)[order] > 0]
+        best = order[np.isclose(gains[order], gains[order[:1]], atol=0)]
+        split[best[np.cumsum(budget.costs[best]) <= budget.left(split)]] += 1
+    return split.astype(np.int64)
+
+
+def _fill(yields: "Yields", budget: Budget, least: Floats, most: Floats) -> Floats:
+    """All draws whose log gain per cost is above a bar, at the lowest bar that the budget meets."""
+    first = np.log(np.maximum(yields.chance / budget.costs, _TINY))
+    low = (first - yields.exponent * np.log1p(most / yields.scale)).min()
+    high, split = first.max(), least
+    for _ in range(_HALVINGS):
+        bar = (low + high) / 2
+        with np.errstate(over="ignore"):
+            draws = np.ceil(yields.scale * np.expm1((first - bar) / yields.exponent))
+        draws = np.clip(draws, least, most)
+        if budget.left(draws) >= 0:
+            high, split = bar, draws
+        else:
+            low = bar
+    return split
+
+
+def even_split(budget: Budget) -> Floats:
+    """As many draws for each source, up to its cap. A fraction is the chance of one more."""
+    caps = budget.room(np.zeros(len(budget.costs)))
+    order = np.argsort(caps)
+    costs = budget.costs[order]
+    # With the j lowest caps reached, the others divide the rest. The true level is the highest.
+    spent = np.cumsum(costs * caps[order]) - costs * caps[order]
+    level = ((budget.total - spent) / np.cumsum(costs[::-1])[::-1]).max()
+    return np.asarray(np.minimum(caps, level))

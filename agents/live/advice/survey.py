@@ -1,0 +1,62 @@
+"""`Survey`: what was seen so far, and the counts that the advice reads from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from discovery_env._support.arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One entry for each source and each interesting item that it has shown.
+
+    A draw may be a sampling unit, which holds any number of items. A count is then the number of
+    units that held the item.
+    """
+
+    draws: Floats  # of each source; 0 if it is not visited yet
+    sources: Ints
+    items: Ints
+    counts: Floats
+    traits: Floats  # a row for each source; NaN is unknown
+
+    @property
+    def size(self) -> int:
+        return len(self.draws)
+
+    @cached_property
+    def slots(self) -> float:
+        """The items that one draw has room for: 1, or the most that a source's units average."""
+        sightings = self.by_source(self.counts) / np.maximum(self.draws, 1)
+        return float(max(sightings.max(), 1))
+
+    @cached_property
+    def item_totals(self) -> Floats:
+        """Each distinct item's count over all sources."""
+        totals = np.bincount(self.items, self.counts).astype(np.float64)
+        return totals[totals > 0]
+
+    @cached_property
+    def seen(self) -> Floats:
+        """For each entry, its item's count over all sources."""
+        return np.bincount(self.items, self.counts).astype(np.float64)[self.items]
+
+    @property
+    def hapaxes(self) -> Floats:
+        return self.by_source(self.seen == 1)
+
+    @property
+    def own_doubletons(self) -> Floats:
+        """Items seen twice in all, both times at this source."""
+        return self.by_source((self.seen == 2) & (self.counts == 2))
+
+    @property
+    def shared_doubletons(self) -> float:
+        """Items seen twice in all, at two sources."""
+        return float(((self.seen == 2) & (self.counts == 1)).sum() / 2)
+
+    def by_source(self, values: Array) -> Floats:
+        """The sum of a value over each source's entries."""
+        return np.bincount(self.sources, values, self.size).astype(np.float64)

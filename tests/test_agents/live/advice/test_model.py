@@ -1,0 +1,104 @@
+"""The model's parts, each against a sum, an integral or a search made apart from it."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.special import expit
+
+from agents.live.advice import shrinkage
+from agents.live.advice.chart import rarefied
+from agents.live.advice.curve import fit_curve
+from agents.live.advice.split import Budget, best_split, even_split
+from agents.live.advice.yields import Yields
+
+
+def triples(elements):
+    return st.lists(elements, min_size=3, max_size=3).map(lambda values: np.array(values, float))
+
+
+YIELDS = st.builds(
+    Yields,
+    *(triples(st.floats(*ends)) for ends in ((0.001, 1), (1, 500), (0.001, 20))),
+    st.floats(0.1, 100),
+    st.floats(0, 3),
+)
+CAPS = triples(st.sampled_from([0, 1, 4, np.inf]))
+
+
+def all_splits(budget):
+    splits = np.array(list(itertools.product(range(int(budget.total) + 1), repeat=3)))
+    return splits[(splits @ budget.costs <= budget.total) & (splits <= budget.caps).all(axis=1)]
+
+
+@given(YIELDS, st.integers(1, 12), CAPS)
+def test_no_split_finds_more(yields, total, caps):
+    budget = Budget(total, np.ones(3), caps)
+    split, best = best_split(yields, budget), yields.finds(all_splits(budget)).sum(axis=1).max()
+    assert split.sum() == min(total, caps.sum())
+    assert yields.finds(split).sum() == pytest.approx(best, rel=1e-4)
+    assert yields.finds(even_split(budget)).sum() <= best * (1 + 1e-9)
+
+
+@given(YIELDS, st.integers(1, 14), CAPS, triples(st.sampled_from([1, 1.5, 4])))
+def test_with_costs_it_is_within_one_draw_of_the_best(yields, total, caps, costs):
+    budget = Budget(total, costs, caps)
+    split, splits = best_split(yields, budget), all_splits(budget)
+    assert (splits == split).all(axis=1).any()
+    assert yields.finds(split).sum() >= yields.finds(splits).sum(axis=1).max() - yields.chance.max()
+    assert even_split(budget) @ costs <= total + 1e-9
+
+
+def test_the_even_split_passes_on_what_a_cap_refuses():
+    budget = Budget(32, np.array([1.0, 2, 1]), np.array([2, np.inf, 50]))
+    assert even_split(budget).tolist() == [2, 10, 10]
+
+
+def test_a_huge_budget_is_spent_to_the_draw():
+    yields = Yields(np.array([0.5, 0.5, 1e-9]), np.full(3, 9.0), np.array([1, 1, 1e-4]), 1.0, 0.0)
+    split = best_split(yields, Budget.of_draws(10**12, 3))
+    assert split.sum() == 10**12
+    assert abs(split[0] - split[1]) < 1e-4 * split[0]
+
+
+@pytest.mark.parametrize("exponent", [0.3, 1, 4])
+def test_yields_add_up_their_draws(exponent):
+    yields = Yields(np.array([0.4]), np.array([12.0]), np.array([exponent]), 1.0, 0.0)
+    terms = 0.4 * (1 + np.arange(90) / 12) ** -exponent
+    assert yields.finds(np.arange(1, 91)[:, None])[:, 0] == pytest.approx(terms.cumsum(), rel=0.005)
+
+
+def test_the_curve_is_recovered_from_its_own_law():
+    # Rates of shape k give, weighted by the draws that they get, the shape k + 1.
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(2000 * rng.gamma(1, 1 / 500, 4000))
+    curve = fit_curve(counts[counts > 0] * 1.0, np.full((counts > 0).sum(), 2000.0))
+    assert curve == pytest.approx((2, 500), rel=0.25)
+    counts = rng.logseries(0.95, 4000) * 1.0
+    assert fit_curve(counts, np.full(4000, 1901.0)) == pytest.approx((1, 100), rel=0.2)
+
+
+def test_shrinkage_matches_a_plain_integral():
+    events, trials = np.array([0.0, 9, 1, 30, 0]), np.array([40.0, 30, 1, 300, 0])
+    levels, z = np.linspace(-6, 6, 241)[:, None], np.linspace(-6, 6, 401)
+    total, sums = 0, 0
+    for spread, belief in zip(shrinkage._SPREADS, shrinkage._SPREAD_BELIEFS, strict=True):
+        chance = expit(levels + spread * z)
+        density = stats.binom.pmf(events[:, None, None], trials[:, None, None], chance)
+        density = density * stats.norm.pdf(z) + 1e-300
+        weights = belief * density.sum(axis=2).prod(axis=0)
+        total += weights.sum()
+        sums += (density * chance).sum(axis=2) / density.sum(axis=2) @ weights
+    fit = shrinkage.Shrunk(events, trials, [shrinkage.Guess(lambda u: u + np.zeros(5))], reach=6)
+    assert fit.mean(expit) == pytest.approx(sums / total, rel=0.03)
+    samples = expit(fit.sample(np.random.default_rng(0), 4000))
+    assert samples.mean(axis=0) == pytest.approx(sums / total, abs=0.03)
+
+
+def test_rarefaction_is_the_mean_over_all_subsamples():
+    sizes = range(7)
+    means = [np.mean([len(set(c)) for c in itertools.combinations("aaabbc", t)]) for t in sizes]
+    assert rarefied(np.array([3.0, 2, 1]), 6, np.array(sizes, float)) == pytest.approx(means)
