@@ -11,6 +11,8 @@ from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent
+from agents.live.advice.plan import advise
+from agents.live.advice.result import Advice
 from agents.live.ledger import Discovery, Verdict
 from agents.live.loop import discover
 from agents.live.search import Search
@@ -27,6 +29,7 @@ __all__ = [
     "SUITES",
     "SUITE_NAME",
     "Adaptive",
+    "Advice",
     "Agent",
     "Comparison",
     "DiscountedUCB",
@@ -41,6 +44,7 @@ __all__ = [
     "Thompson",
     "Uniform",
     "Verdict",
+    "advise",
     "compare",
     "discover",
     "evaluate",

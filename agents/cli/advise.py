@@ -1,70 +1,110 @@
 """`discovery advise`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from agents.cli import options
 from agents.cli.output import note, say, say_json, say_table
-from agents.live import advice
+from agents.live.advice.plan import plan
+from agents.live.advice.result import Advice, SourceAdvice
+from discovery_env._support.checks import whole_number
+from discovery_env._support.files import refuse_existing
 
 
 @options.with_table_options
 def advise(
     file: Annotated[str, Argument(metavar="FILE", help="What was observed so far.")],
     *,
-    draws: Annotated[int, Option("--next", metavar="N", help="The draws to plan.")] = 100,
-    agent: options.Driver = "adaptive",
+    draws: Annotated[
+        float, Option("--next", metavar="N", help="The draws to plan or, with costs, the budget.")
+    ] = 100,
+    cost_column: Annotated[
+        str | None, Option(help="The column of --traits with each source's cost per draw.")
+    ] = None,
+    cap_column: Annotated[
+        str | None, Option(help="The column of --traits with the most draws that each may get.")
+    ] = None,
+    agent: Annotated[
+        str | None, Option(metavar="SPEC", help="Let an agent split, in place of the model.")
+    ] = None,
     seed: options.Seed = 0,
+    top: Annotated[int, Option(metavar="N", help="The sources to print.")] = 20,
+    plot: Annotated[Path | None, Option(help="Draw the finds so far and to come here.")] = None,
+    overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     table: dict[str, Any],
 ) -> None:
     """Say where to spend the next draws of a real search, and what they should find."""
-    plan = advice.advise(options.announced_table(file, table), draws, agent, seed)
-    columns = zip(
-        plan.reports, plan.species.tolist(), plan.split.tolist(), plan.finds.tolist(), strict=True
-    )
-    sources: list[dict[str, Any]] = [
-        {
-            "source": report.name,
-            "draws": report.pulls,
-            "species": species,
-            "hapaxes": report.hapaxes,
-            "chance_of_new": report.missing_mass,
-            "chance_low": report.low,
-            "chance_high": report.high,
-            "next_draws": share,
-            "expected_finds": finds,
-        }
-        for report, species, share, finds in columns
-    ]
-    total = float(plan.finds.sum())
-    if as_json:
-        finds = {"expected_finds": total, "expected_finds_if_even": plan.finds_if_even}
-        say_json({"next": draws, "agent": agent, **finds, "sources": sources})
-    else:
-        header = ("source", "draws", "species", "hapaxes", "% new (95%)", "next", "finds")
-        say_table(header, map(_row, sources))
-        say()
-        say(f"Expect about {total:.1f} new finds from these {draws:,} draws.")
-        say(f"An even split would give about {plan.finds_if_even:.1f}.")
-    if any(source["next_draws"] > 2 * source["draws"] for source in sources):
+    whole_number("--top", top, 1)
+    if plot is not None:
+        from agents._support import plotting
+
+        plotting.picture_format(plot)
+        refuse_existing(plot, overwrite)
+    total = int(draws) if float(draws).is_integer() else draws
+    advice = plan(options.announced_table(file, table), total, cost_column, cap_column, agent, seed)
+    if not advice.units:
         note(
-            "warning: some sources get over twice the draws that they have had, so the forecast "
-            "is rough. Make part of the draws, and ask again."
+            "A draw is taken to be one count: an individual, a read or a record. If you sample "
+            "plots, checklists or trap-nights, add --unit-column or --incidence."
         )
+    if as_json:
+        say_json({"next": total, "agent": agent or "model", **_figures(advice)})
+    else:
+        _print(advice, top, priced=cost_column is not None)
+    for warning in advice.warnings:
+        note(f"warning: {warning}")
+    if plot is not None:
+        advice.plot(plot, overwrite=overwrite)
 
 
-def _row(source: dict[str, Any]) -> list[str]:
-    chance = "unknown"
-    if source["draws"]:
-        value, low, high = (100 * source[f"chance_{key}"] for key in ("of_new", "low", "high"))
-        chance = f"{value:.2f} ({low:.2f}–{high:.2f})"
-    counts = [f"{source[key]:,}" for key in ("draws", "species", "hapaxes")]
+def _figures(advice: Advice) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    for suffix, forecast in (("", advice.forecast), ("_if_even", advice.forecast_if_even)):
+        keys = (f"{name}{suffix}" for name in ("expected_finds", "finds_low", "finds_high"))
+        figures.update(zip(keys, forecast, strict=True))
+    for name in ("species", "richness", "coverage", "units", "warnings"):
+        figures[name] = getattr(advice, name)
+    return figures | {"sources": [source._asdict() for source in advice.sources]}
+
+
+def _print(advice: Advice, top: int, priced: bool) -> None:
+    word, ranked = "unit" if advice.units else "draw", advice.ranked()
+    header = ["source", f"{word}s", "species", "hapaxes", "% new, alone (95%)", f"new per {word}"]
+    header += ["next", *["cost"] * priced, "finds"]
+    say_table(header, (_row(source, priced) for source in ranked[:top]))
+    if rest := ranked[top:]:
+        draws = sum(source.next_draws for source in rest)
+        say(f"{len(rest):,} more sources get {draws:,} {word}s; --top {len(ranked)} shows all.")
+    say()
+    say(f"Hapaxes are items seen in just one {word}, counted over all sources.")
+    say(f"'New per {word}' weighs a source's own counts with the others', and guides the split.")
+    say(
+        f"So far {advice.species:,} species, of an estimated {advice.richness:,.0f} or more "
+        f"({'Chao2' if advice.units else 'Chao1'}). Coverage is {advice.coverage:.1%}."
+    )
+    say()
+    spent = sum(source.next_draws * source.cost for source in ranked)
+    draws, price = sum(advice.split.values()), f", which cost {spent:,.12g}" if priced else ""
+    say(f"Expect about {advice.forecast} new finds from these {draws:,} {word}s{price}.")
+    say(f"An even split would give about {advice.forecast_if_even}.")
+
+
+def _row(source: SourceAdvice, priced: bool) -> list[str]:
+    chance = "not visited"
+    if source.chance_of_new is not None:
+        value, low, high = (
+            100 * share for share in (source.chance_of_new, source.chance_low, source.chance_high)
+        )
+        chance = f"{value:.1f} ({low:.1f}–{high:.1f})"
     return [
-        source["source"],
-        *counts,
+        source.source,
+        *(f"{count:,}" for count in (source.draws, source.species, source.hapaxes)),
         chance,
-        f"{source['next_draws']:,}",
-        f"{source['expected_finds']:.1f}",
+        f"{source.finds_per_draw:#.3g}".rstrip("."),
+        f"{source.next_draws:,}",
+        *[f"{source.next_draws * source.cost:,.12g}"] * priced,
+        f"{source.expected_finds:,.1f}",
     ]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.search import plain_item
+from agents.live.items import plain_item
 
 Expert = Callable[..., Any]
 

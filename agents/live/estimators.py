@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from discovery_env import Counts
-from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.arrays import Array
 from discovery_env._support.compiling import compiled
 
 
@@ -63,34 +63,32 @@ def project(obs: Array, more: Array) -> Array:
     return counts.ravel()
 
 
-def unseen(counts: Counts) -> float:
-    totals = (counts.pulls, counts.hapaxes, counts.doubletons)
-    return _unseen_and_decay(*(float(total.sum()) for total in totals))[0]
-
-
-def expected_finds(counts: Counts, more: Array) -> Floats:
-    """The new items to expect from `more[i]` further pulls of each expert i."""
-    columns = (counts.pulls, counts.hapaxes, counts.doubletons, more)
-    return np.array([_new_items(*map(float, row)) for row in zip(*columns, strict=True)])
+def unseen(n: float, f1: float, f2: float) -> float:
+    """f0: Chao1's unseen items or, where n counts sampling units, Chao2's."""
+    return _unseen_and_decay(float(n), float(f1), float(f2))[0]
 
 
 def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
     columns = (counts.pulls, counts.hapaxes, counts.doubletons, counts.discoveries)
-    return [_report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
+    return [report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
 
 
-def _report(name: Any, n: float, f1: float, f2: float, discoveries: float) -> ExpertReport:
+def report(
+    name: Any, n: float, f1: float, f2: float, discoveries: float, sightings: float = 0
+) -> ExpertReport:
+    """Where n counts sampling units, the missing mass is a share of their `sightings`."""
     from scipy.special import betaincinv
 
     if n == 0:
         return ExpertReport(name, 0, 0, 0, None, 0.0, 1.0, None)
     unseen, decay = _unseen_and_decay(n, f1, f2)
+    trials = sightings or n
     # Esty's variance of the estimate's error is (f1 + 2 f2 − f1²/n) / n². A Clopper-Pearson
     # interval on a sample thinned to match that variance stays valid when f1 is small.
     thinning = (f1 + 1) / (f1 + 2 * f2 + 1)
-    low = betaincinv(thinning * f1, thinning * (n - f1) + 1, 0.025) if f1 > 0 else 0.0
-    high = betaincinv(thinning * f1 + 1, thinning * (n - f1), 0.975) if f1 < n else 1.0
-    mass = decay * f1 / n
+    low = betaincinv(thinning * f1, thinning * (trials - f1) + 1, 0.025) if f1 > 0 else 0.0
+    high = betaincinv(thinning * f1 + 1, thinning * (trials - f1), 0.975) if f1 < trials else 1.0
+    mass = decay * f1 / trials
     return ExpertReport(
         name,
         round(n),

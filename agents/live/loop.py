@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from agents.live.draws import Draws, Expert
+from agents.live.items import plain_item
 from agents.live.journal import Journal, open_journal
 from agents.live.ledger import Discovery, Ledger, failure, run_test
-from agents.live.search import DEFAULT_AGENT, Search, plain_item
+from agents.live.search import DEFAULT_AGENT, Search
 from discovery_env._support.checks import real_number, whole_number
 
 

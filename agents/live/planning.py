@@ -1,5 +1,7 @@
 """Letting an agent choose while earlier answers are still to come."""
 
+import copy
+import weakref
 from collections.abc import Hashable
 from typing import Any
 
@@ -14,6 +16,16 @@ from discovery_env.blinding import NO_DRAW, Sightings
 from discovery_env.observation import num_blocks
 from discovery_env.problems.traits import scaled
 
+_DRIVEN: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()  # by agent id
+
+
+class _Taken:
+    def act(self, obs: Array, info: Any) -> int:
+        raise ValueError(
+            "this search's agent cannot be copied, and a later search has taken it; "
+            "give each search an agent of its own"
+        )
+
 
 class Planner:
     """Drives an agent from extended counts, with no environment. `budget` may be unknown."""
@@ -27,6 +39,8 @@ class Planner:
         traits: Floats | None = None,
     ) -> None:
         self.agent, self.num_experts = as_agent(agent), num_experts
+        if self.agent is agent:
+            self._take_over()
         if getattr(self.agent, "oracle", False):
             raise ValueError(
                 "an oracle needs the true distributions, which a real search lacks; "
@@ -48,6 +62,28 @@ class Planner:
         # Our own agents read the counts alone, so they are spared the draws one by one.
         self._sightings = None if is_built_in(self.agent) else Sightings()
         self._shown = False  # whether the agent has seen the latest draw
+
+    def _take_over(self) -> None:
+        """See that no two searches drive one object.
+
+        A user's agent may keep notes for its owner to read, so the newest search drives the object
+        itself, and an earlier one goes on with a copy.
+        """
+        if is_built_in(self.agent):
+            self.agent = copy.deepcopy(self.agent)
+            return
+        if (earlier := _DRIVEN.get(id(self.agent))) is not None:
+            try:
+                earlier.agent = copy.deepcopy(self.agent)
+            except Exception:  # it may hold a lock or a file, and the earlier search may be over
+                earlier.agent = _Taken()
+        _DRIVEN[id(self.agent)] = self
+
+    def release(self) -> Any:
+        """Give up the agent, so that the next search to take it need make no copy."""
+        if _DRIVEN.get(id(self.agent)) is self:
+            del _DRIVEN[id(self.agent)]
+        return self.agent
 
     def witness(self, obs: Array, expert: int, item: Hashable | None) -> None:
         """Note a draw, of an interesting item or None, that `obs` does not count yet.

@@ -1,15 +1,18 @@
 """`Search`: ask which expert to try, and tell what it drew."""
 
 import copy
-import math
-import numbers
+import os
 from collections.abc import Hashable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.live import estimators
+from agents.live import estimators, saving
+from agents.live.advice.split import Budget, best_split
 from agents.live.estimators import ExpertReport
+from agents.live.history import History
+from agents.live.items import plain_item
 from agents.live.planning import Planner
 from discovery_env import Counts
 from discovery_env._support.arrays import Observation
@@ -17,21 +20,6 @@ from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon
 from discovery_env.engine import count_sighting
 from discovery_env.observation import BLOCKS, PULLS
 from discovery_env.problems.traits import trait_matrix
-
-
-def plain_item(item: Any) -> Any:
-    """An item in plain Python types, which compare and save the same way everywhere."""
-    if type(item) is str or type(item) is int:
-        return item
-    if isinstance(item, tuple):
-        return tuple(map(plain_item, item))
-    if isinstance(item, str):
-        return str(item)
-    if isinstance(item, numbers.Integral):
-        return int(item)
-    if isinstance(item, numbers.Real) and math.isfinite(item):
-        return float(item)
-    raise ValueError(f"an item must be a string, a finite number or a tuple of them, got {item!r}")
 
 
 class _Default(str):
@@ -74,13 +62,13 @@ class Search:
         self.budget = None if budget is None else valid_horizon(budget, "budget")
         self.traits = trait_matrix(traits, self.experts)
         if agent is DEFAULT_AGENT and self.traits.size:
-            agent = "learned"
+            agent = _Default("learned")
+        self._spec, self._seed, self._history = saving.spec_of(agent), seed, History()
         self._planner = Planner(agent, len(self.experts), self.budget, seed, self.traits)
         self._obs = np.zeros(BLOCKS["extended"] * len(self.experts), np.float32)
         self._pending = np.zeros(len(self.experts), np.int64)
         self._told = self._open = 0
         self._marks: dict[Any, int] = {}  # of interesting items, as in the environment
-        self._dull: set[Any] = set()
 
     @property
     def found(self) -> list[Any]:
@@ -110,7 +98,8 @@ class Search:
     @property
     def unseen(self) -> float:
         """The interesting items not found yet, by Chao1 over all draws. It tends to be too low."""
-        return estimators.unseen(self._counts())
+        counts = self._counts()
+        return estimators.unseen(self._told, counts.hapaxes.sum(), counts.doubletons.sum())
 
     def ask(self) -> Any:
         """The expert to draw from next. Several asks may be open; they spread over the experts."""
@@ -119,14 +108,13 @@ class Search:
                 f"the budget is spent: {self._told} draws are told and {self._open} asks are open. "
                 "Check search.remaining before you ask."
             )
-        i = self._planner.choose(self._obs, self._pending if self._open else None)
-        self.reserve(self.experts[i])
+        i = self._choose()
+        self._open_ask("ask", i)
         return self.experts[i]
 
     def reserve(self, expert: Hashable) -> None:
         """Open an ask of an expert that you chose yourself, so that `ask` plans around it."""
-        self._pending[self._expert(expert)] += 1
-        self._open += 1
+        self._open_ask("reserve", self._expert(expert))
 
     def tell(self, expert: Hashable, item: Any, interesting: bool = True) -> bool:
         """Record one draw, asked for or not, and return whether it is a new interesting item.
@@ -142,21 +130,19 @@ class Search:
         is_new = False
         if item is not None:
             item = plain_item(item)
-            if self._status(item) == (not interesting):
+            if self._history.status(item) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
         self._planner.witness(self._obs, i, item if interesting else None)
-        if item is not None:
-            if interesting:
-                mark = self._marks.get(item, 0)
-                self._marks[item] = count_sighting(self._obs, len(self.experts), i, mark)
-                is_new = mark == 0
-            else:
-                self._dull.add(item)
+        if item is not None and interesting:
+            mark = self._marks.get(item, 0)
+            self._marks[item] = count_sighting(self._obs, len(self.experts), i, mark)
+            is_new = mark == 0
         self._obs[PULLS * len(self.experts) + i] += 1
         self._told += 1
+        self._history.add_draw(i, item, bool(interesting))
         if self._open and self._pending[i]:
-            self.cancel(expert)
+            self._close_ask(i)
         return is_new
 
     def cancel(self, expert: Hashable) -> None:
@@ -164,32 +150,90 @@ class Search:
         i = self._expert(expert)
         if not self._pending[i]:
             raise ValueError(f"{expert!r} has no open ask")
-        self._pending[i] -= 1
-        self._open -= 1
+        self._history.add("cancel", i)
+        self._close_ask(i)
 
     def report(self) -> list[ExpertReport]:
         """Each expert's counts, and its estimated missing mass with a 95% interval."""
         return estimators.expert_reports(list(self.experts), self._counts())
 
     def forecast(self, draws: int | Mapping[Any, int]) -> float:
-        """The new items to expect from more draws: a number, which the agent splits, or a dict.
+        """The new items to expect from more draws, by the model behind `advise`.
 
-        It is reliable up to about as many draws as the experts have had, and low beyond that.
-        An expert with fewer than two draws adds nothing.
+        Give a dict of draws by expert, or a number. A number is split as `advise` would: for the
+        most finds, or by the agent if you chose one. Before the first draw the forecast is 0.
         """
-        more = np.zeros(len(self.experts), np.int64)
+        # SciPy is slow to import, and most searches never need it.
+        from agents.live.advice.model import Model
+
+        more, total = np.zeros(len(self.experts), np.int64), 0
         if isinstance(draws, Mapping):
             for expert, count in draws.items():
                 more[self._expert(expert)] = whole_number("draws", count, 0, MAX_HORIZON)
         else:
+            total = whole_number("draws", draws, 0, MAX_HORIZON)
+        if not self._told:
+            return 0.0
+        yields = Model(self._history.survey(self.traits)).mean
+        if total and isinstance(self._spec, _Default):
+            more = best_split(yields, Budget.of_draws(total, len(more)))
+        elif total:
             # A copy plans, so that a forecast leaves the search's own choices as they were.
-            planner = copy.deepcopy(self._planner)
-            more = planner.split(self._obs, more, whole_number("draws", draws, 0, MAX_HORIZON))
-        return float(estimators.expected_finds(self._counts(), more).sum())
+            more = copy.deepcopy(self._planner).split(self._obs, more, total)
+        return float(yields.finds(more).sum())
 
-    def _status(self, item: Any) -> bool | None:
-        """Whether an item is interesting, or None if it has not been told."""
-        return True if item in self._marks else False if item in self._dull else None
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the whole search as text, with its open asks.
+
+        It replaces an earlier save of this search. Any other file needs `overwrite`.
+        """
+        seed = None if self._seed is None else int(self._seed)
+        is_default = isinstance(self._spec, _Default)
+        setup = saving.Setup(self.experts, self.budget, self._spec, is_default, seed, self.traits)
+        saving.write(Path(path), setup, self._history, overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, agent: Any = None) -> "Search":
+        """A saved search, which goes on as if it had never stopped.
+
+        A file names only built-in agents, since it must run no code. Pass any other as `agent`.
+        """
+        setup, events = saving.read(Path(path))
+        if agent is None:
+            agent = setup.safe_spec(path)
+            agent = _Default(agent) if setup.default_agent else agent
+        search = cls(setup.experts, setup.budget, agent, setup.seed, traits=setup.traits)
+        for line, (kind, expert, item, interesting) in events:
+            try:
+                if kind == "ask":  # the agent chooses again, for its memory and its generator
+                    search._choose()
+                    search._open_ask(kind, search._expert(expert))
+                elif kind == "tell":
+                    search.tell(expert, item, interesting)
+                else:
+                    (search.reserve if kind == "reserve" else search.cancel)(expert)
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"line {line} of {path}: {error}") from error
+        return search
+
+    def _restarted(self) -> "Search":
+        """The same search before its first draw. This one is not to be used again."""
+        agent = self._spec if isinstance(self._spec, _Default) else self._planner.release()
+        search = Search(self.experts, self.budget, agent, self._seed, traits=self.traits)
+        search._spec = self._spec
+        return search
+
+    def _choose(self) -> int:
+        return self._planner.choose(self._obs, self._pending if self._open else None)
+
+    def _open_ask(self, kind: str, i: int) -> None:
+        self._history.add(kind, i)
+        self._pending[i] += 1
+        self._open += 1
+
+    def _close_ask(self, i: int) -> None:
+        self._pending[i] -= 1
+        self._open -= 1
 
     def _counts(self) -> Counts:
         return Counts(self._obs, len(self.experts))

@@ -1,3 +1,4 @@
+import threading
 from collections import Counter
 
 import numpy as np
@@ -8,7 +9,7 @@ from support import recount
 
 import agents
 from agents.benchmark.episodes import Episodes
-from agents.live.estimators import expert_reports
+from agents.live.estimators import expert_reports, project
 from agents.registry import AGENTS
 from discovery_env import DiscoveryEnv
 
@@ -74,7 +75,10 @@ def test_estimators_match_inexts_spiders(n, species, f1, f2, coverage, chao1, at
     (report,) = search.report()
     assert 1 - report.missing_mass == pytest.approx(coverage, abs=5e-5)
     assert species + report.unseen == species + search.unseen == pytest.approx(chao1, abs=5e-4)
-    assert species + search.forecast(n) == pytest.approx(at_2n, abs=5e-4)
+    discoveries = project(search.observation, np.array([n]))[3]
+    assert discoveries == pytest.approx(at_2n, abs=5e-4)
+    # The model lets the unseen differ in rarity, so it expects somewhat more than Chao's bound.
+    assert 1 < search.forecast(n) / (at_2n - species) < 1.2
     assert search.forecast({"site": n}) == search.forecast(n)
 
 
@@ -116,3 +120,39 @@ def test_misuse_changes_nothing():
         with pytest.raises(ValueError, match=message):
             call()
     assert (search.draws, search.found) == (1, ["oak"])
+
+
+class Spender(agents.Agent):
+    """Asks the first expert for half of its horizon, and then the last."""
+
+    def choose(self, counts, info):
+        return np.where(counts.pulls.sum(axis=1) < self.horizon / 2, 0, self.num_experts - 1)
+
+
+@pytest.mark.parametrize("make", [Spender, agents.Adaptive, agents.Thompson, agents.DiscountedUCB])
+def test_one_agent_may_serve_two_searches(make):
+    def play(search):
+        asked = []
+        for n in range(10):
+            asked.append(search.ask())
+            search.tell(asked[-1], n % (2 + 3 * asked[-1]))
+        return asked
+
+    shared = make()
+    first, second = agents.Search(range(2), 24, shared), agents.Search(range(5), 900, shared)
+    own_first, own_second = (
+        agents.Search(range(2), 24, make()),
+        agents.Search(range(5), 900, make()),
+    )
+    for _ in range(2):
+        assert play(first) == play(own_first)
+        assert play(second) == play(own_second)
+
+
+def test_an_agent_that_cannot_be_copied_serves_the_latest_search():
+    agent = Spender()
+    agent.lock = threading.Lock()
+    first, second = agents.Search(range(2), 4, agent), agents.Search(range(3), 9, agent)
+    assert second.ask() == 0
+    with pytest.raises(ValueError, match="an agent of its own"):
+        first.ask()

@@ -1,0 +1,98 @@
+"""From a user's table to a survey and a budget, with what is doubtful about them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.live.advice.split import Budget
+from agents.live.advice.survey import Survey
+from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.checks import real_number, whole_number
+from discovery_env.tables.table import Table
+
+MOST_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
+_LOOK_LIKE = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
+_MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX = 10, 4
+
+
+@dataclass(frozen=True)
+class Inputs:
+    names: list[str]
+    survey: Survey
+    sightings: Floats  # each source's total count, of uninteresting items too
+    budget: Budget
+    warnings: list[str]
+
+
+def inputs(table: Table, total: float, cost_column: str | None, cap_column: str | None) -> Inputs:
+    _require_whole_counts(table)
+    traits, warnings = table.traits, []
+    names = table.expert_names if traits is None else traits.names
+    columns = {"cost": np.ones(len(names)), "cap": np.full(len(names), np.inf)}
+    for kind, name in (("cost", cost_column), ("cap", cap_column)):
+        if name is not None:
+            if traits is None:
+                raise ValueError(f"--{kind}-column names a column of the traits; add --traits FILE")
+            columns[kind], traits = traits.take(name)
+    for name in () if traits is None else traits.columns:
+        for kind, words in _LOOK_LIKE.items():
+            if set(name.lower().replace("_", " ").split()) & set(words):
+                warnings.append(
+                    f"column {name!r} is taken as a trait; if it is each source's {kind}, "
+                    f"add --{kind}-column {name!r}"
+                )
+    if table.units is None and _lacks_singletons(np.bincount(table.items, table.counts)):
+        warnings.append(
+            "singletons seem to have been removed, as denoising pipelines do. The estimates rest "
+            "on items seen once, so they may be far too low; use the unfiltered counts if you can"
+        )
+
+    def padded(values: Floats) -> Floats:
+        return np.pad(values, (0, len(names) - len(values)))
+
+    kept = slice(None) if table.interesting is None else table.interesting[table.items]
+    survey = Survey(
+        padded(table.totals if table.units is None else table.units.astype(np.float64)),
+        *(table.experts[kept], table.items[kept], table.counts[kept]),
+        np.empty((len(names), 0)) if traits is None else traits.matrix(),
+    )
+    if cost_column is None:
+        total = whole_number("the number of next draws", total, 1, MOST_DRAWS)
+    budget = _budget(real_number("the budget", total, strict=True), names, *columns.values())
+    return Inputs(names, survey, padded(table.totals), budget, warnings)
+
+
+def _require_whole_counts(table: Table) -> None:
+    for at in np.flatnonzero(table.counts % 1)[:1]:
+        raise ValueError(
+            f"{table.name}: advice needs whole counts of draws, and "
+            f"{table.expert_names[table.experts[at]]!r} has {table.counts[at]:g} of "
+            f"{table.item_names[table.items[at]]!r}"
+        )
+
+
+def _lacks_singletons(totals: Array) -> bool:
+    """None at all, or few beside the doubletons although rarer items are the more numerous.
+
+    A filter that works sample by sample leaves a few. So does a nearly complete survey, but that
+    has more items seen three times than twice.
+    """
+    f1, f2, f3 = (int(np.count_nonzero(totals == times)) for times in (1, 2, 3))
+    return f1 == 0 or f2 >= max(_MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX * f1, f3)
+
+
+def _budget(total: float, names: list[str], costs: Floats, caps: Floats) -> Budget:
+    caps = np.where(np.isnan(caps), np.inf, np.floor(caps))
+    for i in np.flatnonzero(caps < 0)[:1]:
+        raise ValueError(f"the cap of {names[i]!r} is negative; give 0 or more, or leave it empty")
+    costs = np.where((caps == 0) & ~(costs > 0), 1, costs)  # a closed source needs no cost
+    for i in np.flatnonzero(~(np.isfinite(costs) & (costs > 0)))[:1]:
+        cost = "missing" if np.isnan(costs[i]) else f"{costs[i]:g}"
+        raise ValueError(f"the cost of {names[i]!r} is {cost}; give each source a cost above 0")
+    budget = Budget(total, costs, caps)
+    room = budget.room(np.zeros(len(names))).max()
+    if room < 1:
+        raise ValueError(f"a budget of {total:g} buys no draw; raise it, or the caps")
+    if room > MOST_DRAWS:
+        raise ValueError(f"a budget of {total:g} buys over {MOST_DRAWS:,} draws; check the costs")
+    return budget

@@ -1,0 +1,122 @@
+"""A saved `Search`: JSON Lines, with a header and then what happened, in order.
+
+    {"kind": "discovery-search", "format_version": 1, "experts": [...], "budget": 300, ...}
+    {"ask": "north"}                                or "reserve", or "cancel"
+    {"tell": "north", "item": ..., "interesting": true}
+
+A list stands for a tuple, and null for an unknown trait.
+"""
+
+import inspect
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.live.history import KINDS, Event
+from agents.live.items import from_json, plain_item
+from agents.registry import AGENTS
+from discovery_env._support.arrays import Floats
+from discovery_env._support.files import check_version, write_atomically
+
+FORMAT_VERSION = 1
+_KIND = "discovery-search"
+_UNPICKLES = "sb3"
+
+
+class Setup(NamedTuple):
+    experts: tuple[Any, ...]
+    budget: int | None
+    agent: str | None  # None for an object that no spec describes
+    default_agent: bool
+    seed: int | None
+    traits: Floats
+
+    def safe_spec(self, path: object) -> str:
+        """The agent's spec, if making it runs none but our own code."""
+        name = str(self.agent).strip().partition(":")[0]
+        if not isinstance(self.agent, str) or name not in AGENTS or name == _UNPICKLES:
+            which = "an agent of your own" if self.agent is None else f"the agent {self.agent!r}"
+            raise ValueError(f"{path} was saved with {which}; pass it, as load(path, agent=...)")
+        return self.agent
+
+
+def spec_of(agent: Any) -> str | None:
+    """A spec that makes this agent, if there is one."""
+    if isinstance(agent, str):
+        return agent
+    for name, factory in AGENTS.items():
+        if type(agent) is factory:
+            values = {
+                key: getattr(agent, key, None) for key in inspect.signature(factory).parameters
+            }
+            if all(isinstance(value, int | float) for value in values.values()):
+                return f"{name}:{','.join(f'{k}={v}' for k, v in values.items())}".rstrip(":")
+    return None
+
+
+def write(path: Path, setup: Setup, events: Iterable[Event], overwrite: bool) -> None:
+    try:
+        names = tuple(map(plain_item, setup.experts))
+    except ValueError:
+        raise ValueError("to be saved, experts' names must be strings, numbers or tuples") from None
+    traits = np.where(np.isnan(setup.traits), np.array(None), setup.traits).tolist()
+    header = {"kind": _KIND, "format_version": FORMAT_VERSION, **setup._asdict()}
+    header |= {"experts": names, "traits": traits if setup.traits.size else None}
+    named = [event._replace(expert=names[event.expert]) for event in events]
+    path = path.resolve()  # so that a link stays one
+    if path.exists() and not overwrite and not _is_earlier(path, names, named):
+        raise FileExistsError(
+            f"{path} exists, and is no earlier save of this search; choose another name, or pass "
+            "overwrite=True"
+        )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, "".join(f"{json.dumps(r)}\n" for r in (header, *map(_record, named))))
+
+
+def read(path: Path) -> tuple[Setup, Iterator[tuple[int, Event]]]:
+    """The setup, and each event with its line's number."""
+    first, *lines = path.read_bytes().splitlines() or [b""]
+    try:
+        header = json.loads(first)
+        if header["kind"] != _KIND:
+            raise KeyError("kind")
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is no saved search; `Search.save` writes one") from None
+    check_version(path, header.get("format_version"), FORMAT_VERSION)
+    try:
+        setup = Setup(*(header[key] for key in Setup._fields))
+        experts = tuple(map(plain_item, from_json(setup.experts)))
+        traits = np.array(header["traits"] or [[]] * len(experts), np.float64)
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"line 1 of {path} is damaged; mend it") from None
+    numbered = ((number, line) for number, line in enumerate(lines, 2) if line.strip())
+    events = ((number, _event(line, number, path)) for number, line in numbered)
+    return setup._replace(experts=experts, traits=traits), events
+
+
+def _is_earlier(path: Path, names: tuple[Any, ...], events: list[Event]) -> bool:
+    """Whether the file holds nothing that these events lack."""
+    try:
+        setup, numbered = read(path)
+        saved = [event for _, event in numbered]
+    except ValueError:
+        return False
+    return setup.experts == names and saved == events[: len(saved)]
+
+
+def _record(event: Event) -> dict[str, Any]:
+    told = {"item": event.item, "interesting": event.interesting} if event.kind == "tell" else {}
+    return {event.kind: event.expert, **told}
+
+
+def _event(line: bytes, number: int, path: Path) -> Event:
+    try:
+        record = json.loads(line)
+        (kind,) = record.keys() & KINDS
+        told = (from_json(record["item"]), record["interesting"]) if kind == "tell" else ()
+        return Event(kind, from_json(record[kind]), *told)
+    except (ValueError, KeyError, AttributeError):
+        raise ValueError(f"line {number} of {path} is damaged; mend or delete it") from None

@@ -1,0 +1,205 @@
+"""`agents.advise`, as its users see it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy.linalg import block_diag
+
+import agents
+from agents.live.advice.plan import plan
+from discovery_env.tables.table import Table
+
+pytestmark = pytest.mark.filterwarnings("ignore:most of the finds")
+
+
+def table(counts, **more):
+    experts, items = np.nonzero(counts)
+    names = [list(map(str, range(size))) for size in counts.shape]
+    return Table("", *names, experts, items, counts[experts, items].astype(float), None, **more)
+
+
+def frame(counts):
+    index = pd.Index([f"site {i}" for i in range(len(counts))], name="site")
+    return pd.DataFrame(counts, index, [f"sp{x}" for x in range(len(counts[0]))])
+
+
+def split_of(advice):
+    return np.array([source.next_draws for source in advice.sources])
+
+
+def true_finds(P, counts, split):
+    return (1 - ((1 - P[:, ~counts.any(axis=0)]) ** split[:, None]).prod(axis=0)).sum()
+
+
+def zipf(size, power=1.0):
+    weights = np.arange(1.0, size + 1) ** -power
+    return weights / weights.sum()
+
+
+@pytest.mark.parametrize(
+    ("P", "efforts", "gain", "error"),
+    [
+        (block_diag(*[zipf(200)] * 5), [60], 0.98, 0.2),  # alike, so there is only luck to chase
+        (np.tile(zipf(600), (5, 1)), [200, 100, 50, 1, 0], 0.999, 0.2),
+        # Copies again, but so thin that they can hardly show it: the forecast is too high.
+        (np.tile(zipf(600), (5, 1)), [300, 30, 3, 1, 0], 0.999, 0.4),
+        (block_diag(*[zipf(200)] * 5), [300, 30, 3, 1, 0], 1.1, 0.2),
+        (block_diag(*(zipf(300, power) for power in (0.5, 1, 1.5, 2, 2.5))), [50], 1.4, 0.2),
+    ],
+    ids=["alike", "copies", "thin copies", "thin", "unlike"],
+)
+def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain, error):
+    rng, trials = np.random.default_rng(7), []
+    for _ in range(25):
+        counts = rng.multinomial(np.resize(efforts, 5), P)
+        advice = plan(table(counts), 150)
+        finds, even = (true_finds(P, counts, s) for s in (split_of(advice), np.full(5, 30)))
+        outcome = rng.multinomial(split_of(advice), P)[:, ~counts.any(axis=0)].any(axis=0).sum()
+        inside = advice.forecast.low <= outcome <= advice.forecast.high
+        trials.append((finds, even, advice.forecast.mean, advice.forecast_if_even.mean, inside))
+    finds, even, forecast, forecast_if_even, coverage = np.mean(trials, axis=0)
+    assert finds / even > gain
+    assert (forecast, forecast_if_even) == pytest.approx((finds, even), rel=error)
+    assert coverage >= 0.8
+
+
+@given(
+    arrays(
+        int, array_shapes(min_dims=2, max_dims=2), elements=st.sampled_from([0, 0, 1, 2, 10**8])
+    ),
+    st.sampled_from([1, 7, 10**6]),
+    st.booleans(),
+)
+def test_any_table_gets_advice_that_adds_up(counts, draws, in_units):
+    counts[0, 0] += 1
+    advice = plan(table(counts, units=counts.max(axis=1) if in_units else None), draws)
+    mean, low, high = advice.forecast
+    assert split_of(advice).sum() == draws
+    assert sum(source.expected_finds for source in advice.sources) == pytest.approx(mean)
+    assert 0 <= low <= mean <= high <= draws * (counts.shape[1] if in_units else 1)
+    assert advice.forecast_if_even.mean <= mean * (1 + 1e-4)
+    assert advice.richness >= advice.species == counts.any(axis=0).sum()
+
+
+def test_a_search_forecasts_as_the_advice_does():
+    counts = np.random.default_rng(0).multinomial([80, 20, 0], block_diag(*[zipf(50)] * 3))
+    for keywords in ({}, {"agent": "uniform"}):
+        search = agents.Search(range(3), **keywords)
+        assert search.forecast(9) == 0
+        search.tell(1, None)
+        search.tell(1, "moss", interesting=False)
+        for expert, item in np.argwhere(counts).repeat(counts[counts > 0], axis=0):
+            search.tell(int(expert), item)
+        advice = plan(table(counts, misses=np.array([0, 2.0, 0])), 60, **keywords)
+        assert search.forecast(60) == pytest.approx(advice.forecast.mean)
+        assert search.forecast(dict.fromkeys(range(3), 20)) == pytest.approx(
+            advice.forecast_if_even.mean
+        )
+
+
+def test_a_search_that_has_found_nothing_expects_little():
+    search = agents.Search(["a", "b"])
+    for _ in range(200):
+        search.tell("a", None)
+    assert 0 < search.forecast({"a": 200}) < 1
+
+
+def test_richness_and_coverage_are_inexts():
+    girdled = [1] * 12 + [2] * 4 + [3] * 9 + [121]
+    advice = agents.advise(frame([girdled]), 168, experts="rows", quiet=True)
+    assert (advice.richness, advice.coverage) == pytest.approx((43.893, 0.9289), abs=5e-4)
+    assert advice.sources[0].chance_of_new == pytest.approx(1 - 0.9289, abs=5e-5)
+
+
+def test_units_are_the_draws_even_where_they_held_nothing():
+    records = [(1, "a"), (1, "a"), (1, "b"), (1, "c"), (2, "c"), (2, "d"), (3, None), (4, None)]
+    log = pd.DataFrame(records, columns=["visit", "species"])
+    advice = agents.advise(log, 4, item_column="species", unit_column="visit", quiet=True)
+    assert (advice.units, advice.sources[0].draws, advice.sources[0].hapaxes) == (True, 4, 3)
+    # Chao2 and the coverage, for T = 4 units, U = 5 sightings, Q1 = 3 and Q2 = 1.
+    assert advice.richness == pytest.approx(4 + 3 / 4 * 3**2 / 2)
+    assert advice.coverage == pytest.approx(1 - 3 / 5 * (3 * 3) / (3 * 3 + 2))
+
+
+@pytest.mark.parametrize("agent", [None, "thompson", "adaptive"])
+def test_a_unit_may_hold_many_new_items(agent):
+    rng = np.random.default_rng(3)
+    P = rng.beta(0.3, 5, (4, 900))  # the chance that a unit holds an item
+    counts = rng.binomial(3, P)
+    advice = plan(table(counts, units=np.full(4, 3)), 8, agent=agent)
+    assert split_of(advice).sum() == 8
+    assert advice.forecast.mean == pytest.approx(true_finds(P, counts, split_of(advice)), rel=0.2)
+
+
+def test_the_portal_transects_forecast_their_later_years(data):
+    log = pd.read_csv(data / "Portal_plant_transects_2015_present.csv")
+    columns = {"expert_column": "plot", "item_column": "species"}
+    rng, truth, forecast = np.random.default_rng(0), 0, 0
+    unit = log.groupby(["plot", "year", "transect"]).ngroup()
+    for _ in range(15):
+        order = rng.permutation(unit.max() + 1)
+        past, later = (log[unit.isin(part)] for part in (order[:72], order[72:144]))
+        advice = agents.advise(past, 72, unit_column=["year", "transect"], quiet=True, **columns)
+        forecast += advice.forecast_if_even.mean
+        truth += len(set(later.species.dropna()) - set(past.species))
+    assert forecast == pytest.approx(truth, rel=0.3)
+
+
+def sites():
+    """Eight visited sites, rich where it is wet, and a wet and a dry one still to visit."""
+    rng, wet = np.random.default_rng(1), np.array([0, 1] * 5)
+    counts = rng.multinomial(60, block_diag(*(zipf(200, 3 - 2.5 * w) for w in wet[:8])))
+    traits = pd.DataFrame({"site": [f"site {i}" for i in range(10)], "rain": wet})
+    return frame(counts[:, counts.any(axis=0)]), traits
+
+
+def test_traits_say_which_unvisited_source_to_try():
+    counts, traits = sites()
+    dry, wet = agents.advise(counts, 200, traits=traits, quiet=True).sources[8:]
+    assert (wet.source, wet.draws, wet.chance_of_new) == ("site 9", 0, None)
+    assert wet.next_draws > 5 * dry.next_draws
+    assert wet.finds_per_draw > 0.8  # the truth is 1, as no two sites share an item
+
+
+def test_an_agent_is_given_the_traits():
+    def wettest(counts):
+        return counts.traits[..., 0].argmax(axis=1)
+
+    wettest.observation = "traits"
+    counts, traits = sites()
+    traits.loc[8, "rain"] = 5
+    assert agents.advise(counts, 9, traits=traits, agent=wettest, quiet=True).split == {"site 8": 9}
+
+
+def test_costs_and_caps_bind():
+    counts, traits = sites()
+    traits["price"], traits["most"] = [2.5] * 9 + [900], [None, 3] + [None] * 8
+    columns = {"cost_column": "price", "cap_column": "most"}
+    split = split_of(agents.advise(counts, 500, traits=traits, quiet=True, **columns))
+    assert (split[1], split[9], split.sum()) == (3, 0, 200)
+    with pytest.warns(UserWarning, match="add --cost-column 'price'"):
+        agents.advise(counts, 5, traits=traits, quiet=True)
+    # Two draws at each of nine sites cost 45, and the tenth is too dear.
+    with pytest.warns(UserWarning, match="caps leave 455 of 500 unspent"):
+        agents.advise(counts, 500, traits=traits.assign(most=2), quiet=True, **columns)
+    for change, keywords, message in (
+        ({"price": 0}, {}, "cost of 'site 0' is 0"),
+        ({"price": [None] + [1] * 9}, {}, "cost of 'site 0' is missing"),
+        ({"price": 501}, {}, "buys no draw"),
+        ({"most": -1}, {}, "negative"),
+        ({}, {"agent": "adaptive"}, "knows no costs"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            agents.advise(counts, 500, traits=traits.assign(**change), **columns, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "warns"),
+    [((0, 1, 1), True), ((2, 30, 18), True), ((40, 30, 18), False), ((2, 12, 30), False)],
+)
+def test_missing_singletons_are_pointed_out(frequencies, warns):
+    advice = plan(table(np.repeat([1, 2, 3], frequencies)[None]), 1)
+    assert any("singletons" in warning for warning in advice.warnings) == warns
