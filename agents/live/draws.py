@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from agents.live.items import plain_item
+from agents.live.ledger import Outcome
+from agents.live.outcomes import failure
 
 Expert = Callable[..., Any]
 
@@ -26,20 +28,24 @@ class Draws:
         if not self._takes_rng:
             self._earlier.append(item)
 
-    def __next__(self) -> Any:
+    def __next__(self) -> Outcome:
+        """The next `item`, which is None beside the `error` of an expert that raised."""
         self._state["state"]["counter"][2] = self._count  # each draw has 2^128 blocks to itself
         self._bits.state = self._state
         self._count += 1
-        item = self._call()
+        outcome = self._call()
         # A function with a seed of its own starts over in a new process: let it catch up.
-        while self._earlier and self._earlier.popleft() == item:
-            item = self._call()
+        while self._earlier and self._earlier.popleft() == outcome["item"]:
+            outcome = self._call()
         self._earlier.clear()
-        return item
+        return outcome
 
-    def _call(self) -> Any:
-        item = self._function(self._rng) if self._takes_rng else self._function()
-        return None if item is None else plain_item(item)
+    def _call(self) -> Outcome:
+        try:
+            item = self._function(self._rng) if self._takes_rng else self._function()
+            return {"item": None if item is None else plain_item(item)}
+        except Exception as error:
+            return {"item": None, **failure(error)}
 
 
 def _takes_rng(function: Expert) -> bool:

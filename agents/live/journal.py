@@ -1,36 +1,46 @@
 """The journal of a live search: append-only JSON Lines.
 
-    {"kind": "discovery-journal", "format_version": 1, "experts": [...], "seed": 0}
+    {"kind": "discovery-journal", "format_version": 2, "experts": [...], "seed": 0}
     {"draw": "north", "item": ...}                  before the item's test starts
+    {"draw": "north", "item": null, "error": "..."} the expert raised
     {"test": item, "interesting": true}             or "error": "...", and perhaps "detail"
+
+An item whose test failed may be tested again, unless the failure is "fatal", and its last test
+counts. Format 1 has one test for each item, and no error in a draw.
 
 A list stands for a tuple. Each line reaches the system in one write, so it survives the process.
 """
 
 import json
 import os
+import re
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from agents._support.folders import exclusive
-from discovery_env._support.files import check_version
+from agents.live.items import from_json
+from discovery_env._support.files import check_version, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "discovery-journal"
 _SYNC_SECONDS = 1.0  # at most this much is lost if the whole machine fails
 
 
 class Journal:
     def __init__(self, path: Path, file: BinaryIO, experts: list[Any], seed: int) -> None:
-        self._path, self._file, self._synced = path, file, time.monotonic()
+        self.path, self._file, self._synced = path, file, time.monotonic()
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
+        self._outdated_header: bytes | None = None
+        self._note = path.with_name(f".{path.name}.retrying")
         file.seek(0)
         first = file.readline(2**24)
         if not first.endswith(b"\n") and _line(header).startswith(first):  # new, or torn at birth
             file.truncate(0)
+            self.end_retrying()
             self.append(header)
             return
         try:
@@ -40,11 +50,19 @@ class Journal:
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{path} is no journal of a search; name a new file") from None
         check_version(path, saved.get("format_version"), FORMAT_VERSION)
-        if _tuples(saved.get("experts")) != tuple(experts):
+        if from_json(saved.get("experts")) != tuple(experts):
             raise ValueError(
                 f"{path} is the journal of other experts, {saved.get('experts')}; "
                 "pass the same ones in the same order, or name a new file"
             )
+        if saved.get("seed") != seed:
+            warnings.warn(
+                f"{path} was begun with seed {saved.get('seed')}, and goes on with seed {seed}, so "
+                "neither seed repeats this search; pass the first, or name a new file",
+                stacklevel=6,
+            )
+        if saved["format_version"] < FORMAT_VERSION:
+            self._outdated_header = first
 
     def records(self) -> Iterator[dict[str, Any]]:
         """What earlier runs wrote. Read it all before appending: it cuts off a torn last line."""
@@ -56,23 +74,45 @@ class Journal:
             try:
                 record = json.loads(line)
                 for key in ("draw", "item") if "draw" in record else ("test",):
-                    record[key] = _tuples(record[key])
+                    record[key] = from_json(record[key])
                 if not record.keys() & {"draw", "interesting", "error"}:
                     raise KeyError("interesting")
             except (ValueError, KeyError, TypeError):
                 raise ValueError(
-                    f"line {number} of {self._path} is damaged; mend or delete it"
+                    f"line {number} of {self.path} is damaged; mend or delete it"
                 ) from None
             end += len(line)
             yield record
         self._file.truncate(end)
 
     def append(self, record: dict[str, Any]) -> None:
-        self._file.write(_line(record))
+        if self._outdated_header is not None:
+            self._upgrade(self._outdated_header)
+        self._file.write(_line({key: record[key] for key in record if key != "traceback"}))
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = now
+
+    def begin_retrying(self, item: Any = None) -> None:
+        """Leave a note beside the journal that outlives a crash. An item is tested alone."""
+        write_atomically(self._note, _line({"format_version": FORMAT_VERSION, "item": item}))
+
+    def end_retrying(self) -> None:
+        self._note.unlink(missing_ok=True)
+
+    def crash(self) -> tuple[bool, Any]:
+        """Whether the last run died while it tried tests again, and of which item if it knew."""
+        try:
+            return True, from_json(json.loads(self._note.read_bytes())["item"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return False, None
+
+    def _upgrade(self, header: bytes) -> None:
+        """Older lines are valid as they are, so one digit changes, which no crash can tear."""
+        with self.path.open("r+b") as file:
+            file.write(re.sub(rb'(?<="format_version":)(\s*)1', rb"\g<1>2", header, count=1))
+        self._outdated_header = None
 
 
 @contextmanager
@@ -86,7 +126,3 @@ def open_journal(path: Path, experts: list[Any], seed: int) -> Iterator[Journal]
 
 def _line(record: dict[str, Any]) -> bytes:
     return json.dumps(record).encode() + b"\n"
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value

@@ -1,11 +1,11 @@
 """What a live search knows: its draws, and each distinct item's test."""
 
-import json
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agents.live.search import Search
+
+Outcome = dict[str, Any]  # "interesting" and perhaps "detail"; or "error" and perhaps "traceback"
 
 
 class Verdict(NamedTuple):
@@ -22,24 +22,6 @@ class Find(NamedTuple):
     detail: Any
 
 
-def run_test(is_interesting: Callable[[Any], Any], item: Any) -> dict[str, Any]:
-    """One test's outcome, as the journal holds it."""
-    try:
-        answer = is_interesting(item)
-        answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
-        if answer is None or isinstance(answer, str | tuple):
-            raise TypeError(f"the test returned {answer!r}, not True or False")
-        if detail is None:
-            return {"interesting": bool(answer)}
-        return {"interesting": bool(answer), "detail": json.loads(json.dumps(detail))}
-    except Exception as error:
-        return failure(error)
-
-
-def failure(error: BaseException) -> dict[str, Any]:
-    return {"error": f"{type(error).__name__}: {error}"}
-
-
 @dataclass(repr=False)
 class Discovery:
     """What `discover` returns."""
@@ -49,6 +31,7 @@ class Discovery:
     failed: dict[Any, str] = field(default_factory=dict)  # items whose test raised, and the error
     tests: int = 0  # distinct items tested, failures included
     stopped_by: str = ""  # "budget" or "time_limit"
+    failed_draws: list[tuple[Any, str]] = field(default_factory=list)  # the expert, and its error
 
     @property
     def found(self) -> list[Any]:
@@ -62,6 +45,8 @@ class Discovery:
 
     def __repr__(self) -> str:
         counts = f"{self.draws} draws, {self.tests} tests, {len(self.failed)} failed"
+        if self.failed_draws:
+            counts += f", {len(self.failed_draws)} draws raised"
         return f"Discovery({len(self.finds)} found; {counts})"
 
 
@@ -73,9 +58,11 @@ class Ledger:
         self.waiting: dict[Any, list[Any]] = {}  # items under test, and who has drawn them
         self._verdicts: dict[Any, bool] = {}
 
-    def draw(self, expert: Any, item: Any) -> bool:
+    def draw(self, expert: Any, item: Any, error: str | None = None) -> bool:
         """Record a draw, and return whether its item needs a test."""
         search = self.result.search
+        if error is not None:
+            self.result.failed_draws.append((expert, error))
         if item is None or item in self.result.failed:
             search.tell(expert, None)
         elif item in self._verdicts:
@@ -85,7 +72,7 @@ class Ledger:
             return len(self.waiting[item]) == 1
         return False
 
-    def settle(self, item: Any, outcome: dict[str, Any]) -> None:
+    def settle(self, item: Any, outcome: Outcome) -> None:
         result = self.result
         result.tests += 1
         if "error" not in outcome:

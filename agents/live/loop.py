@@ -1,22 +1,26 @@
 """`discover`: the whole loop, for experts and a test that are functions."""
 
+import inspect
 import math
 import os
-import queue
 import time
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from agents.live.draws import Draws, Expert
+from agents.live.faults import Faults
 from agents.live.items import plain_item
 from agents.live.journal import Journal, open_journal
-from agents.live.ledger import Discovery, Ledger, failure, run_test
+from agents.live.ledger import Discovery, Ledger, Outcome
+from agents.live.resuming import Arrears, replay
 from agents.live.search import DEFAULT_AGENT, Search
+from agents.live.tester import Tester
 from discovery_env._support.checks import real_number, whole_number
+
+_BLIND_DRAWS = 4  # for each test in flight: draws that wait on tests cannot guide the agent
 
 
 def discover(
@@ -32,14 +36,18 @@ def discover(
     traits: Any = None,
     in_flight: int | None = None,
     progress: Callable[[Discovery], None] | None = None,
+    retry_failed: bool = True,
+    give_up_after: int = 10,
 ) -> Discovery:
     """Draw from the experts, test each distinct item once, and return what was found.
 
     Args:
         experts: functions by name, or a list of them. Each is called with a
             `numpy.random.Generator` and returns an item, or None for nothing. A function with
-            no parameter is called with none, and its randomness is its own.
-        is_interesting: the costly test. One that raises is listed in `failed`.
+            no parameter is called with none, and its randomness is its own. A draw that raises
+            is spent, and listed in `failed_draws`.
+        is_interesting: the costly test, which returns True, False or a `Verdict`. One that
+            raises, returns anything else or kills its worker is listed in `failed`.
         budget: the number of draws in all, earlier runs' included. A repeat counts, but needs
             no test.
         time_limit: seconds for this call. With an executor it returns on time; without one, the
@@ -51,14 +59,22 @@ def discover(
         in_flight: how many tests may be under way at once. By default twice the executor's
             workers or, where it does not say how many it has, twice this machine's cores.
         progress: called with the result so far, after each test.
+        retry_failed: whether a resumed search tries its failed tests again.
+        give_up_after: if this many tests, or draws of one expert, fail before any succeeds, the
+            function is taken to be broken, and a ValueError shows its traceback.
     """
     if budget is None and time_limit is None:
         raise ValueError("give a budget, a time_limit or both")
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit)
     deadline = time.monotonic() + seconds
     named = experts if isinstance(experts, Mapping) else dict(enumerate(experts))
-    if not all(map(callable, [*named.values(), is_interesting])):
+    functions = [*named.values(), is_interesting]
+    if not all(map(callable, functions)):
         raise ValueError("each expert, and is_interesting, must be a function")
+    if any(map(inspect.iscoroutinefunction, functions)):
+        raise ValueError(
+            "discover cannot await an async function f; wrap it in asyncio.run(f(...))"
+        )
     if executor is not None and not isinstance(executor, Executor):
         raise ValueError(
             "executor must be a concurrent.futures one; for Dask, client.get_executor()"
@@ -66,108 +82,100 @@ def discover(
     if in_flight is None:
         in_flight = 2 * (getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
     seed, in_flight = whole_number("seed", seed), whole_number("in_flight", in_flight, 1)
+    faults = Faults(whole_number("give_up_after", give_up_after, 1))
     draws = {plain_item(name): Draws(f, seed, i) for i, (name, f) in enumerate(named.items())}
-    ledger = Ledger(Search(list(draws), budget, agent, seed, traits=traits))
+    search = Search(list(draws), budget, agent, seed, traits=traits)
     with ExitStack() as stack:
         log = None
         if journal is not None:
             log = stack.enter_context(open_journal(Path(journal), list(draws), seed))
-            _replay(log, ledger, draws, journal)
-        loop = _Loop(ledger, draws, is_interesting, executor, log, progress)
-        stack.callback(loop.abandon)
-        loop.run(deadline, in_flight)
-    return ledger.result
-
-
-def _replay(log: Journal, ledger: Ledger, draws: dict[Any, Draws], path: object) -> None:
-    search = ledger.result.search
-    for record in log.records():
-        if "draw" in record:
-            search.reserve(record["draw"])
-            draws[record["draw"]].skip(record["item"])
-            ledger.draw(record["draw"], record["item"])
-        elif record["test"] in ledger.waiting:
-            ledger.settle(record["test"], record)
-        else:
-            raise ValueError(
-                f"{path} has a test of {record['test']!r} with no draw; delete that line"
-            )
+        tester = Tester(is_interesting, executor, in_flight)
+        loop = _Loop(search, draws, tester, faults, log, progress)
+        stack.push(loop.close)
+        loop.resume(retry_failed)
+        stopped_by = loop.run(deadline)
+    faults.warn()
+    loop.ledger.result.stopped_by = stopped_by
+    return loop.ledger.result
 
 
 class _Loop:
     def __init__(
         self,
-        ledger: Ledger,
+        search: Search,
         draws: dict[Any, Draws],
-        is_interesting: Callable[[Any], Any],
-        executor: Executor | None,
+        tester: Tester,
+        faults: Faults,
         log: Journal | None,
         progress: Callable[[Discovery], None] | None,
     ) -> None:
-        self.ledger, self.draws, self.is_interesting = ledger, draws, is_interesting
-        self.executor, self.log, self.progress = executor, log, progress
-        self.running: dict[Future[dict[str, Any]], Any] = {}
-        self.finished: queue.SimpleQueue[Future[dict[str, Any]]] = queue.SimpleQueue()
+        self.ledger, self.draws, self.tester = Ledger(search), draws, tester
+        self.faults, self.log, self.progress = faults, log, progress
+        self.arrears: Arrears | None = None
+        self.outdated = False  # whether the ledger holds as failed a test that has since worked
 
-    def run(self, deadline: float, in_flight: int) -> None:
-        ledger, search = self.ledger, self.ledger.result.search
-        untested = deque(ledger.waiting)  # draws of an earlier run whose tests did not finish
+    def resume(self, retry_failed: bool) -> None:
+        if self.log is not None:
+            self.arrears = Arrears(self.log, self.tester)
+            fatal = replay(self.log, self.ledger, self.draws)
+            result = self.ledger.result
+            failed = [item for item in result.failed if retry_failed and item not in fatal]
+            self.faults.excuse(failed if result.tests > len(result.failed) else [])
+            for item, outcome in self.arrears.take_up([*self.ledger.waiting, *failed]):
+                self.record(item, outcome)
+
+    def run(self, deadline: float) -> str:
+        """Returns what stopped it."""
+        tester = self.tester
         while (seconds := deadline - time.monotonic()) > 0:
-            # Draws that wait on tests in flight are blind, so they are limited like the tests.
-            can_draw = search.remaining and search.open_asks < 4 * in_flight
-            if self.finished.empty() and len(self.running) < in_flight and (untested or can_draw):
-                if untested:
-                    self.start(untested.popleft())
-                else:
-                    self.draw(search.ask())
-            elif not self.running:
-                ledger.result.stopped_by = "budget"
-                return
-            else:
-                try:
-                    self.collect(self.finished.get(timeout=min(seconds, 1)))
-                except queue.Empty:
-                    continue
-        ledger.result.stopped_by = "time_limit"
+            if self.outdated and not self.arrears:
+                self.recount()
+            search = self.ledger.result.search
+            if tester.idle and search.remaining and search.open_asks < _BLIND_DRAWS * tester.size:
+                self.draw(search.ask())
+            elif not tester.busy:
+                return "budget"
+            elif (done := tester.step(seconds)) is not None:
+                self.record(*done)
+                self.faults.tested(*done)
+                if self.progress is not None:
+                    self.progress(self.ledger.result)
+        return "time_limit"
 
     def draw(self, expert: Any) -> None:
-        item = next(self.draws[expert])
+        outcome = next(self.draws[expert])
         if self.log is not None:
-            self.log.append({"draw": expert, "item": item})
-        if self.ledger.draw(expert, item):
-            self.start(item)
+            self.log.append({"draw": expert, **outcome})
+        if self.ledger.draw(expert, outcome["item"], outcome.get("error")):
+            self.tester.add(outcome["item"])
+        self.faults.drawn(expert, outcome)
 
-    def start(self, item: Any) -> None:
-        if self.executor is None:
-            self.settle(item, run_test(self.is_interesting, item))
-        else:
-            future = self.executor.submit(run_test, self.is_interesting, item)
-            self.running[future] = item
-            future.add_done_callback(self.finished.put)
-
-    def collect(self, future: Future[dict[str, Any]]) -> None:
-        item = self.running.pop(future)
-        error = future.exception()
-        # `run_test` catches the test's own errors. What is left is the executor's: Dask gives up
-        # on a test that keeps killing workers, and anything else would fail every test alike.
-        if error is not None and type(error).__name__ != "KilledWorker":
-            cause = "a worker died" if isinstance(error, BrokenExecutor) else "the executor failed"
-            raise ChildProcessError(
-                f"{cause} ({failure(error)['error']}). For processes, is_interesting must be "
-                "importable. With a journal, the same call resumes."
-            ) from error
-        self.settle(item, future.result() if error is None else failure(error))
-
-    def settle(self, item: Any, outcome: dict[str, Any]) -> None:
+    def record(self, item: Any, outcome: Outcome) -> None:
         if self.log is not None:
             self.log.append({"test": item, **outcome})
-        self.ledger.settle(item, outcome)
-        if self.progress is not None:
-            self.progress(self.ledger.result)
+        if self.arrears is not None:
+            self.arrears.done(item)
+        if item in self.ledger.waiting:
+            self.ledger.settle(item, outcome)
+        elif "error" in outcome:
+            self.ledger.result.failed[item] = outcome["error"]
+        else:
+            self.outdated = True
 
-    def abandon(self) -> None:
-        """However the loop ended, keep the tests that have finished and cancel the rest."""
-        self.progress = None
-        for future in list(self.running):
-            if not future.cancel() and future.done() and future.exception() is None:
-                self.collect(future)
+    def recount(self) -> None:
+        """Count the search afresh, as if each test had worked the first time."""
+        if self.log is not None:
+            self.ledger = Ledger(self.ledger.result.search._restarted())
+            replay(self.log, self.ledger)
+        self.outdated = False
+
+    def close(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """However the loop ended, keep the verdicts that are in, and cancel the rest."""
+        for item, outcome in self.tester.close():
+            # Ctrl-C reaches the tests' own child processes too, and makes sound tests fail.
+            if error is None or "error" not in outcome:
+                self.record(item, outcome)
+        if self.arrears is not None:
+            self.arrears.close(error)
+        if self.outdated and error is None:
+            self.recount()

@@ -1,0 +1,90 @@
+"""Taking up a search from its journal."""
+
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+from agents.live.draws import Draws
+from agents.live.journal import Journal
+from agents.live.ledger import Ledger, Outcome
+from agents.live.tester import Tester
+
+_FATAL = "ProcessDied: the whole search died in this test, twice"
+
+
+def replay(log: Journal, ledger: Ledger, draws: Mapping[Any, Draws] | None = None) -> set[Any]:
+    """Tell a new ledger what the journal holds, and return the items that killed the process.
+
+    An item's last test stands in the place of its first. The `draws` pass over those made.
+    """
+    failed: dict[Any, Outcome] = {}  # the last test of each item that has ever failed
+    for record in log.records():
+        if "draw" not in record and ("error" in record or record["test"] in failed):
+            failed[record["test"]] = record
+    for record in log.records():
+        if "draw" in record:
+            ledger.result.search.reserve(record["draw"])
+            ledger.draw(record["draw"], record["item"], record.get("error"))
+            if draws is not None:
+                draws[record["draw"]].skip(record["item"])
+        elif (item := record["test"]) in ledger.waiting:
+            ledger.settle(item, failed.get(item, record))
+        elif item not in failed:
+            raise ValueError(f"{log.path} has a test of {item!r} with no draw; delete that line")
+    return {item for item, outcome in failed.items() if outcome.get("fatal")}
+
+
+class Arrears:
+    """The tests that earlier runs left unfinished or failed. It is true while some remain.
+
+    One of them may be what killed the last run, and would kill every later one. So a note stands
+    beside the journal while they run. A run that finds it runs them one at a time, with the item
+    in the note, and a run that finds an item there gives that item up.
+    """
+
+    def __init__(self, log: Journal, tester: Tester) -> None:
+        self._log, self._tester = log, tester
+        self._items: set[Any] = set()
+        tester.before_alone = self._name
+
+    def __bool__(self) -> bool:
+        return bool(self._items)
+
+    def take_up(self, items: list[Any]) -> list[tuple[Any, Outcome]]:
+        """Queue their tests. Returns the item that is given up, if any, with its outcome."""
+        crashed, culprit = self._log.crash()
+        self._items = set(items)
+        for item in items:
+            if item != culprit:
+                self._tester.add(item, alone=crashed or self._tester.runs_here)
+        if culprit in self._items:
+            warnings.warn(
+                f"the search died twice while it tested {culprit!r}, so that item is given up; to "
+                f'try it again, delete the line with "fatal" from {self._log.path}',
+                stacklevel=4,
+            )
+            return [(culprit, {"error": _FATAL, "fatal": True})]
+        if items:
+            self._log.begin_retrying()
+        else:
+            self._log.end_retrying()
+        return []
+
+    def done(self, item: Any) -> None:
+        if item in self._items:
+            self._items.remove(item)
+            if not self._items:
+                self._log.end_retrying()
+
+    def close(self, error: BaseException | None) -> None:
+        """Remove the note, unless the run ends as a test can make it end."""
+        died = isinstance(error, SystemExit) or isinstance(
+            getattr(error, "__cause__", None), BrokenExecutor
+        )
+        if not died:
+            self._log.end_retrying()
+
+    def _name(self, item: Any) -> None:
+        if item in self._items:
+            self._log.begin_retrying(item)
