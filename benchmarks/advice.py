@@ -1,35 +1,166 @@
 """Is the advice any good? Subsample a table, follow the advice, and count what it finds.
 
-python benchmarks/advice.py TABLE DRAWS_SO_FAR_PER_SOURCE NEXT_DRAWS
+python benchmarks/advice.py [FOLDER]            every target; FOLDER holds the published tables
+python benchmarks/advice.py TABLE SO_FAR NEXT   your own table; SO_FAR may be a list, as 0,5,50
+
+The efforts so far are dealt to the sources at random. A split's finds are their exact mean, given
+the subsample, and the interval is tried on random outcomes. With units, whole units are held out.
 """
 
+import csv
+import os
 import sys
+from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from measure import report
 
 from agents.benchmark.statistics import estimate
-from agents.live.advice import advise
+from agents.live.advice.plan import plan
+from discovery_env import DiscoveryEnv
 from discovery_env.tables import read_table
+from discovery_env.tables.table import Table
+from discovery_env.tables.traits import Traits
 
-TRIALS = 200
+TRIALS = 100
+OUTCOMES = 50  # of each trial, to try its interval on
+PORTAL = "Portal_plant_transects_2015_present.csv"
+EFFORTS = {"equal": [40], "unequal": [400, 40, 8, 2, 1], "zero": [80, 0]}
+FAMILIES = ("v0", "Primes-v0", "Zipf-v0", "Overlap-v0", "Many-v0", "Rare-v0", "Alike-v0")
+
+
+def as_table(counts, **more):
+    experts, items = np.nonzero(counts)
+    names = [list(map(str, range(size))) for size in counts.shape]
+    return Table("", *names, experts, items, counts[experts, items].astype(float), None, **more)
+
+
+def split_of(advice):
+    return np.array([source.next_draws for source in advice.sources])
+
+
+def covered(forecast, outcomes):
+    return np.mean((forecast.low <= outcomes) & (outcomes <= forecast.high))
+
+
+def trial(P, efforts, draws, rng, traits=None):
+    """The advice's finds, an even split's, the forecast, and the interval's coverage."""
+    so_far = rng.permutation(np.resize(efforts, len(P)))
+    with_misses = np.c_[P * (1 - 1e-12), np.zeros(len(P))]  # the last takes what a row lacks of 1
+    sample = rng.multinomial(so_far, with_misses)
+    advice = plan(as_table(sample[:, :-1], misses=sample[:, -1] * 1.0, traits=traits), draws)
+    split, unseen = split_of(advice), ~sample[:, :-1].any(axis=0)
+    log_missed = np.log1p(-with_misses[:, :-1][:, unseen])
+    finds, even = (
+        -np.expm1(s @ log_missed).sum() for s in (split, np.full(len(P), draws / len(P)))
+    )
+    chances = P[:, unseen].cumsum(axis=1)  # a draw beyond the last finds nothing new
+    drawn = [
+        row.searchsorted(rng.random((OUTCOMES, m))) for row, m in zip(chances, split, strict=True)
+    ]
+    outcomes = np.array([len(set(items) - {unseen.sum()}) for items in np.hstack(drawn).tolist()])
+    return finds, even, advice.forecast.mean, covered(advice.forecast, outcomes)
+
+
+def unit_trial(plots, efforts, draws, rng):
+    """As `trial`, for each plot's units by items. The units held out are the plots' caps."""
+    so_far = rng.permutation(np.resize(efforts, len(plots)))
+    parts = [np.split(rng.permutation(plot), [n]) for plot, n in zip(plots, so_far, strict=True)]
+    counts = np.array([past.sum(axis=0) for past, _ in parts])
+    held = [rest[:, ~counts.any(axis=0)] for _, rest in parts]
+    table = as_table(counts, units=so_far)
+    caps = Traits(table.expert_names, len(plots), {"cap": [float(len(rest)) for rest in held]})
+    advice = plan(replace(table, traits=caps), draws, cap_column="cap")
+
+    def found(split):
+        drawn = [rng.permutation(rest)[:n] for rest, n in zip(held, split, strict=True)]
+        return np.concatenate(drawn).any(axis=0).sum()
+
+    splits = split_of(advice), np.full(len(plots), draws // len(plots))
+    finds, even = (np.array([found(split) for _ in range(OUTCOMES)]) for split in splits)
+    return finds.mean(), even.mean(), advice.forecast.mean, covered(advice.forecast, finds)
+
+
+def row(name, one_trial, *arguments, trials=TRIALS, rival=None, **keywords):
+    rng = np.random.default_rng(1)
+    results = np.array([one_trial(*arguments, rng, **keywords) for _ in range(trials)])
+    finds, even, forecast, coverage = results.mean(axis=0)
+    print(
+        f"{name}: finds {estimate(results[:, 0])}, even {even:.1f}, forecast {forecast:.1f}, "
+        f"coverage {coverage:.0%}"
+    )
+    gain = estimate(100 * (results[:, 0] - results[:, 1]) / even)
+    report("  finds / an even split's", finds / even, at_least=0.99, note=f"{gain} %")
+    report("  forecast's error, %", 100 * abs(forecast / finds - 1), at_most=20)
+    if rival is not None:
+        report("  finds / the better rival's", finds / rival, at_least=0.95)
+    return finds, coverage
+
+
+def matrix(path, **options):
+    return read_table(path, **options).problem().to_dense()
+
+
+def portal_units(path):
+    units = defaultdict(lambda: defaultdict(set))
+    with path.open(newline="") as file:
+        for record in csv.DictReader(file):
+            units[record["plot"]][record["year"], record["transect"]].add(record["species"])
+    species = sorted({s for plot in units.values() for unit in plot.values() for s in unit} - {""})
+    return [np.array([[s in u for s in species] for u in plot.values()]) for plot in units.values()]
+
+
+def published(folder):
+    """Runs the rows that need the published tables, and returns those tables."""
+    groups, plots = matrix(folder / "condit_groups.csv"), matrix(folder / "conditwebtable.xls")
+    pooled = read_table(folder / "condit_groups.csv").totals @ groups
+    # The rivals are `--agent adaptive`, and a planner with Gamma priors written apart from ours.
+    for name, P, efforts, draws, rival in (
+        ("4 groups", groups, [100], 300, 58.7),
+        ("4 groups", groups, [1000, 100, 10, 1], 300, 51.6),
+        ("100 plots", plots, [20], 500, 111.0),
+        ("100 plots", plots, [0, 1, 2, 5, 20, 100], 500, 93.1),
+        ("10 copies", np.tile(pooled / pooled.sum(), (10, 1)), [50], 500, 62.4),
+    ):
+        row(
+            f"{name}, {efforts} + {draws}", trial, P, efforts, draws, trials=2 * TRIALS, rival=rival
+        )
+
+    transects = portal_units(folder / PORTAL)
+    for efforts, draws in (([1], 24), ([3], 72), ([6], 144), ([12, 2, 1], 72), ([4, 0], 48)):
+        row(f"Portal's units, {efforts} + {draws}", unit_trial, transects, efforts, draws)
+
+    traits = read_table(folder / "conditwebtable.xls", traits=folder / "condit_sites.csv").traits
+    visited = [50, 0, 0, 0, 0]
+    blind, _ = row("20 of 100 plots, no traits", trial, plots, visited, 500)
+    guided, _ = row("20 of 100 plots, with traits", trial, plots, visited, 500, traits=traits)
+    report("finds with traits / without", guided / blind, at_least=1)
+
+    portal = matrix(folder / PORTAL, expert_column="plot", item_column="species")
+    forest = matrix(folder / "trees.csv")
+    return {"4 groups": groups, "100 plots": plots, "Atlantic forest": forest, "Portal": portal}
+
+
+def synthetic(name):
+    env = DiscoveryEnv(f"Discovery-{name}", split="test")
+    env.reset(seed=0)
+    return env.problem.to_dense()
+
 
 if __name__ == "__main__":
-    table, first, more = read_table(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-    P, rng, trials = table.problem().to_dense(), np.random.default_rng(0), []
-    P /= P.sum(axis=1, keepdims=True)
-    for _ in range(TRIALS):
-        sample = rng.multinomial(first, P)
-        experts, items = np.nonzero(sample)
-        counts = sample[experts, items].astype(float)
-        advice = advise(replace(table, experts=experts, items=items, counts=counts), more)
-        unseen = P[:, ~sample.any(axis=0)]
-        # The exact mean finds of each split, given the subsample.
-        followed, even = (
-            (1 - ((1 - unseen) ** split[:, None]).prod(axis=0)).sum()
-            for split in (advice.split, np.full(len(P), more / len(P)))
-        )
-        trials.append((followed, advice.finds.sum(), even, advice.finds_if_even, followed - even))
-    names = ("advised split", "its forecast", "even split", "its forecast", "advised - even")
-    for name, values in zip(names, np.transpose(trials), strict=True):
-        print(f"{name:<16}{estimate(values)}")
+    if len(sys.argv) == 4:
+        efforts = [int(effort) for effort in sys.argv[2].split(",")]
+        row(sys.argv[1], trial, matrix(sys.argv[1]), efforts, int(sys.argv[3]))
+        sys.exit()
+    folder = sys.argv[1] if len(sys.argv) > 1 else os.environ.get("DISCOVERY_DATA")
+    tables = published(Path(folder)) if folder else {}
+    tables |= {f"Discovery-{name}": synthetic(name) for name in FAMILIES}
+    coverages = [
+        row(f"{name}, {kind} effort", trial, P, efforts, 300)[1]
+        for name, P in tables.items()
+        for kind, efforts in EFFORTS.items()
+    ]
+    report("mean coverage of the 95% interval, %", 100 * np.mean(coverages))
+    report("lowest coverage, %", 100 * min(coverages))

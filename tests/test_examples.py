@@ -15,6 +15,7 @@ EXPECTED = {
     "remembering_agent.py": r"Loner +2[3-6]\d\.",
     "train_sb3.py": r"Discovery-v0 +ppo +[78]\d\.",
     "own_table.py": r"adaptive +finds [12]\d\.",
+    "field_advice.py": r"(?s)Advice\(.*\nfen +[1-9]\d* visits",
     "live_search.py": r"Discovery\([23]\d\d found; 1000 draws",
     "grid_outages.py": r"(?s)found \d\d\d\n.*dangerous set: line",
 }
