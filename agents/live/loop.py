@@ -121,7 +121,7 @@ class _Loop:
             result = self.ledger.result
             failed = [item for item in result.failed if retry_failed and item not in fatal]
             self.faults.excuse(failed if result.tests > len(result.failed) else [])
-            for item, outcome in self.arrears.take_up([*self.ledger.waiting, *failed]):
+            for item, outcome in self.arrears.take_up(list(self.ledger.waiting), failed):
                 self.record(item, outcome)
 
     def run(self, deadline: float) -> str:

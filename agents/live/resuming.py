@@ -46,36 +46,37 @@ class Arrears:
     def __init__(self, log: Journal, tester: Tester) -> None:
         self._log, self._tester = log, tester
         self._items: set[Any] = set()
+        self._named: Any = None
         tester.before_alone = self._name
 
     def __bool__(self) -> bool:
         return bool(self._items)
 
-    def take_up(self, items: list[Any]) -> list[tuple[Any, Outcome]]:
+    def take_up(self, unfinished: list[Any], failed: list[Any]) -> list[tuple[Any, Outcome]]:
         """Queue their tests. Returns the item that is given up, if any, with its outcome."""
         crashed, culprit = self._log.crash()
-        self._items = set(items)
-        for item in items:
-            if item != culprit:
-                self._tester.add(item, alone=crashed or self._tester.runs_here)
+        self._items = {*unfinished, *failed}
+        # With no executor, an unfinished test was the only one under way when its run ended.
+        for items, alone in ((unfinished, crashed or self._tester.runs_here), (failed, crashed)):
+            for item in items:
+                if item != culprit:
+                    self._tester.add(item, alone)
         if culprit in self._items:
+            self._named = culprit
             warnings.warn(
                 f"the search died twice while it tested {culprit!r}, so that item is given up; to "
                 f'try it again, delete the line with "fatal" from {self._log.path}',
                 stacklevel=4,
             )
             return [(culprit, {"error": _FATAL, "fatal": True})]
-        if items:
-            self._log.begin_retrying()
-        else:
-            self._log.end_retrying()
+        self._renew_note()
         return []
 
     def done(self, item: Any) -> None:
         if item in self._items:
             self._items.remove(item)
-            if not self._items:
-                self._log.end_retrying()
+            if not self._items or item == self._named:
+                self._renew_note()
 
     def close(self, error: BaseException | None) -> None:
         """Remove the note, unless the run ends as a test can make it end."""
@@ -87,4 +88,11 @@ class Arrears:
 
     def _name(self, item: Any) -> None:
         if item in self._items:
+            self._named = item
             self._log.begin_retrying(item)
+
+    def _renew_note(self) -> None:
+        if self._items:
+            self._log.begin_retrying()
+        else:
+            self._log.end_retrying()
