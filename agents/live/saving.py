@@ -78,8 +78,9 @@ def write(path: Path, setup: Setup, events: Iterable[Event], overwrite: bool) ->
 
 def read(path: Path) -> tuple[Setup, Iterator[tuple[int, Event]]]:
     """The setup, and each event with its line's number."""
-    first, *lines = path.read_bytes().splitlines() or [b""]
+    content = path.read_bytes()
     try:
+        first, *lines = content.decode(json.detect_encoding(content)).split("\n")
         header = json.loads(first)
         if header["kind"] != _KIND:
             raise KeyError("kind")
@@ -112,7 +113,7 @@ def _record(event: Event) -> dict[str, Any]:
     return {event.kind: event.expert, **told}
 
 
-def _event(line: bytes, number: int, path: Path) -> Event:
+def _event(line: str, number: int, path: Path) -> Event:
     try:
         record = json.loads(line)
         (kind,) = record.keys() & KINDS

@@ -97,8 +97,9 @@ def test_damage_is_named(tmp_path):
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
             agents.Search.load(path)
-    path.write_bytes(b"\xef\xbb\xbf" + good.replace("\n", "\r\n\r\n").encode())  # after an editor
-    assert agents.Search.load(path).found == ["oak"]
+    for encoding in ("utf-8-sig", "utf-16"):  # as an editor may leave it
+        path.write_bytes(good.replace("\n", "\r\n\r\n").encode(encoding))
+        assert agents.Search.load(path).found == ["oak"]
 
 
 def test_format_1_opens(tmp_path):
