@@ -1,6 +1,7 @@
 """Experts over sets of branches, each from one engineering choice. None sees an answer."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -61,7 +62,8 @@ def _pick(weights: Floats, rng: np.random.Generator) -> int:
     return int(sums.searchsorted(rng.random() * sums[-1], side="right"))
 
 
-def outage_experts(screening: Screening, order: int) -> dict[str, OutageExpert]:
+def outage_experts(screening: Screening, order: int, pairs: bool = True) -> dict[str, OutageExpert]:
+    """Without `pairs`, it leaves out the two experts that weigh every pair of branches."""
     solver, branches = screening.solver, screening.candidates
     if len(branches) < whole_number("order", order, 2, MAX_ORDER):
         raise ValueError(
@@ -70,19 +72,22 @@ def outage_experts(screening: Screening, order: int) -> dict[str, OutageExpert]:
         )
 
     def expert(weights: Floats, affinity: Floats | None = None) -> OutageExpert:
-        pairs = None if affinity is None else _floored(affinity)
-        return OutageExpert(branches, order, _floored(weights), pairs)
+        rows = None if affinity is None else _floored(affinity)
+        return OutageExpert(branches, order, _floored(weights), rows)
 
     loading, power, voltage, severity = branch_traits(screening).T
-    pairs = _pair_scores(screening)
-    even = np.ones(len(branches))
+    even, near, screened = np.ones(len(branches)), {}, {}
+    if pairs:
+        scores = _pair_scores(screening)
+        near = {"near one another": expert(even, 0.25 ** _hops(solver, branches))}
+        screened = {"DC screening": expert(scores.sum(axis=1), scores)}
     return {
         "heavily loaded": expert(loading**2),
         "large flows": expert(power**2),
-        "near one another": expert(even, 0.25 ** _hops(solver, branches)),
+        **near,
         "high voltage": expert(voltage**3),
         "severe alone": expert(np.maximum(severity - np.median(severity), 0) + 1e-3),
-        "DC screening": expert(pairs.sum(axis=1), pairs),
+        **screened,
         "uniform": expert(even),
     }
 
@@ -108,8 +113,8 @@ def _hops(solver: Solver, branches: Ints) -> Floats:
     """For each pair of `branches`, the number of branches between them."""
     size, ends = len(solver.grid.buses.names), solver.ends
     graph = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(size, size))
-    between_buses = shortest_path(graph.tocsr(), directed=False, unweighted=True)
     start, end = ends[branches].T
-    to_bus = np.minimum(between_buses[start], between_buses[end])
+    paths = partial(shortest_path, graph.tocsr(), directed=False, unweighted=True)
+    to_bus = np.minimum(paths(indices=start), paths(indices=end))
     hops: Floats = np.minimum(to_bus[:, start], to_bus[:, end])
     return hops

@@ -1,86 +1,90 @@
-"""What an engineer knows before any search: single outages, and the DC model."""
+"""What an engineer knows before any search: single outages, and estimates built on them."""
+
+from functools import cached_property
 
 import numpy as np
 
-from agents.grid.solver import Solver
+from agents.grid import stress
+from agents.grid.solver import Outcome, Solver
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import require_memory
-from discovery_env._support.compiling import compiled
+
+_BATCH = 256  # single outages solved at once
+_STILL = 1e-9  # p.u.
 
 
 class Screening:
-    """A search combines only the `candidates`: the branches that can be lost alone safely."""
+    """A search combines only the `candidates`: the branches that can be lost alone safely.
+
+    Each estimate takes sets of candidates, one in a row.
+    """
 
     def __init__(self, solver: Solver) -> None:
-        size = len(solver.names)
-        require_memory(8 * size**2, f"a network of {size:,} branches", "Reduce it to one region.")
-        self.solver = solver
+        self.solver, size, base = solver, len(solver.names), solver.base
         branches = np.flatnonzero(solver.can_fail).tolist()
-        batches = (branches[at : at + 256] for at in range(0, len(branches), 256))
-        outcomes = [outcome for batch in batches for outcome in solver.solve([(b,) for b in batch])]
-        self.singles = dict(zip(branches, outcomes, strict=True))
-        self.candidates = np.array(
-            [b for b in branches if self.singles[b].cause == "safe"], np.int64
+        buses = len(solver.base_voltages) if solver.band else 0
+        require_memory(  # a factor of 8 bytes, and shifts of 4, for each outage
+            len(branches) * (16 * size + 4 * buses),
+            f"a network of {size:,} branches",
+            "Reduce it to one region.",
         )
+        # Each branch is followed at the end that is more loaded in the base case.
+        self._side = (np.abs(base.currents[0]) / solver.ratings).argmax(axis=1)
+        self._currents = self._parts(base.currents)[0]
+        self._current_shifts = np.empty((len(branches), 2, size), np.float32)
+        self._voltage_shifts = np.empty((len(branches), buses), np.float32)
+        self.singles: dict[int, Outcome] = {}
+        candidates: list[int] = []
+        for at in range(0, len(branches), _BATCH):
+            batch = np.array(branches[at : at + _BATCH])
+            outcomes, after = solver.solve_with_state([(branch,) for branch in batch.tolist()])
+            self.singles.update(zip(batch.tolist(), outcomes, strict=True))
+            safe = np.array([outcome.cause == "safe" for outcome in outcomes])
+            rows = slice(len(candidates), len(candidates) + safe.sum())
+            self._current_shifts[rows] = self._parts(after.currents[safe]) - self._currents
+            self._voltage_shifts[rows] = (after.voltages[safe] - base.voltages)[:, :buses]
+            candidates += batch[safe].tolist()
+        self.candidates = np.array(candidates, np.int64)
         self._factors = solver.circuit.outage_factors(self.candidates)
-        self._rows = np.searchsorted(self.candidates, np.arange(size))  # of a candidate's factors
+        self._rows = np.searchsorted(self.candidates, np.arange(size))
 
     def dc_stress(self, outages: Ints) -> Floats:
-        """For each row of candidates, the worst loading / limit that the DC model predicts.
+        """The worst loading / limit that the DC model predicts.
 
-        Active flows move by the outage distribution factors, and reactive flows stay. A set that
-        splits the grid gets 0.
+        Active flows move by the outage distribution factors, and reactive flows stay.
         """
         solver = self.solver
         power = solver.power
         per_mva = solver.base_loading / np.maximum(np.abs(power), 1e-9) / solver.limits
         flow, reactive = power.real.copy(), power.imag * per_mva
-        return _dc_stress(self._factors, self._rows, flow, reactive, per_mva, outages)
+        return stress.dc_stress(self._factors, self._rows, flow, reactive, per_mva, outages)
 
+    def corrected_stress(self, outages: Ints) -> Floats:
+        """The worst loading / limit, by adding up what the AC model says that each loss does alone.
 
-@compiled(fastmath=True)
-def _dc_stress(
-    factors: Array, rows: Ints, flow: Floats, reactive: Floats, per_mva: Floats, outages: Ints
-) -> Floats:
-    order = outages.shape[1]
-    stress = np.zeros(len(outages))
-    system, after = np.empty((order, order + 1)), np.empty(len(flow))
-    for row, lost in enumerate(outages):
-        # Each lost branch sheds its own flow, and what the other lost branches moved onto it.
-        for i in range(order):
-            for j in range(order):
-                system[i, j] = 1.0 if i == j else -factors[rows[lost[j]], lost[i]]
-            system[i, order] = flow[lost[i]]
-        if not _eliminate(system):
-            continue
-        for m in range(len(flow)):
-            after[m] = flow[m]
-        for i in range(order):
-            shed, moved = system[i, order], factors[rows[lost[i]]]
-            for m in range(len(flow)):
-                after[m] += moved[m] * shed
-        for m in range(len(flow)):
-            after[m] = (after[m] * per_mva[m]) ** 2 + reactive[m] ** 2
-        for branch in lost:
-            after[branch] = 0.0
-        worst = 0.0
-        for m in range(len(flow)):
-            worst = after[m] if after[m] > worst else worst
-        stress[row] = np.sqrt(worst)
-    return stress
+        The DC model supplies only how the losses interact, so this is exact for one branch.
+        """
+        solver = self.solver
+        power = np.stack([solver.power.real, solver.power.imag])
+        scale = 1 / solver.ratings[np.arange(len(self._side)), self._side] / solver.limits
+        return stress.corrected_stress(
+            self._factors, self._rows, power, self._currents, self._current_shifts, scale, outages
+        )
 
+    def voltage_stress(self, outages: Ints) -> Floats:
+        """1 + how far the worst bus is outside its limits, by adding up each loss's shifts."""
+        return stress.voltage_stress(self._voltage_shifts, self._rows, *self._excess, outages)
 
-@compiled()
-def _eliminate(system: Floats) -> bool:
-    """Gauss-Jordan in place, since LAPACK's overhead is ten times this. False if singular."""
-    for i in range(len(system)):
-        pivot = system[i, i]
-        if abs(pivot) < 1e-6:
-            return False
-        for j in range(system.shape[1]):
-            system[i, j] /= pivot
-        for other in range(len(system)):
-            factor = system[other, i] if other != i else 0.0
-            for j in range(system.shape[1]):
-                system[other, j] -= factor * system[i, j]
-    return True
+    @cached_property
+    def _excess(self) -> tuple[Floats, Floats]:
+        """How far each bus is below, and above, its limits in the base case: 0 or less."""
+        solver, shifts = self.solver, self._voltage_shifts[: len(self.candidates)]
+        # A bus that never moves, if near its limit, would give every set the same stress.
+        moves = (np.abs(shifts) > _STILL).any(axis=0) & np.isfinite(solver.lowest)
+        below, above = solver.lowest - solver.base_voltages, solver.base_voltages - solver.highest
+        return np.where(moves, below, -1), np.where(moves, above, -1)
+
+    def _parts(self, currents: Array) -> Floats:
+        """[outage, active or reactive, branch], in the direction from its first end."""
+        followed = np.where(self._side, -currents[..., 1], currents[..., 0])
+        return np.stack([followed.real, followed.imag], axis=1)

@@ -21,6 +21,7 @@ Band = tuple[float, float]  # the lowest and highest voltage allowed, in p.u.
 MARGIN = 0.1  # how much more a branch may carry if it is over its limit in the base case
 VOLTAGE_MARGIN = 0.01  # how much further a bus may stray if it is outside the band in the base case
 _ROUNDING = 1e-6  # p.u.; a bus held at the band's edge is inside it
+_DIGITS = 9  # the last ones depend on the batch, and must not break ties
 _LEAST_LOADING = 0.1  # with every branch below this, the ratings are placeholders
 _ITERATIONS, _TOLERANCE = 10, 1e-8  # as in pandapower's runpp and MATPOWER's runpf
 _BASE_ITERATIONS = 30  # a file's voltages may be far from the solution
@@ -39,6 +40,13 @@ class Outcome(NamedTuple):
         return self.cause in ("overload", "divergence", "voltage")
 
 
+class State(NamedTuple):
+    """The grid after each of several outages; all 0 where there is no solution."""
+
+    voltages: Floats  # [outage, bus], in p.u.
+    currents: Array  # [outage, branch, end]: the complex power that enters, over the voltage
+
+
 class Solver:
     """The base case of a `Grid` or a pandapower network, and outages from it. Not thread-safe."""
 
@@ -50,7 +58,7 @@ class Solver:
         self.kilovolts = grid.buses.kilovolts[self.ends]
         rows = self.circuit.branches
         self._places = dict(zip(rows.tolist(), range(len(rows)), strict=True))
-        self._ratings = np.where(branches.ratings > 0, branches.ratings, np.inf)[rows]
+        self.ratings = np.where(branches.ratings > 0, branches.ratings, np.inf)
 
         self._model = self.circuit.model()
         self._start = self._model.ac_pf(self.circuit.start.copy(), _BASE_ITERATIONS, _TOLERANCE)
@@ -63,13 +71,14 @@ class Solver:
         flows = np.column_stack([part for side in sides for part in side[:2]])
         self.power = np.zeros(len(self.names), np.complex128)
         self.power[rows] = flows[:, 0] + 1j * flows[:, 1]
-        self.base_voltages = self._magnitudes(self._start[None])[0]
-        self.base_loading = self._loading(flows[None], self.base_voltages[None])[0]
+        self.base = self._state(flows[None], self._start[None])
+        self.base_voltages, self.base_loading = self.base.voltages[0], self._loading(self.base)[0]
         if band is None and self.base_loading.max() < _LEAST_LOADING:
             raise ValueError(
                 "the network has no usable ratings: its most loaded branch carries "
                 f"{self.base_loading.max():.1%} of its rating, so no outage would overload one. "
-                "Set line.max_i_ka and trafo.sn_mva (in MATPOWER, RATE_A) to the real limits."
+                "Set line.max_i_ka and trafo.sn_mva (in MATPOWER, RATE_A) to the real limits, "
+                "or give --voltage."
             )
         self.overloaded = self.base_loading > branches.allowed
         self.limits = np.where(self.overloaded, self.base_loading + MARGIN, branches.allowed)
@@ -81,15 +90,15 @@ class Solver:
         base, low, high = self.base_voltages, low - _ROUNDING, high + _ROUNDING
         watched = self.circuit.live & (np.array(self.grid.buses.names) != "")
         self.out_of_band = watched & ((base < low) | (base > high))
+        watched &= ~self.grid.buses.controlled  # no outage moves these
         self.lowest = np.where(watched, np.where(base < low, base - VOLTAGE_MARGIN, low), -np.inf)
         self.highest = np.where(watched, np.where(base > high, base + VOLTAGE_MARGIN, high), np.inf)
 
     def solve(self, outages: Sequence[Outage]) -> list[Outcome]:
         """Several outages at once are faster than one by one."""
-        return self.solve_with_voltages(outages)[0]
+        return self.solve_with_state(outages)[0]
 
-    def solve_with_voltages(self, outages: Sequence[Outage]) -> tuple[list[Outcome], Floats]:
-        """Also every bus's voltage after each outage, which is 0 if that has no solution."""
+    def solve_with_state(self, outages: Sequence[Outage]) -> tuple[list[Outcome], State]:
         start, analysis = time.perf_counter(), self._analysis
         asked = [tuple(self._places[branch] for branch in outage) for outage in outages]
         for outage in asked:
@@ -98,45 +107,48 @@ class Solver:
         try:
             analysis.compute(self._start, _ITERATIONS, _TOLERANCE)
             converged = analysis.converged_mask()
-            voltages = self._magnitudes(analysis.get_voltages())
-            loading = self._loading(analysis.compute_branch_results(), voltages)
+            rows = [order[outage] for outage in asked]
+            flows = analysis.compute_branch_results()
+            state = self._state(flows[rows], analysis.get_voltages()[rows])
             connected = (
                 converged if all(converged) else analysis.is_grid_connected_after_contingency()
             )
         finally:
             for outage in order:
                 analysis.remove_nk(list(outage))
-        rows = [order[outage] for outage in asked]
         outcomes = [
-            self._judge(loading[row], voltages[row])
+            self._judge(loading, voltages)
             if converged[row]
             else Outcome("divergence" if connected[row] else "islanding")
-            for row in rows
+            for row, loading, voltages in zip(
+                rows, self._loading(state), state.voltages, strict=True
+            )
         ]
         self.seconds += time.perf_counter() - start
-        return outcomes, voltages[rows]
+        return outcomes, state
 
     def _judge(self, loading: Floats, voltages: Floats) -> Outcome:
-        worst = int(np.where(loading > 0, loading - self.limits, -np.inf).argmax())
+        worst = int(np.where(loading > 0, loading - self.limits, -np.inf).round(_DIGITS).argmax())
         cause = "overload" if loading[worst] > self.limits[worst] else "safe"
+        load = round(float(loading[worst]), _DIGITS)
         if self.band is None:
-            return Outcome(cause, worst, float(loading[worst]))
+            return Outcome(cause, worst, load)
         outside = np.maximum(self.lowest - voltages, voltages - self.highest)
-        bus = int(outside.argmax())
+        bus = int(outside.round(_DIGITS).argmax())
         if cause == "safe" and outside[bus] > 0:
             cause = "voltage"
-        return Outcome(cause, worst, float(loading[worst]), bus, float(voltages[bus]))
+        return Outcome(cause, worst, load, bus, round(float(voltages[bus]), _DIGITS))
 
-    def _magnitudes(self, at_nodes: Array) -> Floats:
-        circuit = self.circuit
-        magnitudes: Floats = np.abs(at_nodes)[:, circuit.node] * np.abs(circuit.scale)
-        return magnitudes
+    def _state(self, flows: Array, at_nodes: Array) -> State:
+        circuit, rows = self.circuit, self.circuit.branches
+        voltages = np.abs(at_nodes)[:, circuit.node] * np.abs(circuit.scale)
+        at_ends = voltages[:, self.ends[rows]]
+        currents = np.zeros((len(flows), len(self.names), 2), np.complex128)
+        power = np.nan_to_num(flows[..., ::2] + 1j * flows[..., 1::2])
+        currents[:, rows] = power * (1 / np.where(at_ends > 0, at_ends, np.inf))
+        return State(voltages, currents)
 
-    def _loading(self, flows: Array, voltages: Floats) -> Floats:
-        rows = self.circuit.branches
-        with np.errstate(divide="ignore", invalid="ignore"):
-            current = np.hypot(flows[..., ::2], flows[..., 1::2]) / voltages[:, self.ends[rows]]
-            shares = np.nan_to_num(current / self._ratings, nan=0, posinf=0)
-        loading = np.zeros((len(flows), len(self.names)))
-        loading[:, rows] = np.maximum(shares[..., 0], shares[..., 1])
+    def _loading(self, state: State) -> Floats:
+        shares = np.abs(state.currents) / self.ratings
+        loading: Floats = np.maximum(shares[..., 0], shares[..., 1])
         return loading

@@ -1,0 +1,119 @@
+"""Compiled estimates of how near a set of outages brings the grid to a limit.
+
+`rows[b]` is branch b's row in the tables of what its loss does alone. A set that splits the grid
+gets a stress of 0 from the two estimates of loading.
+"""
+
+import numpy as np
+
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.compiling import compiled
+
+
+@compiled(fastmath=True)
+def dc_stress(
+    factors: Array, rows: Ints, flow: Floats, reactive: Floats, per_mva: Floats, outages: Ints
+) -> Floats:
+    order = outages.shape[1]
+    stress = np.zeros(len(outages))
+    system, after = np.empty((order, order + 1)), np.empty(len(flow))
+    for row, lost in enumerate(outages):
+        for i in range(order):
+            system[i, order] = flow[lost[i]]
+        if not _shed(system, factors, rows, lost):
+            continue
+        for m in range(len(flow)):
+            after[m] = flow[m]
+        for i in range(order):
+            shed, moved = system[i, order], factors[rows[lost[i]]]
+            for m in range(len(flow)):
+                after[m] += moved[m] * shed
+        for m in range(len(flow)):
+            after[m] = (after[m] * per_mva[m]) ** 2 + reactive[m] ** 2
+        stress[row] = _root_of_worst(after, lost)
+    return stress
+
+
+@compiled(fastmath=True)
+def corrected_stress(
+    factors: Array,
+    rows: Ints,
+    power: Array,
+    base: Array,
+    shifts: Array,
+    scale: Floats,
+    outages: Ints,
+) -> Floats:
+    """`power`, `base` and `shifts[row]` have an active part, then a reactive one."""
+    order, size = outages.shape[1], len(scale)
+    stress = np.zeros(len(outages))
+    system, after, squares = np.empty((order, order + 2)), np.empty(size), np.empty(size)
+    for row, lost in enumerate(outages):
+        for i in range(order):
+            system[i, order], system[i, order + 1] = power[0, lost[i]], power[1, lost[i]]
+        if not _shed(system, factors, rows, lost):
+            continue
+        squares[:] = 0.0
+        for part in range(2):
+            for m in range(size):
+                after[m] = base[part, m]
+            for i in range(order):
+                extra = system[i, order + part] - power[part, lost[i]]
+                moved, shift = factors[rows[lost[i]]], shifts[rows[lost[i]], part]
+                for m in range(size):
+                    after[m] += shift[m] + moved[m] * extra
+            for m in range(size):
+                squares[m] += (after[m] * scale[m]) ** 2
+        stress[row] = _root_of_worst(squares, lost)
+    return stress
+
+
+@compiled(fastmath=True)
+def voltage_stress(
+    shifts: Array, rows: Ints, below: Floats, above: Floats, outages: Ints
+) -> Floats:
+    stress, total = np.empty(len(outages)), np.empty(len(below))
+    for row, lost in enumerate(outages):
+        total[:] = 0.0
+        for branch in lost:
+            shift = shifts[rows[branch]]
+            for bus in range(len(total)):
+                total[bus] += shift[bus]
+        worst = -1.0
+        for bus in range(len(total)):
+            worst = max(worst, below[bus] - total[bus], above[bus] + total[bus])
+        stress[row] = 1 + worst
+    return stress
+
+
+@compiled(fastmath=True)
+def _root_of_worst(squares: Floats, lost: Ints) -> float:
+    for branch in lost:
+        squares[branch] = 0.0
+    worst = 0.0
+    for m in range(len(squares)):
+        worst = squares[m] if squares[m] > worst else worst
+    return float(np.sqrt(worst))
+
+
+@compiled()
+def _shed(system: Floats, factors: Array, rows: Ints, lost: Ints) -> bool:
+    """Turns the lost branches' flows, in the last columns, into what each sheds. False if singular.
+
+    Each sheds its own flow, and what the others moved onto it. This is Gauss-Jordan in place, since
+    LAPACK's overhead is ten times the work.
+    """
+    for i in range(len(lost)):
+        for j in range(len(lost)):
+            system[i, j] = 1.0 if i == j else -factors[rows[lost[j]], lost[i]]
+    for i in range(len(system)):
+        pivot = system[i, i]
+        if abs(pivot) < 1e-6:
+            return False
+        for j in range(system.shape[1]):
+            system[i, j] /= pivot
+        for other in range(len(system)):
+            factor = system[other, i] if other != i else 0.0
+            for j in range(system.shape[1]):
+                system[other, j] -= factor * system[i, j]
+    return True
