@@ -1,0 +1,164 @@
+"""The search of a grid, in rounds: an agent asks the experts for some sets, and they are solved.
+
+`discover` suits experts that are fixed distributions. These ones learn from the findings, a draw
+may need several simulations, and the solver is fastest on batches. A round depends only on the
+rounds before it, so neither the number of workers nor a stop and a resume changes the result.
+"""
+
+import math
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.grid.findings import Findings
+from agents.grid.proposers import CORRECTED, THE_REST, Proposer
+from agents.grid.solver import Outage, Outcome
+from agents.live.journal import Journal
+from agents.live.search import Search
+
+Solve = Callable[[Sequence[Outage]], list[Outcome]]
+
+_ROUNDS = 32  # a round adds 1/32 to the draws, so early rounds learn and late ones fill workers
+_LEAST_ROUND, _LARGEST_ROUND = 16, 1024
+_BATCH = 16  # sets in one call of the solver
+_MEMORY = 200  # an expert's yield drifts, so the agent sees only this many of its latest answers
+_SAFE = Outcome("safe")
+
+
+class Limits(NamedTuple):
+    """Draws and simulations count earlier runs' too. Seconds are for this run."""
+
+    draws: int | None = None
+    simulations: int | None = None
+    seconds: float | None = None
+
+
+@dataclass
+class Rounds:
+    """`the_rest` walks through every set, and is asked when the experts have none left."""
+
+    findings: Findings
+    experts: Mapping[str, Proposer]
+    the_rest: Proposer
+    solve: Solve
+    agent: Any = "adaptive"
+    seed: int = 0
+    traits: Any = None
+    executor: Executor | None = None
+    journal: Journal | None = None
+
+    def run(self, limits: Limits, progress: Callable[[int, int], None] | None = None) -> str:
+        """Returns "complete", or the limit that stopped it. `progress` gets draws and solves."""
+        findings = self.findings
+        most_draws, most_simulations, seconds = (limit or math.inf for limit in limits)
+        deadline = time.monotonic() + seconds
+        self._replay()
+        while True:
+            findings.settle(most_draws)
+            if not findings.waiting:
+                if not self._draw_round(deadline):
+                    return "time_limit"
+                if not findings.waiting:
+                    return "complete"
+            draws = most_draws - findings.draws
+            simulations = most_simulations - len(findings.outcomes)
+            if min(draws, simulations) <= 0:
+                return "budget" if draws <= 0 else "simulations"
+            if time.monotonic() >= deadline:
+                return "time_limit"
+            # Start no more draws than the simulations left can see through.
+            affordable = max(min(draws, simulations / findings.dearest_draw, _LARGEST_ROUND), 1)
+            with closing(self._solved(findings.wanted(int(affordable)), deadline)) as batches:
+                for outages, outcomes in batches:
+                    self._record(outages, outcomes)
+                    if progress is not None:
+                        progress(findings.draws, len(findings.outcomes))
+
+    def _replay(self) -> None:
+        for record in self.journal.records() if self.journal else ():
+            if "draw" in record:
+                self.findings.add_draw(record["draw"], record["item"])
+            elif "interesting" in record:
+                self.findings.outcomes[record["test"]] = Outcome(*record.get("detail", _SAFE))
+        self.findings.settle()  # all of it, even if this run has lower limits
+
+    def _draw_round(self, deadline: float) -> bool:
+        """Returns False if time ran out, in which case the round is not recorded."""
+        findings = self.findings
+        rng = np.random.default_rng([self.seed, findings.draws])
+        experts = {**self.experts, THE_REST: self.the_rest}
+        reserves = [name for name in (CORRECTED, THE_REST) if name in experts]
+        asks = self._asks(int(rng.integers(2**32))) if self.experts else repeat(THE_REST)
+        for _ in range(min(max(findings.draws // _ROUNDS, _LEAST_ROUND), _LARGEST_ROUND)):
+            if time.monotonic() >= deadline:
+                return False
+            asked = next(asks)
+            tried = self._first_proposal(experts, [asked, *reserves], rng)
+            if tried is None:
+                break
+            if tried[0] != asked:
+                findings.add_draw(asked, None)
+            findings.add_draw(*tried)
+        for expert, outage in findings.waiting:
+            self._log({"draw": expert, "item": outage})
+        return True
+
+    def _first_proposal(
+        self, experts: Mapping[str, Proposer], names: list[str], rng: np.random.Generator
+    ) -> tuple[str, Outage] | None:
+        for name in names:
+            if outage := experts[name](rng, self.findings):
+                return name, outage
+        return None
+
+    def _asks(self, seed: int) -> Iterator[str]:
+        search = Search(self.experts, None, self.agent, seed, traits=self.traits)
+        for expert in self.experts:
+            for is_find in self.findings.answers[expert][-_MEMORY:]:
+                search.tell(expert, search.draws if is_find else None)  # each find is a new item
+        while True:
+            yield search.ask()
+
+    def _solved(
+        self, outages: list[Outage], deadline: float
+    ) -> Generator[tuple[list[Outage], list[Outcome]], None, None]:
+        batches = [outages[at : at + _BATCH] for at in range(0, len(outages), _BATCH)]
+        if self.executor is None:
+            yield from ((b, self.solve(b)) for b in batches if time.monotonic() < deadline)
+            return
+        futures = {}
+        try:
+            for batch in batches:
+                futures[self.executor.submit(self.solve, batch)] = batch
+            seconds = None if math.isinf(deadline) else deadline - time.monotonic()
+            for future in _finished(futures, seconds):
+                yield futures[future], future.result()
+        except Exception as error:  # each executor has its own errors for a lost worker
+            raise ChildProcessError(
+                f"a worker failed ({type(error).__name__}: {error}). The same command resumes."
+            ) from error
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def _record(self, outages: list[Outage], outcomes: list[Outcome]) -> None:
+        for outage, outcome in zip(outages, outcomes, strict=True):
+            is_safe = outcome.cause == "safe"
+            detail = {} if is_safe else {"detail": outcome}
+            self._log({"test": outage, "interesting": outcome.dangerous, **detail})
+            self.findings.outcomes[outage] = _SAFE if is_safe else outcome
+
+    def _log(self, record: dict[str, Any]) -> None:
+        if self.journal is not None:
+            self.journal.append(record)
+
+
+def _finished(futures: Any, seconds: float | None) -> Iterator[Any]:
+    with suppress(TimeoutError):
+        yield from as_completed(futures, seconds)
