@@ -1,87 +1,98 @@
-"""The live grid search, against random sets, its best expert, and ranking by DC screening."""
+"""`discovery screen`, against ranking by DC screening with the same simulations."""
 
 import resource
 import tempfile
 import time
-from itertools import chain, combinations
+from functools import cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from measure import report
 
-import agents
-from agents.grid.screen import OutageTest, screen
-from agents.grid.screening import Screening
-from discovery_env.problems.grid import grid_problem
+from agents.grid.findings import Findings
+from agents.grid.proposers import DC_RANKING, at_random, every_set, proposers, set_sizes
+from agents.grid.rounds import Limits, Rounds
+from agents.grid.screen import Screen
+from agents.grid.traits import branch_traits
 
-BUDGET, SEEDS = 5000, range(5)
+SIMULATIONS, ORDER, SEEDS = 5000, 3, range(3)
+LIMITS, BAND = Limits(simulations=SIMULATIONS), (0.95, 1.05)
+
+
+def search(network, **options):
+    start = time.process_time()
+    with tempfile.TemporaryDirectory() as out:
+        result, _ = Screen(network, ORDER, **options).run(Path(out), LIMITS)
+    return result, time.process_time() - start
+
+
+def with_experts(screening, experts, minimal, **options):
+    """The finds of the same loop with other experts."""
+    findings = Findings(ORDER, minimal)
+    rest = every_set(screening.candidates, set_sizes(ORDER, minimal))
+    Rounds(findings, experts, rest, screening.solver.solve, **options).run(LIMITS)
+    return findings.finds
+
+
+def dc_alone(screening, minimal):
+    """DC ranking at its best: for minimal sets it takes pairs first, and skips their supersets."""
+    expert = proposers(screening, set_sizes(ORDER, minimal))[DC_RANKING]
+    return with_experts(screening, {DC_RANKING: expert}, minimal)
+
+
+def plain_ranking(screening):
+    """The usual method: simulate from the top. Its finds, and the minimal ones, told for free."""
+    sets = np.array(list(combinations(screening.candidates.tolist(), ORDER)))
+    top = sets[np.argsort(-screening.dc_stress(sets))[:SIMULATIONS]].tolist()
+    dangerous = cache(lambda outage: screening.solver.solve([outage])[0].dangerous)
+    finds = list(filter(dangerous, map(tuple, top)))
+    return finds, [find for find in finds if not any(map(dangerous, combinations(find, 2)))]
+
+
+def by_branch(screening, minimal):
+    """One expert for each branch, as in `Discovery-Branches-v0`, and an agent that reads traits."""
+
+    def holding(branch):
+        others = screening.candidates[screening.candidates != branch]
+        return lambda rng: tuple(sorted([branch, *rng.choice(others, ORDER - 1, False).tolist()]))
+
+    experts = {str(branch): at_random(holding(branch)) for branch in screening.candidates.tolist()}
+    traits = branch_traits(screening)
+    return with_experts(screening, experts, minimal, agent="kernel-ucb", traits=traits)
+
+
+def triples(finds):
+    return sum(len(find.item) == ORDER for find in finds)
 
 
 def large_network():
     """First, since the process's peak memory only rises."""
-    start = time.perf_counter()
-    with tempfile.TemporaryDirectory() as out:
-        screening, result = screen("case1354pegase", Path(out), order=3, budget=None, time_limit=60)
-    total, solving = time.perf_counter() - start, screening.solver.seconds
-    note = f"{len(result.finds):,} found in {result.tests:,} simulations, {total:.0f} s"
-    report(
-        "pegase: share of the time in the solver, set-up included",
-        solving / total,
-        at_least=0.8,
-        note=note,
-    )
-    report(
-        "pegase: peak memory in GB",
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
-        at_most=1,
-    )
-
-    size = len(screening.candidates)
-    sample = screening.candidates[np.random.default_rng(0).integers(size, size=(200_000, 3))]
-    start = time.perf_counter()
-    screening.dc_stress(sample)
-    ranking = (time.perf_counter() - start) / len(sample) * size * (size - 1) * (size - 2) / 6
-    report("pegase: seconds to rank all sets by DC, from a sample", ranking)
+    result, seconds = search("case1354pegase")
+    report("pegase: finds", len(result.finds), at_least=4000, note=f"{seconds:.0f} CPU seconds")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    report("pegase: peak memory in GB", peak, at_most=1)
+    rival = len(dc_alone(result.screening, False))
+    report("pegase: finds / DC's best of 300", len(result.finds) / rival, note=f"against {rival:,}")
 
 
-def search(seed):
-    start = time.perf_counter()
-    with tempfile.TemporaryDirectory() as out:
-        _, result = screen(
-            "case_illinois200", Path(out), order=3, budget=BUDGET, time_limit=None, seed=seed
-        )
-    return len(result.finds), result.tests, time.perf_counter() - start
-
-
-def ranking():
-    start = time.perf_counter()
-    screening = Screening(OutageTest.of("case_illinois200").solver())
-    sets = np.fromiter(
-        chain.from_iterable(combinations(screening.candidates.tolist(), 3)), np.int64
-    )
-    sets = sets.reshape(-1, 3)
-    top = sets[np.argsort(-screening.dc_stress(sets))[:BUDGET]]
-    ranked = time.perf_counter() - start
-    found = sum(screening.solver.solve([tuple(row)])[0].dangerous for row in top.tolist())
-    return found, ranked, time.perf_counter() - start
+def small_network(what, at_least, minimal=False, band=None):
+    runs = [search("case_illinois200", minimal=minimal, band=band, seed=seed) for seed in SEEDS]
+    screening, seconds = runs[0][0].screening, np.mean([seconds for _, seconds in runs])
+    every, full = (np.mean([count(run.finds) for run, _ in runs]) for count in (len, triples))
+    plain = len(plain_ranking(screening)[minimal])
+    note = f"{full:,.0f} against {plain:,}; {seconds:.0f} CPU seconds"
+    report(f"{what}: triples / DC ranking's", full / plain, at_least=at_least, note=note)
+    if minimal:
+        best = dc_alone(screening, minimal)
+        note = f"{every:,.0f} against {len(best):,}, of which {triples(best):,} are triples"
+        report(f"{what}: sets / DC ranking's, pairs first", every / len(best), note=note)
+    rival = by_branch(screening, minimal)
+    print(f"{what}: one expert per branch finds {len(rival):,} sets, {triples(rival):,} triples")
 
 
 if __name__ == "__main__":
     large_network()
-    found, tests, seconds = np.mean([search(seed) for seed in SEEDS], axis=0)
-    problem = grid_problem()
-    alone = {
-        name: problem.expected_finds(BUDGET * row)
-        for name, row in zip(problem.expert_names, np.eye(7), strict=True)
-    }
-    note = f"{found:.0f} found in {tests:,.0f} simulations, {seconds:.1f} s"
-    report(
-        "illinois: finds / uniformly random sets'", found / alone["uniform"], at_least=10, note=note
-    )
-    report("illinois: finds / the best single expert's", found / max(alone.values()), at_least=0.9)
-    by_rank, ranked, seconds = ranking()
-    note = f"{by_rank} found in {seconds:.1f} s, {ranked:.1f} s of them ranking"
-    report("illinois: finds / those of ranking by DC screening", found / by_rank, note=note)
-    print("Each expert alone:", {name: round(finds) for name, finds in alone.items()})
-    for name in ("ocl", "adaptive", "good-ucb:c=0.1", "uniform"):
-        print(f"{name} on Discovery-Grid-v0:", agents.evaluate(name, "Discovery-Grid-v0", 200).mean)
+    small_network("illinois", 0.95)
+    small_network("illinois, minimal", 1.2, minimal=True)
+    small_network("illinois, minimal, voltage", 1, minimal=True, band=BAND)

@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -14,7 +15,15 @@ from agents.live.ledger import Discovery
 from agents.live.search import Search
 from discovery_env._support.checks import real_number, whole_number
 
+if TYPE_CHECKING:  # importing these needs the extra
+    from agents.grid.results import Screened
+    from agents.grid.screening import Screening
+
 _LISTED = 10
+_DEFAULT_DRAWS = 5000
+_RECENT_SHARE = 0.1  # of the draws: the latest ones, whose yield is shown
+_HIGHEST_VOLTAGE = 2  # p.u.; anything above is in percent or in kV
+_LIMITS = {"budget": "budget", "simulations": "budget of simulations", "time_limit": "time limit"}
 
 
 def screen(
@@ -24,77 +33,127 @@ def screen(
     out: Annotated[Path, Option(help="A folder for results; the search resumes there.")],
     order: Annotated[int, Option(help="Branches lost at once.")] = 3,
     budget: Annotated[int | None, Option(help="Draws in all; 5,000 if no limit is set.")] = None,
+    simulations: Annotated[
+        int | None, Option(help="Power flows in all, after the single outages.")
+    ] = None,
     time_limit: Annotated[float | None, Option(help="Seconds of search, after set-up.")] = None,
+    minimal: Annotated[
+        bool, Option("--minimal", help="Only sets that hold no smaller dangerous set.")
+    ] = False,
+    voltage: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Voltage limits, in p.u.")
+    ] = None,
     seed: options.Seed = 0,
     agent: options.Driver = "adaptive",
     workers: options.Workers = 1,
     cluster: options.Cluster = None,
 ) -> None:
     """Search a power grid for dangerous sets of outages, with an AC power flow."""
-    if budget is None and time_limit is None:
-        budget = 5000
-    seconds = (
-        math.inf if time_limit is None else real_number("--time-limit", time_limit, strict=True)
-    )
+    if budget is None and simulations is None and time_limit is None:
+        budget = _DEFAULT_DRAWS
+    if time_limit is not None:
+        real_number("--time-limit", time_limit, strict=True)
+    if simulations is not None:
+        whole_number("--simulations", simulations, 1)
+    if voltage is not None and not 0 <= voltage[0] < voltage[1] <= _HIGHEST_VOLTAGE:
+        raise ValueError("--voltage takes a low and a high limit in p.u., such as 0.95 1.05")
     Search(["any"], budget, agent, seed)  # refuses bad arguments before the slow set-up
-    from agents.grid import screen as live
     from agents.grid.experts import MAX_ORDER
+    from agents.grid.rounds import Limits
+    from agents.grid.screen import Screen
 
     whole_number("--order", order, 2, MAX_ORDER)
+    limits = Limits(budget, simulations, time_limit)
     start: list[float] = []
     with progress_bar("Screening", resumes=True) as bar, open_executor(workers, cluster) as pool:
 
-        def progress(result: Discovery) -> None:
+        def progress(draws: int, solved: int) -> None:
             start[:] = start or [time.monotonic()]
-            bar(
-                max(result.draws / (budget or math.inf), (time.monotonic() - start[0]) / seconds), 1
-            )
+            spent = draws, solved, time.monotonic() - start[0]
+            bar(max(used / limit for used, limit in zip(spent, limits, strict=True) if limit), 1)
 
-        limits: dict[str, Any] = {"order": order, "budget": budget, "time_limit": time_limit}
-        screening, result = live.screen(
-            network, out, seed=seed, agent=agent, executor=pool, progress=progress, **limits
-        )
-    _print_network(screening, order)
-    _print_search(result)
-    note(f"Wrote dangerous.csv, single_outages.csv and finds.png to {out}")
+        search = Screen(network, order, minimal, voltage, seed, agent, pool, progress)
+        result, files = search.run(out, limits)
+    _print_network(result.screening, order)
+    if result.sampled is None:
+        _print_search(result, minimal)
+    else:
+        _print_sampling(result, result.sampled)
+    note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}")
 
 
-def _print_network(screening: Any, order: int) -> None:
+def _print_network(screening: "Screening", order: int) -> None:
+    from agents.grid.results import severity
+    from agents.grid.solver import MARGIN, VOLTAGE_MARGIN
+
     singles, safe, solver = screening.singles, len(screening.candidates), screening.solver
     for remark in solver.grid.notes:
-        note(f"warning: {remark}")
+        note(f"warning: in this network, {remark}")
     alone = [branch for branch, outcome in singles.items() if outcome.dangerous]
     say(
         f"Of {len(singles):,} branches lost alone, {safe:,} are safe, "
         f"{len(alone):,} are dangerous and {len(singles) - safe - len(alone):,} split the grid."
     )
-    for branch in alone[:_LISTED]:
+    for branch in sorted(alone, key=lambda branch: severity(singles[branch], solver))[:_LISTED]:
         say(f"  {solver.names[branch]}: {singles[branch].cause}")
     if len(alone) > _LISTED:
         say(f"  and {len(alone) - _LISTED:,} more, in single_outages.csv")
     if over := int(solver.overloaded.sum()):
-        say(f"{over:,} branches are overloaded in the base case; each may take 10 points more.")
+        say(
+            f"{over:,} branches are overloaded in the base case; "
+            f"each may take {100 * MARGIN:.0f} points more."
+        )
+    if outside := int(solver.out_of_band.sum()):
+        say(
+            f"{outside:,} buses are outside the voltage limits in the base case; "
+            f"each may stray {VOLTAGE_MARGIN} p.u. further."
+        )
     say(f"The safe ones make {math.comb(safe, order):,} sets of {order}.")
     say()
 
 
-def _print_search(result: Discovery) -> None:
-    search, limit = result.search, result.stopped_by.replace("_", " ")
+def _print_search(result: "Screened", minimal: bool) -> None:
+    finds = Counter(find.expert for find in result.finds)
+    if rows := [(name, f"{n:,}", f"{finds[name]:,}") for name, n in result.pulls.items()]:
+        say_table(("expert", "draws", "finds"), rows)
+        say()
+    _print_total(result, "minimal dangerous" if minimal else "dangerous")
+    if minimal and result.finds:
+        sizes = sorted(Counter(len(find.item) for find in result.finds).items())
+        say(f"They are {', '.join(f'{count:,} of {size} branches' for size, count in sizes)}.")
+    if result.splits:
+        say(f"{len(result.splits):,} of the sets tried split the grid; they are in islanding.csv.")
+    if result.stopped_by != "complete" and (recent := math.ceil(_RECENT_SHARE * result.draws)):
+        late = sum(find.draw > result.draws - recent for find in result.finds)
+        say(f"More may remain: the last {recent:,} draws found {late:,}.")
+
+
+def _print_total(result: "Screened", kind: str) -> None:
+    end = "the list is complete"
+    if result.stopped_by != "complete":
+        end = f"stopped by the {_LIMITS[result.stopped_by]}"
+    say(
+        f"Found {len(result.finds):,} {kind} sets in {result.draws:,} draws and "
+        f"{result.simulations:,} simulations; {end}."
+    )
+
+
+def _print_sampling(result: "Screened", sampled: Discovery) -> None:
+    """Only experts that are fixed distributions allow these estimates."""
+    search = sampled.search
     rows = [
         (r.name, f"{r.pulls:,}", f"{r.discoveries:,}", f"{100 * r.low:.1f}–{100 * r.high:.1f}")
         for r in search.report()
     ]
     say_table(("expert", "draws", "finds", "% new at its next draw (95%)"), rows)
     say()
-    say(
-        f"Found {len(result.finds):,} dangerous sets in {result.draws:,} draws and "
-        f"{result.tests:,} simulations; stopped by the {limit}."
-    )
+    _print_total(result, "dangerous")
     if result.finds:
         say(
             f"Probably at least {search.unseen:,.0f} more remain. As many draws again should "
             f"find about {search.forecast(result.draws):,.0f}."
         )
-    if result.failed:
-        first = next(iter(result.failed.values()))
-        note(f"warning: {len(result.failed):,} simulations failed, as with {first}")
+    note("This folder began with the random experts alone. In a new one, DC ranking joins them.")
+    if sampled.failed:
+        first = next(iter(sampled.failed.values()))
+        note(f"warning: {len(sampled.failed):,} simulations failed, as with {first}")

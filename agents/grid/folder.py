@@ -14,19 +14,25 @@ from discovery_env._support.files import write_atomically
 
 FORMAT_VERSION = 2
 JOURNAL, FIRST_JOURNAL = "journal.jsonl", "journal.format1.jsonl"
+_UNSTATED = {"minimal": False, "voltage": None, "experts": "sampling"}  # where a folder is silent
 
 
 @contextmanager
-def screen_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterator[None]:
-    def resume(saved: dict[str, Any], version: int) -> None:
+def screen_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterator[bool]:
+    """Claims the folder, and yields whether its search has only the random experts."""
+    recorded = settings | {"experts": "ranking"}
+
+    def resume(stated: dict[str, Any], version: int) -> None:
+        saved = _UNSTATED | stated
         for key, value in settings.items():
-            if saved.get(key) != value:
-                raise other_settings(out, key, saved.get(key), value)
+            if saved[key] != value:
+                raise other_settings(out, key, saved[key], value)
+        recorded["experts"] = saved["experts"]  # a search keeps the experts that it began with
         if version == 1 and (out / JOURNAL).exists():
             _upgrade_journal(out, solver)
 
-    with run_folder(out, "screen", FORMAT_VERSION, settings, resume):
-        yield
+    with run_folder(out, "screen", FORMAT_VERSION, recorded, resume):
+        yield recorded["experts"] == "sampling"
 
 
 def _upgrade_journal(out: Path, solver: Solver) -> None:

@@ -102,7 +102,7 @@ def _notes(case: Mapping[str, Any]) -> tuple[str, ...]:
     notes = []
     lines = np.atleast_2d(case.get("dcline", []))
     if lines.shape[1] > _DC_STATUS and lines[:, _DC_STATUS].any():
-        notes.append("its DC lines are left out, as in MATPOWER's runpf")
+        notes.append("the DC lines are left out, as in MATPOWER's runpf")
     if np.size(case.get("branch_g", [])) not in (0, len(np.atleast_2d(case["branch"]))):
-        notes.append("its branch_g does not match its rows, so iron losses are left out")
+        notes.append("branch_g does not match the rows, so iron losses are left out")
     return tuple(notes)

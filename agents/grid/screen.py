@@ -1,22 +1,24 @@
-"""A live search for a grid's dangerous outages, and the files that it leaves."""
+"""A live search for a grid's dangerous outages, in a folder where it can resume."""
 
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from agents._support import plotting
 from agents.grid.experts import outage_experts
+from agents.grid.findings import Findings
 from agents.grid.folder import JOURNAL, screen_folder
 from agents.grid.network import load_network
+from agents.grid.proposers import THE_REST, every_set, proposers, set_sizes
+from agents.grid.results import Screened, write_results
+from agents.grid.rounds import Limits, Rounds
 from agents.grid.screening import Screening
-from agents.grid.solver import Outage, Outcome, Solver
-from agents.live.ledger import Discovery, Verdict
+from agents.grid.solver import Band, Outage, Outcome, Solver
+from agents.live.journal import open_journal
+from agents.live.ledger import Verdict
 from agents.live.loop import discover
-from discovery_env._support.files import write_csv
 
 _here = threading.local()  # each worker thread's solver
 
@@ -27,20 +29,22 @@ class OutageTest:
 
     source: str
     digest: str
+    band: Band | None = None
 
     @classmethod
-    def of(cls, network: str) -> "OutageTest":
+    def of(cls, network: str, band: Band | None = None) -> "OutageTest":
         path = Path(network)
         if not path.is_file():
-            return cls(network, network)
+            return cls(network, network, band)
         with path.open("rb") as file:
-            return cls(str(path.resolve()), hashlib.file_digest(file, "sha256").hexdigest()[:16])
+            digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        return cls(str(path.resolve()), digest, band)
 
     def solver(self) -> Solver:
         if getattr(_here, "test", None) != self:
             if OutageTest.of(self.source).digest != self.digest:
                 raise ValueError(f"every worker needs the same network file at {self.source}")
-            _here.solver = Solver(load_network(self.source))
+            _here.solver = Solver(load_network(self.source), self.band)
             _here.test = self
         solver: Solver = _here.solver
         return solver
@@ -48,74 +52,77 @@ class OutageTest:
     def check(self) -> None:
         self.solver()
 
+    def solve(self, outages: Sequence[Outage]) -> list[Outcome]:
+        return self.solver().solve(outages)
+
     def __call__(self, outage: Outage) -> Verdict:
-        (outcome,) = self.solver().solve([outage])
-        return Verdict(outcome.dangerous, list(outcome[:3]) if outcome.dangerous else None)
+        (outcome,) = self.solve([outage])
+        return Verdict(outcome.dangerous, list(outcome) if outcome.dangerous else None)
 
 
-def screen(
-    network: str,
-    out: Path,
-    *,
-    order: int,
-    budget: int | None,
-    time_limit: float | None,
-    seed: int = 0,
-    agent: str = "adaptive",
-    executor: Executor | None = None,
-    progress: Callable[[Discovery], None] | None = None,
-) -> tuple[Screening, Discovery]:
-    test = OutageTest.of(network)
-    screening = Screening(test.solver())
-    experts = outage_experts(screening, order)
-    if executor is not None:  # or a worker that cannot load the network would fail every test
-        executor.submit(test.check).result()
-    settings = {"network": test.digest, "order": order, "seed": seed, "agent": agent}
-    with screen_folder(out, settings, screening.solver):
-        journal = out / JOURNAL
-        result = discover(
-            experts,
-            test,
-            budget,
-            time_limit,
-            executor,
-            journal,
-            seed,
-            agent=agent,
-            progress=progress,
+@dataclass(frozen=True)
+class Screen:
+    """One search. All but `executor` and `progress`, which gets draws and solves, define it."""
+
+    network: str
+    order: int = 3
+    minimal: bool = False
+    band: Band | None = None
+    seed: int = 0
+    agent: str = "adaptive"
+    executor: Executor | None = None
+    progress: Callable[[int, int], None] = lambda draws, simulations: None
+
+    def run(self, out: Path, limits: Limits) -> tuple[Screened, list[str]]:
+        """The result, and the names of the files written."""
+        test = OutageTest.of(self.network, self.band)
+        solver = test.solver()
+        if self.executor is not None:  # or a worker that cannot load it would fail every test
+            self.executor.submit(test.check).result()
+        settings = {"network": test.digest, "order": self.order, "seed": self.seed}
+        settings |= {"agent": self.agent, "minimal": self.minimal}
+        settings |= {"voltage": self.band and list(self.band)}
+        with screen_folder(out, settings, solver) as samples_only:
+            search = self._sample if samples_only else self._search
+            result = search(test, out / JOURNAL, limits)
+            return result, write_results(result, out)
+
+    def _search(self, test: OutageTest, path: Path, limits: Limits) -> Screened:
+        screening, findings = Screening(test.solver()), Findings(self.order, self.minimal)
+        sizes = set_sizes(self.order, self.minimal)
+        experts, rest = proposers(screening, sizes), every_set(screening.candidates, sizes)
+        with open_journal(path, [*experts, THE_REST], self.seed) as journal:
+            rounds = Rounds(findings, experts, rest, test.solve, self.agent, self.seed)
+            rounds.executor, rounds.journal = self.executor, journal
+            stopped_by = rounds.run(limits, self.progress)
+        pulls = dict.fromkeys(experts, 0) | dict(findings.pulls)
+        outcomes = findings.outcomes
+        splits = [outage for outage in outcomes if outcomes[outage].cause == "islanding"]
+        return Screened(
+            screening, self.order, findings.finds, pulls, len(outcomes), stopped_by, splits
         )
-        _write_tables(screening, result, order, out)
-        _draw(result, out / "finds.png")
-    return screening, result
 
-
-def _write_tables(screening: Screening, result: Discovery, order: int, out: Path) -> None:
-    names = screening.solver.names
-
-    def cells(outage: Outage, outcome: Outcome) -> list[Any]:
-        worst = ["", ""]
-        if outcome.branch is not None and outcome.loading is not None:
-            worst = [f"{100 * outcome.loading:.1f}", names[outcome.branch]]
-        return [*(names[branch] for branch in outage), outcome.cause, *worst]
-
-    effect = ["cause", "worst_loading_percent", "worst_branch"]
-    write_csv(
-        out / "dangerous.csv",
-        [*(f"branch_{i + 1}" for i in range(order)), *effect, "expert", "draw"],
-        ([*cells(f.item, Outcome(*f.detail)), f.expert, f.draw] for f in result.finds),
-    )
-    alone = screening.singles.items()
-    rows = (cells((branch,), outcome) for branch, outcome in alone if outcome.cause != "safe")
-    write_csv(out / "single_outages.csv", ["branch", *effect], rows)
-
-
-def _draw(result: Discovery, path: Path) -> None:
-    figure, (ax,) = plotting.panels(1, size=(7.2, 4.4))
-    for i, expert in enumerate(result.search.experts):
-        draws = [find.draw for find in result.finds if find.expert == expert]
-        totals = [*range(len(draws) + 1), len(draws)]
-        style = {"color": plotting.colour(i), "label": f"{expert} ({len(draws):,})"}
-        ax.step([0, *draws, result.draws], totals, where="post", **style)
-    ax.set(xlabel="draws, over all experts", ylabel="dangerous sets found")
-    ax.legend(frameon=False)
-    plotting.save(figure, path)
+    def _sample(self, test: OutageTest, path: Path, limits: Limits) -> Screened:
+        """The search of a folder that began with the random experts alone, which may repeat."""
+        if limits.simulations is not None:
+            raise ValueError(
+                f"{path.parent} holds a search whose experts only sample, and which counts draws; "
+                "give --budget, or name a new folder for --simulations"
+            )
+        screening = Screening(test.solver())
+        found = discover(
+            outage_experts(screening, self.order),
+            test,
+            limits.draws,
+            limits.seconds,
+            self.executor,
+            path,
+            self.seed,
+            agent=self.agent,
+            progress=lambda so_far: self.progress(so_far.draws, so_far.tests),
+        )
+        finds = [find._replace(detail=Outcome(*find.detail)) for find in found.finds]
+        pulls = {str(expert.name): expert.pulls for expert in found.search.report()}
+        return Screened(
+            screening, self.order, finds, pulls, found.tests, found.stopped_by, sampled=found
+        )

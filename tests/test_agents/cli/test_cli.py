@@ -136,7 +136,7 @@ def test_screen_resumes_and_finds_only_dangerous_sets(discovery, tmp_path):
     assert "173 are safe" in discovery(*command, 150).out
     first = found()
     assert "in 400 draws" in discovery(*command, 400, "--workers", 2).out
-    assert found()[: len(first)] == first
+    assert set(first) < set(found())
     assert 10 < len(first) < len(found()) == len(set(found()))
     assert set(found()) <= set(grid_problem().item_names)
     assert "order was 3" in discovery(*command, 400, "--order", 2, code=1).err
