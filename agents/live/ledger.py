@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 from agents.live.search import Search
 
-Outcome = dict[str, Any]  # "interesting" and perhaps "detail"; or "error" and perhaps "traceback"
+# "interesting", perhaps with a "detail" and, outside the journal, the "type" of an answer that was
+# no bool; or "error", perhaps with a "traceback".
+Outcome = dict[str, Any]
+GAVE_NONE = "TypeError: the test returned None, not True or False"  # journals hold these words
 
 
 class Verdict(NamedTuple):
@@ -51,19 +54,25 @@ class Discovery:
 
 
 class Ledger:
-    """Takes draws and outcomes, live or from a journal, and tells the search each draw once."""
+    """Takes draws and outcomes, live or from a journal, and tells the search each draw once.
+
+    None is a no from a test that says yes and has no other way to say no, as with `re.search`.
+    From any other test it may stand for a failure or a forgotten `return`, and is listed as failed.
+    """
 
     def __init__(self, search: Search) -> None:
         self.result = Discovery(search)
         self.waiting: dict[Any, list[Any]] = {}  # items under test, and who has drawn them
         self._verdicts: dict[Any, bool] = {}
+        self._said: set[bool] = set()
+        self._gave_none: dict[Any, str] = {}
 
     def draw(self, expert: Any, item: Any, error: str | None = None) -> bool:
         """Record a draw, and return whether its item needs a test."""
         search = self.result.search
         if error is not None:
             self.result.failed_draws.append((expert, error))
-        if item is None or item in self.result.failed:
+        if item is None or item in self.result.failed or item in self._gave_none:
             search.tell(expert, None)
         elif item in self._verdicts:
             search.tell(expert, item, self._verdicts[item])
@@ -75,11 +84,33 @@ class Ledger:
     def settle(self, item: Any, outcome: Outcome) -> None:
         result = self.result
         result.tests += 1
-        if "error" not in outcome:
+        if "error" in outcome:
+            self.fail(item, outcome["error"])
+        else:
             self._verdicts[item] = outcome["interesting"]
+            self._hear(outcome["interesting"])
         for expert in self.waiting.pop(item):
             if "error" in outcome:  # the draw is spent, and the item's status stays unknown
-                result.failed[item] = outcome["error"]
                 result.search.tell(expert, None)
             elif result.search.tell(expert, item, outcome["interesting"]):
                 result.finds.append(Find(item, expert, result.draws, outcome.get("detail")))
+
+    def fail(self, item: Any, error: str) -> None:
+        """Note a test that gave no verdict, at its first try or a later one."""
+        self._gave_none.pop(item, None)
+        self.result.failed[item] = error
+        if error == GAVE_NONE:
+            self._gave_none[item] = error
+            if self._said == {True}:
+                del self.result.failed[item]
+
+    def _hear(self, verdict: bool) -> None:
+        """The first yes and the first no each tell what the test's None means."""
+        if verdict in self._said:
+            return
+        self._said.add(verdict)
+        if self._said == {True}:
+            for item in self._gave_none:
+                del self.result.failed[item]
+        else:
+            self.result.failed.update(self._gave_none)

@@ -4,7 +4,7 @@ import inspect
 import math
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
@@ -46,8 +46,9 @@ def discover(
             `numpy.random.Generator` and returns an item, or None for nothing. A function with
             no parameter is called with none, and its randomness is its own. A draw that raises
             is spent, and listed in `failed_draws`.
-        is_interesting: the costly test, which returns True, False or a `Verdict`. One that
-            raises, returns anything else or kills its worker is listed in `failed`.
+        is_interesting: the costly test, whose answer counts by its truth, bare or in a `Verdict`.
+            One that raises, kills its worker or gives a doubtful answer, such as NaN or
+            `[False]`, is listed in `failed`.
         budget: the number of draws in all, earlier runs' included. A repeat counts, but needs
             no test.
         time_limit: seconds for this call. With an executor it returns on time; without one, the
@@ -67,6 +68,8 @@ def discover(
         raise ValueError("give a budget, a time_limit or both")
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit)
     deadline = time.monotonic() + seconds
+    if callable(experts) and not isinstance(experts, Iterable):
+        raise ValueError("the experts come first, as a list or a dict of functions; then the test")
     named = experts if isinstance(experts, Mapping) else dict(enumerate(experts))
     functions = [*named.values(), is_interesting]
     if not all(map(callable, functions)):
@@ -94,7 +97,7 @@ def discover(
         stack.push(loop.close)
         loop.resume(retry_failed)
         stopped_by = loop.run(deadline)
-    faults.warn()
+    faults.warn(loop.ledger.result)
     loop.ledger.result.stopped_by = stopped_by
     return loop.ledger.result
 
@@ -152,13 +155,13 @@ class _Loop:
 
     def record(self, item: Any, outcome: Outcome) -> None:
         if self.log is not None:
-            self.log.append({"test": item, **outcome})
+            self.log.append({"test": item} | {k: v for k, v in outcome.items() if k != "type"})
         if self.arrears is not None:
             self.arrears.done(item)
         if item in self.ledger.waiting:
             self.ledger.settle(item, outcome)
         elif "error" in outcome:
-            self.ledger.result.failed[item] = outcome["error"]
+            self.ledger.fail(item, outcome["error"])
         else:
             self.outdated = True
 

@@ -1,6 +1,5 @@
 """What came of a call to a user's function, as the journal holds it. No verdict is guessed."""
 
-import inspect
 import numbers
 import traceback
 from collections.abc import Callable, Mapping
@@ -8,14 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.ledger import Outcome, Verdict
+from agents.live.ledger import GAVE_NONE, Outcome, Verdict
+from agents.live.truth import lacks_return, truth
 
 
 def run_test(is_interesting: Callable[[Any], Any], item: Any) -> Outcome:
     try:
         answer = is_interesting(item)
         answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
-        outcome: Outcome = {"interesting": _truth(answer)}
+        if answer is None:
+            if lacks_return(is_interesting):
+                raise TypeError("the test can only return None; end it with `return` and a verdict")
+            return {"error": GAVE_NONE}
+        outcome: Outcome = {"interesting": truth(answer)}
+        if not isinstance(answer, bool | np.bool_):
+            outcome["type"] = type(answer).__name__
         return outcome if detail is None else outcome | {"detail": _plain(detail)}
     except Exception as error:
         return failure(error)
@@ -27,19 +33,6 @@ def failure(error: BaseException) -> Outcome:
         raise KeyboardInterrupt from None
     trace = "".join(traceback.format_exception(error))
     return {"error": f"{type(error).__name__}: {error}", "traceback": trace}
-
-
-def _truth(answer: Any) -> bool:
-    """True or False from a bool, a 1 or a 0, which may be alone in an array."""
-    value = answer
-    if inspect.iscoroutine(answer):
-        answer.close()
-        raise TypeError("the test returned a coroutine; run it with asyncio.run(...)")
-    if hasattr(answer, "item") and np.prod(np.shape(answer)) == 1 and not np.ma.is_masked(answer):
-        value = answer.item()
-    if (value == 1) is True or (value == 0) is True:
-        return bool(value == 1)
-    raise TypeError(f"the test returned {answer!r}, not True or False; compare it, or call bool()")
 
 
 def _plain(detail: Any) -> Any:

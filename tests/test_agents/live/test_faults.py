@@ -56,12 +56,14 @@ def test_a_typo_after_a_good_start_stops_it_too(journal):
         counting(with_typo, 500, journal=journal)
 
 
+@pytest.mark.filterwarnings("ignore:.*tests gave no verdict")
 def test_a_search_too_short_to_give_up_warns():
     with pytest.warns(UserWarning, match="return n % sevn"):
         assert len(counting(with_typo, 5).failed) == 5
     assert counting(lambda n: 1 / (n > 20) > 0, 22, give_up_after=21).found == [21, 22]
 
 
+@pytest.mark.filterwarnings("ignore:.*tests gave no verdict")
 def test_failed_tests_are_tried_again_and_count_where_they_were_drawn(journal):
     def flaky(n):
         return 1 / (n % 2) and n % 7 == 0
@@ -91,21 +93,14 @@ def test_another_seed_is_pointed_out(journal):
         counting(journal=journal, seed=3)
 
 
-@pytest.mark.parametrize(
-    "answer",
-    [np.nan, [False], [], "no", None, 0.3, 2, {}, np.array([1, 0]), np.ma.masked, iter(()), len],
-    ids=lambda answer: type(answer).__name__,
-)
-@pytest.mark.parametrize("wrap", [lambda answer: answer, agents.Verdict], ids=["bare", "verdict"])
-def test_no_verdict_is_guessed(answer, wrap):
-    result = counting(lambda n: wrap(answer) if n == 2 else True, 3)
-    assert (result.found, list(result.failed)) == ([1, 3], [2])
+def test_a_typo_that_only_finds_reach_is_pointed_out():
+    with pytest.warns(UserWarning, match=r"(?s)4 of 30 tests gave no verdict.*return n % sevn"):
+        counting(lambda n: n % 7 == 0 and with_typo(n), 30)
 
 
-@pytest.mark.parametrize("kind", [bool, int, float, np.bool_, np.int8, np.array, np.atleast_1d])
-def test_ones_and_zeros_are_verdicts(kind):
-    result = counting(lambda n: kind(n % 2), 4)
-    assert (result.found, result.failed) == ([1, 3], {})
+def test_the_test_in_the_place_of_the_experts_is_named():
+    with pytest.raises(ValueError, match="the experts come first"):
+        agents.discover(is_seventh, EXPERTS, 5)
 
 
 def test_async_functions_are_refused():
