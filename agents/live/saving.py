@@ -10,6 +10,7 @@ A list stands for a tuple, and null for an unknown trait.
 import inspect
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,11 +68,8 @@ def write(path: Path, setup: Setup, events: Iterable[Event], overwrite: bool) ->
     header |= {"experts": names, "traits": traits if setup.traits.size else None}
     named = [event._replace(expert=names[event.expert]) for event in events]
     path = path.resolve()  # so that a link stays one
-    if path.exists() and not overwrite and not _is_earlier(path, names, named):
-        raise FileExistsError(
-            f"{path} exists, and is no earlier save of this search; choose another name, or pass "
-            "overwrite=True"
-        )
+    if path.exists() and not overwrite:
+        _require_earlier(path, names, named)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, "".join(f"{json.dumps(r)}\n" for r in (header, *map(_record, named))))
 
@@ -85,7 +83,8 @@ def read(path: Path) -> tuple[Setup, Iterator[tuple[int, Event]]]:
         if header["kind"] != _KIND:
             raise KeyError("kind")
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path} is no saved search; `Search.save` writes one") from None
+        remedy = "`Search.save` writes one, and a journal is resumed by `discover`"
+        raise ValueError(f"{path} is no saved search; {remedy}") from None
     check_version(path, header.get("format_version"), FORMAT_VERSION)
     try:
         setup = Setup(*(header[key] for key in Setup._fields))
@@ -98,14 +97,20 @@ def read(path: Path) -> tuple[Setup, Iterator[tuple[int, Event]]]:
     return setup._replace(experts=experts, traits=traits), events
 
 
-def _is_earlier(path: Path, names: tuple[Any, ...], events: list[Event]) -> bool:
-    """Whether the file holds nothing that these events lack."""
-    try:
+def _require_earlier(path: Path, names: tuple[Any, ...], events: list[Event]) -> None:
+    """Refuse a file that holds anything that these events lack."""
+    remedy = "choose another name, or pass overwrite=True"
+    with suppress(ValueError):
         setup, numbered = read(path)
         saved = [event for _, event in numbered]
-    except ValueError:
-        return False
-    return setup.experts == names and saved == events[: len(saved)]
+        if setup.experts == names:
+            if saved == events[: len(saved)]:
+                return
+            remedy = (
+                "it holds asks or answers that this one lacks. Go on from it with Search.load, "
+                "choose another name, or pass overwrite=True to lose them"
+            )
+    raise FileExistsError(f"{path} exists, and is no earlier save of this search; {remedy}")
 
 
 def _record(event: Event) -> dict[str, Any]:

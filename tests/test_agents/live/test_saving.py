@@ -111,3 +111,12 @@ def test_format_1_opens(tmp_path):
     )
     search = agents.Search.load(tmp_path / "s")
     assert (search.found, search.open_asks, search.remaining) == ([("oak", 2)], 1, 7)
+
+
+def test_a_stale_search_is_told_to_load_the_newer_save(tmp_path):
+    search = agents.Search(["north"], budget=9)
+    search.tell("north", "oak")
+    search.save(tmp_path / "season")
+    with pytest.raises(FileExistsError, match=r"that this one lacks.*Search\.load"):
+        agents.Search(["north"], budget=9).save(tmp_path / "season")
+    assert agents.Search.load(tmp_path / "season").found == ["oak"]
