@@ -13,6 +13,7 @@ from discovery_env.tables.table import Table
 MOST_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
 _LOOK_LIKE = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
 _MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX = 10, 4
+_MANY_REPEATS = 10  # to expect: real counts then show none about once in e^10 surveys
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ def inputs(table: Table, total: float, cost_column: str | None, cap_column: str 
         warnings.append(
             "singletons seem to have been removed, as denoising pipelines do. The estimates rest "
             "on items seen once, so they may be far too low; use the unfiltered counts if you can"
+        )
+    if table.units is None and _holds_presences(table):
+        warnings.append(
+            "every count is 1, so these seem to be presences and not counts of draws, and the "
+            "forecast does not hold. Give counts, or records by visit with --unit-column, or "
+            "the number of visits that saw each item with --incidence"
         )
 
     def padded(values: Floats) -> Floats:
@@ -79,6 +86,17 @@ def _lacks_singletons(totals: Array) -> bool:
     """
     f1, f2, f3 = (int(np.count_nonzero(totals == times)) for times in (1, 2, 3))
     return f1 == 0 or f2 >= max(_MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX * f1, f3)
+
+
+def _holds_presences(table: Table) -> bool:
+    """No source repeats an item, though draws from different sources often match."""
+    if table.counts.max() > 1:
+        return False
+    matches, within, pairs = (
+        float(np.sum(n * (n - 1) / 2))
+        for n in (np.bincount(table.items, table.counts), table.totals, table.totals.sum())
+    )
+    return matches * within > _MANY_REPEATS * (pairs - within)
 
 
 def _budget(total: float, names: list[str], costs: Floats, caps: Floats) -> Budget:

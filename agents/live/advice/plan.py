@@ -92,6 +92,7 @@ def plan(
         [*given.warnings, *_doubts(given, split, finds)],
         survey,
         part_way,
+        None if cost_column is None else [float(budget.costs @ more) for more in (split, even)],
     )
 
 

@@ -51,6 +51,7 @@ class Advice:
     warnings: list[str]
     _survey: Survey = field(repr=False, compare=False)
     _part_way: Callable[[float], list[tuple[float, Forecast]]] = field(repr=False, compare=False)
+    _spent: list[float] | None = field(repr=False, compare=False)  # by each split, if draws cost
 
     @property
     def split(self) -> dict[str, int]:
@@ -67,7 +68,7 @@ class Advice:
         from agents.live.advice.chart import chart
 
         refuse_existing(Path(path), overwrite)
-        plotting.save(chart(self._survey, self._part_way, self.units), Path(path))
+        plotting.save(chart(self._survey, self._part_way, self.units, self._spent), Path(path))
 
     def __repr__(self) -> str:
         draws = (

@@ -203,3 +203,22 @@ def test_costs_and_caps_bind():
 def test_missing_singletons_are_pointed_out(frequencies, warns):
     advice = plan(table(np.repeat([1, 2, 3], frequencies)[None]), 1)
     assert any("singletons" in warning for warning in advice.warnings) == warns
+
+
+def test_presences_in_place_of_counts_are_pointed_out():
+    present = np.random.default_rng(0).random((6, 40)) < 0.4
+    assert "presences" in plan(table(present), 10).warnings[0]
+    one_draw_each, all_new = np.tile(np.eye(3), (20, 1)), np.kron(np.eye(3), np.ones(20))
+    for counts in (one_draw_each, all_new, present * np.arange(1, 41)):
+        assert not any("presences" in warning for warning in plan(table(counts), 10).warnings)
+
+
+def test_with_costs_the_picture_compares_the_splits_at_equal_cost(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("agents._support.plotting.save", lambda figure, _: figures.append(figure))
+    seen, sites = frame([[5, 2, 1, 1, 0, 0], [5, 2, 0, 0, 1, 1]]), ["site 0", "site 1"]
+    traits = pd.DataFrame({"site": sites, "hours": [1, 9]})
+    agents.advise(seen, 20, traits=traits, cost_column="hours", experts="rows").plot(tmp_path / "a")
+    ahead = figures[0].axes[1]
+    assert ahead.get_xlabel() == "budget spent"
+    assert [line.get_xdata()[-1] for line in ahead.lines] == pytest.approx([20, 20])
