@@ -59,6 +59,7 @@ def screen(
         raise ValueError("--voltage takes a low and a high limit in p.u., such as 0.95 1.05")
     Search(["any"], budget, agent, seed)  # refuses bad arguments before the slow set-up
     from agents.grid.experts import MAX_ORDER
+    from agents.grid.folder import FIRST_JOURNAL
     from agents.grid.rounds import Limits
     from agents.grid.screen import Screen
 
@@ -79,6 +80,11 @@ def screen(
         _print_search(result, minimal)
     else:
         _print_sampling(result, result.sampled)
+    if (out / FIRST_JOURNAL).exists():
+        note(
+            "warning: release 0.1.0 could misread this network's taps or limits, so its sets were "
+            "solved again. Discard any copy of its results."
+        )
     note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}")
 
 
@@ -109,6 +115,8 @@ def _print_network(screening: "Screening", order: int) -> None:
             f"each may stray {VOLTAGE_MARGIN} p.u. further."
         )
     say(f"The safe ones make {math.comb(safe, order):,} sets of {order}.")
+    if safe < len(singles):
+        say("Sets that hold any other branch are not searched; see single_outages.csv.")
     say()
 
 

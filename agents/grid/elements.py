@@ -29,6 +29,7 @@ _ENDS = {
     "trafo": ["hv_bus", "lv_bus"],
     "impedance": ["from_bus", "to_bus"],
 }
+_CONSUMERS = ("load", "motor", "asymmetric_load")
 _CONTROLLED = "replace it with a generator or a shunt"
 _UNSUPPORTED = {
     "trafo3w": "replace it with three two-winding transformers",
@@ -69,14 +70,21 @@ def pandapower_grid(network: Any) -> Grid:
     case, rows = net._ppc, net._pd2ppc_lookups["bus"]
     bus, gen, branch = (np.real(case[key]) for key in ("bus", "gen", "branch"))
     names = [""] * len(bus)
-    for index, name in net.bus.name[net.bus.in_service.astype(bool)].iloc[::-1].items():
+    in_service = net.bus.name[net.bus.in_service.astype(bool)]
+    for index, name in in_service.iloc[::-1].items():
         names[rows[index]] = f"bus {index}" + (f" ({name})" if _is_name(name) else "")
     buses = m.buses_of(bus, gen, gen[:, m.GEN_BUS].astype(np.int64), names)
     # pandapower nets static generators against loads, and the load cut off must be told apart.
-    demand = np.bincount(
-        rows[net.load.bus.to_numpy(np.int64)], _column(net.res_load, "p_mw", 0), len(bus)
+    demand = np.zeros(len(bus), np.complex128)
+    for kind in _CONSUMERS:
+        at = rows[net[kind].bus.to_numpy(np.int64)]
+        np.add.at(demand, at, _column(net[f"res_{kind}"], "p_mw", 0))
+    buses = replace(
+        buses,
+        counts=np.bincount(rows[in_service.index.to_numpy(np.int64)], minlength=len(bus)),
+        load=demand,
+        generation=buses.generation - buses.load + demand,
     )
-    buses = replace(buses, load=demand + 0j, generation=buses.generation - buses.load + demand)
     branches = _branches(net, branch, bus, np.array(names) != "")
     several = any((_column(net[kind], "parallel", 1) > 1).any() for kind in ("line", "trafo"))
     notes = ("a line or transformer with parallel > 1 is lost whole",) * several

@@ -24,6 +24,11 @@ def screen_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterat
 
     def resume(stated: dict[str, Any], version: int) -> None:
         saved = _UNSTATED | stated
+        if saved["network"] != settings["network"]:  # a file's digest would tell the user nothing
+            raise ValueError(
+                f"{out} holds a search of another network, or the file has changed since. "
+                "Give the network that it began with, or name a new folder."
+            )
         for key, value in settings.items():
             if saved[key] != value:
                 raise other_settings(out, key, saved[key], value)

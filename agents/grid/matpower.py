@@ -22,7 +22,10 @@ _DC_STATUS = 2
 
 def read_mat(path: Path) -> Mapping[str, Any]:
     """The case in a `.mat` file: a struct of any name, or in version 1 the file's variables."""
-    content: dict[str, Any] = loadmat(path, simplify_cells=True)
+    try:
+        content: dict[str, Any] = loadmat(path, simplify_cells=True)
+    except NotImplementedError:
+        raise ValueError("it is in MATLAB's format 7.3; save it again with -v7") from None
     structs = (content.get("mpc"), *content.values())
     return next((s for s in structs if isinstance(s, dict) and "bus" in s), content)
 

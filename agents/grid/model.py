@@ -18,6 +18,7 @@ PQ, PV, REF, ISOLATED = 1, 2, 3, 4
 @dataclass(frozen=True, eq=False)
 class Buses:
     names: list[str]  # empty for a bus that only the model has, such as the open end of a line
+    counts: Ints  # how many of the user's buses each stands for, since closed switches join some
     kilovolts: Floats
     start: Array  # complex voltages to start from; they hold the set points
     controlled: Array  # whether a generator holds its voltage
@@ -79,6 +80,7 @@ def buses_of(bus: Floats, gen: Floats, at: Ints, names: list[str]) -> Buses:
     np.add.at(generation, at, gen[:, PG] + 1j * np.where(holds, 0, gen[:, QG]))
     return Buses(
         names,
+        np.ones(len(bus), np.int64),
         np.nan_to_num(bus[:, BASE_KV]),
         magnitude * np.exp(1j * np.radians(np.nan_to_num(bus[:, VA]))),
         controlled,

@@ -41,6 +41,8 @@ def load_network(source: str) -> Any:
         if source in cases and not path.is_file():
             return cases[source]()
         if not path.is_file():
+            if path.suffix or path.name != source:
+                raise ValueError(f"there is no file at {path.absolute()}; check the network's path")
             hint = suggestion(source, cases)
             raise ValueError(f"{source!r} is neither a file nor a pandapower case. {hint}")
         if path.stat().st_size > MAX_FILE_BYTES:
@@ -50,10 +52,10 @@ def load_network(source: str) -> Any:
         except PermissionError:
             raise
         except Exception as error:  # the readers raise whatever they trip over
-            raise ValueError(
-                f"{source} cannot be read as a network ({error}). Give a pandapower JSON file, or "
-                "a MATPOWER case as .m or .mat."
-            ) from None
+            message = f"{source} cannot be read as a network ({error})."
+            if path.suffix.lower() not in (".m", ".mat"):
+                message += " Give a pandapower JSON file, or a MATPOWER case as .m or .mat."
+            raise ValueError(message) from None
     if isinstance(net, Grid):
         return net
     if not isinstance(net, pandapower.pandapowerNet) or net.bus.empty:

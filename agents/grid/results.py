@@ -1,6 +1,7 @@
 """What a search of a grid found, and the tables and the picture that show it."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ def _write_singles(result: Screened, path: Path) -> None:
     solver = result.screening.solver
     singles = sorted(result.screening.singles.items(), key=lambda pair: severity(pair[1], solver))
     rows = (
-        [solver.names[branch], *_effect(outcome, solver), f"{_cut_off((branch,), solver)[0]:.2f}"]
+        [solver.names[branch], *_effect(outcome, solver), _cut_off((branch,), solver)[0]]
         for branch, outcome in singles
         if outcome.cause != "safe"
     )
@@ -76,15 +77,16 @@ def _write_splits(result: Screened, path: Path) -> None:
     write_csv(
         path,
         [*_branch_header(result), "load_cut_off_mw", "buses_cut_off"],
-        ([*_branches(result, lost), f"{load:.2f}", buses] for load, buses, lost in cuts),
+        ([*_branches(result, lost), load, buses] for load, buses, lost in cuts),
     )
 
 
-def _cut_off(outage: Outage, solver: Solver) -> tuple[float, int]:
+def _cut_off(outage: Outage, solver: Solver) -> tuple[Decimal, int]:
     """The load in MW, and the number of buses, that lose their path to a slack."""
     buses = solver.grid.buses
     cut = np.flatnonzero(solver.circuit.live & ~solver.grid.supplied(outage))
-    return float(buses.load.real[cut].sum()), sum(bool(buses.names[bus]) for bus in cut)
+    # A number, since text that starts with a minus is escaped for spreadsheets.
+    return Decimal(f"{buses.load.real[cut].sum():z.2f}"), int(buses.counts[cut].sum())
 
 
 def _branch_header(result: Screened) -> list[str]:

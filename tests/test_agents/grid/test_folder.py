@@ -26,7 +26,7 @@ def test_a_matpower_folder_of_format_1_is_renumbered_and_solved_again(discovery,
 
     command = ("screen", "net.m", "--order", 2, "--out", "s", "--budget")
     for _ in range(2):
-        discovery(*command, 2)
+        assert "its sets were solved again" in discovery(*command, 2).err
         with (out / "dangerous.csv").open() as file:
             rows = [row[:2] for row in csv.reader(file)]
         assert rows[1:] == [["row 7 (bus 3-24)", "row 23 (bus 14-16)"]]
