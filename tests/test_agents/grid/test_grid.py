@@ -11,12 +11,12 @@ from pandapower.converter.matpower import to_mpc
 from pandapower.topology import unsupplied_buses
 from scipy import stats
 
-from agents.grid.__main__ import build_table
+from agents.grid.__main__ import build_branches, build_table
 from agents.grid.experts import outage_experts
 from agents.grid.network import load_network
 from agents.grid.screening import Screening
 from agents.grid.solver import Solver
-from discovery_env.problems.grid import TABLE, grid_problem
+from discovery_env.problems.grid import TABLE, branches_problem, grid_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
 
@@ -147,3 +147,17 @@ def test_a_json_file_cannot_import_a_module(tmp_path, monkeypatch, hiding):
     with pytest.raises(ValueError, match=r"could run code|not stored in the file"):
         load_network(str(tmp_path / "net.json"))
     assert not (tmp_path / "ran").exists()
+
+
+def test_the_shipped_traits_of_the_branches_are_pandapowers_base_case():
+    net, problem = cases.case_illinois200(), branches_problem()
+    pp.runpp(net, numba=False, lightsim2grid=False)
+    for name, (loading, power, voltage, _) in zip(
+        problem.expert_names, problem.traits, strict=True
+    ):
+        kind, index = name.split()[0], int(name.split()[1])
+        result, bus = net[f"res_{kind}"].loc[index], "to_bus" if kind == "line" else "lv_bus"
+        assert 100 * loading == pytest.approx(result.loading_percent, abs=0.01)
+        assert power == pytest.approx(np.hypot(*result.iloc[:2]), abs=0.01)
+        assert voltage == net.bus.vn_kv[net[kind][bus][index]]
+    assert build_branches("case_illinois200")["traits"] == pytest.approx(problem.traits)
