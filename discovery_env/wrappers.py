@@ -1,8 +1,8 @@
 """Wrappers for single and vector environments.
 
 `ScaleFree` replaces raw counts with features that networks learn from faster: K runs of them, one
-run per action, 12 each over the basic observation and 24 over the extended one. `Blind` gives a
-step loop the info that an agent gets under `evaluate`.
+run per action: 12 each over the basic observation, 24 over the extended one, and 82 over any number
+of traits. `Blind` gives a step loop the info that an agent gets under `evaluate`.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from discovery_env._support.arrays import Observation
 from discovery_env.blinding import LaneSightings, Sightings, without_truth
-from discovery_env.features import LIMIT, NUM_FEATURES, expert_features
+from discovery_env.features import LIMIT, NUM_FEATURES, Describer, expert_features
 from discovery_env.observation import Counts
 from discovery_env.recognition import could_be_counts, raw_kind
 
@@ -26,12 +26,11 @@ _NOT_RAW = "this wrapper needs raw counts; apply it before any other that change
 class _Transform:
     def __init__(self, actions: Any, observations: Any, innermost: Any) -> None:
         self.num_experts = int(actions.n)
-        if not raw_kind(observations, self.num_experts) or not np.array_equal(
-            observations.high, innermost.high
-        ):
+        kind = raw_kind(observations, self.num_experts)
+        if not kind or not np.array_equal(observations.high, innermost.high):
             raise ValueError(_NOT_RAW)
         self.horizon, self._trusted = float(observations.high.max()), False
-        self.kind = "extended" if Counts(observations.low, self.num_experts).extended else "basic"
+        self.kind, self._describe = kind, Describer()
         width = self.num_experts * NUM_FEATURES[self.kind]
         self.space = gym.spaces.Box(-LIMIT, LIMIT, (width,), np.float32)
 
@@ -41,7 +40,9 @@ class _Transform:
             if not could_be_counts(counts.obs, self.num_experts):
                 raise ValueError(_NOT_RAW)
             self._trusted = bool(counts.pulls.any())
-        features = expert_features(counts, np.full(len(counts.obs), self.horizon), self.kind)
+        features = expert_features(
+            counts, np.full(len(counts.obs), self.horizon), self.kind, self._describe
+        )
         return features.reshape(*obs.shape[:-1], -1)
 
 

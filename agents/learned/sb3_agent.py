@@ -19,7 +19,7 @@ from agents.learned.sb3_inputs import require_same_normalising, require_same_wra
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
-from discovery_env.features import expert_features
+from discovery_env.features import Describer, expert_features
 from discovery_env.observation import BLOCKS
 from discovery_env.recognition import raw_kind
 
@@ -48,6 +48,7 @@ class SB3Agent(Agent):
         self._normalised = None if vecnormalize is None else self.normaliser is not None
         self._until_check = 0  # steps
         self._state, self._features, self._wrapped = None, False, False
+        self._describe = Describer()
         with suppress(ValueError):  # `reset` says so, unless wrappers explain it
             self._recognise()
 
@@ -103,7 +104,9 @@ class SB3Agent(Agent):
     def choose(self, counts: Counts, info: Info) -> Ints:
         obs = counts.obs
         if self._features:
-            features = expert_features(counts, self.budget(counts), self.observation)
+            features = expert_features(
+                counts, self.budget(counts), self.observation, self._describe
+            )
             if (scorer := self._scorer()) is not None:
                 if self.deterministic is False and self.can_sample:
                     return np.asarray(scorer.sample(features, self.rng))
@@ -162,6 +165,7 @@ class SB3Agent(Agent):
         # A model holds its training environment, which may not copy, and predicting leaves it be.
         twin = copy.copy(self)
         twin._rng, twin._state = copy.deepcopy((self._rng, self._state))
+        twin._describe = Describer()
         return twin
 
 

@@ -1,0 +1,100 @@
+"""The features of the observation with traits, against plain NumPy and SciPy."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+from discovery_env import Counts, DiscoveryVectorEnv, Problem
+from discovery_env.features import NUM_FEATURES, Describer, expert_features, neighbours, pooled
+from discovery_env.features.arithmetic import exp, log
+from discovery_env.features.trend import fill_trend
+from discovery_env.wrappers import ScaleFree, ScaleFreeVector
+
+
+def play(traits, steps, lanes=2, horizon=40):
+    rng = np.random.default_rng(0)
+    P = rng.dirichlet(np.ones(12), len(traits))[:, :-2]
+    env = DiscoveryVectorEnv(lanes, Problem(P, traits=traits), horizon, observation="traits")
+    env.reset(seed=0)
+    for actions in rng.integers(len(traits), size=(steps, lanes)):
+        yield Counts(env.step(actions)[0], len(traits))
+
+
+def features(counts, describe=None):
+    return expert_features(counts, np.full(len(counts.obs), 40.0), "traits", describe)
+
+
+@given(st.floats(-60, 60))
+def test_the_quick_logarithm_and_exponential(x):
+    assert exp(x) == pytest.approx(np.exp(x), rel=2e-5)
+    assert log(np.exp(x)) == pytest.approx(x, abs=1e-5)
+
+
+def test_neighbours_are_the_kernel_sums_of_the_others():
+    *_, counts = play(np.random.default_rng(1).normal(size=(9, 2)), 30)
+    own = Describer()(counts, np.full(2, 40.0), np.arange(2)).own[0, pooled.NUM_OWN :]
+    z = (counts.traits[0] - counts.traits[0].mean(axis=0)) / counts.traits[0].std(axis=0)
+    D = ((z[:, None] - z) ** 2).mean(axis=2)
+    for w, width in enumerate(neighbours.WIDTHS):
+        kernel = np.exp(-D / (2 * width**2)) - np.eye(9)
+        expected = np.log((kernel @ counts.hapaxes[0] + 0.5) / (kernel @ counts.hits[0] + 0.5))
+        assert own[neighbours.FRESHNESS + w] == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_trend_is_near_the_poisson_fit_that_leaves_each_expert_out():
+    rng = np.random.default_rng(0)
+    design = np.vstack([np.ones(60), rng.normal(size=(3, 60))]).astype(np.float32)
+    expected = np.full(60, 5, np.float32)
+    observed = rng.poisson(expected * np.exp(0.7 * design[1] - 0.3 * design[3])).astype(np.float32)
+    trend, spread = np.empty((2, 60), np.float32)
+    fill_trend(design, observed, expected, trend, spread)
+    for i in range(5):
+        x, y = np.delete(design, i, axis=1).astype(float), np.delete(observed, i)
+        fit = optimize.minimize(
+            lambda b, x=x, y=y: (5 * np.exp(b @ x) - y * (b @ x)).sum(), [0] * 4
+        )
+        covariance = np.linalg.inv(x * 5 * np.exp(fit.x @ x) @ x.T)
+        assert trend[i] == pytest.approx(fit.x @ design[:, i], abs=0.04)
+        assert spread[i] ** 2 == pytest.approx(design[:, i] @ covariance @ design[:, i], rel=0.1)
+
+
+def test_what_a_describer_remembers_changes_nothing():
+    describe = Describer()
+    for num_traits in (1, 3):  # over two episodes of each, with their shuffles
+        for counts in play(np.random.default_rng(1).normal(size=(6, num_traits)), 90):
+            assert features(counts, describe) == pytest.approx(features(counts), abs=1e-5)
+
+
+@given(st.permutations(range(6)), st.permutations(range(3)))
+def test_the_order_of_experts_and_of_traits_does_not_matter(experts, columns):
+    *_, counts = play(np.random.default_rng(1).normal(size=(6, 3)), 25)
+    blocks = counts.obs[:, :30].reshape(2, 5, 6)[..., experts].reshape(2, -1)
+    traits = counts.traits[:, experts][..., columns].reshape(2, -1)
+    shuffled = features(Counts(np.hstack([blocks, traits]), 6))
+    assert shuffled == pytest.approx(features(counts)[:, experts], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [[5], [1, 1, 1], [np.nan] * 3, [0, 0, 1e30], np.eye(4), np.random.RandomState(0).rand(3, 50)],
+)
+def test_any_traits_give_finite_features(traits):
+    for counts in play(traits, 20):
+        assert np.isfinite(features(counts)).all()
+
+
+def test_scale_free_serves_any_number_of_traits():
+    for name, experts in (("Discovery-Branches-v0", 173), ("Discovery-Linear-v0", 80)):
+        keywords = {"observation": "traits", "horizon": 5}
+        single = ScaleFree(gym.make(name, **keywords))
+        vector = ScaleFreeVector(gym.make_vec(name, 2, autoreset_mode="SameStep", **keywords))
+        assert single.observation_space.shape == (experts * NUM_FEATURES["traits"],)
+        single.reset(seed=0)
+        vector.reset(seed=0)
+        for action in range(5):
+            one, many = single.step(action)[0], vector.step(np.array([action, 0]))
+        assert one in single.observation_space
+        assert one == pytest.approx(many[4]["final_obs"][0], abs=1e-5)
