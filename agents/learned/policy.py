@@ -9,7 +9,7 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from agents.learned.agent import RESIDUAL_WEIGHT
+from agents.learned.scorer import RESIDUAL_WEIGHT
 from discovery_env._support.arrays import Array, Ints
 from discovery_env.features import NUM_FEATURES
 

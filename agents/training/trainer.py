@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from agents.learned.agent import RESIDUAL_WEIGHT
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
+from agents.learned.scorer import RESIDUAL_WEIGHT
 from agents.training.env import TrainingEnv
+from agents.training.torch_state import moments_of, restore_moments, seed_at
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
@@ -39,11 +39,11 @@ _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
 
 
 class Trainer:
-    """With `residual`, the policy starts as `adaptive`, and learns a correction to its index.
+    """With `residual`, the policy starts as `adaptive`, and learns a correction to its index."""
 
-    Each round seeds itself from the step count, so a run that stops and resumes equals one that
-    does not.
-    """
+    format_version = 1
+    curve_points, validation_episodes = 12, 500
+    pretrain = 0  # there is no stage before reinforcement learning
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Trainer:
             self.env,
             learning_rate=1.0,
             policy_kwargs={"_padded": True},
-            seed=self._seed_at(0),
+            seed=seed_at(seed, 0),
             device="cpu",
             **options,
         )
@@ -77,8 +77,8 @@ class Trainer:
         return int(self.model.num_timesteps)
 
     def play_round(self) -> None:
-        set_random_seed(self._seed_at(self.done))
-        self.model.action_space.seed(self._seed_at(self.done))
+        set_random_seed(seed_at(self.seed, self.done))
+        self.model.action_space.seed(seed_at(self.seed, self.done))
         self.model.learn(_ROUND * self.env.num_envs, reset_num_timesteps=False, log_interval=None)
 
     def weights(self) -> dict[str, Array]:
@@ -88,21 +88,15 @@ class Trainer:
         return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
 
     def state(self) -> dict[str, Array]:
-        arrays = dict(self._arrays())
-        for i, moments in self.model.policy.optimizer.state_dict()["state"].items():
-            arrays |= {f"adam/{i}/{name}": value.numpy() for name, value in moments.items()}
+        arrays = self._arrays() | moments_of(self.model.policy.optimizer, "adam")
         arrays["done"] = np.array(self.done)
         return arrays
 
     def restore(self, arrays: dict[str, Array]) -> None:
         for name, array in self._arrays().items():
             array[...] = arrays[name]
-        model, optimizer = self.model, self.model.policy.optimizer
-        moments: dict[int, dict[str, torch.Tensor]] = {}
-        for key in (key for key in arrays if key.startswith("adam/")):
-            _, i, name = key.split("/")
-            moments.setdefault(int(i), {})[name] = torch.tensor(arrays[key])
-        optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+        model = self.model
+        restore_moments(model.policy.optimizer, "adam", arrays)
         model.num_timesteps = int(arrays["done"])
         if isinstance(model, DQN) and (replay := model.replay_buffer) is not None:
             model._n_calls = calls = self.done // self.env.num_envs
@@ -122,6 +116,3 @@ class Trainer:
 
     def _left(self) -> float:
         return 1 - self.done / self.steps
-
-    def _seed_at(self, step: int) -> int:
-        return int(np.random.SeedSequence([self.seed, step]).generate_state(1)[0])

@@ -1,0 +1,31 @@
+"""An optimiser's state as plain arrays, since torch's own files are pickles."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+
+from discovery_env._support.arrays import Array
+
+
+def moments_of(optimizer: torch.optim.Optimizer, prefix: str) -> dict[str, Array]:
+    return {
+        f"{prefix}/{i}/{name}": value.numpy()
+        for i, moments in optimizer.state_dict()["state"].items()
+        for name, value in moments.items()
+    }
+
+
+def restore_moments(
+    optimizer: torch.optim.Optimizer, prefix: str, arrays: Mapping[str, Array]
+) -> None:
+    moments: dict[int, dict[str, torch.Tensor]] = {}
+    for key in (key for key in arrays if key.startswith(f"{prefix}/")):
+        _, i, name = key.split("/")
+        moments.setdefault(int(i), {})[name] = torch.tensor(arrays[key])
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+
+
+def seed_at(seed: int, step: int) -> int:
+    """Each round seeds itself, so a run that stops and resumes equals one that does not."""
+    return int(np.random.SeedSequence([seed, step]).generate_state(1)[0])
