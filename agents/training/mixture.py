@@ -1,4 +1,4 @@
-"""A wide mixture of random problems, on which `adaptive` is tuned and `learned` is trained.
+"""A wide mixture of random problems, without traits.
 
 Hit rate, richness, tail and overlap all vary. No reported problem is drawn from here.
 """
@@ -31,9 +31,20 @@ def mixture(pool_size: int, seed: int) -> list[Family]:
 
 def random_problem(rng: RandomState, num_experts: int, horizon: int) -> Problem:
     """A problem whose best experts neither run dry at once nor last for ever in `horizon`."""
+    top = best_hit_rate(rng, horizon)
+    return graded_problem(rng, top, random_quality(rng, num_experts), horizon)
+
+
+def best_hit_rate(rng: RandomState, horizon: int) -> float:
     lowest = min(max(30 / horizon, 0.01), 1)
-    top = 1.0 if rng.rand() < 0.35 else log_uniform(rng, lowest, 1, 1)[0]
-    quality = _quality(rng, num_experts)
+    return 1.0 if rng.rand() < 0.35 else float(log_uniform(rng, lowest, 1, 1)[0])
+
+
+def graded_problem(
+    rng: RandomState, top: float, quality: Floats, horizon: int, traits: Floats | None = None
+) -> Problem:
+    """Each expert is as good as its `quality`, of which the best is 1."""
+    num_experts = len(quality)
     # How far a poor expert is poor in its hit rate, and how far in its number of items.
     in_rate = 0.0 if top == 1 and rng.rand() < 0.7 else rng.uniform(0.3, 1)
     in_size = rng.uniform(0, 1.2) if in_rate else 1.0
@@ -41,10 +52,10 @@ def random_problem(rng: RandomState, num_experts: int, horizon: int) -> Problem:
     sizes = richest * quality**in_size * rng.lognormal(0, rng.rand() ** 2, num_experts)
     sizes *= min(1, _MOST_ITEMS / sizes.max())
     weights, supports = _items(rng, np.ceil(sizes).astype(np.int64))
-    return assemble(top * quality**in_rate, weights, supports)
+    return assemble(top * quality**in_rate, weights, supports, traits)
 
 
-def _quality(rng: RandomState, size: int) -> Floats:
+def random_quality(rng: RandomState, size: int) -> Floats:
     """Each expert against the best: nearly alike, graded, or a few good among many poor."""
     kind = rng.rand()
     if kind < 0.25:
