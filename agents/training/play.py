@@ -1,0 +1,99 @@
+"""Whole episodes of the learned agent, played quickly, for both stages of its training.
+
+One decision pulls the best few experts whose indices nearly tie, each 1 + n/8 times, so that an
+episode takes few decisions. The finished agent decides every pull.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.learned import bonus
+from agents.learned.belief import Inputs, beliefs, inputs
+from discovery_env import Counts, Family, Problem
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.compiling import compiled
+from discovery_env.engine import Lanes, Packed, State, pull
+from discovery_env.features import Describer
+from discovery_env.observation import PULLS
+
+LANES = 32  # episodes of one family, side by side
+REPEAT = 8
+_NEAR_TIE = 0.1  # in the log of the index
+_EXPERTS_PER_TIE = 16
+
+
+class Truth(NamedTuple):
+    """What OCL would do from here on, with the draws to come."""
+
+    mass: Floats  # [lane, expert]: the missing mass now
+    surplus: Floats  # [lane, expert]: what OCL would gain from it, over the level at which it ends
+    finds: Floats  # [lane]: the sum of the masses that OCL would pull
+
+
+def sizes(problem: Problem | Family, lanes: int) -> Floats:
+    """What the policy observes."""
+    return bonus.sizes(problem.num_experts, np.full(lanes, problem.horizon), problem.num_traits > 0)
+
+
+class Game:
+    """Lanes with equal `streams` play the same instance with the same draws."""
+
+    def __init__(self, problem: Problem | Family, streams: Ints) -> None:
+        self._lanes = lanes = Lanes(len(streams), problem, None, True, "traits")
+        lanes.state.lanes["stream"] = streams
+        self.problem, self.decisions = problem, 0
+        lanes.begin(np.ones(len(streams), np.bool_))
+        self.finds = np.zeros(len(streams))  # expected ones, which are steadier than those drawn
+
+    def play(self, weights: Mapping[str, Array], actions: Array) -> Iterator[tuple[Ints, Inputs]]:
+        """Before each decision, the lanes still running and what the network sees of them."""
+        lanes, describe = self._lanes, Describer()
+        counts = Counts(lanes.state.counts, lanes.num_experts)
+        terms = bonus.term_weights(actions)
+        horizons = np.full(len(actions), float(lanes.horizon))
+        while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
+            given = inputs(describe, counts, horizons, running)
+            yield running, given
+            self.decisions += len(running)
+            index = bonus.indices(beliefs(weights, given), given, terms[running])
+            _decide(lanes.packed, lanes.state, running, index, self.finds)
+
+    def truth(self, lanes: Ints) -> Truth:
+        state = State._make(array[lanes] for array in self._lanes.state)
+        truth = Truth(
+            state.missing_mass.copy(), np.zeros_like(state.missing_mass), np.zeros(len(lanes))
+        )
+        _finish_as_oracle(self._lanes.packed, state, truth.surplus, truth.finds)
+        return truth
+
+
+@compiled()
+def _decide(packed: Packed, state: State, lanes: Ints, indices: Floats, finds: Floats) -> None:
+    size = indices.shape[1]
+    for row, j in enumerate(lanes):
+        index = indices[row]
+        least = index.max() - _NEAR_TIE
+        for _ in range(1 + size // _EXPERTS_PER_TIE):
+            action = index.argmax()
+            if index[action] < least:
+                break
+            index[action] = -np.inf
+            repeats = 1 + int(state.counts[j, PULLS * size + action]) // REPEAT
+            for _ in range(min(repeats, state.lanes[j]["left"])):
+                finds[j] += state.missing_mass[j, action]
+                pull(packed, state, j, action)
+
+
+@compiled()
+def _finish_as_oracle(packed: Packed, state: State, surplus: Floats, finds: Floats) -> None:
+    for j, mass in enumerate(state.missing_mass):
+        pulls, best, stale = np.zeros(len(mass)), 0, True
+        for _ in range(state.lanes[j]["left"]):
+            best, found = mass.argmax() if stale else best, state.lanes[j]["found"]
+            pulls[best] += 1
+            surplus[j, best] += mass[best]
+            stale = pull(packed, state, j, best)[1] > found
+        finds[j] = surplus[j].sum()
+        surplus[j] = np.maximum(surplus[j] - pulls * mass.max(), 0)
