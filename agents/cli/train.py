@@ -17,9 +17,17 @@ def train(
         "runs/train"
     ),
     algo: Annotated[str, Option(help="ppo, a2c or dqn.")] = "ppo",
-    steps: Annotated[int, Option(help="Decisions to learn from.")] = 2_000_000,
+    steps: Annotated[
+        int, Option(help="Decisions to learn from, in all. More extend a run.")
+    ] = 2_000_000,
     seed: options.Seed = 0,
-    observation: Annotated[str, Option(help="basic or extended.")] = "basic",
+    observation: Annotated[
+        str | None,
+        Option(help="basic, extended or traits. By default traits if there are any, or basic."),
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar="DIR", help="Go on from these weights; 'learned' is ours.")
+    ] = None,
     residual: Annotated[bool, Option("--residual", help="Learn to correct `adaptive`.")] = False,
     horizon: options.Horizon = None,
     table: dict[str, Any],
@@ -29,7 +37,7 @@ def train(
 
     sources = options.load_problems(problems or ["Discovery-v0"], table, also=training.MIXTURE)
     with progress_bar("Training", resumes=True) as bar:
-        shortfalls = training.train(
+        trained = training.train(
             sources,
             out,
             algo=algo,
@@ -39,7 +47,9 @@ def train(
             residual=residual,
             horizon=horizon,
             progress=bar,
+            start=start,
         )
-    rows = [(name, f"{100 * value:.2f}") for name, value in shortfalls.items()]
+    rows = [(name, f"{100 * value:.2f}") for name, value in trained.shortfalls.items()]
     say_table(("agent", "validation shortfall %"), rows)
-    note(f"Wrote weights.npz and curve.png. To compare: discovery bench --agent learned:path={out}")
+    note(f"Wrote weights.npz and curve.png, after {trained.steps:,} steps.")
+    note(f"To compare: discovery bench --agent learned:path={out}")

@@ -1,32 +1,41 @@
 """A training run in a folder: checkpoints, the learning curve, and a clean stop on Ctrl-C."""
 
+import hashlib
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import RandomState
+from threadpoolctl import threadpool_limits
 
-from agents._support import plotting
 from agents._support.folders import run_folder
 from agents.benchmark.entrants import problem_identity
-from agents.benchmark.evaluation import evaluate
-from agents.learned import agent
+from agents.learned.agent import WEIGHTS, Learned
+from agents.training.curve import Curve
 from agents.training.mixture import mixture
+from agents.training.worlds import random_family
 from discovery_env import Family, Problem
-from discovery_env._support.checks import needs_extra, one_of, valid_horizon, whole_number
-from discovery_env._support.files import read_arrays, write_arrays, write_csv
+from discovery_env._support.arrays import Array
+from discovery_env._support.checks import needs_extra, one_of, whole_number
+from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env.catalogue import resolve
 from discovery_env.observation import num_blocks
 
-FORMAT_VERSION = 1
-MIXTURE = "mixture"
-_CURVE_POINTS = 12
+FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
+MIXTURE, SHIPPED = "mixture", "learned"
 _CHECKPOINT_SECONDS = 30
-_VALIDATION_SEED = 2**40  # far from the seeds that people report on
+_MIXTURE_POOL = 600  # problems of each size, where they are not drawn afresh
+_VALIDATION_FAMILIES, _VALIDATION_POOL, _VALIDATION_STREAM = 12, 32, 2**31
+
+
+class Trained(NamedTuple):
+    steps: int
+    shortfalls: dict[str, float]  # on validation episodes, by agent
 
 
 def train(
@@ -36,121 +45,139 @@ def train(
     algo: str,
     steps: int,
     seed: int,
-    observation: str,
+    observation: str | None,
     residual: bool,
     horizon: int | None,
     progress: Callable[[int, int], None],
-) -> dict[str, float]:
-    """Train, or resume, and return the mean shortfalls on validation episodes, by agent."""
+    start: str | None = None,
+) -> Trained:
+    """Train, or resume, until the folder holds `steps` steps."""
     one_of("algo", algo, ("ppo", "a2c", "dqn"))
-    num_blocks(observation)
     whole_number("seed", seed)
     whole_number("steps", steps, 1)
-    if residual and observation != "extended":
-        raise ValueError("--residual corrects `adaptive`, which needs --observation extended")
-    problems = {name: _problems(source, horizon) for name, source in sources.items()}
-    with needs_extra("rl"):
-        import torch
-
-        from agents.training.trainer import Trainer
-
-    torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
+    given = {
+        name: _with_horizon(resolve(source, "train"), horizon)
+        for name, source in sources.items()
+        if source != MIXTURE
+    }
+    if observation is None:
+        observation = "traits" if start or any(p.num_traits for p in given.values()) else "basic"
+    _check_method(observation, algo, residual, start, horizon is not None and MIXTURE in sources)
+    first = None if start is None else _starting_weights(start)
+    groups = {
+        name: [given[name]] if name in given else _mixture(observation, horizon) for name in sources
+    }
+    problems = [problem for group in groups.values() for problem in group]
     settings = {
-        "problems": [
-            [problem_identity(name, p) for p in group] for name, group in problems.items()
-        ],
-        "horizons": [p.horizon for group in problems.values() for p in group],
+        "problems": [[problem_identity(name, p) for p in group] for name, group in groups.items()],
+        "horizons": [problem.horizon for problem in problems],
         "algo": algo,
-        "steps": steps,
         "residual": residual,
         "observation": observation,
         "seed": seed,
+        "start": first
+        and hashlib.sha256(b"".join(w.tobytes() for w in first.values())).hexdigest(),
     }
-    with run_folder(out, "train", FORMAT_VERSION, settings):
-        flat = [problem for group in problems.values() for problem in group]
-        run = _Run(Trainer(flat, algo, observation, steps, residual, seed), flat, out)
+    with needs_extra("rl"):
+        import torch
+
+        from agents.training.stages import TwoStages
+        from agents.training.trainer import Trainer
+
+    torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
+    with run_folder(out, "train", FORMAT_VERSION, settings), threadpool_limits(1):
+        trainer: Trainer | TwoStages
+        if observation == "traits":
+            trainer = TwoStages([given.get(name) for name in sources], algo, steps, seed, first)
+        else:
+            trainer = Trainer(problems, algo, observation, steps, residual, seed)
+        run = _Run(trainer, Curve(problems, trainer.validation_episodes), out)
         with _deferred_interrupt() as interrupted:
             run.save()
-            while run.trainer.done < steps and not interrupted.is_set():
+            while trainer.done < steps and not interrupted.is_set():
                 run.advance()
-                progress(min(run.trainer.done, steps), steps)
+                progress(min(trainer.done, steps), steps)
             run.save()
-    if run.trainer.done < steps:
+    if trainer.done < steps:
         raise KeyboardInterrupt
-    return {"learned": run.curve[-1][1], **run.baselines}
+    return Trained(trainer.done, {"learned": run.curve.points[-1][1], **run.curve.rivals})
 
 
-def _problems(source: Any, horizon: int | None) -> list[Problem | Family]:
-    found = mixture(600, seed=0) if source == MIXTURE else [resolve(source, "train")]
+def _check_method(
+    observation: str, algo: str, residual: bool, start: str | None, mixture_has_horizon: bool
+) -> None:
+    num_blocks(observation)
+    if residual and observation != "extended":
+        raise ValueError("--residual corrects `adaptive`, which needs --observation extended")
+    if start is not None and observation != "traits":
+        raise ValueError("--start goes on from weights that read traits; leave out --observation")
+    if observation == "traits" and algo == "dqn":
+        raise ValueError(
+            "with traits the actions are real numbers, which DQN cannot learn; use --algo ppo or "
+            "a2c, or --observation extended to do without the traits"
+        )
+    if observation == "traits" and mixture_has_horizon:
+        raise ValueError("with traits, the mixture draws its own horizons; leave out --horizon")
+
+
+def _starting_weights(start: str) -> dict[str, Array]:
+    agent = Learned(None if start == SHIPPED else start)
+    if agent.observation != "traits":
+        raise ValueError(f"--start needs weights from --observation traits, which {start} are not")
+    return agent.weights
+
+
+def _mixture(observation: str, horizon: int | None) -> list[Problem | Family]:
+    """With traits, only the problems for validation: those for training are drawn afresh."""
+    if observation == "traits":
+        rng = RandomState([_VALIDATION_STREAM, 0])
+        return [random_family(rng, _VALIDATION_POOL) for _ in range(_VALIDATION_FAMILIES)]
+    return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
+
+
+def _with_horizon(problem: Problem | Family, horizon: int | None) -> Problem | Family:
     if horizon is None:
-        return list(found)
-    pools = (p.instances if isinstance(p, Family) else [p] for p in found)
-    return [Family(pool, horizon=valid_horizon(horizon)) for pool in pools]
+        return problem
+    return Family(problem.instances if isinstance(problem, Family) else [problem], horizon=horizon)
 
 
 class _Run:
-    def __init__(self, trainer: Any, problems: list[Problem | Family], out: Path) -> None:
-        self.trainer, self.problems, self.out = trainer, problems, out
-        self.curve: list[tuple[int, float]] = []
+    def __init__(self, trainer: Any, curve: Curve, out: Path) -> None:
+        self.trainer, self.curve, self.out = trainer, curve, out
         self.checkpoint, self.saved_at = out / "checkpoint.npz", time.monotonic()
         if self.checkpoint.exists():
-            state = read_arrays(self.checkpoint, FORMAT_VERSION, "delete it to start again")
+            state = read_arrays(self.checkpoint, trainer.format_version, "delete it to start again")
             trainer.restore(state)
-            self.curve = [(int(step), value) for step, value in state["curve"].tolist()]
-        self.oracle = self._finds("ocl")
-        rivals = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
-        self.baselines = {rival: self._shortfall(rival) for rival in rivals}
-        if not self.curve:
+            curve.points = [(int(step), value) for step, value in state["curve"].tolist()]
+        else:
             self._measure()
 
     def advance(self) -> None:
-        trainer, before = self.trainer, self.trainer.done
-        trainer.play_round()
-        points = [
-            min(done * _CURVE_POINTS // trainer.steps, _CURVE_POINTS)
-            for done in (before, trainer.done)
-        ]
-        if points[0] < points[1]:
+        before = self._stretch()
+        self.trainer.play_round()
+        if self._stretch() != before:
             self._measure()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self.save()
 
     def save(self) -> None:
-        state = self.trainer.state() | {"curve": np.array(self.curve)}
-        write_arrays(self.checkpoint, FORMAT_VERSION, state)
+        state = self.trainer.state() | {"curve": np.array(self.curve.points)}
+        write_arrays(self.checkpoint, self.trainer.format_version, state)
         self._write_weights()
-        write_csv(self.out / "curve.csv", ("steps", "shortfall"), self.curve)
-        figure, (ax,) = plotting.panels(1, size=(6.4, 4.2))
-        steps, shortfalls = np.transpose(self.curve)
-        ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label="learned")
-        for i, (name, value) in enumerate(self.baselines.items(), 1):
-            ax.axhline(100 * value, color=plotting.colour(i), linestyle=":", label=name)
-        ax.axhline(0, color="black", linestyle="--", label="ocl")
-        ax.set(xlabel="training steps", ylabel="shortfall on validation episodes (%)")
-        ax.set_ylim(
-            top=min(ax.get_ylim()[1], 150 * max(*self.baselines.values(), shortfalls[-1], 0.01))
-        )
-        ax.legend()
-        plotting.save(figure, self.out / "curve.png")
+        self.curve.save(self.out, self.trainer.pretrain)
         self.saved_at = time.monotonic()
 
+    def _stretch(self) -> tuple[int, bool]:
+        """The curve gets a point whenever this changes."""
+        done, points = self.trainer.done, self.trainer.curve_points
+        return min(done * points // self.trainer.steps, points), done < self.trainer.pretrain
+
     def _write_weights(self) -> None:
-        write_arrays(self.out / agent.WEIGHTS, agent.FORMAT_VERSION, self.trainer.weights())
+        write_arrays(self.out / WEIGHTS, self.trainer.format_version, self.trainer.weights())
 
     def _measure(self) -> None:
         self._write_weights()
-        self.curve.append((self.trainer.done, self._shortfall(agent.Learned(self.out))))
-
-    def _finds(self, player: Any) -> list[float]:
-        episodes = max(500 // len(self.problems), 32)
-        return [
-            float(evaluate(player, problem, episodes, seed=_VALIDATION_SEED).found.mean())
-            for problem in self.problems
-        ]
-
-    def _shortfall(self, player: Any) -> float:
-        pairs = zip(self._finds(player), self.oracle, strict=True)
-        return float(np.mean([1 - found / best if best else 0 for found, best in pairs]))
+        self.curve.measure(self.trainer.done, Learned(self.out))
 
 
 @contextmanager

@@ -1,0 +1,54 @@
+"""The learning curve: shortfalls on validation episodes, as a table and as a picture."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents._support import plotting
+from agents.benchmark.evaluation import evaluate
+from discovery_env import Family, Problem
+from discovery_env._support.files import write_csv
+
+_VALIDATION_SEED = 2**40  # far from the seeds that people report on
+_RIVALS = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
+_LEAST_EPISODES = 32  # of each problem
+_HEADROOM = 1.5  # the picture's top, over the rivals' shortfalls and the last one
+
+
+class Curve:
+    def __init__(self, problems: Sequence[Problem | Family], episodes: int) -> None:
+        self._problems, self._episodes = problems, max(episodes // len(problems), _LEAST_EPISODES)
+        self.points: list[tuple[int, float]] = []
+        self._oracle = self._finds("ocl")
+        self.rivals = {rival: self._shortfall(rival) for rival in _RIVALS}
+
+    def measure(self, steps: int, player: Any) -> None:
+        self.points.append((steps, self._shortfall(player)))
+
+    def save(self, folder: Path, pretrained_at: int = 0) -> None:
+        write_csv(folder / "curve.csv", ("steps", "shortfall"), self.points)
+        figure, (ax,) = plotting.panels(1, size=(6.4, 4.2))
+        steps, shortfalls = np.transpose(self.points)
+        ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label="learned")
+        for i, (name, value) in enumerate(self.rivals.items(), 1):
+            ax.axhline(100 * value, color=plotting.colour(i), linestyle=":", label=name)
+        ax.axhline(0, color="black", linestyle="--", label="ocl")
+        if pretrained_at:
+            ax.axvline(pretrained_at, color="grey", linewidth=1, label="end of regression")
+        ax.set(xlabel="training steps", ylabel="shortfall on validation episodes (%)")
+        highest = 100 * max(*self.rivals.values(), shortfalls[-1], 0.01)
+        ax.set_ylim(top=min(ax.get_ylim()[1], _HEADROOM * highest))
+        ax.legend()
+        plotting.save(figure, folder / "curve.png")
+
+    def _finds(self, player: Any) -> list[float]:
+        return [
+            float(evaluate(player, problem, self._episodes, seed=_VALIDATION_SEED).found.mean())
+            for problem in self._problems
+        ]
+
+    def _shortfall(self, player: Any) -> float:
+        pairs = zip(self._finds(player), self._oracle, strict=True)
+        return float(np.mean([1 - found / best if best else 0 for found, best in pairs]))
