@@ -46,8 +46,9 @@ class Learned(Agent):
             if self.observation != "traits":
                 return scorer.best_experts(self.weights, counts, horizons, self.observation)
             size, step = len(horizons), max(_BLOCK // counts.num_experts, 1)
-            sizes = bonus.sizes(counts.num_experts, horizons, counts.traits.size > 0)
-            terms = bonus.term_weights(bonus.mean_action(self.weights, sizes))
+            has_traits = counts.traits.size > 0
+            sizes = bonus.sizes(counts.num_experts, horizons, has_traits)
+            terms = bonus.term_weights(bonus.mean_action(self.weights, sizes), has_traits)
             best = np.empty(size, np.int64)
             for at in range(0, size, step):
                 lanes = np.arange(at, min(at + step, size))

@@ -5,7 +5,9 @@
 m is an expert's believed missing mass, and n its pulls. The weights u, v and w are the action of a
 linear policy, which observes the size of the problem. They start as a rule of thumb:
 
-    index = log(m + m × spread × √room / 2 + room / (20 (n + 1)))
+    index = log(m + 6 m × spread × √(room × worth) + room / (20 (n + 1)))
+
+Without traits, the rule leans mostly on `adaptive`, whose index holds a bonus already.
 """
 
 import math
@@ -33,7 +35,7 @@ SHIFTS = (
     Term("log worth", 0.1),  # worth = √K × the believed surplus / m
 )
 TERMS = (
-    Term("1", 0.7, v=math.log(1 / 2), w=math.log(1 / 20)),
+    Term("1", 0.7, v=math.log(6), w=math.log(1 / 20)),
     Term("log(the share of the horizon left)", 0.6, -0.5),
     Term("log(1 + the largest m × pulls left / √K)", 0.4, 2.5),
     Term("log(the largest m)", 0.4, -1.7, w=-1),
@@ -41,7 +43,7 @@ TERMS = (
     Term("log spread", 0.6, -0.3, v=1),
     Term("log(tail / spread)", 1.0, 0.5),
     Term("log room", 0.6, v=0.5, w=1),  # room = log(1 + pulls left / (√K (n + 3)))
-    Term("log worth", 0.4, -2.0),
+    Term("log worth", 0.4, -2.0, v=0.5),
     Term("log(m / the largest m)", 0.4, -0.5, w=-1),
     Term("log(n + 1)", 0.3, 1.5, w=-1),
     Term("1 / (n + 1)", 0.9, 0.2),
@@ -52,19 +54,20 @@ SHAPES = {"policy.weight": (NUM_WEIGHTS, NUM_SIZES), "policy.bias": (NUM_WEIGHTS
 _V, _W = len(SHIFTS), len(SHIFTS) + len(TERMS)  # where those weights begin
 _STEP, _USUAL = np.transpose([(term.step, term.usual) for term in (*SHIFTS, *TERMS, *TERMS)])
 _START = np.array([0] * _V + [term.v for term in TERMS] + [term.w for term in TERMS])
+_LEAN, _PLAIN_BONUS = 0.7, 1 / 6  # without traits: the first shift, and the share of bonus kept
 _IMAGINED_PULLS = 3
 _FLOOR = 0.02  # under a share whose log is a term
 _LEAST_LOG = -8.0
-# The policy sees log(size / its usual value), within these bounds, over its usual spread.
+# The policy sees log(size / its usual value), within these bounds, over _SPREAD.
 _EXPERTS, _PULLS_EACH = (2, 20, 400), (1, 25, 2500)
-_SPREAD = 1.4
+_SPREAD = 2.5
 
 
 def sizes(num_experts: int, horizons: Floats, has_traits: bool) -> Floats:
     """What the policy observes of each lane: K, horizon / K, and whether there are traits."""
     crowd = _relative(np.full(len(horizons), num_experts), *_EXPERTS)
     depth = _relative(horizons / num_experts, *_PULLS_EACH)
-    sign = np.full(len(horizons), 1.0 if has_traits else -1.0)
+    sign = np.full(len(horizons), has_traits - 1 / 2)
     return np.stack([crowd, depth, sign, sign * crowd], axis=1)
 
 
@@ -73,12 +76,15 @@ def _relative(values: Array, least: float, usual: float, most: float) -> Floats:
     return logs
 
 
-def term_weights(actions: Array) -> Floats:
+def term_weights(actions: Array, has_traits: bool) -> Floats:
     """u, v and w, side by side, from the policy's actions."""
     moves = _STEP * actions
     weights: Floats = _START + moves
     for bonus in (slice(_V, _W), slice(_W, None)):
         weights[:, bonus.start] -= moves[:, bonus] @ _USUAL[bonus]
+    if not has_traits:
+        weights[:, 0] += _LEAN
+        weights[:, [_V, _W]] += math.log(_PLAIN_BONUS)
     return weights
 
 

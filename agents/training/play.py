@@ -51,7 +51,7 @@ class Game:
         """Before each decision, the lanes still running and what the network sees of them."""
         lanes, describe = self._lanes, Describer()
         counts = Counts(lanes.state.counts, lanes.num_experts)
-        terms = bonus.term_weights(actions)
+        terms = bonus.term_weights(actions, self.problem.num_traits > 0)
         horizons = np.full(len(actions), float(lanes.horizon))
         while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
             given = inputs(describe, counts, horizons, running)

@@ -20,11 +20,11 @@ from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
 _FAMILIES = 24  # in a round
-_REGRESSION_SHARE = 0.35
+_REGRESSION_SHARE = 0.45
 # Both learning rates fall in a line to 0.
 _REGRESSION_RATE, _POLICY_RATE = 3e-3, 0.012
 _GENTLER = 0.5  # the regression's rate from trained weights, against that from none
-_FIRST_NOISE = 0.4  # of the actions; it is learned too
+_FIRST_NOISE = 0.5  # of the actions; it is learned too
 _ALGORITHMS: dict[str, tuple[Any, dict[str, Any]]] = {
     "ppo": (PPO, {"batch_size": _FAMILIES * LANES // 2, "n_epochs": 2}),
     "a2c": (A2C, {"normalize_advantage": True, "use_rms_prop": False}),

@@ -16,8 +16,8 @@ from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.landscapes import smooth, survey
 from discovery_env.problems.recipes import assemble, power_law
 
-_WITH_TRAITS = 0.5  # of the families
-_MEANINGLESS = 0.2  # of the problems with traits: theirs are shuffled
+_WITH_TRAITS = 0.6  # of the families
+_MEANINGLESS = 0.22  # of the problems with traits: theirs are shuffled. Of surveys, half as many.
 _LONGEST = 10_000
 
 
@@ -44,11 +44,13 @@ def _problem(rng: RandomState, size: int, num_traits: int, horizon: int) -> Prob
     kind = rng.rand()
     if not num_traits and kind < 0.45:
         return random_problem(rng, size, horizon)
-    places, cluster = _places(rng, size, rng.randint(1, min(num_traits or 2, 4) + 1))
+    is_survey = kind > (0.62 if num_traits else 0.8)
+    dimensions = rng.randint(1, min(num_traits or 2, 4) + 1)
+    places, cluster = _places(rng, size, dimensions, clustered=0.7 if is_survey else 0.3)
     traits = _record(rng, places, cluster, num_traits)
-    if rng.rand() < _MEANINGLESS:
+    if rng.rand() < _MEANINGLESS / (1 + is_survey):
         traits = rng.permutation(traits)
-    if kind > (0.62 if num_traits else 0.8):
+    if is_survey:
         return _community(rng, places, horizon, traits)
     quality = _landscape(rng, places) if num_traits else random_quality(rng, size)
     top = best_hit_rate(rng, horizon) if rng.rand() < 0.35 else _between(rng, 0.15, 1)
@@ -57,17 +59,21 @@ def _problem(rng: RandomState, size: int, num_traits: int, horizon: int) -> Prob
     return _lodes(rng, top, quality, horizon, traits)
 
 
-def _places(rng: RandomState, size: int, dimensions: int) -> tuple[Floats, Ints]:
+def _places(rng: RandomState, size: int, dimensions: int, clustered: float) -> tuple[Floats, Ints]:
     """Scattered, or in clusters of unequal size; and the cluster that each is in, or nearest."""
     clusters, kind = round(_between(rng, 2, 2 + size / 3)), rng.rand()
     centres = rng.normal(size=(clusters, dimensions))
-    if kind < 0.45:
+    if kind < clustered:
         shares = power_law(clusters, rng.uniform(0, 2))
         cluster = rng.choice(clusters, size, p=shares / shares.sum())
         spreads = _between(rng, 0.02, 0.4) * rng.lognormal(0, 0.7, (clusters, 1))
         return centres[cluster] + spreads[cluster] * rng.normal(size=(size, dimensions)), cluster
     shape = (size, dimensions)
-    places = rng.normal(size=shape) if kind < 0.7 else rng.uniform(-(3**0.5), 3**0.5, shape)
+    places = (
+        rng.normal(size=shape)
+        if kind < (1 + clustered) / 2
+        else rng.uniform(-(3**0.5), 3**0.5, shape)
+    )
     if dimensions == 2 and kind > 0.92:  # a ring
         places *= 2**0.5 / np.linalg.norm(places, axis=1, keepdims=True)
     return places, ((places[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
@@ -118,7 +124,7 @@ def _landscape(rng: RandomState, places: Floats) -> Floats:
     """Each expert against the best: partly by its place, and partly by chance."""
     strength = _between(rng, 0.7, 2.5)
     log_quality = strength * _shape(rng, places)
-    log_quality += rng.normal(0, strength * _between(rng, 0.05, 0.8), len(places))
+    log_quality += rng.normal(0, strength * _between(rng, 0.05, 0.6), len(places))
     quality: Floats = np.exp(log_quality - log_quality.max())
     return quality
 
@@ -142,16 +148,16 @@ def _community(rng: RandomState, places: Floats, horizon: int, traits: Floats) -
     """A survey of species with niches: from a few dozen that all get found, to a thousand."""
     size, dimensions = places.shape
     species = round(min(max(horizon * _between(rng, 0.05, 4), 25), 1200, 60_000 / size))
-    hidden = rng.normal(0, _between(rng, 0.03, 1), (size, 1))  # what no trait records
+    hidden = rng.normal(0, _between(rng, 0.02, 0.6), (size, 1))  # what no trait records
     places = np.hstack([places, hidden]).astype(np.float32)
     homes = places[rng.randint(size, size=species)] * rng.rand() ** 0.3 if rng.rand() < 0.3 else 0
     optima = homes + rng.normal(
         rng.normal(0, 0.6, dimensions + 1), rng.uniform(0.6, 1.6), (species, dimensions + 1)
     )
     distances = (places**2).sum(axis=1)[:, None] - 2 * places @ optima.T + (optima**2).sum(axis=1)
-    widths = _between(rng, 0.2, 1.5) * math.sqrt(dimensions) * rng.lognormal(0, 0.4, species)
+    widths = _between(rng, 0.13, 1.2) * math.sqrt(dimensions) * rng.lognormal(0, 0.4, species)
     log_abundance = rng.normal(0, rng.uniform(0.7, 2.5), species) - distances / (2 * widths**2)
-    log_abundance += _between(rng, 0.2, 1.5) * rng.gumbel(size=(size, species))  # patchiness
+    log_abundance += _between(rng, 0.15, 1.3) * rng.gumbel(size=(size, species))  # patchiness
     # Some sites are dominated by a few species, and others are even.
     unevenness = np.exp(
         rng.uniform(0, 0.35) * (_shape(rng, places[:, :-1]) + rng.normal(0, 0.5, size))

@@ -9,7 +9,7 @@ from discovery_env._support.compiling import compiled
 from discovery_env.features.arithmetic import exp, inlined, log
 
 _ROUNDS = 2  # of reweighted least squares; from a start near the data, more change little
-_PRIOR_VARIANCE = 0.75  # of the log rate: for its level, and for all the slopes together
+_PRIOR_VARIANCE = 1.5  # of the log rate: for its level, and for all the slopes together
 _MOST = 3.0  # no log rate strays further from the typical one
 _MOST_LEVERAGE = 0.9
 _TINY = 1e-6
