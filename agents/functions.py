@@ -24,7 +24,8 @@ class FunctionAgent(Agent):
             raise ValueError("a function that is an agent must take obs, or obs and info")
         first, *others = parameters
         self._chooses = first.name == "counts" or first.annotation in (Counts, "Counts")
-        self._takes_info = any(p.name == "info" or p.default is p.empty for p in others[:1])
+        placed = [p for p in others if p.kind < p.VAR_POSITIONAL]
+        self._takes_info = any(p.name == "info" or p.default is p.empty for p in placed[:1])
         self.batched = self._chooses
         for name in ("observation", "oracle", "batched", "fingerprint"):
             if hasattr(own := getattr(function, "func", function), name):

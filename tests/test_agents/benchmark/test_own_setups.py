@@ -47,6 +47,7 @@ def register():
     "function",
     [
         lambda obs: obs[7:].argmin(),
+        lambda obs, **others: obs[7:].argmin(),
         lambda obs, info: (info["last_action"] + 1) % 7,
         lambda counts, info: counts.pulls.argmin(axis=1),
     ],
