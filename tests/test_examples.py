@@ -14,6 +14,7 @@ EXPECTED = {
     "custom_agent.py": r"AddOne +8\d\.\d found",
     "remembering_agent.py": r"Loner +2[3-6]\d\.",
     "train_sb3.py": r"Discovery-v0 +ppo +[78]\d\.",
+    "site_traits.py": r"learned +finds [67]\d\.",
     "own_table.py": r"adaptive +finds [12]\d\.",
     "field_advice.py": r"(?s)Advice\(.*\nfen +[1-9]\d* visits",
     "live_search.py": r"Discovery\([23]\d\d found; 1000 draws",

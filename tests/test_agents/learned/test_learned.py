@@ -1,4 +1,3 @@
-import signal
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,17 +10,18 @@ from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
-from support import assert_same, python, wait_for
+from support import assert_same, python
 
 import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
 from agents.training.trainer import Trainer
-from discovery_env import DiscoveryEnv, paper_problem
+from discovery_env import DiscoveryEnv
 from discovery_env._support.files import write_arrays
 from discovery_env.catalogue import resolve
 from discovery_env.wrappers import ScaleFree
 
 SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")
+FORMAT_1 = Path(__file__).parents[2] / "released/0.1.0/weights.npz"
 
 
 @pytest.mark.parametrize("scale_free", [False, True])
@@ -83,8 +83,8 @@ def test_our_policies_are_equivariant_and_serve_any_k(algorithm, policy, tmp_pat
     assert (first.found == second.found).all()
 
 
-def test_the_shipped_weights_act_as_the_torch_policy():
-    family, agent = resolve("Discovery-Zipf-v0", "test"), agents.Learned()
+def test_weights_of_format_1_act_as_the_torch_policy():
+    family, agent = resolve("Discovery-Zipf-v0", "test"), agents.Learned(FORMAT_1)
     trainer = Trainer([family], "ppo", "extended", 1, residual=True, seed=0)
     policy, env = trainer.model.policy, trainer.env
     policy.scorer.load_state_dict(
@@ -111,9 +111,12 @@ def test_the_shipped_agent_is_small_and_needs_no_torch():
 
 
 def test_bad_weights_are_refused(tmp_path):
-    path, weights = tmp_path / "weights.npz", agents.Learned().weights
+    path, weights = tmp_path / "weights.npz", agents.Learned(FORMAT_1).weights
+    newer = agents.Learned().weights
     for version, arrays, message in (
-        (2, weights, "upgrade"),
+        (3, weights, "upgrade"),
+        (2, newer | {"mix": newer["mix"][1:]}, "damaged"),
+        (2, newer | {"mix": newer["mix"] * np.inf}, "damaged"),
         (1, weights | {"own.bias": weights["own.bias"] * np.nan}, "damaged"),
         (1, {"own.bias": weights["own.bias"]}, "damaged"),
     ):
@@ -151,38 +154,3 @@ def test_a_recurrent_model_keeps_its_state(tmp_path):
     assert (
         agents.evaluate(f"sb3:path={tmp_path}/model", episodes=3, horizon=30).found == found
     ).all()
-
-
-@pytest.mark.parametrize(("algo", "residual"), [("ppo", True), ("a2c", False), ("dqn", False)])
-def test_training_that_resumes_equals_training_that_does_not(algo, residual):
-    def trainer():
-        problems = [paper_problem(30), paper_problem(20, [0.5, 0.1])]
-        return Trainer(problems, algo, "extended", 30_000, residual, seed=1)
-
-    straight, state = trainer(), None
-    start = straight.weights()
-    for _ in range(3):
-        straight.play_round()
-        resumed = trainer()
-        if state:
-            resumed.restore(state)
-        resumed.play_round()
-        state = resumed.state()
-    assert_same(resumed.weights(), straight.weights())
-    assert (start["own.weight"] != straight.weights()["own.weight"]).any()
-
-
-def test_a_short_training_survives_ctrl_c_and_beats_uniform(discovery, spawn, tmp_path):
-    command = ["train", "Discovery-v0", "--steps", 250_000, "--out"]
-    stopped = spawn("-m", "agents", *command, "stopped")
-    wait_for((tmp_path / "stopped/checkpoint.npz").exists)
-    stopped.send_signal(signal.SIGINT)
-    assert stopped.wait(60) == 130
-    discovery(*command, "stopped")
-    discovery(*command, "straight")
-    assert_same(agents.Learned("stopped").weights, agents.Learned("straight").weights)
-    assert (tmp_path / "stopped/curve.csv").read_text() == (
-        tmp_path / "straight/curve.csv"
-    ).read_text()
-    assert agents.evaluate("learned:path=stopped").mean.low > 70  # uniform finds 56.8
-    assert "seed was 0" in discovery(*command, "stopped", "--seed", 1, code=1).err

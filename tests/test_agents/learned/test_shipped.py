@@ -1,0 +1,120 @@
+"""The shipped agent: its formula, what it does with traits, and what it costs to run."""
+
+import math
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from stable_baselines3 import PPO
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import agents
+from agents.learned import ExpertPolicy, SB3VecEnv, belief, bonus
+from agents.training.play import Game
+from discovery_env import DiscoveryEnv, Problem, load_table
+
+
+def slope(size=30, traits=None):
+    """Experts whose hit rates fall along a line."""
+    places = np.linspace(0, 1, size)
+    P = np.kron(np.diag(0.7 * np.exp(-6 * places)), np.full(60, 1 / 60))
+    return Problem(P, traits=None if traits is None else traits(places), horizon=120)
+
+
+def test_the_index_is_the_formula_of_its_page():
+    weights, rng = agents.Learned().weights, np.random.default_rng(0)
+    game = Game(slope(traits=np.sqrt), np.arange(1))
+    for _, seen in game.play(weights, np.zeros((1, bonus.NUM_WEIGHTS))):
+        heads, n = belief.beliefs(weights, seen), seen.pulls[0]
+        (log_m, spread, tail, surplus), left = heads[:, 0], 120 - n.sum()
+        largest, reach = min(seen.mass[0] * np.exp(log_m.max()), 1), left / math.sqrt(30)
+        worth = np.maximum(surplus - log_m + math.log(math.sqrt(30)), -8)
+        shared = [1, np.log(left / 120 + 0.02), np.log1p(largest * reach), np.log(largest)]
+        own = [spread, tail - spread, np.log(np.log1p(reach / (n + 3)) + 0.02), worth]
+        own += [np.maximum(log_m - log_m.max(), -8), np.log1p(n), 1 / (n + 1)]
+        terms = np.broadcast_arrays(*shared, np.mean(n > 0), *own)
+        other = seen.own[0, :, 0] - log_m
+        chosen = bonus.term_weights(rng.normal(0, 0.5, (1, bonus.NUM_WEIGHTS)), True)
+        u, v, w = np.split(chosen[0], [3, 15])
+        index = log_m + u @ [other, other / (n + 1), worth]
+        index += np.log(1 + np.exp(v @ terms) + np.exp(w @ terms))
+        assert bonus.indices(heads, seen, chosen)[0] == pytest.approx(index, abs=1e-3)
+
+
+def test_traits_help_where_they_tell_and_cost_little_where_they_do_not():
+    noise = np.random.default_rng(0).normal(size=(30, 2))
+    plain, told, misled = (
+        agents.evaluate("learned", slope(traits=traits), 200).found.mean()
+        for traits in (None, lambda x: np.column_stack([1e6 * x, x * 0]), lambda x: noise)
+    )
+    assert told > 1.05 * plain
+    assert misled > 0.95 * plain
+
+
+@pytest.mark.parametrize("kind", ["Field", "Linear", "Niche", "Branches"])
+def test_it_is_far_ahead_of_good_ucb_where_traits_tell(kind):
+    episodes = 12 if kind == "Branches" else 60
+    oracle, ours, *theirs = (
+        agents.evaluate(agent, f"Discovery-{kind}-v0", episodes)
+        for agent in ("ocl", "learned", *(f"good-ucb:c={c}" for c in (0.02, 0.05, 0.1)))
+    )
+    assert ours.shortfall(oracle).value < 0.8 * min(t.shortfall(oracle).value for t in theirs)
+
+
+@pytest.mark.filterwarnings("ignore:no name in row")
+def test_it_is_far_ahead_of_good_ucb_on_condits_plots(data):
+    problem = load_table(data / "conditwebtable.xls", traits=data / "condit_sites.csv", quiet=True)
+    oracle, ours, theirs = (
+        agents.evaluate(agent, problem, 40, 500) for agent in ("ocl", "learned", "good-ucb:c=0.1")
+    )
+    assert ours.shortfall(oracle).value < 0.6 * theirs.shortfall(oracle).value
+
+
+@given(st.integers(1, 12), st.integers(0, 20), st.integers(1, 30))
+def test_one_set_of_weights_serves_any_size(experts, num_traits, horizon):
+    rng = np.random.default_rng(experts)
+    traits = rng.choice([0, 1, 7.5, np.nan], (experts, num_traits))
+    problem = Problem(rng.dirichlet(np.ones(9), experts)[:, 1:], traits=traits, horizon=horizon)
+    weights = agents.Learned().weights
+    for _, seen in Game(problem, np.arange(2)).play(weights, np.zeros((2, bonus.NUM_WEIGHTS))):
+        assert np.isfinite(belief.beliefs(weights, seen)).all()
+
+
+def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment():
+    problem, agent = slope(traits=lambda x: 50 * x), agents.Learned()
+    env = DiscoveryEnv(problem, observation="traits", shuffle_experts=False)
+    obs, info = env.reset(seed=0)
+    agent.reset(env)
+    search = agents.Search(range(30), 120, traits=problem.traits)
+    while search.remaining:
+        expert = search.ask()
+        assert expert == agent.act(obs, info)
+        obs, *_, info = env.step(expert)
+        search.tell(expert, None if info["item"] < 0 else info["item"])
+
+
+def test_it_runs_on_one_thread_and_leaves_the_limit_as_it_was(monkeypatch):
+    def threads():
+        pools = threadpool_info()
+        return max(pool["num_threads"] for pool in pools if "numpy" in pool["filepath"])
+
+    seen, beliefs = [], belief.beliefs
+    monkeypatch.setattr(belief, "beliefs", lambda *a: seen.append(threads()) or beliefs(*a))
+    with threadpool_limits(2, "blas"):
+        agents.evaluate("learned", episodes=2, horizon=3)
+        assert (set(seen), threads()) == ({1}, 2)
+
+
+def test_expert_policy_learns_on_traits_and_serves_other_ones(tmp_path):
+    env = SB3VecEnv(slope(8, np.sqrt), 8, scale_free=True, observation="traits")
+    model = PPO(ExpertPolicy, env, n_steps=16, n_epochs=1, seed=0).learn(128)
+    torch.nn.init.normal_(model.policy.scorer.score.weight)
+    model.save(tmp_path / "model")
+    found = [
+        agents.evaluate(agent, slope(12, traits), 20, deterministic=True).found.tolist()
+        for traits in (lambda x: np.column_stack([x, x**2]), None)
+        for agent in (model, f"sb3:path={tmp_path}/model.zip")
+    ]
+    assert found[0] == found[1] != found[2] == found[3]

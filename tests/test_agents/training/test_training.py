@@ -1,0 +1,146 @@
+import signal
+from functools import partial
+
+import numpy as np
+import pytest
+import torch
+from support import assert_same, wait_for
+
+import agents
+from agents.learned import belief, bonus
+from agents.training.bonus_env import BonusEnv
+from agents.training.play import LANES, Game
+from agents.training.regression import Network
+from agents.training.stages import TwoStages
+from agents.training.trainer import Trainer
+from agents.training.worlds import random_family
+from discovery_env import Problem, paper_problem
+
+RATES = np.array([0.02, 0.6, 0.05, 0.3, 0.01])
+SMALL = Problem(np.kron(np.diag(RATES), np.full(40, 1 / 40)), traits=RATES, horizon=40)
+
+
+def steps_in(folder):
+    return int(np.load(folder / "checkpoint.npz")["done"])
+
+
+def weights_after_stops(trainer):
+    """Trains with a stop after each round, and checks that against training without one."""
+    straight, state = trainer(), None
+    while straight.done < straight.steps:
+        straight.play_round()
+        resumed = trainer()
+        if state:
+            resumed.restore(state)
+        resumed.play_round()
+        state = resumed.state()
+    assert_same(resumed.weights(), straight.weights())
+    return resumed.weights()
+
+
+@pytest.mark.parametrize(("algo", "residual"), [("ppo", True), ("a2c", False), ("dqn", False)])
+def test_training_that_resumes_equals_training_that_does_not(algo, residual):
+    problems = [paper_problem(30), paper_problem(20, [0.5, 0.1])]
+    trainer = partial(Trainer, problems, algo, "extended", 24_000, residual, seed=1)
+    assert (trainer().weights()["own.weight"] != weights_after_stops(trainer)["own.weight"]).any()
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c"])
+def test_both_stages_resume_to_the_same_weights(algo):
+    trainer = partial(TwoStages, [SMALL, paper_problem(10)], algo, 100_000, seed=1)
+    weights = weights_after_stops(trainer)
+    assert weights["heads"].any()
+    assert weights["policy.bias"].all()
+
+
+def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spawn, tmp_path):
+    command, stopped = ["train", "Discovery-v0", "--steps", 250_000, "--out"], tmp_path / "stopped"
+    child = spawn("-m", "agents", *command, "stopped")
+    wait_for((stopped / "curve.png").exists)
+    untrained = (stopped / "weights.npz").stat().st_mtime_ns
+    wait_for(lambda: (stopped / "weights.npz").stat().st_mtime_ns > untrained)  # a later point
+    child.send_signal(signal.SIGINT)
+    assert child.wait(60) == 130
+    assert 0 < steps_in(stopped) < 250_000
+    discovery(*command, "stopped")
+    discovery(*command, "straight")
+    assert_same(agents.Learned("stopped").weights, agents.Learned("straight").weights)
+    curve = (stopped / "curve.csv").read_text()
+    assert curve == (tmp_path / "straight/curve.csv").read_text()
+    assert agents.evaluate("learned:path=stopped").mean.low > 70  # uniform finds 56.8
+    assert "seed was 0" in discovery(*command, "stopped", "--seed", 1, code=1).err
+
+    discovery("train", "Discovery-v0", "--steps", 270_000, "--out", "stopped")
+    *earlier, _ = (stopped / "curve.csv").read_text().splitlines(keepends=True)
+    assert 270_000 <= steps_in(stopped) < 280_000
+    assert "".join(earlier) == curve
+
+
+def test_a_table_with_traits_trains_an_agent_that_reads_them(discovery, tmp_path):
+    rows = "".join(f"s{x},{int(x < 30)},{int(x == 0)},{int(x > 27)}\n" for x in range(40))
+    (tmp_path / "counts.csv").write_text(f"species,a,b,c\n{rows}")
+    (tmp_path / "sites.csv").write_text("site,rain\nc,5\na,9\nb,1\n")
+    command = ["train", "counts.csv", "--traits", "sites.csv", "--horizon", 20, "--out", "run"]
+    discovery(*command, "--start", "learned", "--steps", 20_000)
+    ours, shipped = agents.Learned("run"), agents.Learned()
+    assert ours.observation == "traits"
+    assert 0 < np.abs(ours.weights["own"] - shipped.weights["own"]).max() < 0.1
+    assert "start was" in discovery(*command, "--steps", 20_000, code=1).err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("Discovery-Branches-v0 --algo dqn", "--observation extended"),
+        ("--start learned --observation basic", "leave out --observation"),
+        ("--start nowhere", "discovery train"),
+        ("mixture --observation traits --horizon 9", "leave out --horizon"),
+    ],
+)
+def test_methods_that_do_not_fit_are_refused(discovery, tmp_path, arguments, message):
+    assert message in discovery("train", *arguments.split(), code=1).err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("problem", [SMALL, paper_problem(10)])
+def test_the_numpy_network_is_the_torch_one(problem):
+    weights, network = agents.Learned().weights, Network()
+    for name, array in network.weights().items():
+        array[...] = weights[name]
+    for _, given in Game(problem, np.arange(3)).play(weights, np.zeros((3, bonus.NUM_WEIGHTS))):
+        tensors = (torch.tensor(a).float() for a in (given.own, given.shared, given.pulls > 0))
+        theirs = network(*tensors).detach().permute(2, 0, 1).numpy()
+        assert belief.beliefs(weights, given) == pytest.approx(theirs, abs=1e-4)
+
+
+def test_the_truth_is_what_ocl_would_gain():
+    # Three sure items, and a fourth of chance 0.1: in three pulls, OCL ends at a level of 0.1.
+    problem = Problem(np.diag([1, 1, 1, 0.1]), horizon=3)
+    truth = Game(problem, np.arange(5)).truth(np.arange(5))
+    assert truth.finds == pytest.approx(3)
+    assert truth.surplus == pytest.approx(truth.mass - 0.1, abs=1e-9)
+
+
+def test_twins_meet_the_same_draws_and_only_their_weights_earn_a_reward():
+    env = BonusEnv(agents.Learned().weights, 1)
+    env.problems, env.rng = [SMALL], np.random.default_rng(0)
+    actions = np.zeros((LANES, bonus.NUM_WEIGHTS))
+    assert env.step(actions)[1] == pytest.approx(0, abs=1e-9)
+    actions[::4, len(bonus.SHIFTS) + len(bonus.TERMS)] = 10  # a bonus that swamps the beliefs
+    rewards = env.step(actions)[1].reshape(-1, 4)
+    assert rewards.sum(axis=1) == pytest.approx(0, abs=1e-4)
+    assert rewards[:, 0].mean() < -5
+
+
+def test_the_random_worlds_hold_crowds_and_surveys_that_run_dry():
+    families = [random_family(np.random.RandomState(seed), 2) for seed in range(150)]
+    crowds = [f for f in families if f.num_experts > 60 and f.horizon < 8 * f.num_experts]
+    assert {family.num_traits > 0 for family in crowds} == {False, True}
+    dry = [
+        p
+        for f in families
+        for p in f.instances
+        if 20 < p.num_items < 70
+        and p.expected_finds(np.full(f.num_experts, f.horizon / f.num_experts)) > 0.7 * p.num_items
+    ]
+    assert len(dry) >= 5
