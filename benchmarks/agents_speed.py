@@ -3,6 +3,7 @@
 import math
 import random
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from measure import median_times, report
@@ -65,3 +66,7 @@ if __name__ == "__main__":
             at_least=0.25,
         )
         report(f"{problem}: learned's / Good-UCB's", good / learned)
+
+    jobs = (partial(agents.evaluate, name, "Discovery-Many-v0") for name in ("learned", "adaptive"))
+    learned, adaptive = median_times(*jobs, repeats=3)
+    report("evaluate, K = 50: learned's time / adaptive's", learned / adaptive, at_most=8)

@@ -1,24 +1,12 @@
-"""The manual's table and the README's picture, from the suite's results.
+"""The manual's table of one suite, from its results.
 
-discovery bench --suite --json | python benchmarks/leaderboard.py PICTURE.png
+discovery bench SUITE --json | python benchmarks/leaderboard.py
 """
 
 import json
 import sys
-from pathlib import Path
 
-import numpy as np
-
-from agents import SUITE
-from agents._support import plotting
-from agents.benchmark.suite import TUNED
-
-DRAWN = {
-    "adaptive": "adaptive",
-    "learned": "learned",
-    TUNED: "Good-UCB, best C for the problem",
-    "good-ucb": "Good-UCB, C = 0.5",
-}
+from agents.benchmark.suite import ORACLE, RIVALS
 
 
 def percent(row, key, sign=""):
@@ -28,24 +16,15 @@ def percent(row, key, sign=""):
 if __name__ == "__main__":
     content = json.load(sys.stdin)
     cells = {(row["agent"], row["problem"]): 100 * row["shortfall"] for row in content["results"]}
-    names = [name.removeprefix("Discovery-").removesuffix("-v0") for name in SUITE]
-    print("| Agent | Mean | Against tuned Good-UCB |", " | ".join(names), "|")
-    print("| --- " * (3 + len(names)) + "|")
-    for row in content["leaderboard"][1:]:
-        gap = f"{percent(row, 'vs_tuned', '+')}, {row['verdict']}" if row["verdict"] else ""
-        each = " | ".join(f"{cells[row['agent'], problem]:.1f}" for problem in SUITE)
-        print(f"| {row['agent']} | {percent(row, 'shortfall')} | {gap} | {each} |")
-
-    figure, (ax,) = plotting.panels(1, size=(8.4, 3.6))
-    for i, (agent, label) in enumerate(DRAWN.items()):
-        heights = [cells[agent, problem] for problem in SUITE]
-        ax.bar(
-            np.arange(len(SUITE)) + 0.2 * i - 0.3,
-            heights,
-            0.2,
-            color=plotting.colour(i),
-            label=label,
-        )
-    ax.set(xticks=range(len(SUITE)), xticklabels=names, ylabel="shortfall against OCL (%)")
-    ax.legend(frameon=False)
-    plotting.save(figure, Path(sys.argv[1]))
+    problems = list(dict.fromkeys(row["problem"] for row in content["results"]))
+    rivals = [rival for rival in RIVALS.values() if rival.gap_key in content["leaderboard"][0]]
+    names = [name.removeprefix("Discovery-").removesuffix("-v0") for name in problems]
+    header = ["Agent", "Mean", *(f"Against {rival.title}" for rival in rivals), *names]
+    lines = [header, ["---"] * len(header)]
+    for row in content["leaderboard"]:
+        if row["agent"] != ORACLE and ":" not in row["agent"]:  # the rivals' grids are left out
+            gaps = [percent(row, r.gap_key, "+") if row.get(r.verdict_key) else "" for r in rivals]
+            each = [f"{cells[row['agent'], problem]:.1f}" for problem in problems]
+            lines.append([row["agent"], percent(row, "shortfall"), *gaps, *each])
+    for line in lines:
+        print("|", " | ".join(line), "|")

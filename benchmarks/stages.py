@@ -1,0 +1,41 @@
+"""What each stage of training added to `learned`, on both suites.
+
+The second stage leaves the network as it is, so the shipped weights hold the first stage too.
+"""
+
+import numpy as np
+
+import agents
+from agents._support.executors import open_executor
+from agents.benchmark.suite import SUITES
+from agents.learned import bonus
+
+EPISODES = 200
+NONE = -100  # an action that leaves no bonus
+
+
+def before_ppo(constant):
+    agent = agents.Learned()
+    for name in bonus.SHAPES:
+        agent.weights[name] = np.zeros_like(agent.weights[name])
+    agent.weights["policy.bias"][len(bonus.SHIFTS) :: len(bonus.TERMS)] = constant
+    return agent
+
+
+if __name__ == "__main__":
+    stages = {
+        "regression, played greedily": before_ppo(NONE),
+        "regression, with the rule of thumb": before_ppo(0),
+        "then PPO": agents.Learned(),
+    }
+    for name in SUITES:
+        with open_executor(2) as pool:
+            comparison = agents.compare(stages, name, EPISODES, tuned=False, executor=pool)
+        for row in comparison.leaderboard()[1:]:
+            radius = row["shortfall_high"] - row["shortfall"]
+            each = [r["shortfall"] for r in comparison.summary() if r["agent"] == row["agent"]]
+            print(
+                f"{name}, {row['agent']}: {100 * row['shortfall']:.2f} ± {100 * radius:.2f}",
+                np.round(100 * np.array(each), 1),
+                flush=True,
+            )
