@@ -18,7 +18,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 benchmarks: .venv/dev
-	for name in environment agents_speed suite training tables live grid; do \
+	for name in environment agents_speed suite long_runs training tables live grid; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 
