@@ -63,7 +63,7 @@ def test_clades_are_not_counted_beside_their_parts(read):
     ("content", "message"),
     [
         (b"\x89HDF\r\n\x1a\n" + bytes(99), "biom convert"),
-        (gzip.compress(TEXT.encode())[:-9], "gzip file is damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "gzip file is damaged"),
         (json.dumps(BIOM)[:-5], "JSON is damaged"),
         ('{"name": 1}', "no BIOM.*'rows'"),
         (json.dumps(BIOM | {"data": [[3, 0, 1]]}), "outside"),
