@@ -15,6 +15,7 @@ from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 
 _THE_LANE = np.ones(1, np.bool_)
+_INT64 = np.int64  # NumPy's attributes are slow to look up
 
 
 class DiscoveryEnv(gym.Env[Observation, Any]):
@@ -107,26 +108,40 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
             super().reset(seed=int(seed))
         elif not lanes.started:
             lanes.state.lanes["stream"] = self.np_random.integers(2**63)
+        if not lanes.started:
+            self._attach()
         lanes.begin(_THE_LANE, instances)
         self._found, self._left = 0, lanes.horizon
-        info = {"item": -1, "found": 0, "missing_mass": lanes.state.missing_mass[0].copy()}
-        return lanes.state.counts[0].copy(), info
+        info = {"item": -1, "found": 0, "missing_mass": self._missing_mass.copy()}
+        return self._counts.copy(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        lanes = self._lanes
         if not self._left:
-            cause = "the episode has ended" if lanes.started else "no episode has begun"
+            cause = "the episode has ended" if self._lanes.started else "no episode has begun"
             raise ResetNeeded(f"{cause}; call reset() before step()")
-        if type(action) is np.int64:
+        if type(action) is _INT64:
             action = int(action)
         if type(action) is not int or not 0 <= action < self._num_experts:
             action = whole_number("action", action, 0, self._num_experts - 1)
-        item, found, self._left = lanes.pull(0, action)
+        item, found, self._left = self._pull(action)
         reward = 1.0 if found > self._found else 0.0
         self._found = found
-        state = lanes.state
-        info = {"item": item, "found": found, "missing_mass": state.missing_mass[0].copy()}
-        return state.counts[0].copy(), reward, not self._left, False, info
+        info = {"item": item, "found": found, "missing_mass": self._missing_mass.copy()}
+        return self._counts.copy(), reward, not self._left, False, info
 
     def render(self) -> Any:
         return rendering.render(self._lanes, 0, self.render_mode)
+
+    def _attach(self) -> None:
+        """Keep at hand what `step` needs: to look it up each time takes longer than the pull."""
+        state = self._lanes.state
+        self._pull = self._lanes.pull_of(0)
+        self._counts, self._missing_mass = state.counts[0], state.missing_mass[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_pull"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._lanes.started:  # a copy of a view is no view of the copy
+            self._attach()

@@ -42,14 +42,14 @@ class JsonSpec:
     """The `spec` that `gym.make` sets, as one that `to_json` can save whatever `problem=` is."""
 
     def __get__(self, env: Any, owner: type | None = None) -> Any:
-        return None if env is None else vars(env).get("spec")
+        return getattr(env, "_spec", None)
 
     def __set__(self, env: Any, spec: Any) -> None:
         plain = (str, int, type(None))
         if type(spec) is EnvSpec and not all(isinstance(x, plain) for x in spec.kwargs.values()):
             fields = [field.name for field in dataclasses.fields(spec) if field.init]
             spec = _Spec(**{field: getattr(spec, field) for field in fields})
-        vars(env)["spec"] = spec
+        env._spec = spec  # not through vars(env), after which every attribute is slower to read
 
 
 def known_options(options: Mapping[str, Any] | None, known: Collection[str]) -> Mapping[str, Any]:

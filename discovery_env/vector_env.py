@@ -1,6 +1,7 @@
 """`DiscoveryVectorEnv`: many episodes in one compiled step."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -13,7 +14,7 @@ from discovery_env import rendering
 from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
 from discovery_env._support.checks import one_of, whole_number
 from discovery_env.catalogue import ProblemLike, resolve
-from discovery_env.engine import Lanes, stream_of
+from discovery_env.engine import Lanes, blank_outputs, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 
@@ -66,9 +67,13 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self.single_action_space = gym.spaces.Discrete(self.num_experts)
         self.single_observation_space = self._lanes.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._every_lane = np.ones(self.num_envs, np.bool_)
         self._any_over = False
+
+    @cached_property
+    def observation_space(self) -> Any:  # type: ignore[override]
+        """Made on demand: its bounds take more time and memory than all the lanes."""
+        return batch_space(self.single_observation_space, self.num_envs)
 
     @property
     def horizon(self) -> int:
@@ -110,9 +115,8 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         lanes, size = self._lanes, self.num_envs
         actions = self._checked(actions)
         over = lanes.state.lanes["left"] == 0 if self._any_over else None
-        rewards, ended = np.empty(size), np.empty(size, np.bool_)
-        items, found = np.empty(size, np.int64), np.empty(size, np.int64)
-        self._any_over = lanes.pull_lanes(actions, rewards, ended, items, found) > 0
+        rewards, ended, items, found = out = blank_outputs(size)
+        self._any_over = lanes.step(actions, out)
         final = {}
         if over is not None:
             lanes.begin(over)
@@ -132,7 +136,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         lanes = range(self.num_envs)
         return tuple(rendering.render(self._lanes, j, self.render_mode) for j in lanes)
 
-    def _checked(self, actions: Any) -> Ints:
+    def _checked(self, actions: Any) -> Array:
         if not self._lanes.started:
             raise ResetNeeded("no episode has begun; call reset() before step()")
         if self._any_over and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -146,10 +150,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
                 f"actions must be integers of shape ({self.num_envs},), one per lane; "
                 f"got {given.dtype} of shape {given.shape}"
             )
-        checked = np.ascontiguousarray(given, np.int64)
-        if (j := self._lanes.first_bad_action(checked)) >= 0:
-            whole_number(f"the action of lane {j}", int(given[j]), 0, self.num_experts - 1)
-        return checked
+        return given
 
     def _reset_mask(self, options: Mapping[str, Any]) -> Mask:
         mask = np.array(options.get("reset_mask", self._every_lane))

@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+from numba.extending import register_jitable
 
 from discovery_env._support.files import write_atomically
 
@@ -32,7 +33,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
     """Numba's `njit`, cached on disk, with NumPy's rules for division."""
 
     def decorate(function: F) -> F:
-        dispatcher = numba.njit(error_model="numpy", **options)(function)
+        dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         with suppress(RuntimeError, OSError):  # no folder is writable, so compile in each process
             store = FunctionCache(function)
             store._cache_file = _Entries(Path(store.cache_path), function)
@@ -40,6 +41,16 @@ def compiled(**options: Any) -> Callable[[F], F]:
         return cast(F, dispatcher)
 
     return decorate
+
+
+def inlined(function: F) -> F:
+    """For a function that only compiled code calls. It becomes part of its callers.
+
+    It has no entry from Python, which is slow to compile. It counts no references either, so it
+    must neither allocate nor return an array.
+    """
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    return cast(F, register_jitable(error_model="numpy", **options)(function))
 
 
 class _Entries:

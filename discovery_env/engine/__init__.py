@@ -7,7 +7,8 @@ It is for this project's own code, and no part of the public surface.
 | `Lanes` | episodes that run side by side: their `packed` problem and their `state` |
 | `Packed`, `packed` | a problem or a family as flat, read-only arrays |
 | `State` | all that changes in an episode, one row per lane |
-| `begin_lanes`, `pull` | start episodes, and take one step; compiled code may call them |
+| `begin_lanes`, `pull` | start episodes, and take one step; for compiled code |
+| `blank_outputs` | the arrays that `Lanes.step` fills |
 | `count_sighting` | the step's counting alone, for draws that come from the real world |
 | `bind` | a compiled function with its first arguments fixed, which is quicker to call |
 | `lane_bytes` | the memory that one lane takes |
@@ -17,7 +18,7 @@ Compiled code checks no bounds, so callers check first.
 """
 
 from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, pull
-from discovery_env.engine.lanes import Lanes, bind, lane_bytes, stream_of
+from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes, stream_of
 from discovery_env.engine.packing import Packed, packed
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "State",
     "begin_lanes",
     "bind",
+    "blank_outputs",
     "count_sighting",
     "lane_bytes",
     "packed",

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
-from discovery_env._support.compiling import compiled
+from discovery_env._support.compiling import compiled, inlined
 from discovery_env.engine.packing import Packed
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 
@@ -40,7 +40,6 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # Nothing here allocates, so Numba's reference counting is off, which saves time on each view.
 # Unsigned indices spare the test for a negative one.
 kernel = compiled(_nrt=False)
-inlined = compiled(_nrt=False, forceinline=True)
 
 
 @inlined
@@ -67,18 +66,19 @@ def draw(packed: Packed, instance: Any, key: Any, expert: Any, n: int) -> int:
     return int(cell["outcomes"][np.uint8(position - index >= cell["threshold"])])
 
 
-@inlined
+@compiled(_nrt=False, forceinline=True)
 def count_sighting(counts: Array, num_experts: int, action: int, mark: int) -> int:
     """Count one sighting of an interesting item that bears `mark`, and return its new mark."""
     sightings = mark & 3
     # Arithmetic in place of branches, which random draws would mispredict.
-    finder = (mark >> 2) + action * int(sightings == 0)
-    counts[HAPAXES * num_experts + finder] += int(sightings == 0) - int(sightings == 1)
+    first, second, third = int(sightings == 0), int(sightings == 1), int(sightings == 2)
+    finder = (mark >> 2) + action * first
+    counts[np.uint64(HAPAXES * num_experts + finder)] += np.float32(first - second)
     if len(counts) > DOUBLETONS * num_experts:
-        counts[DOUBLETONS * num_experts + finder] += int(sightings == 1) - int(sightings == 2)
-        counts[DISCOVERIES * num_experts + action] += int(sightings == 0)
-        counts[HITS * num_experts + action] += 1
-    return 4 * finder + min(sightings + 1, 3)
+        counts[np.uint64(DOUBLETONS * num_experts + finder)] += np.float32(second - third)
+        counts[np.uint64(DISCOVERIES * num_experts + action)] += np.float32(first)
+        counts[np.uint64(HITS * num_experts + action)] += np.float32(1)
+    return 4 * finder + sightings + first + second + third
 
 
 @inlined
@@ -99,12 +99,12 @@ def _record(packed: Packed, state: State, j: int, action: int, item: int) -> int
     state.marks[j, np.uint64(item)] = count_sighting(
         state.counts[j], state.missing_mass.shape[1], action, mark
     )
-    at = packed.first_item[lane["instance"]] + item
+    at = packed.first_item[np.uint32(lane["instance"])] + item
     if mark == 0:
         lane["found"] += 1
         for h in range(packed.items[at]["first_holder"], packed.items[at + 1]["first_holder"]):
-            holder = packed.holders[h]
-            state.missing_mass[j, state.seats[j, 1, holder["expert"]]] -= holder["mass"]
+            holder = packed.holders[np.uint64(h)]
+            state.missing_mass[j, state.seats[j, 1, np.uint64(holder["expert"])]] -= holder["mass"]
     return int(packed.items[at]["column"])
 
 
@@ -117,39 +117,26 @@ def pull(packed: Packed, state: State, j: int, action: int) -> tuple[int, int, i
 
 
 @kernel
-def _begin(packed: Packed, state: State, j: int, horizon: int, shuffle: bool) -> None:
-    lane, seats = state.lanes[j], state.seats[j]
-    num_instances, num_experts = packed.rows.shape
-    episode = lane["stream"] = _hash(lane["stream"], 0)
-    lane["key"] = _hash(episode, 1)
-    lane["instance"] = int(_uniform(episode, 2) * num_instances)
-    lane["left"], lane["found"] = horizon, 0
-    for action in range(num_experts):  # Fisher-Yates, from the inside out
-        other = int(_uniform(episode, 3 + action) * (action + 1)) if shuffle else action
-        seats[0, action] = seats[0, other]
-        seats[0, other] = action
-    for action in range(num_experts):
-        seats[1, seats[0, action]] = action
-        state.missing_mass[j, action] = packed.rows[lane["instance"], seats[0, action]]["mass"]
-    state.counts[j, :] = 0
-    state.marks[j, :] = 0
-
-
-@kernel
 def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle: bool) -> None:
     """Start the next episode of each lane in `mask`."""
+    num_instances, num_experts = packed.rows.shape
     for j in range(len(mask)):
-        if mask[j]:
-            _begin(packed, state, j, horizon, shuffle)
-
-
-@kernel
-def first_bad_action(state: State, actions: Ints) -> int:
-    """The first running lane whose action is out of range, or -1."""
-    for j in range(len(actions)):
-        if not 0 <= actions[j] < state.missing_mass.shape[1] and state.lanes[j]["left"] > 0:
-            return j
-    return -1
+        if not mask[j]:
+            continue
+        lane, seats = state.lanes[j], state.seats[j]
+        episode = lane["stream"] = _hash(lane["stream"], 0)
+        lane["key"] = _hash(episode, 1)
+        lane["instance"] = int(_uniform(episode, 2) * num_instances)
+        lane["left"], lane["found"] = horizon, 0
+        for action in range(num_experts):  # Fisher-Yates, from the inside out
+            other = int(_uniform(episode, 3 + action) * (action + 1)) if shuffle else action
+            seats[0, action] = seats[0, other]
+            seats[0, other] = action
+        for action in range(num_experts):
+            seats[1, seats[0, action]] = action
+            state.missing_mass[j, action] = packed.rows[lane["instance"], seats[0, action]]["mass"]
+        state.counts[j, :] = 0
+        state.marks[j, :] = 0
 
 
 @kernel
@@ -164,12 +151,17 @@ def pull_lanes(
 ) -> int:
     """Pull in each running lane, fill the four outputs, and return how many episodes ended.
 
-    A lane whose episode is over makes no pull, and reports what a fresh episode would.
+    A lane whose episode is over makes no pull, and reports what a fresh episode would. If a
+    running lane's action is out of range, nothing changes, and it returns -1.
     """
+    size, num_experts = np.uint64(len(actions)), np.uint64(state.missing_mass.shape[1])
+    for j in range(size):
+        if np.uint64(actions[j]) >= num_experts and state.lanes[j]["left"] > 0:
+            return -1
     # Two passes, with a list of the hits between them, in place of a branch on each draw: the
     # processor then overlaps the memory reads of many lanes.
     num_ended = num_hits = 0
-    for j in range(np.uint64(len(actions))):
+    for j in range(size):
         lane = state.lanes[j]
         rewards[j] = 0.0
         if lane["left"] == 0:

@@ -8,13 +8,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from discovery_env._support.arrays import Array, Mask
+from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env._support.checks import require_memory, valid_horizon, whole_number
 from discovery_env.engine.dynamics import (
     LANE,
     State,
     begin_lanes,
-    first_bad_action,
     pull,
     pull_lanes,
 )
@@ -30,10 +29,19 @@ def lane_bytes(problem: Problem | Family) -> int:
 
 
 def stream_of(seed: Any) -> int:
-    number = whole_number("seed", seed)
+    number = seed if type(seed) is int and seed >= 0 else whole_number("seed", seed)  # quicker
     if number < 2**64:
         return number
     return int.from_bytes(hashlib.blake2b(hex(number).encode(), digest_size=8).digest())
+
+
+Outputs = tuple[Floats, Mask, Ints, Ints]  # each lane's reward, end, item and finds so far
+_BOUND = ("_begin", "_pull_lanes")  # these hold on to the arrays of the state
+
+
+def blank_outputs(size: int) -> Outputs:
+    items, found = np.empty(size, np.int64), np.empty(size, np.int64)
+    return np.empty(size), np.empty(size, np.bool_), items, found
 
 
 class Lanes:
@@ -111,21 +119,35 @@ class Lanes:
     def _begin(self) -> Callable[..., None]:
         return bind(begin_lanes, (self.packed, self.state), "b1[::1], i8, b1")
 
-    @cached_property
-    def pull(self) -> Callable[[int, int], tuple[int, int, int]]:
-        return bind(pull, (self.packed, self.state), "i8, i8")
+    def pull_of(self, lane: int) -> Callable[[int], tuple[int, int, int]]:
+        """`pull` in one lane, as a function of the action."""
+        return bind(pull, (self.packed, self.state, lane), "i8,")
+
+    def step(self, actions: Array, out: Outputs) -> bool:
+        """Pull in each running lane, and fill `out`. Returns whether any episode ended.
+
+        `actions` must be integers, one for each lane.
+        """
+        num_ended = self._pull_lanes(np.ascontiguousarray(actions, np.int64), *out)
+        if num_ended < 0:
+            last = self.num_experts - 1
+            for j in np.flatnonzero(self.state.lanes["left"]):
+                whole_number(f"the action of lane {j}", int(actions[j]), 0, last)
+        return num_ended > 0
+
+    def lay_out_by_count(self) -> None:
+        """Keep each count of all lanes side by side in memory, for code that loops over lanes."""
+        self.state = self.state._replace(counts=np.asfortranarray(self.state.counts))
+        for name in _BOUND:
+            vars(self).pop(name, None)
 
     @cached_property
-    def first_bad_action(self) -> Callable[[Array], int]:
-        return bind(first_bad_action, (self.state,), "i8[::1],")
-
-    @cached_property
-    def pull_lanes(self) -> Callable[..., int]:
+    def _pull_lanes(self) -> Callable[..., int]:
         types = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"
         return bind(pull_lanes, (self.packed, self.state), types)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not isinstance(value, partial)}
+        return {key: value for key, value in vars(self).items() if key not in _BOUND}
 
 
 def bind(kernel: Any, fixed: tuple[Any, ...], other_types: str) -> Callable[..., Any]:

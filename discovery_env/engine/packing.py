@@ -70,7 +70,8 @@ def packed(problems: Sequence[Problem]) -> Packed:
         row["num_cells"] = sizes = np.bincount(experts, minlength=num_experts) + 1
         row["first_cell"] = start + instance * num_experts + np.cumsum(sizes) - sizes
         row["mass"] = np.bincount(experts, mass, num_experts)
-        _fill_alias_tables(row, cells, problem._items, problem._probabilities)
+        scratch = np.empty(sizes.max()), np.empty((2, sizes.max()), np.int64)
+        _fill_alias_tables(row, cells, problem._items, problem._probabilities, *scratch)
 
         by_item = np.argsort(problem._items, kind="stable")
         holders["expert"][start:end], holders["mass"][start:end] = experts[by_item], mass[by_item]
@@ -83,30 +84,35 @@ def packed(problems: Sequence[Problem]) -> Packed:
     return Packed(*map(read_only, (rows, cells, first_item, items, holders)))
 
 
-@compiled()
-def _fill_alias_tables(rows: Array, cells: Array, items: Ints, probabilities: Floats) -> None:
-    """Walker's alias method. Each expert's last cell starts with all its uninteresting mass."""
-    entry = 0
-    for row in rows:
-        size = row["num_cells"]
-        table = cells[row["first_cell"] : row["first_cell"] + size]
-        weight = np.empty(size)
-        for i in range(size - 1):
-            weight[i] = probabilities[entry + i]
-            table[i]["outcomes"][0] = items[entry + i]
-        weight[-1] = max(0.0, 1.0 - weight[:-1].sum())
-        table[-1]["outcomes"][0] = -1
-        entry += size - 1
+@compiled(_nrt=False)
+def _fill_alias_tables(
+    rows: Array, cells: Array, items: Ints, probabilities: Floats, weight: Floats, stacks: Ints
+) -> None:
+    """Walker's alias method. Each expert's last cell starts with all its uninteresting mass.
 
-        weight *= size
-        light = [i for i in range(size) if weight[i] < 1]
-        heavy = [i for i in range(size) if weight[i] >= 1]
+    `weight` and `stacks` are scratch space, since lists and new arrays are slow to compile.
+    """
+    entry, light, heavy = 0, stacks[0], stacks[1]
+    for expert in range(len(rows)):
+        size, table = rows[expert]["num_cells"], cells[rows[expert]["first_cell"] :]
+        total, num_light, num_heavy = 0.0, 0, 0
         for i in range(size):
-            table[i]["threshold"] = 1.0
-        while len(light) and len(heavy):
-            taker, giver = light.pop(), heavy[-1]
+            if i < size - 1:
+                item, chance = items[entry], probabilities[entry]
+                entry, total = entry + 1, total + chance
+            else:
+                item, chance = -1, 1 - total if total < 1 else 0.0
+            table[i]["outcomes"][0], table[i]["threshold"], weight[i] = item, 1.0, chance * size
+            if weight[i] < 1:
+                light[num_light], num_light = i, num_light + 1
+            else:
+                heavy[num_heavy], num_heavy = i, num_heavy + 1
+        while num_light and num_heavy:
+            taker, giver = light[num_light - 1], heavy[num_heavy - 1]
             table[taker]["threshold"] = weight[taker]
             table[taker]["outcomes"][1] = table[giver]["outcomes"][0]
             weight[giver] -= 1 - weight[taker]
-            if weight[giver] < 1:
-                light.append(heavy.pop())
+            if weight[giver] < 1:  # it takes the taker's place among the light
+                light[num_light - 1], num_heavy = giver, num_heavy - 1
+            else:
+                num_light -= 1
