@@ -34,6 +34,7 @@ class Agent:
     observation = "basic"
     oracle = False
     batched = True
+    _loops_over_lanes = False  # if so, it is quicker with each count of all lanes side by side
 
     # Set by `reset`.
     num_experts: int | None = None

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents._support.choosing import by_expert
 from agents.base import Agent, Info
 from discovery_env._support.arrays import Array, Ints
 from discovery_env._support.checks import real_number
@@ -22,12 +23,13 @@ class GoodUCB(Agent):
     (0, 1)
     """
 
+    _loops_over_lanes = True
+
     def __init__(self, c: float = 0.5) -> None:
         self.c = real_number("c", c)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        # With lanes along the rows, the loops over them compile to vector instructions.
-        return _highest_bound(counts.hapaxes.T.copy(), counts.pulls.T.copy(), self.c)
+        return _highest_bound(by_expert(counts.hapaxes), by_expert(counts.pulls), self.c)
 
 
 @compiled()

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from agents._support.smoothing import Smoother
+from agents._support.choosing import least_asked_of_highest, untried_first
+from agents._support.smoothing import Smoothed, Smoother, update
 from agents.base import Agent, Info
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import real_number
 from discovery_env._support.compiling import compiled
-from discovery_env.observation import Counts
-
-
-def _untried_first(index: Array, pulls: Array) -> Ints:
-    actions: Ints = np.where(pulls > 0, index, np.inf).argmax(axis=1)
-    return actions
+from discovery_env.engine import Lanes, Packed, State, pull
+from discovery_env.observation import HAPAXES, PULLS, Counts
 
 
 class GTUCB(Agent):
@@ -26,11 +23,12 @@ class GTUCB(Agent):
     """
 
     observation = "extended"
+    _loops_over_lanes = True
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64) + 1))
         bonus = (1 + math.sqrt(2)) * np.sqrt(counts.hits * log_4t) + log_4t / 3
-        return _untried_first((counts.hapaxes + bonus) / np.maximum(counts.pulls, 1), counts.pulls)
+        return untried_first((counts.hapaxes + bonus) / np.maximum(counts.pulls, 1), counts.pulls)
 
 
 class Thompson(Agent):
@@ -49,6 +47,7 @@ class DiscountedUCB(Agent):
     discounted pull count. It reads rewards off successive observations, so show it every step.
     """
 
+    _loops_over_lanes = True
     _memory: Floats | None = None  # pulls and finds: as last seen, then discounted
 
     def __init__(self, gamma: float = 0.99, alpha: float = 1.0) -> None:
@@ -61,7 +60,7 @@ class DiscountedUCB(Agent):
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         if self._memory is None or self._memory.shape[1:] != counts.pulls.shape:
-            self._memory = np.zeros((4, *counts.pulls.shape))
+            self._memory = np.zeros((4, *counts.pulls.T.shape)).swapaxes(1, 2)  # lanes side by side
         last_pulls, last_finds, weight, reward = self._memory
         steps = (counts.pulls - last_pulls).sum(axis=1, keepdims=True)
         if (restarted := steps[:, 0] < 0).any():
@@ -74,9 +73,12 @@ class DiscountedUCB(Agent):
         reward += np.maximum(finds - last_finds, 0)
         last_pulls[:], last_finds[:] = counts.pulls, finds
 
-        log_total = np.log(np.maximum(weight.sum(axis=1, keepdims=True), 1))
+        total = np.ascontiguousarray(weight).sum(
+            axis=1, keepdims=True
+        )  # rounded alike in any batch
+        log_total = np.log(np.maximum(total, 1))
         n = np.maximum(weight, 1e-300)
-        return _untried_first(reward / n + np.sqrt(self.alpha * log_total / (2 * n)), counts.pulls)
+        return untried_first(reward / n + np.sqrt(self.alpha * log_total / (2 * n)), counts.pulls)
 
 
 class KernelUCB(Agent):
@@ -100,23 +102,43 @@ class KernelUCB(Agent):
         self._smoother = Smoother(self.width)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        h, n = self._smoother.hapaxes_and_pulls(counts)
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, dtype=np.float64) + 1))
-        return _highest_index(h, n, log_4t, self.c, counts.pulls)
+        obs, smoothed = np.ascontiguousarray(counts.obs), self._smoother.for_traits_of(counts)
+        return _choose_in_each_lane(obs, smoothed, log_4t, self.c)
+
+    def _play_ahead(self, lanes: Lanes, times: range) -> None:
+        smoothed = self._smoother.for_traits_of(Counts(lanes.state.counts, lanes.num_experts))
+        log_4t = np.log(4.0 * np.array(times))
+        _play_lane_by_lane(lanes.packed, lanes.state, smoothed, log_4t, self.c)
+
+
+@compiled(_nrt=False)
+def _highest_index(
+    obs: Array, smoothed: Smoothed, lane: int, log_4t: float, c: float, index: Floats
+) -> Any:
+    size = len(index)
+    hapaxes, pulls = obs[lane, HAPAXES * size :][:size], obs[lane, PULLS * size :][:size]
+    update(smoothed, lane, hapaxes, pulls)
+    h, n = smoothed.sums[lane, HAPAXES], smoothed.sums[lane, PULLS]
+    for i in range(size):
+        bound = h[i] / n[i] + c * math.sqrt(log_4t / n[i])
+        index[i] = bound if n[i] > 0 else math.inf
+    return least_asked_of_highest(index, pulls)
 
 
 @compiled()
-def _highest_index(h: Floats, n: Floats, log_4t: Floats, c: float, pulls: Array) -> Ints:
-    best, index = np.zeros(len(n), np.int64), np.empty(n.shape[1])
-    for lane in range(len(n)):
-        for i in range(len(index)):
-            bound = h[lane, i] / n[lane, i] + c * math.sqrt(log_4t[lane] / n[lane, i])
-            index[i] = bound if n[lane, i] > 0 else math.inf
-        top = 0
-        for i in range(len(index)):
-            if index[i] > index[top] or (
-                index[i] == index[top] and pulls[lane, i] < pulls[lane, top]
-            ):
-                top = i
-        best[lane] = top
-    return best
+def _choose_in_each_lane(obs: Array, smoothed: Smoothed, log_4t: Floats, c: float) -> Ints:
+    actions, index = np.empty(len(obs), np.int64), np.empty(smoothed.sums.shape[2])
+    for lane in range(len(obs)):
+        actions[lane] = _highest_index(obs, smoothed, lane, log_4t[lane], c, index)
+    return actions
+
+
+@compiled()
+def _play_lane_by_lane(
+    packed: Packed, state: State, smoothed: Smoothed, log_4t: Floats, c: float
+) -> None:
+    index = np.empty(smoothed.sums.shape[2])
+    for lane in range(len(state.counts)):
+        for now in log_4t:
+            pull(packed, state, lane, _highest_index(state.counts, smoothed, lane, now, c, index))

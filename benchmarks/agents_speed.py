@@ -5,11 +5,11 @@ import random
 import tracemalloc
 from functools import partial
 
-import numpy as np
 from measure import median_times, report
 
 import agents
 from agents.benchmark.episodes import Episodes
+from discovery_env import DiscoveryVectorEnv
 
 EPISODES, PLAIN_EPISODES = 2000, 100
 
@@ -56,10 +56,10 @@ if __name__ == "__main__":
 
     for problem in ("Discovery-v0", "Discovery-Many-v0"):
         steps = Episodes.of(problem, 1000, None, 0).play(agents.Adaptive(), range(1000))
-        kept = [step for step in steps if step.t % 25 == 0]
-        batches = [np.array(step.counts.obs) for step in kept]
+        batches = [step.counts.obs.copy() for step in steps if step.t % 25 == 0]
+        env = DiscoveryVectorEnv(1000, problem, observation="extended")
         names = ("good-ucb", "adaptive", "learned")
-        good, adaptive, learned = median_times(*(decisions(n, batches, kept[0].env) for n in names))
+        good, adaptive, learned = median_times(*(decisions(n, batches, env) for n in names))
         report(
             f"{problem}: adaptive's decisions per second / Good-UCB's",
             good / adaptive,

@@ -1,17 +1,30 @@
 """Counts summed over all experts, with more weight for those whose traits are alike."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.compiling import compiled
-from discovery_env.observation import Counts
+from discovery_env._support.compiling import compiled, inlined
+from discovery_env.observation import HAPAXES, PULLS, Counts
 
 # Whole multiples of this add up with no rounding, so sums that are kept up to date from step to
 # step equal sums made afresh.
 _WEIGHT_UNIT = 2.0**-28
 _FAR = -math.log(_WEIGHT_UNIT)
+_KEPT_WEIGHTS = 2**25  # the most that are kept for all lanes together, at four bytes each
+
+
+class Smoothed(NamedTuple):
+    """One row per lane."""
+
+    sums: Floats  # [block, expert]: the smoothed hapaxes and pulls
+    counted: Array  # [block, expert]: the counts that the sums hold
+    traits: Array  # [expert, trait], as last seen
+    places: Array  # [trait, expert]: scaled, so that the squared distance is D / (2 width²)
+    weights: Array  # [slot, expert]: the weights around one expert, which are slow to compute
+    centres: Array  # [slot]: that expert, or -1
 
 
 class Smoother:
@@ -21,44 +34,86 @@ class Smoother:
     step changes the counts of two experts at most, so only the change is added: K terms, not K².
     """
 
+    _kept: Smoothed | None = None
+
     def __init__(self, width: float) -> None:
         self.width = width
-        self._traits: Array = np.empty(0)
 
-    def hapaxes_and_pulls(self, counts: Counts) -> tuple[Floats, Floats]:
-        if not np.array_equal(self._traits, counts.traits):
-            self._traits = counts.traits.copy()
-            spread = self._traits.std(axis=1, keepdims=True, dtype=np.float64)
-            varying = (spread > 0).sum(axis=2, keepdims=True)
-            unit = np.where(spread > 0, spread * self.width * np.sqrt(2 * varying), np.inf)
-            self._places = np.ascontiguousarray((self._traits / unit).swapaxes(1, 2), np.float32)
-            self._sums, self._counted = np.zeros((2, 2, *counts.pulls.shape))
-        _add_changes(counts.hapaxes, counts.pulls, self._places, self._counted, self._sums)
-        return self._sums[0], self._sums[1]
+    def for_traits_of(self, counts: Counts) -> Smoothed:
+        """Sums for these traits, for `update` to bring up to date."""
+        kept, obs = self._kept, np.ascontiguousarray(counts.obs)
+        fits = kept is not None and kept.traits.shape == counts.traits.shape
+        if kept is None or not fits or _has_other_traits(obs, kept.traits.reshape(len(obs), -1)):
+            self._kept = kept = self._blank(counts.traits.copy())
+        return kept
 
-
-@compiled()
-def _add_changes(hapaxes: Array, pulls: Array, places: Array, counted: Array, sums: Array) -> None:
-    distances = np.empty(pulls.shape[1], np.float32)
-    for lane in range(len(pulls)):
-        for j in range(pulls.shape[1]):
-            more_h = hapaxes[lane, j] - counted[0, lane, j]
-            more_n = pulls[lane, j] - counted[1, lane, j]
-            if more_h or more_n:
-                counted[0, lane, j], counted[1, lane, j] = hapaxes[lane, j], pulls[lane, j]
-                _squared_distances(places[lane], j, distances)
-                for i in range(len(distances)):
-                    if distances[i] < _FAR:
-                        weight = math.floor(math.exp(-distances[i]) / _WEIGHT_UNIT) * _WEIGHT_UNIT
-                        sums[0, lane, i] += weight * more_h
-                        sums[1, lane, i] += weight * more_n
+    def _blank(self, traits: Array) -> Smoothed:
+        lanes, size, _ = traits.shape
+        spread = traits.std(axis=1, keepdims=True, dtype=np.float64)
+        varying = (spread > 0).sum(axis=2, keepdims=True)
+        unit = np.where(spread > 0, spread * self.width * np.sqrt(2 * varying), np.inf)
+        slots = min(max(_KEPT_WEIGHTS // (lanes * size), 1), size)
+        return Smoothed(
+            np.zeros((lanes, 2, size)),
+            np.zeros((lanes, 2, size), np.float32),
+            traits,
+            np.ascontiguousarray((traits / unit).swapaxes(1, 2), np.float32),
+            np.empty((lanes, slots, size), np.float32),
+            np.full((lanes, slots), -1),
+        )
 
 
-@compiled(inline="always")
-def _squared_distances(places: Array, j: int, out: Array) -> None:
-    out[:] = 0 if places.any() else math.inf
-    out[j] = 0
+@compiled(_nrt=False)
+def _has_other_traits(obs: Array, known: Array) -> bool:
+    changes = 0
+    for lane in range(len(obs)):
+        traits = obs[lane, obs.shape[1] - known.shape[1] :]
+        for at in range(len(traits)):
+            changes += traits[at] != known[lane, at]
+    return changes > 0
+
+
+@inlined
+def update(smoothed: Smoothed, lane: int, hapaxes: Array, pulls: Array) -> None:
+    """Bring one lane's sums up to these counts."""
+    h, n = smoothed.sums[lane, HAPAXES], smoothed.sums[lane, PULLS]
+    counted = smoothed.counted[lane]
+    for _ in range(len(pulls)):
+        j = _first_change(hapaxes, pulls, counted)
+        if j == len(pulls):
+            break
+        more_h = np.float64(hapaxes[j]) - counted[HAPAXES, j]
+        more_n = np.float64(pulls[j]) - counted[PULLS, j]
+        counted[HAPAXES, j], counted[PULLS, j] = hapaxes[j], pulls[j]
+        slot = j % smoothed.centres.shape[1]
+        weights = smoothed.weights[lane, slot]
+        if smoothed.centres[lane, slot] != j:
+            smoothed.centres[lane, slot] = j
+            _fill_weights(smoothed.places[lane], j, weights)
+        for i in range(len(weights)):
+            h[i] += weights[i] * more_h
+            n[i] += weights[i] * more_n
+
+
+@inlined
+def _first_change(hapaxes: Array, pulls: Array, counted: Array) -> int:
+    """The first expert whose counts differ, or K. A loop with no early exit vectorises."""
+    first = size = len(pulls)
+    for j in range(size):
+        changed = (hapaxes[j] != counted[HAPAXES, j]) | (pulls[j] != counted[PULLS, j])
+        first = min(first, j if changed else size)
+    return first
+
+
+@inlined
+def _fill_weights(places: Array, j: int, out: Array) -> None:
+    distances = out  # borrowed
+    distances[:] = 0 if places.any() else math.inf
+    distances[j] = 0
     for trait in range(len(places)):
         centre = places[trait, j]
         for i in range(len(out)):
-            out[i] += (places[trait, i] - centre) ** 2
+            distances[i] += (places[trait, i] - centre) ** 2
+    for i in range(len(out)):
+        near = distances[i] < _FAR
+        out[i] = math.floor(math.exp(-distances[i]) / _WEIGHT_UNIT) * _WEIGHT_UNIT if near else 0.0

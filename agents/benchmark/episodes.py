@@ -1,6 +1,6 @@
 """Playing paired episodes: the one loop behind every measure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 
 from agents._support.seeding import seed_spaces, seeded
 from agents.base import Briefing, is_built_in, one_action_each
+from agents.benchmark.in_place import InPlace, can_play_in_place
 from agents.benchmark.rehearsal import rehearse
 from agents.benchmark.setups import Setup, Wrapper, is_users_id, registered
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
@@ -26,9 +27,11 @@ _BATCH_BYTES = 2**27
 
 
 class Step(NamedTuple):
+    """The next step may overwrite these arrays, so copy what you keep."""
+
     t: int  # pulls so far
     counts: Counts
-    info: dict[str, Any]  # whole, as an oracle sees it
+    info: dict[str, Any]  # `found` and `missing_mass`, at least
     env: DiscoveryVectorEnv
 
 
@@ -72,8 +75,14 @@ class Episodes:
         obs, info = env.reset(seed=self._seeds(batch).start)
         return Step(0, Counts(obs, env.num_experts), info, env)
 
-    def play(self, agent: Any, batch: range, wrappers: Sequence[Wrapper] = ()) -> Iterator[Step]:
-        """The state before the first pull, and after each one."""
+    def play(
+        self,
+        agent: Any,
+        batch: range,
+        wrappers: Sequence[Wrapper] = (),
+        times: Container[int] | None = None,
+    ) -> Iterator[Step]:
+        """The state before the first pull, and after each one, or at least at `times`."""
         observation = one_of("observation", getattr(agent, "observation", "basic"), BLOCKS)
         if not is_built_in(agent):  # ours read raw counts, and ask for the ones that they need
             wrappers = (*self.setup.wrappers, *wrappers)
@@ -85,17 +94,23 @@ class Episodes:
                 pulls = rehearse(agent, make, observation, wrappers, self._seeds(batch), seed)
                 yield from _replay(self.start(batch), pulls)
             else:
-                yield from self._play(agent, self.start(batch, observation), observation, seed)
+                yield from self._play(agent, self.start(batch, observation), seed, times)
 
-    def _play(self, agent: Any, step: Step, observation: str, seed: int) -> Iterator[Step]:
+    def _play(
+        self, agent: Any, step: Step, seed: int, times: Container[int] | None
+    ) -> Iterator[Step]:
         env, oracle = step.env, getattr(agent, "oracle", False)
-        view = Briefing(
-            env.num_experts, self.horizon, observation, env.num_envs, self.problem.num_traits
-        )
+        in_place, observation = can_play_in_place(agent), env._lanes.observation
+        size = None if in_place else env.num_envs  # our agents read one lane's spaces only
+        view = Briefing(env.num_experts, self.horizon, observation, size, self.problem.num_traits)
         given = env if oracle else view
         seed_spaces(seed, given.action_space, given.single_action_space)
         agent.reset(given, seed=seed)
         yield step
+        if in_place:
+            game = InPlace(agent, env._lanes)
+            yield from (Step(t, game.counts, game.info, env) for t in game.play(times))
+            return
         # Our own agents read the counts alone, so they are spared the labelling.
         sightings = None if oracle or is_built_in(agent) else LaneSightings(env.num_envs)
         obs, info, actions, rewards = step.counts.obs, step.info, -1, np.zeros(env.num_envs)

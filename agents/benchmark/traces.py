@@ -69,7 +69,7 @@ class Job(NamedTuple):
         watched = is_built_in(agent) and not self.wrappers
         times = set(checkpoints(self.plan.horizon).tolist())
         found, pulls = [], []
-        for step in self.plan.play(agent, self.batch, self.wrappers):
+        for step in self.plan.play(agent, self.batch, self.wrappers, times):
             if step.t == 0:
                 ranks = np.lexsort((step.env.expert_order, -step.info["missing_mass"]))
                 unused = watched and agent.rng.bit_generator.state

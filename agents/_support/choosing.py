@@ -1,0 +1,47 @@
+"""From each expert's index to a choice, in loops that compile to vector instructions."""
+
+import math
+
+import numpy as np
+
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.compiling import compiled, inlined
+
+_EXPERT_BITS = 32  # a rank holds the pulls above these, and the expert in them
+_LAST = np.int64(np.iinfo(np.int64).max)
+
+
+def by_expert(values: Array) -> Array:
+    """From [lane, expert] to [expert, lane], for inner loops over lanes, which are many."""
+    return np.ascontiguousarray(values.T)
+
+
+def untried_first(index: Floats, pulls: Array) -> Ints:
+    """Each lane's first expert with no pulls, or else its first with the highest index."""
+    return _untried_first(by_expert(index), by_expert(pulls))
+
+
+@compiled()
+def _untried_first(index: Floats, pulls: Array) -> Ints:
+    num_experts, num_lanes = pulls.shape
+    best, highest = np.zeros(num_lanes, np.int64), np.full(num_lanes, -math.inf)
+    for i in range(num_experts):
+        for lane in range(num_lanes):
+            value = index[i, lane] if pulls[i, lane] > 0 else math.inf
+            best[lane] += (i - best[lane]) * (value > highest[lane])
+            highest[lane] = max(value, highest[lane])
+    return best
+
+
+@inlined
+def least_asked_of_highest(index: Floats, pulls: Array) -> np.int64:
+    """In one lane, the first of the least asked among the highest. No index may be negative."""
+    # Such floats are in the order of their bits, and only integers' maxima vectorise.
+    bits, size = index.view(np.int64), len(index)
+    highest, first = bits[0], _LAST
+    for i in range(size):
+        highest = max(highest, bits[i])
+    for i in range(size):
+        rank = (np.int64(pulls[i]) << _EXPERT_BITS) + i
+        first = min(first, rank if bits[i] == highest else _LAST)
+    return first % (1 << _EXPERT_BITS)

@@ -1,0 +1,57 @@
+"""Built-in agents play on the engine's state, which must change nothing but the time."""
+
+import numpy as np
+import pytest
+
+import agents
+from agents._support import smoothing
+from agents.benchmark.episodes import Episodes
+from agents.benchmark.traces import Job
+from agents.registry import AGENTS
+from discovery_env import Problem
+
+RNG = np.random.default_rng(0)
+PROBLEM = Problem(RNG.dirichlet(np.full(41, 0.2), 11)[:, 1:], traits=RNG.integers(4, size=(11, 2)))
+NAMES = [name for name in AGENTS if name != "sb3"]
+
+
+def through_the_environment(name):
+    """A subclass is a user's code, and so meets `DiscoveryVectorEnv.step`."""
+    return type("Own", (AGENTS[name],), {})()
+
+
+def trace(agent, horizon):
+    return Job(agent, (), None, Episodes.of(PROBLEM, 9, horizon, 1), range(9)).run()[:2]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_equals_play_through_the_environment(name):
+    ours, own = agents.make(name), through_the_environment(name)
+    np.testing.assert_equal(trace(ours, 90), trace(own, 90))
+    curves = [agents.evaluate(agent, PROBLEM, 9, 90).curve for agent in (ours, own)]
+    np.testing.assert_equal(*curves)
+
+
+def test_kernel_ucb_in_long_runs_and_with_few_weights_kept(monkeypatch):
+    expected = trace(through_the_environment("kernel-ucb"), 3000)
+    np.testing.assert_equal(trace("kernel-ucb", 3000), expected)
+    monkeypatch.setattr(smoothing, "_KEPT_WEIGHTS", 3 * 9 * 11)
+    np.testing.assert_equal(trace("kernel-ucb", 3000), expected)
+
+
+@pytest.mark.parametrize("where", ["subclass", "class", "instance"])
+def test_a_replaced_choose_is_called_at_each_step_and_may_keep_the_counts(where, monkeypatch):
+    kept = []
+
+    def choose(self, counts, info):
+        kept.append(counts)
+        return np.zeros(len(counts.obs), int)
+
+    kind = type("Own", (agents.KernelUCB,), {}) if where == "subclass" else agents.KernelUCB
+    agent = kind()
+    if where == "instance":
+        agent.choose = choose.__get__(agent)
+    else:
+        monkeypatch.setattr(kind, "choose", choose)
+    trace(agent, 100)
+    assert [counts.pulls[0, 0] for counts in kept] == list(range(100))
