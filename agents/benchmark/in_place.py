@@ -12,9 +12,12 @@ _LONGEST_RUN = 64  # pulls of each lane in one compiled call, during which Ctrl-
 
 def can_play_in_place(agent: Any) -> bool:
     """Our own methods neither keep nor change the counts. Those that replace them may."""
-    methods = (getattr(agent, name, None) for name in ("reset", "act", "choose"))
-    homes = (getattr(method, "__globals__", {}).get("__name__", "") for method in methods)
-    return is_built_in(agent) and all(home.startswith("agents.") for home in homes)
+    return is_built_in(agent) and all(_is_ours(agent, name) for name in ("reset", "act", "choose"))
+
+
+def _is_ours(agent: Any, method: str) -> bool:
+    home = getattr(getattr(agent, method, None), "__globals__", {}).get("__name__", "")
+    return bool(home.startswith("agents.")) and method not in vars(agent)
 
 
 class InPlace:
