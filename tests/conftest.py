@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -20,6 +21,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk all of torch, pandas and Numba
+
+
 @pytest.fixture
 def data():
     """The folder of published tables, which are not ours to ship."""
@@ -33,6 +38,7 @@ def data():
 def discovery(tmp_path, monkeypatch, capsys):
     """Runs the command in this process, in an empty folder, and checks its exit code."""
     from agents.cli import main
+    from discovery_env._support.compiling import COMPILING
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -43,7 +49,8 @@ def discovery(tmp_path, monkeypatch, capsys):
             main()
         output = capsys.readouterr()
         assert stop.value.code == code, output.err
-        return output
+        # Whether it compiles depends on the tests that ran before.
+        return output._replace(err=output.err.replace(f"{COMPILING}\n", ""))
 
     return run
 

@@ -12,7 +12,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from discovery_env import paper_problem
 from discovery_env._support.checks import needs_extra, whole_number
+from discovery_env.engine import packed
 
 SCHEDULER_SECONDS = 5  # to answer
 WORKER_SECONDS = 15  # for a first worker to join, as when it was started with the command
@@ -28,6 +30,9 @@ def open_executor(workers: int = 1, cluster: str | None = None) -> Iterator[Exec
         with _connected(cluster) as client:
             yield client.get_executor(pure=False)
     elif workers > 1:
+        packed(
+            paper_problem()
+        )  # after an install, this process finds that it compiles, and says so
         pool = _Pool(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
         try:
             yield pool

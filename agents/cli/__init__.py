@@ -10,6 +10,7 @@ import typer
 from agents.cli import advise, bench, listing, paper, screen, train
 from agents.cli.output import note
 from discovery_env import __version__
+from discovery_env._support.compiling import announcing
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -39,7 +40,8 @@ def main() -> None:
             reconfigure(errors="backslashreplace")  # for terminals that lack ± or a user's script
     warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
     try:
-        app(prog_name="discovery")
+        with announcing(note):
+            app(prog_name="discovery")
     except (ValueError, OSError, MemoryError, ImportError) as error:
         note(f"error: {error or type(error).__name__}")
         for frame in getattr(error, "__notes__", ()):

@@ -1,7 +1,12 @@
 """The cache of compiled code is never stale, and never in the way."""
 
+import os
+
 import pytest
 from support import python
+
+from discovery_env._support.compiling import COMPILING
+from discovery_env._support.private import private_folder
 
 PROGRAM = "from toy.outer import f; print(f(1), sum(f.stats.cache_hits.values()))"
 HEADER = "from discovery_env._support.compiling import compiled\n"
@@ -42,3 +47,39 @@ def test_a_damaged_entry_is_rebuilt_and_an_unwritable_one_bypassed(toy):
     flipped.unlink()
     flipped.mkdir()  # unlike a file's mode, this stops root too
     assert run(toy) == (20, 0)
+
+
+def test_with_no_folder_of_numbas_the_cache_is_private_or_the_message_says_what_to_set(
+    toy, tmp_path, monkeypatch
+):
+    (blocked := toy / "__pycache__").touch()  # a file, in which not even root can make a folder
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(blocked))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    program = f"import discovery_env._support.compiling as c\nwith c.announcing(print): {PROGRAM}"
+    outputs = [python("-B", "-c", program, cwd=tmp_path) for _ in range(2)]
+    assert outputs == [f"{COMPILING}\n20 0\n", "20 1\n"]
+    (folder,) = tmp_path.glob("discovery-env-*")
+    assert folder.stat().st_mode & 0o777 == 0o700
+    folder.chmod(0o777)
+    message, result = python("-B", "-c", program, cwd=tmp_path).splitlines()
+    assert ("set NUMBA_CACHE_DIR" in message, result) == (True, "20 0")
+
+
+@pytest.mark.parametrize("fault", ["link", "file", "group", "owner", "parent", "none"])
+def test_a_folder_that_another_user_could_fill_is_not_private(fault, tmp_path, monkeypatch):
+    (shared := tmp_path / "shared").mkdir()
+    shared.chmod(0o777 if fault == "parent" else 0o1777)
+    monkeypatch.setattr("tempfile.tempdir", str(shared))
+    if fault == "owner":
+        other = os.geteuid() + 1
+        monkeypatch.setattr(os, "geteuid", lambda: other)
+    folder = shared / f"code-{os.geteuid()}"
+    if fault == "link":
+        folder.symlink_to(tmp_path)
+    elif fault == "file":
+        folder.touch(0o700)
+    else:
+        folder.mkdir()
+        folder.chmod(0o770 if fault == "group" else 0o700)
+    assert private_folder("code") == (folder if fault == "none" else None)

@@ -28,6 +28,7 @@ def hanging(tmp_path):
     """Starts a bench whose agent never returns, so that the bench ends only by not waiting."""
     (tmp_path / "endless.py").write_text(ENDLESS)
     started = []
+    agents.evaluate("ocl", episodes=2, horizon=2)  # or the command may say that it compiles
 
     def start(*options):
         command = [sys.executable, "-m", "agents", "bench", "--agent", "endless.py:hang", *options]
