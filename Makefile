@@ -9,7 +9,7 @@ bench: .venv/base
 	$(BIN)/discovery bench $(ARGS)
 
 test: .venv/dev
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -17,8 +17,11 @@ lint: .venv/dev
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
+# To compare with an earlier release: make benchmarks RELEASE=path/to/its/checkout
 benchmarks: .venv/dev
-	for name in environment agents_speed suite long_runs training tables live grid; do \
+	$(BIN)/python benchmarks/first_runs.py $(RELEASE)
+	$(BIN)/python benchmarks/suite.py $(RELEASE)
+	for name in environment agents_speed long_runs training tables live grid; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 

@@ -46,5 +46,10 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
         wheel.extractall(tmp_path)  # the current folder comes first on the path
         assert {"agents/py.typed", "discovery_env/py.typed"} <= set(wheel.namelist())
     assert str(tmp_path) in python("-c", "import agents; print(agents.__file__)", cwd=tmp_path)
+    # The compiled code is sealed with its source, so it is used only if the wheel's is the same.
+    for package in ("agents", "discovery_env"):
+        for entry in (ROOT / package).rglob("*.nbc"):
+            (folder := tmp_path / entry.parent.relative_to(ROOT)).mkdir(parents=True, exist_ok=True)
+            shutil.copy(entry, folder)
     command = ("bench", "Discovery-Grid-v0", "--episodes", "2", "--horizon", "9", "--out", "run")
     assert "learned" in python("-m", "agents", *command, cwd=tmp_path)

@@ -1,5 +1,8 @@
 """What Gymnasium and Stable-Baselines3 expect, for every id."""
 
+import multiprocessing
+import os
+import sys
 import warnings
 from functools import partial
 
@@ -37,10 +40,20 @@ def test_a_table_keeps_the_spec_json(tmp_path):
     assert gym.make(EnvSpec.from_json(spec.to_json())).action_space.n == 3
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
-def test_spawned_workers_give_the_same_episodes(name):
+@pytest.fixture
+def fork_server(monkeypatch):
+    """Python 3.11 does not give the server our `sys.path`."""
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
+    multiprocessing.set_forkserver_preload(["every_id"])
+
+
+@pytest.mark.usefixtures("fork_server")
+@pytest.mark.parametrize(
+    ("start", "name"), [("spawn", "Discovery-v0"), *(("forkserver", name) for name in CATALOGUE)]
+)
+def test_workers_of_another_interpreter_give_the_same_episodes(start, name):
     make = partial(gym.make, f"discovery_env:{name}")
-    theirs, sb3 = gym.vector.AsyncVectorEnv([make], context="spawn"), SubprocVecEnv([make], "spawn")
+    theirs, sb3 = gym.vector.AsyncVectorEnv([make], context=start), SubprocVecEnv([make], start)
     try:
         ours = gym.make_vec(name, 1)
         assert_same(ours.reset(seed=4), theirs.reset(seed=4))
