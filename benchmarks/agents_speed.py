@@ -5,13 +5,15 @@ import random
 import tracemalloc
 from functools import partial
 
-from measure import median_times, report
+from measure import cpu_seconds, median_times, report
 
 import agents
 from agents.benchmark.episodes import Episodes
 from discovery_env import DiscoveryVectorEnv
 
 EPISODES, PLAIN_EPISODES = 2000, 100
+
+timed = partial(median_times, clock=cpu_seconds)
 
 
 def plain_python():
@@ -48,9 +50,9 @@ def decisions(name, batches, env):
 
 
 if __name__ == "__main__":
-    ours, plain = median_times(lambda: agents.evaluate("good-ucb", episodes=EPISODES), plain_python)
+    ours, plain = timed(lambda: agents.evaluate("good-ucb", episodes=EPISODES), plain_python)
     ratio = plain / PLAIN_EPISODES / (ours / EPISODES)
-    report("evaluate: speed / plain Python", ratio, at_least=25, note=f"{ours:.3f} s")
+    report("evaluate: speed / plain Python", ratio, at_least=100, note=f"{ours:.3f} s")
     growth = peak_memory(10 * EPISODES) / peak_memory(EPISODES)
     report("evaluate: peak memory at 10 x the episodes", growth, at_most=1.5)
 
@@ -59,7 +61,7 @@ if __name__ == "__main__":
         batches = [step.counts.obs.copy() for step in steps if step.t % 25 == 0]
         env = DiscoveryVectorEnv(1000, problem, observation="extended")
         names = ("good-ucb", "adaptive", "learned")
-        good, adaptive, learned = median_times(*(decisions(n, batches, env) for n in names))
+        good, adaptive, learned = timed(*(decisions(n, batches, env) for n in names))
         report(
             f"{problem}: adaptive's decisions per second / Good-UCB's",
             good / adaptive,
@@ -68,5 +70,5 @@ if __name__ == "__main__":
         report(f"{problem}: learned's / Good-UCB's", good / learned)
 
     jobs = (partial(agents.evaluate, name, "Discovery-Many-v0") for name in ("learned", "adaptive"))
-    learned, adaptive = median_times(*jobs, repeats=3)
+    learned, adaptive = timed(*jobs, repeats=3)
     report("evaluate, K = 50: learned's time / adaptive's", learned / adaptive, at_most=8)

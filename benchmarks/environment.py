@@ -1,12 +1,16 @@
 """Steps per second, against CartPole and against an environment that does nothing."""
 
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
-from measure import median_times, report
+from measure import cpu_seconds, median_times, report
 
 import discovery_env
 
 STEPS = 50_000
+
+timed = partial(median_times, clock=cpu_seconds)
 
 
 class Idle(gym.Env):
@@ -36,8 +40,8 @@ def single(env, steps=STEPS):
     return job
 
 
-def vector(name, lanes, steps=1100):
-    env = gym.make_vec(name, num_envs=lanes, vectorization_mode="vector_entry_point")
+def vector(name, lanes, steps=1100, **keywords):
+    env = gym.make_vec(name, num_envs=lanes, vectorization_mode="vector_entry_point", **keywords)
     actions = np.random.default_rng(0).integers(env.single_action_space.n, size=(steps, lanes))
     env.reset(seed=0)
 
@@ -48,18 +52,26 @@ def vector(name, lanes, steps=1100):
     return job
 
 
+def with_traits(num_traits, experts=64):
+    rng = np.random.default_rng(0)
+    P = rng.dirichlet(np.full(1000, 0.05), experts) / 2
+    return discovery_env.Problem(P, horizon=500, traits=rng.normal(size=(experts, num_traits)))
+
+
 if __name__ == "__main__":
-    ours, cartpole, idle = median_times(
+    ours, cartpole, idle = timed(
         single(gym.make("Discovery-v0")), single(gym.make("CartPole-v1")), single(Idle())
     )
     rate = f"{STEPS / ours:,.0f} steps/s"
-    report("single: speed / CartPole-v1", cartpole / ours, at_least=2.5, note=rate)
+    report("single: speed / CartPole-v1", cartpole / ours, at_least=6, note=rate)
     report("single: speed / an environment that does nothing", idle / ours)
-    for lanes in (256, 4096):
-        ours, cartpole = median_times(vector("Discovery-v0", lanes), vector("CartPole-v1", lanes))
+    for lanes, target in ((256, 7), (4096, 4)):
+        ours, cartpole = timed(vector("Discovery-v0", lanes), vector("CartPole-v1", lanes))
         rate = f"{1100 * lanes / ours:,.0f} steps/s"
-        report(f"{lanes} lanes: speed / vector CartPole", cartpole / ours, at_least=2, note=rate)
-    large, small = median_times(
+        report(
+            f"{lanes} lanes: speed / vector CartPole", cartpole / ours, at_least=target, note=rate
+        )
+    large, small = timed(
         *(
             single(gym.make("Discovery-v0", problem=discovery_env.paper_problem(n)), 400_000)
             for n in (100_000, 10_000)
@@ -67,3 +79,8 @@ if __name__ == "__main__":
         repeats=3,
     )
     report("single: time at N = 100,000 / at N = 10,000", large / small, at_most=1.5)
+    for num_traits in (2, 4, 8):
+        make = partial(vector, "Discovery-v0", 256, problem=with_traits(num_traits))
+        traits, extended = timed(make(observation="traits"), make(observation="extended"))
+        what = f"K = 64, 256 lanes: time with {num_traits} traits / extended"
+        report(what, traits / extended, at_most=1.5)

@@ -1,21 +1,28 @@
-"""The whole suite from the command line, report included, with one worker and with two."""
+"""The first suite with its report: `suite.py [CHECKOUT OF AN EARLIER RELEASE]`."""
 
-import subprocess
 import sys
 import tempfile
 
-from measure import report, seconds
+from measure import HERE, report, run_python, seconds
+
+COMPILE_ONLY = ("--episodes", "2", "--horizon", "60")
 
 
-def run(workers, *more):
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "agents", "bench", "--suite", "--out", out, *more]
-        command += ["--workers", str(workers)]
-        return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+def suite(checkout, cache, *options):
+    def job():
+        with tempfile.TemporaryDirectory() as out:
+            run_python(checkout, cache, "-m", "agents", "bench", "--suite", "--out", out, *options)
+
+    return job
 
 
 if __name__ == "__main__":
-    run(1, "--episodes", "2", "--horizon", "60")  # compile
-    two, one = run(2), run(1)
-    report("suite: seconds with two workers", two, at_most=120)
-    report("suite: speed of two workers / one", one / two, at_least=1.6)
+    with tempfile.TemporaryDirectory() as cache:
+        suite(HERE, cache, *COMPILE_ONLY)()
+        two, one = (seconds(suite(HERE, cache, "--workers", workers)) for workers in "21")
+        report("suite: seconds with two workers", two, at_most=120)
+        report("suite: speed of two workers / one", one / two, at_least=1.6)
+        for release in sys.argv[1:]:
+            suite(release, cache, *COMPILE_ONLY)()
+            theirs = seconds(suite(release, cache))
+            report("suite: time / the release's", one / theirs, at_most=0.5, note=f"{one:.0f} s")
