@@ -6,15 +6,6 @@ import pytest
 
 import agents
 
-TABLE = "species,[red]north\x1b[2J,$^south$\n" + "".join(
-    f"s{i},{1 if i < 30 else 0},{0 if i < 30 else 9}\n" for i in range(34)
-)
-
-
-@pytest.fixture(autouse=True)
-def table(tmp_path):
-    (tmp_path / "counts.csv").write_text(TABLE)
-
 
 def test_bench_prints_what_evaluate_finds(discovery):
     output = discovery("bench", "--episodes", 50)
