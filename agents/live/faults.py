@@ -7,17 +7,19 @@ from typing import Any
 
 from agents.live.ledger import GAVE_NONE, Discovery, Outcome
 
-_TEST = "is_interesting"
+_TEST = object()  # stands for the test among the experts' names
 
 
 class Faults:
-    """Keeps each function's failures in this run, up to its first success."""
+    """Keeps each function's failures in this run since its last success.
+
+    A long streak from the start stops the search. A later one may pass, so it warns at once.
+    """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._failures: dict[str, list[Outcome]] = {}
-        self._sound: set[Any] = set()  # experts that have given a draw
-        self._test_is_sound = False
+        self._streaks: dict[Any, list[Outcome]] = {}  # by expert, or under _TEST
+        self._alarms: dict[Any, int] = {}  # of those that have worked, the streak to warn of
         self._excused: set[Any] = set()
         self._traces: dict[Any, str] = {}
         self._yes_types: Counter[str | None] = Counter()  # None for a bool, and for all but a yes
@@ -32,12 +34,16 @@ class Faults:
             self._traces[item] = outcome["traceback"]
         if outcome.get("error") == GAVE_NONE:  # it may be a no, and finds may be rare
             outcome = {}
-        if not self._test_is_sound and not ("error" in outcome and item in self._excused):
-            self._test_is_sound = self._note(_TEST, outcome | {"on": f" on {item!r}"})
+        if "error" not in outcome:
+            self._worked(_TEST)
+        elif item not in self._excused:
+            self._failed(_TEST, outcome | {"on": f" on {item!r}"})
 
     def drawn(self, expert: Any, outcome: Outcome) -> None:
-        if expert not in self._sound and self._note(f"the expert {expert!r}", outcome):
-            self._sound.add(expert)
+        if "error" in outcome:
+            self._failed(expert, outcome)
+        else:
+            self._worked(expert)
 
     def warn(self, result: Discovery) -> None:
         for doubt in self._doubts(result):
@@ -45,9 +51,10 @@ class Faults:
 
     def _doubts(self, result: Discovery) -> Iterator[str]:
         """What makes the result doubtful, though it did not stop the run."""
-        for who, failures in self._failures.items():  # in a run too short to reach the limit
-            yield f"{_account(who, failures)}\n{failures[0].get('traceback', '')}"
-        if _TEST not in self._failures and len(result.failed) > len(result.finds):
+        never_worked = [who for who in self._streaks if who not in self._alarms]
+        for who in never_worked:  # in a run too short to reach the limit
+            yield f"{self._account(who)}\n{self._streaks[who][0].get('traceback', '')}"
+        if _TEST not in never_worked and len(result.failed) > len(result.finds):
             item, error = next(iter(result.failed.items()))
             yield (
                 f"{len(result.failed)} of {result.tests} tests gave no verdict, against "
@@ -57,30 +64,34 @@ class Faults:
         if None not in self._yes_types and self._yes_types.total() >= self._limit:
             yield (
                 f"every item counted as interesting, because each {next(iter(self._yes_types))} "
-                f"that {_TEST} returned is true; if it is a score or a report, compare it"
+                "that is_interesting returned is true; if it is a score or a report, compare it"
             )
 
-    def _note(self, who: str, outcome: Outcome) -> bool:
-        """Returns whether the call worked."""
-        if "error" not in outcome:
-            self._failures.pop(who, None)
-            return True
-        failures = self._failures.setdefault(who, [])
-        failures.append(outcome)
-        if len(failures) < self._limit:
-            return False
+    def _worked(self, who: Any) -> None:
+        self._streaks.pop(who, None)
+        self._alarms.setdefault(who, self._limit)
+
+    def _failed(self, who: Any, outcome: Outcome) -> None:
+        streak = self._streaks.setdefault(who, [])
+        streak.append(outcome)
+        if len(streak) < self._alarms.get(who, self._limit):
+            return
+        trace = streak[0].get("traceback", "")  # as text, since it may come from another process
+        if who in self._alarms:
+            self._alarms[who] *= 2  # so that a function that often fails warns seldom
+            message = f"{self._account(who)}. The search goes on.\n{trace}"
+            warnings.warn(message.rstrip(), stacklevel=5)
+            return
         error = ValueError(
-            f"{_account(who, failures)}. Mend it and call again, or raise give_up_after if such "
+            f"{self._account(who)}. Mend it and call again, or raise give_up_after if such "
             "failures are to be expected."
         )
-        if "traceback" in failures[0]:  # as text, since it may come from another process
-            error.add_note(f"\nThe first failure:\n{failures[0]['traceback']}")
+        if trace:
+            error.add_note(f"\nThe first failure:\n{trace}")
         raise error
 
-
-def _account(who: str, failures: list[Outcome]) -> str:
-    first = failures[0]
-    return (
-        f"{who} failed in every call ({len(failures)}), first{first.get('on', '')} "
-        f"with {first['error']}"
-    )
+    def _account(self, who: Any) -> str:
+        name = "is_interesting" if who is _TEST else f"the expert {who!r}"
+        first, count = self._streaks[who][0], len(self._streaks[who])
+        calls = f"its last {count} calls" if who in self._alarms else f"every call ({count})"
+        return f"{name} failed in {calls}, first{first.get('on', '')} with {first['error']}"

@@ -62,7 +62,8 @@ def discover(
         progress: called with the result so far, after each test.
         retry_failed: whether a resumed search tries its failed tests again.
         give_up_after: if this many tests, or draws of one expert, fail before any succeeds, the
-            function is taken to be broken, and a ValueError shows its traceback.
+            function is taken to be broken, and a ValueError shows its traceback. As many failures
+            in a row later on give a warning at once.
     """
     if budget is None and time_limit is None:
         raise ValueError("give a budget, a time_limit or both")
@@ -135,7 +136,8 @@ class _Loop:
                 self.recount()
             search = self.ledger.result.search
             if tester.idle and search.remaining and search.open_asks < _BLIND_DRAWS * tester.size:
-                self.draw(search.ask())
+                expert = search.ask()
+                self.faults.drawn(expert, self.draw(expert))
             elif not tester.busy:
                 return "budget"
             elif (done := tester.step(seconds)) is not None:
@@ -145,13 +147,13 @@ class _Loop:
                     self.progress(self.ledger.result)
         return "time_limit"
 
-    def draw(self, expert: Any) -> None:
+    def draw(self, expert: Any) -> Outcome:
         outcome = next(self.draws[expert])
         if self.log is not None:
             self.log.append({"draw": expert, **outcome})
         if self.ledger.draw(expert, outcome["item"], outcome.get("error")):
             self.tester.add(outcome["item"])
-        self.faults.drawn(expert, outcome)
+        return outcome
 
     def record(self, item: Any, outcome: Outcome) -> None:
         if self.log is not None:

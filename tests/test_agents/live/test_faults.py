@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import traceback
+import warnings
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -96,6 +97,31 @@ def test_another_seed_is_pointed_out(journal):
 def test_a_typo_that_only_finds_reach_is_pointed_out():
     with pytest.warns(UserWarning, match=r"(?s)4 of 30 tests gave no verdict.*return n % sevn"):
         counting(lambda n: n % 7 == 0 and with_typo(n), 30)
+
+
+@pytest.mark.parametrize("broken", ["is_interesting", "the expert 0"])
+def test_failures_that_begin_midway_are_told_at_once(broken):
+    calls, told = iter(range(1, 100)), []
+
+    def call(*_):
+        if 40 < (n := next(calls)) <= 65:
+            raise ConnectionError("the server is down")
+        return n
+
+    def show(message, *_):
+        told.append((len(seen), str(message)))
+
+    seen = []
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = show
+        if broken == "is_interesting":
+            result = counting(lambda n: seen.append(n) or call() > 0, 70)
+        else:
+            result = agents.discover([lambda: seen.append(0) or call()], lambda n: True, 70)
+    assert [at for at, _ in told] == [50, 60]
+    assert told[0][1].startswith(f"{broken} failed in its last 10 calls")
+    assert 'raise ConnectionError("the server is down")' in told[0][1]
+    assert len(result.found) == 45
 
 
 def test_the_test_in_the_place_of_the_experts_is_named():
