@@ -42,7 +42,7 @@ def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
 
 
 @compiled()
-def _new_items(n: float, f1: float, f2: float, more: float) -> float:
+def new_items(n: float, f1: float, f2: float, more: float) -> float:
     f0, decay = _unseen_and_decay(n, f1, f2)
     return float(f0 * (1 - decay**more))
 
@@ -58,7 +58,7 @@ def project(obs: Array, more: Array) -> Array:
             decay, growth = _unseen_and_decay(n, f1, f2)[1], 1 + more[i] / n
             counts[0, i] *= growth * decay ** more[i]
             counts[2, i] *= growth**2 * decay ** more[i]
-            counts[3, i] += _new_items(n, f1, f2, more[i])
+            counts[3, i] += new_items(n, f1, f2, more[i])
             counts[4, i] = max(hits * growth, counts[3, i])
     return counts.ravel()
 

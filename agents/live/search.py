@@ -162,6 +162,7 @@ class Search:
 
         Give a dict of draws by expert, or a number. A number is split as `advise` would: for the
         most finds, or by the agent if you chose one. Before the first draw the forecast is 0.
+        With one expert it is iNEXT's extrapolation, until the sample doubles.
         """
         # SciPy is slow to import, and most searches never need it.
         from agents.live.advice.model import Model
@@ -174,13 +175,13 @@ class Search:
             total = whole_number("draws", draws, 0, MAX_HORIZON)
         if not self._told:
             return 0.0
-        yields = Model(self._history.survey(self.traits)).mean
+        model = Model(self._history.survey(self.traits))
         if total and isinstance(self._spec, _Default):
-            more = best_split(yields, Budget.of_draws(total, len(more)))
+            more = best_split(model.mean, Budget.of_draws(total, len(more)))
         elif total:
             # A copy plans, so that a forecast leaves the search's own choices as they were.
             more = copy.deepcopy(self._planner).split(self._obs, more, total)
-        return float(yields.finds(more).sum())
+        return float(model.finds(more).sum())
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole search as text, with its open asks.

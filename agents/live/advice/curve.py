@@ -13,7 +13,8 @@ from discovery_env._support.arrays import Array, Floats
 
 _EXPONENTS = np.geomspace(1 / 20, 20, 31)
 _EXPONENT_DOUBT = 1.0  # the prior's standard deviation of log a, about the log-series
-_OFFSETS = 60  # values of τ, evenly spaced in its logarithm, which is its prior
+_OFFSETS = 60  # values of τ, evenly spaced in its logarithm
+_OFFSET_DOUBT = 1.5  # the prior's standard deviation of log τ, where there is a value to expect
 
 
 class Curve(NamedTuple):
@@ -21,32 +22,33 @@ class Curve(NamedTuple):
     offset: float  # τ
 
 
-def fit_curve(counts: Floats, draws: Floats) -> Curve:
+def fit_curve(
+    counts: Floats, draws: Floats, shortest: float = 1, expected: float | None = None
+) -> Curve:
     """The curve, from items' counts and the draws that each is out of.
 
     With x = (n − 1) / (n − 1 + τ), an item that n draws have shown has the count c with a chance
     in proportion to x^(c − 1) Γ(a + c − 1) / (Γ(a) c!). The fit takes the posterior means of log a
-    and of a / τ, so that a decay that the counts cannot rule out is allowed for.
+    and log τ. τ is `shortest` or more, and its prior is centred on `expected`, or else is flat.
     """
-    # n draws hold n² / 2 pairs, so they cannot tell apart values of τ far above n².
-    offsets = np.geomspace(1, (draws.max(initial=1) + len(counts) + 1) ** 2, _OFFSETS)
+    # n sightings hold n² / 2 pairs, so they cannot tell apart values of τ far above n².
+    longest = shortest * (draws.max(initial=1) / shortest + len(counts) + 1) ** 2
+    if expected is not None:
+        longest = max(longest, expected * np.exp(2 * _OFFSET_DOUBT))
+    offsets, a = np.geomspace(shortest, longest, _OFFSETS), _EXPONENTS[:, None]
     values, often = np.unique(counts, return_counts=True)
     efforts, group = np.unique(draws, return_inverse=True)
     items, repeats = np.bincount(group), np.bincount(group, counts - 1)
     ratio = (efforts - 1) / offsets[:, None]
-    x = ratio / (1 + ratio)
-    log_posterior = np.empty((len(_EXPONENTS), _OFFSETS))
-    for row, a in zip(log_posterior, _EXPONENTS, strict=True):
-        # The chances of all counts add up to the area under the curve, over its last value.
-        last = -a * np.log1p(ratio)
-        log_total = np.log(mean_height(ratio, a)) - last
-        row[:] = xlogy(repeats, x).sum(axis=1) - log_total @ items
-        row += (gammaln(a + values - 1) - gammaln(a)) @ often
-        row -= (np.log(a) / _EXPONENT_DOUBT) ** 2 / 2
+    # The chances of all counts add up to the area under the curve, over its last value.
+    log_total = np.log(mean_height(ratio, a[..., None])) + a[..., None] * np.log1p(ratio)
+    log_posterior = xlogy(repeats, ratio / (1 + ratio)).sum(axis=1) - log_total @ items
+    log_posterior += (gammaln(a + values - 1) - gammaln(a)) @ often[:, None]
+    log_posterior -= (np.log(a) / _EXPONENT_DOUBT) ** 2 / 2
+    if expected is not None:
+        log_posterior -= (np.log(offsets / expected) / _OFFSET_DOUBT) ** 2 / 2
     weights = softmax(log_posterior)
-    exponent = float(np.exp(weights.sum(axis=1) @ np.log(_EXPONENTS)))
-    decay = (_EXPONENTS @ weights) @ (1 / offsets)
-    return Curve(exponent, max(float(exponent / decay), 1))
+    return Curve(*(float(np.exp((weights * np.log(grid)).sum())) for grid in (a, offsets)))
 
 
 def mean_height(length: Array | float, exponent: Array | float) -> Floats:

@@ -90,7 +90,7 @@ def _lacks_singletons(totals: Array) -> bool:
 
 def _holds_presences(table: Table) -> bool:
     """No source repeats an item, though draws from different sources often match."""
-    if table.counts.max() > 1:
+    if table.counts.max(initial=0) > 1:
         return False
     matches, within, pairs = (
         float(np.sum(n * (n - 1) / 2))

@@ -8,6 +8,7 @@ from discovery_env._support.arrays import Floats
 
 # Equally likely values under Jeffreys's prior for a share, which leans to 0 and to 1.
 _GRID = np.sin(np.pi / 2 * (np.arange(200) + 0.5) / 200) ** 2
+_COMMON_VOTES = 6  # the most weight of the commoner items, which are shared unlike the rare ones
 
 
 class Overlap:
@@ -16,6 +17,7 @@ class Overlap:
     With the chances r, and the shares δ of them that one draw uses up, the doubletons across
     sources are Poisson with mean ω g Σ_{i<j} n_i n_j √(r_i δ_i r_j δ_j). The factor g is the error
     in δ: Gamma, with mean 1 and a shape of one more than the doubletons that δ rests on.
+    Where doubletons are few, the prior matters, and it leans to how the commoner items are shared.
     """
 
     def __init__(self, survey: Survey, chance: Floats, decay: Floats) -> None:
@@ -24,7 +26,9 @@ class Overlap:
         shared, shape = survey.shared_doubletons, survey.own_doubletons.sum() + 1
         values = _GRID if survey.size > 1 else np.zeros(1)
         rate = shape + values * if_copies
-        self._weights = softmax(xlogy(shared, values) - (shape + shared) * np.log(rate))
+        alike, apart = _votes(survey)
+        log_prior = xlogy(alike, values) + xlogy(apart, 1 - values)
+        self._weights = softmax(log_prior + xlogy(shared, values) - (shape + shared) * np.log(rate))
         self._parts = np.array([1 - values, values]) * (shape + shared) / rate
         self.mean = float(self._weights @ values)
         # The factors of δ that are a source's own and shared: (1 − ω) g and ω g.
@@ -36,3 +40,19 @@ class Overlap:
         """`parts`, as two columns of samples."""
         chosen = rng.choice(len(self._weights), (size, 1), p=self._weights)
         return np.asarray(self._parts[:, chosen])
+
+
+def _votes(survey: Survey) -> tuple[float, float]:
+    """Pseudo-counts for ω and for 1 − ω, from the items seen three times or more.
+
+    Two sightings of such an item lie at two sources or at one. The ratio of the two, each per pair
+    of draws, is Morisita's index of overlap, here with the same weight for every item.
+    """
+    n, common = survey.draws, survey.seen > 2
+    counts, totals = survey.counts[common], survey.seen[common]
+    items, own = (counts / totals).sum(), (counts * (counts - 1) / (totals * (totals - 1))).sum()
+    across, within = max(items - own, 0) * (n @ (n - 1)), own * (n.sum() ** 2 - n @ n)
+    if not across + within:
+        return 0, 0
+    index, votes = across / max(across, within), _COMMON_VOTES * items / (items + _COMMON_VOTES)
+    return votes * index, votes * (1 - index)

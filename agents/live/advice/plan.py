@@ -1,5 +1,6 @@
 """`advise`: where to spend the next draws, from a table of what was seen so far."""
 
+import inspect
 import sys
 import warnings
 from typing import Any
@@ -12,8 +13,10 @@ from agents.live.advice.inputs import Inputs, inputs
 from agents.live.advice.result import Advice, Forecast, SourceAdvice
 from agents.live.advice.split import best_split, even_split
 from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.checks import suggestion
 from discovery_env._support.text import printable
 from discovery_env.tables import read_table
+from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table
 
 _FAR = 2  # times a source's draws so far: beyond that, a forecast leans on the curve's shape
@@ -42,6 +45,9 @@ def advise(
         quiet: do not print to standard error how the table was read.
         table: `load_table`'s other keywords. With `traits`, sources not yet visited are advised.
     """
+    known = [*inspect.getfullargspec(advise).kwonlyargs, "draws", *Options.__dataclass_fields__]
+    for keyword in table.keys() - known:
+        raise TypeError(f"advise has no keyword {keyword!r}. {suggestion(keyword, known)}")
     read = read_table(source, **table)
     if not quiet:
         print(read.summary(), file=sys.stderr)
@@ -73,12 +79,12 @@ def plan(
         split = agents_split(survey, int(draws), agent, seed)
 
     def forecast(more: Array) -> Forecast:
-        return Forecast(float(model.mean.finds(more).sum()), *model.interval(more))
+        return Forecast(float(model.finds(more).sum()), *model.interval(more))
 
     def part_way(share: float) -> list[tuple[float, Forecast]]:
         return [(share * more.sum(), forecast(share * more)) for more in (split, even)]
 
-    totals, finds = survey.item_totals, model.mean.finds(split)
+    totals, finds = survey.item_totals, model.finds(split)
     f1, f2 = (float(np.count_nonzero(totals == times)) for times in (1, 2))
     pooled = estimators.report("", survey.draws.sum(), f1, f2, len(totals), given.sightings.sum())
     return Advice(

@@ -1,7 +1,7 @@
 """Each source's chance of some event, shrunk toward what the other sources show.
 
     events_i ~ Binomial(trials_i, chance_i)
-    logit chance_i ~ Normal(centre_i, spread²)
+    logit chance_i ~ Normal(centre_i, (width_i spread)²)
 
 The centres follow from a level that all sources share, under one of several guesses. The level,
 the guess and the spread are unknown, and are averaged over on a grid. So sources that differ by no
@@ -17,22 +17,30 @@ from scipy.special import expit, log_expit, softmax
 
 from discovery_env._support.arrays import Floats
 
-# The prior holds that sources are alike, which a tiny spread stands for, or else has the spread
-# even in its logarithm. Chasing luck among like sources loses to an even split, so it leans so.
-_ALIKE = 0.75
-_SPREADS = np.array([0.001, *np.geomspace(0.15, 3, 9)])
-_SPREAD_BELIEFS = np.where(_SPREADS[0] == _SPREADS, _ALIKE, (1 - _ALIKE) / (len(_SPREADS) - 1))
+# Either sources are alike, which a tiny spread stands for, or the spread is half-normal. Its thin
+# tail keeps one lucky draw from passing for a source a hundred times richer than the rest.
+_SPREADS = np.array([0.001, *np.geomspace(0.15, 3, 7)])
+_IF_UNLIKE = softmax(np.log(_SPREADS[1:]) - _SPREADS[1:] ** 2 / 2)
 
 # How the integrals are taken.
-_LEVELS = 13  # on the grid, which closes in until half of them carry weight
-_NEGLIGIBLE = 10.0  # a fall in log weight
-_NEWTON_STEPS = 5
+_LEVELS = 11  # on the grid, which closes in until half of them carry weight
+_NEGLIGIBLE = 8.0  # a fall in log weight
+_NEWTON_STEPS = 4
 _NODES, _NODE_WEIGHTS = hermegauss(5)
+_AT_ONCE = 2000  # spreads times sources: enough to keep NumPy busy, and few enough for the cache
 
 
 class Guess(NamedTuple):
-    centres: Callable[[Floats], Floats]  # from a column of levels, a row of centres for each
+    centres: Callable[[Floats], Floats]  # from levels, with a last axis of 1, those of the sources
     belief: float = 1.0  # its prior weight
+
+
+class _Cells(NamedTuple):
+    """A part of the grid. Its axes are the spreads, the levels and the sources."""
+
+    guess: Guess
+    spreads: Floats
+    levels: Floats
 
 
 class Shrunk:
@@ -42,7 +50,9 @@ class Shrunk:
         events, trials: of each source.
         guesses: how the centres may follow from the level.
         reach: the level lies within this of 0.
+        alike: the prior chance that there is no spread.
         doubt: the standard deviation of the level's normal prior. By default it is flat.
+        widths: each source's spread, relative to the common one.
     """
 
     def __init__(
@@ -51,61 +61,73 @@ class Shrunk:
         trials: Floats,
         guesses: Sequence[Guess],
         reach: float,
+        alike: float,
         doubt: float = np.inf,
+        widths: Floats | float = 1.0,
     ) -> None:
         self._events, self._trials, self._reach, self._doubt = events, trials, reach, doubt
-        self._cells, log_weights = [], []
-        for guess in guesses:
-            for spread, belief in zip(_SPREADS, _SPREAD_BELIEFS, strict=True):
-                levels, log_weight = self._levels(guess, spread)
-                self._cells.append((guess, spread, levels))
-                log_weights.append(log_weight + np.log(belief * guess.belief))
-        self._weights = softmax(log_weights)
+        spreads = _SPREADS[:, None, None] * np.broadcast_to(widths, len(events))
+        parts = np.array_split(spreads, min(-(-spreads.size // _AT_ONCE), len(spreads)))
+        fits = [self._fit(guess, part) for guess in guesses for part in parts]
+        self._cells = [cells for cells, _ in fits]
+        by_spread = np.array([alike, *(1 - alike) * _IF_UNLIKE])
+        beliefs = np.outer([guess.belief for guess in guesses], by_spread).reshape(-1, 1)
+        weights = softmax(np.concatenate([log_weight for _, log_weight in fits]) + np.log(beliefs))
+        self._weights = np.split(weights, np.cumsum([len(c.spreads) for c in self._cells])[:-1])
 
     def mean(self, function: Callable[[Floats], Floats]) -> Floats:
         """Each source's posterior mean of a function of its logit."""
         mean = np.zeros(len(self._events))
-        for (guess, spread, levels), weights in zip(self._cells, self._weights, strict=True):
+        for (guess, spreads, levels), weights in zip(self._cells, self._weights, strict=True):
             logits, masses, _ = _quadrature(
-                self._events, self._trials, guess.centres(levels), spread
+                self._events, self._trials, guess.centres(levels), spreads
             )
-            mean += weights @ ((masses * function(logits)).sum(axis=0) / masses.sum(axis=0))
+            means = (masses * function(logits)).sum(axis=0) / masses.sum(axis=0)
+            mean += np.tensordot(weights, means)
         return mean
 
     def guesses(self) -> tuple[Floats, Floats]:
         """Each guess's posterior weight, and the mean level under it."""
-        levels = np.array([cell[2][:, 0] for cell in self._cells])
-        rows = (len(self._cells) // len(_SPREADS), -1)
-        weights = self._weights.reshape(rows) + np.finfo(np.float64).tiny
-        return weights.sum(axis=1), np.average(levels.reshape(rows), axis=1, weights=weights)
+        rows = (-1, len(_SPREADS) * _LEVELS)
+        levels = np.concatenate([cells.levels for cells in self._cells]).reshape(rows)
+        weights = np.concatenate(self._weights).reshape(rows) + np.finfo(np.float64).tiny
+        return weights.sum(axis=1), np.average(levels, axis=1, weights=weights)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """One row of logits for each sample."""
-        rows = []
-        often = rng.multinomial(size, self._weights.ravel()).reshape(self._weights.shape)
-        for (guess, spread, levels), counts in zip(self._cells, often, strict=True):
-            peak, width = _peak(self._events, self._trials, guess.centres(levels), spread)
-            rows.append(rng.normal(peak.repeat(counts, axis=0), width.repeat(counts, axis=0)))
+        totals = np.array([weights.sum() for weights in self._weights])
+        rows, shares = [], rng.multinomial(size, totals / totals.sum())
+        for cells, weights, share in zip(self._cells, self._weights, shares, strict=True):
+            if share:
+                chosen = rng.choice(weights.size, share, p=weights.ravel() / weights.sum())
+                centres, at = cells.guess.centres(cells.levels), np.divmod(chosen, _LEVELS)
+                peak, width = _peak(self._events, self._trials, centres, cells.spreads)
+                rows.append(rng.normal(peak[at], width[at]))
         return rng.permutation(np.concatenate(rows))
 
-    def _levels(self, guess: Guess, spread: float) -> tuple[Floats, Floats]:
-        """A column of the levels that the data allow, and the log of their weights."""
+    def _fit(self, guess: Guess, spreads: Floats) -> tuple[_Cells, Floats]:
+        """For each spread, the levels that the data allow, and the log of their weights."""
         tried = self._trials > 0
         events, trials = self._events[tried], self._trials[tried]
-        low, high = -self._reach, self._reach
+        low, high = (np.full((len(spreads), 1), end) for end in (-self._reach, self._reach))
         while True:
             step = (high - low) / _LEVELS
-            levels = low + step * (np.arange(_LEVELS)[:, None] + 0.5)
-            _, masses, scale = _quadrature(events, trials, guess.centres(levels)[:, tried], spread)
-            log_weight = (scale + np.log(masses.sum(axis=0))).sum(axis=1)
-            log_weight -= (levels[:, 0] / self._doubt) ** 2 / 2
-            kept = levels[log_weight >= log_weight.max() - _NEGLIGIBLE]
-            if np.ptp(kept) + step > (high - low) / 2:
-                return levels, log_weight + np.log(step)
-            low, high = max(kept.min() - step, low), min(kept.max() + step, high)
+            levels = low + step * (np.arange(_LEVELS) + 0.5)
+            centres = guess.centres(levels[..., None])[..., tried]
+            _, masses, scale = _quadrature(events, trials, centres, spreads[..., tried])
+            log_weight = (scale + np.log(masses.sum(axis=0))).sum(axis=-1)
+            log_weight -= (levels / self._doubt) ** 2 / 2
+            weighty = log_weight >= log_weight.max(axis=1, keepdims=True) - _NEGLIGIBLE
+            first = levels.min(axis=1, keepdims=True, where=weighty, initial=np.inf)
+            last = levels.max(axis=1, keepdims=True, where=weighty, initial=-np.inf)
+            coarse = last - first + step <= (high - low) / 2
+            if not coarse.any():
+                return _Cells(guess, spreads, levels[..., None]), log_weight + np.log(step)
+            low = np.where(coarse, np.maximum(first - step, low), low)
+            high = np.where(coarse, np.minimum(last + step, high), high)
 
 
-def _peak(events: Floats, trials: Floats, centres: Floats, spread: float) -> tuple[Floats, Floats]:
+def _peak(events: Floats, trials: Floats, centres: Floats, spread: Floats) -> tuple[Floats, Floats]:
     """The mode of each logit's posterior, by Newton's method, and its width there."""
     own = np.log((events + 0.5) / (trials - events + 0.5))
     trust, prior = trials * expit(own) * expit(-own), spread**-2
@@ -119,14 +141,14 @@ def _peak(events: Floats, trials: Floats, centres: Floats, spread: float) -> tup
 
 
 def _quadrature(
-    events: Floats, trials: Floats, centres: Floats, spread: float
+    events: Floats, trials: Floats, centres: Floats, spread: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Gauss-Hermite nodes about each peak, their masses, and the log of the masses' unit."""
     peak, width = _peak(events, trials, centres, spread)
-    nodes = _NODES[:, None, None]
+    nodes, weights = (v.reshape(-1, 1, 1, 1) for v in (_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum()))
     logits = peak + width * nodes
     log_density = trials * log_expit(-logits) + events * logits
     log_density += (nodes**2 - ((logits - centres) / spread) ** 2) / 2
     top = log_density.max(axis=0)
-    masses = np.exp(log_density - top) * (_NODE_WEIGHTS / _NODE_WEIGHTS.sum())[:, None, None]
+    masses = np.exp(log_density - top) * weights
     return logits, masses, top + np.log(width / spread)

@@ -32,6 +32,11 @@ class Survey:
         sightings = self.by_source(self.counts) / np.maximum(self.draws, 1)
         return float(max(sightings.max(), 1))
 
+    @property
+    def draws_per_sighting(self) -> float:
+        """The inverse of the hit rate, and at least 1."""
+        return float(max(self.draws.sum() / (self.counts.sum() + 1), 1))
+
     @cached_property
     def item_totals(self) -> Floats:
         """Each distinct item's count over all sources."""

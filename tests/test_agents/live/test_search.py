@@ -75,10 +75,8 @@ def test_estimators_match_inexts_spiders(n, species, f1, f2, coverage, chao1, at
     (report,) = search.report()
     assert 1 - report.missing_mass == pytest.approx(coverage, abs=5e-5)
     assert species + report.unseen == species + search.unseen == pytest.approx(chao1, abs=5e-4)
-    discoveries = project(search.observation, np.array([n]))[3]
-    assert discoveries == pytest.approx(at_2n, abs=5e-4)
-    # The model lets the unseen differ in rarity, so it expects somewhat more than Chao's bound.
-    assert 1 < search.forecast(n) / (at_2n - species) < 1.2
+    assert species + search.forecast(n) == pytest.approx(at_2n, abs=5e-4)
+    assert project(search.observation, np.array([n]))[3] == pytest.approx(at_2n, abs=5e-4)
     assert search.forecast({"site": n}) == search.forecast(n)
 
 

@@ -40,18 +40,17 @@ def zipf(size, power=1.0):
 
 
 @pytest.mark.parametrize(
-    ("P", "efforts", "gain", "error"),
+    ("P", "efforts", "gain"),
     [
-        (block_diag(*[zipf(200)] * 5), [60], 0.98, 0.2),  # alike, so there is only luck to chase
-        (np.tile(zipf(600), (5, 1)), [200, 100, 50, 1, 0], 0.999, 0.2),
-        # Copies again, but so thin that they can hardly show it: the forecast is too high.
-        (np.tile(zipf(600), (5, 1)), [300, 30, 3, 1, 0], 0.999, 0.4),
-        (block_diag(*[zipf(200)] * 5), [300, 30, 3, 1, 0], 1.1, 0.2),
-        (block_diag(*(zipf(300, power) for power in (0.5, 1, 1.5, 2, 2.5))), [50], 1.4, 0.2),
+        (block_diag(*[zipf(200)] * 5), [60], 0.98),  # alike, so there is only luck to chase
+        (np.tile(zipf(600), (5, 1)), [200, 100, 50, 1, 0], 0.999),
+        (np.tile(zipf(600), (5, 1)), [300, 30, 3, 1, 0], 0.999),
+        (block_diag(*[zipf(200)] * 5), [300, 30, 3, 1, 0], 1.1),
+        (block_diag(*(zipf(300, power) for power in (0.5, 1, 1.5, 2, 2.5))), [50], 1.4),
     ],
     ids=["alike", "copies", "thin copies", "thin", "unlike"],
 )
-def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain, error):
+def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain):
     rng, trials = np.random.default_rng(7), []
     for _ in range(25):
         counts = rng.multinomial(np.resize(efforts, 5), P)
@@ -62,7 +61,7 @@ def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain, error):
         trials.append((finds, even, advice.forecast.mean, advice.forecast_if_even.mean, inside))
     finds, even, forecast, forecast_if_even, coverage = np.mean(trials, axis=0)
     assert finds / even > gain
-    assert (forecast, forecast_if_even) == pytest.approx((finds, even), rel=error)
+    assert (forecast, forecast_if_even) == pytest.approx((finds, even), rel=0.2)
     assert coverage >= 0.8
 
 
@@ -100,18 +99,44 @@ def test_a_search_forecasts_as_the_advice_does():
         )
 
 
+def test_far_ahead_a_lone_source_is_not_held_to_chao1():
+    rng, P, trials = np.random.default_rng(2), zipf(3000)[None], []
+    for _ in range(10):
+        counts = rng.multinomial([200], P)
+        trials.append((plan(table(counts), 1600).forecast.mean, true_finds(P, counts, np.r_[1600])))
+    forecast, finds = np.mean(trials, axis=0)
+    assert forecast == pytest.approx(finds, rel=0.2)
+
+
+def test_one_lucky_unit_does_not_draw_the_effort():
+    # Twenty copies of a plot, whose units vary in how much they hold.
+    rng, rates, most = np.random.default_rng(4), 3 * zipf(60, 1.3), []
+    for _ in range(15):
+        counts = rng.random((20, 60)) < -np.expm1(-rates * rng.lognormal(0, 0.7, (20, 1)))
+        most.append(split_of(plan(table(counts, units=np.ones(20)), 20)).max())
+    assert np.mean(most) < 3
+
+
 def test_a_search_that_has_found_nothing_expects_little():
     search = agents.Search(["a", "b"])
     for _ in range(200):
         search.tell("a", None)
     assert 0 < search.forecast({"a": 200}) < 1
+    assert 0 < plan(table(np.zeros((2, 1)), misses=np.array([200.0, 200])), 200).forecast.mean < 1
 
 
-def test_richness_and_coverage_are_inexts():
+def test_richness_coverage_and_a_lone_sources_forecast_are_inexts():
     girdled = [1] * 12 + [2] * 4 + [3] * 9 + [121]
     advice = agents.advise(frame([girdled]), 168, experts="rows", quiet=True)
     assert (advice.richness, advice.coverage) == pytest.approx((43.893, 0.9289), abs=5e-4)
     assert advice.sources[0].chance_of_new == pytest.approx(1 - 0.9289, abs=5e-5)
+    assert 26 + advice.forecast.mean == pytest.approx(34.731, abs=5e-4)
+
+
+def test_a_misspelt_keyword_is_named_with_the_right_one():
+    for wrong, right in (("unit_colum", "unit_column"), ("cost_col", "cost_column")):
+        with pytest.raises(TypeError, match=f"no keyword '{wrong}'. Did you mean '{right}'"):
+            agents.advise(frame([[2, 1]]), **{wrong: "visit"})
 
 
 def test_units_are_the_draws_even_where_they_held_nothing():

@@ -84,15 +84,16 @@ def test_the_curve_is_recovered_from_its_own_law():
 def test_shrinkage_matches_a_plain_integral():
     events, trials = np.array([0.0, 9, 1, 30, 0]), np.array([40.0, 30, 1, 300, 0])
     levels, z = np.linspace(-6, 6, 241)[:, None], np.linspace(-6, 6, 401)
-    total, sums = 0, 0
-    for spread, belief in zip(shrinkage._SPREADS, shrinkage._SPREAD_BELIEFS, strict=True):
-        chance = expit(levels + spread * z)
+    widths, total, sums = np.array([1, 1, 1.3, 0.8, 1.3]), 0, 0
+    for spread, belief in zip(shrinkage._SPREADS, [3, *shrinkage._IF_UNLIKE], strict=True):
+        chance = expit(levels + spread * widths[:, None, None] * z)
         density = stats.binom.pmf(events[:, None, None], trials[:, None, None], chance)
         density = density * stats.norm.pdf(z) + 1e-300
         weights = belief * density.sum(axis=2).prod(axis=0)
         total += weights.sum()
         sums += (density * chance).sum(axis=2) / density.sum(axis=2) @ weights
-    fit = shrinkage.Shrunk(events, trials, [shrinkage.Guess(lambda u: u + np.zeros(5))], reach=6)
+    guess = shrinkage.Guess(lambda level: level + np.zeros(5))
+    fit = shrinkage.Shrunk(events, trials, [guess], reach=6, alike=0.75, widths=widths)
     assert fit.mean(expit) == pytest.approx(sums / total, rel=0.03)
     samples = expit(fit.sample(np.random.default_rng(0), 4000))
     assert samples.mean(axis=0) == pytest.approx(sums / total, abs=0.03)
