@@ -5,6 +5,7 @@ python benchmarks/advice.py TABLE SO_FAR NEXT   your own table; SO_FAR may be a 
 
 The efforts so far are dealt to the sources at random. A split's finds are their exact mean, given
 the subsample, and the interval is tried on random outcomes. With units, whole units are held out.
+A row gets more subsamples, up to a limit, until its targets lie outside their 95% intervals.
 """
 
 import csv
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import report
+from scipy.special import comb
 
 from agents.benchmark.statistics import estimate
 from agents.live.advice.plan import plan
@@ -24,7 +26,8 @@ from discovery_env.tables import read_table
 from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Traits
 
-TRIALS = 100
+BATCH, MOST_TRIALS = 100, 1500
+LEAST_GAIN, MOST_ERROR, LEAST_OF_RIVAL = 0.99, 0.2, 0.95
 OUTCOMES = 50  # of each trial, to try its interval on
 PORTAL = "Portal_plant_transects_2015_present.csv"
 EFFORTS = {"equal": [40], "unequal": [400, 40, 8, 2, 1], "zero": [80, 0]}
@@ -74,29 +77,51 @@ def unit_trial(plots, efforts, draws, rng):
     caps = Traits(table.expert_names, len(plots), {"cap": [float(len(rest)) for rest in held]})
     advice = plan(replace(table, traits=caps), draws, cap_column="cap")
 
-    def found(split):
+    def mean_finds(split):
+        missed = [
+            comb(len(rest) - rest.sum(axis=0), n) / comb(len(rest), n)
+            for rest, n in zip(held, split, strict=True)
+        ]
+        return (1 - np.prod(missed, axis=0)).sum()
+
+    def outcome(split):
         drawn = [rng.permutation(rest)[:n] for rest, n in zip(held, split, strict=True)]
         return np.concatenate(drawn).any(axis=0).sum()
 
-    splits = split_of(advice), np.full(len(plots), draws // len(plots))
-    finds, even = (np.array([found(split) for _ in range(OUTCOMES)]) for split in splits)
-    return finds.mean(), even.mean(), advice.forecast.mean, covered(advice.forecast, finds)
+    split, even = split_of(advice), np.full(len(plots), draws // len(plots))
+    coverage = covered(advice.forecast, np.array([outcome(split) for _ in range(OUTCOMES)]))
+    return mean_finds(split), mean_finds(even), advice.forecast.mean, coverage
 
 
-def row(name, one_trial, *arguments, trials=TRIALS, rival=None, **keywords):
-    rng = np.random.default_rng(1)
-    results = np.array([one_trial(*arguments, rng, **keywords) for _ in range(trials)])
-    finds, even, forecast, coverage = results.mean(axis=0)
+def ratio(above, below):
+    """The ratio of two paired means, and the half width of its 95% interval."""
+    value = np.mean(above) / np.mean(below)
+    return value, 1.96 * np.std(above - value * below, ddof=1) / np.mean(below) / len(above) ** 0.5
+
+
+def row(name, one_trial, *arguments, rival=None, **keywords):
+    rng, results, in_doubt = np.random.default_rng(1), [], True
+    while in_doubt and len(results) < MOST_TRIALS:
+        results += [one_trial(*arguments, rng, **keywords) for _ in range(BATCH)]
+        finds, even, forecast, coverage = np.transpose(results)
+        (gain, gain_doubt), (bias, bias_doubt) = ratio(finds, even), ratio(forecast, finds)
+        margins = [(gain - LEAST_GAIN, gain_doubt), (abs(bias - 1) - MOST_ERROR, bias_doubt)]
+        if rival is not None:
+            share, share_doubt = ratio(finds, rival)
+            margins.append((share - LEAST_OF_RIVAL, share_doubt))
+        in_doubt = any(abs(margin) < doubt for margin, doubt in margins)
     print(
-        f"{name}: finds {estimate(results[:, 0])}, even {even:.1f}, forecast {forecast:.1f}, "
-        f"coverage {coverage:.0%}"
+        f"{name}: finds {estimate(finds)}, even {even.mean():.1f}, forecast {forecast.mean():.1f}, "
+        f"coverage {coverage.mean():.0%}, {len(results)} subsamples"
     )
-    gain = estimate(100 * (results[:, 0] - results[:, 1]) / even)
-    report("  finds / an even split's", finds / even, at_least=0.99, note=f"{gain} %")
-    report("  forecast's error, %", 100 * abs(forecast / finds - 1), at_most=20)
+    note = f"{100 * (gain - 1):+.1f}% ± {100 * gain_doubt:.1f}"
+    report("  finds / an even split's", gain, at_least=LEAST_GAIN, note=note)
+    note = f"{100 * (bias - 1):+.1f}% ± {100 * bias_doubt:.1f}"
+    report("  forecast's error, %", 100 * abs(bias - 1), at_most=100 * MOST_ERROR, note=note)
     if rival is not None:
-        report("  finds / the better rival's", finds / rival, at_least=0.95)
-    return finds, coverage
+        note = f"± {share_doubt:.2f}"
+        report("  finds / the better rival's", share, at_least=LEAST_OF_RIVAL, note=note)
+    return finds.mean(), coverage.mean()
 
 
 def matrix(path, **options):
@@ -124,9 +149,7 @@ def published(folder):
         ("100 plots", plots, [0, 1, 2, 5, 20, 100], 500, 93.1),
         ("10 copies", np.tile(pooled / pooled.sum(), (10, 1)), [50], 500, 62.4),
     ):
-        row(
-            f"{name}, {efforts} + {draws}", trial, P, efforts, draws, trials=2 * TRIALS, rival=rival
-        )
+        row(f"{name}, {efforts} + {draws}", trial, P, efforts, draws, rival=rival)
 
     transects = portal_units(folder / PORTAL)
     for efforts, draws in (([1], 24), ([3], 72), ([6], 144), ([12, 2, 1], 72), ([4, 0], 48)):
