@@ -73,9 +73,8 @@ class DiscountedUCB(Agent):
         reward += np.maximum(finds - last_finds, 0)
         last_pulls[:], last_finds[:] = counts.pulls, finds
 
-        total = np.ascontiguousarray(weight).sum(
-            axis=1, keepdims=True
-        )  # rounded alike in any batch
+        # Summed along a row, so that a lane's total is rounded alike in a batch of any size.
+        total = np.ascontiguousarray(weight).sum(axis=1, keepdims=True)
         log_total = np.log(np.maximum(total, 1))
         n = np.maximum(weight, 1e-300)
         return untried_first(reward / n + np.sqrt(self.alpha * log_total / (2 * n)), counts.pulls)
@@ -107,6 +106,7 @@ class KernelUCB(Agent):
         return _choose_in_each_lane(obs, smoothed, log_4t, self.c)
 
     def _play_ahead(self, lanes: Lanes, times: range) -> None:
+        """Make the pulls of these steps, one lane after another, while its sums are cached."""
         smoothed = self._smoother.for_traits_of(Counts(lanes.state.counts, lanes.num_experts))
         log_4t = np.log(4.0 * np.array(times))
         _play_lane_by_lane(lanes.packed, lanes.state, smoothed, log_4t, self.c)
@@ -116,6 +116,7 @@ class KernelUCB(Agent):
 def _highest_index(
     obs: Array, smoothed: Smoothed, lane: int, log_4t: float, c: float, index: Floats
 ) -> Any:
+    """One lane's choice. `index` is scratch space."""
     size = len(index)
     hapaxes, pulls = obs[lane, HAPAXES * size :][:size], obs[lane, PULLS * size :][:size]
     update(smoothed, lane, hapaxes, pulls)

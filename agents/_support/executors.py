@@ -30,9 +30,8 @@ def open_executor(workers: int = 1, cluster: str | None = None) -> Iterator[Exec
         with _connected(cluster) as client:
             yield client.get_executor(pure=False)
     elif workers > 1:
-        packed(
-            paper_problem()
-        )  # after an install, this process finds that it compiles, and says so
+        # After an install, this process then finds that it must compile, and can say so.
+        packed(paper_problem())
         pool = _Pool(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
         try:
             yield pool

@@ -41,35 +41,39 @@ class Smoother:
 
     def for_traits_of(self, counts: Counts) -> Smoothed:
         """Sums for these traits, for `update` to bring up to date."""
-        kept, obs = self._kept, np.ascontiguousarray(counts.obs)
-        fits = kept is not None and kept.traits.shape == counts.traits.shape
-        if kept is None or not fits or _has_other_traits(obs, kept.traits.reshape(len(obs), -1)):
-            self._kept = kept = self._blank(counts.traits.copy())
+        kept, obs, traits = self._kept, np.ascontiguousarray(counts.obs), counts.traits
+        if kept is None or kept.traits.shape != traits.shape or _differ(obs, kept.traits):
+            self._kept = kept = self._blank(traits.copy())
         return kept
+
+    def __getstate__(self) -> dict[str, float]:
+        return {"width": self.width}  # what is kept may be large, and saves only time
 
     def _blank(self, traits: Array) -> Smoothed:
         lanes, size, _ = traits.shape
         spread = traits.std(axis=1, keepdims=True, dtype=np.float64)
         varying = (spread > 0).sum(axis=2, keepdims=True)
         unit = np.where(spread > 0, spread * self.width * np.sqrt(2 * varying), np.inf)
-        slots = min(max(_KEPT_WEIGHTS // (lanes * size), 1), size)
+        slots = min(max(_KEPT_WEIGHTS // (max(lanes, 1) * size), 1), size)
         return Smoothed(
             np.zeros((lanes, 2, size)),
             np.zeros((lanes, 2, size), np.float32),
             traits,
             np.ascontiguousarray((traits / unit).swapaxes(1, 2), np.float32),
-            np.empty((lanes, slots, size), np.float32),
+            np.zeros((lanes, slots, size), np.float32),
             np.full((lanes, slots), -1),
         )
 
 
-@compiled(_nrt=False)
-def _has_other_traits(obs: Array, known: Array) -> bool:
+@compiled()
+def _differ(obs: Array, traits: Array) -> bool:
+    """Whether any observation ends in other traits than these."""
     changes = 0
     for lane in range(len(obs)):
-        traits = obs[lane, obs.shape[1] - known.shape[1] :]
-        for at in range(len(traits)):
-            changes += traits[at] != known[lane, at]
+        known = traits[lane].ravel()
+        shown = obs[lane, obs.shape[1] - len(known) :]
+        for at in range(len(known)):
+            changes += shown[at] != known[at]
     return changes > 0
 
 

@@ -78,7 +78,7 @@ def count_sighting(counts: Array, num_experts: int, action: int, mark: int) -> i
         counts[np.uint64(DOUBLETONS * num_experts + finder)] += np.float32(second - third)
         counts[np.uint64(DISCOVERIES * num_experts + action)] += np.float32(first)
         counts[np.uint64(HITS * num_experts + action)] += np.float32(1)
-    return 4 * finder + sightings + first + second + third
+    return 4 * finder + min(sightings + 1, 3)
 
 
 @inlined
