@@ -87,8 +87,9 @@ class Table:
     def summary(self) -> str:
         some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"
         units = "" if self.units is None else f" sightings in {self.units.sum():,} units"
+        size = len(self.expert_names)
         line = (
-            f"Read {self.name}: {len(self.expert_names):,} experts ({self.layout}), "
+            f"Read {self.name}: {size:,} expert{'s' * (size != 1)} ({self.layout}), "
             f"{len(self.item_names):,} items{some}, total count {self.totals.sum():,.12g}{units}"
         )
         return printable("; ".join([line, *self.notes]) + ".")
