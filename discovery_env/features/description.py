@@ -17,6 +17,7 @@ from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.compiling import compiled
 from discovery_env.features import neighbours, pooled
 from discovery_env.features.arithmetic import kernel, log
+from discovery_env.features.evidence import check_slope
 from discovery_env.features.neighbours import (
     EFFORT,
     HIT_RATE,
@@ -47,8 +48,6 @@ NUM_OWN = _POOLED_OWN + _TRUSTED + _FORECASTS
 NUM_SHARED = _POOLED_SHARED + 2 + 2 * _FORECASTS
 NUM_OF_TRAITS = NUM_OWN - _POOLED_OWN + NUM_SHARED - _POOLED_SHARED
 _MOSTLY = 0.9  # a trait with this share of 0s and 1s is a category; the rest may be unknown
-_STEEPEST = np.float32(2)  # of a forecast's slope, which is 1 if it is just right
-_SLOPE_PRECISION = np.float32(2)  # of the prior around a slope of 0
 _TINY = 1e-12
 
 
@@ -196,7 +195,7 @@ def _describe_traits(obs: Array, lanes: Ints, memory: _Memory, out: Description)
             expected[i] = influence(counts[HITS, i]) * counts[PULLS, i] * pool.hit_rate
         fill_trend(design, observed, expected, own[_HIT_TREND], own[_HIT_SPREAD])
         for k, forecast in enumerate(_OF_HITS):
-            checks[2 * k], checks[2 * k + 1] = _check(
+            checks[2 * k], checks[2 * k + 1] = check_slope(
                 own[forecast], observed, expected, own[_TRUSTED + k]
             )
 
@@ -206,33 +205,6 @@ def _describe_traits(obs: Array, lanes: Ints, memory: _Memory, out: Description)
             expected[i] = influence(typical) * typical
         fill_trend(design, observed, expected, own[_NEW_TREND], own[_NEW_SPREAD])
         for k, forecast in enumerate(_OF_HAPAXES, len(_OF_HITS)):
-            checks[2 * k], checks[2 * k + 1] = _check(
+            checks[2 * k], checks[2 * k + 1] = check_slope(
                 own[forecast], observed, expected, own[_TRUSTED + k]
             )
-
-
-@kernel
-def _check(
-    forecast: Array, observed: Array, expected: Array, trusted: Array
-) -> tuple[float, float]:
-    """How well a forecast of log(observed / expected) has done: its shrunk slope and its z-score.
-
-    `trusted` gets the centred forecast, times that slope.
-    """
-    weight = centre = seen = np.float32(_TINY)
-    for i in range(len(forecast)):
-        weight, centre, seen = (
-            weight + expected[i],
-            centre + expected[i] * forecast[i],
-            seen + observed[i],
-        )
-    centre, level = centre / weight, seen / weight
-    score, information, noise = np.float32(0), _SLOPE_PRECISION, np.float32(1)
-    for i in range(len(forecast)):
-        x, miss = forecast[i] - centre, observed[i] - level * expected[i]
-        score, noise = score + x * miss, noise + (x * miss) ** 2
-        information += x * x * (observed[i] + level * expected[i]) * np.float32(0.5)
-    slope = min(max(score / information, -_STEEPEST), _STEEPEST)
-    for i in range(len(forecast)):
-        trusted[i] = slope * (forecast[i] - centre)
-    return float(slope), float(score / math.sqrt(noise)) / 2
