@@ -21,7 +21,9 @@ def smooth(rng: RandomState, places: Floats, reach: float) -> Floats:
     return values
 
 
-def survey(rng: RandomState, abundances: Floats, individuals: int, traits: Floats) -> Problem:
+def survey(
+    rng: RandomState, abundances: Floats, individuals: int, traits: Floats | None
+) -> Problem:
     """Each site holds `individuals`, drawn by its row of `abundances`. All are interesting."""
     shares = np.cumsum(abundances, axis=1) / abundances.sum(axis=1, keepdims=True)
     sites, species = abundances.shape
@@ -33,7 +35,7 @@ def survey(rng: RandomState, abundances: Floats, individuals: int, traits: Float
     return Problem(np.array(counts) / individuals, traits=traits)
 
 
-def _graded(rng: RandomState, log_quality: Floats, traits: Floats) -> Problem:
+def graded(rng: RandomState, log_quality: Floats, traits: Floats) -> Problem:
     """Disjoint experts whose hit rates follow their quality, as their sizes do more weakly."""
     size = len(log_quality)
     quality = np.exp(log_quality - log_quality.max())
@@ -46,7 +48,7 @@ def field(rng: RandomState) -> Problem:
     """100 experts on a unit square, over which quality varies smoothly."""
     places = rng.uniform(size=(100, 2))
     surface = smooth(rng, places, reach=rng.uniform(0.15, 0.3))
-    return _graded(rng, rng.uniform(1.2, 1.8) * surface + rng.normal(0, 0.2, 100), places)
+    return graded(rng, rng.uniform(1.2, 1.8) * surface + rng.normal(0, 0.2, 100), places)
 
 
 def linear(rng: RandomState) -> Problem:
@@ -54,12 +56,12 @@ def linear(rng: RandomState) -> Problem:
     traits = rng.normal(size=(80, 6))
     weights = rng.normal(size=6) * (rng.permutation(6) < rng.randint(2, 4))
     weights *= rng.uniform(1.0, 1.5) / np.linalg.norm(weights)
-    return _graded(rng, traits @ weights + rng.normal(0, 0.2, 80), traits)
+    return graded(rng, traits @ weights + rng.normal(0, 0.2, 80), traits)
 
 
 def decoy(rng: RandomState) -> Problem:
     """80 experts as unequal as those of `linear`, with 4 traits that mean nothing."""
-    return _graded(rng, rng.normal(0, rng.uniform(1.0, 1.5), 80), rng.normal(size=(80, 4)))
+    return graded(rng, rng.normal(0, rng.uniform(1.0, 1.5), 80), rng.normal(size=(80, 4)))
 
 
 def niche(rng: RandomState) -> Problem:

@@ -1,0 +1,88 @@
+"""Where random experts lie, what varies over those places, and what the traits record of them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import RandomState
+from scipy.special import expit
+
+from discovery_env._support.arrays import Floats, Ints
+from discovery_env.problems.landscapes import smooth
+from discovery_env.problems.recipes import power_law
+
+
+class Sites(NamedTuple):
+    places: Floats  # [expert, dimension], each with a variance near 1
+    cluster: Ints  # that each expert is in, or is nearest to
+
+
+def between(rng: RandomState, low: float, high: float) -> float:
+    """Uniform in its logarithm."""
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def random_sites(rng: RandomState, size: int, dimensions: int, clustered: float) -> Sites:
+    """In clusters of unequal size with chance `clustered`, and else scattered."""
+    clusters, kind = round(between(rng, 2 + size / 40, 2 + size / 2)), rng.rand()
+    centres, shape = rng.normal(size=(clusters, dimensions)), (size, dimensions)
+    if kind < clustered:
+        shares = power_law(clusters, rng.uniform(0.3, 2))
+        cluster = rng.choice(clusters, size, p=shares / shares.sum())
+        spreads = between(rng, 0.02, 0.3) * rng.lognormal(0, 0.7, (clusters, 1))
+        return Sites(centres[cluster] + spreads[cluster] * rng.normal(size=shape), cluster)
+    if kind < (1 + clustered) / 2:
+        places = rng.normal(size=shape)
+    else:
+        places = math.sqrt(3) * rng.uniform(-1, 1, shape)
+    if dimensions == 2 and kind > 0.92:  # a ring
+        places *= math.sqrt(2) / np.linalg.norm(places, axis=1, keepdims=True)
+    return Sites(places, ((places[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1))
+
+
+def slope(rng: RandomState, places: Floats) -> Floats:
+    direction = rng.normal(size=places.shape[1])
+    values: Floats = places @ direction / np.linalg.norm(direction)
+    return values
+
+
+def shape(rng: RandomState, places: Floats, straight: float = 0.4) -> Floats:
+    """A function of the places with a variance near 1: a slope, or hills, a peak or a step."""
+    if rng.rand() < straight:
+        return slope(rng, places)
+    kind = rng.rand()
+    if kind < 0.75:
+        return smooth(rng, places, between(rng, 0.35, 1.2) * math.sqrt(places.shape[1]))
+    if kind < 0.88:
+        distances = np.linalg.norm(places - places[rng.randint(len(places))], axis=1)
+        values: Floats = 3 * np.exp(-((distances / between(rng, 0.4, 1.5)) ** 2) / 2)
+    else:
+        values = 3 * expit(between(rng, 2, 10) * (slope(rng, places) - rng.uniform(0, 2)))
+    return values
+
+
+def record(rng: RandomState, sites: Sites, numbers: int, categories: int, skew: float) -> Floats:
+    """The places, then related traits or noise, then categories; some coarse or unknown.
+
+    A share `skew` of the numbers have a long tail.
+    """
+    size, dimensions = sites.places.shape
+    traits = rng.normal(size=(size, numbers + categories))
+    traits[:, :dimensions] = sites.places[:, :numbers]
+    related = rng.rand() ** 0.5 if rng.rand() < 0.5 or categories else 0
+    for column in range(numbers):
+        if column >= dimensions and rng.rand() < related:
+            noise = traits[sites.cluster if rng.rand() < 0.5 else slice(None), column]
+            traits[:, column] = shape(rng, sites.places, 0.6) + between(rng, 0.03, 0.8) * noise
+        if rng.rand() < skew:
+            sign = 1 if rng.rand() < 0.8 else -1
+            traits[:, column] = np.exp(sign * rng.uniform(0.3, 2) * traits[:, column])
+        if rng.rand() < 0.08:
+            traits[:, column] = np.round(rng.uniform(0.5, 1.5) * traits[:, column])
+    kinds: Ints = np.asarray(rng.randint(categories + 1, size=size))
+    if rng.rand() < 0.8:  # a cluster is all of one kind
+        kinds = sites.cluster % (categories + 1)
+    traits[:, numbers:] = kinds[:, None] == np.arange(categories)
+    if rng.rand() < 0.1:
+        traits[rng.uniform(size=traits.shape) < 0.05] = np.nan
+    return traits
