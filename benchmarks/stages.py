@@ -9,6 +9,7 @@ import agents
 from agents._support.executors import open_executor
 from agents.benchmark.suite import SUITES
 from agents.learned import bonus
+from agents.learned.terms import SHIFTS, TERMS
 
 EPISODES = 200
 NONE = -100  # an action that leaves no bonus
@@ -16,9 +17,9 @@ NONE = -100  # an action that leaves no bonus
 
 def before_ppo(constant):
     agent = agents.Learned()
-    for name in bonus.SHAPES:
-        agent.weights[name] = np.zeros_like(agent.weights[name])
-    agent.weights["policy.bias"][len(bonus.SHIFTS) :: len(bonus.TERMS)] = constant
+    agent.weights["policy"] = policy = np.zeros_like(agent.weights["policy"])
+    # The first term of each bonus is 1, as is the policy's first input, with traits and without.
+    policy[len(SHIFTS) :: len(TERMS), :: bonus.NUM_SIZES // 2] = constant
     return agent
 
 

@@ -1,8 +1,8 @@
 """Wrappers for single and vector environments.
 
 `ScaleFree` replaces raw counts with features that networks learn from faster: K runs of them, one
-run per action: 12 each over the basic observation, 24 over the extended one, and 82 over any number
-of traits. `Blind` gives a step loop the info that an agent gets under `evaluate`.
+run per action: 12 each over the basic observation, 24 over the extended one, and 103 over any
+number of traits. `Blind` gives a step loop the info that an agent gets under `evaluate`.
 """
 
 from typing import Any

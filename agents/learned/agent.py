@@ -18,7 +18,7 @@ from discovery_env.features import Describer
 FORMAT_VERSION = 2
 WEIGHTS = "weights.npz"
 _FIX = "train again, or reinstall discovery-env if it is the shipped file"
-_BLOCK = 2048  # experts scored at once, so that the layers stay in the cache
+_BLOCK = 8192  # experts described at once, so that their features stay in the cache
 
 
 class Learned(Agent):
@@ -37,7 +37,9 @@ class Learned(Agent):
             raise ValueError(f"for a Stable-Baselines3 zip, use sb3:path={file}")
         self.weights = read_arrays(file, FORMAT_VERSION, _FIX)
         self.observation = _checked(self.weights, file)
-        self._describe = Describer()
+        self._describe = Describer(belief.SPARE)
+        if self.observation == "traits":
+            self._layers = {has: belief.packed_layers(self.weights, has) for has in (False, True)}
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         horizons = self.budget(counts)
@@ -53,13 +55,15 @@ class Learned(Agent):
             for at in range(0, size, step):
                 lanes = np.arange(at, min(at + step, size))
                 given = belief.inputs(self._describe, counts, horizons, lanes)
-                heads = belief.beliefs(self.weights, given)
+                heads = belief.beliefs(self._layers[has_traits], given)
                 best[lanes] = bonus.indices(heads, given, terms[lanes]).argmax(axis=1)
             return best
 
 
 @cache
 def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (Numba multiplies with SciPy's copy of BLAS)
+
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -1,10 +1,11 @@
-"""What the network believes of each expert, computed in NumPy from plain arrays.
+"""What the network believes of each expert, computed from plain arrays.
 
     a_i = relu(own · x_i + shared · g)                       x_i, g: the `Description`
-    c   = relu(context · [mean of a over experts tried, max of a, g])
+    c   = relu(context · [g, mean of a over experts tried, max of a])
     z_i = relu(mix · a_i + guide · c)
-    out_i = heads · z_i + skip · x_i
+    out_i = heads · z_i + (skip + trust · c) · x_i
 
+The last term lets the state of the whole search say how far each forecast in x_i is to be trusted.
 Each head is a logarithm:
 - mass: of its mean missing mass m;
 - spread and tail: of log(q / m), where q is the 92nd or the 99th percentile of its missing mass;
@@ -14,36 +15,86 @@ Each head is a logarithm:
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.adaptive import indices
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env.features import description
-from discovery_env.features.arithmetic import kernel
+from discovery_env._support.compiling import compiled
+from discovery_env.features import description, pooled
+from discovery_env.features.arithmetic import inlined, kernel, log
 from discovery_env.features.description import Describer
 from discovery_env.observation import BLOCKS
 
-WIDTH, CONTEXT, MIXED = 64, 64, 32
-PLAIN_WIDTH = 32  # without traits, the other units of the first layer stay at 0
 MASS, SPREAD, TAIL, SURPLUS = range(NUM_HEADS := 4)
 QUANTILES = {SPREAD: 0.92, TAIL: 0.99}
-NUM_OWN, NUM_SHARED = 1 + description.NUM_OWN, 1 + description.NUM_SHARED
+ADAPTIVE, SPARE = 0, 1  # before the `Description`'s features stands one of ours
+_TRUST_SCALE = 0.1  # so that these many weights learn no faster than the rest
+
+
+class Widths(NamedTuple):
+    """Of x, g, a, c and z."""
+
+    own: int
+    shared: int
+    first: int
+    context: int
+    second: int
+
+
+FULL = Widths(SPARE + description.NUM_OWN, SPARE + description.NUM_SHARED, 96, 64, 48)
+# Without traits, only the first features and the first units of each layer are used.
+PLAIN = Widths(SPARE + pooled.NUM_OWN, SPARE + pooled.NUM_SHARED, 32, 32, 16)
 SHAPES = {
-    "own": (NUM_OWN, WIDTH),
-    "shared": (NUM_SHARED, WIDTH),
-    "context": (2 * WIDTH + NUM_SHARED, CONTEXT),
-    "mix": (WIDTH, MIXED),
-    "guide": (CONTEXT, MIXED),
-    "heads": (MIXED, NUM_HEADS),
-    "skip": (NUM_OWN, NUM_HEADS),
+    "own": (FULL.own, FULL.first),
+    "shared": (FULL.shared, FULL.first),
+    "context": (FULL.shared + 2 * FULL.first, FULL.context),
+    "mix": (FULL.first, FULL.second),
+    "guide": (FULL.context, FULL.second),
+    "heads": (NUM_HEADS, FULL.second),
+    "skip": (NUM_HEADS, FULL.own),
+    "trust": (FULL.context, FULL.own * NUM_HEADS),
 }
 
 
+class Layers(NamedTuple):
+    """The weights in use, as arrays or as tensors."""
+
+    own: Any
+    shared: Any
+    context: Any
+    mix: Any
+    guide: Any
+    heads: Any
+    skip: Any
+    trust: Any
+
+
+def layers(weights: Mapping[str, Any], has_traits: bool) -> Layers:
+    own, shared, first, context, second = FULL if has_traits else PLAIN
+    mean, most = FULL.shared, FULL.shared + FULL.first
+    summary = np.r_[:shared, mean : mean + first, most : most + first]
+    return Layers(
+        weights["own"][:own, :first],
+        weights["shared"][:shared, :first],
+        weights["context"][summary, :context],
+        weights["mix"][:first, :second],
+        weights["guide"][:context, :second],
+        weights["heads"][:, :second],
+        weights["skip"][:, :own],
+        weights["trust"][:context, : own * NUM_HEADS] * _TRUST_SCALE,
+    )
+
+
+def packed_layers(weights: Mapping[str, Array], has_traits: bool) -> Layers:
+    """As `beliefs` takes them."""
+    return Layers(*(np.array(w, np.float32, order="C") for w in layers(weights, has_traits)))
+
+
 class Inputs(NamedTuple):
-    own: Array  # [lane, expert, feature]; the first is log(`adaptive`'s index / mass)
+    own: Array  # [lane, feature, expert]; the first is log(`adaptive`'s index / mass)
     shared: Array  # [lane, feature]; the first is 1
     pulls: Array  # [lane, expert]
     mass: Floats  # [lane]: the pooled missing mass, to which the heads are relative
@@ -51,68 +102,71 @@ class Inputs(NamedTuple):
 
 
 def inputs(describe: Describer, counts: Counts, horizons: Floats, lanes: Ints) -> Inputs:
+    """`describe` is a `Describer(SPARE)`."""
     own, shared, mass = describe(counts, horizons, lanes)
     some = Counts(counts.obs[lanes, : BLOCKS["extended"] * counts.num_experts], counts.num_experts)
-    rows = np.empty((1 + own.shape[1], len(lanes), counts.num_experts), np.float32)
-    np.log(indices(some, horizons[lanes]) / mass[:, None], out=rows[0], dtype=np.float32)
-    rows[1:] = own.transpose(1, 0, 2)
-    shared = np.concatenate([np.ones((len(lanes), 1), np.float32), shared], axis=1)
-    return Inputs(
-        rows.transpose(1, 2, 0), shared, np.ascontiguousarray(some.pulls), mass, horizons[lanes]
-    )
-
-
-def beliefs(weights: Mapping[str, Array], given: Inputs) -> Array:
-    """The heads, with shape (heads, lanes, K)."""
-    lanes, size, features = given.own.shape
-    rows, shared = given.own.reshape(-1, features), given.shared
-    width = WIDTH if features == NUM_OWN else PLAIN_WIDTH
-    hidden = rows @ weights["own"][:features, :width]
-    summary = np.zeros((lanes, 2 * WIDTH), np.float32)
-    _activate_and_pool(
-        hidden.reshape(lanes, size, -1),
-        shared @ weights["shared"][: shared.shape[1], :width],
-        given.pulls,
-        summary,
-    )
-    summary = np.concatenate([summary, shared], axis=1)
-    context = np.maximum(summary @ weights["context"][: summary.shape[1]], 0)
-    mixed = (hidden @ weights["mix"][:width]).reshape(lanes, size, -1)
-    heads: Array = (weights["skip"][:features].T @ rows.T).reshape(-1, lanes, size)
-    _activate_and_add(mixed, context @ weights["guide"], weights["heads"].T.copy(), heads)
-    return heads
+    given = Inputs(own, shared, np.ascontiguousarray(some.pulls), mass, horizons[lanes])
+    _fill_spares(given, indices(some, given.horizons))
+    return given
 
 
 @kernel
-def _activate_and_add(rows: Array, biases: Array, weights: Array, heads: Array) -> None:
-    """Add each lane's bias to its rows[lane, expert, unit], cut at 0, and add to the heads."""
-    for lane in range(len(rows)):
-        for i in range(rows.shape[1]):
-            mass = spread = tail = surplus = np.float32(0)
-            for unit in range(MIXED):
-                value = max(rows[lane, i, unit] + biases[lane, unit], np.float32(0))
-                mass += weights[MASS, unit] * value
-                spread += weights[SPREAD, unit] * value
-                tail += weights[TAIL, unit] * value
-                surplus += weights[SURPLUS, unit] * value
-            heads[MASS, lane, i] += mass
-            heads[SPREAD, lane, i] += spread
-            heads[TAIL, lane, i] += tail
-            heads[SURPLUS, lane, i] += surplus
+def _fill_spares(given: Inputs, adaptive: Floats) -> None:
+    for lane in range(len(adaptive)):
+        given.shared[lane, 0] = 1
+        index, out, scale = adaptive[lane], given.own[lane, ADAPTIVE], 1 / given.mass[lane]
+        for i in range(len(out)):
+            out[i] = log(index[i] * scale)
 
 
-@kernel
-def _activate_and_pool(rows: Array, biases: Array, pulls: Array, summary: Array) -> None:
-    """Add the biases and cut at 0 in place; add up the mean over experts tried, and the maximum."""
-    for lane in range(len(rows)):
-        bias, mean, most = biases[lane], summary[lane, :WIDTH], summary[lane, WIDTH:]
-        tried = 0
-        for n in pulls[lane]:
-            tried += n > 0
-        share = np.float32(1 / (1 + tried))
-        for i in range(rows.shape[1]):
-            row, weight = rows[lane, i], share * np.float32(pulls[lane, i] > 0)
-            for unit in range(len(row)):
-                row[unit] = value = max(row[unit] + bias[unit], np.float32(0))
-                mean[unit] += weight * value
-                most[unit] = max(most[unit], value)
+@compiled(fastmath=True)
+def beliefs(w: Layers, given: Inputs) -> Array:
+    """The heads, with shape (lanes, heads, K). Lane by lane, the layers stay in the cache."""
+    lanes, features, size = given.own.shape
+    out = np.empty((lanes, NUM_HEADS, size), np.float32)
+    a, z = np.empty((size, len(w.mix)), np.float32), np.empty((size, w.mix.shape[1]), np.float32)
+    summary, c = np.empty(len(w.context), np.float32), np.empty(len(w.guide), np.float32)
+    bias, guide = np.empty_like(a[0]), np.empty_like(z[0])
+    trust, direct = np.empty((features, NUM_HEADS), np.float32), np.empty_like(out[0])
+    for lane in range(lanes):
+        x, g = given.own[lane], given.shared[lane]
+        _activate(np.dot(x.T, w.own, a), np.dot(g, w.shared, bias))
+        _summarise(g, a, given.pulls[lane], summary)
+        np.dot(summary, w.context, c)
+        for unit in range(len(c)):
+            c[unit] = max(c[unit], np.float32(0))
+        _activate(np.dot(a, w.mix, z), np.dot(c, w.guide, guide))
+        np.dot(c, w.trust, trust.ravel())
+        _add(trust, w.skip.T)
+        _add(np.dot(w.heads, z.T, out[lane]), np.dot(trust.T, x, direct))
+    return out
+
+
+@inlined
+def _activate(rows: Array, bias: Array) -> None:
+    for i in range(len(rows)):
+        row = rows[i]
+        for unit in range(len(row)):
+            row[unit] = max(row[unit] + bias[unit], np.float32(0))
+
+
+@inlined
+def _summarise(g: Array, rows: Array, pulls: Array, summary: Array) -> None:
+    summary[:] = 0
+    for k in range(len(g)):
+        summary[k] = g[k]
+    mean, most, tried = summary[len(g) :], summary[len(g) + rows.shape[1] :], 0
+    for n in pulls:
+        tried += n > 0
+    for i in range(len(rows)):
+        row, weight = rows[i], np.float32((pulls[i] > 0) / (1 + tried))
+        for unit in range(len(row)):
+            mean[unit] += weight * row[unit]
+            most[unit] = max(most[unit], row[unit])
+
+
+@inlined
+def _add(total: Array, more: Array) -> None:
+    for j in range(len(total)):
+        for k in range(total.shape[1]):
+            total[j, k] += more[j, k]

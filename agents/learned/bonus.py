@@ -2,8 +2,8 @@
 
     index = log m + u · shifts + log(1 + exp(v · terms) + exp(w · terms))
 
-m is an expert's believed missing mass, and n its pulls. The weights u, v and w are the action of a
-linear policy, which observes the size of the problem. They start as a rule of thumb:
+m is an expert's believed missing mass, and `terms` lists the rest. The weights u, v and w are the
+action of a linear policy, which observes the size of the problem. They start as a rule of thumb:
 
     index = log(m + 6 m × spread × √(room × worth) + room / (20 (n + 1)))
 
@@ -12,63 +12,38 @@ Without traits, the rule leans mostly on `adaptive`, whose index holds a bonus a
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from agents.learned.belief import MASS, SPREAD, SURPLUS, TAIL, Inputs
+from agents.learned.belief import ADAPTIVE, MASS, Inputs
+from agents.learned.terms import NEWNESS, NUM_OWN, SHIFTS, TERMS, WORTH, fill_terms
 from discovery_env._support.arrays import Array, Floats
 from discovery_env.features.arithmetic import exp, inlined, kernel, log
 
-
-class Term(NamedTuple):
-    name: str
-    step: float  # how far one unit of action moves its weight
-    usual: float = 0  # a typical value, at which a move is made to leave the bonus as it was
-    v: float = 0  # its weights before learning
-    w: float = 0
-
-
-SHIFTS = (
-    Term("log(adaptive's index / m)", 0.3),
-    Term("the same / (n + 1)", 0.4),
-    Term("log worth", 0.1),  # worth = √K × the believed surplus / m
-)
-TERMS = (
-    Term("1", 0.7, v=math.log(6), w=math.log(1 / 20)),
-    Term("log(the share of the horizon left)", 0.6, -0.5),
-    Term("log(1 + the largest m × pulls left / √K)", 0.4, 2.5),
-    Term("log(the largest m)", 0.4, -1.7, w=-1),
-    Term("the share of experts tried", 1.2, 0.7),
-    Term("log spread", 0.6, -0.3, v=1),
-    Term("log(tail / spread)", 1.0, 0.5),
-    Term("log room", 0.6, v=0.5, w=1),  # room = log(1 + pulls left / (√K (n + 3)))
-    Term("log worth", 0.4, -2.0, v=0.5),
-    Term("log(m / the largest m)", 0.4, -0.5, w=-1),
-    Term("log(n + 1)", 0.3, 1.5, w=-1),
-    Term("1 / (n + 1)", 0.9, 0.2),
-)
-NUM_WEIGHTS, NUM_SIZES = len(SHIFTS) + 2 * len(TERMS), 4
-SHAPES = {"policy.weight": (NUM_WEIGHTS, NUM_SIZES), "policy.bias": (NUM_WEIGHTS,)}
+NUM_WEIGHTS, NUM_SIZES = len(SHIFTS) + 2 * len(TERMS), 6
+SHAPES = {"policy": (NUM_WEIGHTS, NUM_SIZES)}
 
 _V, _W = len(SHIFTS), len(SHIFTS) + len(TERMS)  # where those weights begin
 _STEP, _USUAL = np.transpose([(term.step, term.usual) for term in (*SHIFTS, *TERMS, *TERMS)])
 _START = np.array([0] * _V + [term.v for term in TERMS] + [term.w for term in TERMS])
 _LEAN, _PLAIN_BONUS = 0.7, 1 / 6  # without traits: the first shift, and the share of bonus kept
-_IMAGINED_PULLS = 3
-_FLOOR = 0.02  # under a share whose log is a term
-_LEAST_LOG = -8.0
+_ONE = np.float32(1)
 # The policy sees log(size / its usual value), within these bounds, over _SPREAD.
-_EXPERTS, _PULLS_EACH = (2, 20, 400), (1, 25, 2500)
+_EXPERTS = {False: (2, 10, 200), True: (4, 70, 300)}  # without traits, and with
+_PULLS_EACH = {False: (2, 90, 2500), True: (1, 10, 500)}
 _SPREAD = 2.5
 
 
 def sizes(num_experts: int, horizons: Floats, has_traits: bool) -> Floats:
-    """What the policy observes of each lane: K, horizon / K, and whether there are traits."""
-    crowd = _relative(np.full(len(horizons), num_experts), *_EXPERTS)
-    depth = _relative(horizons / num_experts, *_PULLS_EACH)
-    sign = np.full(len(horizons), has_traits - 1 / 2)
-    return np.stack([crowd, depth, sign, sign * crowd], axis=1)
+    """What the policy observes of each lane: 1, K and horizon / K, with traits or without.
+
+    The two cases have inputs of their own, so that the noise of one does not blur the other.
+    """
+    crowd = _relative(np.full(len(horizons), num_experts), *_EXPERTS[has_traits])
+    depth = _relative(horizons / num_experts, *_PULLS_EACH[has_traits])
+    observed = np.stack([np.ones(len(horizons)), crowd, depth], axis=1)
+    return np.hstack([observed * has_traits, observed * (not has_traits)])
 
 
 def _relative(values: Array, least: float, usual: float, most: float) -> Floats:
@@ -89,66 +64,39 @@ def term_weights(actions: Array, has_traits: bool) -> Floats:
 
 
 def mean_action(weights: Mapping[str, Array], observed: Floats) -> Floats:
-    actions: Floats = observed @ weights["policy.weight"].T + weights["policy.bias"]
+    actions: Floats = observed @ weights["policy"].T
     return actions
 
 
-def indices(heads: Array, given: Inputs, weights: Floats) -> Floats:
+def indices(heads: Array, given: Inputs, weights: Floats) -> Array:
     """Each expert's index, up to a constant of its lane."""
-    out, adaptive = np.empty(given.pulls.shape), np.ascontiguousarray(given.own[..., 0])
-    _fill_indices(heads, adaptive, given.pulls, given.mass, given.horizons, weights, out)
+    out, terms = np.empty_like(given.pulls), np.zeros((NUM_OWN, heads.shape[2]), np.float32)
+    _fill_indices(heads, given, weights.astype(np.float32), terms, np.empty_like(terms[:2]), out)
     return out
 
 
 @kernel
 def _fill_indices(
-    heads: Array,
-    adaptive: Array,
-    pulls: Array,
-    pooled: Floats,
-    horizons: Floats,
-    weights: Floats,
-    out: Floats,
+    heads: Array, given: Inputs, weights: Array, terms: Array, bonuses: Array, out: Array
 ) -> None:
-    size = pulls.shape[1]
-    for lane in range(len(pulls)):
-        mass, spread, tail = heads[MASS, lane], heads[SPREAD, lane], heads[TAIL, lane]
-        surplus, other, n, index = heads[SURPLUS, lane], adaptive[lane], pulls[lane], out[lane]
-        u, v, w = weights[lane, :_V], weights[lane, _V:_W], weights[lane, _W:]
-        t, tried, best = 0.0, 0, mass[0]
-        for i in range(size):
-            t, tried, best = t + n[i], tried + (n[i] > 0), max(best, mass[i])
-        left, largest = max(horizons[lane] - t, 1.0), min(pooled[lane] * exp(best), 1.0)
-        reach, half_log_size = left / math.sqrt(size), log(size) / 2
-        shared = (
-            1.0,
-            np.float64(log(left / horizons[lane] + _FLOOR)),
-            np.float64(log(1 + largest * reach)),
-            max(np.float64(log(largest)), _LEAST_LOG),
-            tried / size,
-        )
-        v_shared, w_shared = _dot(v, 0, shared), _dot(w, 0, shared)
-        for i in range(size):
-            worth = max(surplus[i] - mass[i] + half_log_size, _LEAST_LOG)
-            room = log(1 + reach / (n[i] + _IMAGINED_PULLS))
-            own = (
-                np.float64(spread[i]),
-                np.float64(tail[i] - spread[i]),
-                np.float64(log(room + _FLOOR)),
-                worth,
-                max(mass[i] - best, _LEAST_LOG),
-                np.float64(log(n[i] + 1)),
-                1.0 / (n[i] + 1),
-            )
-            first = exp(v_shared + _dot(v, len(shared), own))
-            second = exp(w_shared + _dot(w, len(shared), own))
-            shift = (u[0] + u[1] / (n[i] + 1)) * (other[i] - mass[i]) + u[2] * worth
-            index[i] = mass[i] + shift + log(1 + first + second)
+    for lane in range(len(out)):
+        shared = fill_terms(heads[lane], given, lane, terms)
+        _combine(weights[lane, _V:_W], shared, terms, bonuses[0])
+        _combine(weights[lane, _W:], shared, terms, bonuses[1])
+        u, mass, adaptive = weights[lane], heads[lane, MASS], given.own[lane, ADAPTIVE]
+        worth, newness, index = terms[WORTH], terms[NEWNESS], out[lane]
+        for i in range(len(index)):
+            shift = (u[0] + u[1] * newness[i]) * (adaptive[i] - mass[i]) + u[2] * worth[i]
+            index[i] = mass[i] + shift + log(_ONE + exp(bonuses[0, i]) + exp(bonuses[1, i]))
 
 
 @inlined
-def _dot(weights: Floats, start: int, terms: Any) -> float:
-    total = 0.0
-    for k, term in enumerate(terms):
-        total += weights[start + k] * term
-    return total
+def _combine(weights: Array, shared: Any, terms: Array, out: Array) -> None:
+    level = np.float32(0)
+    for k, term in enumerate(shared):
+        level += weights[k] * term
+    out[:] = level
+    for k in range(len(terms)):
+        weight, row = weights[len(shared) + k], terms[k]
+        for i in range(len(out)):
+            out[i] += weight * row[i]

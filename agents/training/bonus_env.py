@@ -32,7 +32,7 @@ class BonusEnv(OneBatch):
     """Set `problems` and `rng`, and reset, before each step. It adds up its `decisions`."""
 
     render_mode = None
-    episodes, decisions = _EPISODES, 0
+    decisions = 0
     problems: Sequence[Problem | Family]
     rng: np.random.Generator
 

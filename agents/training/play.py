@@ -1,7 +1,7 @@
 """Whole episodes of the learned agent, played quickly, for both stages of its training.
 
 One decision pulls the best few experts whose indices nearly tie, each 1 + n/8 times, so that an
-episode takes few decisions. The finished agent decides every pull.
+episode takes few decisions; with more `haste`, fewer still. The finished agent decides every pull.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.learned import bonus
-from agents.learned.belief import Inputs, beliefs, inputs
+from agents.learned.belief import SPARE, Inputs, beliefs, inputs, packed_layers
 from discovery_env import Counts, Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.compiling import compiled
@@ -18,8 +18,8 @@ from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.features import Describer
 from discovery_env.observation import PULLS
 
-LANES = 32  # episodes of one family, side by side
-REPEAT = 8
+LANES = 48  # episodes of one family, side by side
+_REPEAT = 8
 _NEAR_TIE = 0.1  # in the log of the index
 _EXPERTS_PER_TIE = 16
 
@@ -47,18 +47,21 @@ class Game:
         lanes.begin(np.ones(len(streams), np.bool_))
         self.finds = np.zeros(len(streams))  # expected ones, which are steadier than those drawn
 
-    def play(self, weights: Mapping[str, Array], actions: Array) -> Iterator[tuple[Ints, Inputs]]:
+    def play(
+        self, weights: Mapping[str, Array], actions: Array, haste: float = 1
+    ) -> Iterator[tuple[Ints, Inputs]]:
         """Before each decision, the lanes still running and what the network sees of them."""
-        lanes, describe = self._lanes, Describer()
+        lanes, describe = self._lanes, Describer(SPARE)
         counts = Counts(lanes.state.counts, lanes.num_experts)
-        terms = bonus.term_weights(actions, self.problem.num_traits > 0)
+        has_traits = self.problem.num_traits > 0
+        layers, terms = packed_layers(weights, has_traits), bonus.term_weights(actions, has_traits)
         horizons = np.full(len(actions), float(lanes.horizon))
         while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
             given = inputs(describe, counts, horizons, running)
             yield running, given
             self.decisions += len(running)
-            index = bonus.indices(beliefs(weights, given), given, terms[running])
-            _decide(lanes.packed, lanes.state, running, index, self.finds)
+            index = bonus.indices(beliefs(layers, given), given, terms[running])
+            _decide(lanes.packed, lanes.state, running, index, haste, self.finds)
 
     def truth(self, lanes: Ints) -> Truth:
         state = State._make(array[lanes] for array in self._lanes.state)
@@ -70,17 +73,19 @@ class Game:
 
 
 @compiled()
-def _decide(packed: Packed, state: State, lanes: Ints, indices: Floats, finds: Floats) -> None:
+def _decide(
+    packed: Packed, state: State, lanes: Ints, indices: Floats, haste: float, finds: Floats
+) -> None:
     size = indices.shape[1]
     for row, j in enumerate(lanes):
         index = indices[row]
-        least = index.max() - _NEAR_TIE
-        for _ in range(1 + size // _EXPERTS_PER_TIE):
+        least = index.max() - haste * _NEAR_TIE
+        for _ in range(1 + int(haste * size / _EXPERTS_PER_TIE)):
             action = index.argmax()
             if index[action] < least:
                 break
             index[action] = -np.inf
-            repeats = 1 + int(state.counts[j, PULLS * size + action]) // REPEAT
+            repeats = 1 + int(haste * state.counts[j, PULLS * size + action] / _REPEAT)
             for _ in range(min(repeats, state.lanes[j]["left"])):
                 finds[j] += state.missing_mass[j, action]
                 pull(packed, state, j, action)

@@ -9,16 +9,19 @@ from torch import Tensor, nn
 
 from agents.learned import belief, bonus
 from agents.learned.belief import MASS, QUANTILES, SPREAD, SURPLUS
-from agents.training.play import LANES, REPEAT, Game, sizes
+from agents.training.play import LANES, Game, sizes
 from discovery_env._support.arrays import Array
 from discovery_env.features.pooled import RELATIVE_MASS
 
 _VARIETY = 0.4  # of the lanes' actions
-_CROWD = 64  # at this many experts, near ties about halve the decisions
-_SNAPSHOTS = 16  # per episode, about
-_BATCH_ROWS = 1200  # experts, from each family in a step
-_FAMILIES_PER_STEP = 3
-_BATCH_STATES = (8, 96)  # the least and the most
+_HASTE = 2.5  # beliefs are true or false whoever chose the pulls, so rough play will do
+_SNAPSHOTS = 11  # per episode, evenly spaced in (t / horizon) ** _EARLINESS
+_EARLINESS = 0.6
+_STARTS = 4  # lanes whose state before any pull is kept too
+_PASSES = 2
+_BATCH_ROWS = 2000  # experts, from each family in a step
+_FAMILIES_PER_STEP = 4
+_BATCH_STATES = (8, 128)  # the least and the most
 _LOG_RANGE = (-20, 10)
 _TINY = 1e-12
 _SURPLUS_SHARE = 0.1  # of OCL's finds, roughly
@@ -47,25 +50,21 @@ class Network(nn.Module):
         start = {
             name: torch.randn(shape) / shape[0] ** 0.5 for name, shape in belief.SHAPES.items()
         }
-        for name in ("heads", "skip"):
+        for name in ("heads", "skip", "trust"):
             start[name].zero_()
-        start["skip"][1 + RELATIVE_MASS, MASS] = 1  # so it starts as Good-Turing's estimate
+        # So it starts as Good-Turing's estimate.
+        start["skip"][MASS, belief.SPARE + RELATIVE_MASS] = 1
         self.w = nn.ParameterDict(start)
 
-    def forward(self, own: Tensor, shared: Tensor, tried: Tensor) -> Tensor:
-        w, features = self.w, own.shape[2]
-        width = belief.WIDTH if features == belief.NUM_OWN else belief.PLAIN_WIDTH
-        bias = shared @ w["shared"][: shared.shape[1], :width]
-        hidden = (own @ w["own"][:features, :width] + bias[:, None]).relu_()
-        mean = (tried[:, None] @ hidden)[:, 0] / (1 + tried.sum(dim=1, keepdim=True))
-        pools = [
-            nn.functional.pad(p, (0, belief.WIDTH - width))
-            for p in (mean, hidden.max(dim=1).values)
-        ]
-        summary = torch.cat([*pools, shared], dim=1)
-        context = (summary @ w["context"][: summary.shape[1]]).relu_()
-        mixed = (hidden @ w["mix"][:width] + (context @ w["guide"])[:, None]).relu_()
-        heads: Tensor = mixed @ w["heads"] + own @ w["skip"][:features]
+    def forward(self, x: Tensor, g: Tensor, tried: Tensor) -> Tensor:
+        """From x[state, expert, feature] to heads[state, head, expert]."""
+        w = belief.layers(dict(self.w), has_traits=x.shape[2] == belief.FULL.own)
+        a = (x @ w.own).add_((g @ w.shared)[:, None]).relu_()
+        mean = (tried[:, None] @ a)[:, 0] / (1 + tried.sum(dim=1, keepdim=True))
+        c = (torch.cat([g, mean, a.max(dim=1).values], dim=1) @ w.context).relu_()
+        z = (a @ w.mix).add_((c @ w.guide)[:, None]).relu_()
+        trust = w.skip + (c @ w.trust).view(len(c), -1, belief.NUM_HEADS).mT
+        heads: Tensor = (z @ w.heads.T).mT + trust @ x.mT
         return heads
 
     def weights(self) -> dict[str, Array]:
@@ -75,25 +74,25 @@ class Network(nn.Module):
 
 def collect(weights: Mapping[str, Array], game: Game, rng: np.random.Generator) -> Sample:
     """States from episodes in which each lane has a random optimism of its own."""
-    problem = game.problem
-    actions = rng.normal(bonus.mean_action(weights, sizes(problem, LANES)), _VARIETY)
-    size, horizon = problem.num_experts, problem.horizon
+    horizon = game.problem.horizon
+    actions = rng.normal(bonus.mean_action(weights, sizes(game.problem, LANES)), _VARIETY)
     usual = game.truth(np.arange(LANES)).finds[:, None] / horizon
-    decisions = REPEAT * size * np.log1p(horizon / (REPEAT * size))  # at most
-    every, parts = max(round(decisions / _SNAPSHOTS / (1 + size / _CROWD)), 1), []
-    phase = rng.integers(every)
-    for step, (lanes, given) in enumerate(game.play(weights, actions)):
-        if step % every == phase or step == 0:
-            truth, pooled = game.truth(lanes), given.mass[:, None]
-            left = horizon - given.pulls.sum(axis=1, keepdims=True)
+    phase, taken, parts = rng.random(LANES), np.zeros(LANES), []
+    for lanes, given in game.play(weights, actions, _HASTE):
+        pulls = given.pulls.sum(axis=1, keepdims=True)
+        marks = np.floor(_SNAPSHOTS * (pulls[:, 0] / horizon) ** _EARLINESS + phase[lanes])
+        due = (marks > taken[lanes]) | ((pulls[:, 0] == 0) & (lanes < _STARTS))
+        if due.any():
+            taken[lanes] = marks
+            truth, pooled = game.truth(lanes[due]), given.mass[due, None]
             parts.append(
                 (
-                    given.own,
-                    given.shared,
-                    given.pulls > 0,
+                    given.own[due].transpose(0, 2, 1),
+                    given.shared[due],
+                    given.pulls[due] > 0,
                     truth.mass / pooled,
-                    truth.surplus / pooled / left,
-                    usual[lanes] / pooled,
+                    truth.surplus / pooled / (horizon - pulls[due]),
+                    usual[lanes[due]] / pooled,
                 )
             )
     return Sample(
@@ -110,21 +109,21 @@ def loss(network: Network, sample: Sample) -> Tensor:
     An error costs finds in proportion to the expert's mass, against the others' and the episode's
     usual one. It also costs more where the mass is well known, so it is divided by the spread.
     """
-    heads = network(sample.own, sample.shared, sample.tried).clamp(*_LOG_RANGE)
-    believed = heads.detach().exp()
-    mass, spread = believed[..., MASS], believed[..., SPREAD]
+    heads = network(sample.own, sample.shared, sample.tried).clamp(*_LOG_RANGE).unbind(dim=1)
+    believed = [head.detach().exp() for head in heads]
+    mass, spread = believed[MASS], believed[SPREAD]
     stake = _stake(mass, sample.mass, sample.usual)
-    losses = stake * _deviance(heads[..., MASS], sample.mass) / (spread + _LEAST_SPREAD).sqrt()
+    losses = stake * _deviance(heads[MASS], sample.mass) / (spread + _LEAST_SPREAD).sqrt()
 
     excess, share = (sample.mass / mass + _TINY).log(), mass / mass.sum(dim=1, keepdim=True)
     for head, level in QUANTILES.items():
         # This has the gradient of the pinball loss over the width, so narrow widths learn too.
-        below = (excess < believed[..., head]) & (heads[..., head] > _LEAST_LOG_WIDTH)
+        below = (excess < believed[head]) & (heads[head] > _LEAST_LOG_WIDTH)
         slope = (below.float() - level) / (level * (1 - level)) ** 0.5
-        losses += _QUANTILE_WEIGHT * share * slope * heads[..., head]
+        losses += _QUANTILE_WEIGHT * share * slope * heads[head]
 
-    stake = _stake(believed[..., SURPLUS], sample.surplus, _SURPLUS_SHARE * sample.usual)
-    losses += _SURPLUS_WEIGHT * stake * _deviance(heads[..., SURPLUS], sample.surplus)
+    stake = _stake(believed[SURPLUS], sample.surplus, _SURPLUS_SHARE * sample.usual)
+    losses += _SURPLUS_WEIGHT * stake * _deviance(heads[SURPLUS], sample.surplus)
     return torch.mean(losses.sum(dim=1))
 
 
@@ -144,8 +143,8 @@ def fit(
     samples: Sequence[Sample],
     rng: np.random.Generator,
 ) -> None:
-    """About one pass: fresh episodes teach more than old ones seen again."""
-    rows = sum(sample.mass.numel() for sample in samples)
+    """A few passes only: fresh episodes teach more than old ones seen again."""
+    rows = _PASSES * sum(sample.mass.numel() for sample in samples)
     for _ in range(max(rows // (_BATCH_ROWS * _FAMILIES_PER_STEP), 1)):
         optimizer.zero_grad()
         for chosen in rng.integers(len(samples), size=_FAMILIES_PER_STEP):

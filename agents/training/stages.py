@@ -15,14 +15,15 @@ from agents.training.bonus_env import BonusEnv
 from agents.training.play import LANES, Game
 from agents.training.regression import Network, collect, fit
 from agents.training.torch_state import moments_of, restore_moments, seed_at
-from agents.training.worlds import random_family
+from agents.training.worlds import policy_family, random_family
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
-_FAMILIES = 24  # in a round
+_FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
 _REGRESSION_SHARE = 0.45
 # Both learning rates fall in a line to 0.
-_REGRESSION_RATE, _POLICY_RATE = 3e-3, 0.012
+_REGRESSION_RATE, _POLICY_RATE = 3e-3, 0.008
+_DECAY = 0.03  # of the network's weights
 _GENTLER = 0.5  # the regression's rate from trained weights, against that from none
 _FIRST_NOISE = 0.5  # of the actions; it is learned too
 _ALGORITHMS: dict[str, tuple[Any, dict[str, Any]]] = {
@@ -56,7 +57,13 @@ class TwoStages:
         self.steps, self.pretrain = steps, math.ceil(_REGRESSION_SHARE * steps)
         set_random_seed(seed_at(seed, 0))
         self.network = Network()
-        self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
+        # Muon reached a clearly lower loss than Adam did in as many steps.
+        self.optimizer = torch.optim.Muon(
+            self.network.parameters(),
+            weight_decay=_DECAY,
+            momentum=0.9,
+            adjust_lr_fn="match_rms_adamw",
+        )
         self._rate = _REGRESSION_RATE * (1 if start is None else _GENTLER)
         self.env = BonusEnv(self.network.weights(), _FAMILIES)
         algorithm, options = _ALGORITHMS[algo]
@@ -77,6 +84,7 @@ class TwoStages:
         )
         for layer in (self.model.policy.action_net, self.model.policy.value_net):
             torch.nn.init.zeros_(layer.weight)
+        self.model.policy.action_net.bias.requires_grad_(False)  # the observation holds a 1
         for name, array in (start or {}).items():
             self.weights()[name][...] = array
 
@@ -86,8 +94,8 @@ class TwoStages:
         rng, recipes = np.random.default_rng(seed), RandomState(seed)
         regressing = self.done < self.pretrain
         chosen = [self.problems[i] for i in rng.integers(len(self.problems), size=_FAMILIES)]
-        instances = LANES if regressing else self.env.episodes
-        families = [problem or random_family(recipes, instances) for problem in chosen]
+        draw = random_family if regressing else policy_family
+        families = [problem or draw(recipes, _INSTANCES) for problem in chosen]
         if regressing:
             self.optimizer.param_groups[0]["lr"] = self._rate * (1 - self.done / self.pretrain)
             games = [Game(family, rng.integers(2**63, size=LANES)) for family in families]
@@ -101,8 +109,8 @@ class TwoStages:
 
     def weights(self) -> dict[str, Array]:
         """Views, to read or to write into."""
-        policy = self.model.policy.action_net.state_dict()
-        return self.network.weights() | {f"policy.{k}": v.numpy() for k, v in policy.items()}
+        policy = self.model.policy.action_net.weight.detach().numpy()
+        return self.network.weights() | {"policy": policy}
 
     def state(self) -> dict[str, Array]:
         moments = moments_of(self.optimizer, "regression")

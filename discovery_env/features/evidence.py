@@ -8,14 +8,15 @@ import math
 import numpy as np
 
 from discovery_env._support.arrays import Array
-from discovery_env.features.arithmetic import kernel
+from discovery_env.features.arithmetic import exp, inlined, log
 
 _STEEPEST = np.float32(2)  # of a forecast's slope, which is 1 if it is just right
 _SLOPE_PRECISION = np.float32(2)  # of the prior around a slope of 0
+_SHAPE = np.float32(2)  # of the Gamma law by which an expert strays from its forecast
 _TINY = 1e-12
 
 
-@kernel
+@inlined
 def check_slope(
     forecast: Array, observed: Array, expected: Array, trusted: Array
 ) -> tuple[float, float]:
@@ -40,3 +41,20 @@ def check_slope(
     for i in range(len(forecast)):
         trusted[i] = slope * (forecast[i] - centre)
     return float(slope), float(score / math.sqrt(noise)) / 2
+
+
+@inlined
+def check_likelihood(
+    forecast: Array, hits: Array, pulls: Array, hit_rate: float, surprise: Array
+) -> float:
+    """The log of how much likelier the hits are with the forecast than without, compressed.
+
+    `surprise` gets the log of each expert's posterior hit rate over the forecast one.
+    """
+    gain, rate = np.float32(0), np.float32(hit_rate)
+    for i in range(len(forecast)):
+        seen, plain = hits[i] + _SHAPE, pulls[i] * rate
+        foretold = plain * exp(forecast[i]) + _SHAPE
+        surprise[i] = log(seen / foretold)
+        gain += hits[i] * forecast[i] - seen * log(foretold / (plain + _SHAPE))
+    return math.asinh(gain / 2) / 2

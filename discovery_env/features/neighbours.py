@@ -8,7 +8,7 @@ forecast of its own.
 import numpy as np
 
 from discovery_env._support.arrays import Array
-from discovery_env.features.arithmetic import exp, kernel, log
+from discovery_env.features.arithmetic import exp, inlined, log
 from discovery_env.features.pooled import Pool, influence, log_ratio, noise
 from discovery_env.observation import HAPAXES, HITS, PULLS
 
@@ -22,7 +22,7 @@ NUM_OWN = 6 * len(WIDTHS)
 _ROUNDING = 1e-9
 
 
-@kernel
+@inlined
 def update_sums(counts: Array, places: Array, added: Array, sums: Array, weights: Array) -> None:
     """Bring sums[width, sum, expert] up to date; added[expert, sum] is what they hold of each.
 
@@ -61,7 +61,7 @@ def update_sums(counts: Array, places: Array, added: Array, sums: Array, weights
             added[j, k] = now[k]
 
 
-@kernel
+@inlined
 def fill_neighbours(sums: Array, pool: Pool, own: Array) -> None:
     for w in range(len(WIDTHS)):
         near = sums[w]
@@ -76,13 +76,13 @@ def fill_neighbours(sums: Array, pool: Pool, own: Array) -> None:
             out[i] = noise(pool.hit_rate * pulls[i])
 
 
-@kernel
+@inlined
 def _log_ratios(observed: Array, exposure: Array, rate: float, out: Array) -> None:
     for i in range(len(out)):
         out[i] = log_ratio(observed[i], rate * exposure[i])
 
 
-@kernel
+@inlined
 def _log_sizes(sizes: Array, out: Array) -> None:
     for i in range(len(out)):
         out[i] = log(1 + sizes[i]) / 2

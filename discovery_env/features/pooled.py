@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discovery_env._support.arrays import Array
-from discovery_env.features.arithmetic import inlined, kernel, log
+from discovery_env.features.arithmetic import inlined, log
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 
 NUM_OWN, NUM_SHARED = 11, 19
 RELATIVE_MASS = 0  # the own feature log((h + ½) / (n × the pooled mass + ½))
+TYPICAL_HIT_RATE = 6  # a shared feature
 HALF = 0.5  # added to a count before a ratio or a logarithm, as in Jeffreys' prior
 _SATURATION = 3.0  # the hits at which an expert's chance matters as little as its being one of many
 # Sizes are shown against these, which matter only in keeping the features near 0.
@@ -56,7 +57,7 @@ def _against(value: float, usual: float) -> float:
     return float(min(max(log(value / usual) / 2, -_LARGEST), _LARGEST))
 
 
-@kernel
+@inlined
 def pool_of(counts: Array) -> Pool:
     hapaxes = hits = pulls = squares = own_hapaxes = own_hits = own_pulls = 0.0
     for i in range(counts.shape[1]):
@@ -77,7 +78,7 @@ def pool_of(counts: Array) -> Pool:
     )
 
 
-@kernel
+@inlined
 def fill_pooled(counts: Array, pool: Pool, horizon: float, own: Array, shared: Array) -> None:
     """From one lane's counts[block, expert] to own[feature, expert] and shared[feature]."""
     h, b, d = counts[HAPAXES], counts[DOUBLETONS], counts[DISCOVERIES]
@@ -118,7 +119,7 @@ def fill_pooled(counts: Array, pool: Pool, horizon: float, own: Array, shared: A
     shared[3] = _against(left * pool.mass + HALF, size)
     shared[4] = _against(mean_pulls, _USUAL_PULLS)
     shared[5] = _against(pool.mass, _USUAL_RATE)
-    shared[6] = _against(pool.hit_rate, _USUAL_RATE)
+    shared[TYPICAL_HIT_RATE] = _against(pool.hit_rate, _USUAL_RATE)
     shared[7] = log_ratio(hits, t * pool.hit_rate)
     shared[8] = _against(t - hits + HALF, t + 1)
     shared[9] = _against(hapaxes + HALF, hits + 1)

@@ -5,17 +5,16 @@ import math
 import numpy as np
 
 from discovery_env._support.arrays import Array
-from discovery_env._support.compiling import compiled
-from discovery_env.features.arithmetic import exp, inlined, log
+from discovery_env.features.arithmetic import exp, inlined, inlined_allocating, log
 
 _ROUNDS = 2  # of reweighted least squares; from a start near the data, more change little
-_PRIOR_VARIANCE = 1.5  # of the log rate: for its level, and for all the slopes together
+_PRIOR_VARIANCE = 1.5  # of the log rate: for its level, and for each slope
 _MOST = 3.0  # no log rate strays further from the typical one
 _MOST_LEVERAGE = 0.9
 _TINY = 1e-6
 
 
-@compiled(fastmath=True, _nrt=True)
+@inlined_allocating
 def fill_trend(
     design: Array, observed: Array, expected: Array, trend: Array, spread: Array
 ) -> None:
@@ -36,9 +35,7 @@ def fill_trend(
         for a in range(terms):
             for b in range(a + 1):
                 root[a, b] = _weighted_sum(mean, design[a], design[b])
-            root[a, a] += 1 / (
-                _PRIOR_VARIANCE / (terms - 1) + beta[a] ** 2 if a else _PRIOR_VARIANCE
-            )
+            root[a, a] += 1 / (_PRIOR_VARIANCE + (beta[a] ** 2 if a else 0))
             beta[a] = _weighted_sum(response, design[a], design[0])
         _invert_root(root)
         _solve(root, beta)

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, stats
 
 from discovery_env import Counts, DiscoveryVectorEnv, Problem
 from discovery_env.features import NUM_FEATURES, Describer, expert_features, neighbours, pooled
 from discovery_env.features.arithmetic import exp, log
+from discovery_env.features.evidence import check_likelihood
+from discovery_env.features.layout import layout_of
 from discovery_env.features.trend import fill_trend
 from discovery_env.wrappers import ScaleFree, ScaleFreeVector
 
@@ -59,6 +61,27 @@ def test_the_trend_is_near_the_poisson_fit_that_leaves_each_expert_out():
         covariance = np.linalg.inv(x * 5 * np.exp(fit.x @ x) @ x.T)
         assert trend[i] == pytest.approx(fit.x @ design[:, i], abs=0.04)
         assert spread[i] ** 2 == pytest.approx(design[:, i] @ covariance @ design[:, i], rel=0.1)
+
+
+def test_the_evidence_for_a_forecast_is_a_ratio_of_negative_binomials():
+    rng = np.random.default_rng(0)
+    forecast, pulls = rng.normal(size=30), rng.integers(1, 20, 30)
+    hits, surprise = rng.poisson(0.2 * pulls * np.exp(forecast)), np.empty(30, np.float32)
+    given = (np.float32(values) for values in (forecast, hits, pulls))
+    gain = 2 * np.sinh(2 * check_likelihood(*given, 0.2, surprise))
+    means = 0.2 * pulls * np.exp([forecast, 0 * forecast])
+    told, untold = stats.nbinom.logpmf(hits, 2, 2 / (2 + means)).sum(axis=1)
+    assert gain == pytest.approx(told - untold, rel=1e-3)
+    assert np.exp(surprise) == pytest.approx((hits + 2) / (means[0] + 2), rel=1e-3)
+
+
+def test_a_rare_category_or_a_constant_hardly_moves_the_distances():
+    measured = np.random.default_rng(0).uniform(size=(100, 2))
+    more = np.column_stack([measured, np.arange(100) < 2, np.full(100, 0.5)])
+    without, with_more = (layout_of(traits[None]).places[0] for traits in (measured, more))
+    assert without == pytest.approx(stats.zscore(measured).T / np.sqrt(2), abs=1e-5)
+    assert with_more[:2] == pytest.approx(without, rel=0.01)
+    assert np.ptp(with_more[2:], axis=1) == pytest.approx([np.sqrt(1 / 2), 0], rel=0.01)
 
 
 def test_what_a_describer_remembers_changes_nothing():

@@ -14,6 +14,7 @@ import agents
 from agents.learned import ExpertPolicy, SB3VecEnv, belief, bonus
 from agents.training.play import Game
 from discovery_env import DiscoveryEnv, Problem, load_table
+from discovery_env.features import description, neighbours, pooled
 
 
 def slope(size=30, traits=None):
@@ -25,19 +26,23 @@ def slope(size=30, traits=None):
 
 def test_the_index_is_the_formula_of_its_page():
     weights, rng = agents.Learned().weights, np.random.default_rng(0)
-    game = Game(slope(traits=np.sqrt), np.arange(1))
+    game, layers = Game(slope(traits=np.sqrt), np.arange(1)), belief.packed_layers(weights, True)
     for _, seen in game.play(weights, np.zeros((1, bonus.NUM_WEIGHTS))):
-        heads, n = belief.beliefs(weights, seen), seen.pulls[0]
-        (log_m, spread, tail, surplus), left = heads[:, 0], 120 - n.sum()
+        heads, n = belief.beliefs(layers, seen), seen.pulls[0]
+        (log_m, spread, tail, surplus), left = heads[0], 120 - n.sum()
         largest, reach = min(seen.mass[0] * np.exp(log_m.max()), 1), left / math.sqrt(30)
         worth = np.maximum(surplus - log_m + math.log(math.sqrt(30)), -8)
+        x, g = seen.own[0, 1 + pooled.NUM_OWN :], seen.shared[0, 1:]
         shared = [1, np.log(left / 120 + 0.02), np.log1p(largest * reach), np.log(largest)]
+        shared += [np.mean(n > 0), g[pooled.TYPICAL_HIT_RATE], max(0, *g[-5:])]
         own = [spread, tail - spread, np.log(np.log1p(reach / (n + 3)) + 0.02), worth]
         own += [np.maximum(log_m - log_m.max(), -8), np.log1p(n), 1 / (n + 1)]
-        terms = np.broadcast_arrays(*shared, np.mean(n > 0), *own)
-        other = seen.own[0, :, 0] - log_m
+        own += [x[description.LOOSE_TREND + 1] - 0.5, x[neighbours.NOISE + 1]]
+        own += [x[neighbours.CROWD + 1] - 0.8, x[description.ODDNESS] - 0.3]
+        terms = np.broadcast_arrays(*shared, *own)
+        other = seen.own[0, 0] - log_m
         chosen = bonus.term_weights(rng.normal(0, 0.5, (1, bonus.NUM_WEIGHTS)), True)
-        u, v, w = np.split(chosen[0], [3, 15])
+        u, v, w = np.split(chosen[0], [3, 3 + len(terms)])
         index = log_m + u @ [other, other / (n + 1), worth]
         index += np.log(1 + np.exp(v @ terms) + np.exp(w @ terms))
         assert bonus.indices(heads, seen, chosen)[0] == pytest.approx(index, abs=1e-3)
@@ -79,7 +84,8 @@ def test_one_set_of_weights_serves_any_size(experts, num_traits, horizon):
     problem = Problem(rng.dirichlet(np.ones(9), experts)[:, 1:], traits=traits, horizon=horizon)
     weights = agents.Learned().weights
     for _, seen in Game(problem, np.arange(2)).play(weights, np.zeros((2, bonus.NUM_WEIGHTS))):
-        assert np.isfinite(belief.beliefs(weights, seen)).all()
+        heads = belief.beliefs(belief.packed_layers(weights, num_traits > 0), seen)
+        assert np.isfinite(heads).all()
 
 
 def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment():
@@ -98,7 +104,7 @@ def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment()
 def test_it_runs_on_one_thread_and_leaves_the_limit_as_it_was(monkeypatch):
     def threads():
         pools = threadpool_info()
-        return max(pool["num_threads"] for pool in pools if "numpy" in pool["filepath"])
+        return max(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
 
     seen, beliefs = [], belief.beliefs
     monkeypatch.setattr(belief, "beliefs", lambda *a: seen.append(threads()) or beliefs(*a))

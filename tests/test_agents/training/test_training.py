@@ -8,6 +8,8 @@ from support import assert_same, wait_for
 
 import agents
 from agents.learned import belief, bonus
+from agents.learned.terms import SHIFTS, TERMS
+from agents.training import stages
 from agents.training.bonus_env import BonusEnv
 from agents.training.play import LANES, Game
 from agents.training.regression import Network
@@ -46,11 +48,12 @@ def test_training_that_resumes_equals_training_that_does_not(algo, residual):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "a2c"])
-def test_both_stages_resume_to_the_same_weights(algo):
-    trainer = partial(TwoStages, [SMALL, paper_problem(10)], algo, 100_000, seed=1)
+def test_both_stages_resume_to_the_same_weights(algo, monkeypatch):
+    monkeypatch.setattr(stages, "_FAMILIES", 4)  # short rounds
+    trainer = partial(TwoStages, [SMALL, paper_problem(10)], algo, 20_000, seed=1)
     weights = weights_after_stops(trainer)
     assert weights["heads"].any()
-    assert weights["policy.bias"].all()
+    assert weights["policy"].all()
 
 
 def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spawn, tmp_path):
@@ -108,9 +111,10 @@ def test_the_numpy_network_is_the_torch_one(problem):
     for name, array in network.weights().items():
         array[...] = weights[name]
     for _, given in Game(problem, np.arange(3)).play(weights, np.zeros((3, bonus.NUM_WEIGHTS))):
-        tensors = (torch.tensor(a).float() for a in (given.own, given.shared, given.pulls > 0))
-        theirs = network(*tensors).detach().permute(2, 0, 1).numpy()
-        assert belief.beliefs(weights, given) == pytest.approx(theirs, abs=1e-4)
+        arrays = given.own.transpose(0, 2, 1), given.shared, given.pulls > 0
+        theirs = network(*(torch.tensor(a).float() for a in arrays)).detach().numpy()
+        ours = belief.beliefs(belief.packed_layers(weights, problem.num_traits > 0), given)
+        assert ours == pytest.approx(theirs, abs=1e-4)
 
 
 def test_the_truth_is_what_ocl_would_gain():
@@ -126,7 +130,7 @@ def test_twins_meet_the_same_draws_and_only_their_weights_earn_a_reward():
     env.problems, env.rng = [SMALL], np.random.default_rng(0)
     actions = np.zeros((LANES, bonus.NUM_WEIGHTS))
     assert env.step(actions)[1] == pytest.approx(0, abs=1e-9)
-    actions[::4, len(bonus.SHIFTS) + len(bonus.TERMS)] = 10  # a bonus that swamps the beliefs
+    actions[::4, len(SHIFTS) + len(TERMS)] = 10  # a bonus that swamps the beliefs
     rewards = env.step(actions)[1].reshape(-1, 4)
     assert rewards.sum(axis=1) == pytest.approx(0, abs=1e-4)
     assert rewards[:, 0].mean() < -5

@@ -1,0 +1,75 @@
+"""What the traits alone tell, before any pull. It is worked out once in each episode."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.compiling import compiled
+
+NUM_OWN, NUM_SHARED = 3, 5
+_MOSTLY = 0.9  # a trait with this share of 0s and 1s is a category; the rest may be unknown
+_TINY = 1e-12
+
+
+class Layout(NamedTuple):
+    """One row per lane. In `places`, and in the traits of `design`, the variances add up to 1."""
+
+    places: Array  # [trait, expert], for distances
+    design: Array  # [term, expert], for the regressions; the first term is 1
+    own: Array  # [feature, expert]
+    shared: Array  # [feature]
+
+
+def layout_of(traits: Array) -> Layout:
+    """From traits[lane, expert, trait]."""
+    from scipy.special import ndtri
+
+    values = np.ascontiguousarray(traits.transpose(0, 2, 1), np.float64)
+    centred = values - values.mean(axis=2, keepdims=True)
+    standard = centred / np.maximum(centred.std(axis=2, keepdims=True), _TINY)
+    # A category's 0 or 1 is left unscaled, or each rare category would be far from all else.
+    is_category = ((values == 0) | (values == 1)).mean(axis=2, keepdims=True) > _MOSTLY
+    places = _unit_variance(np.where(is_category, centred, standard))
+    # Halfway to the normal scores of its ranks, a trait with outliers still has a slope.
+    tamed = np.where(is_category, 2 * centred, (standard + ndtri(_middle_ranks(values))) / 2)
+    design = np.concatenate([np.ones_like(tamed[:, :1]), _unit_variance(tamed)], axis=1)
+
+    measured = np.where(is_category, 0, tamed)
+    skews = (standard**3).mean(axis=2, keepdims=True)
+    oddness = np.log(1 / 2 + (places**2).sum(axis=1))
+    own = (
+        oddness,
+        np.abs(measured).max(axis=1) - 1,
+        (measured * np.tanh(skews)).mean(axis=1),  # how far out it is in the long tails
+    )
+    covariances = places @ places.transpose(0, 2, 1) / values.shape[2]
+    shared = (
+        np.ones(len(values)),  # that there are traits
+        1 / np.sqrt(1 + (measured.std(axis=2) > 0).sum(axis=1)),
+        2 * np.linalg.norm(covariances, axis=(1, 2)) - 1,  # 1 if all the traits say the same
+        2 * oddness.std(axis=1) - 1,
+        np.arcsinh(np.abs(skews * ~is_category).max(axis=(1, 2))) - 1,
+    )
+    parts = places, design, np.stack(own, axis=1), np.stack(shared, axis=1)
+    return Layout(*(part.astype(np.float32) for part in parts))
+
+
+def _unit_variance(rows: Floats) -> Floats:
+    variance = (rows**2).mean(axis=2, keepdims=True).sum(axis=1, keepdims=True)
+    scaled: Floats = rows / np.sqrt(np.maximum(variance, _TINY))
+    return scaled
+
+
+@compiled()
+def _middle_ranks(values: Floats) -> Floats:
+    """The share of each row that lies below each value, with half of its ties."""
+    rows = values.reshape(-1, values.shape[-1])
+    shares = np.empty_like(rows)
+    for at, row in enumerate(rows):
+        for i, value in enumerate(row):
+            doubled = 0
+            for other in row:
+                doubled += int(other < value) + int(other <= value)
+            shares[at, i] = doubled / (2 * len(row))
+    return shares.reshape(values.shape)
