@@ -12,6 +12,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
 from agents.training.bonus_env import BonusEnv
+from agents.training.muon import Muon
 from agents.training.play import LANES, Game
 from agents.training.regression import Network, collect, fit
 from agents.training.torch_state import moments_of, restore_moments, seed_at
@@ -57,14 +58,8 @@ class TwoStages:
         self.steps, self.pretrain = steps, math.ceil(_REGRESSION_SHARE * steps)
         set_random_seed(seed_at(seed, 0))
         self.network = Network()
-        # Muon reached a clearly lower loss than Adam did in as many steps.
-        self.optimizer = torch.optim.Muon(
-            self.network.parameters(),
-            weight_decay=_DECAY,
-            momentum=0.9,
-            adjust_lr_fn="match_rms_adamw",
-        )
         self._rate = _REGRESSION_RATE * (1 if start is None else _GENTLER)
+        self.optimizer = Muon(self.network.parameters(), self._rate, _DECAY)
         self.env = BonusEnv(self.network.weights(), _FAMILIES)
         algorithm, options = _ALGORITHMS[algo]
         linear = {"net_arch": [], "log_std_init": math.log(_FIRST_NOISE)}

@@ -11,6 +11,7 @@ from agents.learned import belief, bonus
 from agents.learned.terms import SHIFTS, TERMS
 from agents.training import stages
 from agents.training.bonus_env import BonusEnv
+from agents.training.muon import Muon
 from agents.training.play import LANES, Game
 from agents.training.regression import Network
 from agents.training.stages import TwoStages
@@ -115,6 +116,22 @@ def test_the_numpy_network_is_the_torch_one(problem):
         theirs = network(*(torch.tensor(a).float() for a in arrays)).detach().numpy()
         ours = belief.beliefs(belief.packed_layers(weights, problem.num_traits > 0), given)
         assert ours == pytest.approx(theirs, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(4, 48), (30, 12)])
+def test_muon_steps_as_torchs_does_but_for_its_coarser_numbers(shape):
+    torch.manual_seed(0)
+    start = torch.randn(shape)
+    ours, theirs = (torch.nn.Parameter(start.clone()) for _ in range(2))
+    optimizers = (
+        Muon([ours], 0.1, 0.3),
+        torch.optim.Muon([theirs], 0.1, 0.3, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
+    )
+    for _ in range(5):
+        ours.grad = theirs.grad = torch.randn(shape)
+        for optimizer in optimizers:
+            optimizer.step()
+    assert (ours - theirs).norm() < 0.02 * (theirs - start).norm()
 
 
 def test_the_truth_is_what_ocl_would_gain():
