@@ -117,6 +117,7 @@ def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
     """Mean pulls per expert over time, stacked from the best expert up."""
     plan, runs = comparison._plans[problem], comparison._runs(problem, agent)
     pulls = np.mean([tally.pulls for tally in runs], axis=0).T / plan.episodes
+    pulls = pulls[_by_oracle(comparison, problem)]
     if len(pulls) > _MOST_EXPERTS:
         pulls = np.vstack([pulls[: _MOST_EXPERTS - 1], pulls[_MOST_EXPERTS - 1 :].sum(axis=0)])
     figure, (ax,) = panels(1, size=(2.6, 2.2))
@@ -129,10 +130,15 @@ def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
 
 def expert_legend(comparison: Comparison, problem: str) -> list[tuple[str, str]]:
     """The names and colours of the layers of `pulls_figure`."""
-    names = list(comparison._plans[problem].experts)
+    names = [comparison._plans[problem].experts[i] for i in _by_oracle(comparison, problem)]
     if len(names) > _MOST_EXPERTS:
         names[_MOST_EXPERTS - 1 :] = [f"the other {len(names) - _MOST_EXPERTS + 1}"]
     return list(zip(names, _expert_colours(len(names)), strict=True))
+
+
+def _by_oracle(comparison: Comparison, problem: str) -> list[int]:
+    """The experts, from the one that OCL pulls most. Their first masses may all be 1."""
+    return list(np.argsort(-comparison._runs(problem, ORACLE)[0].pulls[-1], kind="stable"))
 
 
 def _expert_colours(count: int) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 from support import matrices
 
 import agents
@@ -77,3 +78,10 @@ def test_the_traits_suite_runs_by_its_name(discovery):
     assert {row["problem"] for row in content["results"]} == ids
     assert all({"vs_tuned", "vs_kernel"} <= set(row) for row in content["leaderboard"])
     assert all(name in discovery("list").out for name in agents.SUITES)
+
+
+def test_the_picture_of_pulls_names_the_experts_that_matter():
+    """Every draw is interesting, as in a table, and the last expert has the most items."""
+    P = block_diag(*(np.full(size, 1 / size) for size in [2] * 11 + [500]))
+    result = agents.compare(["uniform"], {"plots": Problem(P)}, 5, 60, tuned=False)
+    assert charts.expert_legend(result, "plots")[0][0] == "expert 11"
