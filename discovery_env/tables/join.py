@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from discovery_env.tables import measures
 from discovery_env.tables.cells import Cells, NoTableError, blamed
 from discovery_env.tables.columns import few, heading
-from discovery_env.tables.headings import is_total, names_things, role
+from discovery_env.tables.headings import names_things, role, summaries
 from discovery_env.tables.layout import Grid
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
@@ -22,11 +23,6 @@ from discovery_env.tables.values import is_missing, is_number
 
 _TRAITS_LISTED = 30
 _LISTED = 10  # experts without a row, in an error
-_NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
-    r"n\.?[ad]\.?|unknown|no data|missing(:.*)?|restricted access"
-    r"|not[ _](applicable|available|collected|provided|measured|recorded|determined)",
-    re.IGNORECASE,
-)
 _WHOLE = re.compile(r"0*(\d+?)([.,]0+)?")
 
 
@@ -123,7 +119,7 @@ class _Sheet:
         row_of: dict[str, int] = {}
         ignored = self._options.ignored.mask(self._columns[j])
         for i, name in enumerate(self._columns[j]):
-            no_source = is_missing(name) or is_total(name) or name[0] == "#"
+            no_source = is_missing(name) or summaries([name]) or name[0] == "#"
             if name not in known and (ignored[i] or no_source):
                 continue  # such as a row of units, or of QIIME's column types
             first = row_of.setdefault(name, i)
@@ -144,6 +140,8 @@ class _Sheet:
             else:
                 missing.append(expert)
         if missing:
+            if _key(grid.header[j]) in map(_key, missing):
+                raise ValueError("the first row is an expert's; put a row of headings above it")
             raise ValueError(_no_row(missing, list(row_of)))
         return rows + list(row_of.values())
 
@@ -157,7 +155,7 @@ class _Sheet:
         for title, times in Counter(grid.header[j] for j in kept).most_common(1):
             if times > 1:
                 raise ValueError(f"{times} columns are named {title!r}; rename them")
-        cells = {j: _known([self._columns[j][i] for i in rows]) for j in kept}
+        cells = {j: measures.bare(self._columns[j][i] for i in rows) for j in kept}
         numeric = [j for j in kept if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))]
         texts = [text for j in numeric for text in cells[j]]
 
@@ -171,14 +169,11 @@ class _Sheet:
         for at in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
+        mark_is_known = bool(self.cells.numerals.likely or self._options.decimal)
+        for j in kept:
+            if doubt := measures.doubt(cells[j], numbers.get(j), mark_is_known):
+                self.cells.guesses.append(f"column {grid.header[j]!r} {doubt}")
         return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
-
-
-def _known(cells: list[str]) -> list[str]:
-    """Unknown cells made empty. Among text, "ND" or "unknown" may be a category of its own."""
-    cells = ["" if is_missing(cell) else cell for cell in cells]
-    measured = ["" if _NOT_MEASURED.fullmatch(cell) else cell for cell in cells]
-    return measured if all(map(is_number, filter(None, measured))) else cells
 
 
 def _categories(cells: list[str]) -> list[str]:

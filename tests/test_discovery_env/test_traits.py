@@ -93,3 +93,45 @@ def test_bad_traits_name_the_cause(traits, cause):
 def test_a_family_needs_one_number_of_traits():
     with pytest.raises(ValueError, match="one number of traits"):
         Family([Problem(P), Problem(P, traits=[1, 2, 3])])
+
+
+RAIN = [900, 2400, np.nan, 5]
+
+
+@pytest.mark.parametrize("names", [[*"abcd"], [1, 2, 3, 4]])
+@pytest.mark.parametrize("extra", [0, 3])
+def test_a_frame_is_joined_by_a_column_of_names(names, extra):
+    frame = pd.DataFrame({"rain": RAIN[::-1] + [0] * extra, "site": names[::-1] + [77] * extra})
+    problem = Problem(np.eye(4), expert_names=list(map(str, names)), traits=frame)
+    np.testing.assert_array_equal(problem.traits.T, [RAIN])
+
+
+@pytest.mark.parametrize(
+    ("names", "frame", "cause"),
+    [
+        (["Mere", "Fell"], pd.DataFrame({"at": ["Fel", "Mere"], "x": 1}), "'Fell'.*mean 'Fel'"),
+        (["1", "2"], pd.DataFrame({"rain": [7, 8]}, [2, 3]), "no row for '1'"),
+    ],
+)
+def test_a_frame_that_names_only_some_experts_is_refused(names, frame, cause):
+    with pytest.raises(ValueError, match=cause):
+        Problem(np.eye(2), expert_names=names, traits=frame)
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        ["900", "2400", "NA", " 5"],
+        np.array([[900, "clay"], [2400, "sand"], [np.nan, "clay"], [5, "sand"]]),
+        np.ma.masked_equal([900, 2400, -999, 5], -999),
+        pd.Series(RAIN),
+    ],
+)
+def test_numbers_stay_numbers_in_any_container(traits):
+    np.testing.assert_array_equal(Problem(np.eye(4), traits=traits).traits[:, 0], RAIN)
+
+
+def test_dates_are_days_and_unused_text_is_pointed_out():
+    frame = pd.DataFrame({"sown": pd.to_datetime(["2024-02-28", "2024-03-01"]), "by": ["x", "y"]})
+    with pytest.warns(UserWarning, match="'x' .* unused"):
+        assert np.diff(Problem(np.eye(2), traits=frame).traits, axis=0).tolist() == [[2]]

@@ -102,3 +102,38 @@ def test_condits_plots(data):
     sites = pd.read_csv(data / "condit_sites.csv", index_col=0).loc[list(problem.expert_names)]
     assert_array_equal(problem.traits[:, :5], sites.iloc[:, :5])
     assert problem.num_traits == 5 + (sites.geology.value_counts() > 1).sum()
+
+
+def seven_sites(read, cells, **options):
+    counts = "species," + ",".join("ABCDEFG") + "\noak" + ",1" * 7 + "\n"
+    rows = (f"{name};{cell}" for name, cell in zip("ABCDEFG", cells, strict=True))
+    return read("\n".join(["site;rain", *rows]), counts, **options)
+
+
+@pytest.mark.parametrize("form", ["{} mm", "{}mm", "{}%", "{} °C", "${}", "{} kg/ha"])
+def test_a_unit_in_every_cell_is_dropped(read, form):
+    values = [900, 1200, 900, 5, 7, 80, 80]
+    table = seven_sites(read, map(form.format, values))
+    assert (table.traits.columns, table.guesses) == ({"rain": values}, [])
+
+
+@pytest.mark.parametrize(
+    ("cells", "doubt"),
+    [
+        ("9mm 9mm 2cm 2cm 3mm 4mm 5mm", "taken as text"),
+        ("<0.1 <0.1 <0.1 <0.1 <0.1 0.4 0.7", "taken as text"),
+        ("900 1.200 950 2.400 800 700 600", "if it is thousands"),
+        ("9 12 -9999 24 8 7 6", "-9999, beside which"),
+        ("3A 3A 4A 4A 5B 5B 5B", None),
+        ("0.125 1.200 0.950 2.400 8 7 6", None),
+    ],
+)
+def test_a_column_that_may_be_misread_is_pointed_out(read, cells, doubt):
+    guesses = seven_sites(read, cells.split()).guesses
+    assert [doubt in guess for guess in guesses] == [True] if doubt else not guesses
+
+
+def test_a_row_of_means_is_no_source_and_a_missing_header_is_named(read):
+    assert read(SITES + "Mean,3.75,\n").traits.unvisited == []
+    with pytest.raises(ValueError, match="put a row of headings"):
+        read(SITES.partition("\n")[2])
