@@ -49,8 +49,8 @@ def load_table(
         expert_column, item_column: read a long table, with one record per row. A table of one
             source needs only `item_column`.
         count_column: a long table's counts. By default each row counts once.
-        unit_column: one or more columns that name a long table's sampling units. An item's count
-            is then the number of units that held it.
+        unit_column: one or more columns that name sampling units. An item's count is then the
+            number of units that held it. Without `item_column`, each row is one unit.
         incidence: whether a wide table starts with numbers of units, as iNEXT's do.
         ignore: columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
         keep: columns or rows of counts that would be taken for metadata or totals.
@@ -75,7 +75,7 @@ def load_table(
 def read_table(source: Any, **keywords: Any) -> Table:
     """The counts themselves. The keywords are `load_table`'s."""
     options = Options(**keywords)
-    name = source_name(source, "the DataFrame")
+    name = source_name(source, "the DataFrame" if hasattr(source, "itertuples") else "the table")
     traits = None if options.traits is None else TraitsFile(options.traits, source, options)
     table, cells = _first_table(source, name, options, traits)
     if traits is not None:

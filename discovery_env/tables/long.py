@@ -15,6 +15,8 @@ from discovery_env.tables.table import Table, summed
 from discovery_env.tables.values import ERRORS, check_counts, is_missing, parse_flags
 
 _MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
+_FEW = 0.2  # the share of the records that may lack a name without a warning
+_NOTHING = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
 
 
 def read_long(cells: Cells, options: Options) -> Table:
@@ -30,6 +32,14 @@ def read_long(cells: Cells, options: Options) -> Table:
             cells.notes.append(f"left out {number:,} {what}")
             used[which] = False
 
+    def leave_out_unnamed(which: Mask, what: str) -> None:
+        if (share := (which & used).sum() / max(int(used.sum()), 1)) > _FEW:
+            cells.guesses.append(
+                f"{share:.0%} of the records have no {what}, and are left out; if it is written "
+                "only in the first row of each block, fill it down"
+            )
+        leave_out(which, f"record(s) with no {what}")
+
     written = [column.holds(bool) for column in columns.values()]
     leave_out(~np.logical_or.reduce(written), "empty row(s)")
     stated = np.where(uncounted, np.nan, counts) if "count" in columns else None
@@ -37,7 +47,7 @@ def read_long(cells: Cells, options: Options) -> Table:
         rows = np.flatnonzero(totals) + item.first_row
         cells.notes.append(f"left out the totals in row {few(rows)}")
         used &= ~totals
-    leave_out(no_expert, "record(s) with no source")
+    leave_out_unnamed(no_expert, "source")
     leave_out(options.ignored.mask(expert.texts)[expert.codes], "record(s) of ignored experts")
     if level := columns.get("level"):
         events = level.holds(lambda text: key(text) == "event")
@@ -46,7 +56,7 @@ def read_long(cells: Cells, options: Options) -> Table:
         leave_out(media & has_events[expert.codes], "record(s) of media, which repeat the events")
     if unit_columns:
         nowhere = np.logical_and.reduce([column.unnamed() for column in unit_columns])
-        leave_out(nowhere, "record(s) with no unit")
+        leave_out_unnamed(nowhere, "unit")
     visits = used.copy()  # each shows that its unit was sampled, whatever it found
     if status := columns.get("status"):
         leave_out(status.holds(lambda text: key(text) in ABSENT), "absence(s)")
@@ -61,6 +71,9 @@ def read_long(cells: Cells, options: Options) -> Table:
 
     expert_names, experts = _in_use(expert, visits if unit_columns else used, "expert", cells)
     item_names, items = _in_use(item, sightings, "item", cells)
+    for name in () if item.holds_words else item_names:
+        if name.casefold() in _NOTHING:
+            cells.guesses.append(f"took {name!r} as an item; if nothing was found, leave it empty")
     interesting = _interesting(columns.get("flag"), sightings, items, item_names)
     layout = f"column {expert.name!r} of a long table" if expert.name else "one source, long table"
     chosen = slice(None) if sightings.all() else sightings  # a slice makes no copies

@@ -24,7 +24,7 @@ class Options:
     item_column: str | None = _option(str, "Long table: the column of items.")
     count_column: str | None = _option(str, "Long table: the column of counts, if it has one.")
     unit_column: str | Iterable[str] | None = _option(
-        list[str], "Long table: the column of sampling units; repeat if several name a unit."
+        list[str], "The column of sampling units; repeat if several name a unit."
     )
     incidence: bool | None = _option(bool, "Wide table: do the counts start with numbers of units?")
     ignore: str | Iterable[Any] | None = _option(
@@ -51,21 +51,26 @@ class Options:
             one_of("experts", self.experts, ("rows", "columns"))
         if self.decimal is not None:
             one_of("decimal", self.decimal, (".", ","))
-        if self.long and self.item_column is None:
+        by_record = self.expert_column is not None or self.count_column is not None
+        if by_record and not self.long and (self.count_column or not self.unit_columns):
             raise ValueError(
                 "a long table takes both expert_column and item_column (--expert-column and "
                 "--item-column), or item_column alone if it has one source"
             )
-        if self.long and (self.experts or self.incidence):
-            raise ValueError("experts and incidence (--experts, --incidence) are for wide tables")
+        if (self.long or self.unit_columns) and (self.experts or self.incidence):
+            raise ValueError(
+                "experts and incidence (--experts, --incidence) are for wide tables with no column "
+                "of units"
+            )
+        if self.unit_columns and not self.long and self.interesting_column:
+            raise ValueError("interesting_column needs items in rows; give a list as interesting")
         listed = self.interesting
         if listed is not None and (isinstance(listed, str) or self.interesting_column):
             raise ValueError("give either interesting, a list of items, or interesting_column")
 
     @property
     def long(self) -> bool:
-        columns = (self.expert_column, self.item_column, self.count_column)
-        return any(name is not None for name in columns) or bool(self.unit_columns)
+        return self.item_column is not None
 
     @cached_property
     def unit_columns(self) -> list[str]:

@@ -89,10 +89,11 @@ def _from_frame(frame: Any, options: Options, beside: bool) -> Cells:
 
 
 def _index_holds_names(frame: Any, options: Options) -> bool:
-    """Unnamed integers only count the rows, unless traits need names and no column has any."""
+    """Unnamed integers only count the rows if they run from 0, or repeat, or a column has names."""
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         return True
     labelled = any(
         dtype.kind not in "iuf" or names_things(str(name)) for name, dtype in frame.dtypes.items()
     )
-    return options.traits is not None and not labelled and list(frame.index) != [*range(len(frame))]
+    counted = list(frame.index) == [*range(len(frame))] or not frame.index.is_unique
+    return not (labelled or counted or options.long or options.unit_columns)

@@ -21,6 +21,7 @@ from discovery_env.tables.values import (
     magnitude,
     parse_flags,
 )
+from discovery_env.tables.visits import Visits
 
 
 def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | None) -> Table:
@@ -39,7 +40,9 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     flags = _pop_flags(grid, options)
     # A wildcard is not meant for the column of names, but its own name may be.
     ignored = metadata.leave_out_ignored(grid, "column", options, wildcards=False)
-    labels.take_labels(grid, row_labels, known.labels if known else None)
+    visits = Visits(grid, options) if options.unit_columns else None
+    if visits is None:
+        labels.take_labels(grid, row_labels, known.labels if known else None)
     for side in SIDES:
         ignored |= metadata.leave_out_ignored(grid, side, options)
         grid.mark_sure(side, options.kept.mask(grid.lines(side).names))
@@ -51,9 +54,12 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     _require_counts(grid)
     if options.header is None and cells.header is None:
         labels.refuse_missing_header(grid)
-    may_be_units = incidence.spare_units(grid, options)
+    may_be_units = [] if visits else incidence.spare_units(grid, options)
     may_be_long = options.row_labels is None and not known
     counts = _counts(grid, options, may_be_long, check_totals=not ignored)
+    if visits:
+        warn_of_strangers(grid, counts)
+        return visits.table(grid, counts, _names(grid, "column"))
 
     units = None
     if side_of_items := incidence.units_side(grid, counts, may_be_units, options):

@@ -98,3 +98,50 @@ def test_advice_runs_on_empty_draws_and_on_units(discovery, tmp_path, flags):
     (tmp_path / "log.csv").write_text("site,year,line,species\n" + rows)
     columns = ["--expert-column", "site", "--item-column", "species"]
     assert "finds" in discovery("advise", "log.csv", *columns, *flags, "--next", 5).out
+
+
+VISITS = (
+    "site,visit,observer,Depth (m),Carex nigra,Poa annua,Juncus effusus\n"
+    "Bog,1,AB,1.5,4,0,1\nBog,2,CD,2.5,0,0,0\nFen,1,AB,0.5,2,9,\nBog,3,AB,1.5,1,0,0\n"
+)
+BY_VISIT = {"expert_column": "site", "unit_column": "visit"}
+
+
+@pytest.mark.parametrize("last", ["", "Total,,,,7,9,1\n"])
+def test_a_sheet_with_one_row_for_each_visit(read, seen, last):
+    table = read(VISITS + last, **BY_VISIT)
+    assert (table.expert_names, table.units.tolist()) == (["Bog", "Fen"], [3, 1])
+    assert seen(table) == {
+        ("Bog", "Carex nigra"): 2,
+        ("Bog", "Juncus effusus"): 1,
+        ("Fen", "Carex nigra"): 1,
+        ("Fen", "Poa annua"): 1,
+    }
+    assert read(VISITS + last, **BY_VISIT, ignore="Fen").units.tolist() == [3]
+    assert read(VISITS + last, unit_column=["site", "visit"]).units.tolist() == [4]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (VISITS.replace("Bog,3", ",3"), "row 5 has no 'site'"),
+        (VISITS.replace("Bog,3", "Bog,1"), "rows 2 and 5 are of the same unit"),
+        ("site,visit,species,n\nBog,1,oak,2\nBog,2,elm,1\n", "long table"),
+    ],
+)
+def test_rows_that_are_no_units_are_refused(read, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(text, **BY_VISIT)
+
+
+@pytest.mark.parametrize(
+    ("rows", "doubt"),
+    [
+        ("A,1,fox\nA,,owl\nA,,elk\n", "67% of the records have no unit"),
+        ("A,1,fox\n,1,owl\n", "50% of the records have no source"),
+        ("A,1,fox\nA,2,none\n", "took 'none' as an item"),
+    ],
+)
+def test_a_field_sheets_habits_are_pointed_out(read, rows, doubt):
+    (guess,) = read("site,visit,species\n" + rows, **COLUMNS, unit_column="visit").guesses
+    assert doubt in guess
