@@ -17,7 +17,7 @@ class Faults:
     """
 
     def __init__(self, limit: int) -> None:
-        self._limit = limit
+        self.limit = limit
         self._streaks: dict[Any, list[Outcome]] = {}  # by expert, or under _TEST
         self._alarms: dict[Any, int] = {}  # of those that have worked, the streak to warn of
         self._excused: set[Any] = set()
@@ -61,7 +61,7 @@ class Faults:
                 f"{len(result.finds)} finds; see `failed`. The first was on {item!r}, with "
                 f"{error}\n{self._traces.get(item, '')}"
             )
-        if None not in self._yes_types and self._yes_types.total() >= self._limit:
+        if None not in self._yes_types and self._yes_types.total() >= self.limit:
             yield (
                 f"every item counted as interesting, because each {next(iter(self._yes_types))} "
                 "that is_interesting returned is true; if it is a score or a report, compare it"
@@ -69,12 +69,12 @@ class Faults:
 
     def _worked(self, who: Any) -> None:
         self._streaks.pop(who, None)
-        self._alarms.setdefault(who, self._limit)
+        self._alarms.setdefault(who, self.limit)
 
     def _failed(self, who: Any, outcome: Outcome) -> None:
         streak = self._streaks.setdefault(who, [])
         streak.append(outcome)
-        if len(streak) < self._alarms.get(who, self._limit):
+        if len(streak) < self._alarms.get(who, self.limit):
             return
         trace = streak[0].get("traceback", "")  # as text, since it may come from another process
         if who in self._alarms:

@@ -6,7 +6,8 @@
     {"test": item, "interesting": true}             or "error": "...", and perhaps "detail"
 
 An item whose test failed may be tested again, unless the failure is "fatal", and its last test
-counts. Format 1 has one test for each item, and no error in a draw.
+counts. The first verdict of a run has the test's fingerprint as its "code". Format 1 has one test
+for each item, and no error in a draw.
 
 A list stands for a tuple. Each line reaches the system in one write, so it survives the process.
 """
@@ -35,6 +36,7 @@ class Journal:
         self.path, self._file, self._synced = path, file, time.monotonic()
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
         self._outdated_header: bytes | None = None
+        self.last_code: str | None = None  # among the records read
         self._note = path.with_name(f".{path.name}.retrying")
         file.seek(0)
         first = file.readline(2**24)
@@ -81,7 +83,7 @@ class Journal:
                 raise ValueError(
                     f"line {number} of {self.path} is damaged; mend or delete it"
                 ) from None
-            end += len(line)
+            end, self.last_code = end + len(line), record.get("code", self.last_code)
             yield record
         self._file.truncate(end)
 

@@ -12,10 +12,11 @@ from typing import Any
 
 from agents.live.draws import Draws, Expert
 from agents.live.faults import Faults
+from agents.live.fingerprint import fingerprint
 from agents.live.items import plain_item
 from agents.live.journal import Journal, open_journal
 from agents.live.ledger import Discovery, Ledger, Outcome
-from agents.live.resuming import Arrears, replay
+from agents.live.resuming import Arrears, replay, warn_if_test_changed
 from agents.live.search import DEFAULT_AGENT, Search
 from agents.live.tester import Tester
 from discovery_env._support.checks import real_number, whole_number
@@ -96,7 +97,7 @@ def discover(
         tester = Tester(is_interesting, executor, in_flight)
         loop = _Loop(search, draws, tester, faults, log, progress)
         stack.push(loop.close)
-        loop.resume(retry_failed)
+        loop.resume(retry_failed, fingerprint(is_interesting))
         stopped_by = loop.run(deadline)
     faults.warn(loop.ledger.result)
     loop.ledger.result.stopped_by = stopped_by
@@ -117,11 +118,14 @@ class _Loop:
         self.faults, self.log, self.progress = faults, log, progress
         self.arrears: Arrears | None = None
         self.outdated = False  # whether the ledger holds as failed a test that has since worked
+        self.unsigned: str | None = None  # the test's fingerprint, until the journal has it
 
-    def resume(self, retry_failed: bool) -> None:
+    def resume(self, retry_failed: bool, code: str | None) -> None:
         if self.log is not None:
             self.arrears = Arrears(self.log, self.tester)
-            fatal = replay(self.log, self.ledger, self.draws)
+            fatal = replay(self.log, self.ledger, self.faults.limit, self.draws)
+            warn_if_test_changed(self.log, code)
+            self.unsigned = None if code == self.log.last_code else code
             result = self.ledger.result
             failed = [item for item in result.failed if retry_failed and item not in fatal]
             self.faults.excuse(failed if result.tests > len(result.failed) else [])
@@ -157,7 +161,10 @@ class _Loop:
 
     def record(self, item: Any, outcome: Outcome) -> None:
         if self.log is not None:
-            self.log.append({"test": item} | {k: v for k, v in outcome.items() if k != "type"})
+            line = {"test": item} | {k: v for k, v in outcome.items() if k != "type"}
+            if self.unsigned and "interesting" in outcome:
+                line["code"], self.unsigned = self.unsigned, None
+            self.log.append(line)
         if self.arrears is not None:
             self.arrears.done(item)
         if item in self.ledger.waiting:
@@ -171,7 +178,7 @@ class _Loop:
         """Count the search afresh, as if each test had worked the first time."""
         if self.log is not None:
             self.ledger = Ledger(self.ledger.result.search._restarted())
-            replay(self.log, self.ledger)
+            replay(self.log, self.ledger, self.faults.limit)
         self.outdated = False
 
     def close(self, kind: object, error: BaseException | None, trace: object) -> None:

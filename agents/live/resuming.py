@@ -1,11 +1,13 @@
 """Taking up a search from its journal."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from agents.live.draws import Draws
+from agents.live.fingerprint import differ
 from agents.live.journal import Journal
 from agents.live.ledger import Ledger, Outcome
 from agents.live.tester import Tester
@@ -13,17 +15,31 @@ from agents.live.tester import Tester
 _FATAL = "ProcessDied: the whole search died in this test, twice"
 
 
-def replay(log: Journal, ledger: Ledger, draws: Mapping[Any, Draws] | None = None) -> set[Any]:
+def replay(
+    log: Journal, ledger: Ledger, give_up_after: int, draws: Mapping[Any, Draws] | None = None
+) -> set[Any]:
     """Tell a new ledger what the journal holds, and return the items that killed the process.
 
-    An item's last test stands in the place of its first. The `draws` pass over those made.
+    An item's last test stands in the place of its first. The `draws` pass over those made. Where
+    an expert's first draws all failed and so stopped a run, they are not held against it.
     """
     failed: dict[Any, Outcome] = {}  # the last test of each item that has ever failed
+    streaks: Counter[Any] = Counter()  # each expert's failures before its first success
+    worked = set()
     for record in log.records():
-        if "draw" not in record and ("error" in record or record["test"] in failed):
-            failed[record["test"]] = record
+        if "draw" not in record:
+            if "error" in record or record["test"] in failed:
+                failed[record["test"]] = record
+        elif "error" not in record:
+            worked.add(record["draw"])
+        elif record["draw"] not in worked:
+            streaks[record["draw"]] += 1
+    void = {expert: count for expert, count in streaks.items() if count >= give_up_after}
     for record in log.records():
         if "draw" in record:
+            if void.get(record["draw"]):
+                void[record["draw"]] -= 1
+                continue
             ledger.result.search.reserve(record["draw"])
             ledger.draw(record["draw"], record["item"], record.get("error"))
             if draws is not None:
@@ -33,6 +49,15 @@ def replay(log: Journal, ledger: Ledger, draws: Mapping[Any, Draws] | None = Non
         elif item not in failed:
             raise ValueError(f"{log.path} has a test of {item!r} with no draw; delete that line")
     return {item for item, outcome in failed.items() if outcome.get("fatal")}
+
+
+def warn_if_test_changed(log: Journal, code: str | None) -> None:
+    if differ(log.last_code, code):
+        warnings.warn(
+            f"is_interesting has changed since it gave the verdicts in {log.path}, and those still "
+            "count; if they may be wrong, name a new file",
+            stacklevel=4,
+        )
 
 
 class Arrears:

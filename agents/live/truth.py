@@ -30,6 +30,8 @@ def _remedy(answer: Any) -> str | None:
     """What to return instead, if this answer is in doubt."""
     if answer is None or np.ma.is_masked(answer) or _is_nan(answer):
         return "compare it, or raise an error where there is no answer"
+    if isinstance(answer, BaseException):
+        return "raise it, so that the test counts as failed"
     if isinstance(answer, str):
         return "compare it, or call bool()"
     if isinstance(answer, tuple):

@@ -74,15 +74,14 @@ def test_plain_functions_and_details():
 
 
 def test_a_journal_cut_at_any_byte_resumes_to_the_same_search(tmp_path):
-    path = tmp_path / "journal.jsonl"
-    expected = agents.discover(EXPERTS, is_even, 40, journal=path).finds
+    path, tested = tmp_path / "journal.jsonl", []
+    arguments = EXPERTS, lambda x: tested.append(x) or is_even(x), 40
+    expected = agents.discover(*arguments, journal=path).finds
     whole = path.read_bytes()
     for cut in [*range(0, len(whole), 37), len(whole) - 1, len(whole)]:
         path.write_bytes(whole[:cut])
-        tested = []
-        result = agents.discover(
-            EXPERTS, lambda x, t=tested: t.append(x) or is_even(x), 40, journal=path
-        )
+        tested.clear()
+        result = agents.discover(*arguments, journal=path)
         assert (result.finds, path.read_bytes()) == (expected, whole)
         done = whole[: whole.rfind(b"\n", 0, cut) + 1].count(b'"test"')
         assert len(tested) == whole.count(b'"test"') - done
@@ -95,6 +94,7 @@ def test_an_expert_with_its_own_seed_does_not_start_over(tmp_path):
     assert result.found == [1, 2, 3, 4, 5, 6]
 
 
+@pytest.mark.filterwarnings("ignore:is_interesting has changed")
 def test_sigkill_loses_no_finished_test(spawn, tmp_path):
     path = tmp_path / "journal.jsonl"
     program = (

@@ -9,12 +9,15 @@ import threading
 import traceback
 import warnings
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import agents
+
+pytestmark = pytest.mark.filterwarnings("ignore:is_interesting has changed")
 
 EXPERTS = {"small": lambda rng: rng.integers(100), "large": lambda rng: rng.integers(10_000)}
 
@@ -238,3 +241,27 @@ def test_a_test_that_kills_the_whole_process_is_given_up(journal):
         counting(exits, 5, journal=journal)
     result = counting(exits, 6, journal=journal)
     assert (result.found, list(result.failed)) == ([1, 2, 4, 5, 6], [3])
+
+
+def test_an_error_that_is_returned_is_no_find():
+    result = counting(lambda n: OSError("diverged") if n == 3 else n == 2, 4)
+    assert (result.found, list(result.failed)) == ([2], [3])
+
+
+def test_verdicts_by_another_test_are_pointed_out(journal):
+    with warnings.catch_warnings(action="error"):
+        agents.discover(EXPERTS, lambda n: n % 7 == 0, 20, journal=journal)
+        agents.discover(EXPERTS, lambda n: n % 7 == 0, 40, journal=journal)
+    with pytest.warns(UserWarning, match="is_interesting has changed"):
+        agents.discover(EXPERTS, lambda n: n % 5 == 0, 60, journal=journal)
+
+
+def test_a_typo_in_an_expert_is_not_held_against_it(journal):
+    search = partial(agents.discover, journal=journal, give_up_after=5)
+    with pytest.raises(ValueError, match="the expert 'large' failed"):
+        search(EXPERTS | {"large": with_typo}, is_seventh, 90)
+    for budget in (90, 120):
+        result = search(EXPERTS, is_seventh, budget)
+        assert (result.draws, result.failed_draws) == (budget, [])
+    records = map(json.loads, journal.read_text().splitlines())
+    assert sum("draw" in r and "error" not in r for r in records) == 120
