@@ -3,8 +3,9 @@
 python benchmarks/advice.py [FOLDER]            every target; FOLDER holds the published tables
 python benchmarks/advice.py TABLE SO_FAR NEXT   your own table; SO_FAR may be a list, as 0,5,50
 
-The efforts so far are dealt to the sources at random. A split's finds are their exact mean, given
-the subsample, and the interval is tried on random outcomes. With units, whole units are held out.
+The efforts so far are dealt to the sources at random, or in the last rows by their richness. A
+split's finds are their exact mean, given the subsample, and the interval is tried on random
+outcomes. With units, whole units are held out.
 A row gets more subsamples, up to a limit, until its targets lie outside their 95% intervals.
 """
 
@@ -29,6 +30,7 @@ from discovery_env.tables.traits import Traits
 BATCH, MOST_TRIALS = 100, 1500
 LEAST_GAIN, MOST_ERROR, LEAST_OF_RIVAL = 0.99, 0.2, 0.95
 OUTCOMES = 50  # of each trial, to try its interval on
+RICHNESS_AT = 100  # draws, in which a richer source shows more items
 PORTAL = "Portal_plant_transects_2015_present.csv"
 EFFORTS = {"equal": [40], "unequal": [400, 40, 8, 2, 1], "zero": [80, 0]}
 FAMILIES = ("v0", "Primes-v0", "Zipf-v0", "Overlap-v0", "Many-v0", "Rare-v0", "Alike-v0")
@@ -48,9 +50,10 @@ def covered(forecast, outcomes):
     return np.mean((forecast.low <= outcomes) & (outcomes <= forecast.high))
 
 
-def trial(P, efforts, draws, rng, traits=None):
+def trial(P, efforts, draws, rng, traits=None, order=None):
     """The advice's finds, an even split's, the forecast, and the interval's coverage."""
-    so_far = rng.permutation(np.resize(efforts, len(P)))
+    so_far = np.resize(efforts, len(P))
+    so_far = rng.permutation(so_far) if order is None else np.sort(so_far)[order]
     with_misses = np.c_[P * (1 - 1e-12), np.zeros(len(P))]  # the last takes what a row lacks of 1
     sample = rng.multinomial(so_far, with_misses)
     advice = plan(as_table(sample[:, :-1], misses=sample[:, -1] * 1.0, traits=traits), draws)
@@ -187,3 +190,7 @@ if __name__ == "__main__":
     ]
     report("mean coverage of the 95% interval, %", 100 * np.mean(coverages))
     report("lowest coverage, %", 100 * min(coverages))
+    for name, P in tables.items():
+        ranks = (1 - (1 - P) ** RICHNESS_AT).sum(axis=1).argsort().argsort()
+        for most, order in (("richest", ranks), ("poorest", len(P) - 1 - ranks)):
+            row(f"{name}, most at the {most}", trial, P, EFFORTS["unequal"], 300, order=order)

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -174,6 +175,7 @@ class Search:
         else:
             total = whole_number("draws", draws, 0, MAX_HORIZON)
         if not self._told:
+            warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=2)
             return 0.0
         model = Model(self._history.survey(self.traits))
         if total and isinstance(self._spec, _Default):

@@ -8,6 +8,7 @@ from agents.live.advice.split import Budget
 from agents.live.advice.survey import Survey
 from discovery_env._support.arrays import Array, Floats
 from discovery_env._support.checks import real_number, whole_number
+from discovery_env.tables.columns import few
 from discovery_env.tables.table import Table
 
 MOST_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
@@ -42,10 +43,11 @@ def inputs(table: Table, total: float, cost_column: str | None, cap_column: str 
                     f"column {name!r} is taken as a trait; if it is each source's {kind}, "
                     f"add --{kind}-column {name!r}"
                 )
-    if table.units is None and _lacks_singletons(np.bincount(table.items, table.counts)):
+    if table.units is None and (where := _without_singletons(table)):
         warnings.append(
-            "singletons seem to have been removed, as denoising pipelines do. The estimates rest "
-            "on items seen once, so they may be far too low; use the unfiltered counts if you can"
+            f"singletons seem to have been removed from {where}, as denoising pipelines do. The "
+            "estimates rest on items seen once, so they may be far too low; use the unfiltered "
+            "counts if you can"
         )
     if table.units is None and _holds_presences(table):
         warnings.append(
@@ -78,14 +80,21 @@ def _require_whole_counts(table: Table) -> None:
         )
 
 
-def _lacks_singletons(totals: Array) -> bool:
-    """None at all, or few beside the doubletons although rarer items are the more numerous.
+def _without_singletons(table: Table) -> str:
+    """In words, where there are none, or few beside the doubletons though rare items abound.
 
     A filter that works sample by sample leaves a few. So does a nearly complete survey, but that
     has more items seen three times than twice.
     """
-    f1, f2, f3 = (int(np.count_nonzero(totals == times)) for times in (1, 2, 3))
-    return f1 == 0 or f2 >= max(_MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX * f1, f3)
+
+    def too_few(f1: Array, f2: Array, f3: Array) -> Array:
+        return (f2 >= _MANY_DOUBLETONS) & (f2 >= _DOUBLETONS_PER_HAPAX * f1) & (f2 >= f3)
+
+    totals, times = np.bincount(table.items, table.counts), (1, 2, 3)
+    if 1 not in totals or too_few(*(np.sum(totals == k) for k in times)):
+        return "the table"
+    each = too_few(*(np.bincount(table.experts, table.counts == k) for k in times))
+    return few(repr(table.expert_names[i]) for i in np.flatnonzero(each))
 
 
 def _holds_presences(table: Table) -> bool:

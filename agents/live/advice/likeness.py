@@ -1,4 +1,4 @@
-"""What sources with like traits say of one another's chance of a new item."""
+"""What a source's traits, and the effort that it was given, say of its chance of a new item."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,6 +10,18 @@ from discovery_env.problems.traits import scaled
 _WIDTHS = (0.25, 0.5, 1.0)  # of the kernel, in standard deviations of the traits
 _CROWDING = (0.0, 0.5, 1.0)  # powers by which the neighbours' draws use up a source's new items
 _MOST_NEIGHBOURS = 1000  # the best sampled speak for the rest, so that time stays linear
+# People go back to the sources that they find rich. So a source's chance may also grow as one of
+# these powers of its draws, each with its prior weight against 1 for no such link.
+_FAVOUR = {0.4: 0.08, 0.8: 0.06}
+
+
+def effort_factors(draws: Floats) -> tuple[Floats, list[float]]:
+    """As `trait_factors`, by the draws so far. A source not yet visited is taken as typical."""
+    visited, logs = draws > 0, np.log(np.maximum(draws, 1))
+    relative = visited * (logs - logs[visited].mean())
+    if np.allclose(relative, 0):
+        return np.empty((0, len(draws))), []
+    return np.exp(np.outer(list(_FAVOUR), relative)), list(_FAVOUR.values())
 
 
 def trait_factors(survey: Survey, events: Floats, curve: Floats) -> tuple[Floats, list[float]]:

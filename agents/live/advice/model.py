@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from agents.live.advice.curve import Curve, fit_curve
-from agents.live.advice.likeness import trait_factors
+from agents.live.advice.likeness import effort_factors, trait_factors
 from agents.live.advice.overlap import Overlap
 from agents.live.advice.shrinkage import Guess, Shrunk
 from agents.live.advice.survey import Survey
@@ -102,7 +102,8 @@ class Model:
         # What sources share is used up for all alike, so only the rest falls with one's own draws.
         height = (overlap - 1) * self._curve.exponent * np.log(self._scale / self._scale.min())
         factors, beliefs = trait_factors(survey, hapaxes, np.exp(height))
-        factors *= np.exp(height)
+        by_effort, more_beliefs = effort_factors(n)
+        factors, beliefs = np.vstack([factors, by_effort]) * np.exp(height), beliefs + more_beliefs
         factors /= np.average(factors, axis=1, weights=n)[:, None]
         guesses = [Guess(partial(_centres, f), b) for f, b in zip(factors, beliefs, strict=True)]
         # Sources rich in items of their own start highest and fall most, so thin ones differ more.

@@ -87,7 +87,8 @@ def test_a_search_forecasts_as_the_advice_does():
     counts = np.random.default_rng(0).multinomial([80, 20, 0], block_diag(*[zipf(50)] * 3))
     for keywords in ({}, {"agent": "uniform"}):
         search = agents.Search(range(3), **keywords)
-        assert search.forecast(9) == 0
+        with pytest.warns(UserWarning, match="says nothing"):
+            assert search.forecast(9) == 0
         search.tell(1, None)
         search.tell(1, "moss", interesting=False)
         for expert, item in np.argwhere(counts).repeat(counts[counts > 0], axis=0):
@@ -228,6 +229,29 @@ def test_costs_and_caps_bind():
 def test_missing_singletons_are_pointed_out(frequencies, warns):
     advice = plan(table(np.repeat([1, 2, 3], frequencies)[None]), 1)
     assert any("singletons" in warning for warning in advice.warnings) == warns
+
+
+def test_a_source_whose_singletons_are_missing_is_named():
+    whole, filtered = np.repeat([1, 2, 3], [90, 30, 18]), np.repeat([0, 2, 3], [90, 30, 18])
+    assert "removed from '1'," in plan(table(block_diag(whole, filtered)), 1).warnings[0]
+
+
+def test_thin_sources_are_not_chased_where_effort_went_to_the_rich():
+    rng, trials = np.random.default_rng(3), []
+    P = np.array([np.pad(zipf(size), (0, 800 - size)) for size in (10, 25, 60, 150, 350, 800)])
+    for _ in range(20):
+        counts = rng.multinomial([10, 10, 30, 75, 150, 600], P)
+        advice = plan(table(counts), 450)
+        finds, even = (true_finds(P, counts, s) for s in (split_of(advice), np.full(6, 75)))
+        trials.append((finds, even, advice.forecast.mean))
+    finds, even, forecast = np.mean(trials, axis=0)
+    assert finds > 1.3 * even
+    assert forecast == pytest.approx(finds, rel=0.2)
+
+
+def test_numbers_in_a_frames_index_name_the_sources():
+    counts = frame([[30, 20, *[0] * 6], [25, 25, *[0] * 6], [9, 2, *[1] * 6]]).set_axis([2, 3, 1])
+    assert agents.advise(counts, 10).split == {"1": 10}
 
 
 def test_presences_in_place_of_counts_are_pointed_out():
