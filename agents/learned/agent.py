@@ -1,4 +1,4 @@
-"""`Learned`: trained weights, run in NumPy from plain arrays."""
+"""`Learned`: trained weights, run from plain arrays."""
 
 import os
 from collections.abc import Mapping
@@ -43,27 +43,25 @@ class Learned(Agent):
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         horizons = self.budget(counts)
-        # The matrices are so small that BLAS's threads only get in one another's way.
-        with _blas().limit(limits=1):
-            if self.observation != "traits":
+        if self.observation != "traits":
+            # The matrices are so small that BLAS's threads only get in one another's way.
+            with _blas().limit(limits=1):
                 return scorer.best_experts(self.weights, counts, horizons, self.observation)
-            size, step = len(horizons), max(_BLOCK // counts.num_experts, 1)
-            has_traits = counts.traits.size > 0
-            sizes = bonus.sizes(counts.num_experts, horizons, has_traits)
-            terms = bonus.term_weights(bonus.mean_action(self.weights, sizes), has_traits)
-            best = np.empty(size, np.int64)
-            for at in range(0, size, step):
-                lanes = np.arange(at, min(at + step, size))
-                given = belief.inputs(self._describe, counts, horizons, lanes)
-                heads = belief.beliefs(self._layers[has_traits], given)
-                best[lanes] = bonus.indices(heads, given, terms[lanes]).argmax(axis=1)
-            return best
+        size, step = len(horizons), max(_BLOCK // counts.num_experts, 1)
+        has_traits = counts.traits.size > 0
+        sizes = bonus.sizes(counts.num_experts, horizons, has_traits)
+        terms = bonus.term_weights(bonus.mean_action(self.weights, sizes), has_traits)
+        best = np.empty(size, np.int64)
+        for at in range(0, size, step):
+            lanes = np.arange(at, min(at + step, size))
+            given = belief.inputs(self._describe, counts, horizons, lanes)
+            heads = belief.beliefs(self._layers[has_traits], given)
+            best[lanes] = bonus.indices(heads, given, terms[lanes]).argmax(axis=1)
+        return best
 
 
 @cache
 def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (Numba multiplies with SciPy's copy of BLAS)
-
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.adaptive import indices
+from agents.learned.products import NO_FLOOR, RELU, ROWS, fold, narrow_product, wide_product
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled
 from discovery_env.features import description, pooled
 from discovery_env.features.arithmetic import inlined, kernel, log
 from discovery_env.features.description import Describer
@@ -44,6 +44,7 @@ class Widths(NamedTuple):
     second: int
 
 
+# The widths of a, c and z are multiples of `products.WIDE`.
 FULL = Widths(SPARE + description.NUM_OWN, SPARE + description.NUM_SHARED, 96, 64, 48)
 # Without traits, only the first features and the first units of each layer are used.
 PLAIN = Widths(SPARE + pooled.NUM_OWN, SPARE + pooled.NUM_SHARED, 32, 32, 16)
@@ -90,7 +91,9 @@ def layers(weights: Mapping[str, Any], has_traits: bool) -> Layers:
 
 def packed_layers(weights: Mapping[str, Array], has_traits: bool) -> Layers:
     """As `beliefs` takes them."""
-    return Layers(*(np.array(w, np.float32, order="C") for w in layers(weights, has_traits)))
+    used = layers(weights, has_traits)
+    used = used._replace(heads=used.heads.T, skip=used.skip.T.ravel())
+    return Layers(*(np.array(w, np.float32, order="C") for w in used))
 
 
 class Inputs(NamedTuple):
@@ -119,54 +122,64 @@ def _fill_spares(given: Inputs, adaptive: Floats) -> None:
             out[i] = log(index[i] * scale)
 
 
-@compiled(fastmath=True)
+class _Scratch(NamedTuple):
+    """The first six have a row for each of a few lanes."""
+
+    bias: Array
+    summary: Array
+    c: Array
+    guide: Array
+    trust: Array
+    a: Array
+    z: Array
+    by_z: Array  # the two terms of the heads
+    by_x: Array
+    shares: Array  # of each expert in the mean
+    zeros: Array
+
+
 def beliefs(w: Layers, given: Inputs) -> Array:
-    """The heads, with shape (lanes, heads, K). Lane by lane, the layers stay in the cache."""
-    lanes, features, size = given.own.shape
+    """The heads, with shape (lanes, heads, K)."""
+    (lanes, _, size), (first, second) = given.own.shape, w.mix.shape
+    shapes = (
+        *((ROWS, width) for width in (first, *w.context.shape, second, len(w.skip))),
+        *((ROWS, size, first), (size, second), (size, NUM_HEADS), (size, NUM_HEADS), size),
+        max(FULL),
+    )
     out = np.empty((lanes, NUM_HEADS, size), np.float32)
-    a, z = np.empty((size, len(w.mix)), np.float32), np.empty((size, w.mix.shape[1]), np.float32)
-    summary, c = np.empty(len(w.context), np.float32), np.empty(len(w.guide), np.float32)
-    bias, guide = np.empty_like(a[0]), np.empty_like(z[0])
-    trust, direct = np.empty((features, NUM_HEADS), np.float32), np.empty_like(out[0])
-    for lane in range(lanes):
-        x, g = given.own[lane], given.shared[lane]
-        _activate(np.dot(x.T, w.own, a), np.dot(g, w.shared, bias))
-        _summarise(g, a, given.pulls[lane], summary)
-        np.dot(summary, w.context, c)
-        for unit in range(len(c)):
-            c[unit] = max(c[unit], np.float32(0))
-        _activate(np.dot(a, w.mix, z), np.dot(c, w.guide, guide))
-        np.dot(c, w.trust, trust.ravel())
-        _add(trust, w.skip.T)
-        _add(np.dot(w.heads, z.T, out[lane]), np.dot(trust.T, x, direct))
+    _fill_beliefs(w, given, _Scratch._make(np.zeros(shape, np.float32) for shape in shapes), out)
     return out
 
 
-@inlined
-def _activate(rows: Array, bias: Array) -> None:
-    for i in range(len(rows)):
-        row = rows[i]
-        for unit in range(len(row)):
-            row[unit] = max(row[unit] + bias[unit], np.float32(0))
+@kernel
+def _fill_beliefs(w: Layers, given: Inputs, s: _Scratch, out: Array) -> None:
+    """A few lanes at a time, so that the layers stay in the cache."""
+    for first in range(0, len(out), ROWS):
+        lanes = slice(first, first + ROWS)
+        x, g, pulls, heads = given.own[lanes], given.shared[lanes], given.pulls[lanes], out[lanes]
+        wide_product(g, w.shared, s.zeros, NO_FLOOR, s.bias)
+        for j in range(len(g)):
+            wide_product(x[j].T, w.own, s.bias[j], RELU, s.a[j])
+            _summarise(g[j], s.a[j], pulls[j], s.shares, s.summary[j])
+        wide_product(s.summary, w.context, s.zeros, RELU, s.c)
+        wide_product(s.c, w.guide, s.zeros, NO_FLOOR, s.guide)
+        narrow_product(s.c, w.trust, w.skip, NO_FLOOR, s.trust)
+        for j in range(len(g)):
+            wide_product(s.a[j], w.mix, s.guide[j], RELU, s.z)
+            narrow_product(s.z, w.heads, s.zeros, NO_FLOOR, s.by_z)
+            narrow_product(x[j].T, s.trust[j].reshape(-1, NUM_HEADS), s.zeros, NO_FLOOR, s.by_x)
+            for i in range(len(s.z)):
+                for head in range(NUM_HEADS):
+                    heads[j, head, i] = s.by_z[i, head] + s.by_x[i, head]
 
 
 @inlined
-def _summarise(g: Array, rows: Array, pulls: Array, summary: Array) -> None:
-    summary[:] = 0
-    for k in range(len(g)):
-        summary[k] = g[k]
-    mean, most, tried = summary[len(g) :], summary[len(g) + rows.shape[1] :], 0
-    for n in pulls:
-        tried += n > 0
-    for i in range(len(rows)):
-        row, weight = rows[i], np.float32((pulls[i] > 0) / (1 + tried))
-        for unit in range(len(row)):
-            mean[unit] += weight * row[unit]
-            most[unit] = max(most[unit], row[unit])
-
-
-@inlined
-def _add(total: Array, more: Array) -> None:
-    for j in range(len(total)):
-        for k in range(total.shape[1]):
-            total[j, k] += more[j, k]
+def _summarise(g: Array, a: Array, pulls: Array, shares: Array, summary: Array) -> None:
+    for k in range(len(summary)):
+        summary[k] = g[k] if k < len(g) else 0
+    tried = 0
+    for i in range(len(pulls)):
+        tried += pulls[i] > 0
+    for i in range(len(pulls)):
+        shares[i] = (pulls[i] > 0) * np.float32(1 / (1 + tried))
+    fold(a, shares, summary[len(g) :], summary[len(g) + a.shape[1] :])

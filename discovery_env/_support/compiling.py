@@ -55,13 +55,13 @@ def compiled(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
-def inlined(function: F) -> F:
+def inlined(function: F, **more: bool) -> F:
     """For a function that only compiled code calls. It becomes part of its callers.
 
-    It has no entry from Python, which is slow to compile. It counts no references either, so it
-    must neither allocate nor return an array.
+    It has no entry from Python, which is slow to compile. It counts no references either, so
+    without `_nrt=True` it must neither allocate nor return an array.
     """
-    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True} | more
     return cast(F, register_jitable(error_model="numpy", **options)(function))
 
 

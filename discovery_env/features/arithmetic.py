@@ -4,18 +4,28 @@ Both are good to about six digits.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from discovery_env._support.compiling import compiled
+from discovery_env._support import compiling
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 # What allocates nothing runs without Numba's reference counting, which saves time on each view.
-kernel = compiled(fastmath=True, _nrt=False)
+kernel = compiling.compiled(fastmath=True, _nrt=False)
+
+
 # Whatever compiled code calls must be inlined. Otherwise a fresh process runs the callee as it was
 # compiled alone, and a later one its copy in the cached caller, which may round differently.
-inlined = compiled(fastmath=True, _nrt=False, forceinline=True)
-inlined_allocating = compiled(fastmath=True, _nrt=True, forceinline=True)
+def inlined(function: F) -> F:
+    return compiling.inlined(function, fastmath=True)
+
+
+def inlined_allocating(function: F) -> F:
+    return compiling.inlined(function, fastmath=True, _nrt=True)
+
 
 _FRACTION_BITS, _BIAS = 23, 127  # of a float32
 _ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))

@@ -1,6 +1,7 @@
 """The features of the observation with traits, against plain NumPy and SciPy."""
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,6 +15,11 @@ from discovery_env.features.evidence import check_likelihood
 from discovery_env.features.layout import layout_of
 from discovery_env.features.trend import fill_trend
 from discovery_env.wrappers import ScaleFree, ScaleFreeVector
+
+# Only compiled code calls these, so the tests compile them too.
+quick = numba.njit(lambda x, y: (exp(x), log(y)))
+trend_of = numba.njit(lambda *arguments: fill_trend(*arguments))
+likelihood_of = numba.njit(lambda *arguments: check_likelihood(*arguments))
 
 
 def play(traits, steps, lanes=2, horizon=40):
@@ -31,8 +37,9 @@ def features(counts, describe=None):
 
 @given(st.floats(-60, 60))
 def test_the_quick_logarithm_and_exponential(x):
-    assert exp(x) == pytest.approx(np.exp(x), rel=2e-5)
-    assert log(np.exp(x)) == pytest.approx(x, abs=1e-5)
+    power, logarithm = quick(x, np.exp(x))
+    assert power == pytest.approx(np.exp(x), rel=2e-5)
+    assert logarithm == pytest.approx(x, abs=1e-5)
 
 
 def test_neighbours_are_the_kernel_sums_of_the_others():
@@ -52,7 +59,7 @@ def test_the_trend_is_near_the_poisson_fit_that_leaves_each_expert_out():
     expected = np.full(60, 5, np.float32)
     observed = rng.poisson(expected * np.exp(0.7 * design[1] - 0.3 * design[3])).astype(np.float32)
     trend, spread = np.empty((2, 60), np.float32)
-    fill_trend(design, observed, expected, trend, spread)
+    trend_of(design, observed, expected, trend, spread)
     for i in range(5):
         x, y = np.delete(design, i, axis=1).astype(float), np.delete(observed, i)
         fit = optimize.minimize(
@@ -68,7 +75,7 @@ def test_the_evidence_for_a_forecast_is_a_ratio_of_negative_binomials():
     forecast, pulls = rng.normal(size=30), rng.integers(1, 20, 30)
     hits, surprise = rng.poisson(0.2 * pulls * np.exp(forecast)), np.empty(30, np.float32)
     given = (np.float32(values) for values in (forecast, hits, pulls))
-    gain = 2 * np.sinh(2 * check_likelihood(*given, 0.2, surprise))
+    gain = 2 * np.sinh(2 * likelihood_of(*given, 0.2, surprise))
     means = 0.2 * pulls * np.exp([forecast, 0 * forecast])
     told, untold = stats.nbinom.logpmf(hits, 2, 2 / (2 + means)).sum(axis=1)
     assert gain == pytest.approx(told - untold, rel=1e-3)

@@ -11,9 +11,10 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 from support import assert_same, python
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import agents
-from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
+from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv, scorer
 from agents.training.trainer import Trainer
 from discovery_env import DiscoveryEnv
 from discovery_env._support.files import write_arrays
@@ -154,3 +155,14 @@ def test_a_recurrent_model_keeps_its_state(tmp_path):
     assert (
         agents.evaluate(f"sb3:path={tmp_path}/model", episodes=3, horizon=30).found == found
     ).all()
+
+
+def test_format_1_runs_on_one_thread_and_leaves_the_limit_as_it_was(monkeypatch):
+    def threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"])
+
+    seen, best = [], scorer.best_experts
+    monkeypatch.setattr(scorer, "best_experts", lambda *a: seen.append(threads()) or best(*a))
+    with threadpool_limits(2, "blas"):
+        agents.evaluate(agents.Learned(FORMAT_1), episodes=2, horizon=3)
+        assert (set(seen), threads()) == ({1}, 2)

@@ -2,16 +2,17 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3 import PPO
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import agents
 from agents.learned import ExpertPolicy, SB3VecEnv, belief, bonus
+from agents.learned.products import NARROW, NO_FLOOR, RELU, WIDE, fold, narrow_product, wide_product
 from agents.training.play import Game
 from discovery_env import DiscoveryEnv, Problem, load_table
 from discovery_env.features import description, neighbours, pooled
@@ -101,16 +102,30 @@ def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment()
         search.tell(expert, None if info["item"] < 0 else info["item"])
 
 
-def test_it_runs_on_one_thread_and_leaves_the_limit_as_it_was(monkeypatch):
-    def threads():
-        pools = threadpool_info()
-        return max(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
+@numba.njit
+def products(x, w, start, wide, narrow, total, most):
+    wide_product(x, w, start, RELU, wide)
+    narrow_product(x, w, start, NO_FLOOR, narrow)
+    fold(narrow, x[:, 0], total, most)
 
-    seen, beliefs = [], belief.beliefs
-    monkeypatch.setattr(belief, "beliefs", lambda *a: seen.append(threads()) or beliefs(*a))
-    with threadpool_limits(2, "blas"):
-        agents.evaluate("learned", episodes=2, horizon=3)
-        assert (set(seen), threads()) == ({1}, 2)
+
+@given(st.integers(1, 9), st.integers(1, 9), st.sampled_from([16, 48]))
+def test_the_products_are_numpys_and_write_nothing_else(rows, inner, columns):
+    rng = np.random.default_rng(rows)
+    x, w, start = (rng.normal(size=(n, columns)).astype(np.float32) for n in (rows, inner, 1))
+    x, out = x[:, :inner].copy(), np.zeros((2, rows + 4, columns), np.float32)
+    total, most = np.zeros((2, columns), np.float32)
+    products(x, w, start[0], out[0, :rows], out[1, :rows], total, most)
+    exact = start + x @ w
+    assert out[:, :rows] == pytest.approx(np.array([np.maximum(exact, 0), exact]), abs=1e-4)
+    assert not out[:, rows:].any()
+    assert total == pytest.approx(x[:, 0] @ exact, abs=1e-3)
+    assert most == pytest.approx(exact.max(axis=0, initial=0), abs=1e-4)
+
+
+def test_the_widths_suit_the_products():
+    assert not np.any(np.array([belief.FULL[2:], belief.PLAIN[2:]]) % WIDE)
+    assert belief.NUM_HEADS % NARROW == 0
 
 
 def test_expert_policy_learns_on_traits_and_serves_other_ones(tmp_path):
