@@ -13,7 +13,7 @@ from discovery_env.registration import register_ids
 from discovery_env.tables import load_table
 from discovery_env.vector_env import DiscoveryVectorEnv
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Counts",

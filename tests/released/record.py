@@ -9,10 +9,8 @@ import inspect
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -21,6 +19,7 @@ import typer
 
 import agents
 from agents.cli import app
+from discovery_env import Counts, load_table
 
 MODULES = (
     *("discovery_env", "discovery_env.theory", "discovery_env.wrappers"),
@@ -29,9 +28,9 @@ MODULES = (
 TABLE = "species,north,south\noak,5,0\nelm,1,2\nash,0,4\nyew,2,1\nfir,1,0\n"
 BENCH = "bench Discovery-Zipf-v0 counts.csv --agent good-ucb:c=0.1 --agent pair=thompson "
 BENCH += "--agent pair=adaptive --episodes 6 --horizon 40 --seed 3 --out bench"
-TRAIN = (
-    "train Discovery-v0 --horizon 64 --observation extended --residual --steps 200000 --out train"
-)
+SITES = "site,rain,soil\nsouth,900,clay\nnorth,1400,sand\n"
+TRAIN = "train counts.csv --traits sites.csv --horizon 6 --start weights.npz --out train --steps"
+ADVISE = "advise counts.csv --next 9 --json"
 SCREEN = "screen case39 --order 2 --seed 1 --out screen --budget"
 EXPERTS = {"few": lambda rng: ("few", rng.integers(9)), "many": lambda rng: rng.random()}
 
@@ -100,23 +99,48 @@ def search(budget, journal):
     return agents.discover(EXPERTS, test, budget, journal=journal, seed=5)
 
 
-def _start(command):
-    return subprocess.Popen([sys.executable, "-m", "agents", *command.split()])
+def shown_traits(name):
+    """Rounded, as their last bits depend on the processor."""
+    env = gym.make(name, observation="traits", split="test")
+    traits = Counts(env.reset(seed=7)[0], env.action_space.n).traits
+    return traits[:3].astype(float).round(5).ravel().tolist()
+
+
+def go_on(season):
+    """The experts that a search asks next."""
+    asked = []
+    for draw in range(12):
+        asked.append(season.ask())
+        season.tell(asked[-1], (asked[-1], draw % 5))
+    return asked
+
+
+def _run(command):
+    arguments = [sys.executable, "-m", "agents", *command.split()]
+    return subprocess.run(arguments, check=True, stdout=subprocess.PIPE).stdout
+
+
+def _record_files():
+    shutil.copy(Path(agents.learned.__file__).with_name("weights.npz"), "weights.npz")
+    search(40, "journal.jsonl")
+    problem = load_table("counts.csv", traits="sites.csv")
+    Path("spec.json").write_text(
+        gym.make("Discovery-v0", problem=problem, observation="traits").spec.to_json()
+    )
+    season = agents.Search(["north", "south"], 60, "thompson", 3, traits=[1400, 900])
+    go_on(season)
+    season.ask()
+    season.save("season.jsonl")
+    return go_on(season)
 
 
 def _record_folders():
-    Path("counts.csv").write_text(TABLE)
-    assert _start(BENCH).wait() == 0
-    assert _start(f"{SCREEN} 80").wait() == 0
+    _run(BENCH)
+    _run(f"{SCREEN} 80")
     shutil.copy("screen/dangerous.csv", "dangerous_at_80.csv")
     shutil.rmtree("screen")
-    assert _start(f"{SCREEN} 40").wait() == 0
-    training = _start(TRAIN)
-    while not Path("train/checkpoint.npz").exists():
-        time.sleep(0.01)
-    time.sleep(3)
-    training.send_signal(signal.SIGINT)
-    assert training.wait() == 130
+    _run(f"{SCREEN} 40")
+    _run(f"{TRAIN} 10000")
     for pattern in ("*.png", "*.html", "*.lock"):
         for path in Path().rglob(pattern):
             path.unlink()
@@ -125,13 +149,18 @@ def _record_folders():
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir()
     os.chdir(sys.argv[1])
+    Path("counts.csv").write_text(TABLE)
+    Path("sites.csv").write_text(SITES)
+    asked = _record_files()
     _record_folders()
-    search(40, "journal.jsonl")
-    shutil.copy(Path(agents.learned.__file__).with_name("weights.npz"), "weights.npz")
+    ids = [name for name in gym.registry if "Discovery" in name]
     promises = {
         "surface": surface(),
         "flags": flags(),
-        "episodes": {name: episode_digest(name) for name in gym.registry if "Discovery" in name},
+        "episodes": {name: episode_digest(name) for name in ids},
+        "traits": {name: shown for name in ids if (shown := shown_traits(name))},
+        "season": {"asked": asked},
+        "advice": json.loads(_run(ADVISE)),
         "found": {
             spec: agents.evaluate(spec, "Discovery-Overlap-v0", 20, 300).found.tolist()
             for spec in ("adaptive", "learned:path=weights.npz", "learned:path=train")

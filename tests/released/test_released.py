@@ -7,9 +7,11 @@ import json
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.envs.registration import EnvSpec
 from released import record
 from stable_baselines3 import DQN, PPO
 
@@ -17,23 +19,33 @@ import agents
 from discovery_env import DiscoveryEnv
 from discovery_env.wrappers import ScaleFree
 
-RELEASE = Path(__file__).with_name("0.1.0")
+RELEASES = FIRST, SECOND = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
+FIRST_TRAIN = "train Discovery-v0 --horizon 64 --observation extended --residual --steps 200000"
 
 
-def promised(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def promised(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def only(release):
+    return pytest.mark.parametrize("release", [release], ids=[release.name])
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def saved(tmp_path, monkeypatch):
-    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+def saved(release, tmp_path, monkeypatch):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
-def test_every_call_still_binds_as_it_did():
+def test_every_call_still_binds_as_it_did(release):
     now = record.surface()
-    for name, old in promised("surface").items():
+    for name, old in promised(release, "surface").items():
         assert name in now
         if old is None:
             continue
@@ -44,41 +56,86 @@ def test_every_call_still_binds_as_it_did():
         assert all(default is not None or "VAR" in kind for _, kind, default in added), name
 
 
-def test_every_flag_remains_and_no_new_one_is_required():
-    old, now = promised("flags"), record.flags()
+def test_every_flag_remains_and_no_new_one_is_required(release):
+    old, now = promised(release, "flags"), record.flags()
     assert {flag: now.get(flag) for flag in old} == old
     commands = {flag.split()[0] for flag in old}
     assert not [f for f in now.keys() - old.keys() if now[f][0] and f.split()[0] in commands]
 
 
-@pytest.mark.parametrize(("name", "digest"), promised("episodes").items())
+@pytest.mark.parametrize(
+    ("name", "digest"), sorted({pair for r in RELEASES for pair in promised(r, "episodes").items()})
+)
 def test_each_id_plays_the_same_episode(name, digest):
     assert record.episode_digest(name) == digest
 
 
-@pytest.mark.parametrize(("spec", "found"), promised("found").items())
-def test_saved_weights_and_the_index_that_they_correct_play_the_same(saved, spec, found):
+@pytest.mark.parametrize(("name", "traits"), promised(SECOND, "traits").items())
+def test_each_id_shows_the_same_traits(name, traits):
+    assert record.shown_traits(name) == pytest.approx(traits, abs=2e-5)
+
+
+def test_saved_weights_and_the_index_that_they_correct_play_the_same(release, saved):
     # Rounding may break a near tie the other way, which changes the rest of that one episode.
-    ours = agents.evaluate(spec, "Discovery-Overlap-v0", 20, 300).found
-    assert (ours != found).sum() <= 1
+    # The second release's network has more such ties: about one in these 20 on another processor.
+    for spec, found in promised(release, "found").items():
+        ours = agents.evaluate(spec, "Discovery-Overlap-v0", 20, 300).found
+        assert (ours != found).sum() <= (1 if release == FIRST else 5), spec
 
 
-def test_a_bench_folder_resumes(saved, discovery):
-    for lost in ("episodes.csv", "parts/00001.npz", "parts/00006.npz"):
-        (saved / "bench" / lost).unlink()
+def test_a_bench_folder_resumes(release, saved, discovery):
+    parts = sorted(saved.glob("bench/parts/*.npz"))
+    for lost in (saved / "bench/episodes.csv", parts[1], parts[6]):
+        lost.unlink()
     discovery(*record.BENCH.split())
-    ours, theirs = ((f / "bench/episodes.csv").read_text() for f in (saved, RELEASE))
+    ours, theirs = ((f / "bench/episodes.csv").read_text() for f in (saved, release))
     assert ours == theirs
 
 
+@only(FIRST)
 def test_a_train_folder_resumes(saved, discovery):
     before = (saved / "train/curve.csv").read_text()
     stopped_at = np.load(saved / "train/checkpoint.npz")["done"]
-    discovery(*record.TRAIN.split())
+    discovery(*FIRST_TRAIN.split(), "--out", "train")
     assert 0 < stopped_at < 200_000 <= np.load(saved / "train/checkpoint.npz")["done"]
     assert (saved / "train/curve.csv").read_text().startswith(before)
     ours, uniform = (agents.evaluate(a, horizon=64).mean for a in ("learned:path=train", "uniform"))
     assert ours.low > 1.5 * uniform.high
+
+
+@only(SECOND)
+def test_a_train_folder_with_traits_grows(saved, discovery):
+    before = dict(np.load(saved / "train/checkpoint.npz"))
+    discovery(*record.TRAIN.split(), 2 * int(before["done"]))
+    after = np.load(saved / "train/checkpoint.npz")
+    assert after["done"] >= 2 * before["done"]
+    assert (after["mix"] == before["mix"]).all()  # added steps go to the second stage
+    assert (after["policy"] != before["policy"]).any()
+
+
+@only(SECOND)
+def test_a_saved_search_goes_on(release, saved):
+    season = agents.Search.load("season.jsonl")
+    assert (season.open_asks, season.traits.tolist()) == (1, [[1400], [900]])
+    assert record.go_on(season) == promised(release, "season")["asked"]
+
+
+def test_a_spec_makes_its_environment():
+    spec = EnvSpec.from_json((SECOND / "spec.json").read_text())
+    env = gym.make(spec)
+    env.reset(seed=0)
+    problem = env.unwrapped.problem
+    assert (problem.expert_names, problem.traits.tolist()) == (("north", "south"), [[1400], [900]])
+    assert problem.to_dense() * [[9], [7]] == pytest.approx(
+        np.array([[5, 1, 0, 2, 1], [0, 2, 4, 1, 0]])
+    )
+
+
+@only(SECOND)
+def test_the_advice_keeps_its_keys(release, saved, discovery):
+    old, now = promised(release, "advice"), json.loads(discovery(*record.ADVISE.split()).out)
+    assert old.keys() <= now.keys()
+    assert old["sources"][0].keys() <= now["sources"][0].keys()
 
 
 def test_a_screen_folder_resumes(saved, discovery):
@@ -87,9 +144,9 @@ def test_a_screen_folder_resumes(saved, discovery):
     assert sorted(ours.read_text().splitlines()) == sorted(theirs.read_text().splitlines())
 
 
-def test_a_journal_resumes(saved):
+def test_a_journal_resumes(release, saved):
     result = record.search(60, "journal.jsonl")
-    assert json.loads(json.dumps(result.found)) == promised("search")["found"]
+    assert json.loads(json.dumps(result.found)) == promised(release, "search")["found"]
     assert result.draws == 60
 
 
