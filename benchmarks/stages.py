@@ -13,6 +13,7 @@ from agents.learned.terms import SHIFTS, TERMS
 
 EPISODES = 200
 NONE = -100  # an action that leaves no bonus
+DOUBLING = np.log(2) / TERMS[0].step
 
 
 def before_ppo(constant):
@@ -27,6 +28,8 @@ if __name__ == "__main__":
     stages = {
         "regression, played greedily": before_ppo(NONE),
         "regression, with the rule of thumb": before_ppo(0),
+        "the same, with half of its bonus": before_ppo(-DOUBLING),
+        "the same, with twice its bonus": before_ppo(DOUBLING),
         "then PPO": agents.Learned(),
     }
     for name in SUITES:
