@@ -14,7 +14,7 @@ import agents
 from agents.benchmark.statistics import estimate, relative_gap
 from agents.benchmark.suite import SUITE_NAME, SUITES, TRAITS_SUITE_NAME
 
-STEPS = {SUITE_NAME: 4_000_000, TRAITS_SUITE_NAME: 1_000_000}
+STEPS = {SUITE_NAME: 3_000_000, TRAITS_SUITE_NAME: 1_000_000}
 HELD_OUT = "Discovery-Branches-v0"  # nothing is trained on it, so `learned` stands in
 
 
