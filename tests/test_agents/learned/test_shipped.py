@@ -14,7 +14,7 @@ import agents
 from agents.learned import ExpertPolicy, SB3VecEnv, belief, bonus
 from agents.learned.products import NARROW, NO_FLOOR, RELU, WIDE, fold, narrow_product, wide_product
 from agents.training.play import Game
-from discovery_env import DiscoveryEnv, Problem, load_table
+from discovery_env import DiscoveryEnv, Family, Problem, load_table
 from discovery_env.features import description, neighbours, pooled
 
 
@@ -50,13 +50,16 @@ def test_the_index_is_the_formula_of_its_page():
 
 
 def test_traits_help_where_they_tell_and_cost_little_where_they_do_not():
-    noise = np.random.default_rng(0).normal(size=(30, 2))
+    # Any one table of noise is a fixed relation to the hit rates, which helps or misleads by luck.
+    noises = np.random.default_rng(0).normal(size=(200, 30, 2))
+    telling = slope(traits=lambda x: np.column_stack([1e6 * x, x * 0]))
+    decoys = Family((slope(traits=lambda _, x=noise: x) for noise in noises), horizon=120)
     plain, told, misled = (
-        agents.evaluate("learned", slope(traits=traits), 200).found.mean()
-        for traits in (None, lambda x: np.column_stack([1e6 * x, x * 0]), lambda x: noise)
+        agents.evaluate("learned", problem, 1000).found.mean()
+        for problem in (slope(), telling, decoys)
     )
-    assert told > 1.05 * plain
-    assert misled > 0.95 * plain
+    assert told > 1.25 * plain
+    assert misled > 0.97 * plain
 
 
 @pytest.mark.parametrize("kind", ["Field", "Linear", "Niche", "Branches"])
