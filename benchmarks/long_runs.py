@@ -33,6 +33,8 @@ def peak_memory(episodes):
 
 def seconds_to_stop():
     command = [sys.executable, "-m", "agents", "bench", "Discovery-N10000-v0", "--workers", "2"]
+    # A shell's background job ignores Ctrl-C, and the child would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     run = subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True)
     time.sleep(6)
     os.killpg(run.pid, signal.SIGINT)
