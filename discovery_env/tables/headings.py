@@ -149,6 +149,7 @@ is_total = _says(_TOTAL)  # must add up
 is_summary = _says(_SUMMARY)  # a longer name, which may be a total of anything, or a richness
 is_count = _says(_COUNT)
 counts_records = _says(re.compile(rf"{_COUNT.pattern}|n|(?:individual|observation) ?count"))
+tells_presence = _says(re.compile(r"present|presence(?:\W*absence)?|detected|detection"))
 is_sum_if_it_adds_up = _says(_SUM_IF_IT_ADDS_UP)
 is_statistic = _says(re.compile(_STATISTICS))
 is_occasion = _says(re.compile(_OCCASIONS))

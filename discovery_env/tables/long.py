@@ -1,5 +1,6 @@
 """Long tables: one record a row, with a column for the item, and often one for the expert."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from discovery_env.tables.values import ERRORS, check_counts, is_missing, parse_
 
 _MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 _FEW = 0.2  # the share of the records that may lack a name without a warning
+_NOT_THERE = re.compile(r"0+([.,]0+)?|no?|f|false|absent|not detected", re.IGNORECASE)
 _NOTHING = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
 
 
@@ -60,6 +62,14 @@ def read_long(cells: Cells, options: Options) -> Table:
     visits = used.copy()  # each shows that its unit was sampled, whatever it found
     if status := columns.get("status"):
         leave_out(status.holds(lambda text: key(text) in ABSENT), "absence(s)")
+    for column in (column for use, column in columns.items() if use.startswith("presence")):
+        absent = column.holds(lambda text: _NOT_THERE.fullmatch(text) is not None)
+        if (absent & used & ~no_item).any():
+            cells.guesses.append(
+                f"took a 0 or a no in column {column.name!r} to mean that the item was not there; "
+                "if it does not, ignore (--ignore) the column"
+            )
+        leave_out(absent & ~no_item, "absence(s)")
     leave_out(options.ignored.mask(item.texts)[item.codes], "record(s) of ignored items")
     leave_out(no_item & (counts == 0), "row(s) with no item and a count of 0")
     sightings, misses = used & ~no_item, used & no_item
@@ -79,6 +89,12 @@ def read_long(cells: Cells, options: Options) -> Table:
     chosen = slice(None) if sightings.all() else sightings  # a slice makes no copies
     entries = summed(experts[chosen], items[chosen], counts[chosen])
     table = Table(layout, expert_names, item_names, *entries, interesting, expert.name)
+    if "count" not in columns and _is_uniform(table, int(sightings.sum())):
+        cells.guesses.append(
+            "each expert has as many rows for one item as for any other, as in a wide table made "
+            "long, and each row is taken as a sighting; if a column says which were, name it as "
+            "count_column (--count-column)"
+        )
     if unit_columns:
         return _by_unit(table, unit_columns, experts, items, visits, sightings & (counts > 0))
     if misses.any():
@@ -118,6 +134,13 @@ def _is_melted(expert: Column, item: Column) -> bool:
     if min(sizes) < 2 or not _MELTED_RECORDS <= len(items) == sizes[0] * sizes[1]:
         return False
     return len(summed(experts, items, np.ones(len(items)))[0]) == len(items)
+
+
+def _is_uniform(table: Table, records: int) -> bool:
+    experts, items = len(table.expert_names), len(table.item_names)
+    if not 1 < items < records or records < _MELTED_RECORDS or len(table.counts) < experts * items:
+        return False
+    return not np.ptp(table.counts.reshape(experts, items), axis=1).any()
 
 
 def _totals(

@@ -11,7 +11,7 @@ from discovery_env._support.arrays import Mask
 from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, NoTableError
 from discovery_env.tables.columns import Coded, find_column, first_place, heading
 from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, key
-from discovery_env.tables.headings import are_words, counts_records
+from discovery_env.tables.headings import are_words, counts_records, tells_presence
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import MISSING_OR_WORD, NO_NAME, Where
 
@@ -57,7 +57,9 @@ class Column:
 
 
 def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
-    """By purpose: expert, item, count, flag, status, level, and "unit 0" onwards."""
+    """By purpose: expert, item, count, flag, status, level, "unit 0" onwards, and "presence j"
+    for a column j that was not asked for, and may say that an item was not there.
+    """
     given = {
         "expert": options.expert_column,
         "item": options.item_column,
@@ -73,7 +75,11 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
             continue
         if use := _UNASKED.get(key(header[j])):
             indices[use] = j
-        elif "count" not in names and not options.unit_columns and counts_records(header[j]):
+        elif "count" in names:
+            continue
+        elif tells_presence(header[j]) or (options.unit_columns and counts_records(header[j])):
+            indices[f"presence {j}"] = j
+        elif counts_records(header[j]):
             cells.guesses.append(
                 f"each row counts once, though there is a column {header[j].strip()!r}; name it "
                 "as count_column (--count-column), or ignore (--ignore) it"

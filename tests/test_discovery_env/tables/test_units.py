@@ -1,5 +1,7 @@
 """Tables whose draw is a sampling unit."""
 
+import itertools
+
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -145,3 +147,46 @@ def test_rows_that_are_no_units_are_refused(read, text, cause):
 def test_a_field_sheets_habits_are_pointed_out(read, rows, doubt):
     (guess,) = read("site,visit,species\n" + rows, **COLUMNS, unit_column="visit").guesses
     assert doubt in guess
+
+
+SEEN = {("A", 1, "wren"), ("A", 2, "wren"), ("A", 2, "snipe"), ("B", 1, "teal"), ("B", 2, "wren")}
+
+
+def melted(title, yes, no):
+    cells = itertools.product("AB", (1, 2), ("wren", "snipe", "teal"))
+    rows = (",".join(map(str, [*cell, yes if cell in SEEN else no])) for cell in cells)
+    return f"site,visit,species,{title}\n" + "\n".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("column", "unit"),
+    [
+        (("count", 3, 0), "visit"),
+        (("n", "2.0", "0.0"), "visit"),
+        (("present", 1, 0), "visit"),
+        (("Presence/absence", "present", "absent"), "visit"),
+        (("detected", "TRUE", "FALSE"), "visit"),
+        (("present", "yes", "no"), None),
+    ],
+)
+def test_the_absences_of_a_melted_table_are_no_sightings(read, seen, column, unit):
+    table = read(melted(*column), **COLUMNS, unit_column=unit)
+    assert seen(table) == {("A", "wren"): 2, ("A", "snipe"): 1, ("B", "teal"): 1, ("B", "wren"): 1}
+    assert [repr(column[0]) in guess for guess in table.guesses] == [True]
+
+
+@pytest.mark.parametrize("unit", ["visit", None])
+@pytest.mark.parametrize("column", [("Anzahl", 3, 0), ("count", 3, "")])
+def test_absences_that_cannot_be_told_bring_a_warning(read, column, unit):
+    table = read(melted(*column), **COLUMNS, unit_column=unit)
+    assert any("wide table made long" in guess for guess in table.guesses)
+
+
+def test_counts_above_zero_do_not_matter_to_units(read):
+    table = read("site,visit,species,count\nA,1,fox,3\nA,2,,0\n", **COLUMNS, unit_column="visit")
+    assert (table.counts.tolist(), table.units.tolist(), table.guesses) == ([1], [2], [])
+
+
+def test_a_list_of_distinct_items_is_no_melted_table(read):
+    rows = "\n".join(f"sp{i}" for i in range(20))
+    assert read(f"species\n{rows}", item_column="species").guesses == []
