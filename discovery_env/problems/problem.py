@@ -10,7 +10,8 @@ import numpy as np
 from discovery_env._support.arrays import Floats, Ints, read_only
 from discovery_env._support.checks import require_memory, valid_horizon
 from discovery_env.problems.entries import interesting_entries, parse
-from discovery_env.problems.traits import default_names, trait_matrix
+from discovery_env.problems.names import default_names, index_names
+from discovery_env.problems.traits import trait_matrix
 
 LONGEST_DEFAULT_HORIZON = 20_000
 
@@ -30,7 +31,7 @@ class Problem:
         horizon: the budget for environments that are given none.
         traits: what is known of each expert before any draw, one row per expert, in any units.
             NaN is unknown, and a column of text holds categories. A DataFrame is joined by the
-            names in its index.
+            names in its index or in a column: those of `expert_names`, or else of P's index.
 
     >>> problem = Problem([{"oak": 0.5, "elm": 0.25}, {"elm": 0.1}])
     >>> problem.num_experts, problem.num_items, problem.item_names
@@ -66,6 +67,7 @@ class Problem:
         if item_names is not None:
             names = _names("item_names", item_names, len(entries.item_names))
             entries = entries._replace(item_names=names)
+        row_names = index_names(P) if expert_names is None else []
         if expert_names is None:
             expert_names = default_names(entries.num_experts)
         experts = tuple(map(str, _names("expert_names", expert_names, entries.num_experts)))
@@ -75,7 +77,7 @@ class Problem:
             num_experts=entries.num_experts,
             num_items=len(columns),
             expert_names=experts,
-            traits=trait_matrix(traits, experts),
+            traits=trait_matrix(traits, row_names or experts),
             item_names=entries.item_names,
             _experts=read_only(entries.experts[kept].astype(np.int64)),
             _items=read_only(items.astype(np.int64)),

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Observation, read_only
-from discovery_env._support.checks import suggestion
+from discovery_env._support.arrays import Floats, Observation, read_only
+from discovery_env.problems.names import joined
 
 MIDDLE = 0.5  # the scaled value of a trait that tells no two experts apart
 _UNKNOWN = {"", "NA", "N/A", "NaN", "nan"}
@@ -28,7 +28,7 @@ def trait_matrix(traits: Any, expert_names: Sequence[Any]) -> Floats:
     if traits is None:
         return read_only(np.empty((size, 0)))
     if hasattr(traits, "iloc"):
-        traits = _joined(traits, expert_names)
+        traits = joined(traits, expert_names)
     if np.ma.isMaskedArray(traits):
         traits = traits.tolist()
     table = traits if isinstance(traits, np.ndarray) else np.array(traits, object)
@@ -36,7 +36,8 @@ def trait_matrix(traits: Any, expert_names: Sequence[Any]) -> Floats:
     if table.ndim != 2 or len(table) != size:
         raise ValueError(
             f"traits must have one row for each of the {size} experts, and rows of one length; "
-            f"got shape {np.shape(table)}. For a file, use load_table(..., traits=FILE)."
+            f"got shape {np.shape(table)}. For a dict, give a DataFrame; for a file, use "
+            "load_table(..., traits=FILE)."
         )
     if table.dtype.kind not in "biuf":
         columns = []
@@ -45,7 +46,7 @@ def trait_matrix(traits: Any, expert_names: Sequence[Any]) -> Floats:
             if not made:
                 warnings.warn(
                     f"the column of traits with {column[0]!r} (number {j}) is unused, since it is "
-                    "text that no two experts share",
+                    "text that no two experts share; if it is meant to name them, it matches none",
                     stacklevel=3,
                 )
         table = np.reshape(columns, (len(columns), size)).T
@@ -55,42 +56,6 @@ def trait_matrix(traits: Any, expert_names: Sequence[Any]) -> Floats:
             f"trait {column} of {expert_names[row]!r} is infinite; give a number, or NaN if unknown"
         )
     return read_only(matrix)
-
-
-def _joined(frame: Any, expert_names: Sequence[Any]) -> Array:
-    rows: Array = frame.astype(object).where(frame.notna(), None).to_numpy()
-    rows, names = rows[:, None] if rows.ndim == 1 else rows, list(map(str, expert_names))
-    labels, where = list(map(str, frame.index)), "the index"
-    numbered = frame.index.dtype.kind in "iu"
-    unnamed = numbered and not frame.index.name and sorted(labels) != sorted(names)
-    if unnamed and (j := _column_of_names(rows, set(names))) is not None:
-        labels, where, numbered = list(map(str, rows[:, j])), f"column {j}", False
-        rows = np.delete(rows, j, axis=1)
-    row_of = {label: row for row, label in enumerate(labels)}
-    missing = [name for name in names if name not in row_of]
-    if not missing and sum(map(set(names).__contains__, labels)) == len(set(names)):
-        return rows[[row_of[name] for name in names]]
-    counts_rows = len(missing) == len(names) or labels == list(map(str, range(len(labels))))
-    if (numbered and counts_rows) or names == default_names(len(names)):
-        return rows
-    cause = f"has no row for {missing[0]!r}" if missing else "repeats a name"
-    hint = suggestion(missing[0], sorted(set(labels) - set(names))) if missing else ""
-    raise ValueError(
-        f"{where} of traits {cause}; give each expert one row, or pass traits.to_numpy() to "
-        f"take the rows in order. {hint}".rstrip()
-    )
-
-
-def _column_of_names(rows: Array, names: set[str]) -> int | None:
-    """One that holds all the names; failing that, text that never repeats and holds some."""
-    columns = [set(map(str, column)) for column in rows.T]
-    whole = (j for j, texts in enumerate(columns) if names <= texts)
-    partly = (
-        j
-        for j, texts in enumerate(columns)
-        if names & texts and len(texts) == len(rows) and isinstance(rows[0, j], str)
-    )
-    return next(whole, next(partly, None))
 
 
 def _parsed(cells: list[Any]) -> list[Any]:
@@ -103,10 +68,6 @@ def _parsed(cells: list[Any]) -> list[Any]:
                 values[i] = float(cell)
     words = sum(isinstance(value, str) for value in values)
     return cells if 2 * words > len(cells) - cells.count(None) else values
-
-
-def default_names(num_experts: int) -> list[str]:
-    return [f"expert {i}" for i in range(num_experts)]
 
 
 def encoded(cells: Sequence[Any]) -> list[list[float]]:

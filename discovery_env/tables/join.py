@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from discovery_env.problems.names import name_key
 from discovery_env.tables import measures
 from discovery_env.tables.cells import Cells, NoTableError, blamed
 from discovery_env.tables.columns import few, heading
@@ -23,13 +23,6 @@ from discovery_env.tables.values import is_missing, is_number
 
 _TRAITS_LISTED = 30
 _LISTED = 10  # experts without a row, in an error
-_WHOLE = re.compile(r"0*(\d+?)([.,]0+)?")
-
-
-def _key(name: str) -> str:
-    """A name without what spreadsheets change unasked: letter case, and a number's zeros."""
-    whole = _WHOLE.fullmatch(name)
-    return whole[1] if whole else name.casefold()
 
 
 class TraitsFile:
@@ -87,21 +80,23 @@ class _Sheet:
         return Traits(names, len(experts), self._traits(j, rows))
 
     def matches(self, names: Sequence[str]) -> list[int]:
-        wanted = Counter(map(_key, names))
-        return [(wanted & Counter(map(_key, column))).total() for column in self._columns]
+        wanted = Counter(map(name_key, names))
+        return [(wanted & Counter(map(name_key, column))).total() for column in self._columns]
 
     def _names_column(self, experts: list[str], expert_heading: str) -> int:
         """Where experts are numbers, so are row numbers and traits: then the heading decides."""
         matches, header = self.matches(experts), self._grid.header
-        if not max(matches) and set(map(_key, experts)) <= set(map(_key, header)):
+        if not max(matches) and set(map(name_key, experts)) <= set(map(name_key, header)):
             raise ValueError("the experts are its columns; give each expert a row")
+
+        ignored = self._options.ignored.mask(header)
 
         def merit(j: int) -> tuple[bool, ...]:
             filled = list(filter(None, self._columns[j]))
             same = bool(header[j]) and heading(header[j]) == heading(expert_heading)
             words = self._grid.mostly_text(j)
             distinct, told = len(set(filled)) == len(filled), role(header[j]) == "expert"
-            return same, distinct, words or told, names_things(header[j])
+            return not ignored[j], same, distinct, words or told, names_things(header[j])
 
         likely = [j for j, found in enumerate(matches) if 2 * found >= max(matches)]
         ranks = {j: (merit(j), matches[j]) for j in likely}
@@ -109,7 +104,8 @@ class _Sheet:
         best, *rivals = sorted(tied, key=lambda j: not header[j])  # row numbers have no heading
         if any(self._columns[j] != self._columns[best] for j in rivals):
             self.cells.guesses.append(
-                f"several columns hold the experts' names; took column {self._grid.columns[best]}"
+                f"several columns hold the experts' names; took column {self._grid.columns[best]} "
+                f"({header[best]!r}). If that is the wrong one, ignore (--ignore) it"
             )
         return best
 
@@ -131,18 +127,18 @@ class _Sheet:
         spare: dict[str, list[str]] = {}
         for name in row_of:
             if name not in known:
-                spare.setdefault(_key(name), []).append(name)
+                spare.setdefault(name_key(name), []).append(name)
         rows, missing = [], []
         for expert in experts:
-            spellings = [expert] if expert in row_of else spare.pop(_key(expert), [])
+            spellings = [expert] if expert in row_of else spare.pop(name_key(expert), [])
             if len(spellings) == 1:
                 rows.append(row_of.pop(spellings[0]))
             else:
                 missing.append(expert)
         if missing:
-            if _key(grid.header[j]) in map(_key, missing):
+            if name_key(grid.header[j]) in map(name_key, missing):
                 raise ValueError("the first row is an expert's; put a row of headings above it")
-            raise ValueError(_no_row(missing, list(row_of)))
+            raise ValueError(_no_row(missing, list(row_of), experts))
         return rows + list(row_of.values())
 
     def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
@@ -182,10 +178,13 @@ def _categories(cells: list[str]) -> list[str]:
     return [spelling.setdefault(c.casefold() if len(c) > 2 else c, c) for c in cells]
 
 
-def _no_row(missing: list[str], spare: list[str]) -> str:
+def _no_row(missing: list[str], spare: list[str], experts: list[str]) -> str:
     by_case = {name.casefold(): name for name in spare}
     listed = []
     for name in missing[:_LISTED]:
+        if twins := [e for e in experts if e != name and name_key(e) == name_key(name)]:
+            listed.append(f"{name!r} (the counts also have {twins[0]!r})")
+            continue
         nearest = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.4)
         listed.append(f"{name!r} (nearest: {by_case[nearest[0]]!r})" if nearest else repr(name))
     rest = f" and {len(missing) - _LISTED:,} more" if len(missing) > _LISTED else ""

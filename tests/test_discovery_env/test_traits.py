@@ -135,3 +135,34 @@ def test_dates_are_days_and_unused_text_is_pointed_out():
     frame = pd.DataFrame({"sown": pd.to_datetime(["2024-02-28", "2024-03-01"]), "by": ["x", "y"]})
     with pytest.warns(UserWarning, match="'x' .* unused"):
         assert np.diff(Problem(np.eye(2), traits=frame).traits, axis=0).tolist() == [[2]]
+
+
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        ([1, 2, 3], [3.0, 1.0, 2.0]),
+        (["01", "02", "03"], [3, 1, 2]),
+        ([0, 1, 2], ["2", "0", "1"]),
+        (["Ridge", "Marsh", "Slope"], ["slope", "ridge ", "MARSH"]),
+        (["a", "A", "b"], ["B", "a", "A"]),
+    ],
+)
+@pytest.mark.parametrize("as_index", [False, True])
+def test_names_join_as_they_do_in_a_file(names, labels, as_index):
+    frame = pd.DataFrame({"plot": labels, "rain": [30, 10, 20]})
+    frame = frame.set_index("plot") if as_index else frame
+    assert Problem(P, expert_names=names, traits=frame).traits.tolist() == [[10], [20], [30]]
+
+
+def test_a_frame_of_probabilities_names_the_experts_for_the_join():
+    frame = pd.DataFrame({"rain": [30, 10, 20]}, [*"cab"])
+    assert Problem(pd.DataFrame(P, NAMES), traits=frame).traits.tolist() == [[10], [20], [30]]
+    assert Problem(pd.DataFrame(P), traits=frame).traits.tolist() == [[30], [10], [20]]
+
+
+def test_numbers_that_may_be_names_are_never_passed_over_in_silence():
+    frame = pd.DataFrame({"plot": [2, 0, 1], "rain": [30, 10, 20]})
+    with pytest.raises(ValueError, match=r"set_index\('plot'\)"):
+        Problem(P, expert_names=range(3), traits=frame)
+    with pytest.warns(UserWarning, match="in order, though column 'plot'"):
+        Problem(P, expert_names=[1, 2, 3], traits=frame)

@@ -137,3 +137,16 @@ def test_a_row_of_means_is_no_source_and_a_missing_header_is_named(read):
     assert read(SITES + "Mean,3.75,\n").traits.unvisited == []
     with pytest.raises(ValueError, match="put a row of headings"):
         read(SITES.partition("\n")[2])
+
+
+def test_an_ignored_column_does_not_name_the_experts(read):
+    counts, sites = "species,1,2,3\na,1,0,2\nb,0,3,1\n", "id,code,rain\n1,3,30\n2,1,10\n3,2,20\n"
+    options = {"experts": "columns", "header": True}
+    assert "('id')" in read(sites, counts, **options).guesses[-1]
+    assert read(sites, counts, ignore="id", **options).traits.columns == {"rain": [10, 20, 30]}
+
+
+def test_a_name_that_the_counts_spell_twice_is_pointed_out(read):
+    counts = "site,species\nMere,a\nmere,b\nFell,a\n"
+    with pytest.raises(ValueError, match=r"'mere' \(the counts also have 'Mere'\)"):
+        read(SITES, counts, expert_column="site", item_column="species")
