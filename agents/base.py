@@ -55,6 +55,8 @@ class Agent:
         self.num_experts = int(actions.n) if raw else getattr(base, "num_experts", None)
         self.horizon = int(observations.high.max()) if raw else getattr(base, "horizon", None)
         self._width = observations.shape[0] if raw else None
+        if raw and self.observation == "traits":
+            self._warn_of_hidden_traits(base, observations.shape[0] // int(actions.n))
         self._wrapped_space = "" if raw else str(observations)
         self._rng, self._spent, self._other_horizon = np.random.default_rng(seed), None, False
 
@@ -129,8 +131,17 @@ class Agent:
             raise self._no_counts(observations)
         if num_blocks(kind) < num_blocks(self.observation):
             raise ValueError(
-                f"{type(self).__name__} needs the extended observation; "
+                f"{type(self).__name__} needs more than the basic observation; "
                 f'make the environment with observation="{self.observation}"'
+            )
+
+    def _warn_of_hidden_traits(self, base: Any, blocks: int) -> None:
+        source: Any = getattr(getattr(base, "_lanes", None), "source", None)
+        if blocks == BLOCKS["extended"] and source is not None and source.num_traits:
+            warnings.warn(
+                f"{type(self).__name__} reads traits, and this environment hides its own; make it "
+                'with observation="traits"',
+                stacklevel=3,
             )
 
     def _no_counts(self, shown: Any) -> ValueError:

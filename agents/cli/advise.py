@@ -44,7 +44,8 @@ def advise(
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)
     total = int(draws) if float(draws).is_integer() else draws
-    advice = plan(options.announced_table(file, table), total, cost_column, cap_column, agent, seed)
+    read = options.announced_table(file, table, cost_column, cap_column)
+    advice = plan(read, total, cost_column, cap_column, agent, seed)
     if not advice.units:
         note(
             "A draw is taken to be one count: an individual, a read or a record. If you sample "

@@ -49,9 +49,9 @@ def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def announced_table(path: str, options: dict[str, Any]) -> Table:
+def announced_table(path: str, options: dict[str, Any], *no_traits: str | None) -> Table:
     table = read_table(path, **options)
-    note(table.summary())
+    note(table.summary(*no_traits))
     for guess in table.guesses:
         note(f"warning: {guess}")
     return table

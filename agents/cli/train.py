@@ -52,4 +52,5 @@ def train(
     rows = [(name, f"{100 * value:.2f}") for name, value in trained.shortfalls.items()]
     say_table(("agent", "validation shortfall %"), rows)
     note(f"Wrote weights.npz and curve.png, after {trained.steps:,} steps.")
-    note(f"To compare: discovery bench --agent learned:path={out}")
+    same = ", on the same problems" if problems and training.MIXTURE not in problems else ""
+    note(f"To compare{same}: discovery bench {'... ' if same else ''}--agent learned:path={out}")

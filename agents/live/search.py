@@ -131,6 +131,8 @@ class Search:
         is_new = False
         if item is not None:
             item = plain_item(item)
+            if interesting and isinstance(item, str) and not item.strip():
+                warnings.warn("a blank name counts as an item; for nothing, use None", stacklevel=2)
             if self._history.status(item) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")

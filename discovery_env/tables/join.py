@@ -12,7 +12,7 @@ import numpy as np
 from discovery_env.problems.names import name_key
 from discovery_env.tables import measures
 from discovery_env.tables.cells import Cells, NoTableError, blamed
-from discovery_env.tables.columns import few, heading
+from discovery_env.tables.columns import heading
 from discovery_env.tables.headings import names_things, role, summaries
 from discovery_env.tables.layout import Grid
 from discovery_env.tables.options import Options
@@ -21,7 +21,6 @@ from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Trait, Traits
 from discovery_env.tables.values import is_missing, is_number
 
-_TRAITS_LISTED = 30
 _LISTED = 10  # experts without a row, in an error
 
 
@@ -55,16 +54,8 @@ class TraitsFile:
         place = sheet.cells.place(self._name)
         with blamed(place):
             traits = sheet.traits(table.expert_names, table.expert_heading)
-        notes = [f"traits from {place}: {few(traits.described(), _TRAITS_LISTED)}"]
-        if traits.unvisited:
-            notes.append(
-                f"{len(traits.unvisited):,} source(s) with traits and no counts are left out, "
-                f"except from advice: {few(traits.unvisited)}"
-            )
         guesses = [f"{place}: {guess}" for guess in sheet.cells.guesses]
-        return replace(
-            table, traits=traits, notes=table.notes + notes, guesses=table.guesses + guesses
-        )
+        return replace(table, traits=replace(traits, place=place), guesses=table.guesses + guesses)
 
 
 class _Sheet:

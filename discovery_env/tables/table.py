@@ -84,7 +84,8 @@ class Table:
         traits = None if self.traits is None else self.traits.visited().matrix()
         return Problem(entries, self.interesting, self.expert_names, traits=traits)
 
-    def summary(self) -> str:
+    def summary(self, *no_traits: str | None) -> str:
+        """How it was read. `no_traits` are columns of the traits that serve another use."""
         some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"
         units = "" if self.units is None else f" sightings in {self.units.sum():,} units"
         size = len(self.expert_names)
@@ -92,7 +93,8 @@ class Table:
             f"Read {self.name}: {size:,} expert{'s' * (size != 1)} ({self.layout}), "
             f"{len(self.item_names):,} items{some}, total count {self.totals.sum():,.12g}{units}"
         )
-        return printable("; ".join([line, *self.notes]) + ".")
+        of_traits = [] if self.traits is None else self.traits.notes(no_traits)
+        return printable("; ".join([line, *self.notes, *of_traits]) + ".")
 
 
 def summed(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:

@@ -1,14 +1,16 @@
 """`Traits`: a traits table's named columns, with the experts' rows first."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from discovery_env._support.arrays import Floats
 from discovery_env.problems.traits import encoded
-from discovery_env.tables.columns import find_column
+from discovery_env.tables.columns import few, find_column, heading
 
+_LISTED = 30
 Trait = list[float] | list[str]  # NaN and the empty text are unknown
 
 
@@ -25,6 +27,7 @@ class Traits:
     names: list[str]
     num_visited: int
     columns: dict[str, Trait]
+    place: str = ""  # where they were read
 
     @property
     def unvisited(self) -> list[str]:
@@ -48,9 +51,19 @@ class Traits:
                 raise ValueError(f"column {name!r} must hold numbers, and {source!r} has {cell!r}")
         return np.array(column, np.float64), replace(self, columns=rest)
 
-    def described(self) -> list[str]:
-        """Each column's name, and what is made of it."""
-        return [name + _kind(column) for name, column in self.columns.items()]
+    def described(self, taken: Iterable[str | None] = ()) -> list[str]:
+        """Each column's name and what is made of it, but for those `taken` for another use."""
+        others = set(map(heading, filter(None, taken)))
+        return [k + _kind(v) for k, v in self.columns.items() if heading(k) not in others]
+
+    def notes(self, taken: Iterable[str | None] = ()) -> list[str]:
+        notes = [f"traits from {self.place}: {few(self.described(taken), _LISTED) or 'none'}"]
+        if self.unvisited:
+            notes.append(
+                f"{len(self.unvisited):,} source(s) have traits and no counts, so only advice "
+                f"includes them: {few(self.unvisited)}"
+            )
+        return notes
 
 
 def _kind(column: Trait) -> str:

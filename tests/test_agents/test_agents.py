@@ -162,3 +162,14 @@ def test_our_agents_hold_up_against_the_papers_good_ucb(name, problem):
     ours, theirs, oracle = (agents.evaluate(a, problem, 100) for a in (name, "good-ucb", "ocl"))
     margin = 0.01 if "Alike" in problem else 0  # where OCL itself is within 2% of uniform
     assert ours.shortfall(oracle).value < theirs.shortfall(oracle).value + margin
+
+
+@pytest.mark.parametrize("spec", ["kernel-ucb", "learned"])
+@pytest.mark.parametrize("make", [DiscoveryEnv, lambda **given: DiscoveryVectorEnv(2, **given)])
+def test_an_agent_that_reads_traits_says_when_they_are_hidden(spec, make, recwarn):
+    agent, problem = agents.make(spec), Problem(np.eye(2), traits=[1, 2])
+    agent.reset(make(problem=problem, observation="traits"))
+    agent.reset(make(problem=Problem(np.eye(2)), observation="extended"))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="hides its own"):
+        agent.reset(make(problem=problem, observation="extended"))

@@ -50,7 +50,7 @@ def advise(
         raise TypeError(f"advise has no keyword {keyword!r}. {suggestion(keyword, known)}")
     read = read_table(source, **table)
     if not quiet:
-        print(read.summary(), file=sys.stderr)
+        print(read.summary(cost_column, cap_column), file=sys.stderr)
     advice = plan(read, draws, cost_column, cap_column, agent, seed)
     for warning in (*read.guesses, *advice.warnings):
         warnings.warn(printable(warning), stacklevel=2)

@@ -52,6 +52,7 @@ def test_units_with_costs_and_a_plot(discovery, tmp_path):
     output = discovery(*command)
     assert all(text in output.out for text in ("3 units, which cost 0.3", "Chao2", "not visited"))
     assert "A draw is taken" not in output.err
+    assert "traits from s.csv: none" in output.err
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert "--overwrite" in discovery(*command, code=1).err
 

@@ -154,3 +154,8 @@ def test_an_agent_that_cannot_be_copied_serves_the_latest_search():
     assert second.ask() == 0
     with pytest.raises(ValueError, match="an agent of its own"):
         first.ask()
+
+
+def test_a_blank_name_is_pointed_out():
+    with pytest.warns(UserWarning, match="use None"):
+        assert agents.Search(["a"]).tell("a", "")
