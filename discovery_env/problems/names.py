@@ -47,7 +47,7 @@ def joined(frame: Any, expert_names: Sequence[Any]) -> Array:
                 f"both the index and column {title!r} of traits may number the experts, and they "
                 f"disagree; pass traits.set_index({title!r}), or {_IN_ORDER}"
             )
-    found = _rows_of(names, labels)
+    found = rows_of(names, labels)
     if all(len(each) == 1 for each in found):
         return rows[[each[0] for each in found]]
     missing = [name for name, each in zip(names, found, strict=True) if not each]
@@ -70,7 +70,7 @@ def _keys(values: Any) -> set[str]:
     return set(map(name_key, _texts(values)))
 
 
-def _rows_of(names: list[str], labels: list[str]) -> list[list[int]]:
+def rows_of(names: list[str], labels: list[str]) -> list[list[int]]:
     """For each name, the rows that spell it so; failing that, those that are no other's."""
     known = set(names)
     exact: dict[str, list[int]] = defaultdict(list)
@@ -95,7 +95,7 @@ def _column_of_names(rows: Array, names: list[str]) -> int | None:
 def _warn_of_near_names(titles: Any, rows: Array, names: list[str]) -> None:
     """Numbers that never repeat, and are mostly the experts' own, may be names or a trait."""
     wanted = _keys(names)
-    for title, keys in zip(titles, map(_keys, rows.T), strict=False):
+    for title, keys in zip(titles, map(_keys, rows.T), strict=True):
         if len(keys) == len(rows) and 2 * len(wanted & keys) > len(wanted):
             warnings.warn(
                 f"the rows of traits are taken in order, though column {title!r} holds most of "

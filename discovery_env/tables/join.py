@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.problems.names import name_key
+from discovery_env.problems.names import name_key, rows_of
 from discovery_env.tables import measures
 from discovery_env.tables.cells import Cells, NoTableError, blamed
 from discovery_env.tables.columns import heading
@@ -115,15 +115,10 @@ class _Sheet:
                     f"rows {grid.rows[first]} and {grid.rows[i]} are both named {name!r}; "
                     "give each expert one row"
                 )
-        spare: dict[str, list[str]] = {}
-        for name in row_of:
-            if name not in known:
-                spare.setdefault(name_key(name), []).append(name)
-        rows, missing = [], []
-        for expert in experts:
-            spellings = [expert] if expert in row_of else spare.pop(name_key(expert), [])
-            if len(spellings) == 1:
-                rows.append(row_of.pop(spellings[0]))
+        labels, rows, missing = list(row_of), [], []
+        for expert, found in zip(experts, rows_of(experts, labels), strict=True):
+            if len(found) == 1:
+                rows.append(row_of.pop(labels[found[0]]))
             else:
                 missing.append(expert)
         if missing:

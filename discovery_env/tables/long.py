@@ -1,11 +1,11 @@
 """Long tables: one record a row, with a column for the item, and often one for the expert."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
+from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import few
 from discovery_env.tables.formats import ABSENT, PRESENT, key
@@ -13,11 +13,11 @@ from discovery_env.tables.headings import is_total, summaries
 from discovery_env.tables.options import Options
 from discovery_env.tables.records import Column, read_columns
 from discovery_env.tables.table import Table, summed
-from discovery_env.tables.values import ERRORS, check_counts, is_missing, parse_flags
+from discovery_env.tables.values import ERRORS, NO, check_counts, is_missing, parse_flags
 
 _MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 _FEW = 0.2  # the share of the records that may lack a name without a warning
-_NOT_THERE = re.compile(r"0+([.,]0+)?|no?|f|false|absent|not detected", re.IGNORECASE)
+_NOT_THERE = (NO - {""}) | {"absent", "not detected"}
 _NOTHING = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
 
 
@@ -63,7 +63,7 @@ def read_long(cells: Cells, options: Options) -> Table:
     if status := columns.get("status"):
         leave_out(status.holds(lambda text: key(text) in ABSENT), "absence(s)")
     for column in (column for use, column in columns.items() if use.startswith("presence")):
-        absent = column.holds(lambda text: _NOT_THERE.fullmatch(text) is not None)
+        absent = column.holds(lambda text: name_key(text) in _NOT_THERE)
         if (absent & used & ~no_item).any():
             cells.guesses.append(
                 f"took a 0 or a no in column {column.name!r} to mean that the item was not there; "

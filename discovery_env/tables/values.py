@@ -19,7 +19,7 @@ MISSING_OR_WORD = {"null", "nan"}
 NIL_SIGNS = {"-", "–", "—", "."}
 _MISSING = {text.casefold() for text in NO_NAME} | NIL_SIGNS | {"?"}
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
-_NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
+NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
 # What people write for a count that they did not make: a tick, a cover class, "<5" or "20+".
 _TALLY = re.compile(r"[xX+*r✓✔]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
 
@@ -118,7 +118,7 @@ def _number(text: str, mark: str) -> float:
 def parse_flags(texts: Sequence[str], where: Where) -> Mask:
     words = [text.casefold() for text in texts]
     for i, word in enumerate(words):
-        if word not in _YES and word not in _NO:
+        if word not in _YES and word not in NO:
             raise ValueError(
                 f"{where(i)} holds {texts[i][:40]!r}; say whether the item is interesting "
                 "with yes or no, true or false, or 1 or 0"
