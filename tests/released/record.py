@@ -1,6 +1,6 @@
 """Records what a release promises, for `test_released.py` to hold later commits to.
 
-Run it with the release installed: python tests/released/record.py NEW_FOLDER
+Run it with the release installed, in `tests`: python -m released.record NEW_FOLDER
 """
 
 import hashlib
@@ -16,6 +16,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import typer
+from released import values
 
 import agents
 from agents.cli import app
@@ -146,6 +147,19 @@ def _record_folders():
             path.unlink()
 
 
+def write_json(name, content):
+    entries = content.items() if isinstance(content, dict) else [("found", content)]
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries)
+    Path(f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+
+
+def record_values():
+    np.savez_compressed("features.npz", **values.features())
+    np.savez_compressed("choices.npz", **values.choices())
+    write_json("found_with_traits", values.found_with_traits())
+    write_json("advice_values", values.advice())
+
+
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir()
     os.chdir(sys.argv[1])
@@ -153,6 +167,7 @@ if __name__ == "__main__":
     Path("sites.csv").write_text(SITES)
     asked = _record_files()
     _record_folders()
+    record_values()
     ids = [name for name in gym.registry if "Discovery" in name]
     promises = {
         "surface": surface(),
@@ -168,8 +183,6 @@ if __name__ == "__main__":
         "search": search(60, None).found,
     }
     for name, content in promises.items():
-        entries = content.items() if isinstance(content, dict) else [("found", content)]
-        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries)
-        Path(f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+        write_json(name, content)
     for path in Path().glob(".*.lock"):
         path.unlink()

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.envs.registration import EnvSpec
-from released import record
+from released import record, values
 from stable_baselines3 import DQN, PPO
 
 import agents
@@ -132,10 +132,39 @@ def test_a_spec_makes_its_environment():
 
 
 @only(SECOND)
-def test_the_advice_keeps_its_keys(release, saved, discovery):
+def test_the_advice_prints_the_same_figures(release, saved, discovery):
     old, now = promised(release, "advice"), json.loads(discovery(*record.ADVISE.split()).out)
-    assert old.keys() <= now.keys()
-    assert old["sources"][0].keys() <= now["sources"][0].keys()
+    for then, source in zip([*old.pop("sources"), old], [*now["sources"], now], strict=True):
+        for key, value in then.items():
+            assert source[key] == (pytest.approx(value) if type(value) is float else value), key
+
+
+@only(SECOND)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_advice_is_the_same_with_units_traits_and_costs(release, saved):
+    now = values.advice()
+    for case, old in promised(release, "advice_values").items():
+        assert now[case] == pytest.approx(old, rel=1e-4), case
+
+
+def test_the_features_that_saved_weights_read_are_the_same():
+    now = values.features()
+    for case, old in np.load(SECOND / "features.npz").items():
+        np.testing.assert_allclose(now[case], old, atol=5e-4, err_msg=case)
+
+
+@only(SECOND)
+def test_saved_weights_choose_the_same_experts_with_traits(release, saved):
+    now = values.choices()
+    for case, old in np.load("choices.npz").items():
+        assert (now[case] != old).mean() <= 0.005, case  # rounding may break a near tie
+
+
+@only(SECOND)
+def test_saved_weights_find_the_same_with_traits(release, saved):
+    now = values.found_with_traits()
+    for name, old in promised(release, "found_with_traits").items():
+        assert np.not_equal(now[name], old).sum() <= 5, name
 
 
 def test_a_screen_folder_resumes(saved, discovery):
