@@ -35,7 +35,7 @@ def render(lanes: Lanes, j: int, mode: str | None) -> str | Array | None:
     counts = Counts(lanes.state.counts[j], lanes.num_experts)
     names = lanes.instance(j).expert_names
     rows = []
-    for action, expert in enumerate(lanes.state.seats[j, 0]):
+    for action, expert in enumerate(lanes.state.permutation[j, 0]):
         pulls, hapaxes = int(counts.pulls[action]), int(counts.hapaxes[action])
         estimate, mass = hapaxes / max(pulls, 1), lanes.state.missing_mass[j, action]
         texts = (str(pulls), str(hapaxes), f"{estimate:.4f}" if pulls else "-", f"{mass:.4f}")

@@ -36,6 +36,7 @@ from discovery_env.observation import PULLS
 
 _REPEAT = 8
 _CONSTANTS = tuple(Constants())
+_SAVED_NAMES = {"permutation": "seats", "item_states": "marks"}  # in checkpoints of format 1
 _LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
 
 
@@ -73,9 +74,8 @@ class TrainingEnv(OneBatch):
             state.lanes["left"] = rng.integers(1, problem.horizon + 1, self._size)
             self._decide.append(bind(_decide, fixed, "i8[::1], f4[::1], b1[::1]"))
             self._observe.append(bind(_observe, (*fixed[1:], residual), "f4[:, :, ::1],"))
-            self._arrays |= {
-                f"{g}.{k}": v for k, v in (state._asdict() | {"oracle": oracle}).items()
-            }
+            arrays = state._asdict() | {"oracle": oracle}
+            self._arrays |= {f"{g}.{_SAVED_NAMES.get(k, k)}": v for k, v in arrays.items()}
 
     def arrays(self) -> dict[str, Array]:
         """The whole state, by name. Writing into the arrays restores it."""

@@ -1,6 +1,7 @@
-"""The compiled core, and the only door to it: nothing outside imports its files.
+"""The compiled core. Import it only through this module, and never from its files.
 
-It is for this project's own code, and no part of the public surface.
+It is for this project's own code, and no part of the public surface. A lane is one row of the
+state, and holds one episode. Outside the compiled code it is called a sub-environment.
 
 | Name | What it is |
 | --- | --- |

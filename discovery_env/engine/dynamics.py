@@ -28,10 +28,10 @@ class State(NamedTuple):
     """All that changes, one row per lane."""
 
     lanes: Array  # LANE records
-    counts: Observation  # the whole observation; `Lanes.begin` deals any traits
+    counts: Observation  # the whole observation; `Lanes.begin` fills in any traits
     missing_mass: Floats  # by action
-    seats: Array  # [lane, 0, action] is its expert, and [lane, 1, expert] its action
-    marks: Array  # by item: 4 × the action that found it + its sightings, capped at 3
+    permutation: Array  # [lane, 0, action] is its expert, and [lane, 1, expert] its action
+    item_states: Array  # by item: 4 × the action that found it + its sightings, capped at 3
     hits: Array  # scratch space: the lanes whose draw was interesting
 
 
@@ -67,12 +67,12 @@ def draw(packed: Packed, instance: Any, key: Any, expert: Any, n: int) -> int:
 
 
 @compiled(_nrt=False, forceinline=True)
-def count_sighting(counts: Array, num_experts: int, action: int, mark: int) -> int:
-    """Count one sighting of an interesting item that bears `mark`, and return its new mark."""
-    sightings = mark & 3
+def count_sighting(counts: Array, num_experts: int, action: int, item_state: int) -> int:
+    """Count one sighting of an interesting item, and return the item's new state."""
+    sightings = item_state & 3
     # Arithmetic in place of branches, which random draws would mispredict.
     first, second, third = int(sightings == 0), int(sightings == 1), int(sightings == 2)
-    finder = (mark >> 2) + action * first
+    finder = (item_state >> 2) + action * first
     counts[np.uint64(HAPAXES * num_experts + finder)] += np.float32(first - second)
     if len(counts) > DOUBLETONS * num_experts:
         counts[np.uint64(DOUBLETONS * num_experts + finder)] += np.float32(second - third)
@@ -88,23 +88,25 @@ def _ask(packed: Packed, state: State, j: int, action: int) -> int:
     n = state.counts[j, at]
     state.counts[j, at] = n + np.float32(1)
     lane["left"] -= 1
-    expert = np.uint32(state.seats[j, 0, np.uint64(action)])
+    expert = np.uint32(state.permutation[j, 0, np.uint64(action)])
     return draw(packed, np.uint32(lane["instance"]), lane["key"], expert, int(n))
 
 
 @inlined
 def _record(packed: Packed, state: State, j: int, action: int, item: int) -> int:
     """Record the draw of an interesting item in lane j, and return its column."""
-    lane, mark = state.lanes[j], state.marks[j, np.uint64(item)]
-    state.marks[j, np.uint64(item)] = count_sighting(
-        state.counts[j], state.missing_mass.shape[1], action, mark
+    lane, item_state = state.lanes[j], state.item_states[j, np.uint64(item)]
+    state.item_states[j, np.uint64(item)] = count_sighting(
+        state.counts[j], state.missing_mass.shape[1], action, item_state
     )
     at = packed.first_item[np.uint32(lane["instance"])] + item
-    if mark == 0:
+    if item_state == 0:
         lane["found"] += 1
         for h in range(packed.items[at]["first_holder"], packed.items[at + 1]["first_holder"]):
             holder = packed.holders[np.uint64(h)]
-            state.missing_mass[j, state.seats[j, 1, np.uint64(holder["expert"])]] -= holder["mass"]
+            state.missing_mass[j, state.permutation[j, 1, np.uint64(holder["expert"])]] -= holder[
+                "mass"
+            ]
     return int(packed.items[at]["column"])
 
 
@@ -123,20 +125,22 @@ def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle:
     for j in range(len(mask)):
         if not mask[j]:
             continue
-        lane, seats = state.lanes[j], state.seats[j]
+        lane, permutation = state.lanes[j], state.permutation[j]
         episode = lane["stream"] = _hash(lane["stream"], 0)
         lane["key"] = _hash(episode, 1)
         lane["instance"] = int(_uniform(episode, 2) * num_instances)
         lane["left"], lane["found"] = horizon, 0
         for action in range(num_experts):  # Fisher-Yates, from the inside out
             other = int(_uniform(episode, 3 + action) * (action + 1)) if shuffle else action
-            seats[0, action] = seats[0, other]
-            seats[0, other] = action
+            permutation[0, action] = permutation[0, other]
+            permutation[0, other] = action
         for action in range(num_experts):
-            seats[1, seats[0, action]] = action
-            state.missing_mass[j, action] = packed.rows[lane["instance"], seats[0, action]]["mass"]
+            permutation[1, permutation[0, action]] = action
+            state.missing_mass[j, action] = packed.rows[lane["instance"], permutation[0, action]][
+                "mass"
+            ]
         state.counts[j, :] = 0
-        state.marks[j, :] = 0
+        state.item_states[j, :] = 0
 
 
 @kernel

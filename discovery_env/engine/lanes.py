@@ -70,13 +70,13 @@ class Lanes:
         )
         self.observation = observation
         self.started = False
-        small = np.uint8 if experts <= 64 else np.uint32  # small marks keep more lanes in the cache
+        small = np.uint8 if experts <= 64 else np.uint32  # so that more lanes fit in the cache
         self.state = State(
             lanes=np.zeros(size, LANE),
             counts=np.zeros((size, *self.observation_space.shape), np.float32),
             missing_mass=np.zeros((size, experts)),
-            seats=np.zeros((size, 2, experts), small),
-            marks=np.zeros((size, self.source.num_items), small),
+            permutation=np.zeros((size, 2, experts), small),
+            item_states=np.zeros((size, self.source.num_items), small),
             hits=np.zeros(size, np.uint32),
         )
 
@@ -94,12 +94,14 @@ class Lanes:
         self._begin(mask, self.length, self.shuffle)
         if instances is not None:
             self.state.lanes["instance"][mask] = instances[mask]
-            masses = self.packed.rows["mass"][instances[mask, None], self.state.seats[mask, 0]]
+            masses = self.packed.rows["mass"][
+                instances[mask, None], self.state.permutation[mask, 0]
+            ]
             self.state.missing_mass[mask] = masses
         if self.observation == "traits" and self.source.num_traits:
-            picked, experts = self.state.lanes["instance"][mask], self.state.seats[mask, 0]
-            dealt = scaled_traits(self.source)[picked[:, None], experts]
-            Counts(self.state.counts, self.num_experts).traits[mask] = dealt
+            picked, experts = self.state.lanes["instance"][mask], self.state.permutation[mask, 0]
+            traits = scaled_traits(self.source)[picked[:, None], experts]
+            Counts(self.state.counts, self.num_experts).traits[mask] = traits
         self.started = True
 
     def instance(self, lane: int) -> Problem:
@@ -113,7 +115,7 @@ class Lanes:
 
     @property
     def expert_order(self) -> Array:
-        return self.state.seats[:, 0].astype(np.int64)
+        return self.state.permutation[:, 0].astype(np.int64)
 
     @cached_property
     def _begin(self) -> Callable[..., None]:
