@@ -10,12 +10,13 @@ from typing import Any
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.biom import read_biom
-from discovery_env.tables.cells import Cells, NoTableError, blamed
-from discovery_env.tables.join import TraitsFile
+from discovery_env.tables.cells import Cells, blamed
+from discovery_env.tables.columns import NoTableError
 from discovery_env.tables.long import read_long
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
+from discovery_env.tables.traits_file import TraitsFile
 from discovery_env.tables.wide import read_wide
 
 

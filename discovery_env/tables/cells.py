@@ -1,12 +1,18 @@
 """`Cells`: what every kind of file becomes before it is read as a table."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
+import numpy as np
+
+from discovery_env._support.arrays import Array, Ints
+from discovery_env.tables.columns import NoTableError, tidy
 from discovery_env.tables.values import Numerals
 
 MAX_CELLS = 50_000_000  # of a wide table or a sheet
@@ -14,10 +20,6 @@ TOP_ROWS = 50  # where a header is looked for
 
 Chunk = list[list[str]]
 _CHUNK_ROWS = 512
-
-
-class NoTableError(ValueError):
-    """There is nothing here of what was asked for, so another sheet may have it."""
 
 
 @dataclass
@@ -57,3 +59,32 @@ def blamed(place: str) -> Iterator[None]:
     except (ValueError, csv.Error) as error:
         kind = NoTableError if isinstance(error, NoTableError) else ValueError
         raise kind(f"{place}: {error}") from None
+
+
+class Coded:
+    """Cells as numbers into a list of distinct texts, so that each text is examined once."""
+
+    def __init__(self, cells: Iterable[str] = ()) -> None:
+        self._code_of: defaultdict[str, int] = defaultdict(count().__next__)
+        self._codes = array("i")
+        self.extend(cells)
+
+    def extend(self, cells: Iterable[str]) -> None:
+        self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
+
+    def trimmed(self) -> tuple[list[str], Ints]:
+        """The distinct trimmed texts in order of first appearance, and each cell's index."""
+        raw, codes = list(self._code_of), np.asarray(self._codes)
+        texts = list(map(str.strip, raw))
+        joined = "\n".join(texts)
+        if "  " in joined or not joined.isascii():
+            texts = list(map(tidy, texts))
+        if texts == raw:
+            return texts, codes
+        distinct, merged = Coded(texts).trimmed()
+        return distinct, merged[codes]
+
+
+def first_place(codes: Array, place: Callable[[int], str]) -> Callable[[int], str]:
+    """From a text's code to the place of the first cell that holds it."""
+    return lambda code: place(int(np.argmax(codes == code)))

@@ -3,19 +3,19 @@
 import fnmatch
 import re
 import unicodedata
-from array import array
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from itertools import count
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Ints, Mask
+from discovery_env._support.arrays import Mask
 from discovery_env._support.checks import suggestion
-from discovery_env.tables.cells import NoTableError
 
 SUGGESTED_FROM = 5000  # names at most, since comparing them is slow
 _SPACES = re.compile("[ \u00a0\u202f]+")
+
+
+class NoTableError(ValueError):
+    """There is nothing here of what was asked for, so another sheet may have it."""
 
 
 def tidy(text: str) -> str:
@@ -85,32 +85,3 @@ class Patterns:
         if len(self.unused) == len(self.given):
             raise ValueError(f"{complaint}. {suggestion(self.unused[0], dict.fromkeys(self.seen))}")
         return [complaint]
-
-
-class Coded:
-    """Cells as numbers into a list of distinct texts, so that each text is examined once."""
-
-    def __init__(self, cells: Iterable[str] = ()) -> None:
-        self._code_of: defaultdict[str, int] = defaultdict(count().__next__)
-        self._codes = array("i")
-        self.extend(cells)
-
-    def extend(self, cells: Iterable[str]) -> None:
-        self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
-
-    def trimmed(self) -> tuple[list[str], Ints]:
-        """The distinct trimmed texts in order of first appearance, and each cell's index."""
-        raw, codes = list(self._code_of), np.asarray(self._codes)
-        texts = list(map(str.strip, raw))
-        joined = "\n".join(texts)
-        if "  " in joined or not joined.isascii():
-            texts = list(map(tidy, texts))
-        if texts == raw:
-            return texts, codes
-        distinct, merged = Coded(texts).trimmed()
-        return distinct, merged[codes]
-
-
-def first_place(codes: Array, place: Callable[[int], str]) -> Callable[[int], str]:
-    """From a text's code to the place of the first cell that holds it."""
-    return lambda code: place(int(np.argmax(codes == code)))

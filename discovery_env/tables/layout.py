@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, NoTableError
-from discovery_env.tables.columns import Coded, few
+from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, Coded
+from discovery_env.tables.columns import NoTableError, few
 from discovery_env.tables.formats import long_hint
 from discovery_env.tables.headings import names_things
 from discovery_env.tables.values import is_number, magnitude, stands_for_count

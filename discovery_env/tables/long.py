@@ -10,8 +10,8 @@ from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import few
 from discovery_env.tables.formats import ABSENT, PRESENT, key
 from discovery_env.tables.headings import is_total, summaries
+from discovery_env.tables.long_columns import Column, read_columns
 from discovery_env.tables.options import Options
-from discovery_env.tables.records import Column, read_columns
 from discovery_env.tables.table import Table, summed
 from discovery_env.tables.values import ERRORS, NO, check_counts, is_missing, parse_flags
 

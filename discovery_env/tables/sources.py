@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from discovery_env.tables.cells import Cells, blamed, chunked
+from discovery_env.tables.delimited import from_text
 from discovery_env.tables.headings import names_things
 from discovery_env.tables.options import Options
-from discovery_env.tables.text import from_text
 from discovery_env.tables.values import Numerals
 from discovery_env.tables.workbooks import SIGNATURES, from_workbook
 

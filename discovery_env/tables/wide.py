@@ -3,15 +3,16 @@
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
-from discovery_env.tables import incidence, labels, metadata, totals, words
-from discovery_env.tables.cells import Cells, NoTableError
-from discovery_env.tables.columns import few, find_column, first_place
-from discovery_env.tables.doubts import refuse_doubtful, warn_of_strangers
+from discovery_env.tables import labels, metadata, totals, word_counts
+from discovery_env.tables.cells import Cells, first_place
+from discovery_env.tables.columns import NoTableError, few, find_column
 from discovery_env.tables.formats import long_hint, matrix_format, refuse_export, refuse_nested
 from discovery_env.tables.layout import ACROSS, SIDES, Grid, Side, is_prose
 from discovery_env.tables.options import Options
 from discovery_env.tables.orientation import ShareWithTraits, experts_side
+from discovery_env.tables.plausibility import refuse_doubtful, warn_of_strangers
 from discovery_env.tables.table import Table
+from discovery_env.tables.units import Visits, spare_units, units_side
 from discovery_env.tables.values import (
     ERRORS,
     MISSING_OR_WORD,
@@ -21,7 +22,6 @@ from discovery_env.tables.values import (
     magnitude,
     parse_flags,
 )
-from discovery_env.tables.visits import Visits
 
 
 def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | None) -> Table:
@@ -46,7 +46,7 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     for side in SIDES:
         ignored |= metadata.leave_out_ignored(grid, side, options)
         grid.mark_sure(side, options.kept.mask(grid.lines(side).names))
-        words.mark_words(grid, side)
+        word_counts.mark_words(grid, side)
 
     _require_counts(grid)
     metadata.leave_out_text_columns(grid)
@@ -54,7 +54,7 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     _require_counts(grid)
     if options.header is None and cells.header is None:
         labels.refuse_missing_header(grid)
-    may_be_units = [] if visits else incidence.spare_units(grid, options)
+    may_be_units = [] if visits else spare_units(grid, options)
     may_be_long = options.row_labels is None and not known
     counts = _counts(grid, options, may_be_long, check_totals=not ignored)
     if visits:
@@ -62,7 +62,7 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
         return visits.table(grid, counts, _names(grid, "column"))
 
     units = None
-    if side_of_items := incidence.units_side(grid, counts, may_be_units, options):
+    if side_of_items := units_side(grid, counts, may_be_units, options):
         units, counts = _pop_first(grid, side_of_items, counts)
         stated = f"{ACROSS[side_of_items]}s"
     else:
@@ -95,7 +95,7 @@ def _counts(grid: Grid, options: Options, may_be_long: bool, check_totals: bool)
     metadata.leave_out_around_lineages(grid)
     doubtful = {}
     for side in SIDES:
-        words.mark_words_amid_counts(grid, side)
+        word_counts.mark_words_amid_counts(grid, side)
         doubtful[side] = metadata.leave_out_named(grid, side, options)
         totals.leave_out_summaries(grid, side, check_totals)
     if may_be_long:

@@ -8,8 +8,8 @@ from operator import itemgetter
 import numpy as np
 
 from discovery_env._support.arrays import Mask
-from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, NoTableError
-from discovery_env.tables.columns import Coded, find_column, first_place, heading
+from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, Coded, first_place
+from discovery_env.tables.columns import NoTableError, find_column, heading
 from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, key
 from discovery_env.tables.headings import are_words, counts_records, tells_presence
 from discovery_env.tables.options import Options

@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from discovery_env.problems.names import name_key, rows_of
-from discovery_env.tables import measures
-from discovery_env.tables.cells import Cells, NoTableError, blamed
-from discovery_env.tables.columns import heading
+from discovery_env.tables.cells import Cells, blamed
+from discovery_env.tables.columns import NoTableError, heading
 from discovery_env.tables.headings import names_things, role, summaries
 from discovery_env.tables.layout import Grid
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits import Trait, Traits
+from discovery_env.tables.traits import Trait, Traits, bare, doubt
 from discovery_env.tables.values import is_missing, is_number
 
 _LISTED = 10  # experts without a row, in an error
@@ -137,7 +136,7 @@ class _Sheet:
         for title, times in Counter(grid.header[j] for j in kept).most_common(1):
             if times > 1:
                 raise ValueError(f"{times} columns are named {title!r}; rename them")
-        cells = {j: measures.bare(self._columns[j][i] for i in rows) for j in kept}
+        cells = {j: bare(self._columns[j][i] for i in rows) for j in kept}
         numeric = [j for j in kept if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))]
         texts = [text for j in numeric for text in cells[j]]
 
@@ -153,8 +152,8 @@ class _Sheet:
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
         mark_is_known = bool(self.cells.numerals.likely or self._options.decimal)
         for j in kept:
-            if doubt := measures.doubt(cells[j], numbers.get(j), mark_is_known):
-                self.cells.guesses.append(f"column {grid.header[j]!r} {doubt}")
+            if warning := doubt(cells[j], numbers.get(j), mark_is_known):
+                self.cells.guesses.append(f"column {grid.header[j]!r} {warning}")
         return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
 
 
