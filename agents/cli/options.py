@@ -52,8 +52,8 @@ def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
 def announced_table(path: str, options: dict[str, Any], *no_traits: str | None) -> Table:
     table = read_table(path, **options)
     note(table.summary(*no_traits))
-    for guess in table.guesses:
-        note(f"warning: {guess}")
+    for warning in table.warnings:
+        note(f"warning: {warning}")
     return table
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.live.advice.survey import Survey
 from discovery_env._support.arrays import Floats
-from discovery_env.tables.table import summed
+from discovery_env.tables.table import sum_by_pair
 
 KINDS = ("ask", "reserve", "cancel", "tell")
 _TELL = KINDS.index("tell")
@@ -54,4 +54,4 @@ class History:
         _, experts, labels = events[events[:, 0] == _TELL].T
         kept = np.array([*self._interesting, False], np.bool_)[labels]  # the last is _NOTHING's
         draws = np.bincount(experts, minlength=len(traits)).astype(np.float64)
-        return Survey(draws, *summed(experts[kept], labels[kept], np.ones(kept.sum())), traits)
+        return Survey(draws, *sum_by_pair(experts[kept], labels[kept], np.ones(kept.sum())), traits)

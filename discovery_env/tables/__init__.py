@@ -10,7 +10,7 @@ from typing import Any
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.biom import read_biom
-from discovery_env.tables.cells import Cells, blamed
+from discovery_env.tables.cells import Cells, prefix_errors
 from discovery_env.tables.columns import NoTableError
 from discovery_env.tables.long import read_long
 from discovery_env.tables.options import Options
@@ -68,8 +68,8 @@ def load_table(
     table = read_table(source, **{option.name: given[option.name] for option in fields(Options)})
     if not quiet:
         print(table.summary(), file=sys.stderr)
-    for guess in table.guesses:
-        warnings.warn(printable(guess), stacklevel=2)
+    for warning in table.warnings:
+        warnings.warn(printable(warning), stacklevel=2)
     return table.problem()
 
 
@@ -80,9 +80,9 @@ def read_table(source: Any, **keywords: Any) -> Table:
     traits = None if options.traits is None else TraitsFile(options.traits, source, options)
     table, cells = _first_table(source, name, options, traits)
     if traits is not None:
-        table = traits.joined(table, cells)
-    with blamed(cells.place(name)):
-        table.guesses.extend(options.ignored.complaints("ignore"))
+        table = traits.join_to(table, cells)
+    with prefix_errors(cells.locate(name)):
+        table.warnings.extend(options.ignored.check_unmatched("ignore"))
     return table
 
 
@@ -90,18 +90,18 @@ def _first_table(
     source: Any, name: str, options: Options, traits: TraitsFile | None
 ) -> tuple[Table, Cells]:
     """Pass over sheets that hold no table. One that holds a faulty table is an error."""
-    passed = []
+    errors = []
     for cells in sheets(source, name, options):
         try:
-            with blamed(cells.place(name)):
+            with prefix_errors(cells.locate(name)):
                 if cells.document is not None:
                     table = read_biom(cells, options)
                 elif options.long:
                     table = read_long(cells, options)
                 else:
-                    named = None if traits is None else partial(traits.share_named, cells)
+                    named = None if traits is None else partial(traits.matching_share, cells)
                     table = read_wide(cells, options, named)
-                return table.finished(name, cells, options.interesting), cells
+                return table.finalize(name, cells, options.interesting), cells
         except NoTableError as error:
-            passed.append(str(error))
-    raise ValueError("\n".join(passed) or f"{name}: the workbook has no sheets")
+            errors.append(str(error))
+    raise ValueError("\n".join(errors) or f"{name}: the workbook has no sheets")

@@ -7,9 +7,9 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import tidy
+from discovery_env.tables.columns import clean_name
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, summed
+from discovery_env.tables.table import Table, sum_by_pair
 from discovery_env.tables.values import as_text, check_counts
 
 
@@ -18,7 +18,7 @@ def read_biom(cells: Cells, options: Options) -> Table:
         raise ValueError("a BIOM table has no columns to name; leave out the options that do")
     try:
         names = [
-            [tidy(as_text(line["id"])) for line in cells.document[side]]
+            [clean_name(as_text(line["id"])) for line in cells.document[side]]
             for side in ("rows", "columns")
         ]
         places, counts = _entries(cells.document, (len(names[0]), len(names[1])))
@@ -39,7 +39,7 @@ def read_biom(cells: Cells, options: Options) -> Table:
             places[axis] = (np.cumsum(kept) - 1)[places[axis]]
             names[axis] = [name for name, keep in zip(names[axis], kept, strict=True) if keep]
     experts, items = (0, 1) if options.experts == "rows" else (1, 0)
-    entries = summed(places[experts], places[items], counts)
+    entries = sum_by_pair(places[experts], places[items], counts)
     layout = f"in the {options.experts or 'columns'} of a BIOM table"
     return Table(layout, names[experts], names[items], *entries, None)
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from discovery_env._support.arrays import Array, Ints
-from discovery_env.tables.columns import NoTableError, tidy
-from discovery_env.tables.values import Numerals
+from discovery_env.tables.columns import NoTableError, clean_name
+from discovery_env.tables.values import NumberFormat
 
 MAX_CELLS = 50_000_000  # of a wide table or a sheet
 TOP_ROWS = 50  # where a header is looked for
@@ -27,9 +27,9 @@ class Cells:
     """A table's rows, in chunks. Empty rows stay, so that positions are the file's row numbers."""
 
     chunks: Iterator[Chunk]
-    numerals: Numerals
+    number_format: NumberFormat
     notes: list[str] = field(default_factory=list)
-    guesses: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     header: bool | None = None
     row_labels: bool | None = None
     sheet: str | None = None
@@ -42,7 +42,7 @@ class Cells:
         self.chunks = chain([top], self.chunks)
         return top
 
-    def place(self, file: str) -> str:
+    def locate(self, file: str) -> str:
         return file if self.sheet is None else f"{file}, sheet {self.sheet!r}"
 
 
@@ -52,7 +52,7 @@ def chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:
 
 
 @contextmanager
-def blamed(place: str) -> Iterator[None]:
+def prefix_errors(place: str) -> Iterator[None]:
     """Start each error with the file that it is about."""
     try:
         yield
@@ -61,7 +61,7 @@ def blamed(place: str) -> Iterator[None]:
         raise kind(f"{place}: {error}") from None
 
 
-class Coded:
+class TextCodes:
     """Cells as numbers into a list of distinct texts, so that each text is examined once."""
 
     def __init__(self, cells: Iterable[str] = ()) -> None:
@@ -72,19 +72,19 @@ class Coded:
     def extend(self, cells: Iterable[str]) -> None:
         self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
 
-    def trimmed(self) -> tuple[list[str], Ints]:
+    def factorize(self) -> tuple[list[str], Ints]:
         """The distinct trimmed texts in order of first appearance, and each cell's index."""
         raw, codes = list(self._code_of), np.asarray(self._codes)
         texts = list(map(str.strip, raw))
         joined = "\n".join(texts)
         if "  " in joined or not joined.isascii():
-            texts = list(map(tidy, texts))
+            texts = list(map(clean_name, texts))
         if texts == raw:
             return texts, codes
-        distinct, merged = Coded(texts).trimmed()
+        distinct, merged = TextCodes(texts).factorize()
         return distinct, merged[codes]
 
 
-def first_place(codes: Array, place: Callable[[int], str]) -> Callable[[int], str]:
+def locate_by_code(codes: Array, place: Callable[[int], str]) -> Callable[[int], str]:
     """From a text's code to the place of the first cell that holds it."""
     return lambda code: place(int(np.argmax(codes == code)))

@@ -10,7 +10,7 @@ import numpy as np
 from discovery_env._support.arrays import Mask
 from discovery_env._support.checks import suggestion
 
-SUGGESTED_FROM = 5000  # names at most, since comparing them is slow
+MAX_NAMES_COMPARED = 5000  # names at most, since comparing them is slow
 _SPACES = re.compile("[ \u00a0\u202f]+")
 
 
@@ -18,18 +18,18 @@ class NoTableError(ValueError):
     """There is nothing here of what was asked for, so another sheet may have it."""
 
 
-def tidy(text: str) -> str:
+def clean_name(text: str) -> str:
     """One spelling for names that look the same: plain single spaces, and composed accents."""
     return unicodedata.normalize("NFC", _SPACES.sub(" ", text.strip()))
 
 
-def heading(name: object) -> str:
+def heading_key(name: object) -> str:
     """A column's name, without regard to letter case or stray spaces."""
-    return tidy(str(name)).casefold()
+    return clean_name(str(name)).casefold()
 
 
 def find_column(header: Sequence[str], name: object) -> int:
-    matches = [i for i, cell in enumerate(header) if heading(cell) == heading(name)]
+    matches = [i for i, cell in enumerate(header) if heading_key(cell) == heading_key(name)]
     if not matches:
         known = [cell.strip() for cell in header if cell.strip()]
         raise NoTableError(f"there is no column {name!r}. {suggestion(name, known)}")
@@ -39,7 +39,7 @@ def find_column(header: Sequence[str], name: object) -> int:
     return matches[0]
 
 
-def few(things: Iterable[object], shown: int = 5) -> str:
+def format_list(things: Iterable[object], shown: int = 5) -> str:
     """The first few of a list that may be long."""
     listed = [str(thing) for thing in things]
     rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
@@ -63,9 +63,9 @@ class Patterns:
         if not self.given:
             return mask
         folded = [name.casefold() for name in names]
-        self.seen += filter(None, names[:SUGGESTED_FROM])
+        self.seen += filter(None, names[:MAX_NAMES_COMPARED])
         for pattern in self.given:
-            plain = heading(pattern)
+            plain = heading_key(pattern)
             # Brackets are common in headings, so they stand for themselves.
             form = fnmatch.translate(plain.replace("[", "[[]")) if wildcards else re.escape(plain)
             matches = re.compile(form).fullmatch
@@ -75,13 +75,12 @@ class Patterns:
             mask |= found
         return mask
 
-    def complaints(self, option: str) -> list[str]:
+    def check_unmatched(self, option: str) -> list[str]:
         """A name that matches nothing is a warning, and an error if no other matches either."""
         if not self.unused:
             return []
-        complaint = (
-            f"{option} (--{option}) lists {few(map(repr, self.unused))}, which names nothing"
-        )
+        unmatched = format_list(map(repr, self.unused))
+        complaint = f"{option} (--{option}) lists {unmatched}, which names nothing"
         if len(self.unused) == len(self.given):
             raise ValueError(f"{complaint}. {suggestion(self.unused[0], dict.fromkeys(self.seen))}")
         return [complaint]

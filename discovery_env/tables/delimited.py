@@ -11,13 +11,13 @@ from itertools import chain, dropwhile, islice
 
 from discovery_env.tables.cells import Cells, Chunk, chunked
 from discovery_env.tables.formats import is_export
-from discovery_env.tables.values import Numerals, is_number
+from discovery_env.tables.values import NumberFormat, is_number
 
 _SAMPLE_LINES = 200
 _JSON = re.compile(r'\s*\{\s*"[^"]*"\s*:')
 _QUOTED = re.compile(r' *"((?:[^"]|"")*+)" *')
-_END = "\x00end"  # a last line of our own, which only an unclosed quote can swallow
-_MARKS = {
+_SENTINEL = "\x00end"  # a last line of our own, which only an unclosed quote can swallow
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,13 +26,13 @@ _MARKS = {
 
 
 def from_text(data: bytes, encoding: str | None, decimal: str | None) -> Cells:
-    encoding, guesses = _encoding(data, encoding)
+    encoding, warnings = _encoding(data, encoding)
 
     def lines() -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
 
     if _JSON.match(lines().read(_SAMPLE_LINES)):
-        return Cells(iter(()), Numerals(".", None), guesses=guesses, document=_json(lines()))
+        return Cells(iter(()), NumberFormat(".", None), warnings=warnings, document=_json(lines()))
     rest = lines()
     sample = list(islice(rest, _SAMPLE_LINES))
     if any("\x00" in line for line in sample):
@@ -45,7 +45,9 @@ def from_text(data: bytes, encoding: str | None, decimal: str | None) -> Cells:
         chunks = chunked(map(_split_at_tabs, chain(sample, rest)))
     else:
         chunks = _quoted_rows(chain(sample, rest), delimiter)
-    return Cells(chunks, Numerals(decimal, "." if delimiter == "," else None), guesses=guesses)
+    return Cells(
+        chunks, NumberFormat(decimal, "." if delimiter == "," else None), warnings=warnings
+    )
 
 
 def _json(file: io.TextIOWrapper) -> object:
@@ -87,14 +89,14 @@ def _split_at_tabs(line: str) -> list[str]:
 
 
 def _quoted_rows(lines: Iterable[str], delimiter: str) -> Iterator[Chunk]:
-    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain(lines, [_SENTINEL]), delimiter=delimiter, skipinitialspace=True)
     rows = lines_read = 0
     try:
         for chunk in chunked(reader):
             if reader.line_num - lines_read > len(chunk):
                 _refuse_swallowed_rows(chunk, delimiter, rows + 1)
             lines_read = reader.line_num
-            if chunk[-1] == [_END]:
+            if chunk[-1] == [_SENTINEL]:
                 chunk.pop()
             rows += len(chunk)
             yield chunk
@@ -107,7 +109,7 @@ def _refuse_swallowed_rows(chunk: Chunk, delimiter: str, first_row: int) -> None
     width = Counter(map(len, chunk)).most_common(1)[0][0]
     for number, row in enumerate(chunk, first_row):
         broken = [j for j, cell in enumerate(row) if "\n" in cell or "\r" in cell]
-        if row[-1:] != [_END] and row and row[-1].endswith(_END):
+        if row[-1:] != [_SENTINEL] and row and row[-1].endswith(_SENTINEL):
             broken, fault = [len(row) - 1], "is never closed"
         elif broken and _holds_rows(row, row[broken[0]], delimiter, max(width, len(row))):
             fault = "swallows the rows after it"
@@ -127,7 +129,7 @@ def _holds_rows(row: list[str], cell: str, delimiter: str, width: int) -> bool:
 
 
 def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if marked is None and data[:400].count(0) > len(data[:400]) / 4:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
     if data.startswith(codecs.BOM_UTF8):
@@ -141,16 +143,18 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
             raise ValueError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
         except UnicodeDecodeError:
             continue
-        guess = f"not UTF-8, so read as {encoding}; if names look wrong, set encoding (--encoding)"
-        return encoding, [] if stated or encoding == "utf-8" else [guess]
+        warning = (
+            f"not UTF-8, so read as {encoding}; if names look wrong, set encoding (--encoding)"
+        )
+        return encoding, [] if stated or encoding == "utf-8" else [warning]
     raise ValueError(f"this is not valid {stated} text; save the table as UTF-8 CSV or xlsx")
 
 
-def _delimiter(lines: list[str], *, apart: bool = False) -> str:
+def _delimiter(lines: list[str], *, line_by_line: bool = False) -> str:
     """The mark that splits most lines, and most evenly. Spaces are the last resort."""
 
     def rows(some: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-        groups = ([line] for line in some) if apart else [some]
+        groups = ([line] for line in some) if line_by_line else [some]
         for group in groups:
             yield from csv.reader(group, delimiter=delimiter, skipinitialspace=True)
 
@@ -166,6 +170,8 @@ def _delimiter(lines: list[str], *, apart: bool = False) -> str:
     only_decimal_commas = all(fields and all(map(is_number, fields)) for fields in spaced)
     if evenness(best)[0] and not (best == "," and only_decimal_commas):
         return best
-    if not apart and not evenness(best)[0] and any(line.count('"') % 2 for line in lines):
-        return _delimiter(lines, apart=True)  # so that a stray quote spoils only its own line
+    if not line_by_line and not evenness(best)[0] and any(line.count('"') % 2 for line in lines):
+        return _delimiter(
+            lines, line_by_line=True
+        )  # so that a stray quote spoils only its own line
     return " " if evenness(" ")[0] else best

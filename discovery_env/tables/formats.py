@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from discovery_env.tables.cells import TOP_ROWS, Chunk
-from discovery_env.tables.headings import is_count, plain, role
+from discovery_env.tables.headings import is_count, plain_words, role
 
 
 @dataclass(frozen=True)
-class Records:
+class ExportFormat:
     """An export with one record a row. For each purpose, the best column comes first."""
 
     name: str
-    marks: tuple[str, ...]  # any one of them, beside a column of items
+    signature: tuple[str, ...]  # any one of them, beside a column of items
     expert: tuple[str, ...]
     item: tuple[str, ...]
     count: tuple[str, ...] = ()
@@ -22,50 +22,50 @@ class Records:
 
 
 @dataclass(frozen=True)
-class Matrix:
+class MatrixFormat:
     """A program's wide table."""
 
     name: str
-    marks: tuple[str, ...]  # all of them
+    signature: tuple[str, ...]  # all of them
     labels: str
     experts: str
     not_counts: tuple[str, ...]
     version: str | None = None  # a column that tells apart several tables in one file
 
 
-RECORDS = (
-    Records(
+EXPORT_FORMATS = (
+    ExportFormat(
         "a GBIF or Darwin Core export",
-        marks=("gbifID", "occurrenceID", "basisOfRecord", "occurrenceStatus"),
+        signature=("gbifID", "occurrenceID", "basisOfRecord", "occurrenceStatus"),
         expert=("locationID", "locality", "county", "stateProvince", "countryCode", "datasetKey"),
         item=("species", "scientificName"),
         count=("individualCount",),
         unit=("eventID",),
     ),
-    Records(
+    ExportFormat(
         "an eBird export",
-        marks=("Submission ID", "SAMPLING EVENT IDENTIFIER", "GLOBAL UNIQUE IDENTIFIER"),
+        signature=("Submission ID", "SAMPLING EVENT IDENTIFIER", "GLOBAL UNIQUE IDENTIFIER"),
         expert=("Location", "LOCALITY", "Location ID", "LOCALITY ID", "County"),
         item=("Common Name", "Scientific Name"),
         count=("Count", "OBSERVATION COUNT"),
         unit=("Submission ID", "SAMPLING EVENT IDENTIFIER"),
     ),
-    Records(
+    ExportFormat(
         "an iNaturalist export",
-        marks=("observed_on", "quality_grade", "iconic_taxon_name"),
+        signature=("observed_on", "quality_grade", "iconic_taxon_name"),
         expert=("place_county_name", "place_state_name", "place_guess", "user_login"),
         item=("taxon_species_name", "scientific_name"),
     ),
-    Records(
+    ExportFormat(
         "a Camtrap DP table of observations",
-        marks=("observationType", "deploymentID"),
+        signature=("observationType", "deploymentID"),
         expert=("deploymentID",),
         item=("scientificName",),
         count=("count",),
     ),
 )
-MATRICES = (
-    Matrix(
+MATRIX_FORMATS = (
+    MatrixFormat(
         "mothur's shared file",
         ("label", "Group", "numOtus"),
         "Group",
@@ -73,21 +73,21 @@ MATRICES = (
         ("numOtus",),
         "label",
     ),
-    Matrix(
+    MatrixFormat(
         "Bracken's table",
         ("name", "taxonomy_id", "taxonomy_lvl"),
         "name",
         "columns",
         ("taxonomy_id", "taxonomy_lvl", "kraken_assigned_reads", "added_reads"),
     ),
-    Matrix(
+    MatrixFormat(
         "MetaPhlAn's profile",
         ("clade_name", "relative_abundance"),
         "clade_name",
         "columns",
         ("NCBI_tax_id", "clade_taxid", "coverage", "additional_species"),
     ),
-    Matrix(
+    MatrixFormat(
         "featureCounts' table",
         ("Geneid", "Chr", "Start", "End", "Strand", "Length"),
         "Geneid",
@@ -103,34 +103,39 @@ _TAX_SUMMARY = ["taxlevel", "rankid", "taxon", "daughterlevels"]
 PRESENT = {"x", "+"}  # for a count; the first is eBird's
 
 
-def key(name: str) -> str:
+def compact_key(name: str) -> str:
     """One spelling for a heading that R, a database or a person has respelled."""
-    return plain(name).replace(" ", "")
+    return plain_words(name).replace(" ", "")
 
 
-def matrix_format(header: Sequence[str]) -> Matrix | None:
-    keys = set(map(key, header[:TOP_ROWS]))
-    return next((known for known in MATRICES if keys.issuperset(map(key, known.marks))), None)
+def matrix_format(header: Sequence[str]) -> MatrixFormat | None:
+    keys = set(map(compact_key, header[:TOP_ROWS]))
+    return next(
+        (known for known in MATRIX_FORMATS if keys.issuperset(map(compact_key, known.signature))),
+        None,
+    )
 
 
 def is_export(header: Sequence[str]) -> bool:
-    return _records_format(header) is not None
+    return _export_format(header) is not None
 
 
-def _records_format(header: Sequence[str]) -> Records | None:
-    keys = set(map(key, header[:_WIDEST_EXPORT]))
-    for known in RECORDS:
-        if keys.intersection(map(key, known.marks)) and keys.intersection(map(key, known.item)):
+def _export_format(header: Sequence[str]) -> ExportFormat | None:
+    keys = set(map(compact_key, header[:_WIDEST_EXPORT]))
+    for known in EXPORT_FORMATS:
+        if keys.intersection(map(compact_key, known.signature)) and keys.intersection(
+            map(compact_key, known.item)
+        ):
             return known
     return None
 
 
-def refuse_nested(top: Chunk) -> None:
+def refuse_rank_report(top: Chunk) -> None:
     """Reports that count each read again at every rank."""
     first = [cell.strip() for cell in top[0][:TOP_ROWS]] if top else []
     if _KRAKEN_ROW.fullmatch("\t".join(first)):
         name, fix = "a Kraken report", "Bracken's table, or the output of kreport2mpa.py"
-    elif list(map(key, first[: len(_TAX_SUMMARY)])) == _TAX_SUMMARY:
+    elif list(map(compact_key, first[: len(_TAX_SUMMARY)])) == _TAX_SUMMARY:
         name, fix = "mothur's tax.summary", "the .shared file"
     else:
         return
@@ -141,11 +146,15 @@ def refuse_export(top: Chunk) -> None:
     """Which column holds the experts is the user's choice, so we only suggest the flags."""
     filled = [sum(map(bool, row)) for row in top[:TOP_ROWS]]
     at = filled.index(max(filled)) if filled else None
-    if at is None or (known := _records_format(header := top[at])) is None:
+    if at is None or (known := _export_format(header := top[at])) is None:
         return
-    place = {key(name): j for j, name in enumerate(header)}
+    place = {compact_key(name): j for j, name in enumerate(header)}
     expert, item, count, unit = (
-        _best(header, [place[key(name)] for name in names if key(name) in place], top[at + 1 :])
+        _pick_column(
+            header,
+            [place[compact_key(name)] for name in names if compact_key(name) in place],
+            top[at + 1 :],
+        )
         for names in (known.expert, known.item, known.count, known.unit)
     )
     units = f"To draw whole visits, add {_flags(unit=unit)} to these. " if unit else ""
@@ -155,7 +164,7 @@ def refuse_export(top: Chunk) -> None:
     )
 
 
-def _best(header: list[str], choices: list[int], body: Chunk) -> str | None:
+def _pick_column(header: list[str], choices: list[int], body: Chunk) -> str | None:
     """The first of the columns that is mostly filled, or else the fullest."""
 
     def filled(j: int) -> float:
@@ -167,9 +176,9 @@ def _best(header: list[str], choices: list[int], body: Chunk) -> str | None:
 def long_hint(header: Sequence[str] = ()) -> str:
     """The end of an error about what may be a long table, with the flags that its header shows."""
     # Of each role the first wins, but a plot is a likelier source than a year.
-    ranked = sorted(header[:TOP_ROWS], key=lambda name: plain(name) == "year")
+    ranked = sorted(header[:TOP_ROWS], key=lambda name: plain_words(name) == "year")
     roles = {role(name): name for name in reversed(ranked)}
-    count = next((name for name in ranked if is_count(name) or plain(name) == "n"), None)
+    count = next((name for name in ranked if is_count(name) or plain_words(name) == "n"), None)
     flags = "--expert-column, --item-column"
     if "item" in roles and ("expert" in roles or count):
         flags = _flags(expert=roles.get("expert"), item=roles["item"], count=count)

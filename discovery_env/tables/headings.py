@@ -5,29 +5,31 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-from discovery_env.tables.columns import heading
+from discovery_env.tables.columns import heading_key
 
 Role = Literal["expert", "item"]
 
 
-def _words(*lines: str) -> str:
+def _any_of(*lines: str) -> str:
     """Any one of the words. An underscore stands for a space that may be left out."""
     return "(?:" + "|".join(" ".join(lines).split()).replace("_", " ?") + ")"
 
 
-_ID = _words("id name code no nr number label")
-_UNITS = _words("units? plots? samples? quadrats? transects? visits? checklists? occasions? traps?")
-_EXPERTS = _words(
+_ID = _any_of("id name code no nr number label")
+_UNITS = _any_of(
+    "units? plots? samples? quadrats? transects? visits? checklists? occasions? traps?"
+)
+_EXPERTS = _any_of(
     "sites? plots? samples? stations? transects? quadrats? locations? locality localities places?",
     "experts? sources? releves? deployments? traps? subjects? assemblages? years? sitio parcela",
 )
-_RANKS = _words("domain kingdom phylum division class order family subfamily tribe genus")
-_ITEMS = _words(
+_RANKS = _any_of("domain kingdom phylum division class order family subfamily tribe genus")
+_ITEMS = _any_of(
     "species sp spp taxon taxa taxonomy z?otus? asvs? features? clade items? words? genus",
     "(?:scientific|common|latin)_name representative_sequence morphospecies especes? especies?",
 )
 _TAXON_ID = "(?:ncbi_)?tax(?:on|onomy)?_(?:id|key) aphia_id tsn"
-_MEASURES = _words(
+_MEASURES = _any_of(
     "latitude longitude lat lon lng eastings? northings? utm(?:_[xyen])? [xy]_coord(?:inate)?s?",
     "depth elevation elev altitude temperature salinity ph rainfall precipitation precip humidity",
     "conductivity moisture turbidity chlorophyll (?:dissolved_)?oxygen nitrate phosphate effort",
@@ -37,21 +39,21 @@ _MEASURES = _words(
     _TAXON_ID,
     f"(?:n|no|nr|num|number)_(?:of )?(?:sampling )?{_UNITS} sampling_units",
 )
-_QUALIFIERS = _words("mean avg min max annual water soil air surface bottom decimal sampling")
-_MEASURED_IN = _words("m cm mm km ft masl c f deg degrees dd psu ppt m2 ha min h n e s w")
-_STATISTICS = _words("shannon simpson sd se min max minimum maximum")
-_OCCASIONS = _words("year month week day date time season rep replicate block")
-_TREATMENTS = _words("treatment management grazing manure fertili[sz]er")
+_QUALIFIERS = _any_of("mean avg min max annual water soil air surface bottom decimal sampling")
+_MEASURED_IN = _any_of("m cm mm km ft masl c f deg degrees dd psu ppt m2 ha min h n e s w")
+_STATISTICS = _any_of("shannon simpson sd se min max minimum maximum")
+_OCCASIONS = _any_of("year month week day date time season rep replicate block")
+_TREATMENTS = _any_of("treatment management grazing manure fertili[sz]er")
 # These may name a site or a word too, so they need more evidence than the name.
-_PERHAPS = _words(
+_AMBIGUOUS_WORDS = _any_of(
     "x y long alt temp slope aspect area length size weight age cover distance confidence score",
     "sal do height dbh doy julian identity bootstrap coverage",
     _TREATMENTS,
     _OCCASIONS,
     _STATISTICS,
 )
-_SUM = _words("totals? totale? totaux totaal sums? summe somme gesamt σ")
-_COUNTED = _words("individuals? specimens reads abundances? counts? species spp taxa otus asvs")
+_SUM = _any_of("totals? totale? totaux totaal sums? summe somme gesamt σ")
+_COUNTED = _any_of("individuals? specimens reads abundances? counts? species spp taxa otus asvs")
 
 _ROLES: dict[Role, re.Pattern[str]] = {
     "expert": re.compile(rf"(?:sampling ?)?{_EXPERTS}(?: ?{_ID})?"),
@@ -67,8 +69,8 @@ _PHYSICAL_UNIT = re.compile(  # but not a bare (m) or (ha), which may be the ini
     r"[(\[](?:[°º] ?[cfne]?|[cmk]m|m ?a\.?s\.?l\.?|ppm|[mμ][gs] ?/ ?(?:l|kg|cm)"
     r"|[ck]?m ?/ ?[sh])[)\]]$"
 )
-_DOUBTFUL = re.compile(rf"(?:{_QUALIFIERS} ?)*{_PERHAPS}(?: {_MEASURED_IN})*")
-_SHARES = _words("% frac fraction shares? percent percentage pct proportion rel(?:ative)?_ab\\w*")
+_AMBIGUOUS_NAME = re.compile(rf"(?:{_QUALIFIERS} ?)*{_AMBIGUOUS_WORDS}(?: {_MEASURED_IN})*")
+_SHARES = _any_of("% frac fraction shares? percent percentage pct proportion rel(?:ative)?_ab\\w*")
 _SHARE = re.compile(rf"{_SHARES}(?: .*)?|(?!(?:.* )?\d+ %$).* {_SHARES}")  # but not "shade 50%"
 _TOTAL = re.compile(rf"(?:grand ?|row ?|column ?|col ?|sub ?)?{_SUM}")
 _SUMMARY = re.compile(
@@ -81,26 +83,26 @@ _SUMMARY = re.compile(
     rf"|{_COUNTED} (?:count|number)"
     r"|(?:shannon|simpson|pielou)(?: s)? (?:wiener|weaver|index|diversity|evenness|[hdj]\b).*"
 )
-_SUMMARY_SIGN = re.compile(  # in every name that the two above match, and quick to look for
+_SUMMARY_PREFILTER = re.compile(  # in every name that the two above match, and quick to look for
     r"tota|sum|somme|gesamt|σ|rich|divers|even|avera|chao|shannon|simpson|pielou|count|number"
     r"|obs|mean|median|rique|zahl|^\W*(?:n|all|of)"
 )
-_COUNT = re.compile(_words("counts? abundance freq frequency individuals value"))
-_SUM_IF_IT_ADDS_UP = re.compile(rf"{_COUNTED}|n|s|all|overall|size|freq|frequency|occurrences")
+_COUNT = re.compile(_any_of("counts? abundance freq frequency individuals value"))
+_POSSIBLE_SUM = re.compile(rf"{_COUNTED}|n|s|all|overall|size|freq|frequency|occurrences")
 _DESCRIPTION = re.compile(
     rf"{_RANKS}|{_ITEMS}(?: ?{_ID})?|"
-    + _words("(?:consensus_)?lineage sequence authors? authority guild", _TAXON_ID)
+    + _any_of("(?:consensus_)?lineage sequence authors? authority guild", _TAXON_ID)
 )
-_REMARKS = re.compile(_words("notes? remarks? comments? description"))
+_REMARKS = re.compile(_any_of("notes? remarks? comments? description"))
 _NUMBER_OF_UNITS = re.compile(
     rf"(?:n|no|nr|num|number|total) ?(?:of )?(?:sampling )?{_UNITS}|(?:sampling ?)?units|nt"
 )
 _UNIT_NUMBER = re.compile(rf"{_UNITS} ?(?:no|nr|number|count)")
 
-_LEXICON = re.compile(_words("words? terms? tokens? lemmas? query queries"))
+_WORD_HEADING = re.compile(_any_of("words? terms? tokens? lemmas? query queries"))
 _COMMON_WORDS = {"the", "and", "with", "that", "from", "for", "was"}
 _LATIN = "(?:[a-z]{2,}(?:a|us|um|is|i|ae|ns|or|er|x|es|on)|spp?)"
-_LOOKS: dict[Role, re.Pattern[str]] = {
+_NAME_SHAPES: dict[Role, re.Pattern[str]] = {
     "expert": re.compile(rf"{_EXPERTS} ?(?:\d+|\b[a-z])\b.*|[sed]r[rs]\d{{5,}}"),
     "item": re.compile(
         rf"{_ITEMS} ?(?:\d+|\b[a-z])\b.*|[0-9a-f]{{32}}|[acgt]{{30,}}"
@@ -109,14 +111,14 @@ _LOOKS: dict[Role, re.Pattern[str]] = {
 }
 _BINOMIAL = re.compile(rf"[A-Z][a-z]{{2,}}[ _.]{_LATIN}(?![a-z]).*")
 _DIGIT = re.compile(r"\d")
-_NAMES_LOOKED_AT = 200
-_PATTERN = 5  # names that make one
+_NAMES_SAMPLED = 200
+_MIN_NAMES_FOR_PATTERN = 5  # names that make one
 
 
-def plain(name: str) -> str:
+def plain_words(name: str) -> str:
     """A name as bare words.
 
-    >>> plain("#OTU_ID"), plain("Élévation (m)"), plain("Edge (%)")
+    >>> plain_words("#OTU_ID"), plain_words("Élévation (m)"), plain_words("Edge (%)")
     ('otu id', 'elevation', 'edge %')
     """
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:200].casefold()))
@@ -126,66 +128,69 @@ def plain(name: str) -> str:
 
 def role(name: str) -> Role | None:
     """Whether a column with this heading names experts or items."""
-    return next((role for role, form in _ROLES.items() if form.fullmatch(plain(name))), None)
+    return next((role for role, form in _ROLES.items() if form.fullmatch(plain_words(name))), None)
 
 
 def is_identifier(name: str) -> bool:
     """As in "Site ID", which can only head a column. A bare "Site" may also label the header."""
-    return _IDENTIFIER.fullmatch(plain(name)) is not None
+    return _IDENTIFIER.fullmatch(plain_words(name)) is not None
 
 
-def names_things(name: str) -> bool:
+def heads_names(name: str) -> bool:
     """Whether a column with this heading holds names, even where they are numbers."""
-    return _NAMING.fullmatch(heading(name)) is not None or is_identifier(name)
+    return _NAMING.fullmatch(heading_key(name)) is not None or is_identifier(name)
 
 
-def _says(form: re.Pattern[str]) -> Callable[[str], bool]:
-    return lambda name: form.fullmatch(plain(name)) is not None
+def _matcher(form: re.Pattern[str]) -> Callable[[str], bool]:
+    return lambda name: form.fullmatch(plain_words(name)) is not None
 
 
-is_doubtful = _says(_DOUBTFUL)
-is_share = _says(_SHARE)
-is_total = _says(_TOTAL)  # must add up
-is_summary = _says(_SUMMARY)  # a longer name, which may be a total of anything, or a richness
-is_count = _says(_COUNT)
-counts_records = _says(re.compile(rf"{_COUNT.pattern}|n|(?:individual|observation) ?count"))
-tells_presence = _says(re.compile(r"present|presence(?:\W*absence)?|detected|detection"))
-is_sum_if_it_adds_up = _says(_SUM_IF_IT_ADDS_UP)
-is_statistic = _says(re.compile(_STATISTICS))
-is_occasion = _says(re.compile(_OCCASIONS))
-is_treatment = _says(re.compile(_TREATMENTS))
-is_control = _says(re.compile(_words("controls? ctrl untreated")))
-is_rank = _says(re.compile(_RANKS))
-describes_items = _says(_DESCRIPTION)
-is_remarks = _says(_REMARKS)
-is_number_of_units = _says(_NUMBER_OF_UNITS)
-is_unit_number = _says(_UNIT_NUMBER)
-may_be_number_of_units = _says(re.compile(rf"{_UNITS}|t|n"))
+may_be_metadata = _matcher(_AMBIGUOUS_NAME)
+is_share = _matcher(_SHARE)
+is_total = _matcher(_TOTAL)  # must add up
+is_summary = _matcher(_SUMMARY)  # a longer name, which may be a total of anything, or a richness
+is_count = _matcher(_COUNT)
+heads_record_counts = _matcher(re.compile(rf"{_COUNT.pattern}|n|(?:individual|observation) ?count"))
+heads_presence = _matcher(re.compile(r"present|presence(?:\W*absence)?|detected|detection"))
+may_be_sum = _matcher(_POSSIBLE_SUM)
+is_statistic = _matcher(re.compile(_STATISTICS))
+is_occasion = _matcher(re.compile(_OCCASIONS))
+is_treatment = _matcher(re.compile(_TREATMENTS))
+is_control = _matcher(re.compile(_any_of("controls? ctrl untreated")))
+is_rank = _matcher(re.compile(_RANKS))
+describes_items = _matcher(_DESCRIPTION)
+is_remarks = _matcher(_REMARKS)
+is_number_of_units = _matcher(_NUMBER_OF_UNITS)
+is_unit_number = _matcher(_UNIT_NUMBER)
+may_be_number_of_units = _matcher(re.compile(rf"{_UNITS}|t|n"))
 
 
-def summaries(names: Sequence[str]) -> list[int]:
+def find_summaries(names: Sequence[str]) -> list[int]:
     """Which of very many names are totals or other summaries."""
     return [
         i
         for i, name in enumerate(map(str.casefold, names))
-        if _SUMMARY_SIGN.search(name) and (is_total(name) or is_summary(name))
+        if _SUMMARY_PREFILTER.search(name) and (is_total(name) or is_summary(name))
     ]
 
 
 def is_measure(name: str) -> bool:
-    return bool(_MEASURE.fullmatch(plain(name)) or _PHYSICAL_UNIT.search(name.casefold()))
+    return bool(_MEASURE.fullmatch(plain_words(name)) or _PHYSICAL_UNIT.search(name.casefold()))
 
 
 def are_words(title: str, names: Sequence[str]) -> bool:
     """Whether the items are the words of a text, among which any word may turn up."""
-    return bool(_LEXICON.fullmatch(plain(title))) or len(_COMMON_WORDS.intersection(names)) > 1
+    return (
+        bool(_WORD_HEADING.fullmatch(plain_words(title)))
+        or len(_COMMON_WORDS.intersection(names)) > 1
+    )
 
 
 def unlike_the_rest(names: Sequence[str]) -> list[bool]:
     """Which names break the pattern of most: that they are Latin names, or hold a number."""
     for fits in (_is_binomial, _DIGIT.search):
         odd = [not fits(name) for name in names]
-        if len(odd) - sum(odd) >= max(_PATTERN, 2 * sum(odd)):
+        if len(odd) - sum(odd) >= max(_MIN_NAMES_FOR_PATTERN, 2 * sum(odd)):
             return odd
     return [False] * len(names)
 
@@ -195,13 +200,13 @@ def _is_binomial(name: str) -> bool:
     return _BINOMIAL.fullmatch(cased) is not None
 
 
-def look(names: Sequence[str]) -> Role | None:
+def role_of_names(names: Sequence[str]) -> Role | None:
     """What most of the names look like: "plot 7" is an expert, "OTU_7" or "Acer rubrum" an item."""
-    some = names[:_NAMES_LOOKED_AT]
-    for role, form in _LOOKS.items():
-        if 2 * sum(form.fullmatch(plain(name)) is not None for name in some) > len(some):
+    some = names[:_NAMES_SAMPLED]
+    for role, form in _NAME_SHAPES.items():
+        if 2 * sum(form.fullmatch(plain_words(name)) is not None for name in some) > len(some):
             return role
     # Places can pass for Latin, but then they tend to share a word: "Upper river", "Zona alta".
-    words = [plain(name).split() for name in some if _is_binomial(name)]
+    words = [plain_words(name).split() for name in some if _is_binomial(name)]
     varied = all(len({parts[i] for parts in words}) > 2 for i in (0, 1))
     return "item" if varied and 3 * len(words) >= 2 * len(some) else None

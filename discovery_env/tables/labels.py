@@ -7,20 +7,20 @@ import numpy as np
 from discovery_env._support.arrays import Floats
 from discovery_env.tables import headings
 from discovery_env.tables.cells import TOP_ROWS
-from discovery_env.tables.formats import key, long_hint
-from discovery_env.tables.headings import names_things, plain, role
-from discovery_env.tables.layout import ASK_HEADER, Grid
+from discovery_env.tables.formats import compact_key, long_hint
+from discovery_env.tables.headings import heads_names, plain_words, role
+from discovery_env.tables.layout import ASK_HEADER, CellGrid
 from discovery_env.tables.values import is_number
 
 _ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
 
 
-def take_labels(grid: Grid, row_labels: bool | None, title: str | None) -> None:
+def take_labels(grid: CellGrid, row_labels: bool | None, title: str | None) -> None:
     """Move the rows' names, if they have any, out of the cells."""
     if row_labels is False or not grid.header:
         return
-    keys = [key(name) for name in grid.header] if title else []
-    j = keys.index(key(title)) if title else _labels_column(grid, bool(row_labels))
+    keys = [compact_key(name) for name in grid.header] if title else []
+    j = keys.index(compact_key(title)) if title else _labels_column(grid, bool(row_labels))
     if j is None:
         _refuse_rising_column(grid)
         return
@@ -32,59 +32,59 @@ def take_labels(grid: Grid, row_labels: bool | None, title: str | None) -> None:
         grid.labels = [f"{first} {second}".strip() for first, second in pairs]
     for i in [i for i, label in enumerate(grid.labels) if not label][-TOP_ROWS:]:
         cells = grid.line("row", i)[:TOP_ROWS]  # "Total" may stand in another column of text
-        grid.labels[i] = next((cells[at] for at in headings.summaries(cells)), "")
+        grid.labels[i] = next((cells[at] for at in headings.find_summaries(cells)), "")
     if j and not grid.header[0] and not grid.mostly_text(0):
         grid.cells.notes.append(f"left out the row numbers in column {grid.columns[0]}")
         taken.append(0)
-    grid.keep("column", ~grid.only("column", *taken))
+    grid.keep("column", ~grid.mask_of("column", *taken))
 
 
-def _labels_column(grid: Grid, stated: bool) -> int | None:
+def _labels_column(grid: CellGrid, stated: bool) -> int | None:
     """The first column, unless a later one has a better claim, as "Species" has after "Family"."""
     header, last = grid.header, len(grid.header) - 1
     row_numbers = not header[0] and any(header) and not grid.mostly_text(0)
     if stated and not row_numbers:
         return 0
-    first_names = row_numbers or grid.mostly_text(0) or names_things(header[0])
+    first_names = row_numbers or grid.mostly_text(0) or heads_names(header[0])
 
     def may_name(j: int) -> bool:
         if not grid.mostly_text(j):
             if j == last and headings.is_identifier(header[j]):
                 return True
-            return first_names and names_things(header[j]) and role(header[j]) is not None
-        trailing = j == last and not first_names and names_things(header[j])
-        told = role(header[j]) is not None or plain(header[j]) == "name"
-        return told or trailing or (j == 1 and row_numbers)
+            return first_names and heads_names(header[j]) and role(header[j]) is not None
+        trailing = j == last and not first_names and heads_names(header[j])
+        has_role = role(header[j]) is not None or plain_words(header[j]) == "name"
+        return has_role or trailing or (j == 1 and row_numbers)
 
-    def claim(j: int) -> tuple[bool, ...]:
+    def rank(j: int) -> tuple[bool, ...]:
         """First that it tells the rows apart, then that it is meant to, then that it is text."""
         text = grid.mostly_text(j)
-        told = (j == 0 or role(header[j]) is not None) and not headings.is_rank(header[j])
+        has_role = (j == 0 or role(header[j]) is not None) and not headings.is_rank(header[j])
         named = grid.is_word[grid.codes[:, j]] | grid.is_number[grid.codes[:, j]]
         distinct = _distinct(grid, j, j - 1) if _needs_prefix(grid, j) else _distinct(grid, j)
-        return distinct and (j == 0 or bool(2 * named.sum() > len(named))), told and text, text
+        return distinct and (j == 0 or bool(2 * named.sum() > len(named))), has_role and text, text
 
     later = [j for j in sorted({*range(min(last, TOP_ROWS)), last}) if j and may_name(j)]
     choices = [0, *later] if first_names else later
-    return max(choices, key=claim) if len(choices) > 1 else next(iter(choices), None)
+    return max(choices, key=rank) if len(choices) > 1 else next(iter(choices), None)
 
 
-def _needs_prefix(grid: Grid, j: int) -> bool:
+def _needs_prefix(grid: CellGrid, j: int) -> bool:
     """Whether names need the column before: an epithet its genus, or a plot's number its site."""
     if j == 0:
         return False
     before, own = grid.header[j - 1 : j + 1]
-    if plain(before) == "genus" and role(own) == "item":
+    if plain_words(before) == "genus" and role(own) == "item":
         return 2 * sum(" " not in name for name in grid.line("column", j)) > len(grid.rows)
     return role(before) == role(own) == "expert" and not _distinct(grid, j)
 
 
-def _distinct(grid: Grid, *columns: int) -> bool:
+def _distinct(grid: CellGrid, *columns: int) -> bool:
     keys = [key for key in map(tuple, grid.codes[:, columns].tolist()) if key[0]]
     return len(set(keys)) == len(keys)
 
 
-def _refuse_rising_column(grid: Grid) -> None:
+def _refuse_rising_column(grid: CellGrid) -> None:
     first = [grid.texts[code] for code in grid.codes[:1000, 0].tolist()]
     if (
         len(first) > 4
@@ -97,38 +97,40 @@ def _refuse_rising_column(grid: Grid) -> None:
         )
 
 
-def refuse_missing_header(grid: Grid) -> None:
+def refuse_missing_header(grid: CellGrid) -> None:
     """The first row passed for a header by its words, but beside a column of text any row would."""
-    named = [grid.corner or "", *grid.aside["column"]]
-    tests = (role, names_things, headings.describes_items, headings.is_remarks)
+    named = [grid.corner or "", *grid.metadata_names["column"]]
+    tests = (role, heads_names, headings.describes_items, headings.is_remarks)
     known = any(test(name) for name in named for test in tests)
     if named[0] and named[1:] and not known and all(map(is_number, grid.header)):
         raise ValueError(f"the first row {ASK_HEADER}")
 
 
-def refuse_long_names(grid: Grid) -> None:
+def refuse_long_names(grid: CellGrid) -> None:
     """A wide table names experts along one side only, and items along the other."""
-    named = [grid.corner or "", *grid.aside["column"]]
+    named = [grid.corner or "", *grid.metadata_names["column"]]
     if {"expert", "item"} <= set(map(role, named)):
-        _refuse("it has a column of experts and a column of items", grid)
+        _refuse_as_long("it has a column of experts and a column of items", grid)
     others = [name for name in named[1:] if not headings.is_remarks(name)]
     if role(named[0]) != "item" and not any(map(headings.is_rank, named)):
         for name in others:
-            if role(name) == "item" and plain(name) != "taxonomy":
-                _refuse(f"column {name!r} names items beside the rows' own names", grid)
+            if role(name) == "item" and plain_words(name) != "taxonomy":
+                _refuse_as_long(f"column {name!r} names items beside the rows' own names", grid)
     others = [name for name in others if not headings.describes_items(name)]
     if len(grid.header) == 1 and others:
-        counted = headings.is_count(grid.header[0]) or plain(grid.header[0]) == "n"
+        counted = headings.is_count(grid.header[0]) or plain_words(grid.header[0]) == "n"
         if counted or role(named[0]) != "item":
-            _refuse("it has two columns of names and one of numbers", grid)
+            _refuse_as_long("it has two columns of names and one of numbers", grid)
 
 
-def refuse_long_numbers(grid: Grid, counts: Floats) -> None:
+def refuse_long_numbers(grid: CellGrid, counts: Floats) -> None:
     """A long table whose experts or items are numbers would otherwise pass for a wide one."""
     height, width = counts.shape
-    for number, name, free in zip(grid.columns, grid.header, grid.free("column"), strict=True):
-        if free and (names_things(name) or (width > 1 and headings.is_count(name))):
-            _refuse(f"column {number} is headed {name!r}", grid)
+    for number, name, droppable in zip(
+        grid.columns, grid.header, grid.droppable("column"), strict=True
+    ):
+        if droppable and (heads_names(name) or (width > 1 and headings.is_count(name))):
+            _refuse_as_long(f"column {number} is headed {name!r}", grid)
     if grid.corner is None and width in (2, 3) and height >= 12 and counts[:, 2:].all():
         # Records come grouped by one key, or name each pair of keys once; counts do neither.
         keys = counts[:, :2]
@@ -138,11 +140,13 @@ def refuse_long_numbers(grid: Grid, counts: Floats) -> None:
             for r, k in zip(repeats, keys.T, strict=True)
         )
         if grouped or (width == 3 and any(repeats) and len(np.unique(keys, axis=0)) == height):
-            _refuse(f"columns {grid.columns[0]} and {grid.columns[1]} repeat like names", grid)
+            _refuse_as_long(
+                f"columns {grid.columns[0]} and {grid.columns[1]} repeat like names", grid
+            )
 
 
-def _refuse(sign: str, grid: Grid) -> NoReturn:
+def _refuse_as_long(reason: str, grid: CellGrid) -> NoReturn:
     raise ValueError(
-        f"{sign}, as in a long table.{long_hint(grid.first_header)} If it is a wide table, "
+        f"{reason}, as in a long table.{long_hint(grid.first_header)} If it is a wide table, "
         f"ignore (--ignore) the columns that hold no counts, or {_ASK_LABELS}"
     )

@@ -8,19 +8,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, Coded
-from discovery_env.tables.columns import NoTableError, few
+from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, TextCodes
+from discovery_env.tables.columns import NoTableError, format_list
 from discovery_env.tables.formats import long_hint
-from discovery_env.tables.headings import names_things
-from discovery_env.tables.values import is_number, magnitude, stands_for_count
+from discovery_env.tables.headings import heads_names
+from discovery_env.tables.values import is_count_placeholder, is_number, magnitude
 
 ASK_HEADER = (
     "holds numbers, which may be names or counts; set header=True or False (--header, --no-header)"
 )
-_MOSTLY = 0.75
+_MIN_NUMBER_SHARE = 0.75
 Side = Literal["row", "column"]
 SIDES: tuple[Side, Side] = ("column", "row")
-ACROSS: dict[Side, Side] = {"row": "column", "column": "row"}
+OTHER_SIDE: dict[Side, Side] = {"row": "column", "column": "row"}
 
 
 class Lines(NamedTuple):
@@ -39,14 +39,14 @@ class Lines(NamedTuple):
         """As in "columns 'pH', 'Depth'"."""
         chosen = np.flatnonzero(which).tolist()
         names = (repr(self.names[i][:40]) if self.names[i] else self.numbers[i] for i in chosen)
-        return f"{self.side}{'s' if len(chosen) > 1 else ''} {few(names, shown)}"
+        return f"{self.side}{'s' if len(chosen) > 1 else ''} {format_list(names, shown)}"
 
 
-class Grid:
+class CellGrid:
     """A rectangle of trimmed cells, without title or empty lines, that knows their positions."""
 
     def __init__(self, cells: Cells, header: bool | None) -> None:
-        coded, widest = Coded([""]), 0
+        coded, widest = TextCodes([""]), 0
         lengths: list[int] = []
         for chunk in cells.chunks:
             lengths += map(len, chunk)
@@ -55,20 +55,20 @@ class Grid:
                 raise ValueError(f"a wide table may have {MAX_CELLS:,} cells at most.{long_hint()}")
             coded.extend(chain.from_iterable(chunk))
         self.cells = cells
-        self.texts, flat = coded.trimmed()  # the empty text is number 0
+        self.texts, flat = coded.factorize()  # the empty text is number 0
         self.is_number: Mask = np.array([is_number(text) for text in self.texts])
         self.is_word: Mask = ~self.is_number
         self.is_word[self.is_word] = [
-            not stands_for_count(text) for text in compress(self.texts, self.is_word.tolist())
+            not is_count_placeholder(text) for text in compress(self.texts, self.is_word.tolist())
         ]
         self._lengths = np.array(lengths, np.int64)
         self.codes: Array = np.zeros((len(lengths), widest), np.int32)
         self.codes[np.arange(widest) < self._lengths[:, None]] = flat[1:]
         self.rows, self.columns = np.arange(len(lengths)) + 1, np.arange(widest) + 1
         self.header, self.labels = [""] * widest, [""] * len(lengths)
-        self.sure: dict[Side, list[int]] = {"row": [], "column": []}  # positions of counts
-        self.worded: set[Side] = set()  # where the names are the words of a text
-        self.aside: dict[Side, list[str]] = {"row": [], "column": []}
+        self.protected: dict[Side, list[int]] = {"row": [], "column": []}  # positions of counts
+        self.word_sides: set[Side] = set()  # where the names are the words of a text
+        self.metadata_names: dict[Side, list[str]] = {"row": [], "column": []}
 
         self.keep("row", np.count_nonzero(self.codes, axis=1) > 0)
         if not self.codes.size:
@@ -101,27 +101,27 @@ class Grid:
         else:
             self.codes, self.columns, self.header = self.codes[:, which], self.columns[which], names
 
-    def leave_out(self, side: Side, which: Mask, what: str, *, guess: bool = False) -> None:
+    def leave_out(self, side: Side, which: Mask, what: str, *, warn: bool = False) -> None:
         """Drop some lines, and say so."""
         if which.any():
             lines = self.lines(side)
-            report = self.cells.guesses if guess else self.cells.notes
+            report = self.cells.warnings if warn else self.cells.notes
             report.append(f"left out {what} in {lines.listed(which)}")
             self.keep(side, ~which)
 
-    def set_aside(self, side: Side, which: Mask, what: str, *, guess: bool = False) -> None:
+    def leave_out_metadata(self, side: Side, which: Mask, what: str, *, warn: bool = False) -> None:
         """Drop lines that describe the others, and keep their names as a clue to the layout."""
-        self.aside[side] += compress(self.lines(side).names, which.tolist())
-        self.leave_out(side, which, what, guess=guess)
+        self.metadata_names[side] += compress(self.lines(side).names, which.tolist())
+        self.leave_out(side, which, what, warn=warn)
 
-    def mark_sure(self, side: Side, which: Mask) -> None:
-        self.sure[side] += self.lines(side).numbers[which].tolist()
+    def protect(self, side: Side, which: Mask) -> None:
+        self.protected[side] += self.lines(side).numbers[which].tolist()
 
-    def free(self, side: Side) -> Mask:
+    def droppable(self, side: Side) -> Mask:
         """The lines that a rule may leave out or doubt."""
-        return ~np.isin(self.lines(side).numbers, self.sure[side])
+        return ~np.isin(self.lines(side).numbers, self.protected[side])
 
-    def only(self, side: Side, *lines: int) -> Mask:
+    def mask_of(self, side: Side, *lines: int) -> Mask:
         mask = np.zeros(len(self.lines(side).names), np.bool_)
         mask[list(lines)] = True
         return mask
@@ -138,21 +138,21 @@ class Grid:
     def _magnitudes(self) -> Floats:
         return np.array(list(map(magnitude, self.texts)), np.float64)
 
-    def place(self, i: int, j: int) -> str:
+    def locate(self, i: int, j: int) -> str:
         name = f" ({self.header[j][:40]!r})" if self.header[j] else ""
         return f"row {self.rows[i]}, column {self.columns[j]}{name}"
 
-    def is_text(self, codes: Array) -> Mask:
+    def text_mask(self, codes: Array) -> Mask:
         mask: Mask = (codes > 0) & ~self.is_number[codes]
         return mask
 
     def mostly_text(self, j: int) -> bool:
-        return bool(2 * self.is_text(self.codes[:, j]).sum() > np.count_nonzero(self.codes[:, j]))
+        return bool(2 * self.text_mask(self.codes[:, j]).sum() > np.count_nonzero(self.codes[:, j]))
 
     def _title_rows(self) -> int:
         """Rows at the top that are too short to be the header."""
         top = self.codes[:TOP_ROWS]
-        filled, words = np.count_nonzero(top, axis=1), self.is_text(top).sum(axis=1)
+        filled, words = np.count_nonzero(top, axis=1), self.text_mask(top).sum(axis=1)
         if filled.max() == 1 and words.all():
             return 0
         # The fullest row of names above the first counts; failing that, names that are numbers.
@@ -165,7 +165,7 @@ class Grid:
             at = int(fullest[0] if filled[fullest[0]] > 1 else fullest[-1])
             # A header with a blank corner is less full than a row of mostly text under it.
             first = self.texts[top[at, np.argmax(top[at] > 0)]]
-            is_record = filled[at] > words[at] or (all(filled == words) and not names_things(first))
+            is_record = filled[at] > words[at] or (all(filled == words) and not heads_names(first))
             headers = np.flatnonzero((words == filled) & (filled == filled[at] - 1))
             return int(headers[0]) if is_record and headers.size and headers[0] < at else at
         return int(np.argmax(filled > 1))
@@ -173,10 +173,12 @@ class Grid:
     def _has_header(self) -> bool:
         used = self.codes[:, self.codes.any(axis=0)]
         first = [self.texts[code] for code in used[0].tolist()]
-        text = self.is_text(used[0])
-        if text[1:].any() or (text[0] and (len(first) == 1 or not self.is_text(used[1:, 0]).any())):
+        text = self.text_mask(used[0])
+        if text[1:].any() or (
+            text[0] and (len(first) == 1 or not self.text_mask(used[1:, 0]).any())
+        ):
             return True
-        if names_things(first[0]) or self._header_is_short() or (not first[0] and all(first[1:])):
+        if heads_names(first[0]) or self._header_is_short() or (not first[0] and all(first[1:])):
             return True
         values = first[int(text[0]) :]
         if len(set(values)) < len(values):  # names would differ
@@ -194,7 +196,7 @@ class Grid:
     def _take_header(self) -> None:
         first = np.roll(self.codes[0], 1) if self._header_is_short() else self.codes[0]
         self.header = [self.texts[code] for code in first.tolist()]
-        self.keep("row", ~self.only("row", 0))
+        self.keep("row", ~self.mask_of("row", 0))
 
 
 def is_prose(top: Chunk) -> bool:
@@ -202,7 +204,7 @@ def is_prose(top: Chunk) -> bool:
 
     def holds_counts(line: Iterable[str]) -> bool:
         cells = dropwhile(lambda cell: not is_number(cell), map(str.strip, line))
-        numbers = [is_number(cell) for cell in cells if not stands_for_count(cell)]
-        return sum(numbers) >= max(2, _MOSTLY * len(numbers))
+        numbers = [is_number(cell) for cell in cells if not is_count_placeholder(cell)]
+        return sum(numbers) >= max(2, _MIN_NUMBER_SHARE * len(numbers))
 
     return not any(map(holds_counts, chain(zip_longest(*top, fillvalue=""), top)))

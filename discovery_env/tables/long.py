@@ -7,18 +7,18 @@ import numpy as np
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import few
-from discovery_env.tables.formats import ABSENT, PRESENT, key
-from discovery_env.tables.headings import is_total, summaries
+from discovery_env.tables.columns import format_list
+from discovery_env.tables.formats import ABSENT, PRESENT, compact_key
+from discovery_env.tables.headings import find_summaries, is_total
 from discovery_env.tables.long_columns import Column, read_columns
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, summed
+from discovery_env.tables.table import Table, sum_by_pair
 from discovery_env.tables.values import ERRORS, NO, check_counts, is_missing, parse_flags
 
-_MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
-_FEW = 0.2  # the share of the records that may lack a name without a warning
-_NOT_THERE = (NO - {""}) | {"absent", "not detected"}
-_NOTHING = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
+_MIN_MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
+_MAX_UNNAMED_SHARE = 0.2  # the share of the records that may lack a name without a warning
+_ABSENCE_WORDS = (NO - {""}) | {"absent", "not detected"}
+_NOTHING_FOUND = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
 
 
 def read_long(cells: Cells, options: Options) -> Table:
@@ -35,8 +35,8 @@ def read_long(cells: Cells, options: Options) -> Table:
             used[which] = False
 
     def leave_out_unnamed(which: Mask, what: str) -> None:
-        if (share := (which & used).sum() / max(int(used.sum()), 1)) > _FEW:
-            cells.guesses.append(
+        if (share := (which & used).sum() / max(int(used.sum()), 1)) > _MAX_UNNAMED_SHARE:
+            cells.warnings.append(
                 f"{share:.0%} of the records have no {what}, and are left out; if it is written "
                 "only in the first row of each block, fill it down"
             )
@@ -45,15 +45,15 @@ def read_long(cells: Cells, options: Options) -> Table:
     written = [column.holds(bool) for column in columns.values()]
     leave_out(~np.logical_or.reduce(written), "empty row(s)")
     stated = np.where(uncounted, np.nan, counts) if "count" in columns else None
-    if (totals := _totals(expert, item, stated, no_expert, no_item, options)).any():
+    if (totals := _find_totals(expert, item, stated, no_expert, no_item, options)).any():
         rows = np.flatnonzero(totals) + item.first_row
-        cells.notes.append(f"left out the totals in row {few(rows)}")
+        cells.notes.append(f"left out the totals in row {format_list(rows)}")
         used &= ~totals
     leave_out_unnamed(no_expert, "source")
     leave_out(options.ignored.mask(expert.texts)[expert.codes], "record(s) of ignored experts")
     if level := columns.get("level"):
-        events = level.holds(lambda text: key(text) == "event")
-        media = level.holds(lambda text: key(text) == "media")
+        events = level.holds(lambda text: compact_key(text) == "event")
+        media = level.holds(lambda text: compact_key(text) == "media")
         has_events = np.bincount(expert.codes[events], minlength=len(expert.texts)) > 0
         leave_out(media & has_events[expert.codes], "record(s) of media, which repeat the events")
     if unit_columns:
@@ -61,11 +61,11 @@ def read_long(cells: Cells, options: Options) -> Table:
         leave_out_unnamed(nowhere, "unit")
     visits = used.copy()  # each shows that its unit was sampled, whatever it found
     if status := columns.get("status"):
-        leave_out(status.holds(lambda text: key(text) in ABSENT), "absence(s)")
+        leave_out(status.holds(lambda text: compact_key(text) in ABSENT), "absence(s)")
     for column in (column for use, column in columns.items() if use.startswith("presence")):
-        absent = column.holds(lambda text: name_key(text) in _NOT_THERE)
+        absent = column.holds(lambda text: name_key(text) in _ABSENCE_WORDS)
         if (absent & used & ~no_item).any():
-            cells.guesses.append(
+            cells.warnings.append(
                 f"took a 0 or a no in column {column.name!r} to mean that the item was not there; "
                 "if it does not, ignore (--ignore) the column"
             )
@@ -79,18 +79,18 @@ def read_long(cells: Cells, options: Options) -> Table:
         kind = "mark units that were sampled" if unit_columns else "are draws that found nothing"
         cells.notes.append(f"{number:,} record(s) with no item {kind}")
 
-    expert_names, experts = _in_use(expert, visits if unit_columns else used, "expert", cells)
-    item_names, items = _in_use(item, sightings, "item", cells)
+    expert_names, experts = _used_names(expert, visits if unit_columns else used, "expert", cells)
+    item_names, items = _used_names(item, sightings, "item", cells)
     for name in () if item.holds_words else item_names:
-        if name.casefold() in _NOTHING:
-            cells.guesses.append(f"took {name!r} as an item; if nothing was found, leave it empty")
+        if name.casefold() in _NOTHING_FOUND:
+            cells.warnings.append(f"took {name!r} as an item; if nothing was found, leave it empty")
     interesting = _interesting(columns.get("flag"), sightings, items, item_names)
     layout = f"column {expert.name!r} of a long table" if expert.name else "one source, long table"
     chosen = slice(None) if sightings.all() else sightings  # a slice makes no copies
-    entries = summed(experts[chosen], items[chosen], counts[chosen])
+    entries = sum_by_pair(experts[chosen], items[chosen], counts[chosen])
     table = Table(layout, expert_names, item_names, *entries, interesting, expert.name)
     if "count" not in columns and _is_uniform(table, int(sightings.sum())):
-        cells.guesses.append(
+        cells.warnings.append(
             "each expert has as many rows for one item as for any other, as in a wide table made "
             "long, and each row is taken as a sighting; if a column says which were, name it as "
             "count_column (--count-column)"
@@ -113,14 +113,14 @@ def _counts(
         "" if text.casefold() in PRESENT or (is_missing(text) and text not in ERRORS) else text
         for text in column.texts
     ]
-    values = cells.numerals.parse(texts, column.where, "among counts; write a number.", 1.0)
+    values = cells.number_format.parse(texts, column.where, "among counts; write a number.", 1.0)
     check_counts(values, column.where)
     counts, uncounted = values[column.codes], column.among(i for i, t in enumerate(texts) if not t)
     if uncounted.any() and counts.all() and _is_melted(expert, item):
         blank = column.holds(is_missing)
         counts[blank], uncounted[blank] = 0, False
         if blank.any():
-            cells.guesses.append(
+            cells.warnings.append(
                 "every expert has one row for every item, as in a wide table made long, so "
                 f"{blank.sum():,} blank count(s) are 0; write 1 or X where the item was seen"
             )
@@ -131,19 +131,23 @@ def _is_melted(expert: Column, item: Column) -> bool:
     named = ~expert.unnamed() & ~item.unnamed()
     experts, items = expert.codes[named], item.codes[named]
     sizes = [np.count_nonzero(np.bincount(codes)) for codes in (experts, items)]
-    if min(sizes) < 2 or not _MELTED_RECORDS <= len(items) == sizes[0] * sizes[1]:
+    if min(sizes) < 2 or not _MIN_MELTED_RECORDS <= len(items) == sizes[0] * sizes[1]:
         return False
-    return len(summed(experts, items, np.ones(len(items)))[0]) == len(items)
+    return len(sum_by_pair(experts, items, np.ones(len(items)))[0]) == len(items)
 
 
 def _is_uniform(table: Table, records: int) -> bool:
     experts, items = len(table.expert_names), len(table.item_names)
-    if not 1 < items < records or records < _MELTED_RECORDS or len(table.counts) < experts * items:
+    if (
+        not 1 < items < records
+        or records < _MIN_MELTED_RECORDS
+        or len(table.counts) < experts * items
+    ):
         return False
     return not np.ptp(table.counts.reshape(experts, items), axis=1).any()
 
 
-def _totals(
+def _find_totals(
     expert: Column,
     item: Column,
     counts: Floats | None,
@@ -154,7 +158,7 @@ def _totals(
     """The rows that sum up others. `counts` is NaN where a record states none."""
 
     def named(column: Column) -> tuple[Mask, Mask]:
-        found = np.array(summaries(column.texts), np.int64)
+        found = np.array(find_summaries(column.texts), np.int64)
         found = found[~options.kept.mask([column.texts[i] for i in found])]
         plain = column.among(i for i in found if is_total(column.texts[i]))
         return plain, plain if column.holds_words else column.among(found)
@@ -175,7 +179,7 @@ def _totals(
     for at in np.flatnonzero(totals & ~adds_up & ~ignored)[:1].tolist():
         expected = sums.sum() if no_expert[at] or all_experts[at] else sums[expert.codes[at]]
         raise ValueError(
-            f"{item.place(at)} looks like a total, but its count is {counts[at]:g} and the rows "
+            f"{item.locate(at)} looks like a total, but its count is {counts[at]:g} and the rows "
             f"sum to {expected:g}; remove the row, or list its item in keep (--keep)"
         )
     # "Total" may be a source's own name, unless it holds as much as all the others.
@@ -193,15 +197,15 @@ def _true_totals(expert: Column, item: Column, counts: Floats | None, named: Mas
     return named & ~item.among(np.unique(item.codes[named & (counts < most[expert.codes])]))
 
 
-def _in_use(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:
+def _used_names(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:
     """The names in these records, and for each record the index of its name among them."""
     used = np.zeros(len(column.texts), np.bool_)
     used[slice(None) if records.all() else column.codes[records]] = True
     names = [column.texts[i] for i in np.flatnonzero(used).tolist()]
     if column.na_is_a_code:
-        cells.guesses.append(f"the {what} names are codes of two letters, so NA is taken as one")
+        cells.warnings.append(f"the {what} names are codes of two letters, so NA is taken as one")
     if len(set(map(str.casefold, names))) < len(names):
-        cells.guesses.append(f"some {what} names differ only in letter case; they stay apart")
+        cells.warnings.append(f"some {what} names differ only in letter case; they stay apart")
     return names, column.codes if used.all() else (np.cumsum(used) - 1)[column.codes]
 
 
@@ -214,7 +218,7 @@ def _interesting(
     interesting = np.bincount(items[records][flags], minlength=len(names)) > 0
     for at in np.flatnonzero(records)[interesting[items[records]] != flags][:1].tolist():
         raise ValueError(
-            f"{column.place(at)} says that {names[items[at]]!r} is not interesting, and another "
+            f"{column.locate(at)} says that {names[items[at]]!r} is not interesting, and another "
             "row says that it is; make them agree"
         )
     return interesting
@@ -230,7 +234,7 @@ def _by_unit(
         units = np.unique(units * len(column.texts) + column.codes[visits], return_inverse=True)[1]
     owner = np.zeros(units.max(initial=-1) + 1, np.int64)
     owner[units] = experts
-    units, items, _ = summed(units[seen], items[seen], np.ones(np.count_nonzero(seen)))
-    experts, items, counts = summed(owner[units], items, np.ones(len(items)))
+    units, items, _ = sum_by_pair(units[seen], items[seen], np.ones(np.count_nonzero(seen)))
+    experts, items, counts = sum_by_pair(owner[units], items, np.ones(len(items)))
     sampled = np.bincount(owner, minlength=len(table.expert_names))
     return replace(table, experts=experts, items=items, counts=counts, units=sampled)

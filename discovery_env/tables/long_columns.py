@@ -8,28 +8,28 @@ from operator import itemgetter
 import numpy as np
 
 from discovery_env._support.arrays import Mask
-from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, Coded, first_place
-from discovery_env.tables.columns import NoTableError, find_column, heading
-from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, key
-from discovery_env.tables.headings import are_words, counts_records, tells_presence
+from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, TextCodes, locate_by_code
+from discovery_env.tables.columns import NoTableError, find_column, heading_key
+from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, compact_key
+from discovery_env.tables.headings import are_words, heads_presence, heads_record_counts
 from discovery_env.tables.options import Options
-from discovery_env.tables.values import MISSING_OR_WORD, NO_NAME, Where
+from discovery_env.tables.values import MISSING_OR_WORD, NO_NAME, Locator
 
-ONE_SOURCE = "all"  # the expert of a table that has no column for it
-_UNASKED = {key(STATUS_COLUMN): "status", key(LEVEL_COLUMN): "level"}
+SINGLE_EXPERT = "all"  # the expert of a table that has no column for it
+_STANDARD_COLUMNS = {compact_key(STATUS_COLUMN): "status", compact_key(LEVEL_COLUMN): "level"}
 
 
 class Column:
-    def __init__(self, name: str, index: int, coded: Coded, first_row: int) -> None:
+    def __init__(self, name: str, index: int, coded: TextCodes, first_row: int) -> None:
         self.name, self.index, self.first_row = name, index, first_row
-        self.texts, self.codes = coded.trimmed()
+        self.texts, self.codes = coded.factorize()
 
-    def place(self, record: int) -> str:
+    def locate(self, record: int) -> str:
         return f"row {record + self.first_row}, column {self.index + 1} ({self.name!r})"
 
     @property
-    def where(self) -> Where:
-        return first_place(self.codes, self.place)
+    def where(self) -> Locator:
+        return locate_by_code(self.codes, self.locate)
 
     def among(self, codes: Iterable[int]) -> Mask:
         """The records that hold one of these texts."""
@@ -73,20 +73,20 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
     for j in np.flatnonzero(~options.ignored.mask([name.strip() for name in header])).tolist():
         if j in indices.values():
             continue
-        if use := _UNASKED.get(key(header[j])):
+        if use := _STANDARD_COLUMNS.get(compact_key(header[j])):
             indices[use] = j
         elif "count" in names:
             continue
-        elif tells_presence(header[j]) or (options.unit_columns and counts_records(header[j])):
+        elif heads_presence(header[j]) or (options.unit_columns and heads_record_counts(header[j])):
             indices[f"presence {j}"] = j
-        elif counts_records(header[j]):
-            cells.guesses.append(
+        elif heads_record_counts(header[j]):
+            cells.warnings.append(
                 f"each row counts once, though there is a column {header[j].strip()!r}; name it "
                 "as count_column (--count-column), or ignore (--ignore) it"
             )
 
-    coded = {use: Coded() for use in indices}
-    one_source = Coded()
+    coded = {use: TextCodes() for use in indices}
+    one_source = TextCodes()
     width, row_number = len(header), at + 2
     for chunk in chain([top[at + 1 :]], cells.chunks):
         if set(map(len, chunk)) != {width}:
@@ -100,7 +100,7 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
         for use, index in indices.items():
             coded[use].extend(map(itemgetter(index), chunk))
         if "expert" not in indices:
-            one_source.extend(ONE_SOURCE if "".join(row).strip() else "" for row in chunk)
+            one_source.extend(SINGLE_EXPERT if "".join(row).strip() else "" for row in chunk)
         row_number += len(chunk)
     columns = {use: Column(header[j].strip(), j, coded[use], at + 2) for use, j in indices.items()}
     return {"expert": Column("", 0, one_source, at + 2)} | columns
@@ -110,12 +110,12 @@ def _header(top: Chunk, names: Sequence[str]) -> tuple[int, list[str]]:
     """The row that holds most of the names. Any rows above it are a title."""
     if not any(map(any, top)):
         raise NoTableError("the table is empty")
-    wanted = set(map(heading, names))
+    wanted = set(map(heading_key, names))
     if len(wanted) < len(names):
         raise ValueError("one column is named for two purposes; name a different one for each")
     at = max(
         range(min(len(top), TOP_ROWS)),
-        key=lambda r: (len(wanted.intersection(map(heading, top[r]))), sum(map(bool, top[r]))),
+        key=lambda r: (len(wanted.intersection(map(heading_key, top[r]))), sum(map(bool, top[r]))),
     )
     header = top[at]
     filled = [row for row in top[at + 1 :] if any(row)]

@@ -7,24 +7,26 @@ import numpy as np
 
 from discovery_env._support.arrays import Mask
 from discovery_env.tables import headings
-from discovery_env.tables.columns import few
-from discovery_env.tables.formats import Matrix, key
-from discovery_env.tables.layout import Grid, Side
+from discovery_env.tables.columns import format_list
+from discovery_env.tables.formats import MatrixFormat, compact_key
+from discovery_env.tables.layout import CellGrid, Side
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import is_missing
 
 # Metadata stands this near to an edge. Further in, "depth" is likelier an item, as among words.
-MARGIN = 30
-INITIALS = 3  # letters of a name that may as well be a code
+EDGE_LINES = 30
+MAX_CODE_LETTERS = 3  # letters of a name that may as well be a code
 _ZEROS = {"0", "0.0", "0,0"}
 _YEAR = re.compile(r"(18|19|20)\d\d([.,]0)?")
 
 
-def margin(size: int) -> list[int]:
-    return sorted({*range(min(size, MARGIN)), *range(max(size - MARGIN, 0), size)})
+def near_edges(size: int) -> list[int]:
+    return sorted({*range(min(size, EDGE_LINES)), *range(max(size - EDGE_LINES, 0), size)})
 
 
-def leave_out_ignored(grid: Grid, side: Side, options: Options, *, wildcards: bool = True) -> bool:
+def leave_out_ignored(
+    grid: CellGrid, side: Side, options: Options, *, wildcards: bool = True
+) -> bool:
     """The lines that the user named, if any. One with no name goes by its place: "row 2"."""
     if not options.ignored.given:
         return False
@@ -36,51 +38,51 @@ def leave_out_ignored(grid: Grid, side: Side, options: Options, *, wildcards: bo
     return bool(out.any())
 
 
-def leave_out_format(grid: Grid, known: Matrix, options: Options) -> None:
-    keys = list(map(key, grid.header))
+def leave_out_format(grid: CellGrid, known: MatrixFormat, options: Options) -> None:
+    keys = list(map(compact_key, grid.header))
     if known.version:
-        j = keys.index(key(known.version))
+        j = keys.index(compact_key(known.version))
         versions = np.array(grid.line("column", j), object)
         offered = list(dict.fromkeys(versions[~options.ignored.mask(list(versions))]))
         if len(offered) > 1:
-            grid.cells.guesses.append(
-                f"it has a table for each {known.version} ({few(offered)}); took the first. For "
-                "another, ignore (--ignore) those before it"
+            grid.cells.warnings.append(
+                f"it has a table for each {known.version} ({format_list(offered)}); took the "
+                "first. For another, ignore (--ignore) those before it"
             )
         grid.keep("row", np.isin(versions, offered[:1]))
-    unwanted = set(map(key, filter(None, [*known.not_counts, known.version])))
+    unwanted = set(map(compact_key, filter(None, [*known.not_counts, known.version])))
     grid.leave_out("column", np.array([k in unwanted for k in keys]), "metadata")
 
 
-def leave_out_text_columns(grid: Grid) -> None:
+def leave_out_text_columns(grid: CellGrid) -> None:
     """A stray word among numbers stays, to be refused."""
     words, numbers = grid.is_word[grid.codes].sum(axis=0), grid.is_number[grid.codes].sum(axis=0)
-    text, by_name = words > 2 * numbers, grid.only("column")
+    text, by_name = words > 2 * numbers, grid.mask_of("column")
     for j in np.flatnonzero((numbers == 0) | (words > 0)).tolist():
         by_name[j] = headings.is_remarks(grid.header[j]) or headings.describes_items(grid.header[j])
     # In a column of blanks, a few words may as well stand for counts.
-    sparse = text & ~by_name & (2 * words <= len(grid.rows)) & grid.free("column")
-    plain = (text | by_name) & ~sparse & grid.free("column")
-    grid.set_aside("column", plain, "text")
-    grid.set_aside("column", sparse[~plain], "text", guess=True)
+    sparse = text & ~by_name & (2 * words <= len(grid.rows)) & grid.droppable("column")
+    plain = (text | by_name) & ~sparse & grid.droppable("column")
+    grid.leave_out_metadata("column", plain, "text")
+    grid.leave_out_metadata("column", sparse[~plain], "text", warn=True)
 
 
-def leave_out_text_rows(grid: Grid) -> None:
+def leave_out_text_rows(grid: CellGrid) -> None:
     """A second header at the top, and remarks at the foot."""
     words, numbers = grid.is_word[grid.codes].sum(axis=1), grid.is_number[grid.codes].sum(axis=1)
     text = (words > 2 * numbers) & (words > 1)
     top, foot = (np.logical_and.accumulate(way) for way in (text, text[::-1]))
     if any(grid.header) and len(text) > 1:
-        top[0] |= grid.free("row")[0] and _heads_columns(grid)
+        top[0] |= grid.droppable("row")[0] and _heads_columns(grid)
         if top[0]:
             _complete_header(grid)
-            if headings.role(grid.labels[0]) and headings.plain(grid.labels[0]) != "year":
+            if headings.role(grid.labels[0]) and headings.plain_words(grid.labels[0]) != "year":
                 grid.corner = grid.labels[0]  # it stands right over the labels
-        grid.set_aside("row", top, "a second header")
-        grid.leave_out("row", foot[::-1][~top], "text", guess=True)
+        grid.leave_out_metadata("row", top, "a second header")
+        grid.leave_out("row", foot[::-1][~top], "text", warn=True)
 
 
-def _heads_columns(grid: Grid) -> bool:
+def _heads_columns(grid: CellGrid) -> bool:
     """Whether the first row, though it holds numbers, is a second header."""
     label, cells = grid.labels[0], grid.line("row", 0)
     if any(cells) and all(map(is_missing, [label, *cells])):  # as a row of units may be
@@ -91,7 +93,7 @@ def _heads_columns(grid: Grid) -> bool:
         numbered = len(cells) > 2 and cells == [str(j + 1) for j in range(len(cells))]
         return are_years(cells) or numbered or not _tells_columns_apart(grid.header)
     # As "species" is, where it heads the names under it. But it is a word too, and "sp" an item.
-    if headings.role(label) and not any(map(headings.role, grid.labels[1:MARGIN])):
+    if headings.role(label) and not any(map(headings.role, grid.labels[1:EDGE_LINES])):
         return not any(cells) or are_years(cells) or not _tells_columns_apart(grid.header)
     return False
 
@@ -100,7 +102,7 @@ def _tells_columns_apart(header: list[str]) -> bool:
     return len(set(filter(None, header))) == len(header)
 
 
-def _complete_header(grid: Grid) -> None:
+def _complete_header(grid: CellGrid) -> None:
     """Where the first header names groups, perhaps in merged cells, a name takes both rows."""
     if not _tells_columns_apart(grid.header):
         group, names = "", []
@@ -114,48 +116,52 @@ def are_years(cells: list[str]) -> bool:
     return all(map(_YEAR.fullmatch, cells))
 
 
-def leave_out_named(grid: Grid, side: Side, options: Options) -> set[int]:
+def leave_out_by_name(grid: CellGrid, side: Side, options: Options) -> set[int]:
     """Measurements, shares and identifiers. Returns the positions of lines that may be more."""
     lines = grid.lines(side)
-    size, free = len(lines.names), grid.free(side)
-    near = margin(size)
+    size, droppable = len(lines.names), grid.droppable(side)
+    near = near_edges(size)
 
     def named(test: Callable[[str], bool], among: list[int]) -> Mask:
-        return grid.only(side, *(i for i in among if test(lines.names[i]))) & free
+        return grid.mask_of(side, *(i for i in among if test(lines.names[i]))) & droppable
 
     out = named(headings.is_measure, near)
     for i in np.flatnonzero(out).tolist():
-        if len(lines.names[i]) <= INITIALS:  # LON may be London, but then it has counts of 0
+        if (
+            len(lines.names[i]) <= MAX_CODE_LETTERS
+        ):  # LON may be London, but then it has counts of 0
             out[i] = _ZEROS.isdisjoint(grid.line(side, i))
     if side == "row":
         out |= named(headings.is_unit_number, near)
     # Shares alternate with counts, and a table's columns are few enough to look at all.
     shares = named(headings.is_share, list(range(size)) if side == "column" else near)
     shares &= not (shares | out).all()  # with no counts beside them, they serve as counts
-    doubtful = named(headings.is_doubtful, near)
+    ambiguous = named(headings.may_be_metadata, near)
     if named(headings.is_control, near).any():  # then a treatment is a source
-        doubtful &= ~named(headings.is_treatment, near)
-    for i in np.flatnonzero(doubtful).tolist():
-        out[i] |= headings.plain(lines.names[i]) == "year" and are_years(grid.line(side, i))
+        ambiguous &= ~named(headings.is_treatment, near)
+    for i in np.flatnonzero(ambiguous).tolist():
+        out[i] |= headings.plain_words(lines.names[i]) == "year" and are_years(grid.line(side, i))
     if side == "column" and options.row_labels is None and any(grid.labels):
-        naming = named(headings.names_things, near)
-        out |= naming & np.logical_and.accumulate(out | doubtful | naming)
+        naming = named(headings.heads_names, near)
+        out |= naming & np.logical_and.accumulate(out | ambiguous | naming)
     summary = named(headings.is_summary, near) | named(headings.is_total, near)
     for step in (1, -1):  # a doubtful name beside a sure one is sure
-        for i in np.flatnonzero(doubtful)[::step].tolist():
+        for i in np.flatnonzero(ambiguous)[::step].tolist():
             if 0 <= (beside := i - step) < size:
                 out[i] |= out[beside] or (summary[beside] and headings.is_statistic(lines.names[i]))
-    doubtful &= _at_an_edge(out | doubtful)
-    out |= _fractions_among_counts(grid, side, doubtful, ~(out | doubtful | shares))
-    likely = doubtful & ~out & ~shares & strangers(lines.names)
-    if likely.any() and headings.look(lines.names) != "item":  # a site is known by its counts of 0
+    ambiguous &= _at_an_edge(out | ambiguous)
+    out |= _fractions_among_counts(grid, side, ambiguous, ~(out | ambiguous | shares))
+    likely = ambiguous & ~out & ~shares & odd_edge_names(lines.names)
+    if (
+        likely.any() and headings.role_of_names(lines.names) != "item"
+    ):  # a site is known by its counts of 0
         likely &= grid.magnitudes(side).all(axis=1)
     for i in np.flatnonzero(out).tolist():  # what lies between metadata and the edge may be more
-        doubtful[slice(i) if (~out[:i]).sum() < (~out[i:]).sum() else slice(i, None)] = True
-    grid.set_aside(side, out, "metadata")
-    grid.set_aside(side, likely[~out], "what looks like metadata", guess=True)
+        ambiguous[slice(i) if (~out[:i]).sum() < (~out[i:]).sum() else slice(i, None)] = True
+    grid.leave_out_metadata(side, out, "metadata")
+    grid.leave_out_metadata(side, likely[~out], "what looks like metadata", warn=True)
     grid.leave_out(side, shares[~out & ~likely], "shares")
-    return set(lines.numbers[doubtful & free & ~out & ~likely & ~shares].tolist())
+    return set(lines.numbers[ambiguous & droppable & ~out & ~likely & ~shares].tolist())
 
 
 def _at_an_edge(which: Mask) -> Mask:
@@ -163,29 +169,29 @@ def _at_an_edge(which: Mask) -> Mask:
     return runs
 
 
-def strangers(names: list[str]) -> Mask:
+def odd_edge_names(names: list[str]) -> Mask:
     """The runs of names at the edges that are unlike those inside."""
-    near, odd = margin(len(names)), np.zeros(len(names), np.bool_)
+    near, odd = near_edges(len(names)), np.zeros(len(names), np.bool_)
     odd[near] = headings.unlike_the_rest([names[i] for i in near])
     return _at_an_edge(odd)
 
 
-def _fractions_among_counts(grid: Grid, side: Side, doubtful: Mask, rest: Mask) -> Mask:
+def _fractions_among_counts(grid: CellGrid, side: Side, ambiguous: Mask, rest: Mask) -> Mask:
     """The doubtful lines that hold fractions, where the rest hold none."""
-    if not doubtful.any() or rest.sum() < 2:
-        return grid.only(side)
+    if not ambiguous.any() or rest.sum() < 2:
+        return grid.mask_of(side)
     fractional = np.count_nonzero(grid.magnitudes(side) % 1, axis=1) > 0
-    found: Mask = doubtful & fractional & ~fractional[rest].any()
+    found: Mask = ambiguous & fractional & ~fractional[rest].any()
     return found
 
 
-def leave_out_around_lineages(grid: Grid) -> None:
+def leave_out_around_lineages(grid: CellGrid) -> None:
     """QIIME puts the samples' metadata after the lineages. MetaPhlAn lists clades, then parts."""
     lineages = np.array(["__" in name or name.casefold() == "unassigned" for name in grid.header])
-    if headings.plain(grid.corner or "") == "index" and lineages[0]:
+    if headings.plain_words(grid.corner or "") == "index" and lineages[0]:
         after = ~np.logical_or.accumulate(lineages[::-1])[::-1]
-        grid.set_aside("column", after & grid.free("column"), "metadata")
+        grid.leave_out_metadata("column", after & grid.droppable("column"), "metadata")
     parents = {name.rpartition("|")[0] for name in grid.labels if "__" in name and "|" in name}
     if parents := parents.intersection(grid.labels):
-        nested = np.array([name in parents for name in grid.labels]) & grid.free("row")
-        grid.leave_out("row", nested, "the totals of clades", guess=True)
+        nested = np.array([name in parents for name in grid.labels]) & grid.droppable("row")
+        grid.leave_out("row", nested, "the totals of clades", warn=True)

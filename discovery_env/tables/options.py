@@ -74,18 +74,18 @@ class Options:
 
     @cached_property
     def unit_columns(self) -> list[str]:
-        return _listed(self.unit_column)
+        return _as_list(self.unit_column)
 
     @cached_property
     def ignored(self) -> Patterns:
-        return Patterns(_listed(self.ignore))
+        return Patterns(_as_list(self.ignore))
 
     @cached_property
     def kept(self) -> Patterns:
-        return Patterns(_listed(self.keep))
+        return Patterns(_as_list(self.keep))
 
 
-def _listed(names: object) -> list[str]:
+def _as_list(names: object) -> list[str]:
     if isinstance(names, Iterable) and not isinstance(names, str):
         return list(map(as_text, names))
     return [] if names is None else [as_text(names)]

@@ -9,11 +9,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from discovery_env.tables.cells import Cells, blamed, chunked
+from discovery_env.tables.cells import Cells, chunked, prefix_errors
 from discovery_env.tables.delimited import from_text
-from discovery_env.tables.headings import names_things
+from discovery_env.tables.headings import heads_names
 from discovery_env.tables.options import Options
-from discovery_env.tables.values import Numerals
+from discovery_env.tables.values import NumberFormat
 from discovery_env.tables.workbooks import SIGNATURES, from_workbook
 
 MAX_TEXT_BYTES = 2**30  # unpacked
@@ -26,26 +26,26 @@ def source_name(source: Any, otherwise: str) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
-def sheets(source: Any, name: str, options: Options, *, beside: bool = False) -> Iterator[Cells]:
+def sheets(source: Any, name: str, options: Options, *, by_expert: bool = False) -> Iterator[Cells]:
     """Where the table may be: in one of a workbook's sheets, or in the whole of anything else.
 
     `beside` is for a traits table: any index may hold its names, and its encoding may differ.
     """
-    with blamed(name):
+    with prefix_errors(name):
         if not isinstance(source, str | os.PathLike):
-            yield _from_frame(source, options, beside)
+            yield _from_frame(source, options, by_expert)
             return
-        data = _content(Path(source))
+        data = _read_bytes(Path(source))
         if data.startswith(SIGNATURES):
             yield from from_workbook(data, options.sheet, options.decimal)
             return
         if options.sheet is not None:
             raise ValueError("this is a text file, which has no sheets; leave out sheet (--sheet)")
-        is_utf8 = beside and data.decode(errors="ignore").encode() == data
+        is_utf8 = by_expert and data.decode(errors="ignore").encode() == data
         yield from_text(data, None if is_utf8 else options.encoding, options.decimal)
 
 
-def _content(path: Path) -> bytes:
+def _read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise ValueError("this is a folder; name a table in it")
     if not path.exists():
@@ -72,20 +72,20 @@ def _content(path: Path) -> bytes:
     return data
 
 
-def _from_frame(frame: Any, options: Options, beside: bool) -> Cells:
+def _from_frame(frame: Any, options: Options, by_expert: bool) -> Cells:
     if not hasattr(frame, "itertuples"):
         raise ValueError(f"the source must be a path or a DataFrame, got {type(frame).__name__}")
-    if not beside and all(dtype.kind == "b" for dtype in frame.dtypes):  # presence and absence
+    if not by_expert and all(dtype.kind == "b" for dtype in frame.dtypes):  # presence and absence
         frame = frame.astype("Int8")
-    indexed = beside or _index_holds_names(frame, options)
+    indexed = by_expert or _index_holds_names(frame, options)
     header = [name or "" for name in frame.index.names] if indexed else []
     labels = [frame.index.get_level_values(level) for level in range(len(header))]
     columns = [*labels, *(column for _, column in frame.items())]
     body = zip(*(c.astype(object).where(c.notna(), "") for c in columns), strict=True)
-    numerals = Numerals(options.decimal, ".")
-    rows = (list(map(numerals.text, row)) for row in chain([[*header, *frame.columns]], body))
+    number_format = NumberFormat(options.decimal, ".")
+    rows = (list(map(number_format.text, row)) for row in chain([[*header, *frame.columns]], body))
     # Which of several levels name the rows is found as it is among a file's columns.
-    return Cells(chunked(rows), numerals, header=True, row_labels=len(header) == 1 or None)
+    return Cells(chunked(rows), number_format, header=True, row_labels=len(header) == 1 or None)
 
 
 def _index_holds_names(frame: Any, options: Options) -> bool:
@@ -93,7 +93,7 @@ def _index_holds_names(frame: Any, options: Options) -> bool:
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         return True
     labelled = any(
-        dtype.kind not in "iuf" or names_things(str(name)) for name, dtype in frame.dtypes.items()
+        dtype.kind not in "iuf" or heads_names(str(name)) for name, dtype in frame.dtypes.items()
     )
     counted = list(frame.index) == [*range(len(frame))] or not frame.index.is_unique
     return not (labelled or counted or options.long or options.unit_columns)

@@ -12,7 +12,7 @@ from discovery_env._support.text import printable
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import SUGGESTED_FROM, few, tidy
+from discovery_env.tables.columns import MAX_NAMES_COMPARED, clean_name, format_list
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 
@@ -40,9 +40,9 @@ class Table:
     traits: Traits | None = None
     name: str = ""
     notes: list[str] = field(default_factory=list)  # what was left out
-    guesses: list[str] = field(default_factory=list)  # what the user should check
+    warnings: list[str] = field(default_factory=list)  # what the user should check
 
-    def finished(self, name: str, cells: Cells, interesting: Iterable[object] | None) -> "Table":
+    def finalize(self, name: str, cells: Cells, interesting: Iterable[object] | None) -> "Table":
         if not self.counts.size:
             raise ValueError("the table holds no count above 0")
         if len(self.expert_names) > MAX_EXPERTS:
@@ -52,16 +52,18 @@ class Table:
             )
         mask = self.interesting
         if interesting is not None:
-            wanted = {tidy(as_text(item)) for item in interesting}
+            wanted = {clean_name(as_text(item)) for item in interesting}
             if unknown := sorted(wanted.difference(self.item_names)):
                 if len(unknown) == len(wanted):
-                    hint = suggestion(unknown[0], self.item_names[:SUGGESTED_FROM])
+                    hint = suggestion(unknown[0], self.item_names[:MAX_NAMES_COMPARED])
                     raise ValueError(f"the interesting item {unknown[0]!r} is not in it. {hint}")
-                cells.guesses.append(
-                    f"listed as interesting, but absent: {few(map(repr, unknown))}"
+                cells.warnings.append(
+                    f"listed as interesting, but absent: {format_list(map(repr, unknown))}"
                 )
             mask = np.array([item in wanted for item in self.item_names], np.bool_)
-        return replace(self, name=name, interesting=mask, notes=cells.notes, guesses=cells.guesses)
+        return replace(
+            self, name=name, interesting=mask, notes=cells.notes, warnings=cells.warnings
+        )
 
     @property
     def totals(self) -> Floats:
@@ -84,7 +86,7 @@ class Table:
         traits = None if self.traits is None else self.traits.visited().matrix()
         return Problem(entries, self.interesting, self.expert_names, traits=traits)
 
-    def summary(self, *no_traits: str | None) -> str:
+    def summary(self, *other_uses: str | None) -> str:
         """How it was read. `no_traits` are columns of the traits that serve another use."""
         some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"
         units = "" if self.units is None else f" sightings in {self.units.sum():,} units"
@@ -93,11 +95,11 @@ class Table:
             f"Read {self.name}: {size:,} expert{'s' * (size != 1)} ({self.layout}), "
             f"{len(self.item_names):,} items{some}, total count {self.totals.sum():,.12g}{units}"
         )
-        of_traits = [] if self.traits is None else self.traits.notes(no_traits)
+        of_traits = [] if self.traits is None else self.traits.notes(other_uses)
         return printable("; ".join([line, *self.notes, *of_traits]) + ".")
 
 
-def summed(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
+def sum_by_pair(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
     """One entry for each pair whose counts have a positive sum, in order."""
     width = int(items.max(initial=0)) + 1
     keys = experts * np.int64(width)

@@ -6,52 +6,52 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables import headings
-from discovery_env.tables.layout import Grid, Lines, Side
-from discovery_env.tables.metadata import margin
+from discovery_env.tables.layout import CellGrid, Lines, Side
+from discovery_env.tables.metadata import near_edges
 
-_DEPTH = 3  # lines at an end that may be summaries under names that we do not know
+_MAX_SUMMARY_LINES = 3  # lines at an end that may be summaries under names that we do not know
 # A line that matches the others in this many entries, which sum to this much, is no accident.
-_ENTRIES, _SUM, _RICHNESS = 3, 20, 15
+_MIN_ENTRIES, _MIN_SUM, _MIN_RICHNESS = 3, 20, 15
 
 
-class _Inside(NamedTuple):
+class _InnerLines(NamedTuple):
     sums: Floats
     richness: Ints
     parts: int  # lines with a count
 
 
-def leave_out_summaries(grid: Grid, side: Side, check: bool) -> None:
+def leave_out_summaries(grid: CellGrid, side: Side, check: bool) -> None:
     """Those known by name. With `check`, a lone plain "Total" stays, to be added up."""
     lines = grid.lines(side)
-    near = set(margin(len(lines.names)))
+    near = set(near_edges(len(lines.names)))
     found = [
         i
-        for i in headings.summaries(lines.names)
+        for i in headings.find_summaries(lines.names)
         if i in near or "total" in lines.names[i].casefold() or headings.is_total(lines.names[i])
     ]
-    out = grid.only(side, *found) & grid.free(side)
+    out = grid.mask_of(side, *found) & grid.droppable(side)
     plain = [i for i in found if headings.is_total(lines.names[i])]
     if out.all():  # as in "North total" and "South total"
-        out &= grid.only(side, *plain) & (len(plain) < len(out))
+        out &= grid.mask_of(side, *plain) & (len(plain) < len(out))
     if check and len(plain) == 1:
         out[plain] = False
     grid.leave_out(side, out, "totals or summaries")
 
 
-def leave_out_sums(grid: Grid, side: Side, counts: Floats) -> Floats:
+def leave_out_sums(grid: CellGrid, side: Side, counts: Floats) -> Floats:
     """Those known by their values. Returns the counts without them."""
     lines = grid.lines(side)
     values = counts if side == "row" else counts.T
-    free = grid.free(side)
-    named = [i for i in headings.summaries(lines.names) if headings.is_total(lines.names[i])]
-    named = [i for i in named if free[i] and len(values) > 1]
-    out = grid.only(side, *named)
-    out[_sums_at_the_ends(lines, values, np.flatnonzero(~out), free)] = True
+    droppable = grid.droppable(side)
+    named = [i for i in headings.find_summaries(lines.names) if headings.is_total(lines.names[i])]
+    named = [i for i in named if droppable[i] and len(values) > 1]
+    out = grid.mask_of(side, *named)
+    out[_sums_at_the_ends(lines, values, np.flatnonzero(~out), droppable)] = True
     for i in named:
         _check_total(lines, values, i, ~out)
-    is_named = grid.only(side, *named)
+    is_named = grid.mask_of(side, *named)
     grid.leave_out(side, is_named, "the totals")
-    grid.leave_out(side, out[~is_named], "what looks like totals or richness", guess=True)
+    grid.leave_out(side, out[~is_named], "what looks like totals or richness", warn=True)
     return counts.compress(~out, axis=0 if side == "row" else 1) if out.any() else counts
 
 
@@ -62,40 +62,46 @@ def _mismatch(line: Floats, expected: Floats) -> Mask:
     return wrong
 
 
-def _sums_at_the_ends(lines: Lines, values: Floats, rest: Ints, free: Mask) -> list[int]:
+def _sums_at_the_ends(lines: Lines, values: Floats, rest: Ints, droppable: Mask) -> list[int]:
     """Summaries may follow one another, so each is compared with what lies inside them all."""
     inner = values if len(rest) == len(values) else values[rest]
     sums, richness = inner.sum(axis=0), np.count_nonzero(inner, axis=0)
     parts = np.count_nonzero(inner.any(axis=1))
     for order, at_foot in ((rest[::-1], True), (rest, False)):
-        for depth in range(min(_DEPTH, len(order) - 2), 0, -1):
+        for depth in range(min(_MAX_SUMMARY_LINES, len(order) - 2), 0, -1):
             ends = order[:depth]
             outer = values[ends]
-            inside = _Inside(
+            inside = _InnerLines(
                 sums - outer.sum(axis=0),
                 richness - np.count_nonzero(outer, axis=0),
                 int(parts - np.count_nonzero(outer.any(axis=1))),
             )
-            signs = [_sign(lines, i, values[i], inside, at_foot) for i in ends.tolist()]
-            if None not in signs and any(signs) and free[ends].all():
+            evidence = [
+                _summary_evidence(lines, i, values[i], inside, at_foot) for i in ends.tolist()
+            ]
+            if None not in evidence and any(evidence) and droppable[ends].all():
                 return list(ends)
     return []
 
 
-def _sign(lines: Lines, i: int, line: Floats, inside: _Inside, at_foot: bool) -> bool | None:
+def _summary_evidence(
+    lines: Lines, i: int, line: Floats, inside: _InnerLines, at_foot: bool
+) -> bool | None:
     """None unless the line is the others' sum or richness; then whether that is beyond chance."""
     name = lines.names[i]
-    hinted = headings.is_sum_if_it_adds_up(name)
+    hinted = headings.may_be_sum(name)
     entries = np.count_nonzero(inside.richness)
     if inside.parts < 2:
         return None
     if not _mismatch(line, inside.sums).any():
         # A table sorted by abundance may start with an item as common as all the rest.
-        enough = entries >= _ENTRIES or (at_foot and entries > 1 and inside.parts >= _ENTRIES)
+        enough = entries >= _MIN_ENTRIES or (
+            at_foot and entries > 1 and inside.parts >= _MIN_ENTRIES
+        )
         blank = not name and any(lines.names)
-        return bool(hinted or blank or (enough and inside.sums.sum() >= _SUM))
+        return bool(hinted or blank or (enough and inside.sums.sum() >= _MIN_SUM))
     if np.array_equal(line, inside.richness):
-        return bool(hinted or (entries >= _ENTRIES and inside.richness.sum() >= _RICHNESS))
+        return bool(hinted or (entries >= _MIN_ENTRIES and inside.richness.sum() >= _MIN_RICHNESS))
     return None
 
 

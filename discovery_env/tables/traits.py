@@ -9,10 +9,10 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats
 from discovery_env.problems.traits import encoded
-from discovery_env.tables.columns import few, find_column, heading
+from discovery_env.tables.columns import find_column, format_list, heading_key
 from discovery_env.tables.values import is_missing, is_number
 
-_LISTED = 30
+_MAX_LISTED = 30
 Trait = list[float] | list[str]  # NaN and the empty text are unknown
 _NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
     r"n\.?[ad]\.?|unknown|no data|missing(:.*)?|restricted access"
@@ -20,13 +20,16 @@ _NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
     re.IGNORECASE,
 )
 # A lone letter after a number is more often a code, as in 3A, than a unit.
-_MEASURE = re.compile(
+_NUMBER_WITH_UNIT = re.compile(
     r"(?P<before>[$€£<>~≤≥]?) ?(?P<number>[-+−]?\d[\d.,]*)"
     r"(?P<after> ?[%‰°€]\S*| [^\W\d]\S*|[mg]|[^\W\d]{2,3}(/\w+)?|)"
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _HUNDREDS = re.compile(r"[1-9]\d\d")
-_FAR, _ENOUGH = 20, 5  # an outlier's distance, in ranges of at least so many other values
+_OUTLIER_RANGES, _MIN_OTHER_VALUES = (
+    20,
+    5,
+)  # an outlier's distance, in ranges of at least so many other values
 
 
 @dataclass(frozen=True)
@@ -66,22 +69,26 @@ class Traits:
                 raise ValueError(f"column {name!r} must hold numbers, and {source!r} has {cell!r}")
         return np.array(column, np.float64), replace(self, columns=rest)
 
-    def described(self, taken: Iterable[str | None] = ()) -> list[str]:
+    def describe(self, taken: Iterable[str | None] = ()) -> list[str]:
         """Each column's name and what is made of it, but for those `taken` for another use."""
-        others = set(map(heading, filter(None, taken)))
-        return [k + _kind(v) for k, v in self.columns.items() if heading(k) not in others]
+        others = set(map(heading_key, filter(None, taken)))
+        return [
+            k + _describe_column(v) for k, v in self.columns.items() if heading_key(k) not in others
+        ]
 
     def notes(self, taken: Iterable[str | None] = ()) -> list[str]:
-        notes = [f"traits from {self.place}: {few(self.described(taken), _LISTED) or 'none'}"]
+        notes = [
+            f"traits from {self.place}: {format_list(self.describe(taken), _MAX_LISTED) or 'none'}"
+        ]
         if self.unvisited:
             notes.append(
                 f"{len(self.unvisited):,} source(s) have traits and no counts, so only advice "
-                f"includes them: {few(self.unvisited)}"
+                f"includes them: {format_list(self.unvisited)}"
             )
         return notes
 
 
-def _kind(column: Trait) -> str:
+def _describe_column(column: Trait) -> str:
     known = [cell for cell in column if (cell if isinstance(cell, str) else not math.isnan(cell))]
     distinct = len(set(known))
     if distinct < 2:
@@ -94,32 +101,32 @@ def _kind(column: Trait) -> str:
     return f" ({', '.join(remarks)})" if remarks else ""
 
 
-def bare(column: Iterable[str]) -> list[str]:
+def strip_units(column: Iterable[str]) -> list[str]:
     """Unknown cells made empty, and numbers without a unit that they all share.
 
     Among text, "ND" or "unknown" may be a category of its own.
 
-    >>> bare(["900 mm", "ND", "1200mm", "75"]), bare(["clay", "ND", "NA"])
+    >>> strip_units(["900 mm", "ND", "1200mm", "75"]), strip_units(["clay", "ND", "NA"])
     (['900', '', '1200', '75'], ['clay', 'ND', ''])
     """
     cells = ["" if is_missing(cell) else cell for cell in column]
     measured = ["" if _NOT_MEASURED.fullmatch(cell) else cell for cell in cells]
-    marks = set()
+    units = set()
     for i, cell in enumerate(measured):
         if cell and not is_number(cell):
-            match = _MEASURE.fullmatch(cell)
+            match = _NUMBER_WITH_UNIT.fullmatch(cell)
             if not match or not is_number(match["number"]) or match["before"] not in "$€£":
                 return cells
-            marks.add((match["before"], match["after"].strip()))
+            units.add((match["before"], match["after"].strip()))
             measured[i] = match["number"]
-    return measured if len(marks) <= 1 else cells
+    return measured if len(units) <= 1 else cells
 
 
-def doubt(cells: list[str], numbers: list[float] | None, mark_is_known: bool) -> str | None:
+def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: bool) -> str | None:
     """What may be wrong with a column. `numbers` is its reading, unless it was taken as text."""
     written = list(filter(None, cells))
     if numbers is None:
-        if 2 * sum(bool(_MEASURE.fullmatch(cell)) for cell in written) > len(written):
+        if 2 * sum(bool(_NUMBER_WITH_UNIT.fullmatch(cell)) for cell in written) > len(written):
             return f"is taken as text, with {written[0]!r}; for numbers, use one unit and no signs"
         return None
     read = [cell for cell, x in zip(cells, numbers, strict=True) if "." in cell and abs(x) < 1000]
@@ -129,9 +136,9 @@ def doubt(cells: list[str], numbers: list[float] | None, mark_is_known: bool) ->
             f'has {read[0]}, taken as a fraction; if it is thousands, set decimal="," (--decimal)'
         )
     values = np.unique([x for x in numbers if x == x])
-    if len(values) > _ENOUGH:
+    if len(values) > _MIN_OTHER_VALUES:
         for end, rest in ((values[0], values[1:]), (values[-1], values[:-1])):
-            if np.abs(rest - end).min() > _FAR * np.ptp(rest):
+            if np.abs(rest - end).min() > _OUTLIER_RANGES * np.ptp(rest):
                 return (
                     f"has {end:g}, beside which the other values look all alike; leave it empty if "
                     "it stands for unknown, or take logarithms"

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from discovery_env.problems.names import name_key, rows_of
-from discovery_env.tables.cells import Cells, blamed
-from discovery_env.tables.columns import NoTableError, heading
-from discovery_env.tables.headings import names_things, role, summaries
-from discovery_env.tables.layout import Grid
+from discovery_env.tables.cells import Cells, prefix_errors
+from discovery_env.tables.columns import NoTableError, heading_key
+from discovery_env.tables.headings import find_summaries, heads_names, role
+from discovery_env.tables.layout import CellGrid
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits import Trait, Traits, bare, doubt
+from discovery_env.tables.traits import Trait, Traits, check_column, strip_units
 from discovery_env.tables.values import is_missing, is_number
 
-_LISTED = 10  # experts without a row, in an error
+_MAX_LISTED = 10  # experts without a row, in an error
 
 
 class TraitsFile:
@@ -29,38 +29,40 @@ class TraitsFile:
     def __init__(self, source: Any, counts: Any, options: Options) -> None:
         self._name = source_name(source, "the DataFrame of traits")
         self._shares_file = self._name == source_name(counts, "")
-        self._sheets: list[_Sheet] = []
+        self._sheets: list[_TraitsSheet] = []
         empty = []
-        for cells in sheets(source, self._name, Options(encoding=options.encoding), beside=True):
+        for cells in sheets(source, self._name, Options(encoding=options.encoding), by_expert=True):
             try:
-                with blamed(cells.place(self._name)):
-                    self._sheets.append(_Sheet(cells, options))
+                with prefix_errors(cells.locate(self._name)):
+                    self._sheets.append(_TraitsSheet(cells, options))
             except NoTableError as error:
                 empty.append(error)
         if not self._sheets:
             raise empty[0]
 
-    def share_named(self, counts: Cells, names: Sequence[str]) -> float:
+    def matching_share(self, counts: Cells, names: Sequence[str]) -> float:
         """The greatest share of `names` that one column holds."""
         return max(self._sheet(counts, names).matches(names)) / max(len(names), 1)
 
-    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_Sheet":
+    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_TraitsSheet":
         others = [s for s in self._sheets if not self._shares_file or s.cells.sheet != counts.sheet]
         return max(others or self._sheets, key=lambda sheet: max(sheet.matches(names)))
 
-    def joined(self, table: Table, counts: Cells) -> Table:
+    def join_to(self, table: Table, counts: Cells) -> Table:
         sheet = self._sheet(counts, table.expert_names)
-        place = sheet.cells.place(self._name)
-        with blamed(place):
+        place = sheet.cells.locate(self._name)
+        with prefix_errors(place):
             traits = sheet.traits(table.expert_names, table.expert_heading)
-        guesses = [f"{place}: {guess}" for guess in sheet.cells.guesses]
-        return replace(table, traits=replace(traits, place=place), guesses=table.guesses + guesses)
+        warnings = [f"{place}: {warning}" for warning in sheet.cells.warnings]
+        return replace(
+            table, traits=replace(traits, place=place), warnings=table.warnings + warnings
+        )
 
 
-class _Sheet:
+class _TraitsSheet:
     def __init__(self, cells: Cells, options: Options) -> None:
         self.cells, self._options = cells, options
-        self._grid = grid = Grid(cells, header=True)
+        self._grid = grid = CellGrid(cells, header=True)
         self._columns = [grid.line("column", j) for j in range(len(grid.header))]
 
     def traits(self, experts: list[str], expert_heading: str) -> Traits:
@@ -81,19 +83,19 @@ class _Sheet:
 
         ignored = self._options.ignored.mask(header)
 
-        def merit(j: int) -> tuple[bool, ...]:
+        def rank(j: int) -> tuple[bool, ...]:
             filled = list(filter(None, self._columns[j]))
-            same = bool(header[j]) and heading(header[j]) == heading(expert_heading)
+            same = bool(header[j]) and heading_key(header[j]) == heading_key(expert_heading)
             words = self._grid.mostly_text(j)
-            distinct, told = len(set(filled)) == len(filled), role(header[j]) == "expert"
-            return not ignored[j], same, distinct, words or told, names_things(header[j])
+            distinct, heads_experts = len(set(filled)) == len(filled), role(header[j]) == "expert"
+            return not ignored[j], same, distinct, words or heads_experts, heads_names(header[j])
 
         likely = [j for j, found in enumerate(matches) if 2 * found >= max(matches)]
-        ranks = {j: (merit(j), matches[j]) for j in likely}
+        ranks = {j: (rank(j), matches[j]) for j in likely}
         tied = [j for j in likely if ranks[j] == max(ranks.values())]
-        best, *rivals = sorted(tied, key=lambda j: not header[j])  # row numbers have no heading
-        if any(self._columns[j] != self._columns[best] for j in rivals):
-            self.cells.guesses.append(
+        best, *others = sorted(tied, key=lambda j: not header[j])  # row numbers have no heading
+        if any(self._columns[j] != self._columns[best] for j in others):
+            self.cells.warnings.append(
                 f"several columns hold the experts' names; took column {self._grid.columns[best]} "
                 f"({header[best]!r}). If that is the wrong one, ignore (--ignore) it"
             )
@@ -105,7 +107,7 @@ class _Sheet:
         row_of: dict[str, int] = {}
         ignored = self._options.ignored.mask(self._columns[j])
         for i, name in enumerate(self._columns[j]):
-            no_source = is_missing(name) or summaries([name]) or name[0] == "#"
+            no_source = is_missing(name) or find_summaries([name]) or name[0] == "#"
             if name not in known and (ignored[i] or no_source):
                 continue  # such as a row of units, or of QIIME's column types
             first = row_of.setdefault(name, i)
@@ -123,7 +125,7 @@ class _Sheet:
         if missing:
             if name_key(grid.header[j]) in map(name_key, missing):
                 raise ValueError("the first row is an expert's; put a row of headings above it")
-            raise ValueError(_no_row(missing, list(row_of), experts))
+            raise ValueError(_missing_rows_message(missing, list(row_of), experts))
         return rows + list(row_of.values())
 
     def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
@@ -136,24 +138,24 @@ class _Sheet:
         for title, times in Counter(grid.header[j] for j in kept).most_common(1):
             if times > 1:
                 raise ValueError(f"{times} columns are named {title!r}; rename them")
-        cells = {j: bare(self._columns[j][i] for i in rows) for j in kept}
+        cells = {j: strip_units(self._columns[j][i] for i in rows) for j in kept}
         numeric = [j for j in kept if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))]
         texts = [text for j in numeric for text in cells[j]]
 
         def where(at: int) -> str:
-            return grid.place(rows[at % len(rows)], numeric[at // len(rows)])
+            return grid.locate(rows[at % len(rows)], numeric[at // len(rows)])
 
         advice = "among numbers; write a number, leave it empty, or ignore (--ignore) the column."
         # Measurements often have three decimals, and seldom a point between thousands.
-        numerals = replace(self.cells.numerals, likely=self._options.decimal or ".")
-        values = numerals.parse(texts, where, advice, math.nan)
+        number_format = replace(self.cells.number_format, likely=self._options.decimal or ".")
+        values = number_format.parse(texts, where, advice, math.nan)
         for at in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
-        mark_is_known = bool(self.cells.numerals.likely or self._options.decimal)
+        mark_is_known = bool(self.cells.number_format.likely or self._options.decimal)
         for j in kept:
-            if warning := doubt(cells[j], numbers.get(j), mark_is_known):
-                self.cells.guesses.append(f"column {grid.header[j]!r} {warning}")
+            if warning := check_column(cells[j], numbers.get(j), mark_is_known):
+                self.cells.warnings.append(f"column {grid.header[j]!r} {warning}")
         return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
 
 
@@ -163,16 +165,16 @@ def _categories(cells: list[str]) -> list[str]:
     return [spelling.setdefault(c.casefold() if len(c) > 2 else c, c) for c in cells]
 
 
-def _no_row(missing: list[str], spare: list[str], experts: list[str]) -> str:
-    by_case = {name.casefold(): name for name in spare}
+def _missing_rows_message(missing: list[str], unmatched: list[str], experts: list[str]) -> str:
+    by_case = {name.casefold(): name for name in unmatched}
     listed = []
-    for name in missing[:_LISTED]:
-        if twins := [e for e in experts if e != name and name_key(e) == name_key(name)]:
-            listed.append(f"{name!r} (the counts also have {twins[0]!r})")
+    for name in missing[:_MAX_LISTED]:
+        if lookalikes := [e for e in experts if e != name and name_key(e) == name_key(name)]:
+            listed.append(f"{name!r} (the counts also have {lookalikes[0]!r})")
             continue
         nearest = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.4)
         listed.append(f"{name!r} (nearest: {by_case[nearest[0]]!r})" if nearest else repr(name))
-    rest = f" and {len(missing) - _LISTED:,} more" if len(missing) > _LISTED else ""
+    rest = f" and {len(missing) - _MAX_LISTED:,} more" if len(missing) > _MAX_LISTED else ""
     return (
         f"there is no row for {len(missing):,} expert(s): {', '.join(listed)}{rest}. Spell the "
         "names as the counts do, or add rows; cells may be empty"

@@ -10,23 +10,23 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 
-Where = Callable[[int], str]  # the row and column of the i-th of some cells
+Locator = Callable[[int], str]  # the row and column of the i-th of some cells
 
 ERRORS = {"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!"}
 # Not in every letter case: Nan is a province, and Na an element.
 NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", *ERRORS}
 MISSING_OR_WORD = {"null", "nan"}
-NIL_SIGNS = {"-", "–", "—", "."}
-_MISSING = {text.casefold() for text in NO_NAME} | NIL_SIGNS | {"?"}
+ZERO_SIGNS = {"-", "–", "—", "."}
+_MISSING = {text.casefold() for text in NO_NAME} | ZERO_SIGNS | {"?"}
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
 # What people write for a count that they did not make: a tick, a cover class, "<5" or "20+".
-_TALLY = re.compile(r"[xX+*r✓✔]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
+_INEXACT_COUNT = re.compile(r"[xX+*r✓✔]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
 
-_GAPS = " \u00a0\u202f'\u2019"  # between thousands
-_FORMS = {
+_THOUSANDS_SEPARATORS = " \u00a0\u202f'\u2019"  # between thousands
+_NUMBER_PATTERNS = {
     mark: re.compile(
-        rf"[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_GAPS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        rf"[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_THOUSANDS_SEPARATORS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
         r"([eE][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
@@ -40,27 +40,30 @@ def as_text(cell: Any) -> str:
 
 
 def is_number(text: str) -> bool:
-    return text.isdecimal() or any(form.fullmatch(text) for form in _FORMS.values())
+    return text.isdecimal() or any(form.fullmatch(text) for form in _NUMBER_PATTERNS.values())
 
 
 def magnitude(text: str) -> float:
     """A cell's greatest reading, or 0 for text, for rules that run before the counts are parsed."""
     if text.isdecimal():
         return float(text)
-    return max((_number(text, m) for m, form in _FORMS.items() if form.fullmatch(text)), default=0)
+    return max(
+        (_number(text, m) for m, form in _NUMBER_PATTERNS.items() if form.fullmatch(text)),
+        default=0,
+    )
 
 
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
 
 
-def stands_for_count(text: str) -> bool:
+def is_count_placeholder(text: str) -> bool:
     """Whether a text that is no number is still at home among counts, and so is no metadata."""
-    return is_missing(text) or _TALLY.fullmatch(text) is not None
+    return is_missing(text) or _INEXACT_COUNT.fullmatch(text) is not None
 
 
 @dataclass(frozen=True)
-class Numerals:
+class NumberFormat:
     """How one table writes its numbers."""
 
     decimal: str | None  # as the user gave it
@@ -74,18 +77,22 @@ class Numerals:
             self.exact.add(text)
         return text
 
-    def parse(self, texts: Sequence[str], where: Where, advice: str, empty: float) -> Floats:
+    def parse(self, texts: Sequence[str], where: Locator, advice: str, empty: float) -> Floats:
         """Trimmed cells as numbers. `advice` ends the error about a cell that holds text."""
         plain = [text.isdecimal() or text in self.exact for text in texts]
-        marks = {
-            i: [mark for mark in self.decimal or _FORMS if _FORMS[mark].fullmatch(text)]
+        possible_marks = {
+            i: [
+                mark
+                for mark in self.decimal or _NUMBER_PATTERNS
+                if _NUMBER_PATTERNS[mark].fullmatch(text)
+            ]
             for i, text in enumerate(texts)
             if text and not plain[i]
         }
-        shown = {fits[0] for fits in marks.values() if len(fits) == 1}
+        shown = {fits[0] for fits in possible_marks.values() if len(fits) == 1}
         usual = shown.pop() if len(shown) == 1 else None
         numbers = np.array([float(t) if p else empty for t, p in zip(texts, plain, strict=True)])
-        for i, fits in marks.items():
+        for i, fits in possible_marks.items():
             text = texts[i]
             if not fits:
                 what = "error" if text in ERRORS else "text"
@@ -101,7 +108,7 @@ class Numerals:
         return numbers
 
 
-def check_counts(counts: Floats, where: Where, hint: str = "") -> None:
+def check_counts(counts: Floats, where: Locator, hint: str = "") -> None:
     for i in np.flatnonzero(~((counts >= 0) & (counts < 2**53)))[:1].tolist():
         count = counts.flat[i]
         fault = "negative" if math.copysign(1, count) < 0 else "too large"
@@ -111,11 +118,13 @@ def check_counts(counts: Floats, where: Where, hint: str = "") -> None:
 
 
 def _number(text: str, mark: str) -> float:
-    grouping = str.maketrans(mark + "−", ".-", _GAPS + ("," if mark == "." else "."))
+    grouping = str.maketrans(
+        mark + "−", ".-", _THOUSANDS_SEPARATORS + ("," if mark == "." else ".")
+    )
     return float(text.translate(grouping))
 
 
-def parse_flags(texts: Sequence[str], where: Where) -> Mask:
+def parse_flags(texts: Sequence[str], where: Locator) -> Mask:
     words = [text.casefold() for text in texts]
     for i, word in enumerate(words):
         if word not in _YES and word not in NO:

@@ -4,33 +4,33 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables import labels, metadata, totals, word_counts
-from discovery_env.tables.cells import Cells, first_place
-from discovery_env.tables.columns import NoTableError, few, find_column
-from discovery_env.tables.formats import long_hint, matrix_format, refuse_export, refuse_nested
-from discovery_env.tables.layout import ACROSS, SIDES, Grid, Side, is_prose
+from discovery_env.tables.cells import Cells, locate_by_code
+from discovery_env.tables.columns import NoTableError, find_column, format_list
+from discovery_env.tables.formats import long_hint, matrix_format, refuse_export, refuse_rank_report
+from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, Side, is_prose
 from discovery_env.tables.options import Options
-from discovery_env.tables.orientation import ShareWithTraits, experts_side
-from discovery_env.tables.plausibility import refuse_doubtful, warn_of_strangers
+from discovery_env.tables.orientation import MatchingShare, experts_side
+from discovery_env.tables.plausibility import refuse_implausible, warn_of_odd_edges
 from discovery_env.tables.table import Table
-from discovery_env.tables.units import Visits, spare_units, units_side
+from discovery_env.tables.units import UnitRows, find_unit_counts, protect_unit_counts
 from discovery_env.tables.values import (
     ERRORS,
     MISSING_OR_WORD,
-    NIL_SIGNS,
     NO_NAME,
+    ZERO_SIGNS,
     check_counts,
     magnitude,
     parse_flags,
 )
 
 
-def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | None) -> Table:
+def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | None) -> Table:
     if options.row_labels is None:
         refuse_export(cells.peek())
-        refuse_nested(cells.peek())
+        refuse_rank_report(cells.peek())
     if cells.more_sheets and is_prose(cells.peek()):
         raise NoTableError("it holds text and no counts")
-    grid = Grid(cells, cells.header if options.header is None else options.header)
+    grid = CellGrid(cells, cells.header if options.header is None else options.header)
     stated = options.experts
     row_labels = cells.row_labels if options.row_labels is None else options.row_labels
     if known := matrix_format(grid.header):
@@ -40,13 +40,13 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     flags = _pop_flags(grid, options)
     # A wildcard is not meant for the column of names, but its own name may be.
     ignored = metadata.leave_out_ignored(grid, "column", options, wildcards=False)
-    visits = Visits(grid, options) if options.unit_columns else None
+    visits = UnitRows(grid, options) if options.unit_columns else None
     if visits is None:
         labels.take_labels(grid, row_labels, known.labels if known else None)
     for side in SIDES:
         ignored |= metadata.leave_out_ignored(grid, side, options)
-        grid.mark_sure(side, options.kept.mask(grid.lines(side).names))
-        word_counts.mark_words(grid, side)
+        grid.protect(side, options.kept.mask(grid.lines(side).names))
+        word_counts.protect_words(grid, side)
 
     _require_counts(grid)
     metadata.leave_out_text_columns(grid)
@@ -54,35 +54,37 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     _require_counts(grid)
     if options.header is None and cells.header is None:
         labels.refuse_missing_header(grid)
-    may_be_units = [] if visits else spare_units(grid, options)
+    may_be_units = [] if visits else protect_unit_counts(grid, options)
     may_be_long = options.row_labels is None and not known
     counts = _counts(grid, options, may_be_long, check_totals=not ignored)
     if visits:
-        warn_of_strangers(grid, counts)
+        warn_of_odd_edges(grid, counts)
         return visits.table(grid, counts, _names(grid, "column"))
 
     units = None
-    if side_of_items := units_side(grid, counts, may_be_units, options):
+    if side_of_items := find_unit_counts(grid, counts, may_be_units, options):
         units, counts = _pop_first(grid, side_of_items, counts)
-        stated = f"{ACROSS[side_of_items]}s"
+        stated = f"{OTHER_SIDE[side_of_items]}s"
     else:
         for side in may_be_units:  # over counts of individuals, they are only metadata
-            line = grid.lines(side).listed(grid.only(side, 0))
-            cells.guesses.append(f"left out {line}, as the counts are no incidences in those units")
+            line = grid.lines(side).listed(grid.mask_of(side, 0))
+            cells.warnings.append(
+                f"left out {line}, as the counts are no incidences in those units"
+            )
             counts = _pop_first(grid, side, counts)[1]
         _require_counts(grid)
-    warn_of_strangers(grid, counts)
+    warn_of_odd_edges(grid, counts)
     if stated or flags is not None:
         side = "row" if stated == "rows" else "column"
     else:
-        side = experts_side(grid, with_traits)
+        side = experts_side(grid, matching_share)
     counts = counts if side == "row" else counts.T
     _warn_of_blank_experts(grid, side)
     i, x = np.nonzero(counts)
     return Table(
         f"in {side}s",
         _names(grid, side),
-        _names(grid, ACROSS[side]),
+        _names(grid, OTHER_SIDE[side]),
         *(i, x, counts[i, x]),
         interesting=None if flags is None else _parsed_flags(grid, *flags),
         expert_heading=grid.corner or "",
@@ -90,13 +92,13 @@ def read_wide(cells: Cells, options: Options, with_traits: ShareWithTraits | Non
     )
 
 
-def _counts(grid: Grid, options: Options, may_be_long: bool, check_totals: bool) -> Floats:
+def _counts(grid: CellGrid, options: Options, may_be_long: bool, check_totals: bool) -> Floats:
     """Leave out the numbers that are no counts, first by name and then by value."""
     metadata.leave_out_around_lineages(grid)
-    doubtful = {}
+    ambiguous = {}
     for side in SIDES:
-        word_counts.mark_words_amid_counts(grid, side)
-        doubtful[side] = metadata.leave_out_named(grid, side, options)
+        word_counts.protect_words_amid_counts(grid, side)
+        ambiguous[side] = metadata.leave_out_by_name(grid, side, options)
         totals.leave_out_summaries(grid, side, check_totals)
     if may_be_long:
         labels.refuse_long_names(grid)
@@ -106,16 +108,16 @@ def _counts(grid: Grid, options: Options, may_be_long: bool, check_totals: bool)
         counts = totals.leave_out_sums(grid, side, counts)
     if may_be_long:
         labels.refuse_long_numbers(grid, counts)
-    refuse_doubtful(grid, counts, doubtful)
+    refuse_implausible(grid, counts, ambiguous)
     return counts
 
 
-def _pop_first(grid: Grid, side: Side, counts: Floats) -> tuple[Floats, Floats]:
-    grid.keep(side, ~grid.only(side, 0))
+def _pop_first(grid: CellGrid, side: Side, counts: Floats) -> tuple[Floats, Floats]:
+    grid.keep(side, ~grid.mask_of(side, 0))
     return (counts[0], counts[1:]) if side == "row" else (counts[:, 0], counts[:, 1:])
 
 
-def _pop_flags(grid: Grid, options: Options) -> tuple[int, dict[int, str]] | None:
+def _pop_flags(grid: CellGrid, options: Options) -> tuple[int, dict[int, str]] | None:
     """The position of the column that marks interesting items, and its cell in each row."""
     if options.interesting_column is None:
         return None
@@ -123,16 +125,16 @@ def _pop_flags(grid: Grid, options: Options) -> tuple[int, dict[int, str]] | Non
         raise ValueError("interesting_column needs items in rows; give a list as interesting")
     j = find_column(grid.header, options.interesting_column)
     flags = int(grid.columns[j]), dict(zip(grid.rows.tolist(), grid.line("column", j), strict=True))
-    grid.keep("column", ~grid.only("column", j))
+    grid.keep("column", ~grid.mask_of("column", j))
     return flags
 
 
-def _parsed_flags(grid: Grid, column: int, cells: dict[int, str]) -> Mask:
+def _parsed_flags(grid: CellGrid, column: int, cells: dict[int, str]) -> Mask:
     rows = grid.rows.tolist()
     return parse_flags([cells[row] for row in rows], lambda i: f"row {rows[i]}, column {column}")
 
 
-def _require_counts(grid: Grid) -> None:
+def _require_counts(grid: CellGrid) -> None:
     if not grid.codes.size:
         account = "; ".join([*grid.cells.notes, "the table has names and no counts"])
         raise NoTableError(
@@ -141,51 +143,51 @@ def _require_counts(grid: Grid) -> None:
         )
 
 
-def _parsed(grid: Grid) -> Floats:
+def _parsed(grid: CellGrid) -> Floats:
     used = np.zeros(len(grid.texts), np.bool_)
     used[grid.codes] = True
     codes = (np.cumsum(used, dtype=np.int32) - 1)[grid.codes]
-    where = first_place(codes, lambda at: grid.place(*divmod(at, codes.shape[1])))
+    where = locate_by_code(codes, lambda at: grid.locate(*divmod(at, codes.shape[1])))
     texts = [grid.texts[code] for code in np.flatnonzero(used).tolist()]
-    texts = _without_nil_sign(texts, grid.cells)
-    hint = long_hint(grid.first_header) if grid.aside["column"] else ""
+    texts = _blank_zero_signs(texts, grid.cells)
+    hint = long_hint(grid.first_header) if grid.metadata_names["column"] else ""
     advice = (
         "among counts; write a number, or leave it empty for 0. If its column or row holds no "
         f"counts, ignore (--ignore) it.{hint}"
     )
-    values = grid.cells.numerals.parse(texts, where, advice, 0.0)
+    values = grid.cells.number_format.parse(texts, where, advice, 0.0)
     check_counts(np.abs(values), where)  # a negative may yet turn out to be metadata
     counts: Floats = values[codes]
     return counts
 
 
-def _without_nil_sign(texts: list[str], cells: Cells) -> list[str]:
+def _blank_zero_signs(texts: list[str], cells: Cells) -> list[str]:
     """Printed tables have a dash or a dot for 0. Beside a 0 or a blank it means something else."""
-    signs = NIL_SIGNS.intersection(texts)
+    signs = ZERO_SIGNS.intersection(texts)
     if len(signs) != 1 or any(magnitude(text) == 0 for text in texts if text not in signs):
         return texts
-    cells.guesses.append(f"took {min(signs)!r} as 0, since no cell is 0 or empty")
+    cells.warnings.append(f"took {min(signs)!r} as 0, since no cell is 0 or empty")
     return ["" if text in signs else text for text in texts]
 
 
-def _warn_of_blank_experts(grid: Grid, side: Side) -> None:
+def _warn_of_blank_experts(grid: CellGrid, side: Side) -> None:
     """A source not yet visited looks like a footnote or a subheading."""
     lines = grid.lines(side)
     if (blank := np.count_nonzero(lines.codes, axis=1) == 0).any():
-        grid.cells.guesses.append(
+        grid.cells.warnings.append(
             f"nothing is written in {lines.listed(blank)}: each is kept as an expert with no "
             "draws, unless ignore (--ignore) lists it"
         )
 
 
-def _names(grid: Grid, side: Side) -> list[str]:
+def _names(grid: CellGrid, side: Side) -> list[str]:
     lines = grid.lines(side)
     if grid.corner is None if side == "row" else not any(grid.first_header):
         return [f"{side} {position}" for position in range(1, len(lines.names) + 1)]
     number_of: dict[str, int] = {}
     unnamed = []
     for name, number in zip(lines.names, lines.numbers.tolist(), strict=True):
-        is_word = side in grid.worded and name in MISSING_OR_WORD
+        is_word = side in grid.word_sides and name in MISSING_OR_WORD
         if name in NO_NAME and not is_word and (side == "row" or not name or name in ERRORS):
             unnamed.append(number)
             name = f"unnamed ({side} {number})"
@@ -196,7 +198,7 @@ def _names(grid: Grid, side: Side) -> list[str]:
             )
         number_of[name] = number
     if unnamed:
-        grid.cells.guesses.append(
-            f"no name in {side} {few(unnamed)}: each is kept, apart from the rest"
+        grid.cells.warnings.append(
+            f"no name in {side} {format_list(unnamed)}: each is kept, apart from the rest"
         )
     return list(number_of)

@@ -6,58 +6,69 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables import headings
-from discovery_env.tables.layout import Grid, Side
-from discovery_env.tables.metadata import INITIALS, margin
+from discovery_env.tables.layout import CellGrid, Side
+from discovery_env.tables.metadata import MAX_CODE_LETTERS, near_edges
 
-_AMID = 2  # lines of counts on each side; one alone may be metadata under a name that we don't know
+_MIN_LINES_EACH_SIDE = (
+    2  # lines of counts on each side; one alone may be metadata under a name that we don't know
+)
 
 
-def mark_words(grid: Grid, side: Side) -> None:
+def protect_words(grid: CellGrid, side: Side) -> None:
     """Among the words of a text any name is an item, but for a total that no line exceeds."""
     names = grid.lines(side).names
     if not headings.are_words((grid.corner or "") if side == "row" else "", names):
         return
-    grid.worded.add(side)
+    grid.word_sides.add(side)
     words = np.array([bool(name) for name in names], np.bool_)
-    if totals := [i for i in headings.summaries(names) if headings.is_total(names[i])]:
+    if totals := [i for i in headings.find_summaries(names) if headings.is_total(names[i])]:
         values = grid.magnitudes(side)
-        most = values[~grid.only(side, *totals)].max(axis=0, initial=0)
+        most = values[~grid.mask_of(side, *totals)].max(axis=0, initial=0)
         # Where two summaries cross, the last cell may be blank.
         blank = (values[totals] == 0) & (np.arange(len(most)) == len(most) - 1) & (len(most) > 1)
         words[totals] = ((values[totals] < most) & ~blank).any(axis=1)
-    grid.mark_sure(side, words)
+    grid.protect(side, words)
 
 
-def mark_words_amid_counts(grid: Grid, side: Side) -> None:
+def protect_words_amid_counts(grid: CellGrid, side: Side) -> None:
     """Metadata and summaries gather at an edge. One amid the counts, and like them, is a word."""
     lines = grid.lines(side)
-    names, near = lines.names, margin(len(lines.names))
-    telling = [*(i for i in near if headings.is_measure(names[i])), *headings.summaries(names)]
-    if not telling or 2 * sum(map(str.isalpha, names)) <= len(names) or headings.look(names):
+    names, near = lines.names, near_edges(len(lines.names))
+    suspects = [
+        *(i for i in near if headings.is_measure(names[i])),
+        *headings.find_summaries(names),
+    ]
+    if (
+        not suspects
+        or 2 * sum(map(str.isalpha, names)) <= len(names)
+        or headings.role_of_names(names)
+    ):
         return
     times = Counter(names)
-    bare = grid.only(side, *(i for i in telling if names[i].isalpha() and times[names[i]] == 1))
-    tests = headings.is_doubtful, headings.is_sum_if_it_adds_up, headings.is_share
-    ordinary = ~grid.only(side, *telling, *(i for i in near if any(t(names[i]) for t in tests)))
+    single_words = grid.mask_of(
+        side, *(i for i in suspects if names[i].isalpha() and times[names[i]] == 1)
+    )
+    tests = headings.may_be_metadata, headings.may_be_sum, headings.is_share
+    ordinary = ~grid.mask_of(side, *suspects, *(i for i in near if any(t(names[i]) for t in tests)))
     before = np.cumsum(ordinary)
-    amid = (before >= _AMID) & (before[-1] - before >= _AMID)
-    if not (bare & grid.free(side)).any() or ordinary.sum() < _AMID:
+    amid = (before >= _MIN_LINES_EACH_SIDE) & (before[-1] - before >= _MIN_LINES_EACH_SIDE)
+    if not (single_words & grid.droppable(side)).any() or ordinary.sum() < _MIN_LINES_EACH_SIDE:
         return
     values = grid.magnitudes(side)
-    words = bare & grid.free(side) & _like_counts(values, ordinary)
+    words = single_words & grid.droppable(side) & _like_counts(values, ordinary)
     for i in np.flatnonzero(words).tolist():
         words[i] = not (headings.is_total(names[i]) and _is_subtotal(values, i, ordinary))
     if (words & amid).any():
-        grid.mark_sure(side, words)
-        grid.cells.guesses.append(
+        grid.protect(side, words)
+        grid.cells.warnings.append(
             f"kept {lines.listed(words)}, where the place and the numbers are those of counts; "
             "ignore (--ignore) what is not"
         )
         return
     for i in np.flatnonzero(words).tolist():
-        words[i] = headings.is_measure(names[i]) and len(names[i]) > INITIALS
+        words[i] = headings.is_measure(names[i]) and len(names[i]) > MAX_CODE_LETTERS
     if words.any():
-        grid.cells.guesses.append(
+        grid.cells.warnings.append(
             f"only the name marks {lines.listed(words)} as metadata; keep (--keep) what is a count"
         )
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from discovery_env._support.checks import suggestion
 from discovery_env.tables import xls
 from discovery_env.tables.cells import MAX_CELLS, Cells, Chunk, chunked
-from discovery_env.tables.values import Numerals
+from discovery_env.tables.values import NumberFormat
 
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 
@@ -30,7 +30,7 @@ def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> 
 
     zipped = data.startswith(_ZIP)
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(_prepared(data) if zipped else data))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_prepare_zip(data) if zipped else data))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(
             f"this is no readable xlsx, xls or ods workbook ({error}); save it again, or as CSV. "
@@ -39,7 +39,7 @@ def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> 
     names = book.sheet_names
     errors = {} if zipped else xls.error_cells(data)
 
-    def chunks(name: str, numerals: Numerals) -> Iterator[Chunk]:
+    def chunks(name: str, number_format: NumberFormat) -> Iterator[Chunk]:
         try:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except CalamineError as error:
@@ -47,13 +47,13 @@ def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> 
         for row, column, text in errors.get(names.index(name), ()):
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = text
-        yield from chunked(list(map(numerals.text, row)) for row in rows)
+        yield from chunked(list(map(number_format.text, row)) for row in rows)
 
     for name in names if sheet is None else [_sheet_name(sheet, names)]:
-        numerals = Numerals(decimal, None)
+        number_format = NumberFormat(decimal, None)
         notes = [f"sheet {name!r}, of {len(names)}"] if len(names) > 1 else []
         more = sheet is None and name != names[-1]
-        yield Cells(chunks(name, numerals), numerals, notes, sheet=name, more_sheets=more)
+        yield Cells(chunks(name, number_format), number_format, notes, sheet=name, more_sheets=more)
 
 
 def _sheet_name(sheet: str | int, names: list[str]) -> str:
@@ -64,7 +64,7 @@ def _sheet_name(sheet: str | int, names: list[str]) -> str:
     return name
 
 
-def _prepared(data: bytes) -> bytes:
+def _prepare_zip(data: bytes) -> bytes:
     """A zipped workbook, checked for size, with its error cells turned into text."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:

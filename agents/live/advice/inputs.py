@@ -8,7 +8,7 @@ from agents.live.advice.split import Budget
 from agents.live.advice.survey import Survey
 from discovery_env._support.arrays import Array, Floats
 from discovery_env._support.checks import real_number, whole_number
-from discovery_env.tables.columns import few
+from discovery_env.tables.columns import format_list
 from discovery_env.tables.table import Table
 
 MOST_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
@@ -94,7 +94,7 @@ def _without_singletons(table: Table) -> str:
     if 1 not in totals or too_few(*(np.sum(totals == k) for k in times)):
         return "the table"
     each = too_few(*(np.bincount(table.experts, table.counts == k) for k in times))
-    return few(repr(table.expert_names[i]) for i in np.flatnonzero(each))
+    return format_list(repr(table.expert_names[i]) for i in np.flatnonzero(each))
 
 
 def _holds_presences(table: Table) -> bool:

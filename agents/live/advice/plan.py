@@ -52,7 +52,7 @@ def advise(
     if not quiet:
         print(read.summary(cost_column, cap_column), file=sys.stderr)
     advice = plan(read, draws, cost_column, cap_column, agent, seed)
-    for warning in (*read.guesses, *advice.warnings):
+    for warning in (*read.warnings, *advice.warnings):
         warnings.warn(printable(warning), stacklevel=2)
     return advice
 

@@ -28,7 +28,7 @@ def test_a_plots_description_is_no_species(read, seen, names):
 def test_a_doubtful_name_among_numbered_samples_is_left_out_with_a_warning(read, seen):
     table = read(after(COUNTS.T.rename_axis("species"), length=250))
     assert seen(table) == EXPECTED
-    assert "'length'" in table.guesses[0]
+    assert "'length'" in table.warnings[0]
 
 
 def test_a_doubtful_name_with_the_only_fractions_is_metadata(read):
@@ -40,9 +40,9 @@ def test_a_doubtful_name_with_the_only_fractions_is_metadata(read):
 def test_an_unknown_name_unlike_the_rest_is_kept_with_a_warning(read):
     text = after(COUNTS, Beweidung=WHOLE)
     assert read(text).counts.sum() == sum(EXPECTED.values()) + sum(WHOLE)
-    assert "took column 'Beweidung' as counts" in read(text).guesses[0]
-    assert not read(text, keep="Beweidung").guesses
-    assert not read(after(COUNTS, Unknown=[0, 1, 0, 0, 2, 0])).guesses
+    assert "took column 'Beweidung' as counts" in read(text).warnings[0]
+    assert not read(text, keep="Beweidung").warnings
+    assert not read(after(COUNTS, Unknown=[0, 1, 0, 0, 2, 0])).warnings
 
 
 @pytest.mark.parametrize("sign", "-.")
@@ -73,7 +73,7 @@ def test_frames_of_counts_and_traits_are_joined_by_their_numbers():
 def test_words_for_not_measured_are_unknown_among_numbers_only():
     rain = ["ND", "missing: not collected", "Not applicable", 4, 5, 6]
     traits = pd.DataFrame({"rain": rain, "state": ["ND", "SD"] * 3}, PLOTS)
-    described = read_table(COUNTS, traits=traits).traits.described()
+    described = read_table(COUNTS, traits=traits).traits.describe()
     assert described == ["rain (3 unknown)", "state (2 categories)"]
 
 

@@ -59,7 +59,7 @@ def test_a_column_that_is_no_count_is_left_out_and_named(read, seen, name, last)
     frame, extras = (BY_SITE, OF_SITES) if name in OF_SITES else (COUNTS, OF_ITEMS)
     table = read(inserted(frame, last * frame.shape[1], **{name: extras[name]}).to_csv())
     assert seen(table) == EXPECTED
-    assert repr(name) in table.summary() + "".join(table.guesses)
+    assert repr(name) in table.summary() + "".join(table.warnings)
 
 
 @pytest.mark.parametrize("at", [0, 6])
@@ -168,7 +168,7 @@ def test_ignore_takes_rows_columns_and_wildcards(read):
     text = COUNTS.assign(Total=COUNTS.sum(axis=1)).to_csv()
     table = read(text, ignore=["*e*l*", "OAK", "s*"])
     assert (table.expert_names, table.item_names) == (["Mere", "Tarn", "Holt", "Wold"], ITEMS[2:])
-    assert "'s*'" in table.guesses[0]
+    assert "'s*'" in table.warnings[0]
     with pytest.raises(ValueError, match="Did you mean 'Tarn'"):
         read(text, ignore="Tran")
 

@@ -34,13 +34,13 @@ def test_headings_and_names_come_before_the_shape(read, text, layout, case):
 def test_the_shape_alone_warns_and_shows_both_sides(read):
     found = read(table("", CODES, ["Upper river", "Lower river", "Middle river"]))
     assert found.layout == "in columns"
-    assert "(Upper river, Lower river, Middle river)" in found.guesses[0]
-    assert "(q0, q1, q2 and 5 more)" in found.guesses[0]
+    assert "(Upper river, Lower river, Middle river)" in found.warnings[0]
+    assert "(q0, q1, q2 and 5 more)" in found.warnings[0]
 
 
 def test_a_firm_corner_does_not_warn_and_a_bare_one_against_the_shape_does(read):
-    assert not read(table("Site ID", CODES, list("abc"))).guesses
-    assert "longer side" in read(table("Site", CODES, list("abc"))).guesses[0]
+    assert not read(table("Site ID", CODES, list("abc"))).warnings
+    assert "longer side" in read(table("Site", CODES, list("abc"))).warnings[0]
 
 
 def test_a_corner_may_label_the_header(read):
@@ -50,4 +50,4 @@ def test_a_corner_may_label_the_header(read):
 
 def test_the_option_comes_before_all(read):
     found = read(table("species", CODES, list("abc")), experts="rows")
-    assert (found.expert_names, found.guesses) == (CODES, [])
+    assert (found.expert_names, found.warnings) == (CODES, [])

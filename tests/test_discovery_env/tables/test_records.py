@@ -31,13 +31,13 @@ def test_blank_counts_absences_and_missing_sources_are_each_counted(read, seen):
 def test_na_among_codes_of_two_letters_is_a_code(read):
     table = read("site,species\nZA,DM\nNA,NA\n", **COLUMNS)
     assert (table.expert_names, table.item_names) == (["ZA", "NA"], ["DM", "NA"])
-    assert len(table.guesses) == 2
+    assert len(table.warnings) == 2
 
 
 def test_the_blanks_of_a_melted_table_are_zeros(read):
     rows = [f"{s},{x},{'' if s == x.upper() else 2}" for s in "ABC" for x in "abcd"]
     table = read("\n".join(["site,species,n", *rows]), **COUNTED)
-    assert (table.counts.sum(), len(table.guesses)) == (18, 1)
+    assert (table.counts.sum(), len(table.warnings)) == (18, 1)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_one_source_tells_a_draw_that_found_nothing_from_an_empty_row(read):
 def test_ignore_leaves_out_experts_and_items(read, seen):
     text = "site,species,notes\nA,fox,\nA,unknown 1,\ntest,owl,\nB,Unknown bird,\nB,owl,\n"
     table = read(text, **COLUMNS, ignore=["unknown*", "test", "notes"])
-    assert (seen(table), table.guesses) == ({("A", "fox"): 1, ("B", "owl"): 1}, [])
+    assert (seen(table), table.warnings) == ({("A", "fox"): 1, ("B", "owl"): 1}, [])
 
 
 @given(st.lists(st.tuples(*[st.text('a" ,', max_size=4)] * 2), min_size=1))
@@ -124,8 +124,8 @@ def test_the_flags_suggested_for_an_export_read_it(read, seen, name):
 
 def test_a_column_of_counts_that_was_not_named_brings_a_warning(read):
     text = "site,species,Count\nA,fox,3\nB,owl,2\n"
-    assert "column 'Count'" in read(text, **COLUMNS).guesses[0]
-    assert not read(text, **COLUMNS, ignore="count").guesses
+    assert "column 'Count'" in read(text, **COLUMNS).warnings[0]
+    assert not read(text, **COLUMNS, ignore="count").warnings
 
 
 def test_the_pictures_of_an_event_are_not_counted_again(read, seen):

@@ -114,11 +114,11 @@ def seven_sites(read, cells, **options):
 def test_a_unit_in_every_cell_is_dropped(read, form):
     values = [900, 1200, 900, 5, 7, 80, 80]
     table = seven_sites(read, map(form.format, values))
-    assert (table.traits.columns, table.guesses) == ({"rain": values}, [])
+    assert (table.traits.columns, table.warnings) == ({"rain": values}, [])
 
 
 @pytest.mark.parametrize(
-    ("cells", "doubt"),
+    ("cells", "expected"),
     [
         ("9mm 9mm 2cm 2cm 3mm 4mm 5mm", "taken as text"),
         ("<0.1 <0.1 <0.1 <0.1 <0.1 0.4 0.7", "taken as text"),
@@ -128,9 +128,9 @@ def test_a_unit_in_every_cell_is_dropped(read, form):
         ("0.125 1.200 0.950 2.400 8 7 6", None),
     ],
 )
-def test_a_column_that_may_be_misread_is_pointed_out(read, cells, doubt):
-    guesses = seven_sites(read, cells.split()).guesses
-    assert [doubt in guess for guess in guesses] == [True] if doubt else not guesses
+def test_a_column_that_may_be_misread_is_pointed_out(read, cells, expected):
+    warnings = seven_sites(read, cells.split()).warnings
+    assert [expected in warning for warning in warnings] == [True] if expected else not warnings
 
 
 def test_a_row_of_means_is_no_source_and_a_missing_header_is_named(read):
@@ -142,7 +142,7 @@ def test_a_row_of_means_is_no_source_and_a_missing_header_is_named(read):
 def test_an_ignored_column_does_not_name_the_experts(read):
     counts, sites = "species,1,2,3\na,1,0,2\nb,0,3,1\n", "id,code,rain\n1,3,30\n2,1,10\n3,2,20\n"
     options = {"experts": "columns", "header": True}
-    assert "('id')" in read(sites, counts, **options).guesses[-1]
+    assert "('id')" in read(sites, counts, **options).warnings[-1]
     assert read(sites, counts, ignore="id", **options).traits.columns == {"rain": [10, 20, 30]}
 
 

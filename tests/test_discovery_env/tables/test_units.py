@@ -137,16 +137,16 @@ def test_rows_that_are_no_units_are_refused(read, text, cause):
 
 
 @pytest.mark.parametrize(
-    ("rows", "doubt"),
+    ("rows", "expected"),
     [
         ("A,1,fox\nA,,owl\nA,,elk\n", "67% of the records have no unit"),
         ("A,1,fox\n,1,owl\n", "50% of the records have no source"),
         ("A,1,fox\nA,2,none\n", "took 'none' as an item"),
     ],
 )
-def test_a_field_sheets_habits_are_pointed_out(read, rows, doubt):
-    (guess,) = read("site,visit,species\n" + rows, **COLUMNS, unit_column="visit").guesses
-    assert doubt in guess
+def test_a_field_sheets_habits_are_pointed_out(read, rows, expected):
+    (warning,) = read("site,visit,species\n" + rows, **COLUMNS, unit_column="visit").warnings
+    assert expected in warning
 
 
 SEEN = {("A", 1, "wren"), ("A", 2, "wren"), ("A", 2, "snipe"), ("B", 1, "teal"), ("B", 2, "wren")}
@@ -172,21 +172,21 @@ def melted(title, yes, no):
 def test_the_absences_of_a_melted_table_are_no_sightings(read, seen, column, unit):
     table = read(melted(*column), **COLUMNS, unit_column=unit)
     assert seen(table) == {("A", "wren"): 2, ("A", "snipe"): 1, ("B", "teal"): 1, ("B", "wren"): 1}
-    assert [repr(column[0]) in guess for guess in table.guesses] == [True]
+    assert [repr(column[0]) in warning for warning in table.warnings] == [True]
 
 
 @pytest.mark.parametrize("unit", ["visit", None])
 @pytest.mark.parametrize("column", [("Anzahl", 3, 0), ("count", 3, "")])
 def test_absences_that_cannot_be_told_bring_a_warning(read, column, unit):
     table = read(melted(*column), **COLUMNS, unit_column=unit)
-    assert any("wide table made long" in guess for guess in table.guesses)
+    assert any("wide table made long" in warning for warning in table.warnings)
 
 
 def test_counts_above_zero_do_not_matter_to_units(read):
     table = read("site,visit,species,count\nA,1,fox,3\nA,2,,0\n", **COLUMNS, unit_column="visit")
-    assert (table.counts.tolist(), table.units.tolist(), table.guesses) == ([1], [2], [])
+    assert (table.counts.tolist(), table.units.tolist(), table.warnings) == ([1], [2], [])
 
 
 def test_a_list_of_distinct_items_is_no_melted_table(read):
     rows = "\n".join(f"sp{i}" for i in range(20))
-    assert read(f"species\n{rows}", item_column="species").guesses == []
+    assert read(f"species\n{rows}", item_column="species").warnings == []

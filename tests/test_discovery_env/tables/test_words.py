@@ -26,7 +26,7 @@ def test_every_word_is_an_item_and_a_true_total_is_none(read, seen, words, foot)
 
 
 def test_a_word_known_only_by_its_place_comes_with_a_warning(read):
-    assert "kept rows 'average', 'depth', 'total'" in read(counts(TERMS).to_csv()).guesses[0]
+    assert "kept rows 'average', 'depth', 'total'" in read(counts(TERMS).to_csv()).warnings[0]
 
 
 @pytest.mark.parametrize("cells", [[310, 280, 355], [1.5, 2.5, 0.2]])
@@ -57,5 +57,5 @@ def test_running_text_has_no_totals(read):
 def test_at_an_edge_a_word_is_metadata_with_a_warning(read):
     text = counts(["oak", "elm", "ash", "depth"]).to_csv(index_label="item")
     assert read(text).item_names == ["oak", "elm", "ash"]
-    assert "row 'depth'" in read(text).guesses[0]
-    assert not read(text, keep="depth").guesses
+    assert "row 'depth'" in read(text).warnings[0]
+    assert not read(text, keep="depth").warnings
