@@ -1,4 +1,10 @@
-"""Users' files in, `Problem` out."""
+"""Read users' tables of counts into a `Problem`.
+
+`sources` turns a file or a DataFrame into `Cells`, which are rows of strings. One of three readers
+turns those into a `Table`: `long` for one record a row, `wide` for a matrix of experts and items,
+and `biom` for BIOM files. `traits_file` then joins what is known of each expert, and
+`Table.problem` builds the problem.
+"""
 
 import sys
 import warnings
@@ -41,28 +47,56 @@ def load_table(
     encoding: str | None = None,
     quiet: bool = False,
 ) -> Problem:
-    """A table of counts as a problem: each expert draws in proportion to its counts.
+    """Read a table of counts as a problem, in which each expert draws in proportion to its counts.
+
+    A table is either wide, with experts along one side and items along the other, or long, with
+    one record a row. Totals and metadata are left out. One line on standard error says how the
+    table was read, and anything that had to be guessed brings a warning.
 
     Args:
-        source: a DataFrame, or the path of a text, xlsx, xls, ods or BIOM file, gzipped or not.
-        experts: `"rows"` or `"columns"`, for a wide table. By default as its headings and names
-            show; failing that the shorter side, if the other is at least twice as long.
-        expert_column, item_column: read a long table, with one record per row. A table of one
-            source needs only `item_column`.
-        count_column: a long table's counts. By default each row counts once.
-        unit_column: one or more columns that name sampling units. An item's count is then the
-            number of units that held it. Without `item_column`, each row is one unit.
-        incidence: whether a wide table starts with numbers of units, as iNEXT's do.
-        ignore: columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
-        keep: columns or rows of counts that would be taken for metadata or totals.
-        interesting_column: a yes/no column that says which items are interesting.
-        interesting: the names of the interesting items. By default, all.
-        traits: a file or DataFrame with a row for each expert, joined by the experts' names.
-        sheet: a workbook's sheet, by name or by position from 1. By default the first with a table.
-        header, row_labels: whether a wide table has them, where its cells do not show it.
-        decimal: `"."` or `","`, where the numbers do not show it.
-        encoding: a text file's encoding, if it is neither Unicode nor Windows-1252.
-        quiet: do not print to standard error how the table was read. Guesses still warn.
+        source: A DataFrame, or the path of a text, xlsx, xls, ods or BIOM file, gzipped or not.
+        experts: `"rows"` or `"columns"`: the side of a wide table that holds the experts. By
+            default the headings and the names decide, and failing that a much shorter side.
+        expert_column: The column that names each record's expert. Leave it out if all the
+            records come from one source.
+        item_column: The column that names each record's item. Giving it makes the table long.
+        count_column: The column of a long table's counts. By default each record counts once.
+        unit_column: The column, or columns, that name sampling units, such as visits or plots.
+            An item's count is then the number of units that held it. Without `item_column`,
+            each row is one unit.
+        incidence: Whether a wide table starts with each expert's number of units, as iNEXT's do.
+        ignore: Columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
+        keep: Columns or rows to read as counts, even if they look like metadata or totals.
+        interesting_column: A column of yes and no that says which items are interesting.
+        interesting: The names of the interesting items. By default all items are interesting.
+        traits: A file or DataFrame of what is known about the experts (their covariates), with
+            one row for each. It is joined by the experts' names.
+        sheet: A workbook's sheet, by name or by position from 1. By default it is the first
+            sheet that holds a table.
+        header: Whether the first row is a header. By default the cells decide.
+        row_labels: Whether a wide table's first column names its rows. By default the cells decide.
+        decimal: The decimal mark, `"."` or `","`. By default the numbers decide.
+        encoding: A text file's encoding, if it is neither Unicode nor Windows-1252.
+        quiet: If true, do not print how the table was read. Warnings are still given.
+
+    Returns:
+        A `Problem` with the table's experts and items, and their names.
+
+    Raises:
+        FileNotFoundError: If a file does not exist.
+        ValueError: If the table is faulty or ambiguous, or the options do not fit it. The
+            message names the place in the file and the fix.
+
+    Example:
+        >>> import pandas as pd
+        >>> records = pd.DataFrame({"site": ["north", "north", "south"],
+        ...                         "species": ["oak", "elm", "oak"], "trees": [3, 1, 5]})
+        >>> problem = load_table(records, expert_column="site", item_column="species",
+        ...                      count_column="trees", quiet=True)
+        >>> list(problem.expert_names), list(problem.item_names)
+        (['north', 'south'], ['oak', 'elm'])
+        >>> problem.to_dense().tolist()
+        [[0.75, 0.25], [1.0, 0.0]]
     """
     given = locals()
     table = read_table(source, **{option.name: given[option.name] for option in fields(Options)})
@@ -74,7 +108,7 @@ def load_table(
 
 
 def read_table(source: Any, **keywords: Any) -> Table:
-    """The counts themselves. The keywords are `load_table`'s."""
+    """Read a table of counts without building a problem. The keywords are `load_table`'s."""
     options = Options(**keywords)
     name = source_name(source, "the DataFrame" if hasattr(source, "itertuples") else "the table")
     traits = None if options.traits is None else TraitsFile(options.traits, source, options)
@@ -89,7 +123,7 @@ def read_table(source: Any, **keywords: Any) -> Table:
 def _first_table(
     source: Any, name: str, options: Options, traits: TraitsFile | None
 ) -> tuple[Table, Cells]:
-    """Pass over sheets that hold no table. One that holds a faulty table is an error."""
+    """Read the first sheet that holds a table. A faulty table is an error."""
     errors = []
     for cells in sheets(source, name, options):
         try:

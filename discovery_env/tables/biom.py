@@ -1,4 +1,4 @@
-"""BIOM 1.0: a matrix in JSON, with items in its rows and samples in its columns."""
+"""Read BIOM 1.0 files: a matrix in JSON, with items in its rows and samples in its columns."""
 
 from collections import Counter
 from typing import Any
@@ -14,6 +14,7 @@ from discovery_env.tables.values import as_text, check_counts
 
 
 def read_biom(cells: Cells, options: Options) -> Table:
+    """Read a parsed BIOM document. Its samples are the experts, unless `experts="rows"`."""
     if options.long or options.incidence or options.interesting_column:
         raise ValueError("a BIOM table has no columns to name; leave out the options that do")
     try:
@@ -45,6 +46,7 @@ def read_biom(cells: Cells, options: Options) -> Table:
 
 
 def _entries(document: Any, shape: tuple[int, int]) -> tuple[list[Ints], Floats]:
+    """Return the row and column indices of a dense or sparse matrix's entries, and their values."""
     data = np.array(document["data"], np.float64)
     if str(document["matrix_type"]).casefold() == "dense":
         if data.shape != shape:

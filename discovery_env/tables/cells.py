@@ -1,4 +1,4 @@
-"""`Cells`: what every kind of file becomes before it is read as a table."""
+"""The rows of strings that every kind of file is turned into, and a compact way to store them."""
 
 import csv
 from array import array
@@ -24,7 +24,11 @@ _CHUNK_ROWS = 512
 
 @dataclass
 class Cells:
-    """A table's rows, in chunks. Empty rows stay, so that positions are the file's row numbers."""
+    """One sheet's rows of strings, read lazily in chunks.
+
+    Empty rows are kept, so that messages can give the file's own row numbers. The readers add to
+    `notes` what they leave out, and to `warnings` what the user should check.
+    """
 
     chunks: Iterator[Chunk]
     number_format: NumberFormat
@@ -37,12 +41,13 @@ class Cells:
     document: Any = None  # a JSON file's content, in place of rows
 
     def peek(self) -> Chunk:
-        """The first chunk, which is still to be read."""
+        """Return the first chunk without consuming it."""
         top = next(self.chunks, [])
         self.chunks = chain([top], self.chunks)
         return top
 
     def locate(self, file: str) -> str:
+        """Name the file, and the sheet if there is one, for a message."""
         return file if self.sheet is None else f"{file}, sheet {self.sheet!r}"
 
 
@@ -53,7 +58,7 @@ def chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:
 
 @contextmanager
 def prefix_errors(place: str) -> Iterator[None]:
-    """Start each error with the file that it is about."""
+    """Put `place`, such as a file's name, before the message of any `ValueError` raised inside."""
     try:
         yield
     except (ValueError, csv.Error) as error:
@@ -62,7 +67,7 @@ def prefix_errors(place: str) -> Iterator[None]:
 
 
 class TextCodes:
-    """Cells as numbers into a list of distinct texts, so that each text is examined once."""
+    """Cells stored as indices into their distinct texts, so that each text is examined once."""
 
     def __init__(self, cells: Iterable[str] = ()) -> None:
         self._code_of: defaultdict[str, int] = defaultdict(count().__next__)
@@ -73,7 +78,7 @@ class TextCodes:
         self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
 
     def factorize(self) -> tuple[list[str], Ints]:
-        """The distinct trimmed texts in order of first appearance, and each cell's index."""
+        """Return the distinct cleaned texts in order of appearance, and each cell's index."""
         raw, codes = list(self._code_of), np.asarray(self._codes)
         texts = list(map(str.strip, raw))
         joined = "\n".join(texts)
@@ -86,5 +91,5 @@ class TextCodes:
 
 
 def locate_by_code(codes: Array, place: Callable[[int], str]) -> Callable[[int], str]:
-    """From a text's code to the place of the first cell that holds it."""
+    """Return a function that names the first cell that holds the text with a given index."""
     return lambda code: place(int(np.argmax(codes == code)))

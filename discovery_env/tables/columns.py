@@ -1,4 +1,4 @@
-"""Finding a column by name, and holding one in little memory."""
+"""Clean up names, find a column by its name, and match names against the user's patterns."""
 
 import fnmatch
 import re
@@ -10,25 +10,26 @@ import numpy as np
 from discovery_env._support.arrays import Mask
 from discovery_env._support.checks import suggestion
 
-MAX_NAMES_COMPARED = 5000  # names at most, since comparing them is slow
+MAX_NAMES_COMPARED = 5000  # when suggesting a spelling, which is slow
 _SPACES = re.compile("[ \u00a0\u202f]+")
 
 
 class NoTableError(ValueError):
-    """There is nothing here of what was asked for, so another sheet may have it."""
+    """This sheet does not hold the table that was asked for, though another sheet may."""
 
 
 def clean_name(text: str) -> str:
-    """One spelling for names that look the same: plain single spaces, and composed accents."""
+    """Give names that look the same one spelling, with single spaces and composed accents."""
     return unicodedata.normalize("NFC", _SPACES.sub(" ", text.strip()))
 
 
 def heading_key(name: object) -> str:
-    """A column's name, without regard to letter case or stray spaces."""
+    """Return a form of a heading that compares equal despite letter case and stray spaces."""
     return clean_name(str(name)).casefold()
 
 
 def find_column(header: Sequence[str], name: object) -> int:
+    """Return the index of the one column with this name, or raise an error that suggests others."""
     matches = [i for i, cell in enumerate(header) if heading_key(cell) == heading_key(name)]
     if not matches:
         known = [cell.strip() for cell in header if cell.strip()]
@@ -40,14 +41,14 @@ def find_column(header: Sequence[str], name: object) -> int:
 
 
 def format_list(things: Iterable[object], shown: int = 5) -> str:
-    """The first few of a list that may be long."""
+    """Join the first `shown` things with commas, and say how many more there are."""
     listed = [str(thing) for thing in things]
     rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
     return ", ".join(listed[:shown]) + rest
 
 
 class Patterns:
-    """Names in any letter case, with `*` and `?` as wildcards. It knows which never matched.
+    """The names given to `ignore` or `keep`, in any letter case, with `*` and `?` as wildcards.
 
     >>> patterns = Patterns(["*_frac", "Depth [m]", "pH"])
     >>> patterns.mask(["a_num", "a_frac", "depth [m]"]).tolist(), patterns.unused
@@ -59,6 +60,7 @@ class Patterns:
         self.seen: list[str] = []  # some of the names tried, for suggestions
 
     def mask(self, names: Sequence[str], *, wildcards: bool = True) -> Mask:
+        """Return which of the names match a pattern, and remember the patterns that matched."""
         mask = np.zeros(len(names), np.bool_)
         if not self.given:
             return mask
@@ -76,7 +78,7 @@ class Patterns:
         return mask
 
     def check_unmatched(self, option: str) -> list[str]:
-        """A name that matches nothing is a warning, and an error if no other matches either."""
+        """Return a warning about patterns that never matched. If none matched, raise an error."""
         if not self.unused:
             return []
         unmatched = format_list(map(repr, self.unused))

@@ -1,4 +1,4 @@
-"""Text files as rows of strings."""
+"""Read CSV and other delimited text, detecting its encoding, its delimiter and its quoting."""
 
 import codecs
 import csv
@@ -16,7 +16,7 @@ from discovery_env.tables.values import NumberFormat, is_number
 _SAMPLE_LINES = 200
 _JSON = re.compile(r'\s*\{\s*"[^"]*"\s*:')
 _QUOTED = re.compile(r' *"((?:[^"]|"")*+)" *')
-_SENTINEL = "\x00end"  # a last line of our own, which only an unclosed quote can swallow
+_SENTINEL = "\x00end"  # an added last line, which ends up inside any unclosed quote
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -58,10 +58,10 @@ def _json(file: io.TextIOWrapper) -> object:
 
 
 def _is_unquoted(lines: Callable[[], Iterator[str]]) -> bool:
-    """Whether tab-separated text's quotes can only be stray ones, or stand round single cells."""
+    """Return whether tab-separated text can be split at every tab, whatever quotes it holds."""
     if _one_row_a_line(lines()):
         return True
-    if is_export(next(lines()).split("\t")):  # whose rows have lost their last, empty cells
+    if is_export(next(lines()).split("\t")):  # its rows may lack their trailing empty cells
         try:
             deque(_quoted_rows(lines(), "\t"), maxlen=0)
         except ValueError:
@@ -70,13 +70,13 @@ def _is_unquoted(lines: Callable[[], Iterator[str]]) -> bool:
 
 
 def _one_row_a_line(lines: Iterable[str]) -> bool:
-    """Whether every line under the title has as many tabs, so that no quote can span any."""
+    """Return whether all lines under the title have the same number of tabs."""
     tabs = dropwhile(lambda count: not count, (x.count("\t") for x in lines if x.strip()))
     return len(set(tabs)) == 1
 
 
 def _split_at_tabs(line: str) -> list[str]:
-    """Darwin Core and eBird quote nothing, so only quotes round a whole cell are taken off."""
+    """Split a line at every tab. Quotes are removed only where they enclose a whole cell."""
     cells = line.rstrip("\r\n").split("\t")
     if '"' not in line:
         return cells
@@ -105,7 +105,7 @@ def _quoted_rows(lines: Iterable[str], delimiter: str) -> Iterator[Chunk]:
 
 
 def _refuse_swallowed_rows(chunk: Chunk, delimiter: str, first_row: int) -> None:
-    """A cell may hold several lines of prose, but not lines that are each a row of the table."""
+    """Raise an error if a stray quote has made several rows of the table into one cell."""
     width = Counter(map(len, chunk)).most_common(1)[0][0]
     for number, row in enumerate(chunk, first_row):
         broken = [j for j, cell in enumerate(row) if "\n" in cell or "\r" in cell]
@@ -122,6 +122,7 @@ def _refuse_swallowed_rows(chunk: Chunk, delimiter: str, first_row: int) -> None
 
 
 def _holds_rows(row: list[str], cell: str, delimiter: str, width: int) -> bool:
+    """Return whether a cell of several lines holds rows of the table, as opposed to prose."""
     if delimiter == "\t":  # prose has no tabs
         return "\t" in cell
     widths = [line.count(delimiter) + 1 for line in delimiter.join(row).splitlines() if line]
@@ -129,6 +130,7 @@ def _holds_rows(row: list[str], cell: str, delimiter: str, width: int) -> bool:
 
 
 def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
+    """Return the text's encoding, and a warning if it had to be guessed."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if marked is None and data[:400].count(0) > len(data[:400]) / 4:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -151,7 +153,7 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
 
 
 def _delimiter(lines: list[str], *, line_by_line: bool = False) -> str:
-    """The mark that splits most lines, and most evenly. Spaces are the last resort."""
+    """Return the delimiter that splits the most lines most evenly. A space is the last resort."""
 
     def rows(some: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         groups = ([line] for line in some) if line_by_line else [some]
@@ -171,7 +173,6 @@ def _delimiter(lines: list[str], *, line_by_line: bool = False) -> str:
     if evenness(best)[0] and not (best == "," and only_decimal_commas):
         return best
     if not line_by_line and not evenness(best)[0] and any(line.count('"') % 2 for line in lines):
-        return _delimiter(
-            lines, line_by_line=True
-        )  # so that a stray quote spoils only its own line
+        # Parse each line alone, so that a stray quote spoils only its own line.
+        return _delimiter(lines, line_by_line=True)
     return " " if evenness(" ")[0] else best

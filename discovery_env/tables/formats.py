@@ -1,4 +1,4 @@
-"""The named formats that we know, each by the headings of its columns."""
+"""Recognise the files of well-known programs and databases by their headings."""
 
 import re
 import shlex
@@ -11,10 +11,10 @@ from discovery_env.tables.headings import is_count, plain_words, role
 
 @dataclass(frozen=True)
 class ExportFormat:
-    """An export with one record a row. For each purpose, the best column comes first."""
+    """A database's export, with one record a row. Each tuple lists the best column first."""
 
     name: str
-    signature: tuple[str, ...]  # any one of them, beside a column of items
+    signature: tuple[str, ...]  # one of these headings, and an item column, identify it
     expert: tuple[str, ...]
     item: tuple[str, ...]
     count: tuple[str, ...] = ()
@@ -23,10 +23,10 @@ class ExportFormat:
 
 @dataclass(frozen=True)
 class MatrixFormat:
-    """A program's wide table."""
+    """A wide table that a program writes."""
 
     name: str
-    signature: tuple[str, ...]  # all of them
+    signature: tuple[str, ...]  # these headings together identify it
     labels: str
     experts: str
     not_counts: tuple[str, ...]
@@ -100,11 +100,11 @@ STATUS_COLUMN, ABSENT = "occurrenceStatus", {"absent", "notdetected"}  # Darwin 
 LEVEL_COLUMN = "observationLevel"  # Camtrap DP's: "event", or "media" for each picture of one
 _KRAKEN_ROW = re.compile(r"\d+\.\d\d(\t\d+){2,4}\t[URDKPCOFGS-]\d*\t\d+\t.+")
 _TAX_SUMMARY = ["taxlevel", "rankid", "taxon", "daughterlevels"]
-PRESENT = {"x", "+"}  # for a count; the first is eBird's
+PRESENT = {"x", "+"}  # counts that mean "at least one"; eBird writes X
 
 
 def compact_key(name: str) -> str:
-    """One spelling for a heading that R, a database or a person has respelled."""
+    """Return a form of a heading that ignores letter case, accents, spaces and punctuation."""
     return plain_words(name).replace(" ", "")
 
 
@@ -131,7 +131,7 @@ def _export_format(header: Sequence[str]) -> ExportFormat | None:
 
 
 def refuse_rank_report(top: Chunk) -> None:
-    """Reports that count each read again at every rank."""
+    """Refuse a taxonomic report that counts each read again at every rank."""
     first = [cell.strip() for cell in top[0][:TOP_ROWS]] if top else []
     if _KRAKEN_ROW.fullmatch("\t".join(first)):
         name, fix = "a Kraken report", "Bracken's table, or the output of kreport2mpa.py"
@@ -143,7 +143,10 @@ def refuse_rank_report(top: Chunk) -> None:
 
 
 def refuse_export(top: Chunk) -> None:
-    """Which column holds the experts is the user's choice, so we only suggest the flags."""
+    """Refuse a known export that was given without flags, and suggest the flags that fit it.
+
+    We do not apply them, because only the user can say which column holds the experts.
+    """
     filled = [sum(map(bool, row)) for row in top[:TOP_ROWS]]
     at = filled.index(max(filled)) if filled else None
     if at is None or (known := _export_format(header := top[at])) is None:
@@ -165,7 +168,7 @@ def refuse_export(top: Chunk) -> None:
 
 
 def _pick_column(header: list[str], choices: list[int], body: Chunk) -> str | None:
-    """The first of the columns that is mostly filled, or else the fullest."""
+    """Return the first of the columns that is at least half filled, or else the fullest."""
 
     def filled(j: int) -> float:
         return min(sum(bool(row[j].strip()) for row in body if j < len(row)), len(body) / 2)
@@ -174,8 +177,8 @@ def _pick_column(header: list[str], choices: list[int], body: Chunk) -> str | No
 
 
 def long_hint(header: Sequence[str] = ()) -> str:
-    """The end of an error about what may be a long table, with the flags that its header shows."""
-    # Of each role the first wins, but a plot is a likelier source than a year.
+    """Return a sentence for an error message that suggests the flags for reading a long table."""
+    # Take the first column of each role, but "year" only if no other names the experts.
     ranked = sorted(header[:TOP_ROWS], key=lambda name: plain_words(name) == "year")
     roles = {role(name): name for name in reversed(ranked)}
     count = next((name for name in ranked if is_count(name) or plain_words(name) == "n"), None)

@@ -1,4 +1,4 @@
-"""What the name of a column or row says that it holds. These are all the words that we know."""
+"""Tell from the name of a column or row what it holds. All the words that we know are here."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ Role = Literal["expert", "item"]
 
 
 def _any_of(*lines: str) -> str:
-    """Any one of the words. An underscore stands for a space that may be left out."""
+    """Build a regex for any one of the words. An underscore stands for an optional space."""
     return "(?:" + "|".join(" ".join(lines).split()).replace("_", " ?") + ")"
 
 
@@ -83,7 +83,7 @@ _SUMMARY = re.compile(
     rf"|{_COUNTED} (?:count|number)"
     r"|(?:shannon|simpson|pielou)(?: s)? (?:wiener|weaver|index|diversity|evenness|[hdj]\b).*"
 )
-_SUMMARY_PREFILTER = re.compile(  # in every name that the two above match, and quick to look for
+_SUMMARY_PREFILTER = re.compile(  # a quick test that all matches of the two patterns above pass
     r"tota|sum|somme|gesamt|σ|rich|divers|even|avera|chao|shannon|simpson|pielou|count|number"
     r"|obs|mean|median|rique|zahl|^\W*(?:n|all|of)"
 )
@@ -112,11 +112,11 @@ _NAME_SHAPES: dict[Role, re.Pattern[str]] = {
 _BINOMIAL = re.compile(rf"[A-Z][a-z]{{2,}}[ _.]{_LATIN}(?![a-z]).*")
 _DIGIT = re.compile(r"\d")
 _NAMES_SAMPLED = 200
-_MIN_NAMES_FOR_PATTERN = 5  # names that make one
+_MIN_NAMES_FOR_PATTERN = 5
 
 
 def plain_words(name: str) -> str:
-    """A name as bare words.
+    """Reduce a name to lower-case words, without accents, punctuation or a unit in brackets.
 
     >>> plain_words("#OTU_ID"), plain_words("Élévation (m)"), plain_words("Edge (%)")
     ('otu id', 'elevation', 'edge %')
@@ -127,17 +127,17 @@ def plain_words(name: str) -> str:
 
 
 def role(name: str) -> Role | None:
-    """Whether a column with this heading names experts or items."""
+    """Return "expert" or "item" if a column with this heading names those, and otherwise None."""
     return next((role for role, form in _ROLES.items() if form.fullmatch(plain_words(name))), None)
 
 
 def is_identifier(name: str) -> bool:
-    """As in "Site ID", which can only head a column. A bare "Site" may also label the header."""
+    """Return whether a name is like "Site ID". Unlike "Site", that can only head a column."""
     return _IDENTIFIER.fullmatch(plain_words(name)) is not None
 
 
 def heads_names(name: str) -> bool:
-    """Whether a column with this heading holds names, even where they are numbers."""
+    """Return whether a column with this heading holds names, even if they are numbers."""
     return _NAMING.fullmatch(heading_key(name)) is not None or is_identifier(name)
 
 
@@ -147,8 +147,8 @@ def _matcher(form: re.Pattern[str]) -> Callable[[str], bool]:
 
 may_be_metadata = _matcher(_AMBIGUOUS_NAME)
 is_share = _matcher(_SHARE)
-is_total = _matcher(_TOTAL)  # must add up
-is_summary = _matcher(_SUMMARY)  # a longer name, which may be a total of anything, or a richness
+is_total = _matcher(_TOTAL)  # a plain "Total", which must equal the sum
+is_summary = _matcher(_SUMMARY)  # such as "Total cover" or "Richness", which cannot be checked
 is_count = _matcher(_COUNT)
 heads_record_counts = _matcher(re.compile(rf"{_COUNT.pattern}|n|(?:individual|observation) ?count"))
 heads_presence = _matcher(re.compile(r"present|presence(?:\W*absence)?|detected|detection"))
@@ -166,7 +166,7 @@ may_be_number_of_units = _matcher(re.compile(rf"{_UNITS}|t|n"))
 
 
 def find_summaries(names: Sequence[str]) -> list[int]:
-    """Which of very many names are totals or other summaries."""
+    """Return the indices of the names that stand for totals or other summaries."""
     return [
         i
         for i, name in enumerate(map(str.casefold, names))
@@ -175,11 +175,12 @@ def find_summaries(names: Sequence[str]) -> list[int]:
 
 
 def is_measure(name: str) -> bool:
+    """Return whether a name is that of a measurement, such as "Depth" or "Rain (mm)"."""
     return bool(_MEASURE.fullmatch(plain_words(name)) or _PHYSICAL_UNIT.search(name.casefold()))
 
 
 def are_words(title: str, names: Sequence[str]) -> bool:
-    """Whether the items are the words of a text, among which any word may turn up."""
+    """Return whether the names are words from a text, in which case any word may be an item."""
     return (
         bool(_WORD_HEADING.fullmatch(plain_words(title)))
         or len(_COMMON_WORDS.intersection(names)) > 1
@@ -187,7 +188,7 @@ def are_words(title: str, names: Sequence[str]) -> bool:
 
 
 def unlike_the_rest(names: Sequence[str]) -> list[bool]:
-    """Which names break the pattern of most: that they are Latin names, or hold a number."""
+    """Where most names are Latin binomials, or most hold a digit, return which ones do not."""
     for fits in (_is_binomial, _DIGIT.search):
         odd = [not fits(name) for name in names]
         if len(odd) - sum(odd) >= max(_MIN_NAMES_FOR_PATTERN, 2 * sum(odd)):
@@ -201,12 +202,12 @@ def _is_binomial(name: str) -> bool:
 
 
 def role_of_names(names: Sequence[str]) -> Role | None:
-    """What most of the names look like: "plot 7" is an expert, "OTU_7" or "Acer rubrum" an item."""
+    """Return what most of the names look like: experts ("plot 7") or items ("Acer rubrum")."""
     some = names[:_NAMES_SAMPLED]
     for role, form in _NAME_SHAPES.items():
         if 2 * sum(form.fullmatch(plain_words(name)) is not None for name in some) > len(some):
             return role
-    # Places can pass for Latin, but then they tend to share a word: "Upper river", "Zona alta".
+    # Place names can look Latin, but they tend to repeat a word: "Upper river", "Zona alta".
     words = [plain_words(name).split() for name in some if _is_binomial(name)]
     varied = all(len({parts[i] for parts in words}) > 2 for i in (0, 1))
     return "item" if varied and 3 * len(words) >= 2 * len(some) else None

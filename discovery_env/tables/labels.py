@@ -1,4 +1,4 @@
-"""Which column of a wide table names its rows, and whether it is a long table after all."""
+"""Find the column that names a wide table's rows, and refuse a long table that looks wide."""
 
 from typing import NoReturn
 
@@ -16,7 +16,7 @@ _ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
 
 
 def take_labels(grid: CellGrid, row_labels: bool | None, title: str | None) -> None:
-    """Move the rows' names, if they have any, out of the cells."""
+    """Move the rows' names, if there are any, from the cells to `grid.labels`."""
     if row_labels is False or not grid.header:
         return
     keys = [compact_key(name) for name in grid.header] if title else []
@@ -40,7 +40,7 @@ def take_labels(grid: CellGrid, row_labels: bool | None, title: str | None) -> N
 
 
 def _labels_column(grid: CellGrid, stated: bool) -> int | None:
-    """The first column, unless a later one has a better claim, as "Species" has after "Family"."""
+    """Choose the column of row names. It is the first, unless a later one fits better."""
     header, last = grid.header, len(grid.header) - 1
     row_numbers = not header[0] and any(header) and not grid.mostly_text(0)
     if stated and not row_numbers:
@@ -57,7 +57,7 @@ def _labels_column(grid: CellGrid, stated: bool) -> int | None:
         return has_role or trailing or (j == 1 and row_numbers)
 
     def rank(j: int) -> tuple[bool, ...]:
-        """First that it tells the rows apart, then that it is meant to, then that it is text."""
+        """Prefer distinct names, then a heading such as "Species", then text to numbers."""
         text = grid.mostly_text(j)
         has_role = (j == 0 or role(header[j]) is not None) and not headings.is_rank(header[j])
         named = grid.is_word[grid.codes[:, j]] | grid.is_number[grid.codes[:, j]]
@@ -70,7 +70,7 @@ def _labels_column(grid: CellGrid, stated: bool) -> int | None:
 
 
 def _needs_prefix(grid: CellGrid, j: int) -> bool:
-    """Whether names need the column before: an epithet its genus, or a plot's number its site."""
+    """Return whether column `j` needs the one before it, as an epithet needs its genus."""
     if j == 0:
         return False
     before, own = grid.header[j - 1 : j + 1]
@@ -85,6 +85,7 @@ def _distinct(grid: CellGrid, *columns: int) -> bool:
 
 
 def _refuse_rising_column(grid: CellGrid) -> None:
+    """Ask the user about a first column of rising numbers, which may be labels or counts."""
     first = [grid.texts[code] for code in grid.codes[:1000, 0].tolist()]
     if (
         len(first) > 4
@@ -98,7 +99,7 @@ def _refuse_rising_column(grid: CellGrid) -> None:
 
 
 def refuse_missing_header(grid: CellGrid) -> None:
-    """The first row passed for a header by its words, but beside a column of text any row would."""
+    """Ask the user about a header whose only words stand over columns of text."""
     named = [grid.corner or "", *grid.metadata_names["column"]]
     tests = (role, heads_names, headings.describes_items, headings.is_remarks)
     known = any(test(name) for name in named for test in tests)
@@ -107,7 +108,7 @@ def refuse_missing_header(grid: CellGrid) -> None:
 
 
 def refuse_long_names(grid: CellGrid) -> None:
-    """A wide table names experts along one side only, and items along the other."""
+    """Refuse a table whose columns name both experts and items, since it must be long."""
     named = [grid.corner or "", *grid.metadata_names["column"]]
     if {"expert", "item"} <= set(map(role, named)):
         _refuse_as_long("it has a column of experts and a column of items", grid)
@@ -124,7 +125,7 @@ def refuse_long_names(grid: CellGrid) -> None:
 
 
 def refuse_long_numbers(grid: CellGrid, counts: Floats) -> None:
-    """A long table whose experts or items are numbers would otherwise pass for a wide one."""
+    """Refuse a long table whose experts or items are numbers, which could pass for counts."""
     height, width = counts.shape
     for number, name, droppable in zip(
         grid.columns, grid.header, grid.droppable("column"), strict=True

@@ -1,4 +1,4 @@
-"""A wide table's cells, and where its header is."""
+"""Hold a wide table's cells in a grid, and find its title and its header."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -24,7 +24,10 @@ OTHER_SIDE: dict[Side, Side] = {"row": "column", "column": "row"}
 
 
 class Lines(NamedTuple):
-    """The rows, or the columns, so that a rule is written once for both."""
+    """A view of all the rows or all the columns, so that one rule can serve both.
+
+    In this package a "line" is a row or a column, and a "side" says which of the two.
+    """
 
     side: Side
     names: list[str]  # empty texts where there are none
@@ -32,18 +35,22 @@ class Lines(NamedTuple):
     codes: Array  # one row for each line
 
     def name(self, i: int) -> str:
-        """As `ignore` takes it."""
+        """Return the line's name, or a name such as "row 2" that `ignore` accepts."""
         return self.names[i] or f"{self.side} {self.numbers[i]}"
 
     def listed(self, which: Mask, shown: int = 5) -> str:
-        """As in "columns 'pH', 'Depth'"."""
+        """Name the chosen lines for a message, as in "columns 'pH', 'Depth'"."""
         chosen = np.flatnonzero(which).tolist()
         names = (repr(self.names[i][:40]) if self.names[i] else self.numbers[i] for i in chosen)
         return f"{self.side}{'s' if len(chosen) > 1 else ''} {format_list(names, shown)}"
 
 
 class CellGrid:
-    """A rectangle of trimmed cells, without title or empty lines, that knows their positions."""
+    """A wide table's cells, from which the reader removes each line that holds no counts.
+
+    `codes` holds each cell as an index into `texts`. `header` and `labels` are the names of the
+    remaining columns and rows, and `columns` and `rows` are their positions in the file.
+    """
 
     def __init__(self, cells: Cells, header: bool | None) -> None:
         coded, widest = TextCodes([""]), 0
@@ -66,8 +73,8 @@ class CellGrid:
         self.codes[np.arange(widest) < self._lengths[:, None]] = flat[1:]
         self.rows, self.columns = np.arange(len(lengths)) + 1, np.arange(widest) + 1
         self.header, self.labels = [""] * widest, [""] * len(lengths)
-        self.protected: dict[Side, list[int]] = {"row": [], "column": []}  # positions of counts
-        self.word_sides: set[Side] = set()  # where the names are the words of a text
+        self.protected: dict[Side, list[int]] = {"row": [], "column": []}
+        self.word_sides: set[Side] = set()  # the sides that are named by words of a text
         self.metadata_names: dict[Side, list[str]] = {"row": [], "column": []}
 
         self.keep("row", np.count_nonzero(self.codes, axis=1) > 0)
@@ -93,6 +100,7 @@ class CellGrid:
         return Lines(side, self.header, self.columns, self.codes.T)
 
     def keep(self, side: Side, which: Mask) -> None:
+        """Keep only the chosen lines."""
         if which.all():
             return
         names = list(compress(self.lines(side).names, which.tolist()))
@@ -102,7 +110,7 @@ class CellGrid:
             self.codes, self.columns, self.header = self.codes[:, which], self.columns[which], names
 
     def leave_out(self, side: Side, which: Mask, what: str, *, warn: bool = False) -> None:
-        """Drop some lines, and say so."""
+        """Drop the chosen lines, and record that in a note or, with `warn`, in a warning."""
         if which.any():
             lines = self.lines(side)
             report = self.cells.warnings if warn else self.cells.notes
@@ -110,18 +118,20 @@ class CellGrid:
             self.keep(side, ~which)
 
     def leave_out_metadata(self, side: Side, which: Mask, what: str, *, warn: bool = False) -> None:
-        """Drop lines that describe the others, and keep their names as a clue to the layout."""
+        """Drop lines of metadata, and remember their names, which hint at the experts' side."""
         self.metadata_names[side] += compress(self.lines(side).names, which.tolist())
         self.leave_out(side, which, what, warn=warn)
 
     def protect(self, side: Side, which: Mask) -> None:
+        """Mark the chosen lines as counts, so that no later rule drops or questions them."""
         self.protected[side] += self.lines(side).numbers[which].tolist()
 
     def droppable(self, side: Side) -> Mask:
-        """The lines that a rule may leave out or doubt."""
+        """Return which lines are not protected."""
         return ~np.isin(self.lines(side).numbers, self.protected[side])
 
     def mask_of(self, side: Side, *lines: int) -> Mask:
+        """Return a mask over the lines that is true at the given indices."""
         mask = np.zeros(len(self.lines(side).names), np.bool_)
         mask[list(lines)] = True
         return mask
@@ -130,7 +140,7 @@ class CellGrid:
         return [self.texts[code] for code in self.lines(side).codes[i].tolist()]
 
     def magnitudes(self, side: Side) -> Floats:
-        """Each cell's `magnitude`, with one row for each line."""
+        """Return each cell's `magnitude`, with one row for each line."""
         values: Floats = self._magnitudes[self.lines(side).codes]
         return values
 
@@ -150,7 +160,7 @@ class CellGrid:
         return bool(2 * self.text_mask(self.codes[:, j]).sum() > np.count_nonzero(self.codes[:, j]))
 
     def _title_rows(self) -> int:
-        """Rows at the top that are too short to be the header."""
+        """Return the number of rows above the header."""
         top = self.codes[:TOP_ROWS]
         filled, words = np.count_nonzero(top, axis=1), self.text_mask(top).sum(axis=1)
         if filled.max() == 1 and words.all():
@@ -186,7 +196,7 @@ class CellGrid:
         raise ValueError(f"row {self.rows[0]} {ASK_HEADER}")
 
     def _header_is_short(self) -> bool:
-        """R writes no name over its row names."""
+        """Return whether the header lacks its first field, as in the files that R writes."""
         lengths = self._lengths[self.rows - 1]
         reach = self.codes.shape[1] - np.argmax(self.codes[:, ::-1] > 0, axis=1)
         if len(reach) < 2 or reach[1:].max() != reach[0] + 1:
@@ -200,7 +210,7 @@ class CellGrid:
 
 
 def is_prose(top: Chunk) -> bool:
-    """Whether no column and no row has a run of numbers, as in a sheet of notes."""
+    """Return whether no column and no row has a run of numbers, as in a sheet of notes."""
 
     def holds_counts(line: Iterable[str]) -> bool:
         cells = dropwhile(lambda cell: not is_number(cell), map(str.strip, line))

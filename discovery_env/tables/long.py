@@ -1,4 +1,4 @@
-"""Long tables: one record a row, with a column for the item, and often one for the expert."""
+"""Read long tables, which have one record a row and a column that names its item."""
 
 from dataclasses import replace
 
@@ -22,6 +22,7 @@ _NOTHING_FOUND = {"none", "nothing", "nil", "empty", "no catch", "none seen", "n
 
 
 def read_long(cells: Cells, options: Options) -> Table:
+    """Sum the records by expert and item, leaving out totals, absences and what is ignored."""
     columns = read_columns(cells, options)
     expert, item = columns["expert"], columns["item"]
     unit_columns = [column for use, column in columns.items() if use.startswith("unit")]
@@ -106,7 +107,7 @@ def read_long(cells: Cells, options: Options) -> Table:
 def _counts(
     column: Column | None, expert: Column, item: Column, cells: Cells
 ) -> tuple[Floats, Mask]:
-    """Each record's count, and which records say only that there was at least one."""
+    """Return each record's count, and which records give no number and so count as 1."""
     if column is None:
         return np.ones(len(item.codes)), np.zeros(len(item.codes), np.bool_)
     texts = [
@@ -128,6 +129,7 @@ def _counts(
 
 
 def _is_melted(expert: Column, item: Column) -> bool:
+    """Return whether every expert has one record of every item, as in a wide table made long."""
     named = ~expert.unnamed() & ~item.unnamed()
     experts, items = expert.codes[named], item.codes[named]
     sizes = [np.count_nonzero(np.bincount(codes)) for codes in (experts, items)]
@@ -137,6 +139,7 @@ def _is_melted(expert: Column, item: Column) -> bool:
 
 
 def _is_uniform(table: Table, records: int) -> bool:
+    """Return whether each expert has the same count of every item."""
     experts, items = len(table.expert_names), len(table.item_names)
     if (
         not 1 < items < records
@@ -155,7 +158,7 @@ def _find_totals(
     no_item: Mask,
     options: Options,
 ) -> Mask:
-    """The rows that sum up others. `counts` is NaN where a record states none."""
+    """Return which records are totals of others. `counts` is NaN where a record gives none."""
 
     def named(column: Column) -> tuple[Mask, Mask]:
         found = np.array(find_summaries(column.texts), np.int64)
@@ -189,7 +192,7 @@ def _find_totals(
 
 
 def _true_totals(expert: Column, item: Column, counts: Floats | None, named: Mask) -> Mask:
-    """Among words, "total" is one more if another ever has a greater count, or none has any."""
+    """Among word counts, "total" is a total only if no other word ever has a greater count."""
     if counts is None:
         return np.zeros_like(named)
     most = np.zeros(len(expert.texts))
@@ -198,7 +201,7 @@ def _true_totals(expert: Column, item: Column, counts: Floats | None, named: Mas
 
 
 def _used_names(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:
-    """The names in these records, and for each record the index of its name among them."""
+    """Return the names in the chosen records, and each record's index among those names."""
     used = np.zeros(len(column.texts), np.bool_)
     used[slice(None) if records.all() else column.codes[records]] = True
     names = [column.texts[i] for i in np.flatnonzero(used).tolist()]
@@ -227,7 +230,7 @@ def _interesting(
 def _by_unit(
     table: Table, columns: list[Column], experts: Ints, items: Ints, visits: Mask, seen: Mask
 ) -> Table:
-    """Count units in place of individuals. A unit's name is taken within its expert."""
+    """Count the units that hold each item. Different experts may use the same names for units."""
     experts, items, seen = experts[visits], items[visits], seen[visits]
     units = experts.astype(np.int64)
     for column in columns:

@@ -1,4 +1,4 @@
-"""A long table's cells: its header, and the columns that were asked for."""
+"""Find a long table's header, and read the columns that are needed."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -20,6 +20,8 @@ _STANDARD_COLUMNS = {compact_key(STATUS_COLUMN): "status", compact_key(LEVEL_COL
 
 
 class Column:
+    """One column of a long table, as its distinct `texts` and each record's index among them."""
+
     def __init__(self, name: str, index: int, coded: TextCodes, first_row: int) -> None:
         self.name, self.index, self.first_row = name, index, first_row
         self.texts, self.codes = coded.factorize()
@@ -32,16 +34,17 @@ class Column:
         return locate_by_code(self.codes, self.locate)
 
     def among(self, codes: Iterable[int]) -> Mask:
-        """The records that hold one of these texts."""
+        """Return which records hold one of the texts with these indices."""
         chosen = np.zeros(len(self.texts), np.bool_)
         chosen[list(codes)] = True
         return chosen[self.codes] if chosen.any() else np.zeros(len(self.codes), np.bool_)
 
     def holds(self, test: Callable[[str], bool]) -> Mask:
+        """Return which records hold a text that passes the test."""
         return self.among(code for code, text in enumerate(self.texts) if test(text))
 
     def unnamed(self) -> Mask:
-        """The records with no name here."""
+        """Return which records have no name in this column."""
         no_name = NO_NAME - MISSING_OR_WORD if self.holds_words else NO_NAME
         return self.holds((no_name - {"NA"} if self.na_is_a_code else no_name).__contains__)
 
@@ -51,14 +54,16 @@ class Column:
 
     @cached_property
     def na_is_a_code(self) -> bool:
-        """As among the countries ZA and BW, or the rodents DM and PP."""
+        """Whether "NA" is one of many two-letter codes, such as those of countries."""
         names = [text for text in self.texts if text not in NO_NAME] if "NA" in self.texts else []
         return bool(names) and all(len(name) == len("NA") and name.isupper() for name in names)
 
 
 def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
-    """By purpose: expert, item, count, flag, status, level, "unit 0" onwards, and "presence j"
-    for a column j that was not asked for, and may say that an item was not there.
+    """Read the needed columns, and return them by their purpose.
+
+    The keys are "expert", "item", "count", "flag" (is the item interesting?), "status", "level",
+    "unit 0" onwards, and "presence j" for a column j that may say that an item was absent.
     """
     given = {
         "expert": options.expert_column,
@@ -107,7 +112,7 @@ def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
 
 
 def _header(top: Chunk, names: Sequence[str]) -> tuple[int, list[str]]:
-    """The row that holds most of the names. Any rows above it are a title."""
+    """Return the index and the cells of the header, which is the row with most of the names."""
     if not any(map(any, top)):
         raise NoTableError("the table is empty")
     wanted = set(map(heading_key, names))

@@ -1,4 +1,4 @@
-"""Columns and rows that are no counts, as their names or their text show."""
+"""Leave out the lines of a wide table whose names or text show that they hold no counts."""
 
 import re
 from collections.abc import Callable
@@ -13,21 +13,21 @@ from discovery_env.tables.layout import CellGrid, Side
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import is_missing
 
-# Metadata stands this near to an edge. Further in, "depth" is likelier an item, as among words.
-EDGE_LINES = 30
-MAX_CODE_LETTERS = 3  # letters of a name that may as well be a code
+EDGE_LINES = 30  # further than this from an edge, a name such as "depth" is taken as an item
+MAX_CODE_LETTERS = 3  # a name this short may be a code, as LON may be London
 _ZEROS = {"0", "0.0", "0,0"}
 _YEAR = re.compile(r"(18|19|20)\d\d([.,]0)?")
 
 
 def near_edges(size: int) -> list[int]:
+    """Return the indices of the first and the last `EDGE_LINES` of `size` lines."""
     return sorted({*range(min(size, EDGE_LINES)), *range(max(size - EDGE_LINES, 0), size)})
 
 
 def leave_out_ignored(
     grid: CellGrid, side: Side, options: Options, *, wildcards: bool = True
 ) -> bool:
-    """The lines that the user named, if any. One with no name goes by its place: "row 2"."""
+    """Leave out the lines that `ignore` lists, and return whether there were any."""
     if not options.ignored.given:
         return False
     lines = grid.lines(side)
@@ -39,6 +39,7 @@ def leave_out_ignored(
 
 
 def leave_out_format(grid: CellGrid, known: MatrixFormat, options: Options) -> None:
+    """Leave out the columns that hold no counts in a known program's table."""
     keys = list(map(compact_key, grid.header))
     if known.version:
         j = keys.index(compact_key(known.version))
@@ -55,7 +56,7 @@ def leave_out_format(grid: CellGrid, known: MatrixFormat, options: Options) -> N
 
 
 def leave_out_text_columns(grid: CellGrid) -> None:
-    """A stray word among numbers stays, to be refused."""
+    """Leave out columns of text. A column of numbers with a stray word stays, and fails later."""
     words, numbers = grid.is_word[grid.codes].sum(axis=0), grid.is_number[grid.codes].sum(axis=0)
     text, by_name = words > 2 * numbers, grid.mask_of("column")
     for j in np.flatnonzero((numbers == 0) | (words > 0)).tolist():
@@ -68,7 +69,7 @@ def leave_out_text_columns(grid: CellGrid) -> None:
 
 
 def leave_out_text_rows(grid: CellGrid) -> None:
-    """A second header at the top, and remarks at the foot."""
+    """Leave out a second header at the top, and remarks at the foot."""
     words, numbers = grid.is_word[grid.codes].sum(axis=1), grid.is_number[grid.codes].sum(axis=1)
     text = (words > 2 * numbers) & (words > 1)
     top, foot = (np.logical_and.accumulate(way) for way in (text, text[::-1]))
@@ -83,7 +84,7 @@ def leave_out_text_rows(grid: CellGrid) -> None:
 
 
 def _heads_columns(grid: CellGrid) -> bool:
-    """Whether the first row, though it holds numbers, is a second header."""
+    """Return whether the first row is a second header, although it holds numbers."""
     label, cells = grid.labels[0], grid.line("row", 0)
     if any(cells) and all(map(is_missing, [label, *cells])):  # as a row of units may be
         return True
@@ -92,7 +93,7 @@ def _heads_columns(grid: CellGrid) -> bool:
     if any(grid.labels) and (not label or headings.is_occasion(label)):
         numbered = len(cells) > 2 and cells == [str(j + 1) for j in range(len(cells))]
         return are_years(cells) or numbered or not _tells_columns_apart(grid.header)
-    # As "species" is, where it heads the names under it. But it is a word too, and "sp" an item.
+    # A label such as "species" may head the labels under it, but it may also be an item.
     if headings.role(label) and not any(map(headings.role, grid.labels[1:EDGE_LINES])):
         return not any(cells) or are_years(cells) or not _tells_columns_apart(grid.header)
     return False
@@ -103,7 +104,7 @@ def _tells_columns_apart(header: list[str]) -> bool:
 
 
 def _complete_header(grid: CellGrid) -> None:
-    """Where the first header names groups, perhaps in merged cells, a name takes both rows."""
+    """Join two header rows into one, if the first alone does not tell the columns apart."""
     if not _tells_columns_apart(grid.header):
         group, names = "", []
         for first, second in zip(grid.header, grid.line("row", 0), strict=True):
@@ -117,7 +118,10 @@ def are_years(cells: list[str]) -> bool:
 
 
 def leave_out_by_name(grid: CellGrid, side: Side, options: Options) -> set[int]:
-    """Measurements, shares and identifiers. Returns the positions of lines that may be more."""
+    """Leave out the lines that are named as measurements, shares or identifiers.
+
+    Returns the file positions of the remaining lines that may be metadata too.
+    """
     lines = grid.lines(side)
     size, droppable = len(lines.names), grid.droppable(side)
     near = near_edges(size)
@@ -127,9 +131,7 @@ def leave_out_by_name(grid: CellGrid, side: Side, options: Options) -> set[int]:
 
     out = named(headings.is_measure, near)
     for i in np.flatnonzero(out).tolist():
-        if (
-            len(lines.names[i]) <= MAX_CODE_LETTERS
-        ):  # LON may be London, but then it has counts of 0
+        if len(lines.names[i]) <= MAX_CODE_LETTERS:  # a 0 shows that it holds counts
             out[i] = _ZEROS.isdisjoint(grid.line(side, i))
     if side == "row":
         out |= named(headings.is_unit_number, near)
@@ -145,18 +147,17 @@ def leave_out_by_name(grid: CellGrid, side: Side, options: Options) -> set[int]:
         naming = named(headings.heads_names, near)
         out |= naming & np.logical_and.accumulate(out | ambiguous | naming)
     summary = named(headings.is_summary, near) | named(headings.is_total, near)
-    for step in (1, -1):  # a doubtful name beside a sure one is sure
+    for step in (1, -1):  # an ambiguous name next to metadata is metadata too
         for i in np.flatnonzero(ambiguous)[::step].tolist():
             if 0 <= (beside := i - step) < size:
                 out[i] |= out[beside] or (summary[beside] and headings.is_statistic(lines.names[i]))
     ambiguous &= _at_an_edge(out | ambiguous)
     out |= _fractions_among_counts(grid, side, ambiguous, ~(out | ambiguous | shares))
     likely = ambiguous & ~out & ~shares & odd_edge_names(lines.names)
-    if (
-        likely.any() and headings.role_of_names(lines.names) != "item"
-    ):  # a site is known by its counts of 0
+    if likely.any() and headings.role_of_names(lines.names) != "item":
+        # A line with a 0 is more likely to be a site than a measurement.
         likely &= grid.magnitudes(side).all(axis=1)
-    for i in np.flatnonzero(out).tolist():  # what lies between metadata and the edge may be more
+    for i in np.flatnonzero(out).tolist():  # lines beyond metadata may be metadata too
         ambiguous[slice(i) if (~out[:i]).sum() < (~out[i:]).sum() else slice(i, None)] = True
     grid.leave_out_metadata(side, out, "metadata")
     grid.leave_out_metadata(side, likely[~out], "what looks like metadata", warn=True)
@@ -165,19 +166,20 @@ def leave_out_by_name(grid: CellGrid, side: Side, options: Options) -> set[int]:
 
 
 def _at_an_edge(which: Mask) -> Mask:
+    """Keep only the runs of true values that touch either end."""
     runs: Mask = np.logical_and.accumulate(which) | np.logical_and.accumulate(which[::-1])[::-1]
     return runs
 
 
 def odd_edge_names(names: list[str]) -> Mask:
-    """The runs of names at the edges that are unlike those inside."""
+    """Return which names, in a run at either end, break the pattern of the others."""
     near, odd = near_edges(len(names)), np.zeros(len(names), np.bool_)
     odd[near] = headings.unlike_the_rest([names[i] for i in near])
     return _at_an_edge(odd)
 
 
 def _fractions_among_counts(grid: CellGrid, side: Side, ambiguous: Mask, rest: Mask) -> Mask:
-    """The doubtful lines that hold fractions, where the rest hold none."""
+    """Return which ambiguous lines hold fractions, provided that the other lines hold none."""
     if not ambiguous.any() or rest.sum() < 2:
         return grid.mask_of(side)
     fractional = np.count_nonzero(grid.magnitudes(side) % 1, axis=1) > 0
@@ -186,7 +188,7 @@ def _fractions_among_counts(grid: CellGrid, side: Side, ambiguous: Mask, rest: M
 
 
 def leave_out_around_lineages(grid: CellGrid) -> None:
-    """QIIME puts the samples' metadata after the lineages. MetaPhlAn lists clades, then parts."""
+    """Leave out QIIME's metadata after its lineages, and MetaPhlAn's totals of clades."""
     lineages = np.array(["__" in name or name.casefold() == "unassigned" for name in grid.header])
     if headings.plain_words(grid.corner or "") == "index" and lineages[0]:
         after = ~np.logical_or.accumulate(lineages[::-1])[::-1]

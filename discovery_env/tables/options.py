@@ -1,4 +1,4 @@
-"""`Options`: how to read a table. The readers take it whole, and the command makes its flags."""
+"""The options for reading a table. The command line makes one flag from each field."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ def _option(flag_type: Any, text: str) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """`load_table` describes each."""
+    """The keywords of `load_table`, which describes each of them."""
 
     experts: str | None = _option(str, "Wide table: are the experts its 'rows' or its 'columns'?")
     expert_column: str | None = _option(str, "Long table: the column of experts, if several.")

@@ -1,4 +1,4 @@
-"""Which side of a wide table is the experts."""
+"""Decide whether the experts of a wide table are its rows or its columns."""
 
 from collections.abc import Callable, Sequence
 
@@ -12,7 +12,11 @@ _ROWS_BY_ROLE = {"expert": 1, "item": -1, None: 0}
 
 
 def experts_side(grid: CellGrid, matching_share: MatchingShare | None) -> Side:
-    """By the traits' names, or a vote of the corner, the names and the metadata, or the shape."""
+    """Return the side that holds the experts, or ask the user if nothing shows it.
+
+    The side whose names are in the traits table wins. Without traits, the corner cell, the names
+    and the metadata vote. If they tie, a much shorter side is taken to be the experts.
+    """
     height, width = grid.codes.shape
     shape = 1 if width >= 2 * height else -1 if height >= 2 * width else 0
     strong, weak = _votes_for_rows(grid)
@@ -45,11 +49,12 @@ def experts_side(grid: CellGrid, matching_share: MatchingShare | None) -> Side:
 
 
 def _by_traits(grid: CellGrid, matching_share: MatchingShare) -> int:
+    """Return 1 if the traits table names the rows, -1 if the columns, and 0 if both or neither."""
     return (matching_share(grid.labels) > 0.5) - (matching_share(grid.header) > 0.5)
 
 
 def _votes_for_rows(grid: CellGrid) -> tuple[list[int], list[int]]:
-    """The firm signs and the weak ones: 1 for experts in rows, and -1 for experts in columns."""
+    """Return the strong votes and the weak ones. 1 is a vote for rows, and -1 for columns."""
 
     def of_places(names: list[str]) -> bool:
         names = [name for name in names if not headings.describes_items(name)]

@@ -1,4 +1,4 @@
-"""Numbers that are likely to be no counts. Only the user can tell, so they are refused."""
+"""Question the lines of a wide table whose values do not look like counts."""
 
 import shlex
 
@@ -10,14 +10,17 @@ from discovery_env.tables.metadata import are_years, odd_edge_names
 from discovery_env.tables.values import check_counts
 
 _MAX_LISTED = 12
-_MIN_CELLS = 5  # for a line with no 0 to stand out
-_SPARSE_ZERO_SHARE = 0.25  # the share of zeros from which it does
-_LARGER, _FAR_LARGER = 3, 100  # times the typical count
+_MIN_CELLS = 5  # a shorter line may lack zeros by chance
+_SPARSE_ZERO_SHARE = 0.25  # a table with at least this share of zeros is sparse
+_LARGER, _FAR_LARGER = 3, 100  # suspicious multiples of the typical count: if sparse, and if not
 _MANY_COUNTS = 20
 
 
 def refuse_implausible(grid: CellGrid, counts: Floats, ambiguous: dict[Side, set[int]]) -> None:
-    """`doubtful` has the positions of the lines whose names or places leave room for doubt."""
+    """Refuse negative numbers, fractions among whole counts, and suspiciously large numbers.
+
+    Size is held only against the lines in `ambiguous`, whose names may be those of metadata.
+    """
     is_fraction = counts != np.floor(counts)
     for side in SIDES:
         values, has_fraction = (counts, is_fraction) if side == "row" else (counts.T, is_fraction.T)
@@ -52,7 +55,7 @@ def refuse_implausible(grid: CellGrid, counts: Floats, ambiguous: dict[Side, set
 
 
 def warn_of_odd_edges(grid: CellGrid, counts: Floats) -> None:
-    """At an edge, an odd name with no 0 may be a measurement, or as well a common taxon."""
+    """Warn of a line at an edge that has an unusual name, and no 0 where most lines have one."""
     for side in SIDES:
         lines, values = grid.lines(side), counts if side == "row" else counts.T
         odd = odd_edge_names(lines.names) & grid.droppable(side)
@@ -66,7 +69,7 @@ def warn_of_odd_edges(grid: CellGrid, counts: Floats) -> None:
 
 
 def _are_too_large(lines: Floats, rest: Floats) -> Mask:
-    """Which lines with no 0 are too large. Among sparse counts, less of a difference tells."""
+    """Return which of the lines are much larger than the rest. Sparse tables need less."""
     if not rest.any():
         return np.zeros(len(lines), np.bool_)
     sparse = lines.shape[1] >= _MIN_CELLS and (rest == 0).mean() >= _SPARSE_ZERO_SHARE
@@ -76,7 +79,7 @@ def _are_too_large(lines: Floats, rest: Floats) -> Mask:
 
 
 def _fractions_among_counts(values: Floats, is_fraction: Mask) -> Mask:
-    """Lines of measurements. A table of cover or biomass has fractions all over."""
+    """Return the lines with fractions, unless fractions are all over, as in a table of biomass."""
     fractions, filled = is_fraction.sum(axis=1), np.count_nonzero(values, axis=1)
     whole, others = (filled > 0) & (fractions == 0), fractions > 0
     found: Mask = (fractions > 1) & (2 * fractions >= filled)

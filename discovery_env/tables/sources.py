@@ -1,4 +1,4 @@
-"""Files of every kind, and DataFrames, as rows of strings."""
+"""Open a file of any kind, or a DataFrame, as rows of strings."""
 
 import gzip
 import io
@@ -27,9 +27,10 @@ def source_name(source: Any, otherwise: str) -> str:
 
 
 def sheets(source: Any, name: str, options: Options, *, by_expert: bool = False) -> Iterator[Cells]:
-    """Where the table may be: in one of a workbook's sheets, or in the whole of anything else.
+    """Yield each sheet of a workbook, or the one table of any other source.
 
-    `beside` is for a traits table: any index may hold its names, and its encoding may differ.
+    `by_expert` marks a second table with a row for each expert, such as the traits. Its index may
+    always hold the names, and it may be UTF-8 when the counts are not.
     """
     with prefix_errors(name):
         if not isinstance(source, str | os.PathLike):
@@ -89,7 +90,7 @@ def _from_frame(frame: Any, options: Options, by_expert: bool) -> Cells:
 
 
 def _index_holds_names(frame: Any, options: Options) -> bool:
-    """Unnamed integers only count the rows if they run from 0, or repeat, or a column has names."""
+    """Return whether a DataFrame's index names its rows, as opposed to merely numbering them."""
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         return True
     labelled = any(

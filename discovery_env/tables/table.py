@@ -1,4 +1,4 @@
-"""`Table`: counts as they were read, and an account of how."""
+"""`Table`: the counts that were read, with an account of how they were read."""
 
 import warnings
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ MAX_EXPERTS = 100_000
 
 @dataclass(frozen=True)
 class Table:
-    """One entry per expert and item with a positive count.
+    """Counts in sparse form, with one entry for each expert and item whose count is positive.
 
     A count is a number of draws, unless the table has `units`. Then it is the number of the
     expert's sampling units that held the item, and one unit may hold many items, or none.
@@ -43,6 +43,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)  # what the user should check
 
     def finalize(self, name: str, cells: Cells, interesting: Iterable[object] | None) -> "Table":
+        """Check the size, and add the name, the interesting items and the notes."""
         if not self.counts.size:
             raise ValueError("the table holds no count above 0")
         if len(self.expert_names) > MAX_EXPERTS:
@@ -72,6 +73,7 @@ class Table:
         return sums if self.misses is None else sums + self.misses
 
     def problem(self) -> Problem:
+        """Build the problem in which each expert draws in proportion to its counts."""
         if self.units is not None:
             warnings.warn(
                 printable(
@@ -87,7 +89,7 @@ class Table:
         return Problem(entries, self.interesting, self.expert_names, traits=traits)
 
     def summary(self, *other_uses: str | None) -> str:
-        """How it was read. `no_traits` are columns of the traits that serve another use."""
+        """Say in one line how the table was read. `other_uses` are columns that are not traits."""
         some = "" if self.interesting is None else f" ({self.interesting.sum():,} interesting)"
         units = "" if self.units is None else f" sightings in {self.units.sum():,} units"
         size = len(self.expert_names)
@@ -100,7 +102,7 @@ class Table:
 
 
 def sum_by_pair(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
-    """One entry for each pair whose counts have a positive sum, in order."""
+    """Sum the counts by expert and item, and return the pairs with a positive sum, in order."""
     width = int(items.max(initial=0)) + 1
     keys = experts * np.int64(width)
     keys += items

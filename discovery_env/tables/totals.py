@@ -1,4 +1,4 @@
-"""Totals, richness and other summaries at a wide table's edges."""
+"""Leave out a wide table's totals, richness and other summaries."""
 
 from typing import NamedTuple
 
@@ -9,19 +9,21 @@ from discovery_env.tables import headings
 from discovery_env.tables.layout import CellGrid, Lines, Side
 from discovery_env.tables.metadata import near_edges
 
-_MAX_SUMMARY_LINES = 3  # lines at an end that may be summaries under names that we do not know
-# A line that matches the others in this many entries, which sum to this much, is no accident.
+_MAX_SUMMARY_LINES = 3  # at one end, under names that we do not know
+# A line does not match by chance if it has this many entries, and this sum or this richness.
 _MIN_ENTRIES, _MIN_SUM, _MIN_RICHNESS = 3, 20, 15
 
 
 class _InnerLines(NamedTuple):
+    """The sums and the richness of the lines that a summary would cover."""
+
     sums: Floats
     richness: Ints
     parts: int  # lines with a count
 
 
 def leave_out_summaries(grid: CellGrid, side: Side, check: bool) -> None:
-    """Those known by name. With `check`, a lone plain "Total" stays, to be added up."""
+    """Leave out summaries by name. With `check`, a lone "Total" stays, to be verified later."""
     lines = grid.lines(side)
     near = set(near_edges(len(lines.names)))
     found = [
@@ -39,7 +41,7 @@ def leave_out_summaries(grid: CellGrid, side: Side, check: bool) -> None:
 
 
 def leave_out_sums(grid: CellGrid, side: Side, counts: Floats) -> Floats:
-    """Those known by their values. Returns the counts without them."""
+    """Leave out the summaries that their values reveal, and return the remaining counts."""
     lines = grid.lines(side)
     values = counts if side == "row" else counts.T
     droppable = grid.droppable(side)
@@ -56,14 +58,14 @@ def leave_out_sums(grid: CellGrid, side: Side, counts: Floats) -> Floats:
 
 
 def _mismatch(line: Floats, expected: Floats) -> Mask:
-    """Where two summaries cross, the cell may be blank, or hold either."""
+    """Return where a line differs from what is expected. Its last cell may be blank."""
     wrong: Mask = ~np.isclose(line, expected, rtol=1e-6)
     wrong[-1] &= len(wrong) == 1 or line[-1] > 0
     return wrong
 
 
 def _sums_at_the_ends(lines: Lines, values: Floats, rest: Ints, droppable: Mask) -> list[int]:
-    """Summaries may follow one another, so each is compared with what lies inside them all."""
+    """Return the indices of up to three lines at one end that summarise all the other lines."""
     inner = values if len(rest) == len(values) else values[rest]
     sums, richness = inner.sum(axis=0), np.count_nonzero(inner, axis=0)
     parts = np.count_nonzero(inner.any(axis=1))
@@ -87,7 +89,7 @@ def _sums_at_the_ends(lines: Lines, values: Floats, rest: Ints, droppable: Mask)
 def _summary_evidence(
     lines: Lines, i: int, line: Floats, inside: _InnerLines, at_foot: bool
 ) -> bool | None:
-    """None unless the line is the others' sum or richness; then whether that is beyond chance."""
+    """Return None unless a line is the others' sum or richness, and True if not by chance."""
     name = lines.names[i]
     hinted = headings.may_be_sum(name)
     entries = np.count_nonzero(inside.richness)

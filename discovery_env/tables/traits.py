@@ -1,4 +1,4 @@
-"""`Traits`: a traits table's named columns, with the experts' rows first."""
+"""The columns of a traits table, and how their cells are cleaned and checked."""
 
 import math
 import re
@@ -26,15 +26,13 @@ _NUMBER_WITH_UNIT = re.compile(
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _HUNDREDS = re.compile(r"[1-9]\d\d")
-_OUTLIER_RANGES, _MIN_OTHER_VALUES = (
-    20,
-    5,
-)  # an outlier's distance, in ranges of at least so many other values
+_OUTLIER_RANGES = 20  # an outlier is this many times the range of the others away from them
+_MIN_OTHER_VALUES = 5
 
 
 @dataclass(frozen=True)
 class Traits:
-    """One row for each expert, in the counts' order, then one for each source not yet visited.
+    """Named columns, with a row for each expert and then for each source not yet visited.
 
     >>> traits = Traits(["a", "b", "c"], 2, {"rain": [9.0, 7.0, 8.0], "cost": [1.0, 2.0, 5.0]})
     >>> cost, rest = traits.take("Cost")
@@ -56,12 +54,12 @@ class Traits:
         return Traits(self.names[:size], size, {k: v[:size] for k, v in self.columns.items()})
 
     def matrix(self) -> Floats:
-        """A row for each name, with an indicator for each category. NaN is unknown."""
+        """Return a row for each name, with an indicator for each category. NaN means unknown."""
         traits = [trait for column in self.columns.values() for trait in encoded(column)]
         return np.array(traits, np.float64).reshape(len(traits), len(self.names)).T
 
     def take(self, name: str) -> tuple[Floats, "Traits"]:
-        """A column of numbers that is no trait, such as a cost, and the traits without it."""
+        """Return a column of numbers that is not a trait, such as a cost, and the other columns."""
         rest = dict(self.columns)
         column = rest.pop(list(rest)[find_column(list(rest), name)])
         for source, cell in zip(self.names, column, strict=True):
@@ -70,7 +68,7 @@ class Traits:
         return np.array(column, np.float64), replace(self, columns=rest)
 
     def describe(self, taken: Iterable[str | None] = ()) -> list[str]:
-        """Each column's name and what is made of it, but for those `taken` for another use."""
+        """Return each column's name and how it was read, except for the columns in `taken`."""
         others = set(map(heading_key, filter(None, taken)))
         return [
             k + _describe_column(v) for k, v in self.columns.items() if heading_key(k) not in others
@@ -102,9 +100,9 @@ def _describe_column(column: Trait) -> str:
 
 
 def strip_units(column: Iterable[str]) -> list[str]:
-    """Unknown cells made empty, and numbers without a unit that they all share.
+    """Blank the unknown cells of a column of numbers, and remove a unit that they all share.
 
-    Among text, "ND" or "unknown" may be a category of its own.
+    A column of text keeps "ND" and "unknown", since those may be categories.
 
     >>> strip_units(["900 mm", "ND", "1200mm", "75"]), strip_units(["clay", "ND", "NA"])
     (['900', '', '1200', '75'], ['clay', 'ND', ''])
@@ -123,7 +121,7 @@ def strip_units(column: Iterable[str]) -> list[str]:
 
 
 def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: bool) -> str | None:
-    """What may be wrong with a column. `numbers` is its reading, unless it was taken as text."""
+    """Return a warning about a column, or None. `numbers` is None if it was read as text."""
     written = list(filter(None, cells))
     if numbers is None:
         if 2 * sum(bool(_NUMBER_WITH_UNIT.fullmatch(cell)) for cell in written) > len(written):

@@ -1,4 +1,4 @@
-"""Reading a traits table, and joining it to the experts by their names."""
+"""Read a traits table, and join it to the experts by their names."""
 
 import difflib
 import math
@@ -24,7 +24,7 @@ _MAX_LISTED = 10  # experts without a row, in an error
 
 
 class TraitsFile:
-    """A traits table. Its sheet and its column of names are those that name the experts."""
+    """A traits file. The sheet and the column to join on are those that name most experts."""
 
     def __init__(self, source: Any, counts: Any, options: Options) -> None:
         self._name = source_name(source, "the DataFrame of traits")
@@ -41,7 +41,7 @@ class TraitsFile:
             raise empty[0]
 
     def matching_share(self, counts: Cells, names: Sequence[str]) -> float:
-        """The greatest share of `names` that one column holds."""
+        """Return the greatest share of `names` that any one column holds."""
         return max(self._sheet(counts, names).matches(names)) / max(len(names), 1)
 
     def _sheet(self, counts: Cells, names: Sequence[str]) -> "_TraitsSheet":
@@ -49,6 +49,7 @@ class TraitsFile:
         return max(others or self._sheets, key=lambda sheet: max(sheet.matches(names)))
 
     def join_to(self, table: Table, counts: Cells) -> Table:
+        """Return the table with its experts' traits."""
         sheet = self._sheet(counts, table.expert_names)
         place = sheet.cells.locate(self._name)
         with prefix_errors(place):
@@ -72,11 +73,12 @@ class _TraitsSheet:
         return Traits(names, len(experts), self._traits(j, rows))
 
     def matches(self, names: Sequence[str]) -> list[int]:
+        """Return how many of the names each column holds."""
         wanted = Counter(map(name_key, names))
         return [(wanted & Counter(map(name_key, column))).total() for column in self._columns]
 
     def _names_column(self, experts: list[str], expert_heading: str) -> int:
-        """Where experts are numbers, so are row numbers and traits: then the heading decides."""
+        """Choose the column of names. If the experts are numbers, several columns may match."""
         matches, header = self.matches(experts), self._grid.header
         if not max(matches) and set(map(name_key, experts)) <= set(map(name_key, header)):
             raise ValueError("the experts are its columns; give each expert a row")
@@ -102,7 +104,7 @@ class _TraitsSheet:
         return best
 
     def _rows(self, j: int, experts: list[str]) -> list[int]:
-        """The experts' rows, then the others."""
+        """Return each expert's row, followed by the rows of the sources not yet visited."""
         grid, known = self._grid, set(experts)
         row_of: dict[str, int] = {}
         ignored = self._options.ignored.mask(self._columns[j])
@@ -160,7 +162,7 @@ class _TraitsSheet:
 
 
 def _categories(cells: list[str]) -> list[str]:
-    """`Clay` and `clay` are one category. Short codes, such as `Tb` and `TB`, may be two."""
+    """Merge categories that differ only in case, except for short codes such as Tb and TB."""
     spelling: dict[str, str] = {}
     return [spelling.setdefault(c.casefold() if len(c) > 2 else c, c) for c in cells]
 

@@ -1,4 +1,8 @@
-"""iNEXT's incidence frequencies: each expert's number of units, then the units with each item."""
+"""Read the two forms of wide table that count sampling units.
+
+In iNEXT's incidence frequencies, the first line holds each expert's number of units, and each other
+line the number of units that held an item. In the other form, each row is one unit.
+"""
 
 import numpy as np
 
@@ -17,7 +21,7 @@ _MIN_EXPERTS, _MIN_ITEMS, _MIN_UNITS = 3, 5, 5
 
 
 def _possible_sides(grid: CellGrid, options: Options) -> list[Side]:
-    """The sides whose first line may hold numbers of units, the likelier first."""
+    """Return the sides whose first line may hold numbers of units, the likelier side first."""
     if options.incidence is False:
         return []
     sides = [side for side in SIDES[::-1] if f"{side}s" != options.experts]
@@ -30,9 +34,9 @@ def _has_units_name(grid: CellGrid, side: Side) -> bool:
 
 
 def protect_unit_counts(grid: CellGrid, options: Options) -> list[Side]:
-    """Let no rule drop what may be numbers of units before their values are known.
+    """Protect a first line that may hold numbers of units, until its values can be checked.
 
-    Returns the sides whose first line, by its name, holds no counts either way.
+    Returns the sides whose first line is named as numbers of units, and so is never an item.
     """
     sides = _possible_sides(grid, options)
     named = [side for side in sides if _has_units_name(grid, side) and grid.droppable(side)[0]]
@@ -44,7 +48,7 @@ def protect_unit_counts(grid: CellGrid, options: Options) -> list[Side]:
 def find_unit_counts(
     grid: CellGrid, counts: Floats, named: list[Side], options: Options
 ) -> Side | None:
-    """The side whose first line holds the numbers of units, if the table has this form."""
+    """Return the side whose first line holds the numbers of units, or None if there is none."""
     sides = _possible_sides(grid, options)
     for side in sides:
         values = counts if side == "row" else counts.T
@@ -57,19 +61,21 @@ def find_unit_counts(
             place = grid.locate(i, j) if sides[0] == "row" else grid.locate(j, i)
             raise ValueError(
                 f"{place} holds {values[i, j]:g}, and an incidence is a whole number of units, up "
-                f"to the {values[0, j]:g} that this {OTHER_SIDE[sides[0]]} starts with; correct it, "
-                "or leave out incidence (--incidence)"
+                f"to the {values[0, j]:g} that this {OTHER_SIDE[sides[0]]} starts with; "
+                "correct it, or leave out incidence (--incidence)"
             )
         raise ValueError("the table has numbers of units and no items")
     return None
 
 
 def _impossible(values: Floats) -> Mask:
+    """Return which cells are fractions, or exceed the number of units in the first line."""
     mask: Mask = (values > values[0]) | (values != np.floor(values))
     return mask
 
 
 def _detect_incidence(grid: CellGrid, side: Side, values: Floats, named: bool) -> bool:
+    """Return whether the first line's name shows the incidence form. If unsure, warn or ask."""
     lines, first = grid.lines(side), values[0]
     name, line = lines.names[0], lines.listed(grid.mask_of(side, 0))
     # "Plot no." may as well number the plots, but then no two are alike.
@@ -94,7 +100,10 @@ def _detect_incidence(grid: CellGrid, side: Side, values: Floats, named: bool) -
 
 
 class UnitRows:
-    """Takes the columns that name the experts and the units out of the grid."""
+    """A wide table with one row for each unit, such as a visit to a site.
+
+    The constructor takes the columns that name the experts and the units out of the grid.
+    """
 
     def __init__(self, grid: CellGrid, options: Options) -> None:
         self._heading = options.expert_column
@@ -128,7 +137,7 @@ class UnitRows:
                 )
 
     def table(self, grid: CellGrid, counts: Floats, item_names: list[str]) -> Table:
-        """An item's count is the number of an expert's rows that hold it."""
+        """Build the table, in which an item's count is the number of an expert's rows with it."""
         keys = (self._key_of[row] for row in grid.rows.tolist())
         names, experts = TextCodes(
             key[0] if self._heading else SINGLE_EXPERT for key in keys

@@ -1,4 +1,4 @@
-"""What single cells mean: numbers, counts, yes and no, missing values."""
+"""Interpret single cells as numbers, as yes or no, or as missing values."""
 
 import math
 import re
@@ -10,20 +10,20 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 
-Locator = Callable[[int], str]  # the row and column of the i-th of some cells
+Locator = Callable[[int], str]  # names the row and column of the i-th cell, for a message
 
 ERRORS = {"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!"}
-# Not in every letter case: Nan is a province, and Na an element.
+# These match only in this letter case, because Nan is a province and Na an element.
 NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", *ERRORS}
 MISSING_OR_WORD = {"null", "nan"}
 ZERO_SIGNS = {"-", "–", "—", "."}
 _MISSING = {text.casefold() for text in NO_NAME} | ZERO_SIGNS | {"?"}
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
-# What people write for a count that they did not make: a tick, a cover class, "<5" or "20+".
+# What people write in place of an exact count: a tick, a cover class, "<5" or "20+".
 _INEXACT_COUNT = re.compile(r"[xX+*r✓✔]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
 
-_THOUSANDS_SEPARATORS = " \u00a0\u202f'\u2019"  # between thousands
+_THOUSANDS_SEPARATORS = " \u00a0\u202f'\u2019"
 _NUMBER_PATTERNS = {
     mark: re.compile(
         rf"[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_THOUSANDS_SEPARATORS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
@@ -34,7 +34,7 @@ _NUMBER_PATTERNS = {
 
 
 def as_text(cell: Any) -> str:
-    """A workbook's or DataFrame's cell as it would stand in a CSV file."""
+    """Return a workbook's or a DataFrame's cell as it would be written in a CSV file."""
     whole = isinstance(cell, float) and cell.is_integer()
     return str(int(cell) if whole else cell)
 
@@ -44,7 +44,7 @@ def is_number(text: str) -> bool:
 
 
 def magnitude(text: str) -> float:
-    """A cell's greatest reading, or 0 for text, for rules that run before the counts are parsed."""
+    """Return a cell's value under the decimal mark that makes it largest, or 0 for text."""
     if text.isdecimal():
         return float(text)
     return max(
@@ -58,7 +58,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_count_placeholder(text: str) -> bool:
-    """Whether a text that is no number is still at home among counts, and so is no metadata."""
+    """Return whether a text such as "NA", "x" or "<5" stands in for a count."""
     return is_missing(text) or _INEXACT_COUNT.fullmatch(text) is not None
 
 
@@ -71,14 +71,14 @@ class NumberFormat:
     exact: set[str] = field(default_factory=set)  # texts that were stored as numbers
 
     def text(self, cell: Any) -> str:
-        """`as_text`, which remembers that a stored 1.234 cannot be 1234."""
+        """Return `as_text(cell)`, and remember that a stored 1.234 cannot mean 1234."""
         text = as_text(cell)
         if isinstance(cell, float) and "." in text:
             self.exact.add(text)
         return text
 
     def parse(self, texts: Sequence[str], where: Locator, advice: str, empty: float) -> Floats:
-        """Trimmed cells as numbers. `advice` ends the error about a cell that holds text."""
+        """Parse the cells as numbers. `advice` ends the error about a cell that holds text."""
         plain = [text.isdecimal() or text in self.exact for text in texts]
         possible_marks = {
             i: [

@@ -1,4 +1,4 @@
-"""Wide tables: experts along one side, items along the other, and counts in between."""
+"""Read wide tables, which have experts along one side, items along the other, and counts inside."""
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from discovery_env.tables.values import (
 
 
 def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | None) -> Table:
+    """Find the names, leave out every line that holds no counts, and find the experts' side."""
     if options.row_labels is None:
         refuse_export(cells.peek())
         refuse_rank_report(cells.peek())
@@ -38,7 +39,7 @@ def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | No
         metadata.leave_out_format(grid, known, options)
         stated = stated or known.experts
     flags = _pop_flags(grid, options)
-    # A wildcard is not meant for the column of names, but its own name may be.
+    # Wildcards wait until the labels are taken, so that they cannot remove that column.
     ignored = metadata.leave_out_ignored(grid, "column", options, wildcards=False)
     visits = UnitRows(grid, options) if options.unit_columns else None
     if visits is None:
@@ -66,7 +67,7 @@ def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | No
         units, counts = _pop_first(grid, side_of_items, counts)
         stated = f"{OTHER_SIDE[side_of_items]}s"
     else:
-        for side in may_be_units:  # over counts of individuals, they are only metadata
+        for side in may_be_units:  # the counts are of individuals, so this line is metadata
             line = grid.lines(side).listed(grid.mask_of(side, 0))
             cells.warnings.append(
                 f"left out {line}, as the counts are no incidences in those units"
@@ -93,7 +94,7 @@ def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | No
 
 
 def _counts(grid: CellGrid, options: Options, may_be_long: bool, check_totals: bool) -> Floats:
-    """Leave out the numbers that are no counts, first by name and then by value."""
+    """Leave out the numbers that are not counts, first by name and then by value."""
     metadata.leave_out_around_lineages(grid)
     ambiguous = {}
     for side in SIDES:
@@ -118,7 +119,7 @@ def _pop_first(grid: CellGrid, side: Side, counts: Floats) -> tuple[Floats, Floa
 
 
 def _pop_flags(grid: CellGrid, options: Options) -> tuple[int, dict[int, str]] | None:
-    """The position of the column that marks interesting items, and its cell in each row."""
+    """Remove the column that marks interesting items. Return its position, and its cell by row."""
     if options.interesting_column is None:
         return None
     if options.experts == "rows":
@@ -162,7 +163,7 @@ def _parsed(grid: CellGrid) -> Floats:
 
 
 def _blank_zero_signs(texts: list[str], cells: Cells) -> list[str]:
-    """Printed tables have a dash or a dot for 0. Beside a 0 or a blank it means something else."""
+    """Read a dash or a dot as 0, as in printed tables, unless some cell is 0 or empty."""
     signs = ZERO_SIGNS.intersection(texts)
     if len(signs) != 1 or any(magnitude(text) == 0 for text in texts if text not in signs):
         return texts
@@ -171,7 +172,7 @@ def _blank_zero_signs(texts: list[str], cells: Cells) -> list[str]:
 
 
 def _warn_of_blank_experts(grid: CellGrid, side: Side) -> None:
-    """A source not yet visited looks like a footnote or a subheading."""
+    """Warn of an expert with only empty cells, since it may be a footnote or a subheading."""
     lines = grid.lines(side)
     if (blank := np.count_nonzero(lines.codes, axis=1) == 0).any():
         grid.cells.warnings.append(
@@ -181,6 +182,7 @@ def _warn_of_blank_experts(grid: CellGrid, side: Side) -> None:
 
 
 def _names(grid: CellGrid, side: Side) -> list[str]:
+    """Return the names of the lines, making one up for a line that has none."""
     lines = grid.lines(side)
     if grid.corner is None if side == "row" else not any(grid.first_header):
         return [f"{side} {position}" for position in range(1, len(lines.names) + 1)]

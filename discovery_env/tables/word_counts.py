@@ -1,4 +1,4 @@
-"""Items whose names would mark them as no counts, as the words "depth" and "total" do."""
+"""Keep the items whose names look like metadata, such as "depth" and "total" in word counts."""
 
 from collections import Counter
 
@@ -9,13 +9,12 @@ from discovery_env.tables import headings
 from discovery_env.tables.layout import CellGrid, Side
 from discovery_env.tables.metadata import MAX_CODE_LETTERS, near_edges
 
-_MIN_LINES_EACH_SIDE = (
-    2  # lines of counts on each side; one alone may be metadata under a name that we don't know
-)
+# A line is amid the counts if this many lie on each side of it. One could be unknown metadata.
+_MIN_LINES_EACH_SIDE = 2
 
 
 def protect_words(grid: CellGrid, side: Side) -> None:
-    """Among the words of a text any name is an item, but for a total that no line exceeds."""
+    """In a table of words, protect every line except a "total" that no other line exceeds."""
     names = grid.lines(side).names
     if not headings.are_words((grid.corner or "") if side == "row" else "", names):
         return
@@ -31,7 +30,7 @@ def protect_words(grid: CellGrid, side: Side) -> None:
 
 
 def protect_words_amid_counts(grid: CellGrid, side: Side) -> None:
-    """Metadata and summaries gather at an edge. One amid the counts, and like them, is a word."""
+    """Protect a line named like metadata if it stands amid the counts and resembles them."""
     lines = grid.lines(side)
     names, near = lines.names, near_edges(len(lines.names))
     suspects = [
@@ -80,6 +79,6 @@ def _like_counts(values: Floats, ordinary: Mask) -> Mask:
 
 
 def _is_subtotal(values: Floats, i: int, ordinary: Mask) -> bool:
-    """Whether a line is the sum of a run of lines that ends or starts beside it."""
+    """Return whether a line is the sum of a run of lines that ends or starts beside it."""
     runs = values[:i][ordinary[:i]][::-1], values[i:][ordinary[i:]]
     return any(np.isclose(run.cumsum(axis=0), values[i]).all(axis=1).any() for run in runs)

@@ -1,4 +1,4 @@
-"""Workbooks as rows of strings."""
+"""Read xlsx, xls and ods workbooks as rows of strings."""
 
 import io
 import re
@@ -21,10 +21,10 @@ _ODS_VALUE = re.compile(rb' \w+:[\w-]*value[\w-]*="[^"]*"')
 
 
 def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> Iterator[Cells]:
-    """The sheet that was asked for, or else each in turn.
+    """Yield the sheet that was asked for, or else each sheet in turn.
 
-    The library reads an error cell as empty, which would pass for a count of 0, so we look for
-    those ourselves.
+    Calamine reads an error cell as empty, which would pass for a count of 0, so we find the error
+    cells separately.
     """
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -65,7 +65,7 @@ def _sheet_name(sheet: str | int, names: list[str]) -> str:
 
 
 def _prepare_zip(data: bytes) -> bytes:
-    """A zipped workbook, checked for size, with its error cells turned into text."""
+    """Check the size of a zipped workbook, and turn its error cells into text."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise ValueError("the workbook unpacks to over the limit of 1 GiB; save it as CSV")
@@ -91,7 +91,7 @@ def _errors_as_text(xml: bytes) -> bytes:
 
 
 def _refuse_huge_sheet(xml: bytes) -> None:
-    """The reader holds a sheet's whole rectangle, so one stray cell far away can fill memory."""
+    """Refuse a sheet with a far-off cell, since Calamine would allocate the whole rectangle."""
     if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:4096]):
         width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
         if width * int(corner[2]) > MAX_CELLS:
