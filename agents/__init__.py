@@ -3,6 +3,7 @@
 from agents import learned
 from agents.adaptive import Adaptive
 from agents.base import Agent
+from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
 from agents.benchmark.comparison import Comparison
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.runner import compare
@@ -18,8 +19,6 @@ from agents.live.loop import discover
 from agents.live.search import Search
 from agents.oracles import OCL, OOL
 from agents.registry import make
-from agents.rivals import GTUCB, DiscountedUCB, KernelUCB, Thompson
-from agents.uniform import Random, Uniform
 
 __all__ = [
     "GTUCB",

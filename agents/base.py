@@ -10,8 +10,14 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from discovery_env._support.arrays import Array, Floats, Ints, read_only
-from discovery_env.observation import BLOCKS, Counts, num_blocks, observation_space
-from discovery_env.recognition import could_be_counts, raw_kind
+from discovery_env.observation import (
+    BLOCKS,
+    Counts,
+    could_be_counts,
+    num_blocks,
+    observation_space,
+    raw_kind,
+)
 
 Info = Mapping[str, Any]
 

@@ -5,17 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from agents._support.frames import blamed
-from agents._support.specs import imported, parsed
+from agents._support.user_code import blamed, imported, parsed
 from agents.adaptive import Adaptive
-from agents.functions import FunctionAgent
+from agents.base import Agent, Info
+from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent, load_zip
 from agents.oracles import OCL, OOL
-from agents.rivals import GTUCB, DiscountedUCB, KernelUCB, Thompson
-from agents.uniform import Random, Uniform
 from discovery_env._support.checks import suggestion
+from discovery_env.observation import Counts
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "adaptive": Adaptive,
@@ -104,3 +103,36 @@ def _takes_observations(factory: Any, parameters: dict[str, Any]) -> bool:
     if first is None or not inspect.isfunction(factory) or first.name in parameters:
         return False
     return first.default is first.empty and first.kind < first.VAR_POSITIONAL
+
+
+class FunctionAgent(Agent):
+    """A plain function as an agent: `f(obs)`, `f(obs, info)`, or `f(counts, info)`.
+
+    One whose first parameter is named `counts` stands for `choose`. Any other gets one observation
+    at a time. Attributes of the function stand for `Agent`'s class attributes.
+    """
+
+    _runs_others_code = True
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        parameters = list(inspect.signature(function).parameters.values())
+        if not parameters:
+            raise ValueError("a function that is an agent must take obs, or obs and info")
+        first, *others = parameters
+        self._chooses = first.name == "counts" or first.annotation in (Counts, "Counts")
+        placed = [p for p in others if p.kind < p.VAR_POSITIONAL]
+        self._takes_info = any(p.name == "info" or p.default is p.empty for p in placed[:1])
+        self.batched = self._chooses
+        for name in ("observation", "oracle", "batched", "fingerprint"):
+            if hasattr(own := getattr(function, "func", function), name):
+                setattr(self, name, getattr(own, name))
+
+    def choose(self, counts: Counts, info: Info) -> Any:
+        return self.function(counts, info) if self._takes_info else self.function(counts)
+
+    def act(self, obs: Any, info: Info | None = None) -> Any:
+        return super().act(obs, info) if self._chooses else self.choose(obs, info or {})
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "FunctionAgent":
+        return FunctionAgent(self.function)  # a method would copy its object, perhaps a network

@@ -4,12 +4,12 @@ Importing this package registers `Discovery-v0` and the other ids.
 """
 
 from discovery_env import theory, wrappers
+from discovery_env.catalogue import register_ids
 from discovery_env.env import DiscoveryEnv
 from discovery_env.observation import Counts
 from discovery_env.problems.family import Family
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
-from discovery_env.registration import register_ids
 from discovery_env.tables import load_table
 from discovery_env.vector_env import DiscoveryVectorEnv
 

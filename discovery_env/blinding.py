@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Mask
-from discovery_env._support.labels import Labels
+from discovery_env._support.arrays import Array, Ints, Mask
+from discovery_env._support.compiling import compiled
 
 NO_DRAW = {"item": -1, "last_action": -1, "last_reward": 0.0}
 _TRUTH = ("missing_mass", "_missing_mass")
@@ -59,3 +59,65 @@ class LaneSightings:
 
 def without_truth(info: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in info.items() if key not in _TRUTH}
+
+
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, for Fibonacci hashing
+_FIRST_CAPACITY = 16
+
+
+class Labels:
+    """One hash table per lane, from a non-negative key to 0, 1, 2, ... A negative key gives -1.
+
+    >>> labels = Labels(2)
+    >>> [labels.of(np.array(keys)).tolist() for keys in ([70, 5], [9, -1], [70, 9])]
+    [[0, 0], [1, -1], [0, 1]]
+    """
+
+    def __init__(self, lanes: int) -> None:
+        self._sizes = np.zeros(lanes, np.int64)
+        self._keys = np.zeros((lanes, _FIRST_CAPACITY), np.int64)  # by label
+        self._slots = _slots_of(self._keys, self._sizes)
+
+    def of(self, keys: Array) -> Ints:
+        """The label of one key in each lane."""
+        if np.shape(keys) != self._sizes.shape:
+            raise ValueError(f"got keys of shape {np.shape(keys)} for {len(self._sizes)} lanes")
+        if self._sizes.max() == self._keys.shape[1]:
+            self._keys = np.hstack([self._keys, np.zeros_like(self._keys)])
+            self._slots = _slots_of(self._keys, self._sizes)
+        return _label(self._slots, self._keys, self._sizes, np.asarray(keys, np.int64))
+
+    def clear(self, mask: Mask) -> None:
+        self._sizes[mask], self._slots[mask] = 0, -1
+
+
+@compiled(inline="always")
+def _place(slots: Array, keys: Array, key: int) -> int:
+    """The slot that holds the key's label, or the free one where it belongs."""
+    last = len(slots) - 1  # the length is a power of two
+    at = int((np.uint64(key) * _SCATTER) >> np.uint64(32)) & last
+    while slots[at] >= 0 and keys[slots[at]] != key:
+        at = (at + 1) & last
+    return at
+
+
+@compiled()
+def _slots_of(keys: Array, sizes: Ints) -> Array:
+    slots = np.full((len(keys), 2 * keys.shape[1]), -1, np.int32)  # never over half full
+    for lane in range(len(keys)):
+        for label in range(sizes[lane]):
+            slots[lane, _place(slots[lane], keys[lane], keys[lane, label])] = label
+    return slots
+
+
+@compiled()
+def _label(slots: Array, keys: Array, sizes: Ints, wanted: Ints) -> Ints:
+    labels = np.full(len(wanted), -1, np.int64)
+    for lane, key in enumerate(wanted):
+        if key >= 0:
+            at = _place(slots[lane], keys[lane], key)
+            if slots[lane, at] < 0:
+                slots[lane, at], keys[lane, sizes[lane]] = sizes[lane], key
+                sizes[lane] += 1
+            labels[lane] = slots[lane, at]
+    return labels

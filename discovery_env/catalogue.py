@@ -6,6 +6,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
+
 from discovery_env._support.checks import one_of, suggestion
 from discovery_env.problems import landscapes, recipes
 from discovery_env.problems.family import Family
@@ -93,3 +95,16 @@ def resolve(problem: ProblemLike, split: str) -> Problem | Family:
         f"problem must be a Problem, a Family, an id or a table's path, got "
         f"{type(problem).__name__}. For probabilities, pass Problem(P)."
     )
+
+
+def register_ids() -> None:
+    for name in CATALOGUE:
+        gym.register(
+            name,
+            entry_point="discovery_env:DiscoveryEnv",
+            vector_entry_point="discovery_env:DiscoveryVectorEnv",
+            kwargs={"problem": name},
+            # The environment makes these checks itself, faster than a wrapper can.
+            order_enforce=False,
+            disable_env_checker=True,
+        )

@@ -15,8 +15,7 @@ from gymnasium.vector.utils import batch_space
 from discovery_env._support.arrays import Observation
 from discovery_env.blinding import LaneSightings, Sightings, without_truth
 from discovery_env.features import LIMIT, NUM_FEATURES, Describer, expert_features
-from discovery_env.observation import Counts
-from discovery_env.recognition import could_be_counts, raw_kind
+from discovery_env.observation import Counts, could_be_counts, raw_kind
 
 __all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
 

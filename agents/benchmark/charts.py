@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from agents._support.plotting import colour, label, panels
 from agents.benchmark.comparison import Comparison, Role, Row
+from agents.benchmark.jobs import checkpoints
 from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import (
     GRID_AGENTS,
@@ -20,7 +21,6 @@ from agents.benchmark.suite import (
     TUNED,
     WIDTHS,
 )
-from agents.benchmark.traces import checkpoints
 from discovery_env._support.arrays import Array
 
 _MOST_EXPERTS = 8

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.benchmark.episodes import Episodes
+from agents.benchmark.jobs import Tally
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
 from agents.benchmark.suite import KERNEL_AGENTS, ORACLE, RIVALS, TUNED, TUNED_KERNEL, sweep
-from agents.benchmark.traces import Tally
 from discovery_env import Problem
 from discovery_env._support.arrays import Array
 from discovery_env.engine import packed

@@ -11,8 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from agents._support.frames import described
-from agents.benchmark.traces import Job, Trace
+from agents._support.user_code import described
+from agents.benchmark.jobs import Job, Trace
 from discovery_env import Family, Problem
 from discovery_env.catalogue import resolve
 

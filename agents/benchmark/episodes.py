@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from agents._support.seeding import seed_spaces, seeded
+from agents._support.user_code import seed_spaces, seeded
 from agents.base import Briefing, is_built_in, one_action_each
 from agents.benchmark.in_place import InPlace, can_play_in_place
-from agents.benchmark.rehearsal import rehearse
-from agents.benchmark.setups import Setup, Wrapper, is_users_id, registered
+from agents.benchmark.unbatched import rehearse
+from agents.benchmark.wrapping import Setup, Wrapper, is_users_id, registered
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import one_of, require_memory, valid_horizon, whole_number

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.benchmark.entrants import made
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import draws_identity
-from agents.benchmark.setups import Wrapper, listed
+from agents.benchmark.inputs import made
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
+from agents.benchmark.wrapping import Wrapper, listed
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.catalogue import ProblemLike

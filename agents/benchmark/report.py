@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from agents._support.plotting import picture
 from agents.benchmark import charts
 from agents.benchmark.comparison import Comparison
+from agents.benchmark.jobs import CURVE_EPISODES
 from agents.benchmark.suite import ORACLE, RIVALS, TUNED, TUNED_KERNEL
-from agents.benchmark.traces import CURVE_EPISODES
 from discovery_env import __version__
 from discovery_env._support.files import write_atomically
 from discovery_env._support.text import printable

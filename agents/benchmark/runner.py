@@ -12,12 +12,12 @@ from typing import Any
 from agents.base import is_built_in
 from agents.benchmark.comparison import Comparison, Role, Setting
 from agents.benchmark.dispatch import run_jobs
-from agents.benchmark.entrants import Run, named_agents, named_problems
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import sampling_advice
+from agents.benchmark.inputs import Run, named_agents, named_problems
+from agents.benchmark.jobs import Job, Tally
 from agents.benchmark.store import EPISODES, Key, Store
 from agents.benchmark.suite import ORACLE, SUITE, SUITE_AGENTS, suite_of, sweep
-from agents.benchmark.traces import Job, Tally
 from agents.registry import AGENTS
 from discovery_env._support.checks import require_memory
 from discovery_env._support.files import write_csv

@@ -11,7 +11,6 @@ from typing import Any
 from agents._support.folders import other_settings, run_folder
 from agents.base import is_built_in
 from agents.benchmark.comparison import run_name
-from agents.benchmark.entrants import Run, problem_identity
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import (
     CODE,
@@ -19,8 +18,9 @@ from agents.benchmark.identity import (
     digest,
     released_identity,
 )
+from agents.benchmark.inputs import Run, problem_identity
+from agents.benchmark.jobs import Trace
 from agents.benchmark.suite import suite_of
-from agents.benchmark.traces import Trace
 from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env._support.text import spreadsheet_text
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.benchmark.entrants import made
 from agents.benchmark.episodes import Episodes
+from agents.benchmark.inputs import made
 from agents.oracles import OCL
 from discovery_env import Family
 from discovery_env._support.arrays import Floats

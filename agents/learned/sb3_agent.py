@@ -13,15 +13,14 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents._support.seeding import seeded
+from agents._support.user_code import seeded
 from agents.base import Agent, Info, single_spaces
 from agents.learned.sb3_inputs import require_same_normalising, require_same_wrapping, trained_on
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
 from discovery_env.features import Describer, expert_features
-from discovery_env.observation import BLOCKS
-from discovery_env.recognition import raw_kind
+from discovery_env.observation import BLOCKS, raw_kind
 
 
 class SB3Agent(Agent):

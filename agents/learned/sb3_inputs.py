@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 
 from discovery_env._support.arrays import Array
 from discovery_env.features import LIMIT, NUM_FEATURES
-from discovery_env.recognition import could_be_counts, raw_kind
+from discovery_env.observation import could_be_counts, raw_kind
 
 _SIZE = 8  # the feature 2 / √K
 _SHARED = slice(7, 12)  # the basic features that all experts have in common

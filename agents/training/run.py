@@ -14,7 +14,7 @@ from numpy.random import RandomState
 from threadpoolctl import threadpool_limits
 
 from agents._support.folders import run_folder
-from agents.benchmark.entrants import problem_identity
+from agents.benchmark.inputs import problem_identity
 from agents.learned.agent import WEIGHTS, Learned
 from agents.training.curve import Curve
 from agents.training.mixture import mixture

@@ -13,7 +13,7 @@ from support import assert_same, matrices
 
 import agents
 from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Problem
-from discovery_env._support.labels import Labels
+from discovery_env.blinding import Labels
 from discovery_env.wrappers import Blind, BlindVector
 
 KEYS = ("item", "found", "last_action", "last_reward")

@@ -11,7 +11,7 @@ from hypothesis import given
 from support import assert_same, matrices
 
 from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
-from discovery_env._support import memory
+from discovery_env._support import checks
 from discovery_env.wrappers import Blind, ScaleFree
 
 FAMILY = Family(
@@ -117,10 +117,10 @@ def test_the_memory_guard_respects_a_containers_limit(tmp_path, monkeypatch, lin
     (group / use).write_text(f"{250 * 2**20}\n")
     (group / "memory.stat").write_text(f"anon 1\n{cache} {50 * 2**20}\n")
     (tmp_path / "cgroup").write_text(f"1:cpu:/\n{line}\n")
-    monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "cgroup")
-    monkeypatch.setattr(memory, "GROUPS", tmp_path)
-    assert memory.free_memory() == 100 * 2**20
+    monkeypatch.setattr(checks, "MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(checks, "GROUPS", tmp_path)
+    assert checks.free_memory() == 100 * 2**20
     with pytest.raises(MemoryError, match=r"0\.1 GiB is free"):
         DiscoveryVectorEnv(100_000)
     (group / limit).write_text("max\n")
-    assert memory.free_memory() > 100 * 2**20
+    assert checks.free_memory() > 100 * 2**20

@@ -6,7 +6,7 @@ import pytest
 import agents
 from agents._support import smoothing
 from agents.benchmark.episodes import Episodes
-from agents.benchmark.traces import Job
+from agents.benchmark.jobs import Job
 from agents.registry import AGENTS
 from discovery_env import Problem
 

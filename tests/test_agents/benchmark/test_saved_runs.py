@@ -15,7 +15,7 @@ import torch
 
 import agents
 from agents.benchmark import report, store
-from agents.benchmark.traces import Job
+from agents.benchmark.jobs import Job
 from discovery_env import paper_problem
 
 FIRST = 0

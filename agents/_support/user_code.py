@@ -1,17 +1,24 @@
-"""Specs: `module:Name` or `path/to/file.py:Name`, then optionally `:key=value,key=value`."""
+"""Users' code: importing it by name, describing its errors, and seeding its generators."""
 
 import hashlib
 import importlib.util
 import inspect
 import json
+import random
 import re
 import sys
-from collections.abc import Callable
+import sysconfig
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from agents._support.frames import blamed
+import numpy as np
+
+import discovery_env
 from discovery_env._support.checks import suggestion
 
 _IN_FILE = re.compile(r"(?P<file>.+?\.py)(:(?P<name>\w+)(:(?P<rest>.*))?)?")
@@ -101,3 +108,59 @@ def _value(text: str) -> Any:
             return float(text)
         except ValueError:
             return text
+
+
+_OURS = (Path(__file__).parents[1], Path(discovery_env.__file__).parent)
+_MOST_FRAMES = 12
+
+
+def described(error: BaseException) -> str:
+    """One line for the error, and then the frames that are not ours, as Python prints them."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not _is_ours(f.filename)]
+    if len(frames) > _MOST_FRAMES:
+        frames[_MOST_FRAMES // 2 : -_MOST_FRAMES // 2] = []
+    summary = f"{type(error).__name__}: {' '.join(str(error).splitlines())}"
+    return "\n".join([summary, *"".join(traceback.format_list(frames)).splitlines()])
+
+
+def blamed(message: str, error: BaseException) -> ValueError:
+    """An error whose one line is `message` with the cause in its {}, and whose notes are frames."""
+    summary, *frames = described(error).splitlines()
+    blame = ValueError(message.replace("{}", summary, 1))
+    for line in frames:
+        blame.add_note(line)
+    return blame
+
+
+def _is_ours(filename: str) -> bool:
+    """Or of the machinery through which we import and call."""
+    path = Path(filename)
+    imports = path.is_relative_to(Path(sysconfig.get_path("stdlib"), "importlib"))
+    return imports or filename.startswith("<frozen") or any(map(path.is_relative_to, _OURS))
+
+
+_TURN = threading.RLock()  # threads share the generators, so they take turns
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed Python's, NumPy's and, if it is loaded, torch's generator, and then restore them."""
+    with _TURN, ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())
+        random.seed(seed)
+        np.random.seed(seed)
+        if torch := sys.modules.get("torch"):
+            generators = [torch.default_generator]
+            if torch.cuda.is_initialized():
+                generators += torch.cuda.default_generators
+            for generator in generators:
+                stack.callback(generator.set_state, generator.get_state())
+                generator.manual_seed(seed)
+        yield
+
+
+def seed_spaces(seed: int, *spaces: Any) -> None:
+    """For `sample()`. Each space gets its own stream, and none gets that of `default_rng(seed)`."""
+    for space, own in zip(spaces, np.random.SeedSequence(seed).spawn(len(spaces)), strict=True):
+        space.seed(int(own.generate_state(1)[0]))

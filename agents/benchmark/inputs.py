@@ -5,11 +5,11 @@ import sys
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from agents._support.seeding import seeded
+from agents._support.user_code import seeded
 from agents.base import is_built_in
 from agents.benchmark.identity import digest
-from agents.benchmark.setups import Wrapper, listed
 from agents.benchmark.suite import SUITES, TUNED, TUNED_KERNEL
+from agents.benchmark.wrapping import Wrapper, listed
 from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
 from discovery_env import Family, Problem

@@ -1,4 +1,4 @@
-"""Alternatives to Good-UCB. h is an expert's hapax count, and n its pulls."""
+"""Baselines other than Good-UCB. In the formulas, h is an expert's hapaxes and n its pulls."""
 
 import math
 from typing import Any
@@ -143,3 +143,18 @@ def _play_lane_by_lane(
     for lane in range(len(state.counts)):
         for now in log_4t:
             pull(packed, state, lane, _highest_index(state.counts, smoothed, lane, now, c, index))
+
+
+class Uniform(Agent):
+    """The paper's uniform sampling: cycle through the experts."""
+
+    def choose(self, counts: Counts, info: Info) -> Ints:
+        actions: Ints = counts.pulls.argmin(axis=1)
+        return actions
+
+
+class Random(Agent):
+    """Pick an expert at random."""
+
+    def choose(self, counts: Counts, info: Info) -> Ints:
+        return self.rng.integers(counts.num_experts, size=len(counts.obs))

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from gymnasium import wrappers as stock
 
-from agents._support.frames import blamed
-from agents._support.specs import imported
+from agents._support.user_code import blamed, imported
 from discovery_env import DiscoveryEnv, Family, Problem
 from discovery_env.catalogue import CATALOGUE
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._support.frames import described
+from agents._support.user_code import described
 from agents.base import is_built_in
-from agents.benchmark.entrants import made
 from agents.benchmark.episodes import BATCH_LANES, Episodes
-from agents.benchmark.setups import Wrapper
+from agents.benchmark.inputs import made
+from agents.benchmark.wrapping import Wrapper
 from discovery_env._support.arrays import Array, Floats, Ints
 
 _CHECKPOINTS = 40

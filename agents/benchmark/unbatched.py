@@ -14,9 +14,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
-from agents._support.seeding import seed_spaces
+from agents._support.user_code import seed_spaces
 from agents.base import Briefing, one_action_each
-from agents.benchmark.setups import Wrapper, wrapped
+from agents.benchmark.wrapping import Wrapper, wrapped
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env import DiscoveryEnv
 from discovery_env._support.arrays import Array
