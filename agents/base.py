@@ -14,9 +14,9 @@ from discovery_env.observation import (
     BLOCKS,
     Counts,
     could_be_counts,
+    layout_of_space,
     num_blocks,
     observation_space,
-    raw_kind,
 )
 
 Info = Mapping[str, Any]
@@ -40,7 +40,7 @@ class Agent:
     observation = "basic"
     oracle = False
     batched = True
-    _loops_over_lanes = False  # if so, it is quicker with each count of all lanes side by side
+    _prefers_column_major = False  # if so, it is quicker with each count of all lanes side by side
 
     # Set by `reset`.
     num_experts: int | None = None
@@ -54,7 +54,7 @@ class Agent:
     def reset(self, env: Any, seed: int | None = None) -> None:
         """Prepare to play `env`, a single or a vector environment."""
         actions, observations = single_spaces(env)
-        raw = hasattr(actions, "n") and raw_kind(observations, int(actions.n))
+        raw = hasattr(actions, "n") and layout_of_space(observations, int(actions.n))
         if raw or type(self).act is Agent.act:
             self._require_counts(actions, observations)
         base = getattr(env, "unwrapped", env)
@@ -132,7 +132,7 @@ class Agent:
         return budget
 
     def _require_counts(self, actions: Any, observations: Any) -> None:
-        kind = raw_kind(observations, int(actions.n)) if hasattr(actions, "n") else None
+        kind = layout_of_space(observations, int(actions.n)) if hasattr(actions, "n") else None
         if kind is None:
             raise self._no_counts(observations)
         if num_blocks(kind) < num_blocks(self.observation):

@@ -23,7 +23,7 @@ class GTUCB(Agent):
     """
 
     observation = "extended"
-    _loops_over_lanes = True
+    _prefers_column_major = True
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64) + 1))
@@ -47,7 +47,7 @@ class DiscountedUCB(Agent):
     discounted pull count. It reads rewards off successive observations, so show it every step.
     """
 
-    _loops_over_lanes = True
+    _prefers_column_major = True
     _memory: Floats | None = None  # pulls and finds: as last seen, then discounted
 
     def __init__(self, gamma: float = 0.99, alpha: float = 1.0) -> None:

@@ -23,7 +23,7 @@ class GoodUCB(Agent):
     (0, 1)
     """
 
-    _loops_over_lanes = True
+    _prefers_column_major = True
 
     def __init__(self, c: float = 0.5) -> None:
         self.c = real_number("c", c)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from agents._support.user_code import blamed, imported, parsed
+from agents._support.user_code import error_in_user_code, import_spec, parse_parameters
 from agents.adaptive import Adaptive
 from agents.base import Agent, Info
 from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
@@ -42,7 +42,11 @@ def make(spec: str, **parameters: Any) -> Any:
     0.1
     """
     name, _, rest = spec.strip().partition(":")
-    found = (AGENTS[name], parsed(rest, spec)) if name in AGENTS else imported(spec.strip())
+    found = (
+        (AGENTS[name], parse_parameters(rest, spec))
+        if name in AGENTS
+        else import_spec(spec.strip())
+    )
     if found is None:
         hint = suggestion(name, AGENTS)
         raise ValueError(f"unknown agent {name!r}. {hint} Name your own as module:Class.")
@@ -63,7 +67,7 @@ def make(spec: str, **parameters: Any) -> Any:
     try:
         agent = factory(**parameters)
     except Exception as error:  # the user's code may raise anything
-        raise blamed(f"cannot make the agent {spec!r} ({{}})", error) from error
+        raise error_in_user_code(f"cannot make the agent {spec!r} ({{}})", error) from error
     return as_agent(agent)
 
 

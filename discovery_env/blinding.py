@@ -16,7 +16,7 @@ NO_DRAW = {"item": -1, "last_action": -1, "last_reward": 0.0}
 _TRUTH = ("missing_mass", "_missing_mass")
 
 
-class Sightings:
+class ItemLabeller:
     """One episode's draws, told one by one. `info` describes the last."""
 
     def __init__(self) -> None:
@@ -34,8 +34,8 @@ class Sightings:
         }
 
 
-class LaneSightings:
-    """`Sightings` for a vector environment, whose infos it rewrites."""
+class BatchItemLabeller:
+    """`ItemLabeller` for a vector environment, whose infos it rewrites."""
 
     def __init__(self, lanes: int) -> None:
         self._labels = Labels(lanes)
@@ -43,7 +43,7 @@ class LaneSightings:
     def restart(self, mask: Mask) -> None:
         self._labels.clear(mask)
 
-    def shown(
+    def label(
         self, info: Mapping[str, Any], pulled: Mask, actions: Any = -1, rewards: Any = 0.0
     ) -> dict[str, Any]:
         """`pulled` says which lanes' info follows a pull; the others' follows a reset."""

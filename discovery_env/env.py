@@ -14,7 +14,7 @@ from discovery_env.engine import Lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 
-_THE_LANE = np.ones(1, np.bool_)
+_THE_ONLY_ENV = np.ones(1, np.bool_)
 _INT64 = np.int64  # NumPy's attributes are slow to look up
 
 
@@ -110,7 +110,7 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
             lanes.state.lanes["stream"] = self.np_random.integers(2**63)
         if not lanes.started:
             self._attach()
-        lanes.begin(_THE_LANE, instances)
+        lanes.begin(_THE_ONLY_ENV, instances)
         self._found, self._left = 0, lanes.horizon
         info = {"item": -1, "found": 0, "missing_mass": self._missing_mass.copy()}
         return self._counts.copy(), info

@@ -84,10 +84,10 @@ class Counts:
         return rest.reshape(*rest.shape[:-1], self.num_experts, rest.shape[-1] // self.num_experts)
 
 
-def raw_kind(space: Any, num_experts: int) -> str | None:
+def layout_of_space(space: Any, num_experts: int) -> str | None:
     """The `observation=` that gives a space with these bounds, or None if none does.
 
-    >>> raw_kind(Box(0, 9, (10,)), 2), raw_kind(Box(0, 9, (10,)), 5), raw_kind(Box(0, 9, (12,)), 2)
+    >>> layout_of_space(Box(0, 9, (10,)), 2), layout_of_space(Box(0, 9, (10,)), 5), layout_of_space(Box(0, 9, (12,)), 2)
     ('extended', 'basic', None)
     """
     if not isinstance(space, Box) or len(space.shape) != 1 or space.low.any():

@@ -67,7 +67,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self.single_action_space = gym.spaces.Discrete(self.num_experts)
         self.single_observation_space = self._lanes.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._every_lane = np.ones(self.num_envs, np.bool_)
+        self._all_envs = np.ones(self.num_envs, np.bool_)
         self._any_over = False
 
     @cached_property
@@ -98,7 +98,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
     ) -> tuple[Observation, dict[str, Any]]:
         given = known_options(options, ["instance", "reset_mask"])
         mask, instances = self._reset_mask(given), self._lanes.chosen(given.get("instance"))
-        seeds = self._lane_seeds(seed)
+        seeds = self._env_seeds(seed)
         streams = {j: stream_of(s) for j, s in enumerate(seeds) if s is not None and mask[j]}
         if 0 in streams:
             super().reset(seed=int(seeds[0]))
@@ -124,7 +124,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
             final = self._final(ended, items, found)
             lanes.begin(ended)
             items[ended], found[ended], self._any_over = -1, 0, False
-        info = _info(self._every_lane, items, found, lanes.state.missing_mass.copy())
+        info = _info(self._all_envs, items, found, lanes.state.missing_mass.copy())
         info.update(final)
         truncated = ended.copy() if self._limit <= lanes.horizon else np.zeros(size, np.bool_)
         terminated = ended if self._limit >= lanes.horizon else np.zeros(size, np.bool_)
@@ -153,7 +153,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         return given
 
     def _reset_mask(self, options: Mapping[str, Any]) -> Mask:
-        mask = np.array(options.get("reset_mask", self._every_lane))
+        mask = np.array(options.get("reset_mask", self._all_envs))
         if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise ValueError(
                 f"reset_mask must be booleans of shape ({self.num_envs},); "
@@ -163,7 +163,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
             raise ResetNeeded("the first reset() must start every lane; leave out reset_mask")
         return mask
 
-    def _lane_seeds(self, seed: Any) -> Sequence[Any]:
+    def _env_seeds(self, seed: Any) -> Sequence[Any]:
         if seed is None:
             return ()
         if np.ndim(seed) == 0:

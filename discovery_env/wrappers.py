@@ -13,9 +13,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from discovery_env._support.arrays import Observation
-from discovery_env.blinding import LaneSightings, Sightings, without_truth
+from discovery_env.blinding import BatchItemLabeller, ItemLabeller, without_truth
 from discovery_env.features import LIMIT, NUM_FEATURES, Describer, expert_features
-from discovery_env.observation import Counts, could_be_counts, raw_kind
+from discovery_env.observation import Counts, could_be_counts, layout_of_space
 
 __all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
 
@@ -25,7 +25,7 @@ _NOT_RAW = "this wrapper needs raw counts; apply it before any other that change
 class _Transform:
     def __init__(self, actions: Any, observations: Any, innermost: Any) -> None:
         self.num_experts = int(actions.n)
-        kind = raw_kind(observations, self.num_experts)
+        kind = layout_of_space(observations, self.num_experts)
         if not kind or not np.array_equal(observations.high, innermost.high):
             raise ValueError(_NOT_RAW)
         self.horizon, self._trusted = float(observations.high.max()), False
@@ -108,19 +108,19 @@ class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._sightings = Sightings()
+        self._labeller = ItemLabeller()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
-        self._sightings = Sightings()
-        return obs, without_truth(info) | self._sightings.info
+        self._labeller = ItemLabeller()
+        return obs, without_truth(info) | self._labeller.info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         obs, reward, terminated, truncated, info = self.env.step(action)
-        self._sightings.add(int(action), info["item"] if info["item"] >= 0 else None)
-        return obs, reward, terminated, truncated, without_truth(info) | self._sightings.info
+        self._labeller.add(int(action), info["item"] if info["item"] >= 0 else None)
+        return obs, reward, terminated, truncated, without_truth(info) | self._labeller.info
 
 
 class BlindVector(VectorWrapper):
@@ -128,16 +128,16 @@ class BlindVector(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._sightings = LaneSightings(env.num_envs)
+        self._labeller = BatchItemLabeller(env.num_envs)
         self._over = np.zeros(env.num_envs, np.bool_)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
-        self._sightings.restart(info["_item"])
+        self._labeller.restart(info["_item"])
         self._over &= ~info["_item"]
-        return obs, self._sightings.shown(info, np.zeros_like(self._over))
+        return obs, self._labeller.label(info, np.zeros_like(self._over))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
@@ -145,8 +145,8 @@ class BlindVector(VectorWrapper):
         if self.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             self._over = ended
         elif ended.any():
-            info["final_info"] = self._sightings.shown(info["final_info"], ended, actions, rewards)
+            info["final_info"] = self._labeller.label(info["final_info"], ended, actions, rewards)
             restarted = ended
-        self._sightings.restart(restarted)
-        info = self._sightings.shown(info, ~restarted, actions, rewards)
+        self._labeller.restart(restarted)
+        info = self._labeller.label(info, ~restarted, actions, rewards)
         return obs, rewards, terminated, truncated, info

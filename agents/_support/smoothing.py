@@ -22,7 +22,7 @@ class Smoothed(NamedTuple):
     sums: Floats  # [block, expert]: the smoothed hapaxes and pulls
     counted: Array  # [block, expert]: the counts that the sums hold
     traits: Array  # [expert, trait], as last seen
-    places: Array  # [trait, expert]: scaled, so that the squared distance is D / (2 width²)
+    positions: Array  # [trait, expert]: scaled, so that the squared distance is D / (2 width²)
     weights: Array  # [slot, expert]: the weights around one expert, which are slow to compute
     centres: Array  # [slot]: that expert, or -1
 
@@ -93,7 +93,7 @@ def update(smoothed: Smoothed, lane: int, hapaxes: Array, pulls: Array) -> None:
         weights = smoothed.weights[lane, slot]
         if smoothed.centres[lane, slot] != j:
             smoothed.centres[lane, slot] = j
-            _fill_weights(smoothed.places[lane], j, weights)
+            _fill_weights(smoothed.positions[lane], j, weights)
         for i in range(len(weights)):
             h[i] += weights[i] * more_h
             n[i] += weights[i] * more_n
@@ -110,14 +110,14 @@ def _first_change(hapaxes: Array, pulls: Array, counted: Array) -> int:
 
 
 @inlined
-def _fill_weights(places: Array, j: int, out: Array) -> None:
+def _fill_weights(positions: Array, j: int, out: Array) -> None:
     distances = out  # borrowed
-    distances[:] = 0 if places.any() else math.inf
+    distances[:] = 0 if positions.any() else math.inf
     distances[j] = 0
-    for trait in range(len(places)):
-        centre = places[trait, j]
+    for trait in range(len(positions)):
+        centre = positions[trait, j]
         for i in range(len(out)):
-            distances[i] += (places[trait, i] - centre) ** 2
+            distances[i] += (positions[trait, i] - centre) ** 2
     for i in range(len(out)):
         near = distances[i] < _FAR
         out[i] = math.floor(math.exp(-distances[i]) / _WEIGHT_UNIT) * _WEIGHT_UNIT if near else 0.0

@@ -24,7 +24,7 @@ from discovery_env._support.checks import suggestion
 _IN_FILE = re.compile(r"(?P<file>.+?\.py)(:(?P<name>\w+)(:(?P<rest>.*))?)?")
 
 
-def imported(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
+def import_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
     """What a spec names, and its parameters. None if it has not the form of one."""
     match = _IN_FILE.fullmatch(spec)
     if match and (Path(match["file"]).exists() or not _is_module(match["file"])):
@@ -44,7 +44,7 @@ def imported(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
         known = [k for k, v in vars(module).items() if inspect.isclass(v) or inspect.isfunction(v)]
         wrong = f"has no class or function {name!r}" if name else "needs :NAME after it"
         raise ValueError(f"{source!r} {wrong}. {suggestion(name, known)}")
-    return thing, parsed(rest, spec)
+    return thing, parse_parameters(rest, spec)
 
 
 def _is_module(name: str) -> bool:
@@ -59,7 +59,7 @@ def _from_name(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except Exception as error:  # the user's module may raise anything
-        raise blamed(
+        raise error_in_user_code(
             f"cannot import {name!r} ({{}}). The module must be installed, on PYTHONPATH or, for "
             "the command line, in the current folder.",
             error,
@@ -81,14 +81,14 @@ def _from_file(file: Path) -> ModuleType:
             exec(compile(source, path, "exec"), vars(module))
         except Exception as error:
             del sys.modules[name]
-            raise blamed(f"cannot import {str(file)!r} ({{}})", error) from error
+            raise error_in_user_code(f"cannot import {str(file)!r} ({{}})", error) from error
     return sys.modules[name]
 
 
-def parsed(text: str, spec: str) -> dict[str, Any]:
+def parse_parameters(text: str, spec: str) -> dict[str, Any]:
     """`key=value,key=value`, the end of `spec`.
 
-    >>> parsed("c=1e-2, greedy=False,path=1", "")
+    >>> parse_parameters("c=1e-2, greedy=False,path=1", "")
     {'c': 0.01, 'greedy': False, 'path': '1'}
     """
     parameters: dict[str, Any] = {}
@@ -114,7 +114,7 @@ _OURS = (Path(__file__).parents[1], Path(discovery_env.__file__).parent)
 _MOST_FRAMES = 12
 
 
-def described(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """One line for the error, and then the frames that are not ours, as Python prints them."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not _is_ours(f.filename)]
     if len(frames) > _MOST_FRAMES:
@@ -123,13 +123,13 @@ def described(error: BaseException) -> str:
     return "\n".join([summary, *"".join(traceback.format_list(frames)).splitlines()])
 
 
-def blamed(message: str, error: BaseException) -> ValueError:
+def error_in_user_code(message: str, error: BaseException) -> ValueError:
     """An error whose one line is `message` with the cause in its {}, and whose notes are frames."""
-    summary, *frames = described(error).splitlines()
-    blame = ValueError(message.replace("{}", summary, 1))
+    summary, *frames = describe_error(error).splitlines()
+    wrapped = ValueError(message.replace("{}", summary, 1))
     for line in frames:
-        blame.add_note(line)
-    return blame
+        wrapped.add_note(line)
+    return wrapped
 
 
 def _is_ours(filename: str) -> bool:
@@ -139,13 +139,13 @@ def _is_ours(filename: str) -> bool:
     return imports or filename.startswith("<frozen") or any(map(path.is_relative_to, _OURS))
 
 
-_TURN = threading.RLock()  # threads share the generators, so they take turns
+_GENERATORS_LOCK = threading.RLock()  # threads share the generators, so they take turns
 
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seed Python's, NumPy's and, if it is loaded, torch's generator, and then restore them."""
-    with _TURN, ExitStack() as stack:
+    with _GENERATORS_LOCK, ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())
         random.seed(seed)

@@ -13,11 +13,11 @@ from agents.benchmark.comparison import Comparison, Role, Row
 from agents.benchmark.jobs import checkpoints
 from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import (
+    BASELINES,
     GRID_AGENTS,
     KERNEL_AGENTS,
     KERNEL_C_GRID,
     ORACLE,
-    RIVALS,
     TUNED,
     WIDTHS,
 )
@@ -32,11 +32,13 @@ def in_order(rows: Sequence[Row]) -> list[Row]:
 
 
 def shown_agents(comparison: Comparison) -> dict[str, tuple[str, str]]:
-    """The agents that get a curve, with their labels and colours. A rival stands for its grid."""
+    """The agents that get a curve, with their labels and colours. A baseline stands for its grid."""
     asked = {name: role for name, role in comparison._agents.items() if role.shown}
     asked.pop(ORACLE, None)
-    rivals = [r for r in RIVALS if any(r in comparison._rivals([p]) for p in comparison._plans)]
-    roles = asked | {rival: Role(rival) for rival in rivals}
+    baselines = [
+        r for r in BASELINES if any(r in comparison._baselines([p]) for p in comparison._plans)
+    ]
+    roles = asked | {baseline: Role(baseline) for baseline in baselines}
     order = sorted(roles, key=lambda name: (not roles[name].own, roles[name].oracle))
     shown = {name: (_marked(roles[name]), colour(i)) for i, name in enumerate(order)}
     return shown | {ORACLE: (_marked(comparison._agents[ORACLE]), "#000000")}
@@ -47,8 +49,8 @@ def _marked(role: Role) -> str:
 
 
 def _drawn(comparison: Comparison, problem: str, agent: str) -> bool:
-    rival_here = agent not in RIVALS or agent in comparison._rivals([problem])
-    return rival_here and bool(comparison._runs(problem, agent))
+    baseline_here = agent not in BASELINES or agent in comparison._baselines([problem])
+    return baseline_here and bool(comparison._runs(problem, agent))
 
 
 def drawn_agents(comparison: Comparison, problem: str) -> dict[str, tuple[str, str]]:
@@ -60,7 +62,9 @@ def _bands(
 ) -> None:
     times = checkpoints(comparison._plans[problem].horizon)
     for agent, (name, shade) in drawn_agents(comparison, problem).items():
-        values = measure(np.stack([tally.curves for tally in comparison._runs(problem, agent)]))
+        values = measure(
+            np.stack([run_result.curves for run_result in comparison._runs(problem, agent)])
+        )
         mean, low, high = np.transpose([estimate(values[..., i]) for i in range(len(times))])
         style = "--" if agent in comparison._agents and comparison._agents[agent].oracle else "-"
         ax.plot(times, mean, style, color=shade, linewidth=1.4, label=label(name, 48))
@@ -116,7 +120,7 @@ def one_panel(draw: Callable[..., None], comparison: Comparison, problem: str) -
 def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
     """Mean pulls per expert over time, stacked from the best expert up."""
     plan, runs = comparison._plans[problem], comparison._runs(problem, agent)
-    pulls = np.mean([tally.pulls for tally in runs], axis=0).T / plan.episodes
+    pulls = np.mean([run_result.pulls for run_result in runs], axis=0).T / plan.episodes
     pulls = pulls[_by_oracle(comparison, problem)]
     if len(pulls) > _MOST_EXPERTS:
         pulls = np.vstack([pulls[: _MOST_EXPERTS - 1], pulls[_MOST_EXPERTS - 1 :].sum(axis=0)])

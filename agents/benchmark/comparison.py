@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.benchmark.episodes import Episodes
-from agents.benchmark.jobs import Tally
+from agents.benchmark.jobs import RunResult
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
-from agents.benchmark.suite import KERNEL_AGENTS, ORACLE, RIVALS, TUNED, TUNED_KERNEL, sweep
+from agents.benchmark.suite import BASELINES, KERNEL_AGENTS, ORACLE, TUNED, TUNED_KERNEL, sweep
 from discovery_env import Problem
 from discovery_env._support.arrays import Array
 from discovery_env.engine import packed
@@ -24,7 +24,7 @@ class Setting(NamedTuple):
     seed: int
     experts: list[str]  # from the largest initial missing mass down
     num_traits: int
-    swept: list[str]  # the agents that tune the rivals
+    swept: list[str]  # the agents that tune the baselines
 
     @classmethod
     def of(cls, plan: Episodes, tuned: bool) -> "Setting":
@@ -39,15 +39,15 @@ class Setting(NamedTuple):
 
 class Role(NamedTuple):
     label: str
-    shown: bool = True  # or only part of a rival's tuning
+    shown: bool = True  # or only part of a baseline's tuning
     own: bool = False  # the user's, and no built-in agent under its plain name
     oracle: bool = False
     verified: bool = True  # whether saved results can be shown to be its own
 
 
 class Test(NamedTuple):
-    gap: Estimate  # an agent's shortfall less a rival's; below 0 is better
-    verdict: str  # at the 5% level; empty if the agent is that rival
+    gap: Estimate  # an agent's shortfall less a baseline's; below 0 is better
+    verdict: str  # at the 5% level; empty if the agent is that baseline
 
 
 class Row(NamedTuple):
@@ -56,7 +56,7 @@ class Row(NamedTuple):
     runs: int
     found: Estimate
     shortfall: Estimate
-    tests: dict[str, Test]  # by rival
+    tests: dict[str, Test]  # by baseline
 
 
 def run_name(agent: str, run: int, runs: int) -> str:
@@ -69,7 +69,7 @@ class Comparison:
 
     _plans: Mapping[str, Setting]
     _agents: Mapping[str, Role]
-    _traces: Mapping[tuple[str, str], Sequence[Tally]]  # by problem and agent, one per run
+    _results: Mapping[tuple[str, str], Sequence[RunResult]]  # by problem and agent, one per run
     failures: Mapping[tuple[str, str], str]  # by problem and agent: the error, then its frames
     reused: Mapping[tuple[str, str], int] = field(default_factory=dict)  # episodes from the folder
     suite: str | None = None  # its name, if the problems and their horizons are a suite's
@@ -84,7 +84,7 @@ class Comparison:
         return [
             {"problem": problem, "horizon": plan.horizon, "episodes": plan.episodes}
             | _record(row)
-            | ({"tuned_to": self._spec(problem, row.agent)} if row.agent in RIVALS else {})
+            | ({"tuned_to": self._spec(problem, row.agent)} if row.agent in BASELINES else {})
             for problem, plan in self._plans.items()
             for row in self._rows([problem], list(self._agents))
         ]
@@ -100,68 +100,70 @@ class Comparison:
         return self.suite or "Discovery benchmark"
 
     def _episodes(self) -> Iterator[tuple[str, str, int, int]]:
-        for (problem, agent), runs in self._traces.items():
-            for run, tally in enumerate(runs):
+        for (problem, agent), runs in self._results.items():
+            for run, run_result in enumerate(runs):
                 name = run_name(agent, run, len(runs))
-                yield from ((problem, name, e, int(found)) for e, found in enumerate(tally.found))
+                yield from (
+                    (problem, name, e, int(found)) for e, found in enumerate(run_result.found)
+                )
 
     def _only(self, problem: str) -> "Comparison":
-        traces = {key: runs for key, runs in self._traces.items() if key[0] == problem}
-        return replace(self, _plans={problem: self._plans[problem]}, _traces=traces, failures={})
+        results = {key: runs for key, runs in self._results.items() if key[0] == problem}
+        return replace(self, _plans={problem: self._plans[problem]}, _results=results, failures={})
 
-    def _rivals(self, problems: Sequence[str]) -> list[str]:
+    def _baselines(self, problems: Sequence[str]) -> list[str]:
         traits = any(self._plans[problem].num_traits for problem in problems)
         names = [TUNED, TUNED_KERNEL] if traits else [TUNED]
         return [name for name in names if all(self._best(p, name) for p in problems)]
 
-    def _best(self, problem: str, rival: str) -> tuple[float, float] | None:
-        """The width and C that did best on these very episodes, which favours the rival."""
+    def _best(self, problem: str, baseline: str) -> tuple[float, float] | None:
+        """The width and C that did best on these very episodes, which favours the baseline."""
         swept = self._plans[problem].swept
-        grid = {at: spec for at, spec in RIVALS[rival].grid.items() if spec in swept}
-        if not grid or not all((problem, spec) in self._traces for spec in grid.values()):
+        grid = {at: spec for at, spec in BASELINES[baseline].grid.items() if spec in swept}
+        if not grid or not all((problem, spec) in self._results for spec in grid.values()):
             return None
-        return max(grid, key=lambda at: self._traces[problem, grid[at]][0].found.sum())
+        return max(grid, key=lambda at: self._results[problem, grid[at]][0].found.sum())
 
     def _tuning(self, problem: str) -> str:
-        """In words, what the rivals were tuned to."""
+        """In words, what the baselines were tuned to."""
         sentences = []
-        for rival in self._rivals([problem]):
-            width, c = self._best(problem, rival) or (0, 0)
-            kernel = f"width {width:g} and " if rival == TUNED_KERNEL else ""
-            sentences.append(f"{RIVALS[rival].title} has {kernel}C = {c:g}")
+        for baseline in self._baselines([problem]):
+            width, c = self._best(problem, baseline) or (0, 0)
+            kernel = f"width {width:g} and " if baseline == TUNED_KERNEL else ""
+            sentences.append(f"{BASELINES[baseline].title} has {kernel}C = {c:g}")
         return ", and ".join(sentences)
 
     def _spec(self, problem: str, agent: str) -> str:
-        best = self._best(problem, agent) if agent in RIVALS else None
-        return agent if best is None else RIVALS[agent].grid[best]
+        best = self._best(problem, agent) if agent in BASELINES else None
+        return agent if best is None else BASELINES[agent].grid[best]
 
-    def _runs(self, problem: str, agent: str) -> Sequence[Tally]:
-        return self._traces.get((problem, self._spec(problem, agent)), ())
+    def _runs(self, problem: str, agent: str) -> Sequence[RunResult]:
+        return self._results.get((problem, self._spec(problem, agent)), ())
 
     def _found(self, problem: str, agent: str) -> Array:
-        return np.stack([tally.found for tally in self._runs(problem, agent)])
+        return np.stack([run_result.found for run_result in self._runs(problem, agent)])
 
-    def _gap(self, problems: Sequence[str], rival: str, agent: str) -> Estimate:
-        """By how much `agent` trails `rival`, as a share of OCL's finds, over the problems."""
+    def _gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
+        """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
         gaps = sum(
-            relative_gap(self._found(p, rival), self._found(p, agent), self._found(p, ORACLE)[0])
+            relative_gap(self._found(p, baseline), self._found(p, agent), self._found(p, ORACLE)[0])
             for p in problems
         )
         return estimate(np.divide(gaps, len(problems)))
 
-    def _test(self, problems: Sequence[str], rival: str, agent: str) -> Test:
-        gap = self._gap(problems, rival, agent)
-        if all(self._spec(p, agent) == self._spec(p, rival) for p in problems):
+    def _test(self, problems: Sequence[str], baseline: str, agent: str) -> Test:
+        gap = self._gap(problems, baseline, agent)
+        if all(self._spec(p, agent) == self._spec(p, baseline) for p in problems):
             return Test(gap, "")
         return Test(
             gap, "better" if gap.high < 0 else "worse" if gap.low > 0 else "not significant"
         )
 
     def _rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
-        """By shortfall, with the tuned rivals; by default without the agents that tune them."""
+        """By shortfall, with the tuned baselines; by default without the agents that tune them."""
         if agents is None:
             agents = [name for name, role in self._agents.items() if role.shown or name == ORACLE]
-        rivals = self._rivals(problems)
+        baselines = self._baselines(problems)
         rows = [
             Row(
                 agent,
@@ -169,9 +171,9 @@ class Comparison:
                 len(self._runs(problems[0], agent)),
                 estimate(np.divide(sum(self._found(p, agent) for p in problems), len(problems))),
                 self._gap(problems, ORACLE, agent),
-                {rival: self._test(problems, rival, agent) for rival in rivals},
+                {baseline: self._test(problems, baseline, agent) for baseline in baselines},
             )
-            for agent in (*agents, *rivals)
+            for agent in (*agents, *baselines)
             if all(self._runs(p, agent) for p in problems)
         ]
         return sorted(rows, key=lambda row: row.shortfall.value)
@@ -184,7 +186,9 @@ def _record(row: Row) -> dict[str, Any]:
     record = {"agent": row.agent, "runs": row.runs}
     record |= _ends("found", row.found) | _ends("shortfall", row.shortfall)
     for name, test in row.tests.items():
-        record |= _ends(RIVALS[name].gap_key, test.gap) | {RIVALS[name].verdict_key: test.verdict}
+        record |= _ends(BASELINES[name].gap_key, test.gap) | {
+            BASELINES[name].verdict_key: test.verdict
+        }
     return record
 
 

@@ -11,19 +11,21 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from agents._support.user_code import described
-from agents.benchmark.jobs import Job, Trace
+from agents._support.user_code import describe_error
+from agents.benchmark.jobs import BatchResult, Job
 from discovery_env import Family, Problem
 from discovery_env.catalogue import resolve
 
 K = TypeVar("K")
 
-_PATIENCE = 3.0  # seconds without a result, after which a cluster is asked how it is
+_POLL_SECONDS = 3.0  # seconds without a result, after which a cluster is asked how it is
 _RESUME = "with an output folder, the same command resumes"
 
 
-def run_jobs(jobs: Mapping[K, Job], executor: Executor | None) -> Generator[tuple[K, Trace | str]]:
-    """Each job's trace or error, as they finish."""
+def run_jobs(
+    jobs: Mapping[K, Job], executor: Executor | None
+) -> Generator[tuple[K, BatchResult | str]]:
+    """Each job's batch_result or error, as they finish."""
     if executor is None:
         yield from ((key, job.run()) for key, job in jobs.items())
         return
@@ -32,26 +34,26 @@ def run_jobs(jobs: Mapping[K, Job], executor: Executor | None) -> Generator[tupl
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     with ExitStack() as stack:
         stack.callback(lambda: [future.cancel() for future in waiting])
-        parcels: dict[Problem | Family, Any] = {}
+        payloads: dict[Problem | Family, Any] = {}
         for key, job in jobs.items():
-            if (problem := job.plan.problem) not in parcels:
-                parcels[problem] = job.plan.name or _parcel(problem, executor, stack)
-            future = executor.submit(_run_there, job.on(None), parcels[problem])
+            if (problem := job.plan.problem) not in payloads:
+                payloads[problem] = job.plan.name or _payload_for(problem, executor, stack)
+            future = executor.submit(_run_there, job.on(None), payloads[problem])
             waiting[future] = key
             future.add_done_callback(finished.put)
         while waiting:
             try:
-                future = finished.get(timeout=_PATIENCE)
+                future = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                _check(cluster)
+                _require_cluster(cluster)
             else:
                 yield waiting.pop(future), _outcome(future, cluster)
 
 
-def _parcel(problem: Problem | Family, executor: Executor, stack: ExitStack) -> Any:
+def _payload_for(problem: Problem | Family, executor: Executor, stack: ExitStack) -> Any:
     """Something small from which a worker gets the problem."""
     if cluster := getattr(executor, "_client", None):
-        _check(cluster)
+        _require_cluster(cluster)
         return cluster.scatter(problem, broadcast=True, hash=False)
     if isinstance(executor, ProcessPoolExecutor):
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "problem")
@@ -61,18 +63,20 @@ def _parcel(problem: Problem | Family, executor: Executor, stack: ExitStack) -> 
     return problem
 
 
-def _run_there(job: Job, parcel: Any) -> Trace | str:
-    return job.on(_opened(parcel) if isinstance(parcel, Path) else resolve(parcel, "test")).run()
+def _run_there(job: Job, payload: Any) -> BatchResult | str:
+    return job.on(
+        _load_payload(payload) if isinstance(payload, Path) else resolve(payload, "test")
+    ).run()
 
 
 @lru_cache(maxsize=1)  # jobs come problem by problem
-def _opened(path: Path) -> Any:
+def _load_payload(path: Path) -> Any:
     return pickle.loads(path.read_bytes())
 
 
-def _outcome(future: Future[Any], cluster: Any) -> Trace | str:
+def _outcome(future: Future[Any], cluster: Any) -> BatchResult | str:
     try:
-        result: Trace | str = future.result()
+        result: BatchResult | str = future.result()
     except BrokenExecutor:
         raise ChildProcessError(
             f"a worker process died, perhaps for lack of memory; {_RESUME}"
@@ -83,12 +87,12 @@ def _outcome(future: Future[Any], cluster: Any) -> Trace | str:
             f"stop; {_RESUME}"
         ) from None
     except Exception as error:  # such as an agent that cannot be sent to a worker
-        _check(cluster)
-        return described(error).splitlines()[0]
+        _require_cluster(cluster)
+        return describe_error(error).splitlines()[0]
     return result
 
 
-def _check(cluster: Any) -> None:
+def _require_cluster(cluster: Any) -> None:
     if cluster is None:
         return
     try:

@@ -13,16 +13,16 @@ from agents._support.user_code import seed_spaces, seeded
 from agents.base import Briefing, is_built_in, one_action_each
 from agents.benchmark.in_place import InPlace, can_play_in_place
 from agents.benchmark.unbatched import rehearse
-from agents.benchmark.wrapping import Setup, Wrapper, is_users_id, registered
+from agents.benchmark.wrapping import IdOptions, Wrapper, is_users_id, read_users_id
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import one_of, require_memory, valid_horizon, whole_number
-from discovery_env.blinding import LaneSightings
+from discovery_env.blinding import BatchItemLabeller
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
 from discovery_env.engine import lane_bytes
 from discovery_env.observation import BLOCKS
 
-BATCH_LANES = 1000
+BATCH_SIZE = 1000
 _BATCH_BYTES = 2**27
 
 
@@ -43,7 +43,7 @@ class Episodes:
     count: int
     horizon: int
     seed: int
-    setup: Setup = field(default_factory=Setup)
+    options: IdOptions = field(default_factory=IdOptions)
     name: str | None = None  # if it is the test pool of one of our ids
 
     @classmethod
@@ -59,15 +59,15 @@ class Episodes:
                 "with horizon= and wrappers=; gym.register makes an id of any other arguments."
             )
         if is_users_id(problem):
-            source, own_horizon, setup = registered(str(problem), split)
-            return cls(source, count, horizon or own_horizon, seed, setup)
+            source, own_horizon, options = read_users_id(str(problem), split)
+            return cls(source, count, horizon or own_horizon, seed, options)
         source = resolve(problem, split)
         name = built_in_id(problem) if isinstance(problem, str) and split == "test" else None
         return cls(source, count, horizon or source.horizon, seed, name=name)
 
     def batches(self) -> list[range]:
         """The episodes that run side by side. Their memory is bounded, however many there are."""
-        size = min(max(_BATCH_BYTES // lane_bytes(self.problem), 1), BATCH_LANES)
+        size = min(max(_BATCH_BYTES // lane_bytes(self.problem), 1), BATCH_SIZE)
         return [range(at, min(at + size, self.count)) for at in range(0, self.count, size)]
 
     def start(self, batch: range, observation: str = "basic") -> Step:
@@ -85,8 +85,8 @@ class Episodes:
         """The state before the first pull, and after each one, or at least at `times`."""
         observation = one_of("observation", getattr(agent, "observation", "basic"), BLOCKS)
         if not is_built_in(agent):  # ours read raw counts, and ask for the ones that they need
-            wrappers = (*self.setup.wrappers, *wrappers)
-            observation = max(observation, self.setup.observation, key=list(BLOCKS).index)
+            wrappers = (*self.options.wrappers, *wrappers)
+            observation = max(observation, self.options.observation, key=list(BLOCKS).index)
         seed = _derive(self.seed, batch.start) % 2**32
         with nullcontext() if is_built_in(agent) and not wrappers else seeded(seed):
             if wrappers or not getattr(agent, "batched", True):
@@ -112,19 +112,19 @@ class Episodes:
             yield from (Step(t, game.counts, game.info, env) for t in game.play(times))
             return
         # Our own agents read the counts alone, so they are spared the labelling.
-        sightings = None if oracle or is_built_in(agent) else LaneSightings(env.num_envs)
+        labeller = None if oracle or is_built_in(agent) else BatchItemLabeller(env.num_envs)
         obs, info, actions, rewards = step.counts.obs, step.info, -1, np.zeros(env.num_envs)
         for t in range(1, self.horizon + 1):
             shown = info if oracle else {}
-            if sightings is not None:
-                shown = sightings.shown(info, np.full(env.num_envs, t > 1), actions, rewards)
+            if labeller is not None:
+                shown = labeller.label(info, np.full(env.num_envs, t > 1), actions, rewards)
             actions = one_action_each(agent.act(obs, shown), view)
             obs, rewards, _, _, info = env.step(actions)
             yield Step(t, Counts(obs, env.num_experts), info, env)
 
     @property
     def _arguments(self) -> dict[str, Any]:
-        shuffle = self.setup.shuffle
+        shuffle = self.options.shuffle
         return {"problem": self.problem, "horizon": self.horizon, "shuffle_experts": shuffle}
 
     def _seeds(self, batch: range) -> range:

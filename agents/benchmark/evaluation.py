@@ -9,9 +9,9 @@ import numpy as np
 
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import draws_identity
-from agents.benchmark.inputs import made
+from agents.benchmark.inputs import make_seeded
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
-from agents.benchmark.wrapping import Wrapper, listed
+from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.catalogue import ProblemLike
@@ -79,15 +79,15 @@ def evaluate(
             Finds are counted beneath them.
         deterministic: for a model; see `SB3Agent`.
     """
-    plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), listed(wrappers)
-    agent = made(agent, plan.seed, deterministic)
-    result = _played(agent, plan, wrappers)
+    plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), as_wrappers(wrappers)
+    agent = make_seeded(agent, plan.seed, deterministic)
+    result = _score(agent, plan, wrappers)
     if advice := sampling_advice(agent, plan, wrappers, result.found):
         warnings.warn(f"this model {advice}", stacklevel=2)
     return result
 
 
-def _played(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper]) -> Result:
+def _score(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper]) -> Result:
     found, total = np.empty(plan.count, np.int64), np.zeros(plan.horizon + 1)
     for batch in plan.batches():
         for step in plan.play(agent, batch, wrappers):
@@ -104,7 +104,7 @@ def sampling_advice(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], fou
     if not by_default or plan.count < fewest:
         return ""
     argmax = found[:most]
-    sampled = _played(agent.acting(False), replace(plan, count=len(argmax)), wrappers).found
+    sampled = _score(agent.acting(False), replace(plan, count=len(argmax)), wrappers).found
     if estimate(sampled - argmax).low <= 0 or sampled.mean() < _MUCH_BETTER * argmax.mean():
         return ""
     return (

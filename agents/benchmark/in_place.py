@@ -25,7 +25,7 @@ class InPlace:
 
     def __init__(self, agent: Any, lanes: Lanes) -> None:
         self._agent, self._lanes = agent, lanes
-        if agent._loops_over_lanes:
+        if agent._prefers_column_major:
             lanes.lay_out_by_count()
         self.counts = Counts(lanes.state.counts, lanes.num_experts)
         self.info = {"found": lanes.state.lanes["found"], "missing_mass": lanes.state.missing_mass}

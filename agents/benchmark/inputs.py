@@ -9,7 +9,7 @@ from agents._support.user_code import seeded
 from agents.base import is_built_in
 from agents.benchmark.identity import digest
 from agents.benchmark.suite import SUITES, TUNED, TUNED_KERNEL
-from agents.benchmark.wrapping import Wrapper, listed
+from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
 from discovery_env import Family, Problem
@@ -26,7 +26,7 @@ class Run(NamedTuple):
 
     @classmethod
     def of(cls, given: Any, seed: int, deterministic: bool | None = None) -> "Run":
-        agent = made(given, seed, deterministic)
+        agent = make_seeded(given, seed, deterministic)
         # Ours are small, and as objects they stay the same if their file of weights is replaced.
         return cls(agent if is_built_in(agent) else given, agent)
 
@@ -35,20 +35,20 @@ class Run(NamedTuple):
         return _name_of(getattr(self.agent, "function", self.agent))
 
 
-def made(given: Any, seed: int, deterministic: bool | None = None) -> Any:
+def make_seeded(given: Any, seed: int, deterministic: bool | None = None) -> Any:
     """An agent, the same each time even if its constructor uses the global generators."""
     had_torch = "torch" in sys.modules
     with seeded(seed % 2**32):
         agent = as_agent(given)
     if not had_torch and "torch" in sys.modules:  # it came too late to be seeded
-        return made(given, seed, deterministic)
+        return make_seeded(given, seed, deterministic)
     if deterministic is not None and isinstance(agent, SB3Agent) and agent.deterministic is None:
         return agent.acting(deterministic)
     return agent
 
 
 def named_agents(
-    agents: Any, yardsticks: Collection[str], seed: int, wrappers: Any, deterministic: bool | None
+    agents: Any, references: Collection[str], seed: int, wrappers: Any, deterministic: bool | None
 ) -> dict[str, list[Run]]:
     """Each agent's runs, by name. Bad specs fail here, before any work is done."""
     if not isinstance(agents, Mapping):
@@ -57,27 +57,31 @@ def named_agents(
         str(name): list(runs) if isinstance(runs, list | tuple) else [runs]
         for name, runs in agents.items()
     }
-    for name in (*yardsticks, TUNED, TUNED_KERNEL):
+    for name in (*references, TUNED, TUNED_KERNEL):
         if given.get(name, [name]) != [name]:
-            raise ValueError(f"the name {name!r} belongs to a yardstick; choose another")
+            raise ValueError(
+                f"the name {name!r} belongs to OCL or to a tuned baseline; choose another"
+            )
     for name, runs in given.items():
         if not runs:
             raise ValueError(f"the list of runs of {name!r} is empty")
-    entrants = {name: [Run.of(run, seed, deterministic) for run in given[name]] for name in given}
-    for name, own in _wrappers_by_name(wrappers, entrants, yardsticks).items():
-        entrants[name] = [run._replace(wrappers=own) for run in entrants[name]]
-    return entrants
+    runs_by_name = {
+        name: [Run.of(run, seed, deterministic) for run in given[name]] for name in given
+    }
+    for name, own in _wrappers_by_name(wrappers, runs_by_name, references).items():
+        runs_by_name[name] = [run._replace(wrappers=own) for run in runs_by_name[name]]
+    return runs_by_name
 
 
 def _wrappers_by_name(
-    wrappers: Any, entrants: dict[str, list[Run]], yardsticks: Collection[str]
+    wrappers: Any, runs_by_name: dict[str, list[Run]], references: Collection[str]
 ) -> dict[str, tuple[Wrapper, ...]]:
     if isinstance(wrappers, Mapping):
-        for name in wrappers.keys() - (entrants.keys() - set(yardsticks)):
+        for name in wrappers.keys() - (runs_by_name.keys() - set(references)):
             raise ValueError(f"there are wrappers for {name!r}, which is none of your agents")
-        return {name: listed(own) for name, own in wrappers.items()}
-    shared = listed(wrappers)
-    own = [name for name, runs in entrants.items() if not is_built_in(runs[0].agent)]
+        return {name: as_wrappers(own) for name, own in wrappers.items()}
+    shared = as_wrappers(wrappers)
+    own = [name for name, runs in runs_by_name.items() if not is_built_in(runs[0].agent)]
     if shared and not own:
         raise ValueError(
             "wrappers apply to your own agents and models, and there are none. To wrap a built-in "

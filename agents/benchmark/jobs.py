@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._support.user_code import described
+from agents._support.user_code import describe_error
 from agents.base import is_built_in
-from agents.benchmark.episodes import BATCH_LANES, Episodes
-from agents.benchmark.inputs import made
+from agents.benchmark.episodes import BATCH_SIZE, Episodes
+from agents.benchmark.inputs import make_seeded
 from agents.benchmark.wrapping import Wrapper
 from discovery_env._support.arrays import Array, Floats, Ints
 
 _CHECKPOINTS = 40
-CURVE_EPISODES = BATCH_LANES  # pictures of F(t) show the first ones
+CURVE_EPISODES = BATCH_SIZE  # pictures of F(t) show the first ones
 
 
 def checkpoints(horizon: int) -> Ints:
@@ -22,13 +22,13 @@ def checkpoints(horizon: int) -> Ints:
     return np.unique(np.linspace(0, horizon, _CHECKPOINTS + 1).round().astype(np.int64))
 
 
-class Trace(NamedTuple):
+class BatchResult(NamedTuple):
     found: Array  # [episode, checkpoint]
     pulls: Floats  # [checkpoint, expert], summed over episodes; experts by initial missing mass
     separable: bool = False  # whether its episodes would be the same in any other batch
 
 
-class Tally:
+class RunResult:
     """What stays in memory of one run on one problem: four bytes an episode, and a few curves."""
 
     def __init__(self, plan: Episodes) -> None:
@@ -37,11 +37,11 @@ class Tally:
         self.curves = np.zeros((min(plan.count, CURVE_EPISODES), times), np.int32)
         self.pulls = np.zeros((times, plan.problem.num_experts))
 
-    def add(self, batch: range, trace: Trace) -> None:
-        self.found[batch.start : batch.stop] = trace.found[:, -1]
+    def add(self, batch: range, batch_result: BatchResult) -> None:
+        self.found[batch.start : batch.stop] = batch_result.found[:, -1]
         curves = self.curves[batch.start : batch.stop]
-        curves[:] = trace.found[: len(curves)]
-        self.pulls += trace.pulls  # whole numbers, so the order of batches does not matter
+        curves[:] = batch_result.found[: len(curves)]
+        self.pulls += batch_result.pulls  # whole numbers, so the order of batches does not matter
 
 
 class Job(NamedTuple):
@@ -55,16 +55,16 @@ class Job(NamedTuple):
         """With this in place of its problem, which travels to a worker apart."""
         return self._replace(plan=replace(self.plan, problem=problem))
 
-    def run(self) -> Trace | str:
-        """The trace, or the agent's error as text."""
+    def run(self) -> BatchResult | str:
+        """The batch_result, or the agent's error as text."""
         try:
-            return self._trace()
+            return self._play()
         except (Exception, SystemExit) as error:
-            return described(error)
+            return describe_error(error)
 
-    def _trace(self) -> Trace:
+    def _play(self) -> BatchResult:
         # Each job gets the agent afresh, so that no result depends on what a worker did before.
-        agent = made(self.agent, self.plan.seed, self.deterministic)
+        agent = make_seeded(self.agent, self.plan.seed, self.deterministic)
         agent = agent if isinstance(self.agent, str) else copy.deepcopy(agent)
         watched = is_built_in(agent) and not self.wrappers
         times = set(checkpoints(self.plan.horizon).tolist())
@@ -78,4 +78,4 @@ class Job(NamedTuple):
                 pulls.append(np.take_along_axis(step.counts.pulls, ranks, 1).sum(0, np.float64))
         # The lanes of a batch share nothing but the agent's generator.
         separable = watched and agent.rng.bit_generator.state == unused
-        return Trace(np.stack(found, axis=1), np.stack(pulls), separable)
+        return BatchResult(np.stack(found, axis=1), np.stack(pulls), separable)

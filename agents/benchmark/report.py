@@ -12,7 +12,7 @@ from agents._support.plotting import picture
 from agents.benchmark import charts
 from agents.benchmark.comparison import Comparison
 from agents.benchmark.jobs import CURVE_EPISODES
-from agents.benchmark.suite import ORACLE, RIVALS, TUNED, TUNED_KERNEL
+from agents.benchmark.suite import BASELINES, ORACLE, TUNED, TUNED_KERNEL
 from discovery_env import __version__
 from discovery_env._support.files import write_atomically
 from discovery_env._support.text import printable
@@ -33,7 +33,7 @@ def write_report(comparison: Comparison, path: Path, executor: Executor | None) 
         version=__version__,
         plan=next(iter(plans.values())),
         leaderboard=charts.in_order(comparison._rows(list(plans))),
-        rivals=RIVALS,
+        baselines=BASELINES,
         oracle=ORACLE,
         curve_episodes=CURVE_EPISODES,
         failures=comparison.failures,
@@ -43,11 +43,11 @@ def write_report(comparison: Comparison, path: Path, executor: Executor | None) 
 
 
 def _section(comparison: Comparison, problem: str) -> dict[str, Any]:
-    rivals, agents = comparison._rivals([problem]), charts.drawn_agents(comparison, problem)
+    baselines, agents = comparison._baselines([problem]), charts.drawn_agents(comparison, problem)
     drawings = {"Items found": charts.draw_found, "Regret": charts.draw_regret}
-    if TUNED in rivals:
+    if TUNED in baselines:
         drawings["Shortfall against C"] = charts.draw_tuning
-    if TUNED_KERNEL in rivals:
+    if TUNED_KERNEL in baselines:
         drawings["Shortfall (%) against width and C"] = charts.draw_kernel_tuning
     return {
         "name": problem,
@@ -56,7 +56,7 @@ def _section(comparison: Comparison, problem: str) -> dict[str, Any]:
         "legend": list(agents.values()),
         "shortfalls": {
             agent: comparison._gap([problem], ORACLE, agent).value
-            for agent in (*comparison._agents, *RIVALS)
+            for agent in (*comparison._agents, *BASELINES)
             if comparison._runs(problem, agent)
         },
         "rows": charts.in_order(comparison._rows([problem])),

@@ -15,7 +15,7 @@ from agents.benchmark.dispatch import run_jobs
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import sampling_advice
 from agents.benchmark.inputs import Run, named_agents, named_problems
-from agents.benchmark.jobs import Job, Tally
+from agents.benchmark.jobs import Job, RunResult
 from agents.benchmark.store import EPISODES, Key, Store
 from agents.benchmark.suite import ORACLE, SUITE, SUITE_AGENTS, suite_of, sweep
 from agents.registry import AGENTS
@@ -57,18 +57,18 @@ def compare(
     """
     sources = named_problems(problems)
     plans = {name: Episodes.of(source, episodes, horizon, seed) for name, source in sources.items()}
-    yardsticks = {
+    references = {
         name: [ORACLE, *(sweep(plan.problem.num_traits > 0) if tuned else ())]
         for name, plan in plans.items()
     }
-    reserved = set().union(*yardsticks.values())
+    reserved = set().union(*references.values())
     asked = named_agents(agents, reserved, int(seed), wrappers, deterministic)
-    entrants = asked | {name: [Run.of(name, 0)] for name in reserved - asked.keys()}
+    runs_by_name = asked | {name: [Run.of(name, 0)] for name in reserved - asked.keys()}
     runs = {
         (problem, agent, index): run
         for problem in plans
-        for agent in dict.fromkeys([*asked, *yardsticks[problem]])
-        for index, run in enumerate(entrants[agent])
+        for agent in dict.fromkeys([*asked, *references[problem]])
+        for index, run in enumerate(runs_by_name[agent])
     }
     size = int(episodes) * len(runs)
     require_memory(_BYTES_PER_RESULT * size, f"{size:,} results", "Ask for fewer episodes.")
@@ -77,7 +77,7 @@ def compare(
         store = None if out is None else stack.enter_context(Store(Path(out), plans, runs).opened())
         work = _Work(plans, runs, deterministic, store)
         work.finish(executor, progress)
-        roles = {agent: _role(agent, entrants[agent], agent in asked) for _, agent, _ in runs}
+        roles = {agent: _role(agent, runs_by_name[agent], agent in asked) for _, agent, _ in runs}
         comparison = work.comparison(roles, tuned)
         if out is not None:
             from agents.benchmark.report import write_report
@@ -85,7 +85,7 @@ def compare(
             header = ("problem", "agent", "episode", "found")
             write_csv(Path(out, EPISODES), header, comparison._episodes())
             write_report(comparison, Path(out, "report.html"), executor)
-    work.advise()
+    work.warn_about_sampling()
     return comparison
 
 
@@ -107,7 +107,7 @@ class _Work:
         store: Store | None,
     ) -> None:
         self.plans, self.runs, self.store = plans, runs, store
-        self.tallies = {key: Tally(plans[key[0]]) for key in runs}
+        self.results = {key: RunResult(plans[key[0]]) for key in runs}
         self.failures: dict[tuple[str, str], str] = {}
         self.reused: Counter[tuple[str, str]] = Counter()
         self.jobs: dict[tuple[Key, range], Job] = {}
@@ -122,8 +122,8 @@ class _Work:
     def _reuse(self, key: Key, batch: range) -> range:
         """Take what is saved of a batch, and return the rest."""
         start = batch.start
-        for episodes, trace in self.store.saved(key, batch) if self.store else ():
-            self.tallies[key].add(episodes, trace)
+        for episodes, batch_result in self.store.saved(key, batch) if self.store else ():
+            self.results[key].add(episodes, batch_result)
             self.reused[key[:2]] += len(episodes)
             start = episodes.stop
         return range(start, batch.stop)
@@ -135,22 +135,24 @@ class _Work:
             first = self.total - len(self.jobs) + 1
             for done, ((key, episodes), outcome) in enumerate(outcomes, first):
                 if not isinstance(outcome, str):
-                    self.tallies[key].add(episodes, outcome)
+                    self.results[key].add(episodes, outcome)
                     if self.store is not None:
                         self.store.save(key, episodes, outcome)
                 elif key[1] == ORACLE:
                     cause = outcome.splitlines()[0]
-                    raise ChildProcessError(f"OCL, the yardstick, failed on {key[0]}: {cause}")
+                    raise ChildProcessError(
+                        f"OCL, against which all are scored, failed on {key[0]}: {cause}"
+                    )
                 else:
                     self.failures.setdefault(key[:2], outcome)
                 if progress is not None:
                     progress(done, self.total)
 
     def comparison(self, roles: dict[str, Role], tuned: bool) -> Comparison:
-        tallies: dict[tuple[str, str], list[Tally]] = {}
-        for key, tally in self.tallies.items():
+        results: dict[tuple[str, str], list[RunResult]] = {}
+        for key, run_result in self.results.items():
             if key[:2] not in self.failures:
-                tallies.setdefault(key[:2], []).append(tally)
+                results.setdefault(key[:2], []).append(run_result)
         failures = {
             key[:2]: self.failures[key[:2]] for key in self.runs if key[:2] in self.failures
         }
@@ -160,16 +162,16 @@ class _Work:
             name: role._replace(verified=name not in unverified) for name, role in roles.items()
         }
         return Comparison(
-            settings, roles, tallies, failures, dict(self.reused), suite_of(self.plans)
+            settings, roles, results, failures, dict(self.reused), suite_of(self.plans)
         )
 
-    def advise(self) -> None:
+    def warn_about_sampling(self) -> None:
         """Warn once of each model that would do much better if it were sampled."""
         warned = set()
         for key, run in self.runs.items():
             problem, agent, _ = key
             if agent not in warned and (problem, agent) not in self.failures:
-                plan, found = self.plans[problem], self.tallies[key].found
+                plan, found = self.plans[problem], self.results[key].found
                 if advice := sampling_advice(run.agent, plan, run.wrappers, found):
                     warnings.warn(f"on {problem}, {agent} {advice}", stacklevel=3)
                     warned.add(agent)

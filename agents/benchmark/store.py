@@ -19,7 +19,7 @@ from agents.benchmark.identity import (
     released_identity,
 )
 from agents.benchmark.inputs import Run, problem_identity
-from agents.benchmark.jobs import Trace
+from agents.benchmark.jobs import BatchResult
 from agents.benchmark.suite import suite_of
 from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env._support.text import spreadsheet_text
@@ -45,7 +45,9 @@ class Store:
 
     @contextmanager
     def opened(self) -> Iterator["Store"]:
-        with run_folder(self._folder, "bench", FORMAT_VERSION, self._settings(), self._grow):
+        with run_folder(
+            self._folder, "bench", FORMAT_VERSION, self._settings(), self._require_superset
+        ):
             (self._folder / "parts").mkdir(exist_ok=True)
             for path in self._folder.glob("parts/*-*-*.npz"):
                 with suppress(ValueError):
@@ -53,26 +55,30 @@ class Store:
                     self._stops[stem, int(start)].append(int(stop))
             yield self
 
-    def saved(self, key: Key, batch: range) -> Iterator[tuple[range, Trace]]:
+    def saved(self, key: Key, batch: range) -> Iterator[tuple[range, BatchResult]]:
         """The parts that make up a batch, or its beginning."""
         start = batch.start
         while key not in self.unverified and (found := self._longest(key, start, batch)):
             yield found
             start = found[0].stop
 
-    def save(self, key: Key, episodes: range, trace: Trace) -> None:
-        write_arrays(self._path(key, episodes), FORMAT_VERSION, trace._asdict())
+    def save(self, key: Key, episodes: range, batch_result: BatchResult) -> None:
+        write_arrays(self._path(key, episodes), FORMAT_VERSION, batch_result._asdict())
 
-    def _longest(self, key: Key, start: int, batch: range) -> tuple[range, Trace] | None:
+    def _longest(self, key: Key, start: int, batch: range) -> tuple[range, BatchResult] | None:
         stops = [
             stop for stop in self._stops[self._stems[key], start] if start < stop <= batch.stop
         ]
         for stop in sorted(stops, reverse=True):
             episodes = range(start, stop)
             with suppress(ValueError, TypeError):  # a damaged part is played again
-                trace = Trace(**read_arrays(self._path(key, episodes), FORMAT_VERSION, ""))  # type: ignore[arg-type]
-                if len(trace.found) == len(episodes) and (episodes == batch or trace.separable):
-                    return episodes, trace
+                batch_result = BatchResult(
+                    **read_arrays(self._path(key, episodes), FORMAT_VERSION, "")
+                )  # type: ignore[arg-type]
+                if len(batch_result.found) == len(episodes) and (
+                    episodes == batch or batch_result.separable
+                ):
+                    return episodes, batch_result
         return None
 
     def _path(self, key: Key, episodes: range) -> Path:
@@ -81,11 +87,13 @@ class Store:
     def _stem(self, key: Key) -> str:
         plan, run = self._plans[key[0]], self._runs[key]
         own = not is_built_in(run.agent)
-        identity = agent_identity(run.agent, (*(plan.setup.wrappers if own else ()), *run.wrappers))
+        identity = agent_identity(
+            run.agent, (*(plan.options.wrappers if own else ()), *run.wrappers)
+        )
         if identity is None:
             self.unverified.add(key)
-        episodes = [self._contents[key[0]], plan.horizon, plan.seed, plan.setup.shuffle]
-        return digest([CODE, episodes, own and plan.setup.observation, identity or key])
+        episodes = [self._contents[key[0]], plan.horizon, plan.seed, plan.options.shuffle]
+        return digest([CODE, episodes, own and plan.options.observation, identity or key])
 
     def _settings(self) -> dict[str, Any]:
         first = next(iter(self._plans.values()))
@@ -103,7 +111,7 @@ class Store:
             "agent contents": [list(runs.values()) for runs in kinds.values()],
         }
 
-    def _grow(self, old: dict[str, Any], version: int) -> None:
+    def _require_superset(self, old: dict[str, Any], version: int) -> None:
         """Refuse unless this run holds the earlier one, whose results it will replace."""
         new = self._settings()
         if old["seed"] != new["seed"]:
@@ -120,7 +128,7 @@ class Store:
                     raise other_settings(self._folder, f"{key} of {name!r}", was, now[name])
         self._require_finished_results(new["episodes"])
         if version == 1:
-            self._adopt(old)
+            self._copy_format_1(old)
 
     def _require_finished_results(self, episodes: int) -> None:
         if not (path := self._folder / EPISODES).exists():
@@ -141,7 +149,7 @@ class Store:
                     "run would drop some. Ask for them too, or name a new folder."
                 )
 
-    def _adopt(self, old: dict[str, Any]) -> None:
+    def _copy_format_1(self, old: dict[str, Any]) -> None:
         """Copy the parts of format 1, which are numbered by problem, agent, run and batch."""
         number = 0
         for problem in old["problems"]:

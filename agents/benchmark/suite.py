@@ -1,4 +1,4 @@
-"""The citable suites, and the tuned rivals. A suite is frozen: a change gets a new name."""
+"""The citable suites, and the tuned baselines. A suite is frozen: a change gets a new name."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -40,7 +40,7 @@ KERNEL_AGENTS = {(w, c): f"kernel-ucb:width={w},c={c}" for w in WIDTHS for c in 
 TUNED_KERNEL = "kernel-ucb (best width and C per problem)"
 
 
-class Rival(NamedTuple):
+class Baseline(NamedTuple):
     """An agent that is tuned for each problem, and against which the others are tested."""
 
     title: str
@@ -50,15 +50,17 @@ class Rival(NamedTuple):
 
 
 _PLAIN = {(0.0, c): spec for c, spec in GRID_AGENTS.items()}  # a kernel of no width is Good-UCB
-RIVALS = {
-    TUNED: Rival("tuned Good-UCB", "vs_tuned", "verdict", _PLAIN),
-    TUNED_KERNEL: Rival("tuned kernel-ucb", "vs_kernel", "kernel_verdict", _PLAIN | KERNEL_AGENTS),
+BASELINES = {
+    TUNED: Baseline("tuned Good-UCB", "vs_tuned", "verdict", _PLAIN),
+    TUNED_KERNEL: Baseline(
+        "tuned kernel-ucb", "vs_kernel", "kernel_verdict", _PLAIN | KERNEL_AGENTS
+    ),
 }
 
 
 def sweep(has_traits: bool) -> list[str]:
-    """The agents that tune the rivals on one problem."""
-    return list(RIVALS[TUNED_KERNEL if has_traits else TUNED].grid.values())
+    """The agents that tune the baselines on one problem."""
+    return list(BASELINES[TUNED_KERNEL if has_traits else TUNED].grid.values())
 
 
 def suite_of(plans: Mapping[str, Any]) -> str | None:

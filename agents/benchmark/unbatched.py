@@ -16,7 +16,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from agents._support.user_code import seed_spaces
 from agents.base import Briefing, one_action_each
-from agents.benchmark.wrapping import Wrapper, wrapped
+from agents.benchmark.wrapping import Wrapper, apply_wrappers
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env import DiscoveryEnv
 from discovery_env._support.arrays import Array
@@ -52,7 +52,7 @@ class _Stage(gym.Env[Any, Any]):
 
 class _Lane:
     def __init__(self, stage: _Stage, wrappers: Sequence[Wrapper], seed: int) -> None:
-        self.stage, self.env, self.over = stage, wrapped(stage, wrappers), False
+        self.stage, self.env, self.over = stage, apply_wrappers(stage, wrappers), False
         seed_spaces(seed, stage.action_space, self.env.action_space)
         self.obs, self.info = self.env.reset(seed=seed)
 

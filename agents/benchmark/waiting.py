@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.benchmark.episodes import Episodes
-from agents.benchmark.inputs import made
+from agents.benchmark.inputs import make_seeded
 from agents.oracles import OCL
 from discovery_env import Family
 from discovery_env._support.arrays import Floats
@@ -30,7 +30,7 @@ def waiting_times(
     has time inf. The episodes and the other arguments are `evaluate`'s.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
-    return _wait(made(agent, plan.seed), plan, levels)
+    return _wait(make_seeded(agent, plan.seed), plan, levels)
 
 
 def omniscient_waiting_times(
@@ -51,7 +51,7 @@ def omniscient_waiting_times(
     if not all(instance.disjoint for instance in instances):
         raise ValueError(
             "the omniscient oracle needs disjoint supports, and these experts share interesting "
-            'items; use waiting_times("ocl", ...) as a yardstick'
+            'items; use waiting_times("ocl", ...) in its place'
         )
     # T* = Σ_i min{n: R(i, n) ≤ λ}. While any expert is above λ, OCL asks one that is, so it
     # stops each at that very n, and attains T* on every episode and for every λ.

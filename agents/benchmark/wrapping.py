@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from gymnasium import wrappers as stock
 
-from agents._support.user_code import blamed, imported
+from agents._support.user_code import error_in_user_code, import_spec
 from discovery_env import DiscoveryEnv, Family, Problem
 from discovery_env.catalogue import CATALOGUE
 
@@ -23,7 +23,7 @@ _ONE_ENV = (
 )
 
 
-class Setup(NamedTuple):
+class IdOptions(NamedTuple):
     """What an id adds to its problem."""
 
     shuffle: bool = True
@@ -31,7 +31,7 @@ class Setup(NamedTuple):
     wrappers: tuple[Wrapper, ...] = ()
 
 
-def listed(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, ...]:
+def as_wrappers(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, ...]:
     """One wrapper or several, innermost first. Bad ones fail here, before any work is done."""
     several = isinstance(wrappers, Iterable) and not isinstance(wrappers, str)
     found: Any = wrappers if several else () if wrappers is None else (wrappers,)
@@ -43,7 +43,7 @@ def listed(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, ...]:
     return tuple(found)
 
 
-def wrapped(env: Any, wrappers: Iterable[Wrapper]) -> Any:
+def apply_wrappers(env: Any, wrappers: Iterable[Wrapper]) -> Any:
     for wrapper in wrappers:
         if not isinstance(env := _function(wrapper)(env), gym.Env):
             raise ValueError(f"{wrapper} returned {type(env).__name__}, but {_ONE_ENV}")
@@ -59,7 +59,7 @@ def wrapped(env: Any, wrappers: Iterable[Wrapper]) -> Any:
 def _function(wrapper: Wrapper) -> Any:
     if not isinstance(wrapper, str):
         return wrapper
-    if (found := imported(wrapper.strip())) is None:
+    if (found := import_spec(wrapper.strip())) is None:
         raise ValueError(f"name the wrapper {wrapper!r} as module:Class or path/to/file.py:Class")
     return partial(found[0], **found[1])
 
@@ -79,7 +79,7 @@ def is_users_id(name: Any) -> bool:
     return (name in gym.registry or (importable and not ours)) and not Path(name).exists()
 
 
-def registered(name: str, split: str) -> tuple[Problem | Family, int, Setup]:
+def read_users_id(name: str, split: str) -> tuple[Problem | Family, int, IdOptions]:
     """The problem, horizon and set-up of a user's id."""
     try:
         env: Any = gym.make(name)
@@ -87,7 +87,7 @@ def registered(name: str, split: str) -> tuple[Problem | Family, int, Setup]:
         if isinstance(base, DiscoveryEnv) and "split" not in spec.kwargs and _takes_split(spec):
             env = gym.make(name, split=split)
     except Exception as error:  # the user's module and entry point may raise anything
-        raise blamed(f"cannot make the environment {name!r} ({{}})", error) from error
+        raise error_in_user_code(f"cannot make the environment {name!r} ({{}})", error) from error
     base = env.unwrapped
     if (type(base).step, type(base).reset) != (DiscoveryEnv.step, DiscoveryEnv.reset):
         raise ValueError(
@@ -96,10 +96,12 @@ def registered(name: str, split: str) -> tuple[Problem | Family, int, Setup]:
         )
     layers = [layer for layer in _layers(env) if type(layer) not in _CHECKS]
     limits = [layer._max_episode_steps for layer in layers if type(layer) is stock.TimeLimit]
-    wrappers = tuple(_again(name, layer) for layer in layers if type(layer) is not stock.TimeLimit)
+    wrappers = tuple(
+        _as_function(name, layer) for layer in layers if type(layer) is not stock.TimeLimit
+    )
     lanes = base._lanes
-    setup = Setup(lanes.shuffle, lanes.observation, wrappers)
-    return lanes.source, min([base.horizon, *limits]), setup
+    options = IdOptions(lanes.shuffle, lanes.observation, wrappers)
+    return lanes.source, min([base.horizon, *limits]), options
 
 
 def _takes_split(spec: Any) -> bool:
@@ -110,7 +112,7 @@ def _takes_split(spec: Any) -> bool:
     return "split" not in fixed and any(p.name == "split" for p in parameters)
 
 
-def _again(name: str, layer: Any) -> Wrapper:
+def _as_function(name: str, layer: Any) -> Wrapper:
     """A function that applies a wrapper as an id does."""
     arguments = {k: v for k, v in vars(layer).get("_saved_kwargs", {}).items() if k != "env"}
     wanted = list(inspect.signature(type(layer)).parameters)[1:]

@@ -49,7 +49,8 @@ def bench(
     seed: options.Seed = 0,
     suite: Annotated[bool, Option("--suite", help=f"Run {SUITE_NAME}.")] = False,
     tuned: Annotated[
-        bool, Option("--tuned", help="Test against rivals tuned for each problem, as in a suite.")
+        bool,
+        Option("--tuned", help="Test against baselines tuned for each problem, as in a suite."),
     ] = False,
     out: Annotated[
         Path | None, Option(help="A folder for results; a run resumes and grows there.")
@@ -70,12 +71,12 @@ def bench(
     given = [*([SUITE_NAME] if suite else ()), *(problems or ())] or ["Discovery-v0"]
     suite = any(name in SUITES for name in given)
     sources = options.load_problems([n for name in given for n in SUITES.get(name, [name])], table)
-    entrants = _by_name(agent or list(SUITE_AGENTS if suite else DEFAULT_AGENTS))
+    runs_by_name = _by_name(agent or list(SUITE_AGENTS if suite else DEFAULT_AGENTS))
     wrappers = _wrappers(wrapper or [])
     with progress_bar("Playing", out is not None) as bar, open_executor(workers, cluster) as pool:
         where: dict[str, Any] = {"out": out, "executor": pool, "progress": bar}
         comparison = compare(
-            entrants,
+            runs_by_name,
             sources,
             episodes,
             horizon,
@@ -128,10 +129,10 @@ def _named(text: str) -> tuple[str | None, str]:
 
 
 def _by_name(specs: list[str]) -> dict[str, list[str]]:
-    entrants: dict[str, list[str]] = {}
+    runs_by_name: dict[str, list[str]] = {}
     for name, spec in map(_named, dict.fromkeys(specs)):
-        entrants.setdefault(spec if name is None else name, []).append(spec)
-    return entrants
+        runs_by_name.setdefault(spec if name is None else name, []).append(spec)
+    return runs_by_name
 
 
 def _wrappers(specs: list[str]) -> Any:
@@ -147,7 +148,7 @@ def _note_reuse(comparison: Comparison) -> None:
     roles, reused = comparison._agents, comparison.reused
     if reused:
         total = sum(len(run.found) for runs in comparison._traces.values() for run in runs)
-        names = [n if roles[n].shown or n == ORACLE else "the rivals' tuning" for _, n in reused]
+        names = [n if roles[n].shown or n == ORACLE else "the baselines' tuning" for _, n in reused]
         agents = ", ".join(dict.fromkeys(names))
         note(f"Reused {sum(reused.values()):,} of {total:,} episodes from the folder: {agents}")
     if own := [name for name, role in roles.items() if not role.verified]:
@@ -181,7 +182,7 @@ def _print_rows(comparison: Comparison, problems: list[str]) -> None:
         for test in row.tests.values():
             cells += [test.gap.text(100, "+") if test.verdict else "", test.verdict]
         lines.append(cells)
-    against = [name for rival in row.tests for name in (_AGAINST[rival], "at 5%")]
+    against = [name for baseline in row.tests for name in (_AGAINST[baseline], "at 5%")]
     say_table([*line, *against], lines)
     if len(problems) == 1 and (tuning := comparison._tuning(problems[0])):
         say(f"Here {tuning}.")

@@ -20,7 +20,7 @@ from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
 from discovery_env.features import Describer, expert_features
-from discovery_env.observation import BLOCKS, raw_kind
+from discovery_env.observation import BLOCKS, layout_of_space
 
 
 class SB3Agent(Agent):
@@ -66,7 +66,7 @@ class SB3Agent(Agent):
                 self._until_check = 0 if self._normalised else env.horizon // 2 + 1
             self._rng = np.random.default_rng(seed)
             return
-        if wrapped and not raw_kind(observations, env.num_experts):
+        if wrapped and not layout_of_space(observations, env.num_experts):
             raise ValueError(
                 f"the model was built for observations {self._space}, and these wrappers give "
                 f"{observations}; give the ones that it was trained with, in the same order"
@@ -150,9 +150,9 @@ class SB3Agent(Agent):
 
     def acting(self, deterministic: bool) -> "SB3Agent":
         """The same model, by its argmax or sampled."""
-        twin = copy.deepcopy(self)
-        twin.deterministic = _flag(deterministic)
-        return twin
+        clone = copy.deepcopy(self)
+        clone.deterministic = _flag(deterministic)
+        return clone
 
     def _scorer(self) -> Any:
         """The part of our own policies that serves any K, unless its input was normalised."""
@@ -162,10 +162,10 @@ class SB3Agent(Agent):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SB3Agent":
         # A model holds its training environment, which may not copy, and predicting leaves it be.
-        twin = copy.copy(self)
-        twin._rng, twin._state = copy.deepcopy((self._rng, self._state))
-        twin._describe = Describer()
-        return twin
+        clone = copy.copy(self)
+        clone._rng, clone._state = copy.deepcopy((self._rng, self._state))
+        clone._describe = Describer()
+        return clone
 
 
 def _flag(deterministic: Any) -> bool | None:

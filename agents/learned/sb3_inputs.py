@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 
 from discovery_env._support.arrays import Array
 from discovery_env.features import LIMIT, NUM_FEATURES
-from discovery_env.observation import could_be_counts, raw_kind
+from discovery_env.observation import could_be_counts, layout_of_space
 
 _SIZE = 8  # the feature 2 / √K
 _SHARED = slice(7, 12)  # the basic features that all experts have in common
@@ -110,7 +110,7 @@ def _by_spaces(model: Any) -> tuple[Input | None, int]:
 
 
 def _by_space(space: Any, experts: int) -> Input | None:
-    if kind := raw_kind(space, experts):
+    if kind := layout_of_space(space, experts):
         # No one trains on a horizon of 1, and `RescaleObservation` often gives these bounds.
         return Input(kind, False) if space.high.max() > 1 else None
     for kind, size in NUM_FEATURES.items():

@@ -90,19 +90,19 @@ class SB3VecEnv(OneBatch):
 
     def reset(self) -> Array:
         names = {name for options in self._options for name in options}
-        by_lane = {name: [options.get(name) for options in self._options] for name in names}
-        obs, info = self._env.reset(seed=self._seeds, options=by_lane)
-        self.reset_infos = _by_lane(info)
+        by_env = {name: [options.get(name) for options in self._options] for name in names}
+        obs, info = self._env.reset(seed=self._seeds, options=by_env)
+        self.reset_infos = _by_env(info)
         self._reset_seeds()
         self._reset_options()
         return np.asarray(obs)
 
     def step_wait(self) -> VecEnvStepReturn:
         obs, rewards, terminated, truncated, info = self._env.step(self._actions)
-        infos, ended = _by_lane(info, truncated=False), terminated | truncated
+        infos, ended = _by_env(info, truncated=False), terminated | truncated
         if "final_obs" in info:
-            starts = _by_lane(info)
-            finals = _by_lane(info["final_info"], truncated=not terminated.any())
+            starts = _by_env(info)
+            finals = _by_env(info["final_info"], truncated=not terminated.any())
             episode = {"l": self._shared._lanes.length, "t": round(time.time() - self._born, 6)}
             for j in np.flatnonzero(ended):
                 self.reset_infos[j] = starts[j]
@@ -116,7 +116,7 @@ class SB3VecEnv(OneBatch):
         return self._shared.render() or [None] * self.num_envs
 
 
-def _by_lane(info: dict[str, Any], truncated: bool | None = None) -> list[dict[str, Any]]:
+def _by_env(info: dict[str, Any], truncated: bool | None = None) -> list[dict[str, Any]]:
     extra = {} if truncated is None else {"TimeLimit.truncated": truncated}
     lanes = zip(info["item"].tolist(), info["found"].tolist(), info["missing_mass"], strict=True)
     return [{"item": i, "found": f, "missing_mass": m, **extra} for i, f, m in lanes]

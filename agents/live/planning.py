@@ -12,7 +12,7 @@ from agents.live.estimators import project
 from agents.registry import as_agent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import MAX_HORIZON, whole_number
-from discovery_env.blinding import NO_DRAW, Sightings
+from discovery_env.blinding import NO_DRAW, ItemLabeller
 from discovery_env.observation import num_blocks
 from discovery_env.problems.traits import scaled
 
@@ -60,7 +60,7 @@ class Planner:
         if budget is None and isinstance(self.agent, Agent):
             self.agent.horizon = None
         # Our own agents read the counts alone, so they are spared the draws one by one.
-        self._sightings = None if is_built_in(self.agent) else Sightings()
+        self._labeller = None if is_built_in(self.agent) else ItemLabeller()
         self._shown = False  # whether the agent has seen the latest draw
 
     def _take_over(self) -> None:
@@ -91,18 +91,18 @@ class Planner:
         An agent with a memory must see each draw once, as in an episode. So if it has not been
         asked since the last one, it is asked now, and its answer is dropped.
         """
-        if self._sightings is not None:
+        if self._labeller is not None:
             if not self._shown:
                 self.choose(obs, None)
-            self._sightings.add(expert, item)
+            self._labeller.add(expert, item)
             self._shown = False
 
     def choose(self, obs: Array, pending: Ints | None) -> int:
         """The next expert, as if the `pending` pulls had given what is expected of them."""
         obs = obs if pending is None else project(obs, pending)
         info = {}
-        if self._sightings is not None:
-            info = self._sightings.info | (NO_DRAW if self._shown else {})
+        if self._labeller is not None:
+            info = self._labeller.info | (NO_DRAW if self._shown else {})
         action = self.agent.act(np.concatenate([obs[: self._width], self._traits]), info)
         self._shown = True
         return whole_number("the agent's action", action, 0, self.num_experts - 1)

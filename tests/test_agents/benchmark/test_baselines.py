@@ -1,4 +1,4 @@
-"""`kernel-ucb`, the tuning of both rivals, and how the report shows them."""
+"""`kernel-ucb`, the tuning of both baselines, and how the report shows them."""
 
 import json
 import math
@@ -31,10 +31,10 @@ def test_kernel_ucb_follows_its_formula_across_episodes(P, width, seed):
     (agent := agents.KernelUCB(width, 0.1)).reset(env)
     for episode in (seed, None):
         obs, _ = env.reset(seed=episode)
-        dealt = weights[env.expert_order][:, env.expert_order]
+        permuted = weights[env.expert_order][:, env.expert_order]
         for t in range(1, 21):
             counts, action = Counts(obs, len(X)), agent.act(obs)
-            h, n = dealt @ counts.hapaxes, dealt @ counts.pulls
+            h, n = permuted @ counts.hapaxes, permuted @ counts.pulls
             if n.min() > 1e-4:
                 index = h / n + 0.1 * np.sqrt(math.log(4 * t) / n)
                 assert index[action] == pytest.approx(index.max(), rel=1e-3)
@@ -49,8 +49,8 @@ def test_without_traits_it_is_good_ucb_and_twins_take_turns():
 
 
 def test_every_agent_is_tested_against_both_rivals_and_none_against_itself(tmp_path):
-    entrants = {"uniform": "uniform", "good-ucb": "good-ucb", "mine": "random", "ool": "ool"}
-    result = agents.compare(entrants, {"slope": SLOPE}, 40, 60, out=tmp_path)
+    specs = {"uniform": "uniform", "good-ucb": "good-ucb", "mine": "random", "ool": "ool"}
+    result = agents.compare(specs, {"slope": SLOPE}, 40, 60, out=tmp_path)
     rows = {row["agent"]: row for row in result.summary()}
     best = rows[TUNED_KERNEL]["tuned_to"]
     means = {

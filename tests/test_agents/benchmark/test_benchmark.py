@@ -97,9 +97,9 @@ def test_intervals_across_training_seeds_cover_the_mean(spread):
 
 
 def test_compare_gives_records_verdicts_and_groups():
-    entrants = {"mine": agents.GoodUCB(0.1), "seeds": ["uniform", "random"], "bad": Broken()}
+    specs = {"mine": agents.GoodUCB(0.1), "seeds": ["uniform", "random"], "bad": Broken()}
     with ThreadPoolExecutor(2) as pool:
-        result = agents.compare(entrants, ["Discovery-v0"], 300, executor=pool)
+        result = agents.compare(specs, ["Discovery-v0"], 300, executor=pool)
     frame = pd.DataFrame(result.records())
     assert list(frame) == ["problem", "agent", "episode", "found"]
     for name, spec in (("mine", "good-ucb:c=0.1"), ("seeds#2", "random")):

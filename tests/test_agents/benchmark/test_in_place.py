@@ -20,23 +20,23 @@ def through_the_environment(name):
     return type("Own", (AGENTS[name],), {})()
 
 
-def trace(agent, horizon):
+def batch_result(agent, horizon):
     return Job(agent, (), None, Episodes.of(PROBLEM, 9, horizon, 1), range(9)).run()[:2]
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_it_equals_play_through_the_environment(name):
     ours, own = agents.make(name), through_the_environment(name)
-    np.testing.assert_equal(trace(ours, 90), trace(own, 90))
+    np.testing.assert_equal(batch_result(ours, 90), batch_result(own, 90))
     curves = [agents.evaluate(agent, PROBLEM, 9, 90).curve for agent in (ours, own)]
     np.testing.assert_equal(*curves)
 
 
 def test_kernel_ucb_in_long_runs_and_with_few_weights_kept(monkeypatch):
-    expected = trace(through_the_environment("kernel-ucb"), 3000)
-    np.testing.assert_equal(trace("kernel-ucb", 3000), expected)
+    expected = batch_result(through_the_environment("kernel-ucb"), 3000)
+    np.testing.assert_equal(batch_result("kernel-ucb", 3000), expected)
     monkeypatch.setattr(smoothing, "_KEPT_WEIGHTS", 3 * 9 * 11)
-    np.testing.assert_equal(trace("kernel-ucb", 3000), expected)
+    np.testing.assert_equal(batch_result("kernel-ucb", 3000), expected)
 
 
 @pytest.mark.parametrize("where", ["subclass", "class", "instance"])
@@ -53,5 +53,5 @@ def test_a_replaced_choose_is_called_at_each_step_and_may_keep_the_counts(where,
         agent.choose = choose.__get__(agent)
     else:
         monkeypatch.setattr(kind, "choose", choose)
-    trace(agent, 100)
+    batch_result(agent, 100)
     assert [counts.pulls[0, 0] for counts in kept] == list(range(100))

@@ -17,7 +17,7 @@ from agents._support import executors
 from agents.benchmark import dispatch
 from discovery_env import Problem, paper_problem
 
-READS = f"__import__('sys').modules['{dispatch.__name__}']._opened.cache_info().misses"
+READS = f"__import__('sys').modules['{dispatch.__name__}']._load_payload.cache_info().misses"
 ENDLESS = (
     "import os, time\ndef hang(obs):\n    open(f'{os.getpid()}.pid', 'w')\n    time.sleep(999)"
 )

@@ -35,8 +35,8 @@ def played(monkeypatch):
     return batches
 
 
-def compare(entrants, out=None, episodes=20, problems="Discovery-v0"):
-    return agents.compare(entrants, problems, episodes, 40, tuned=False, out=out)
+def compare(specs, out=None, episodes=20, problems="Discovery-v0"):
+    return agents.compare(specs, problems, episodes, 40, tuned=False, out=out)
 
 
 def test_an_edit_outside_the_class_is_not_missed(tmp_path, monkeypatch):
@@ -121,8 +121,8 @@ def test_a_model_is_reused_until_its_weights_change(tmp_path):
 
 def test_a_run_grows_by_what_is_new_and_equals_a_fresh_one(tmp_path, played):
     grown, fresh = tmp_path / "grown", tmp_path / "fresh"
-    entrants, problems = ["good-ucb", "thompson", "uniform"], ["Discovery-v0", "Discovery-N500-v0"]
-    compare(entrants[:2], grown)
+    specs, problems = ["good-ucb", "thompson", "uniform"], ["Discovery-v0", "Discovery-N500-v0"]
+    compare(specs[:2], grown)
     for arguments, new in (
         ((20, problems[:1]), [range(20)]),
         # Thompson's draws depend on the size of its batch, so it plays the whole batch again.
@@ -131,11 +131,11 @@ def test_a_run_grows_by_what_is_new_and_equals_a_fresh_one(tmp_path, played):
         ((30, problems), []),
     ):
         played.clear()
-        result = compare(entrants, grown, *arguments)
+        result = compare(specs, grown, *arguments)
         assert played == new
-    assert result.summary() == compare(entrants, fresh, 30, problems).summary()
+    assert result.summary() == compare(specs, fresh, 30, problems).summary()
     assert (grown / "episodes.csv").read_bytes() == (fresh / "episodes.csv").read_bytes()
-    for smaller in ((entrants[:2], grown, 30, problems), (entrants, grown, 29, problems)):
+    for smaller in ((specs[:2], grown, 30, problems), (specs, grown, 29, problems)):
         with pytest.raises(ValueError, match="would drop"):
             compare(*smaller)
 
@@ -143,12 +143,12 @@ def test_a_run_grows_by_what_is_new_and_equals_a_fresh_one(tmp_path, played):
 def test_a_folder_of_format_1_is_reused_and_grows(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[2] / "released/0.1.0", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    entrants = {
+    specs = {
         "good-ucb:c=0.1": "good-ucb:c=0.1",
         "pair": ["thompson", "adaptive"],
         "u": "uniform",
     }
-    arguments = (entrants, ["Discovery-Zipf-v0", "counts.csv"], 6, 40, 3)
+    arguments = (specs, ["Discovery-Zipf-v0", "counts.csv"], 6, 40, 3)
     result = agents.compare(*arguments, tuned=False, out="bench")
     assert sum(result.reused.values()) == 8 * 6
     assert result.records() == agents.compare(*arguments, tuned=False).records()
