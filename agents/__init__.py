@@ -14,8 +14,8 @@ from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent
 from agents.live.advice.plan import advise
 from agents.live.advice.result import Advice
-from agents.live.ledger import Discovery, Verdict
-from agents.live.loop import discover
+from agents.live.discover import discover
+from agents.live.results import Discovery, Verdict
 from agents.live.search import Search
 from agents.oracles import OCL, OOL
 from agents.registry import make

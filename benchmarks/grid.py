@@ -11,10 +11,10 @@ import numpy as np
 from measure import report
 
 from agents.grid.findings import Findings
+from agents.grid.outage_search import Screen
 from agents.grid.proposers import DC_RANKING, at_random, every_set, proposers, set_sizes
 from agents.grid.rounds import Limits, Rounds
-from agents.grid.screen import Screen
-from agents.grid.traits import branch_traits
+from agents.grid.single_outages import branch_traits
 
 SIMULATIONS, ORDER, SEEDS = 5000, 3, range(3)
 LIMITS, BAND = Limits(simulations=SIMULATIONS), (0.95, 1.05)

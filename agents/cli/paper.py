@@ -20,7 +20,7 @@ def paper(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw the paper's figures, and check its claims."""
-    from agents.benchmark.paper import FILES, reproduce
+    from agents.benchmark.paper.report import FILES, reproduce
 
     whole_number("seed", seed)
     whole_number("--largest", largest, 128, 400_000)

@@ -11,13 +11,13 @@ from typer import Argument, Option
 from agents._support.executors import open_executor
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say, say_table
-from agents.live.ledger import Discovery
+from agents.live.results import Discovery
 from agents.live.search import Search
 from discovery_env._support.checks import real_number, whole_number
 
 if TYPE_CHECKING:  # importing these needs the extra
     from agents.grid.results import Screened
-    from agents.grid.screening import Screening
+    from agents.grid.single_outages import Screening
 
 _LISTED = 10
 _DEFAULT_DRAWS = 5000
@@ -58,10 +58,9 @@ def screen(
     if voltage is not None and not 0 <= voltage[0] < voltage[1] <= _HIGHEST_VOLTAGE:
         raise ValueError("--voltage takes a low and a high limit in p.u., such as 0.95 1.05")
     Search(["any"], budget, agent, seed)  # refuses bad arguments before the slow set-up
-    from agents.grid.experts import MAX_ORDER
-    from agents.grid.folder import FIRST_JOURNAL
+    from agents.grid.outage_search import FIRST_JOURNAL, Screen
+    from agents.grid.random_experts import MAX_ORDER
     from agents.grid.rounds import Limits
-    from agents.grid.screen import Screen
 
     whole_number("--order", order, 2, MAX_ORDER)
     limits = Limits(budget, simulations, time_limit)

@@ -18,9 +18,9 @@ NETWORK = "case_illinois200"
 
 
 def build_table(network: str, order: int) -> dict[str, Array]:
-    from agents.grid.experts import outage_experts
     from agents.grid.network import load_network
-    from agents.grid.screening import Screening
+    from agents.grid.random_experts import outage_experts
+    from agents.grid.single_outages import Screening
     from agents.grid.solver import Solver
 
     screening = Screening(Solver(load_network(network)))
@@ -42,9 +42,8 @@ def build_table(network: str, order: int) -> dict[str, Array]:
 
 def build_branches(network: str) -> dict[str, Array]:
     from agents.grid.network import load_network
-    from agents.grid.screening import Screening
+    from agents.grid.single_outages import Screening, branch_traits
     from agents.grid.solver import Solver
-    from agents.grid.traits import branch_traits
 
     screening = Screening(Solver(load_network(network)))
     return {"branches": screening.candidates, "traits": branch_traits(screening)}

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from agents.grid.elements import quietly
-from agents.grid.matpower import matpower_grid, read_mat
+from agents.grid.from_matpower import matpower_grid, read_mat
+from agents.grid.from_pandapower import quietly
 from agents.grid.mfile import read_matrices
 from agents.grid.model import Grid
 from discovery_env._support.checks import needs_extra, suggestion

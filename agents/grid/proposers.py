@@ -6,9 +6,9 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from agents.grid.experts import outage_experts
 from agents.grid.findings import Findings
-from agents.grid.screening import Screening
+from agents.grid.random_experts import outage_experts
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Outage
 from discovery_env._support.arrays import Floats, Ints
 

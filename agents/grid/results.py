@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from agents._support import plotting
-from agents.grid.screening import Screening
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Outage, Outcome, Solver
-from agents.live.ledger import Discovery, Find
+from agents.live.results import Discovery, Find
 from discovery_env._support.files import write_csv
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.grid.circuit import Circuit
-from agents.grid.elements import pandapower_grid
+from agents.grid.from_pandapower import pandapower_grid
 from agents.grid.model import Grid
 from discovery_env._support.arrays import Array, Floats
 from discovery_env._support.checks import needs_extra

@@ -2,7 +2,10 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 
 def plain_item(item: Any) -> Any:
@@ -23,3 +26,20 @@ def plain_item(item: Any) -> Any:
 def from_json(value: Any) -> Any:
     """An item as JSON gives it back, with a list for each tuple."""
     return tuple(map(from_json, value)) if isinstance(value, list) else value
+
+
+def plain_detail(detail: Any) -> Any:
+    """A detail in JSON's types. What has none becomes text, which is better than losing a find."""
+    if isinstance(detail, np.ndarray | np.generic) and detail.dtype.kind in "mM":
+        detail = detail.astype(str)  # `tolist` would give bare nanoseconds
+    if hasattr(detail, "tolist"):
+        detail = detail.tolist()
+    if detail is None or isinstance(detail, bool | str):
+        return detail
+    if isinstance(detail, numbers.Real):
+        return int(detail) if isinstance(detail, numbers.Integral) else float(detail)
+    if isinstance(detail, Mapping):
+        return {str(plain_detail(key)): plain_detail(value) for key, value in detail.items()}
+    if isinstance(detail, list | tuple | set | frozenset):
+        return [plain_detail(value) for value in detail]
+    return str(detail)

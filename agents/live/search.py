@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.live import estimators, saving
+from agents.live import estimators, saved_search
 from agents.live.advice.split import Budget, best_split
 from agents.live.estimators import ExpertReport
-from agents.live.history import History
 from agents.live.items import plain_item
 from agents.live.planning import Planner
+from agents.live.saved_search import History
 from discovery_env import Counts
 from discovery_env._support.arrays import Observation
 from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon, whole_number
@@ -64,7 +64,7 @@ class Search:
         self.traits = trait_matrix(traits, self.experts)
         if agent is DEFAULT_AGENT and self.traits.size:
             agent = _Default("learned")
-        self._spec, self._seed, self._history = saving.spec_of(agent), seed, History()
+        self._spec, self._seed, self._history = saved_search.spec_of(agent), seed, History()
         self._planner = Planner(agent, len(self.experts), self.budget, seed, self.traits)
         self._obs = np.zeros(BLOCKS["extended"] * len(self.experts), np.float32)
         self._pending = np.zeros(len(self.experts), np.int64)
@@ -194,8 +194,10 @@ class Search:
         """
         seed = None if self._seed is None else int(self._seed)
         is_default = isinstance(self._spec, _Default)
-        setup = saving.Setup(self.experts, self.budget, self._spec, is_default, seed, self.traits)
-        saving.write(Path(path), setup, self._history, overwrite)
+        setup = saved_search.Setup(
+            self.experts, self.budget, self._spec, is_default, seed, self.traits
+        )
+        saved_search.write(Path(path), setup, self._history, overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, agent: Any = None) -> "Search":
@@ -203,7 +205,7 @@ class Search:
 
         A file names only built-in agents, since it must run no code. Pass any other as `agent`.
         """
-        setup, events = saving.read(Path(path))
+        setup, events = saved_search.read(Path(path))
         if agent is None:
             agent = setup.safe_spec(path)
             agent = _Default(agent) if setup.default_agent else agent

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from agents.live.ledger import Outcome
-from agents.live.outcomes import failure, run_test
+from agents.live.calls import failure, run_test
+from agents.live.results import Outcome
 
 _WAKE_SECONDS = 1.0  # a wait is cut this short, as Ctrl-C does not end one on every system
 _DIED = "WorkerDied: the test killed its process, or the process could not import is_interesting"

@@ -4,6 +4,7 @@ That is the law when the rate of the item behind a draw has a Gamma distribution
 rate τ. Fisher's log-series has a = 1, a heavier tail less, and equally common items a large a.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -59,3 +60,48 @@ def mean_height(length: Array | float, exponent: Array | float) -> Floats:
     """
     log = np.log1p(length)
     return np.asarray(exprel((1 - exponent) * log) / exprel(log))
+
+
+@dataclass(frozen=True)
+class Yields:
+    """Each source uses up items of its own, and all together use up those that they share:
+
+        y_i = Σ_{t < m_i} chance_i (1 + t / scale_i)^−exponent_i
+        finds = ∫ (1 + y / shared_scale)^−shared_exponent dy, from 0 to Σ y_i
+
+    The last axis of an array is the sources. One before it holds samples of the parameters.
+    """
+
+    chance: Floats  # the new items to expect of a source's next draw
+    scale: Floats
+    exponent: Floats
+    shared_scale: float
+    shared_exponent: Array | float
+
+    def alone(self, more: Array) -> Floats:
+        """y, which is concave in `more`. A fraction of a draw is the chance of making it."""
+        whole, part = np.divmod(more, 1)
+        if not part.any():
+            return self._sum(whole)
+        return np.asarray((1 - part) * self._sum(whole) + part * self._sum(whole + 1))
+
+    def finds(self, more: Array) -> Floats:
+        """Each source's part of the finds."""
+        alone = self.alone(more)
+        total = alone.sum(axis=-1, keepdims=True)
+        return alone * mean_height(total / self.shared_scale, self.shared_exponent)
+
+    def _sum(self, more: Array) -> Floats:
+        """The first term of y, and the midpoint rule's integral for the rest."""
+        rest, start = np.maximum(more - 1, 0), self.scale + 0.5
+        height = (start / self.scale) ** -self.exponent * mean_height(rest / start, self.exponent)
+        return np.asarray(self.chance * (np.minimum(more, 1) + rest * height))
+
+
+def rarefied(counts: Floats, total: float, sizes: Floats) -> Floats:
+    """The mean distinct items in subsamples of `total` draws: Σ 1 − C(n − c, t) / C(n, t)."""
+    values, often = np.unique(counts, return_counts=True)
+    others, size = total - values, sizes[:, None]
+    log_missed = gammaln(others + 1) - gammaln(np.maximum(others - size, 0) + 1)
+    log_missed += gammaln(total - size + 1) - gammaln(total + 1)
+    return np.asarray(-np.expm1(np.where(size <= others, log_missed, -np.inf)) @ often)

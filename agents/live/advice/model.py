@@ -5,12 +5,10 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import expit, logit
 
-from agents.live.advice.curve import Curve, fit_curve
-from agents.live.advice.likeness import effort_factors, trait_factors
-from agents.live.advice.overlap import Overlap
+from agents.live.advice.curve import Curve, Yields, fit_curve
 from agents.live.advice.shrinkage import Guess, Shrunk
+from agents.live.advice.similarity import Overlap, effort_factors, trait_factors
 from agents.live.advice.survey import Survey
-from agents.live.advice.yields import Yields
 from agents.live.estimators import new_items
 from discovery_env._support.arrays import Array, Floats
 

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from agents.live import estimators
-from agents.live.advice.by_agent import agents_split
 from agents.live.advice.inputs import Inputs, inputs
 from agents.live.advice.result import Advice, Forecast, SourceAdvice
-from agents.live.advice.split import best_split, even_split
+from agents.live.advice.split import agents_split, best_split, even_split
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import suggestion
 from discovery_env._support.text import printable

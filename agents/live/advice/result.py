@@ -1,13 +1,21 @@
 """`Advice`: what `advise` returns."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from agents.live.advice.survey import Survey
 from discovery_env._support.files import refuse_existing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PAST_POINTS, _NEXT_POINTS = 80, 17
+_NAMES = ("advised split", "even split")
 
 
 class Forecast(NamedTuple):
@@ -65,7 +73,6 @@ class Advice:
     def plot(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Draw the accumulation curve so far, and both forecasts with their bands."""
         from agents._support import plotting
-        from agents.live.advice.chart import chart
 
         refuse_existing(Path(path), overwrite)
         plotting.save(chart(self._survey, self._part_way, self.units, self._spent), Path(path))
@@ -75,3 +82,37 @@ class Advice:
             f"{sum(self.split.values()):,} draws to {len(self.split):,} of {len(self.sources):,}"
         )
         return f"Advice({draws} sources; expect {self.forecast} finds)"
+
+
+def chart(
+    survey: Survey,
+    part_way: Callable[[float], Sequence[tuple[float, Sequence[float]]]],
+    units: bool,
+    spent: Sequence[float] | None = None,
+) -> "Figure":
+    """`part_way` gives each split's draws, and its forecast and band, at a share of its draws.
+
+    With costs, `spent` is what each split costs. The forecasts are then compared at equal cost,
+    since the better split may well find less per draw.
+    """
+    from agents._support import plotting
+    from agents.live.advice.curve import rarefied
+
+    figure, (whole, ahead) = plotting.panels(2)
+    past, found, word = survey.draws.sum(), len(survey.item_totals), "units" if units else "draws"
+    sizes = np.unique(np.round(past * np.linspace(0, 1, _PAST_POINTS) ** 2))
+    whole.plot(sizes, rarefied(survey.item_totals, past, sizes), color="black", label="so far")
+    whole.plot(past, found, "o", color="black", zorder=3)
+    shares = np.linspace(0, 1, _NEXT_POINTS)
+    steps = [part_way(share) for share in shares]
+    for i, name in enumerate(_NAMES):
+        draws, mean, low, high = np.array([(step[i][0], *step[i][1]) for step in steps]).T
+        effort = draws if spent is None else shares * spent[i]
+        for ax, x, y in ((whole, past + draws, found), (ahead, effort, 0)):
+            ax.plot(x, y + mean, "--", color=plotting.colour(i), label=name)
+            ax.fill_between(x, y + low, y + high, color=plotting.colour(i), alpha=0.15, lw=0)
+    whole.set(xlabel=f"{word}, over all sources", ylabel="distinct items", xlim=0, ylim=0)
+    label = f"next {word}" if spent is None else "budget spent"
+    ahead.set(xlabel=label, ylabel="new items, with 95% bands", xlim=0, ylim=0)
+    whole.legend(frameon=False, loc="lower right")
+    return figure

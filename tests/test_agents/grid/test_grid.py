@@ -12,9 +12,9 @@ from pandapower.topology import unsupplied_buses
 from scipy import stats
 
 from agents.grid.__main__ import build_branches, build_table
-from agents.grid.experts import outage_experts
 from agents.grid.network import load_network
-from agents.grid.screening import Screening
+from agents.grid.random_experts import outage_experts
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Solver
 from discovery_env.problems.grid import TABLE, branches_problem, grid_problem
 

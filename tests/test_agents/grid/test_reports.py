@@ -10,8 +10,8 @@ import pytest
 from pypower.case9 import case9
 
 from agents.grid.network import load_network
+from agents.grid.outage_search import Screen
 from agents.grid.rounds import Limits
-from agents.grid.screen import Screen
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
 

@@ -14,8 +14,8 @@ from support import start_cluster
 
 from agents.grid import proposers
 from agents.grid.findings import Findings
-from agents.grid.matpower import matpower_grid
-from agents.grid.screening import Screening
+from agents.grid.from_matpower import matpower_grid
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")

@@ -10,10 +10,8 @@ from scipy import stats
 from scipy.special import expit
 
 from agents.live.advice import shrinkage
-from agents.live.advice.chart import rarefied
-from agents.live.advice.curve import fit_curve
+from agents.live.advice.curve import Yields, fit_curve, rarefied
 from agents.live.advice.split import Budget, best_split, even_split
-from agents.live.advice.yields import Yields
 
 
 def triples(elements):

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from agents.grid.mfile import read_matrices
 from agents.grid.network import load_network
-from agents.grid.screening import Screening
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")

@@ -4,14 +4,88 @@ import dis
 import functools
 import inspect
 import itertools
-from collections.abc import AsyncIterator, Awaitable, Collection, Iterator, Mapping
+import traceback
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
+from agents.live.items import plain_detail, plain_item
+from agents.live.results import GAVE_NONE, Outcome, Verdict
+
+Expert = Callable[..., Any]
+
+
 _NOT_YET_ANSWERS = (Awaitable, AsyncIterator, Iterator, Future)
+
+
+class Draws:
+    def __init__(self, function: Expert, seed: int, place: int) -> None:
+        self._function, self._takes_rng = function, _takes_rng(function)
+        self._bits = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(place,)))
+        self._rng, self._state = np.random.Generator(self._bits), self._bits.state
+        self._count = 0
+        self._earlier: deque[Any] = deque()
+
+    def skip(self, item: Any) -> None:
+        """Pass over a draw that an earlier run made."""
+        self._count += 1
+        if not self._takes_rng:
+            self._earlier.append(item)
+
+    def __next__(self) -> Outcome:
+        """The next `item`, which is None beside the `error` of an expert that raised."""
+        self._state["state"]["counter"][2] = self._count  # each draw has 2^128 blocks to itself
+        self._bits.state = self._state
+        self._count += 1
+        outcome = self._call()
+        # A function with a seed of its own starts over in a new process: let it catch up.
+        while self._earlier and self._earlier.popleft() == outcome["item"]:
+            outcome = self._call()
+        self._earlier.clear()
+        return outcome
+
+    def _call(self) -> Outcome:
+        try:
+            item = self._function(self._rng) if self._takes_rng else self._function()
+            return {"item": None if item is None else plain_item(item)}
+        except Exception as error:
+            return {"item": None, **failure(error)}
+
+
+def _takes_rng(function: Expert) -> bool:
+    try:
+        first = next(iter(inspect.signature(function).parameters.values()))
+    except (ValueError, StopIteration):  # a built-in with no signature, or no parameter
+        return False
+    return first.name == "rng" or (first.default is first.empty and first.kind != first.VAR_KEYWORD)
+
+
+def run_test(is_interesting: Callable[[Any], Any], item: Any) -> Outcome:
+    try:
+        answer = is_interesting(item)
+        answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
+        if answer is None:
+            if lacks_return(is_interesting):
+                raise TypeError("the test can only return None; end it with `return` and a verdict")
+            return {"error": GAVE_NONE}
+        outcome: Outcome = {"interesting": truth(answer)}
+        if not isinstance(answer, bool | np.bool_):
+            outcome["type"] = type(answer).__name__
+        return outcome if detail is None else outcome | {"detail": plain_detail(detail)}
+    except Exception as error:
+        return failure(error)
+
+
+def failure(error: BaseException) -> Outcome:
+    """The outcome of a call that raised, unless it only passed on a Ctrl-C as its own error."""
+    if any(isinstance(cause, KeyboardInterrupt) for cause in (error, error.__context__)):
+        raise KeyboardInterrupt from None
+    trace = "".join(traceback.format_exception(error))
+    return {"error": f"{type(error).__name__}: {error}", "traceback": trace}
 
 
 def truth(answer: Any) -> bool:

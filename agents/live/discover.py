@@ -10,13 +10,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from agents.live.draws import Draws, Expert
-from agents.live.faults import Faults
-from agents.live.fingerprint import fingerprint
+from agents.live.calls import Draws, Expert
+from agents.live.failures import Faults
 from agents.live.items import plain_item
 from agents.live.journal import Journal, open_journal
-from agents.live.ledger import Discovery, Ledger, Outcome
-from agents.live.resuming import Arrears, replay, warn_if_test_changed
+from agents.live.results import Discovery, Ledger, Outcome
+from agents.live.resuming import Arrears, fingerprint, replay, warn_if_test_changed
 from agents.live.search import DEFAULT_AGENT, Search
 from agents.live.tester import Tester
 from discovery_env._support.checks import real_number, whole_number

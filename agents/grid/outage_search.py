@@ -1,26 +1,37 @@
 """A live search for a grid's dangerous outages, in a folder where it can resume."""
 
 import hashlib
+import json
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from agents.grid.experts import outage_experts
+import numpy as np
+
+from agents._support.folders import other_settings, run_folder
 from agents.grid.findings import Findings
-from agents.grid.folder import JOURNAL, screen_folder
 from agents.grid.network import load_network
 from agents.grid.proposers import THE_REST, every_set, proposers, set_sizes
+from agents.grid.random_experts import outage_experts
 from agents.grid.results import Screened, write_results
 from agents.grid.rounds import Limits, Rounds
-from agents.grid.screening import Screening
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Band, Outage, Outcome, Solver
+from agents.live.discover import discover
 from agents.live.journal import open_journal
-from agents.live.ledger import Verdict
-from agents.live.loop import discover
+from agents.live.results import Verdict
+from discovery_env._support.files import write_atomically
 
 _here = threading.local()  # each worker thread's solver
+
+
+FORMAT_VERSION = 2
+JOURNAL, FIRST_JOURNAL = "journal.jsonl", "journal.format1.jsonl"
+_UNSTATED = {"minimal": False, "voltage": None, "experts": "sampling"}  # where a folder is silent
 
 
 @dataclass(frozen=True)
@@ -126,3 +137,52 @@ class Screen:
         return Screened(
             screening, self.order, finds, pulls, found.tests, found.stopped_by, sampled=found
         )
+
+
+@contextmanager
+def screen_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterator[bool]:
+    """Claims the folder, and yields whether its search has only the random experts."""
+    recorded = settings | {"experts": "ranking"}
+
+    def resume(stated: dict[str, Any], version: int) -> None:
+        saved = _UNSTATED | stated
+        if saved["network"] != settings["network"]:  # a file's digest would tell the user nothing
+            raise ValueError(
+                f"{out} holds a search of another network, or the file has changed since. "
+                "Give the network that it began with, or name a new folder."
+            )
+        for key, value in settings.items():
+            if saved[key] != value:
+                raise other_settings(out, key, saved[key], value)
+        recorded["experts"] = saved["experts"]  # a search keeps the experts that it began with
+        if version == 1 and (out / JOURNAL).exists():
+            _upgrade_journal(out, solver)
+
+    with run_folder(out, "screen", FORMAT_VERSION, recorded, resume):
+        yield recorded["experts"] == "sampling"
+
+
+def _upgrade_journal(out: Path, solver: Solver) -> None:
+    """Renumber the sets and solve them again, keeping the journal as it was beside the new one.
+
+    Format 1 puts a MATPOWER case's transformers after its lines. Its verdicts come from a model
+    with every tap on the high-voltage side, and with no `max_loading_percent`.
+    """
+    branches = solver.grid.branches
+    by_row = branches.names[0].startswith("row ")
+    if not by_row and (branches.allowed == 1).all():
+        return
+    places = np.argsort((branches.ratio != 1) & by_row, kind="stable").tolist()
+    if not (out / FIRST_JOURNAL).exists():  # or an upgrade was cut short, and starts over from it
+        write_atomically(out / FIRST_JOURNAL, (out / JOURNAL).read_bytes())
+    lines = (out / FIRST_JOURNAL).read_bytes().splitlines(keepends=True)
+    for number, line in enumerate(lines[1:], 1):
+        with suppress(ValueError, LookupError, TypeError):  # the journal's reader reports damage
+            record = json.loads(line)
+            key = "item" if "draw" in record else "test"
+            outage = record[key] = tuple(sorted(places[branch] for branch in record[key]))
+            if "interesting" in record:
+                (outcome,) = solver.solve([outage])
+                record = {"test": outage, "interesting": outcome.dangerous, "detail": outcome}
+            lines[number] = json.dumps(record).encode() + b"\n"
+    write_atomically(out / JOURNAL, b"".join(lines))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from agents.live.ledger import GAVE_NONE, Discovery, Outcome
+from agents.live.results import GAVE_NONE, Discovery, Outcome
 
 _TEST = object()  # stands for the test among the experts' names
 

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from agents.grid.screening import Screening
+from agents.grid.single_outages import Screening, branch_traits
 from agents.grid.solver import Outage, Solver
-from agents.grid.traits import branch_traits
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env._support.checks import whole_number
 

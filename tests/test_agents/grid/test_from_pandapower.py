@@ -7,7 +7,7 @@ import pytest
 from pandapower.toolbox import reindex_buses, reindex_elements
 from pandapower.topology import unsupplied_buses
 
-from agents.grid.screening import Screening
+from agents.grid.single_outages import Screening
 from agents.grid.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")

@@ -1,15 +1,47 @@
 """Figures 1 and 2 in the paper's line styles, and the approach to the macroscopic limit."""
 
+from collections.abc import Callable
+from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from agents._support.plotting import colour, panels
-from agents.benchmark.paper.experiments import LEVEL, PRIMES_CS, PROVEN, THEOREM_C, Data
+from agents._support.plotting import colour, panels, save
+from agents.benchmark.paper.claims import HEADER, Claim, check_claims
+from agents.benchmark.paper.experiments import (
+    LEVEL,
+    PRIMES_CS,
+    PROVEN,
+    THEOREM_C,
+    Data,
+    run_experiments,
+)
 from agents.benchmark.statistics import estimate
 from discovery_env import theory
+from discovery_env._support.files import write_atomically
 from discovery_env.problems.paper import PROPORTIONS as Q
+
+FILES = ("figure1.png", "figure2.png", "convergence.png", "claims.md")
+
+
+def reproduce(
+    out: Path,
+    seed: int,
+    largest: int,
+    executor: Executor | None,
+    progress: Callable[[int, int], None],
+) -> list[Claim]:
+    data = run_experiments(seed, largest, executor, progress)
+    claims = check_claims(data)
+    drawings = (seven_experts, primes, convergence)
+    for name, draw in zip(FILES, drawings, strict=False):
+        save(draw(data), out / name)
+    rows = [HEADER, ["---"] * len(HEADER), *claims]
+    write_atomically(out / FILES[-1], "".join(f"| {' | '.join(row)} |\n" for row in rows))
+    return claims
+
 
 _STYLES: dict[str, dict[str, Any]] = {
     "good-ucb": {"label": "Good-UCB", "linestyle": "-", "color": colour(0)},
