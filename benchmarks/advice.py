@@ -21,7 +21,7 @@ from measure import report
 from scipy.special import comb
 
 from agents.benchmark.statistics import estimate
-from agents.live.advice.plan import plan
+from agents.live.advice.plan import advise_from_table
 from discovery_env import DiscoveryEnv
 from discovery_env.tables import read_table
 from discovery_env.tables.table import Table
@@ -56,7 +56,9 @@ def trial(P, efforts, draws, rng, traits=None, order=None):
     so_far = rng.permutation(so_far) if order is None else np.sort(so_far)[order]
     with_misses = np.c_[P * (1 - 1e-12), np.zeros(len(P))]  # the last takes what a row lacks of 1
     sample = rng.multinomial(so_far, with_misses)
-    advice = plan(as_table(sample[:, :-1], misses=sample[:, -1] * 1.0, traits=traits), draws)
+    advice = advise_from_table(
+        as_table(sample[:, :-1], misses=sample[:, -1] * 1.0, traits=traits), draws
+    )
     split, unseen = split_of(advice), ~sample[:, :-1].any(axis=0)
     log_missed = np.log1p(-with_misses[:, :-1][:, unseen])
     finds, even = (
@@ -78,7 +80,7 @@ def unit_trial(plots, efforts, draws, rng):
     held = [rest[:, ~counts.any(axis=0)] for _, rest in parts]
     table = as_table(counts, units=so_far)
     caps = Traits(table.expert_names, len(plots), {"cap": [float(len(rest)) for rest in held]})
-    advice = plan(replace(table, traits=caps), draws, cap_column="cap")
+    advice = advise_from_table(replace(table, traits=caps), draws, cap_column="cap")
 
     def mean_finds(split):
         missed = [

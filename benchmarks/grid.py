@@ -11,55 +11,64 @@ import numpy as np
 from measure import report
 
 from agents.grid.findings import Findings
-from agents.grid.outage_search import Screen
-from agents.grid.proposers import DC_RANKING, at_random, every_set, proposers, set_sizes
-from agents.grid.rounds import Limits, Rounds
+from agents.grid.outage_search import OutageSearch
+from agents.grid.proposers import (
+    DC_RANKING,
+    make_proposers,
+    propose_at_random,
+    propose_every_set,
+    set_sizes,
+)
+from agents.grid.rounds import RoundLoop, SearchLimits
 from agents.grid.single_outages import branch_traits
 
 SIMULATIONS, ORDER, SEEDS = 5000, 3, range(3)
-LIMITS, BAND = Limits(simulations=SIMULATIONS), (0.95, 1.05)
+LIMITS, BAND = SearchLimits(simulations=SIMULATIONS), (0.95, 1.05)
 
 
 def search(network, **options):
     start = time.process_time()
     with tempfile.TemporaryDirectory() as out:
-        result, _ = Screen(network, ORDER, **options).run(Path(out), LIMITS)
+        result, _ = OutageSearch(network, ORDER, **options).run(Path(out), LIMITS)
     return result, time.process_time() - start
 
 
-def with_experts(screening, experts, minimal, **options):
+def with_experts(single_outages, experts, minimal, **options):
     """The finds of the same loop with other experts."""
     findings = Findings(ORDER, minimal)
-    rest = every_set(screening.candidates, set_sizes(ORDER, minimal))
-    Rounds(findings, experts, rest, screening.solver.solve, **options).run(LIMITS)
+    rest = propose_every_set(single_outages.candidates, set_sizes(ORDER, minimal))
+    RoundLoop(findings, experts, rest, single_outages.solver.solve, **options).run(LIMITS)
     return findings.finds
 
 
-def dc_alone(screening, minimal):
+def dc_alone(single_outages, minimal):
     """DC ranking at its best: for minimal sets it takes pairs first, and skips their supersets."""
-    expert = proposers(screening, set_sizes(ORDER, minimal))[DC_RANKING]
-    return with_experts(screening, {DC_RANKING: expert}, minimal)
+    expert = make_proposers(single_outages, set_sizes(ORDER, minimal))[DC_RANKING]
+    return with_experts(single_outages, {DC_RANKING: expert}, minimal)
 
 
-def plain_ranking(screening):
+def plain_ranking(single_outages):
     """The usual method: simulate from the top. Its finds, and the minimal ones, told for free."""
-    sets = np.array(list(combinations(screening.candidates.tolist(), ORDER)))
-    top = sets[np.argsort(-screening.dc_stress(sets))[:SIMULATIONS]].tolist()
-    dangerous = cache(lambda outage: screening.solver.solve([outage])[0].dangerous)
+    sets = np.array(list(combinations(single_outages.candidates.tolist(), ORDER)))
+    top = sets[np.argsort(-single_outages.dc_stress(sets))[:SIMULATIONS]].tolist()
+    dangerous = cache(lambda outage: single_outages.solver.solve([outage])[0].dangerous)
     finds = list(filter(dangerous, map(tuple, top)))
     return finds, [find for find in finds if not any(map(dangerous, combinations(find, 2)))]
 
 
-def by_branch(screening, minimal):
+def by_branch(single_outages, minimal):
     """One expert for each branch, as in `Discovery-Branches-v0`, and an agent that reads traits."""
 
     def holding(branch):
-        others = screening.candidates[screening.candidates != branch]
+        others = single_outages.candidates[single_outages.candidates != branch]
         return lambda rng: tuple(sorted([branch, *rng.choice(others, ORDER - 1, False).tolist()]))
 
-    experts = {str(branch): at_random(holding(branch)) for branch in screening.candidates.tolist()}
-    traits = branch_traits(screening)
-    return with_experts(screening, experts, minimal, agent="kernel-ucb", traits=traits)
+    experts = {
+        str(branch): propose_at_random(holding(branch))
+        for branch in single_outages.candidates.tolist()
+    }
+    traits = branch_traits(single_outages)
+    return with_experts(single_outages, experts, minimal, agent="kernel-ucb", traits=traits)
 
 
 def triples(finds):
@@ -72,23 +81,29 @@ def large_network():
     report("pegase: finds", len(result.finds), at_least=4000, note=f"{seconds:.0f} CPU seconds")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     report("pegase: peak memory in GB", peak, at_most=1)
-    rival = len(dc_alone(result.screening, False))
-    report("pegase: finds / DC's best of 300", len(result.finds) / rival, note=f"against {rival:,}")
+    baseline = len(dc_alone(result.single_outages, False))
+    report(
+        "pegase: finds / DC's best of 300",
+        len(result.finds) / baseline,
+        note=f"against {baseline:,}",
+    )
 
 
 def small_network(what, at_least, minimal=False, band=None):
     runs = [search("case_illinois200", minimal=minimal, band=band, seed=seed) for seed in SEEDS]
-    screening, seconds = runs[0][0].screening, np.mean([seconds for _, seconds in runs])
+    single_outages, seconds = runs[0][0].single_outages, np.mean([seconds for _, seconds in runs])
     every, full = (np.mean([count(run.finds) for run, _ in runs]) for count in (len, triples))
-    plain = len(plain_ranking(screening)[minimal])
+    plain = len(plain_ranking(single_outages)[minimal])
     note = f"{full:,.0f} against {plain:,}; {seconds:.0f} CPU seconds"
     report(f"{what}: triples / DC ranking's", full / plain, at_least=at_least, note=note)
     if minimal:
-        best = dc_alone(screening, minimal)
+        best = dc_alone(single_outages, minimal)
         note = f"{every:,.0f} against {len(best):,}, of which {triples(best):,} are triples"
         report(f"{what}: sets / DC ranking's, pairs first", every / len(best), note=note)
-    rival = by_branch(screening, minimal)
-    print(f"{what}: one expert per branch finds {len(rival):,} sets, {triples(rival):,} triples")
+    baseline = by_branch(single_outages, minimal)
+    print(
+        f"{what}: one expert per branch finds {len(baseline):,} sets, {triples(baseline):,} triples"
+    )
 
 
 if __name__ == "__main__":

@@ -32,9 +32,9 @@ __all__ = [
     "waiting_time_bound_probability",
 ]
 
-_WIDTH = 1 + math.sqrt(2)
+_RADIUS_FACTOR = 1 + math.sqrt(2)
 
-REGRET_BOUND_C = _WIDTH * math.sqrt(3)
+REGRET_BOUND_C = _RADIUS_FACTOR * math.sqrt(3)
 """The C of Good-UCB that Theorem 1 requires."""
 
 
@@ -46,13 +46,13 @@ def oracle_waiting_time(q: ArrayLike, level: ArrayLike) -> Any:
     >>> round(float(oracle_waiting_time([0.4, 0.2], 0.1)), 4)  # log 4 + log 2
     2.0794
     """
-    return _log_excess(_proportions(q), _level(level)).sum(axis=-1)
+    return _log_excess(_validate_proportions(q), _validate_level(level)).sum(axis=-1)
 
 
 def uniform_waiting_time(q: ArrayLike, level: ArrayLike) -> Any:
     """Proposition 2: the same time for uniform sampling, K log(max q / λ), or 0."""
-    q = _proportions(q)
-    return len(q) * _log_excess(q, _level(level)).max(axis=-1)
+    q = _validate_proportions(q)
+    return len(q) * _log_excess(q, _validate_level(level)).max(axis=-1)
 
 
 def breakpoints(q: ArrayLike) -> Floats:
@@ -61,7 +61,7 @@ def breakpoints(q: ArrayLike) -> Floats:
     t_i = Σ_{k < i} log(q_k / q_i), for q in falling order. So t_1 = 0, and an expert with
     nothing interesting has t_i = inf.
     """
-    q = np.sort(_proportions(q))[::-1]
+    q = np.sort(_validate_proportions(q))[::-1]
     logs = np.log(q[q > 0])
     times = np.cumsum(np.arange(len(logs)) * -np.diff(logs, prepend=logs[:1]))
     return np.concatenate([times + 0.0, np.full(len(q) - len(logs), np.inf)])
@@ -69,7 +69,7 @@ def breakpoints(q: ArrayLike) -> Floats:
 
 def oracle_level(q: ArrayLike, t: ArrayLike) -> Any:
     """Λ(t), the inverse of `oracle_waiting_time`: the largest missing mass that OCL leaves."""
-    return np.exp(_log_level(_proportions(q), _time(t)))
+    return np.exp(_log_level(_validate_proportions(q), _validate_time(t)))
 
 
 def found_fraction(q: ArrayLike, t: ArrayLike) -> Any:
@@ -78,14 +78,14 @@ def found_fraction(q: ArrayLike, t: ArrayLike) -> Any:
     >>> round(float(found_fraction([0.4, 0.2], math.log(8))), 4)
     0.4
     """
-    q = _proportions(q)
+    q = _validate_proportions(q)
     return (-q * np.expm1(-open_loop_allocation(q, t))).sum(axis=-1)
 
 
 def uniform_found_fraction(q: ArrayLike, t: ArrayLike) -> Any:
     """The finds of uniform sampling: Σ q_i (1 − exp(−t / K))."""
-    q = _proportions(q)
-    return -q.sum() * np.expm1(-_time(t) / len(q))
+    q = _validate_proportions(q)
+    return -q.sum() * np.expm1(-_validate_time(t) / len(q))
 
 
 def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
@@ -93,7 +93,7 @@ def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
 
     The result has shape (*t.shape, K).
     """
-    q, t = _proportions(q), _time(t)
+    q, t = _validate_proportions(q), _validate_time(t)
     if not q.any():  # every split finds nothing
         return np.repeat(t[..., None] / len(q), len(q), axis=-1)
     with np.errstate(divide="ignore"):
@@ -103,7 +103,7 @@ def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
 
 def good_turing(hapaxes: ArrayLike, pulls: ArrayLike) -> Any:
     """The Good-Turing estimate of the missing mass: hapaxes / pulls."""
-    hapaxes, pulls = _within("hapaxes", hapaxes, 0), _within("pulls", pulls, 1)
+    hapaxes, pulls = _validate_range("hapaxes", hapaxes, 0), _validate_range("pulls", pulls, 1)
     if (hapaxes > pulls).any():
         raise ValueError("hapaxes must be at most pulls; are the two swapped?")
     return hapaxes / pulls
@@ -118,7 +118,9 @@ def good_turing_interval(
     paper, they are not cut to [0, 1].
     """
     estimate, n = good_turing(hapaxes, pulls), np.asarray(pulls, np.float64)
-    radius = _WIDTH * np.sqrt(np.log(4 / _within("delta", delta, 0, 1, above=True)) / n)
+    radius = _RADIUS_FACTOR * np.sqrt(
+        np.log(4 / _validate_range("delta", delta, 0, 1, above=True)) / n
+    )
     return estimate - 1 / n - radius, estimate + radius
 
 
@@ -127,7 +129,7 @@ def regret_bound(num_experts: int, t: ArrayLike) -> Any:
 
     It holds for disjoint supports, and Good-UCB with C = `REGRET_BOUND_C`.
     """
-    k, t = whole_number("num_experts", num_experts, 1), _within("t", t, 1)
+    k, t = whole_number("num_experts", num_experts, 1), _validate_range("t", t, 1)
     return 17 * np.sqrt(k * t * np.log(t)) + 20 * np.sqrt(k * t) + k + k * np.log(t / k)
 
 
@@ -139,13 +141,13 @@ def waiting_time_bound(num_experts: int, s: float, omniscient_time: ArrayLike) -
     with C = `waiting_time_bound_c`.
     """
     ks = whole_number("num_experts", num_experts, 1) * real_number("s", s, 1)
-    time = _within("omniscient_time", omniscient_time, 0, math.inf)
+    time = _validate_range("omniscient_time", omniscient_time, 0, math.inf)
     return time + ks * np.log(np.maximum(8 * time + 16 * ks * math.log(ks), 1))
 
 
 def waiting_time_bound_c(c: ArrayLike) -> Any:
     """The C of Good-UCB that Theorem 2 requires: (1 + √2) √(c + 2). The corollary has c > 3/2."""
-    return _WIDTH * np.sqrt(_within("c", c, 0, above=True) + 2)
+    return _RADIUS_FACTOR * np.sqrt(_validate_range("c", c, 0, above=True) + 2)
 
 
 def waiting_time_bound_level(c: float, s: float, level: ArrayLike) -> Any:
@@ -154,13 +156,13 @@ def waiting_time_bound_level(c: float, s: float, level: ArrayLike) -> Any:
     Where it is negative, the theorem says nothing.
     """
     s = real_number("s", s, 1)
-    return _level(level) - 3 / s - 2 * waiting_time_bound_c(c) / math.sqrt(s)
+    return _validate_level(level) - 3 / s - 2 * waiting_time_bound_c(c) / math.sqrt(s)
 
 
 def waiting_time_bound_probability(num_experts: int, c: float, s: ArrayLike) -> Any:
     """The probability with which Theorem 2 holds: at least 1 − K / (c S^c)."""
     k, c = whole_number("num_experts", num_experts, 1), real_number("c", c, strict=True)
-    return np.maximum(1 - k / c * _within("s", s, 1) ** -c, 0)
+    return np.maximum(1 - k / c * _validate_range("s", s, 1) ** -c, 0)
 
 
 def _log_excess(q: Floats, level: Floats) -> Floats:
@@ -176,7 +178,7 @@ def _log_level(q: Floats, t: Floats) -> Floats:
     return np.asarray((sums[in_use - 1] - t) / in_use)
 
 
-def _within(
+def _validate_range(
     name: str, values: ArrayLike, low: float, high: float | None = None, *, above: bool = False
 ) -> Floats:
     wanted = f"{'above' if above else 'at least'} {low:g}"
@@ -193,8 +195,8 @@ def _within(
     return array
 
 
-def _proportions(q: ArrayLike) -> Floats:
-    array = _within("q", q, 0, 1)
+def _validate_proportions(q: ArrayLike) -> Floats:
+    array = _validate_range("q", q, 0, 1)
     if array.ndim != 1 or not array.size:
         raise ValueError(
             f"q must be a list with one proportion per expert, got shape {array.shape}"
@@ -202,9 +204,9 @@ def _proportions(q: ArrayLike) -> Floats:
     return array
 
 
-def _level(level: ArrayLike) -> Floats:
-    return _within("level", level, 0, 1, above=True)
+def _validate_level(level: ArrayLike) -> Floats:
+    return _validate_range("level", level, 0, 1, above=True)
 
 
-def _time(t: ArrayLike) -> Floats:
-    return _within("t", t, 0)
+def _validate_time(t: ArrayLike) -> Floats:
+    return _validate_range("t", t, 0)

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from agents.cli import options
 from agents.cli.output import note, say, say_json, say_table
-from agents.live.advice.plan import plan
+from agents.live.advice.plan import advise_from_table
 from agents.live.advice.result import Advice, SourceAdvice
 from discovery_env._support.checks import whole_number
 from discovery_env._support.files import refuse_existing
@@ -44,38 +44,38 @@ def advise(
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)
     total = int(draws) if float(draws).is_integer() else draws
-    read = options.announced_table(file, table, cost_column, cap_column)
-    advice = plan(read, total, cost_column, cap_column, agent, seed)
+    parsed = options.announced_table(file, table, cost_column, cap_column)
+    advice = advise_from_table(parsed, total, cost_column, cap_column, agent, seed)
     if not advice.units:
         note(
             "A draw is taken to be one count: an individual, a read or a record. If you sample "
             "plots, checklists or trap-nights, add --unit-column or --incidence."
         )
     if as_json:
-        say_json({"next": total, "agent": agent or "model", **_figures(advice)})
+        say_json({"next": total, "agent": agent or "model", **_json_fields(advice)})
     else:
-        _print(advice, top, priced=cost_column is not None)
+        _print_advice(advice, top, has_costs=cost_column is not None)
     for warning in advice.warnings:
         note(f"warning: {warning}")
     if plot is not None:
         advice.plot(plot, overwrite=overwrite)
 
 
-def _figures(advice: Advice) -> dict[str, Any]:
-    figures: dict[str, Any] = {}
+def _json_fields(advice: Advice) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
     for suffix, forecast in (("", advice.forecast), ("_if_even", advice.forecast_if_even)):
         keys = (f"{name}{suffix}" for name in ("expected_finds", "finds_low", "finds_high"))
-        figures.update(zip(keys, forecast, strict=True))
+        fields.update(zip(keys, forecast, strict=True))
     for name in ("species", "richness", "coverage", "units", "warnings"):
-        figures[name] = getattr(advice, name)
-    return figures | {"sources": [source._asdict() for source in advice.sources]}
+        fields[name] = getattr(advice, name)
+    return fields | {"sources": [source._asdict() for source in advice.sources]}
 
 
-def _print(advice: Advice, top: int, priced: bool) -> None:
+def _print_advice(advice: Advice, top: int, has_costs: bool) -> None:
     word, ranked = "unit" if advice.units else "draw", advice.ranked()
     header = ["source", f"{word}s", "species", "hapaxes", "% new, alone (95%)", f"new per {word}"]
-    header += ["next", *["cost"] * priced, "finds"]
-    say_table(header, (_row(source, priced) for source in ranked[:top]))
+    header += ["next", *["cost"] * has_costs, "finds"]
+    say_table(header, (_format_row(source, has_costs) for source in ranked[:top]))
     if rest := ranked[top:]:
         draws = sum(source.next_draws for source in rest)
         say(f"{len(rest):,} more sources get {draws:,} {word}s; --top {len(ranked)} shows all.")
@@ -88,12 +88,12 @@ def _print(advice: Advice, top: int, priced: bool) -> None:
     )
     say()
     spent = sum(source.next_draws * source.cost for source in ranked)
-    draws, price = sum(advice.split.values()), f", which cost {spent:,.12g}" if priced else ""
+    draws, price = sum(advice.split.values()), f", which cost {spent:,.12g}" if has_costs else ""
     say(f"Expect about {advice.forecast} new finds from these {draws:,} {word}s{price}.")
     say(f"An even split would give about {advice.forecast_if_even}.")
 
 
-def _row(source: SourceAdvice, priced: bool) -> list[str]:
+def _format_row(source: SourceAdvice, has_costs: bool) -> list[str]:
     chance = "not visited"
     if source.chance_of_new is not None:
         value, low, high = (
@@ -106,6 +106,6 @@ def _row(source: SourceAdvice, priced: bool) -> list[str]:
         chance,
         f"{source.finds_per_draw:#.3g}".rstrip("."),
         f"{source.next_draws:,}",
-        *[f"{source.next_draws * source.cost:,.12g}"] * priced,
+        *[f"{source.next_draws * source.cost:,.12g}"] * has_costs,
         f"{source.expected_finds:,.1f}",
     ]

@@ -16,14 +16,18 @@ from agents.live.search import Search
 from discovery_env._support.checks import real_number, whole_number
 
 if TYPE_CHECKING:  # importing these needs the extra
-    from agents.grid.results import Screened
-    from agents.grid.single_outages import Screening
+    from agents.grid.results import OutageSearchResult
+    from agents.grid.single_outages import SingleOutages
 
-_LISTED = 10
+_MAX_LISTED = 10
 _DEFAULT_DRAWS = 5000
 _RECENT_SHARE = 0.1  # of the draws: the latest ones, whose yield is shown
 _HIGHEST_VOLTAGE = 2  # p.u.; anything above is in percent or in kV
-_LIMITS = {"budget": "budget", "simulations": "budget of simulations", "time_limit": "time limit"}
+_LIMIT_NAMES = {
+    "budget": "budget",
+    "simulations": "budget of simulations",
+    "time_limit": "time limit",
+}
 
 
 def screen(
@@ -58,28 +62,31 @@ def screen(
     if voltage is not None and not 0 <= voltage[0] < voltage[1] <= _HIGHEST_VOLTAGE:
         raise ValueError("--voltage takes a low and a high limit in p.u., such as 0.95 1.05")
     Search(["any"], budget, agent, seed)  # refuses bad arguments before the slow set-up
-    from agents.grid.outage_search import FIRST_JOURNAL, Screen
+    from agents.grid.outage_search import FORMAT_1_JOURNAL, OutageSearch
     from agents.grid.random_experts import MAX_ORDER
-    from agents.grid.rounds import Limits
+    from agents.grid.rounds import SearchLimits
 
     whole_number("--order", order, 2, MAX_ORDER)
-    limits = Limits(budget, simulations, time_limit)
+    limits = SearchLimits(budget, simulations, time_limit)
     start: list[float] = []
-    with progress_bar("Screening", resumes=True) as bar, open_executor(workers, cluster) as pool:
+    with (
+        progress_bar("SingleOutages", resumes=True) as bar,
+        open_executor(workers, cluster) as pool,
+    ):
 
         def progress(draws: int, solved: int) -> None:
             start[:] = start or [time.monotonic()]
             spent = draws, solved, time.monotonic() - start[0]
             bar(max(used / limit for used, limit in zip(spent, limits, strict=True) if limit), 1)
 
-        search = Screen(network, order, minimal, voltage, seed, agent, pool, progress)
+        search = OutageSearch(network, order, minimal, voltage, seed, agent, pool, progress)
         result, files = search.run(out, limits)
-    _print_network(result.screening, order)
+    _print_network(result.single_outages, order)
     if result.sampled is None:
         _print_search(result, minimal)
     else:
         _print_sampling(result, result.sampled)
-    if (out / FIRST_JOURNAL).exists():
+    if (out / FORMAT_1_JOURNAL).exists():
         note(
             "warning: release 0.1.0 could misread this network's taps or limits, so its sets were "
             "solved again. Discard any copy of its results."
@@ -87,26 +94,32 @@ def screen(
     note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}")
 
 
-def _print_network(screening: "Screening", order: int) -> None:
+def _print_network(single_outages: "SingleOutages", order: int) -> None:
     from agents.grid.results import severity
-    from agents.grid.solver import MARGIN, VOLTAGE_MARGIN
+    from agents.grid.solver import LOADING_MARGIN, VOLTAGE_MARGIN
 
-    singles, safe, solver = screening.singles, len(screening.candidates), screening.solver
+    outcomes, safe, solver = (
+        single_outages.outcomes,
+        len(single_outages.candidates),
+        single_outages.solver,
+    )
     for remark in solver.grid.notes:
         note(f"warning: in this network, {remark}")
-    alone = [branch for branch, outcome in singles.items() if outcome.dangerous]
+    alone = [branch for branch, outcome in outcomes.items() if outcome.dangerous]
     say(
-        f"Of {len(singles):,} branches lost alone, {safe:,} are safe, "
-        f"{len(alone):,} are dangerous and {len(singles) - safe - len(alone):,} split the grid."
+        f"Of {len(outcomes):,} branches lost alone, {safe:,} are safe, "
+        f"{len(alone):,} are dangerous and {len(outcomes) - safe - len(alone):,} split the grid."
     )
-    for branch in sorted(alone, key=lambda branch: severity(singles[branch], solver))[:_LISTED]:
-        say(f"  {solver.names[branch]}: {singles[branch].cause}")
-    if len(alone) > _LISTED:
-        say(f"  and {len(alone) - _LISTED:,} more, in single_outages.csv")
+    for branch in sorted(alone, key=lambda branch: severity(outcomes[branch], solver))[
+        :_MAX_LISTED
+    ]:
+        say(f"  {solver.names[branch]}: {outcomes[branch].cause}")
+    if len(alone) > _MAX_LISTED:
+        say(f"  and {len(alone) - _MAX_LISTED:,} more, in single_outages.csv")
     if over := int(solver.overloaded.sum()):
         say(
             f"{over:,} branches are overloaded in the base case; "
-            f"each may take {100 * MARGIN:.0f} points more."
+            f"each may take {100 * LOADING_MARGIN:.0f} points more."
         )
     if outside := int(solver.out_of_band.sum()):
         say(
@@ -114,12 +127,12 @@ def _print_network(screening: "Screening", order: int) -> None:
             f"each may stray {VOLTAGE_MARGIN} p.u. further."
         )
     say(f"The safe ones make {math.comb(safe, order):,} sets of {order}.")
-    if safe < len(singles):
+    if safe < len(outcomes):
         say("Sets that hold any other branch are not searched; see single_outages.csv.")
     say()
 
 
-def _print_search(result: "Screened", minimal: bool) -> None:
+def _print_search(result: "OutageSearchResult", minimal: bool) -> None:
     finds = Counter(find.expert for find in result.finds)
     if rows := [(name, f"{n:,}", f"{finds[name]:,}") for name, n in result.pulls.items()]:
         say_table(("expert", "draws", "finds"), rows)
@@ -128,24 +141,24 @@ def _print_search(result: "Screened", minimal: bool) -> None:
     if minimal and result.finds:
         sizes = sorted(Counter(len(find.item) for find in result.finds).items())
         say(f"They are {', '.join(f'{count:,} of {size} branches' for size, count in sizes)}.")
-    if result.splits:
-        say(f"{len(result.splits):,} of the sets tried split the grid; they are in islanding.csv.")
+    if count := len(result.islanding_sets or ()):
+        say(f"{count:,} of the sets tried split the grid; they are in islanding.csv.")
     if result.stopped_by != "complete" and (recent := math.ceil(_RECENT_SHARE * result.draws)):
         late = sum(find.draw > result.draws - recent for find in result.finds)
         say(f"More may remain: the last {recent:,} draws found {late:,}.")
 
 
-def _print_total(result: "Screened", kind: str) -> None:
+def _print_total(result: "OutageSearchResult", kind: str) -> None:
     end = "the list is complete"
     if result.stopped_by != "complete":
-        end = f"stopped by the {_LIMITS[result.stopped_by]}"
+        end = f"stopped by the {_LIMIT_NAMES[result.stopped_by]}"
     say(
         f"Found {len(result.finds):,} {kind} sets in {result.draws:,} draws and "
         f"{result.simulations:,} simulations; {end}."
     )
 
 
-def _print_sampling(result: "Screened", sampled: Discovery) -> None:
+def _print_sampling(result: "OutageSearchResult", sampled: Discovery) -> None:
     """Only experts that are fixed distributions allow these estimates."""
     search = sampled.search
     rows = [

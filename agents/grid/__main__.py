@@ -19,34 +19,34 @@ NETWORK = "case_illinois200"
 
 def build_table(network: str, order: int) -> dict[str, Array]:
     from agents.grid.network import load_network
-    from agents.grid.random_experts import outage_experts
-    from agents.grid.single_outages import Screening
+    from agents.grid.random_experts import make_random_experts
+    from agents.grid.single_outages import SingleOutages
     from agents.grid.solver import Solver
 
-    screening = Screening(Solver(load_network(network)))
-    outages, dangerous = combinations(screening.candidates.tolist(), order), []
+    single_outages = SingleOutages(Solver(load_network(network)))
+    outages, dangerous = combinations(single_outages.candidates.tolist(), order), []
     while batch := list(islice(outages, 1000)):
-        outcomes = screening.solver.solve(batch)
+        outcomes = single_outages.solver.solve(batch)
         dangerous += [
             lost for lost, outcome in zip(batch, outcomes, strict=True) if outcome.dangerous
         ]
     sets = np.array(dangerous, np.int64).reshape(-1, order)
-    experts = outage_experts(screening, order)
+    experts = make_random_experts(single_outages, order)
     return {
         "sets": sets,
         "probabilities": np.stack([expert.probabilities(sets) for expert in experts.values()]),
         "expert_names": np.array(list(experts)),
-        "branch_names": np.array(screening.solver.names),
+        "branch_names": np.array(single_outages.solver.names),
     }
 
 
 def build_branches(network: str) -> dict[str, Array]:
     from agents.grid.network import load_network
-    from agents.grid.single_outages import Screening, branch_traits
+    from agents.grid.single_outages import SingleOutages, branch_traits
     from agents.grid.solver import Solver
 
-    screening = Screening(Solver(load_network(network)))
-    return {"branches": screening.candidates, "traits": branch_traits(screening)}
+    single_outages = SingleOutages(Solver(load_network(network)))
+    return {"branches": single_outages.candidates, "traits": branch_traits(single_outages)}
 
 
 if __name__ == "__main__":

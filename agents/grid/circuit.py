@@ -14,8 +14,8 @@ with needs_extra("grid"):
     from lightsim2grid.algorithm import AlgorithmType
     from lightsim2grid.network import LSGrid
 
-_BLOCK = 256  # outages whose factors are solved for at once
-_LEAST_REACTANCE = 1e-8  # p.u.; the DC model divides by it
+_BATCH_SIZE = 256  # outages whose factors are solved for at once
+_MIN_REACTANCE = 1e-8  # p.u.; the DC model divides by it
 
 
 class Circuit:
@@ -27,40 +27,48 @@ class Circuit:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, buses, self.live = grid, grid.buses, grid.supplied()
-        self.branches = np.flatnonzero(grid.branches.closed & self.live[grid.branches.ends[:, 0]])
+        self.grid, buses, self.energised = grid, grid.buses, grid.supplied()
+        self.branches = np.flatnonzero(
+            grid.branches.closed & self.energised[grid.branches.ends[:, 0]]
+        )
         if not len(self.branches):
             raise ValueError("the network has no lines or transformers in service")
         if len(shorts := self.branches[grid.branches.impedance[self.branches] == 0]):
             raise ValueError(
                 f"{grid.branches.names[shorts[0]]} has no impedance; give it one, or join its buses"
             )
-        others = np.flatnonzero(self.live & ~buses.slack)
-        self._kept = np.append(buses.slack.argmax(), others)  # node 0 is the slack
-        self.node = np.zeros(len(self.live), np.int32)
-        self.node[others] = np.arange(1, len(self._kept))
-        self.scale = np.where(buses.slack, buses.start / buses.start[self._kept[0]], 1)
-        self.start: Array = buses.start[self._kept]
+        others = np.flatnonzero(self.energised & ~buses.slack)
+        self._bus_of_node = np.append(buses.slack.argmax(), others)  # node 0 is the slack
+        self.node = np.zeros(len(self.energised), np.int32)
+        self.node[others] = np.arange(1, len(self._bus_of_node))
+        self.scale = np.where(buses.slack, buses.start / buses.start[self._bus_of_node[0]], 1)
+        self.start: Array = buses.start[self._bus_of_node]
         self._ends = self.node[grid.branches.ends[self.branches]]
 
     def model(self) -> Any:
-        grid, kept, rows = self.grid, self._kept, self.branches
-        buses, branches, nodes = grid.buses, grid.branches, np.arange(len(kept), dtype=np.int32)
+        grid, bus_of_node, rows = self.grid, self._bus_of_node, self.branches
+        buses, branches, nodes = (
+            grid.buses,
+            grid.branches,
+            np.arange(len(bus_of_node), dtype=np.int32),
+        )
         model = LSGrid()
         model.set_sn_mva(grid.base_mva)
-        model.init_bus(len(kept), 1, np.ones(len(kept)), 0, len(rows))
+        model.init_bus(len(bus_of_node), 1, np.ones(len(bus_of_node)), 0, len(rows))
         # Every branch is given as a transformer, which keeps their order.
         first, second = self.scale[branches.ends[rows]].T
         ratio, gain = branches.ratio[rows] * second / first, np.abs(second) ** 2
         series, charging = branches.impedance[rows] / gain, branches.charging[rows] * gain
         taps = np.abs(ratio), np.angle(ratio, deg=True), [True] * len(rows)
         model.init_trafo(series.real, series.imag, charging, *taps, *self._ends.T, True)
-        shunt, drawn = buses.shunt[kept], (buses.load - buses.generation)[kept]
+        shunt, net_load = buses.shunt[bus_of_node], (buses.load - buses.generation)[bus_of_node]
         model.init_shunt(shunt.real[shunt != 0], -shunt.imag[shunt != 0], nodes[shunt != 0])
-        model.init_loads(drawn.real, drawn.imag, nodes)
-        held = nodes[buses.controlled[kept]]
-        free = np.full(len(held), np.finfo(np.float32).max, np.float64)  # no reactive limits
-        model.init_generators(np.zeros(len(held)), np.abs(self.start[held]), -free, free, held)
+        model.init_loads(net_load.real, net_load.imag, nodes)
+        pv_nodes = nodes[buses.controlled[bus_of_node]]
+        q_limit = np.full(len(pv_nodes), np.finfo(np.float32).max, np.float64)  # no reactive limits
+        model.init_generators(
+            np.zeros(len(pv_nodes)), np.abs(self.start[pv_nodes]), -q_limit, q_limit, pv_nodes
+        )
         model.add_gen_slackbus(0, 1.0)
         if AlgorithmType.NR_KLU in model.available_default_algorithms():
             model.change_algorithm(AlgorithmType.NR_KLU)
@@ -70,17 +78,17 @@ class Circuit:
         """[i, m]: the share of branch lost[i]'s flow that moves to the grid's branch m."""
         branches, rows, size = self.grid.branches, self.branches, len(self.branches)
         reactance = (branches.impedance.imag * np.abs(branches.ratio))[rows]
-        reactance[np.abs(reactance) < _LEAST_REACTANCE] = _LEAST_REACTANCE
+        reactance[np.abs(reactance) < _MIN_REACTANCE] = _MIN_REACTANCE
         entries = np.tile([1.0, -1.0], size), (np.arange(size).repeat(2), self._ends.ravel())
         incidence = coo_array(entries).tocsr()[:, 1:]
         to_flows = diags_array(1 / reactance) @ incidence
         angles_from = splu((incidence.T @ to_flows).tocsc()).solve
         factors = np.zeros((len(lost), len(branches.names)))
-        for at in range(0, len(lost), _BLOCK):
-            places = np.searchsorted(rows, lost[at : at + _BLOCK])
-            moved = (to_flows @ angles_from(incidence[places].T.toarray())).T
+        for at in range(0, len(lost), _BATCH_SIZE):
+            positions = np.searchsorted(rows, lost[at : at + _BATCH_SIZE])
+            moved = (to_flows @ angles_from(incidence[positions].T.toarray())).T
             with np.errstate(divide="ignore", invalid="ignore"):
-                moved /= 1 - moved[np.arange(len(places)), places, None]
-            factors[at : at + _BLOCK, rows] = np.nan_to_num(moved, nan=0, posinf=0, neginf=0)
+                moved /= 1 - moved[np.arange(len(positions)), positions, None]
+            factors[at : at + _BATCH_SIZE, rows] = np.nan_to_num(moved, nan=0, posinf=0, neginf=0)
         factors[np.arange(len(lost)), lost] = -1
         return factors

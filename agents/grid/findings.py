@@ -23,46 +23,46 @@ class Findings:
         self.finds: list[Find] = []
         self.pulls: Counter[str] = Counter()
         self.draws = 0  # of sets, and settled
-        self._drawn: set[Outage] = set()  # of the waiting ones
+        self._waiting_sets: set[Outage] = set()  # of the waiting ones
         self._found: set[Outage] = set()
-        self._checked: set[Outage] = set()  # the subsets that settled draws needed
+        self._checked_subsets: set[Outage] = set()  # the subsets that settled draws needed
 
     @property
-    def dearest_draw(self) -> int:
+    def max_simulations_per_draw(self) -> int:
         """The most simulations that one draw can need. Single outages are known beforehand."""
         return int(2**self.order) - self.order - 1 if self.minimal else 1
 
-    def is_open(self, outage: Outage) -> bool:
+    def could_be_new(self, outage: Outage) -> bool:
         """Whether a draw of this set could still be a find."""
-        if outage in self.outcomes or outage in self._drawn:
+        if outage in self.outcomes or outage in self._waiting_sets:
             return False
         return not self.minimal or self._found.isdisjoint(self._subsets(outage))
 
     def add_draw(self, expert: str, outage: Outage | None) -> None:
         self.waiting.append((expert, outage))
         if outage is not None:
-            self._drawn.add(outage)
+            self._waiting_sets.add(outage)
 
-    def wanted(self, draws: int) -> list[Outage]:
+    def sets_to_solve(self, draws: int) -> list[Outage]:
         """The next set to solve for each of the first waiting draws."""
         outages = islice((outage for _, outage in self.waiting if outage is not None), draws)
-        last = dict.fromkeys(self._inquiry(outage)[-1] for outage in outages)
+        last = dict.fromkeys(self._required_sets(outage)[-1] for outage in outages)
         return [outage for outage in last if outage not in self.outcomes]
 
-    def settle(self, most_draws: float = math.inf) -> None:
-        while self.waiting and self.draws < most_draws:
+    def process_draws(self, max_draws: float = math.inf) -> None:
+        while self.waiting and self.draws < max_draws:
             expert, outage = self.waiting[0]
             if outage is None:
                 self.answers[expert].append(False)
-            elif (inquiry := self._inquiry(outage))[-1] in self.outcomes:
-                self._settle(expert, inquiry)
+            elif (required := self._required_sets(outage))[-1] in self.outcomes:
+                self._process_draw(expert, required)
             else:
                 return
             self.waiting.popleft()
 
-    def _settle(self, expert: str, inquiry: list[Outage]) -> None:
-        drawn, *subsets = inquiry
-        self._drawn.discard(drawn)
+    def _process_draw(self, expert: str, required: list[Outage]) -> None:
+        drawn, *subsets = required
+        self._waiting_sets.discard(drawn)
         self.draws += 1
         self.pulls[expert] += 1
         smallest = subsets[-1] if subsets and self.outcomes[subsets[-1]].dangerous else drawn
@@ -70,18 +70,18 @@ class Findings:
             self._found.add(smallest)
             self.finds.append(Find(smallest, expert, self.draws, self.outcomes[smallest]))
         # The agent should seek finds per simulation, so a new subset counts as an ask in vain.
-        self.answers[expert] += [is_new] + [False] * len(set(subsets) - self._checked)
-        self._checked.update(subsets)
+        self.answers[expert] += [is_new] + [False] * len(set(subsets) - self._checked_subsets)
+        self._checked_subsets.update(subsets)
 
-    def _inquiry(self, outage: Outage) -> list[Outage]:
+    def _required_sets(self, outage: Outage) -> list[Outage]:
         """The sets that a draw needs solved, in turn, up to one that is unsolved or decides it."""
-        inquiry = [outage]
+        required = [outage]
         if self.minimal and outage in self.outcomes and self.outcomes[outage].dangerous:
             for subset in self._subsets(outage):
-                inquiry.append(subset)
+                required.append(subset)
                 if subset not in self.outcomes or self.outcomes[subset].dangerous:
                     break
-        return inquiry
+        return required
 
     @staticmethod
     def _subsets(outage: Outage) -> Iterator[Outage]:

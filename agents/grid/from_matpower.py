@@ -11,12 +11,12 @@ from agents.grid import model as m
 from agents.grid.model import Branches, Grid
 from discovery_env._support.arrays import Floats, Ints
 
-_NEEDED = {  # the columns that must hold numbers
+_REQUIRED_COLUMNS = {  # the columns that must hold numbers
     "bus": [m.BUS_I, m.BUS_TYPE, m.PD, m.QD, m.GS, m.BS],
     "gen": [m.GEN_BUS, m.PG, m.VG, m.GEN_STATUS],
     "branch": [m.F_BUS, m.T_BUS, m.BR_R, m.BR_X, m.BR_B, m.TAP, m.SHIFT, m.BR_STATUS],
 }
-_WIDTHS = {"bus": m.BASE_KV + 1, "gen": m.GEN_STATUS + 1, "branch": m.BR_STATUS + 1}
+_MIN_COLUMNS = {"bus": m.BASE_KV + 1, "gen": m.GEN_STATUS + 1, "branch": m.BR_STATUS + 1}
 _DC_STATUS = 2
 
 
@@ -31,20 +31,22 @@ def read_mat(path: Path) -> Mapping[str, Any]:
 
 
 def matpower_grid(case: Mapping[str, Any]) -> Grid:
-    if missing := [key for key in ("baseMVA", *_NEEDED) if not np.size(case.get(key, []))]:
+    if missing := [
+        key for key in ("baseMVA", *_REQUIRED_COLUMNS) if not np.size(case.get(key, []))
+    ]:
         raise ValueError(f"it has no {', '.join(missing)}")
     base_mva = float(np.ravel(case["baseMVA"])[0])
     if not 0 < base_mva < np.inf:
         raise ValueError(f"its baseMVA is {base_mva:g}, and must be above 0")
-    bus, gen, branch = (_checked(key, case[key]) for key in _NEEDED)
+    bus, gen, branch = (_validate_matrix(key, case[key]) for key in _REQUIRED_COLUMNS)
     if (odd := ~np.isin(bus[:, m.BUS_TYPE], (m.PQ, m.PV, m.REF, m.ISOLATED))).any():
         raise ValueError(f"row {odd.argmax() + 1} of bus has a type other than 1, 2, 3 or 4")
     numbers = bus[:, m.BUS_I].astype(np.int64)
-    ends = _rows(numbers, branch[:, [m.F_BUS, m.T_BUS]], "branch")
-    at = _rows(numbers, gen[:, [m.GEN_BUS]], "gen")[:, 0]
+    ends = _find_bus_rows(numbers, branch[:, [m.F_BUS, m.T_BUS]], "branch")
+    at = _find_bus_rows(numbers, gen[:, [m.GEN_BUS]], "gen")[:, 0]
     in_use = bus[:, m.BUS_TYPE] != m.ISOLATED
     closed = (branch[:, m.BR_STATUS] != 0) & in_use[ends].all(axis=1)
-    impedance, ratio = m.series_and_ratio(branch)
+    impedance, ratio = m.impedance_and_ratio(branch)
     branches = Branches(
         [f"row {row} (bus {a}-{b})" for row, (a, b) in enumerate(numbers[ends].tolist(), 1)],
         ends,
@@ -56,8 +58,8 @@ def matpower_grid(case: Mapping[str, Any]) -> Grid:
         branch[:, [m.RATE_A, m.RATE_A]],
         np.ones(len(branch)),
     )
-    buses = m.buses_of(bus, gen, at, [f"bus {number}" for number in numbers])
-    grid = Grid(base_mva, buses, branches, _notes(case))
+    buses = m.make_buses(bus, gen, at, [f"bus {number}" for number in numbers])
+    grid = Grid(base_mva, buses, branches, _reading_notes(case))
     stranded = in_use & ~grid.supplied() & ((buses.load != 0) | (buses.generation != 0))
     if stranded.any():
         raise ValueError(
@@ -67,19 +69,19 @@ def matpower_grid(case: Mapping[str, Any]) -> Grid:
     return grid
 
 
-def _checked(name: str, values: Any) -> Floats:
+def _validate_matrix(name: str, values: Any) -> Floats:
     matrix: Floats = np.atleast_2d(np.real(values)).astype(np.float64)
-    if matrix.shape[1] < _WIDTHS[name]:
-        raise ValueError(f"{name} has {matrix.shape[1]} columns, and needs {_WIDTHS[name]}")
-    for row, place in np.argwhere(~np.isfinite(matrix[:, _NEEDED[name]])):
-        column = _NEEDED[name][place]
+    if matrix.shape[1] < _MIN_COLUMNS[name]:
+        raise ValueError(f"{name} has {matrix.shape[1]} columns, and needs {_MIN_COLUMNS[name]}")
+    for row, place in np.argwhere(~np.isfinite(matrix[:, _REQUIRED_COLUMNS[name]])):
+        column = _REQUIRED_COLUMNS[name][place]
         raise ValueError(
             f"row {row + 1} of {name} has {matrix[row, column]} in column {column + 1}"
         )
     return matrix
 
 
-def _rows(numbers: Ints, named: Floats, table: str) -> Ints:
+def _find_bus_rows(numbers: Ints, named: Floats, table: str) -> Ints:
     """The rows of the buses that a table names."""
     order = np.argsort(numbers)
     if len(twice := numbers[order][1:][np.diff(numbers[order]) == 0]):
@@ -101,7 +103,7 @@ def _conductance(case: Mapping[str, Any], size: int) -> Floats:
     return values if len(values) == size else np.zeros(size)
 
 
-def _notes(case: Mapping[str, Any]) -> tuple[str, ...]:
+def _reading_notes(case: Mapping[str, Any]) -> tuple[str, ...]:
     notes = []
     lines = np.atleast_2d(case.get("dcline", []))
     if lines.shape[1] > _DC_STATUS and lines[:, _DC_STATUS].any():

@@ -30,19 +30,19 @@ _ENDS = {
     "impedance": ["from_bus", "to_bus"],
 }
 _CONSUMERS = ("load", "motor", "asymmetric_load")
-_CONTROLLED = "replace it with a generator or a shunt"
+_FACTS_FIX = "replace it with a generator or a shunt"
 _UNSUPPORTED = {
     "trafo3w": "replace it with three two-winding transformers",
     "tcsc": "replace it with an impedance",
     "line_dc": "replace it with a dcline",
-    **dict.fromkeys(("svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), _CONTROLLED),
+    **dict.fromkeys(("svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), _FACTS_FIX),
 }
 _ASYMMETRY = [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM]
-_LISTED = 5
+_MAX_LISTED = 5
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def silence_pandapower() -> Iterator[None]:
     """pandapower remarks on every default that it fills in."""
     logger = logging.getLogger("pandapower")
     level = logger.level
@@ -58,7 +58,7 @@ def quietly() -> Iterator[None]:
 def pandapower_grid(network: Any) -> Grid:
     """Its buses start from pandapower's own solution."""
     net = copy.deepcopy(network)
-    with quietly():
+    with silence_pandapower():
         for key, table in net.items():
             if isinstance(table, pd.DataFrame):
                 net[key] = table.infer_objects()
@@ -73,7 +73,7 @@ def pandapower_grid(network: Any) -> Grid:
     in_service = net.bus.name[net.bus.in_service.astype(bool)]
     for index, name in in_service.iloc[::-1].items():
         names[rows[index]] = f"bus {index}" + (f" ({name})" if _is_name(name) else "")
-    buses = m.buses_of(bus, gen, gen[:, m.GEN_BUS].astype(np.int64), names)
+    buses = m.make_buses(bus, gen, gen[:, m.GEN_BUS].astype(np.int64), names)
     # pandapower nets static generators against loads, and the load cut off must be told apart.
     demand = np.zeros(len(bus), np.complex128)
     for kind in _CONSUMERS:
@@ -85,7 +85,7 @@ def pandapower_grid(network: Any) -> Grid:
         load=demand,
         generation=buses.generation - buses.load + demand,
     )
-    branches = _branches(net, branch, bus, np.array(names) != "")
+    branches = _make_branches(net, branch, bus, np.array(names) != "")
     several = any((_column(net[kind], "parallel", 1) > 1).any() for kind in ("line", "trafo"))
     notes = ("a line or transformer with parallel > 1 is lost whole",) * several
     return Grid(float(case["baseMVA"]), buses, branches, notes)
@@ -103,23 +103,25 @@ def _column(table: Any, name: str, default: float) -> Floats:
 
 
 def _refuse_unsupported(net: Any) -> None:
-    def listed(kind: str, faulty: Array) -> str:
+    def name_elements(kind: str, faulty: Array) -> str:
         indices = net[kind].index[faulty & (_column(net[kind], "in_service", 1) != 0)].tolist()
-        more = f" and {len(indices) - _LISTED} more" if len(indices) > _LISTED else ""
-        return f"{kind} {', '.join(map(str, indices[:_LISTED]))}{more}" if indices else ""
+        more = f" and {len(indices) - _MAX_LISTED} more" if len(indices) > _MAX_LISTED else ""
+        return f"{kind} {', '.join(map(str, indices[:_MAX_LISTED]))}{more}" if indices else ""
 
-    faults = [
+    unsupported = [
         f"{which} ({fix})"
         for kind, fix in _UNSUPPORTED.items()
-        if kind in net and (which := listed(kind, np.ones(len(net[kind]), np.bool_)))
+        if kind in net and (which := name_elements(kind, np.ones(len(net[kind]), np.bool_)))
     ]
     shares = [_column(net.load, name, 0) for name in net.load if str(name).startswith("const_")]
-    if which := listed("load", np.any(shares, axis=0)):
-        faults.append(f"{which} (it depends on voltage; set its const_z and const_i shares to 0)")
+    if which := name_elements("load", np.any(shares, axis=0)):
+        unsupported.append(
+            f"{which} (it depends on voltage; set its const_z and const_i shares to 0)"
+        )
     if net.get("user_pf_options", {}).get("distributed_slack"):
-        faults.append("distributed_slack (remove it from user_pf_options)")
-    if faults:
-        raise ValueError(f"the solver does not support {'; '.join(faults)}")
+        unsupported.append("distributed_slack (remove it from user_pf_options)")
+    if unsupported:
+        raise ValueError(f"the solver does not support {'; '.join(unsupported)}")
 
 
 def _solve(net: Any) -> None:
@@ -134,7 +136,7 @@ def _solve(net: Any) -> None:
         raise ValueError(f"the base case cannot be solved: {error}") from None
 
 
-def _branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Branches:
+def _make_branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Branches:
     size, ends = len(branch), branch[:, [m.F_BUS, m.T_BUS]].astype(np.int64)
     names, ratings, allowed = [""] * size, np.zeros((size, 2)), np.ones(size)
     can_fail = np.zeros(size, np.bool_)
@@ -156,7 +158,7 @@ def _branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Branches
             f"the solver does not support {names[unequal.argmax()]}, whose two sides differ; "
             "give it the same values in both directions"
         )
-    impedance, ratio = m.series_and_ratio(branch)
+    impedance, ratio = m.impedance_and_ratio(branch)
     charging = branch[:, idx_brch.BR_G] + 1j * branch[:, m.BR_B]
     return Branches(
         names, ends, closed, can_fail & closed, impedance, charging, ratio, ratings, allowed

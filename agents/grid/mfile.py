@@ -7,18 +7,18 @@ import numpy as np
 from discovery_env._support.arrays import Floats
 
 _FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
-_QUOTED = 50  # characters of a statement that an error shows
+_MAX_QUOTED = 50  # characters of a statement that an error shows
 
-_TEXT = "''"  # stands for any string, since no power flow needs one
-_NOISE = re.compile(
+_EMPTY_STRING = "''"  # stands for any string, since no power flow needs one
+_STRING_OR_COMMENT = re.compile(
     r"""(?P<text>(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*")"""  # after a value, ' transposes it
     r"|[%#].*|\.\.\..*\n"
 )
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|Inf|inf|NaN|nan)"
-_LITERAL = re.compile(f"{_NUMBER}|{_TEXT}|true|false")
-_GAP = re.compile(r"[\s;,]*")
+_LITERAL = re.compile(f"{_NUMBER}|{_EMPTY_STRING}|true|false")
+_SEPARATORS = re.compile(r"[\s;,]*")
 _HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=|\[[\w\s,]*\]\s*=)?[^\n;]*")
-_LAST = re.compile(r"(?:return|end|endfunction|function)\b(?![ \t]*[=.])|\Z")
+_END_OF_CASE = re.compile(r"(?:return|end|endfunction|function)\b(?![ \t]*[=.])|\Z")
 _ASSIGNMENT = re.compile(
     rf"([A-Za-z][\w.]*)[ \t]*=[ \t]*([\[{{][^=]*[\]}}]|{_LITERAL.pattern})[ \t]*(?:[;,\n]|\Z)"
 )
@@ -30,42 +30,46 @@ def read_matrices(text: str) -> dict[str, Floats]:
     >>> read_matrices("mpc.baseMVA = 100; mpc.bus = [1, 3 % 50%\\n 2 -1e1];")["bus"].tolist()
     [[1.0, 3.0], [2.0, -10.0]]
     """
-    code = _NOISE.sub(lambda found: _TEXT if found["text"] else " ", _without_blocks(text))
-    at, struct = _skip(code, 0), "mpc"
+    code = _STRING_OR_COMMENT.sub(
+        lambda found: _EMPTY_STRING if found["text"] else " ", _strip_block_comments(text)
+    )
+    at, struct = _skip_separators(code, 0), "mpc"
     if header := _HEADER.match(code, at):
-        at, struct = _skip(code, header.end()), header[1] or struct
+        at, struct = _skip_separators(code, header.end()), header[1] or struct
     values = {}
-    while not _LAST.match(code, at):
+    while not _END_OF_CASE.match(code, at):
         assignment = _ASSIGNMENT.match(code, at)
         if assignment is None:
             statement = code[at:].partition("\n")[0]
             if literal := re.match(r"[\w.]+\s*=\s*\[[^=\]]*(\].*)?", code[at:]):
                 if literal[1] is None:
-                    raise ValueError(f"{statement.strip()[:_QUOTED]!r} has no closing bracket")
+                    raise ValueError(f"{statement.strip()[:_MAX_QUOTED]!r} has no closing bracket")
                 statement = literal[1]  # what follows the matrix is the trouble
-            raise _computes(statement)
+            raise _not_literal_error(statement)
         for word in set(re.split(r"[\s;,\[\]{}]+", assignment[2])) - {""}:
             if not _LITERAL.fullmatch(word):
-                raise _computes(f"{assignment[1]} = ... {word}")
+                raise _not_literal_error(f"{assignment[1]} = ... {word}")
         values[assignment[1]] = assignment[2]
-        at = _skip(code, assignment.end())
+        at = _skip_separators(code, assignment.end())
     prefix = f"{struct}." if f"{struct}.bus" in values else ""  # version 1 has no struct
-    return {key: _matrix(key, values[prefix + key]) for key in _FIELDS if prefix + key in values}
+    return {
+        key: _parse_matrix(key, values[prefix + key]) for key in _FIELDS if prefix + key in values
+    }
 
 
-def _skip(code: str, at: int) -> int:
-    gap = _GAP.match(code, at)
+def _skip_separators(code: str, at: int) -> int:
+    gap = _SEPARATORS.match(code, at)
     return gap.end() if gap else at
 
 
-def _computes(statement: str) -> ValueError:
+def _not_literal_error(statement: str) -> ValueError:
     return ValueError(
-        f"it computes values, in {statement.strip()[:_QUOTED]!r}, and only literal assignments "
+        f"it computes values, in {statement.strip()[:_MAX_QUOTED]!r}, and only literal assignments "
         "are read; load it in MATPOWER and write it with savecase"
     )
 
 
-def _without_blocks(text: str) -> str:
+def _strip_block_comments(text: str) -> str:
     """Without the comments between lines of %{ and %}, which may nest."""
     kept, depth = [], 0
     for line in re.split(r"\r\n?|\n", text):
@@ -77,7 +81,7 @@ def _without_blocks(text: str) -> str:
     return "\n".join(kept) + "\n"
 
 
-def _matrix(name: str, literal: str) -> Floats:
+def _parse_matrix(name: str, literal: str) -> Floats:
     body = re.sub(r"(?<=[\d.])[dD]", "e", literal.removeprefix("[").removesuffix("]"))
     body = body.replace("true", "1").replace("false", "0").replace(",", " ")
     rows = [words for line in re.split(r"[;\n]", body) if (words := line.split())]

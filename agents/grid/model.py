@@ -58,7 +58,7 @@ class Grid:
         return np.isin(parts, parts[self.buses.slack])
 
 
-def buses_of(bus: Floats, gen: Floats, at: Ints, names: list[str]) -> Buses:
+def make_buses(bus: Floats, gen: Floats, at: Ints, names: list[str]) -> Buses:
     """From MATPOWER's matrices; `at` is each generator's row of `bus`.
 
     As there, a PV or reference bus with no generator running is a PQ bus, a generator on a PQ bus
@@ -91,7 +91,7 @@ def buses_of(bus: Floats, gen: Floats, at: Ints, names: list[str]) -> Buses:
     )
 
 
-def series_and_ratio(branch: Floats) -> tuple[Array, Array]:
+def impedance_and_ratio(branch: Floats) -> tuple[Array, Array]:
     """Each row's impedance and complex ratio. A tap of 0 stands for 1."""
     tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
     return branch[:, BR_R] + 1j * branch[:, BR_X], tap * np.exp(1j * np.radians(branch[:, SHIFT]))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.grid.from_matpower import matpower_grid, read_mat
-from agents.grid.from_pandapower import quietly
+from agents.grid.from_pandapower import silence_pandapower
 from agents.grid.mfile import read_matrices
 from agents.grid.model import Grid
 from discovery_env._support.checks import needs_extra, suggestion
@@ -37,7 +37,7 @@ def load_network(source: str) -> Any:
         for name, function in vars(power_system_test_cases).items()
         if re.fullmatch(r"case[_\d]\w*|GB\w*network|iceland", name)
     }
-    with quietly():
+    with silence_pandapower():
         if source in cases and not path.is_file():
             return cases[source]()
         if not path.is_file():

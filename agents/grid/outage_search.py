@@ -15,23 +15,27 @@ import numpy as np
 from agents._support.folders import other_settings, run_folder
 from agents.grid.findings import Findings
 from agents.grid.network import load_network
-from agents.grid.proposers import THE_REST, every_set, proposers, set_sizes
-from agents.grid.random_experts import outage_experts
-from agents.grid.results import Screened, write_results
-from agents.grid.rounds import Limits, Rounds
-from agents.grid.single_outages import Screening
-from agents.grid.solver import Band, Outage, Outcome, Solver
+from agents.grid.proposers import EXHAUSTIVE, make_proposers, propose_every_set, set_sizes
+from agents.grid.random_experts import make_random_experts
+from agents.grid.results import OutageSearchResult, write_results
+from agents.grid.rounds import RoundLoop, SearchLimits
+from agents.grid.single_outages import SingleOutages
+from agents.grid.solver import Outage, Outcome, Solver, VoltageBand
 from agents.live.discover import discover
 from agents.live.journal import open_journal
 from agents.live.results import Verdict
 from discovery_env._support.files import write_atomically
 
-_here = threading.local()  # each worker thread's solver
+_thread_cache = threading.local()  # each worker thread's solver
 
 
 FORMAT_VERSION = 2
-JOURNAL, FIRST_JOURNAL = "journal.jsonl", "journal.format1.jsonl"
-_UNSTATED = {"minimal": False, "voltage": None, "experts": "sampling"}  # where a folder is silent
+JOURNAL, FORMAT_1_JOURNAL = "journal.jsonl", "journal.format1.jsonl"
+_DEFAULT_SETTINGS = {
+    "minimal": False,
+    "voltage": None,
+    "experts": "sampling",
+}  # where a folder is silent
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,10 @@ class OutageTest:
 
     source: str
     digest: str
-    band: Band | None = None
+    band: VoltageBand | None = None
 
     @classmethod
-    def of(cls, network: str, band: Band | None = None) -> "OutageTest":
+    def from_network(cls, network: str, band: VoltageBand | None = None) -> "OutageTest":
         path = Path(network)
         if not path.is_file():
             return cls(network, network, band)
@@ -52,12 +56,12 @@ class OutageTest:
         return cls(str(path.resolve()), digest, band)
 
     def solver(self) -> Solver:
-        if getattr(_here, "test", None) != self:
-            if OutageTest.of(self.source).digest != self.digest:
+        if getattr(_thread_cache, "test", None) != self:
+            if OutageTest.from_network(self.source).digest != self.digest:
                 raise ValueError(f"every worker needs the same network file at {self.source}")
-            _here.solver = Solver(load_network(self.source), self.band)
-            _here.test = self
-        solver: Solver = _here.solver
+            _thread_cache.solver = Solver(load_network(self.source), self.band)
+            _thread_cache.test = self
+        solver: Solver = _thread_cache.solver
         return solver
 
     def check(self) -> None:
@@ -72,57 +76,70 @@ class OutageTest:
 
 
 @dataclass(frozen=True)
-class Screen:
+class OutageSearch:
     """One search. All but `executor` and `progress`, which gets draws and solves, define it."""
 
     network: str
     order: int = 3
     minimal: bool = False
-    band: Band | None = None
+    band: VoltageBand | None = None
     seed: int = 0
     agent: str = "adaptive"
     executor: Executor | None = None
     progress: Callable[[int, int], None] = lambda draws, simulations: None
 
-    def run(self, out: Path, limits: Limits) -> tuple[Screened, list[str]]:
+    def run(self, out: Path, limits: SearchLimits) -> tuple[OutageSearchResult, list[str]]:
         """The result, and the names of the files written."""
-        test = OutageTest.of(self.network, self.band)
+        test = OutageTest.from_network(self.network, self.band)
         solver = test.solver()
         if self.executor is not None:  # or a worker that cannot load it would fail every test
             self.executor.submit(test.check).result()
         settings = {"network": test.digest, "order": self.order, "seed": self.seed}
         settings |= {"agent": self.agent, "minimal": self.minimal}
         settings |= {"voltage": self.band and list(self.band)}
-        with screen_folder(out, settings, solver) as samples_only:
-            search = self._sample if samples_only else self._search
+        with open_search_folder(out, settings, solver) as samples_only:
+            search = self._run_random_experts if samples_only else self._run_in_rounds
             result = search(test, out / JOURNAL, limits)
             return result, write_results(result, out)
 
-    def _search(self, test: OutageTest, path: Path, limits: Limits) -> Screened:
-        screening, findings = Screening(test.solver()), Findings(self.order, self.minimal)
+    def _run_in_rounds(
+        self, test: OutageTest, path: Path, limits: SearchLimits
+    ) -> OutageSearchResult:
+        single_outages, findings = SingleOutages(test.solver()), Findings(self.order, self.minimal)
         sizes = set_sizes(self.order, self.minimal)
-        experts, rest = proposers(screening, sizes), every_set(screening.candidates, sizes)
-        with open_journal(path, [*experts, THE_REST], self.seed) as journal:
-            rounds = Rounds(findings, experts, rest, test.solve, self.agent, self.seed)
+        experts, rest = (
+            make_proposers(single_outages, sizes),
+            propose_every_set(single_outages.candidates, sizes),
+        )
+        with open_journal(path, [*experts, EXHAUSTIVE], self.seed) as journal:
+            rounds = RoundLoop(findings, experts, rest, test.solve, self.agent, self.seed)
             rounds.executor, rounds.journal = self.executor, journal
             stopped_by = rounds.run(limits, self.progress)
         pulls = dict.fromkeys(experts, 0) | dict(findings.pulls)
         outcomes = findings.outcomes
-        splits = [outage for outage in outcomes if outcomes[outage].cause == "islanding"]
-        return Screened(
-            screening, self.order, findings.finds, pulls, len(outcomes), stopped_by, splits
+        islanding_sets = [outage for outage in outcomes if outcomes[outage].cause == "islanding"]
+        return OutageSearchResult(
+            single_outages,
+            self.order,
+            findings.finds,
+            pulls,
+            len(outcomes),
+            stopped_by,
+            islanding_sets,
         )
 
-    def _sample(self, test: OutageTest, path: Path, limits: Limits) -> Screened:
+    def _run_random_experts(
+        self, test: OutageTest, path: Path, limits: SearchLimits
+    ) -> OutageSearchResult:
         """The search of a folder that began with the random experts alone, which may repeat."""
         if limits.simulations is not None:
             raise ValueError(
                 f"{path.parent} holds a search whose experts only sample, and which counts draws; "
                 "give --budget, or name a new folder for --simulations"
             )
-        screening = Screening(test.solver())
+        single_outages = SingleOutages(test.solver())
         found = discover(
-            outage_experts(screening, self.order),
+            make_random_experts(single_outages, self.order),
             test,
             limits.draws,
             limits.seconds,
@@ -134,18 +151,18 @@ class Screen:
         )
         finds = [find._replace(detail=Outcome(*find.detail)) for find in found.finds]
         pulls = {str(expert.name): expert.pulls for expert in found.search.report()}
-        return Screened(
-            screening, self.order, finds, pulls, found.tests, found.stopped_by, sampled=found
+        return OutageSearchResult(
+            single_outages, self.order, finds, pulls, found.tests, found.stopped_by, sampled=found
         )
 
 
 @contextmanager
-def screen_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterator[bool]:
+def open_search_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterator[bool]:
     """Claims the folder, and yields whether its search has only the random experts."""
     recorded = settings | {"experts": "ranking"}
 
     def resume(stated: dict[str, Any], version: int) -> None:
-        saved = _UNSTATED | stated
+        saved = _DEFAULT_SETTINGS | stated
         if saved["network"] != settings["network"]:  # a file's digest would tell the user nothing
             raise ValueError(
                 f"{out} holds a search of another network, or the file has changed since. "
@@ -172,15 +189,17 @@ def _upgrade_journal(out: Path, solver: Solver) -> None:
     by_row = branches.names[0].startswith("row ")
     if not by_row and (branches.allowed == 1).all():
         return
-    places = np.argsort((branches.ratio != 1) & by_row, kind="stable").tolist()
-    if not (out / FIRST_JOURNAL).exists():  # or an upgrade was cut short, and starts over from it
-        write_atomically(out / FIRST_JOURNAL, (out / JOURNAL).read_bytes())
-    lines = (out / FIRST_JOURNAL).read_bytes().splitlines(keepends=True)
+    new_index = np.argsort((branches.ratio != 1) & by_row, kind="stable").tolist()
+    if not (
+        out / FORMAT_1_JOURNAL
+    ).exists():  # or an upgrade was cut short, and starts over from it
+        write_atomically(out / FORMAT_1_JOURNAL, (out / JOURNAL).read_bytes())
+    lines = (out / FORMAT_1_JOURNAL).read_bytes().splitlines(keepends=True)
     for number, line in enumerate(lines[1:], 1):
         with suppress(ValueError, LookupError, TypeError):  # the journal's reader reports damage
             record = json.loads(line)
             key = "item" if "draw" in record else "test"
-            outage = record[key] = tuple(sorted(places[branch] for branch in record[key]))
+            outage = record[key] = tuple(sorted(new_index[branch] for branch in record[key]))
             if "interesting" in record:
                 (outcome,) = solver.solve([outage])
                 record = {"test": outage, "interesting": outcome.dangerous, "detail": outcome}

@@ -7,74 +7,84 @@ from itertools import chain, combinations
 import numpy as np
 
 from agents.grid.findings import Findings
-from agents.grid.random_experts import outage_experts
-from agents.grid.single_outages import Screening
+from agents.grid.random_experts import make_random_experts
+from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage
 from discovery_env._support.arrays import Floats, Ints
 
 Proposer = Callable[[np.random.Generator, Findings], Outage | None]
 Score = Callable[[Ints], Floats]  # above 1 predicts danger
 
-CORRECTED, DC_RANKING, THE_REST = "corrected ranking", "DC ranking", "all other sets"
-SAMPLE = 300  # sets scored for one proposal, which takes about as long as one simulation
-_MOST_RANKED = 5_000_000  # sets held in memory
-_MOST_WORK = 2e9  # sets × branches, scored in about ten seconds
-_TRIES = 20  # draws of a random expert, before it is taken to have no open set
+CORRECTED_RANKING, DC_RANKING, EXHAUSTIVE = "corrected ranking", "DC ranking", "all other sets"
+_SAMPLE_SIZE = 300  # sets scored for one proposal, which takes about as long as one simulation
+_MAX_RANKED_SETS = 5_000_000  # sets held in memory
+_MAX_RANKING_WORK = 2e9  # sets × branches, scored in about ten seconds
+_MAX_TRIES = 20  # draws of a random expert, before it is taken to have no open set
 
 
-def proposers(screening: Screening, sizes: range) -> dict[str, Proposer]:
-    branches, order = screening.candidates, sizes[-1]
+def make_proposers(single_outages: SingleOutages, sizes: range) -> dict[str, Proposer]:
+    branches, order = single_outages.candidates, sizes[-1]
     if len(branches) < order:
         return {}
     experts = {
-        CORRECTED: ranking(screening, sizes, screening.corrected_stress),
-        DC_RANKING: ranking(screening, sizes, screening.dc_stress),
+        CORRECTED_RANKING: propose_by_rank(single_outages, sizes, single_outages.corrected_stress),
+        DC_RANKING: propose_by_rank(single_outages, sizes, single_outages.dc_stress),
     }
-    if screening.solver.band is not None:
-        experts["voltage ranking"] = ranking(screening, sizes, screening.voltage_stress)
-    experts["beside a find"] = beside_a_find(branches, screening.corrected_stress)
-    for name, expert in outage_experts(screening, order, pairs=_fits(screening, 2)).items():
-        experts[name] = at_random(expert)
+    if single_outages.solver.band is not None:
+        experts["voltage ranking"] = propose_by_rank(
+            single_outages, sizes, single_outages.voltage_stress
+        )
+    experts["beside a find"] = propose_near_finds(branches, single_outages.corrected_stress)
+    for name, expert in make_random_experts(
+        single_outages, order, pairs=_can_rank_all(single_outages, 2)
+    ).items():
+        experts[name] = propose_at_random(expert)
     return experts
 
 
-def walk(outages: Iterable[Outage]) -> Proposer:
+def propose_in_order(outages: Iterable[Outage]) -> Proposer:
     """A set that has closed never opens again, so one pass will do."""
     rest = iter(outages)
-    return lambda rng, findings: next(filter(findings.is_open, rest), None)
+    return lambda rng, findings: next(filter(findings.could_be_new, rest), None)
 
 
 def set_sizes(order: int, minimal: bool) -> range:
     return range(2 if minimal else order, order + 1)
 
 
-def every_set(branches: Ints, sizes: range) -> Proposer:
-    return walk(chain.from_iterable(combinations(branches.tolist(), size) for size in sizes))
+def propose_every_set(branches: Ints, sizes: range) -> Proposer:
+    return propose_in_order(
+        chain.from_iterable(combinations(branches.tolist(), size) for size in sizes)
+    )
 
 
-def ranking(screening: Screening, sizes: range, score: Score) -> Proposer:
+def propose_by_rank(single_outages: SingleOutages, sizes: range, score: Score) -> Proposer:
     """Walks down all the sets by their score or, if they are too many, down a new sample.
 
     Smaller sets that score as dangerous come first, since each find closes all its supersets.
     """
-    branches, order = screening.candidates, sizes[-1]
+    branches, order = single_outages.candidates, sizes[-1]
 
     def ranked(size: int) -> Iterator[Outage]:
         every = chain.from_iterable(combinations(branches.tolist(), size))
         sets = np.fromiter(every, np.int64).reshape(-1, size)
-        return _by_score(sets, score, above=1 if size < order else -np.inf)
+        return _sort_by_score(sets, score, above=1 if size < order else -np.inf)
 
-    listed = walk(chain(*(ranked(size) for size in sizes if _fits(screening, size))))
+    from_full_ranking = propose_in_order(
+        chain(*(ranked(size) for size in sizes if _can_rank_all(single_outages, size)))
+    )
 
     def propose(rng: np.random.Generator, findings: Findings) -> Outage | None:
-        if (outage := listed(rng, findings)) or _fits(screening, order):
+        if (outage := from_full_ranking(rng, findings)) or _can_rank_all(single_outages, order):
             return outage
-        return _best(branches[rng.integers(len(branches), size=(SAMPLE, order))], score, findings)
+        return _best_new_set(
+            branches[rng.integers(len(branches), size=(_SAMPLE_SIZE, order))], score, findings
+        )
 
     return propose
 
 
-def beside_a_find(branches: Ints, score: Score) -> Proposer:
+def propose_near_finds(branches: Ints, score: Score) -> Proposer:
     """Replaces one branch of a find with the one that scores best."""
 
     def propose(rng: np.random.Generator, findings: Findings) -> Outage | None:
@@ -82,31 +92,33 @@ def beside_a_find(branches: Ints, score: Score) -> Proposer:
             return None
         kept = list(findings.finds[rng.integers(len(findings.finds))].item)
         del kept[rng.integers(len(kept))]
-        others = rng.permutation(branches)[:SAMPLE]
-        return _best(np.column_stack([np.tile(kept, (len(others), 1)), others]), score, findings)
+        others = rng.permutation(branches)[:_SAMPLE_SIZE]
+        return _best_new_set(
+            np.column_stack([np.tile(kept, (len(others), 1)), others]), score, findings
+        )
 
     return propose
 
 
-def at_random(expert: Callable[[np.random.Generator], Outage]) -> Proposer:
+def propose_at_random(expert: Callable[[np.random.Generator], Outage]) -> Proposer:
     """Draws again until the set is open, since a repeat costs no simulation."""
     return lambda rng, findings: next(
-        filter(findings.is_open, (expert(rng) for _ in range(_TRIES))), None
+        filter(findings.could_be_new, (expert(rng) for _ in range(_MAX_TRIES))), None
     )
 
 
-def _fits(screening: Screening, order: int) -> bool:
-    sets = math.comb(len(screening.candidates), order)
-    return sets <= _MOST_RANKED and sets * len(screening.solver.names) <= _MOST_WORK
+def _can_rank_all(single_outages: SingleOutages, order: int) -> bool:
+    sets = math.comb(len(single_outages.candidates), order)
+    return sets <= _MAX_RANKED_SETS and sets * len(single_outages.solver.names) <= _MAX_RANKING_WORK
 
 
-def _by_score(sets: Ints, score: Score, above: float = -np.inf) -> Iterator[Outage]:
+def _sort_by_score(sets: Ints, score: Score, above: float = -np.inf) -> Iterator[Outage]:
     scores = score(sets)
     rows = np.argsort(-scores, kind="stable")[: (scores > above).sum()]
     return (tuple(row.tolist()) for row in sets.astype(np.int32)[rows])
 
 
-def _best(picks: Ints, score: Score, findings: Findings) -> Outage | None:
+def _best_new_set(picks: Ints, score: Score, findings: Findings) -> Outage | None:
     sets = np.sort(picks, axis=1)
     distinct = sets[(np.diff(sets, axis=1) > 0).all(axis=1)]
-    return next(filter(findings.is_open, _by_score(distinct, score)), None)
+    return next(filter(findings.could_be_new, _sort_by_score(distinct, score)), None)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from agents.grid.single_outages import Screening, branch_traits
+from agents.grid.single_outages import SingleOutages, branch_traits
 from agents.grid.solver import Outage, Solver
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env._support.checks import whole_number
@@ -19,7 +19,7 @@ _FLOOR = 1e-6  # of the mean weight: every set stays possible
 
 
 @dataclass(frozen=True, eq=False)
-class OutageExpert:
+class RandomExpert:
     """Picks branches one by one without replacement, so it never lists the sets.
 
     The first is picked by `weights`. The rest are too, or by the first one's row of `affinity`.
@@ -40,13 +40,13 @@ class OutageExpert:
 
     def probabilities(self, outages: Ints) -> Floats:
         """The exact chance of each row of branches, summed over the orders of picking it."""
-        places = np.searchsorted(self.branches, outages)
+        positions = np.searchsorted(self.branches, outages)
         size = len(self.weights)
         rows = (
             np.broadcast_to(self.weights, (size, size)) if self.affinity is None else self.affinity
         )
         totals, chances = rows.sum(axis=1), np.zeros(len(outages))
-        for first, *rest in permutations(places.T):
+        for first, *rest in permutations(positions.T):
             chance = self.weights[first] / self.weights.sum()
             left = totals[first] - rows[first, first]
             for pick in rest:
@@ -61,24 +61,26 @@ def _pick(weights: Floats, rng: np.random.Generator) -> int:
     return int(sums.searchsorted(rng.random() * sums[-1], side="right"))
 
 
-def outage_experts(screening: Screening, order: int, pairs: bool = True) -> dict[str, OutageExpert]:
+def make_random_experts(
+    single_outages: SingleOutages, order: int, pairs: bool = True
+) -> dict[str, RandomExpert]:
     """Without `pairs`, it leaves out the two experts that weigh every pair of branches."""
-    solver, branches = screening.solver, screening.candidates
+    solver, branches = single_outages.solver, single_outages.candidates
     if len(branches) < whole_number("order", order, 2, MAX_ORDER):
         raise ValueError(
             f"only {len(branches)} branches can be lost alone safely, too few for order {order}; "
             "secure the network against single outages first"
         )
 
-    def expert(weights: Floats, affinity: Floats | None = None) -> OutageExpert:
-        rows = None if affinity is None else _floored(affinity)
-        return OutageExpert(branches, order, _floored(weights), rows)
+    def expert(weights: Floats, affinity: Floats | None = None) -> RandomExpert:
+        rows = None if affinity is None else _add_floor(affinity)
+        return RandomExpert(branches, order, _add_floor(weights), rows)
 
-    loading, power, voltage, severity = branch_traits(screening).T
+    loading, power, voltage, severity = branch_traits(single_outages).T
     even, near, screened = np.ones(len(branches)), {}, {}
     if pairs:
-        scores = _pair_scores(screening)
-        near = {"near one another": expert(even, 0.25 ** _hops(solver, branches))}
+        scores = _pair_scores(single_outages)
+        near = {"near one another": expert(even, 0.25 ** _hop_distances(solver, branches))}
         screened = {"DC screening": expert(scores.sum(axis=1), scores)}
     return {
         "heavily loaded": expert(loading**2),
@@ -91,16 +93,16 @@ def outage_experts(screening: Screening, order: int, pairs: bool = True) -> dict
     }
 
 
-def _floored(weights: Floats) -> Floats:
+def _add_floor(weights: Floats) -> Floats:
     floored: Floats = weights + _FLOOR * (weights.mean(axis=-1, keepdims=True) + 1e-100)
     return floored
 
 
-def _pair_scores(screening: Screening) -> Floats:
+def _pair_scores(single_outages: SingleOutages) -> Floats:
     """For each pair of candidates, how far the DC model has it raise the worst loading."""
-    branches = screening.candidates
+    branches = single_outages.candidates
     first, second = np.triu_indices(len(branches), 1)
-    stress = screening.dc_stress(np.stack([branches[first], branches[second]], axis=1))
+    stress = single_outages.dc_stress(np.stack([branches[first], branches[second]], axis=1))
     # Capped, or the few worst pairs would take every draw.
     score = np.minimum(stress, 1.1) ** _STEEPNESS
     scores = np.zeros((len(branches), len(branches)))
@@ -108,7 +110,7 @@ def _pair_scores(screening: Screening) -> Floats:
     return scores + scores.T
 
 
-def _hops(solver: Solver, branches: Ints) -> Floats:
+def _hop_distances(solver: Solver, branches: Ints) -> Floats:
     """For each pair of `branches`, the number of branches between them."""
     size, ends = len(solver.grid.buses.names), solver.ends
     graph = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(size, size))

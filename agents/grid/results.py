@@ -8,34 +8,36 @@ from typing import Any
 import numpy as np
 
 from agents._support import plotting
-from agents.grid.single_outages import Screening
+from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver
 from agents.live.results import Discovery, Find
 from discovery_env._support.files import write_csv
 
 
 @dataclass(frozen=True)
-class Screened:
-    screening: Screening
+class OutageSearchResult:
+    single_outages: SingleOutages
     order: int
     finds: list[Find]  # in the order found; each one's detail is its `Outcome`
     pulls: dict[str, int]  # each expert's draws
     simulations: int
     stopped_by: str  # "complete", "budget", "simulations" or "time_limit"
-    splits: list[Outage] | None = None  # the sets met that split the grid
-    sampled: Discovery | None = None  # in a folder of sampling experts, which has no `splits`
+    islanding_sets: list[Outage] | None = None  # the sets met that split the grid
+    sampled: Discovery | None = (
+        None  # in a folder of sampling experts, which has no `islanding_sets`
+    )
 
     @property
     def draws(self) -> int:
         return sum(self.pulls.values())
 
 
-def write_results(result: Screened, out: Path) -> list[str]:
+def write_results(result: OutageSearchResult, out: Path) -> list[str]:
     """Returns the names of the files."""
-    writers = {"dangerous.csv": _write_dangerous, "single_outages.csv": _write_singles}
-    if result.splits is not None:
-        writers["islanding.csv"] = _write_splits
-    writers["finds.png"] = _draw
+    writers = {"dangerous.csv": _write_dangerous, "single_outages.csv": _write_single_outages}
+    if result.islanding_sets is not None:
+        writers["islanding.csv"] = _write_islanding
+    writers["finds.png"] = _plot_finds
     for name, write in writers.items():
         write(result, out / name)
     return list(writers)
@@ -50,60 +52,68 @@ def severity(outcome: Outcome, solver: Solver) -> tuple[int, float]:
     return (0 if outcome.dangerous else 3), 0
 
 
-def _write_dangerous(result: Screened, path: Path) -> None:
-    solver = result.screening.solver
+def _write_dangerous(result: OutageSearchResult, path: Path) -> None:
+    solver = result.single_outages.solver
     finds = sorted(result.finds, key=lambda find: (severity(find.detail, solver), find.item))
     write_csv(
         path,
-        [*_branch_header(result), *_effect_header(solver), "expert", "draw"],
-        ([*_branches(result, f.item), *_effect(f.detail, solver), f.expert, f.draw] for f in finds),
+        [*_branch_header(result), *_outcome_header(solver), "expert", "draw"],
+        (
+            [*_branch_cells(result, f.item), *_outcome_cells(f.detail, solver), f.expert, f.draw]
+            for f in finds
+        ),
     )
 
 
-def _write_singles(result: Screened, path: Path) -> None:
-    solver = result.screening.solver
-    singles = sorted(result.screening.singles.items(), key=lambda pair: severity(pair[1], solver))
+def _write_single_outages(result: OutageSearchResult, path: Path) -> None:
+    solver = result.single_outages.solver
+    by_severity = sorted(
+        result.single_outages.outcomes.items(), key=lambda pair: severity(pair[1], solver)
+    )
     rows = (
-        [solver.names[branch], *_effect(outcome, solver), _cut_off((branch,), solver)[0]]
-        for branch, outcome in singles
+        [solver.names[branch], *_outcome_cells(outcome, solver), _cut_off((branch,), solver)[0]]
+        for branch, outcome in by_severity
         if outcome.cause != "safe"
     )
-    write_csv(path, ["branch", *_effect_header(solver), "load_cut_off_mw"], rows)
+    write_csv(path, ["branch", *_outcome_header(solver), "load_cut_off_mw"], rows)
 
 
-def _write_splits(result: Screened, path: Path) -> None:
-    cuts = [(*_cut_off(lost, result.screening.solver), lost) for lost in result.splits or ()]
+def _write_islanding(result: OutageSearchResult, path: Path) -> None:
+    cuts = [
+        (*_cut_off(lost, result.single_outages.solver), lost)
+        for lost in result.islanding_sets or ()
+    ]
     cuts.sort(key=lambda cut: (-cut[0], cut[2]))
     write_csv(
         path,
         [*_branch_header(result), "load_cut_off_mw", "buses_cut_off"],
-        ([*_branches(result, lost), load, buses] for load, buses, lost in cuts),
+        ([*_branch_cells(result, lost), load, buses] for load, buses, lost in cuts),
     )
 
 
 def _cut_off(outage: Outage, solver: Solver) -> tuple[Decimal, int]:
     """The load in MW, and the number of buses, that lose their path to a slack."""
     buses = solver.grid.buses
-    cut = np.flatnonzero(solver.circuit.live & ~solver.grid.supplied(outage))
+    cut = np.flatnonzero(solver.circuit.energised & ~solver.grid.supplied(outage))
     # A number, since text that starts with a minus is escaped for spreadsheets.
     return Decimal(f"{buses.load.real[cut].sum():z.2f}"), int(buses.counts[cut].sum())
 
 
-def _branch_header(result: Screened) -> list[str]:
+def _branch_header(result: OutageSearchResult) -> list[str]:
     return [f"branch_{i + 1}" for i in range(result.order)]
 
 
-def _branches(result: Screened, outage: Outage) -> list[str]:
-    names = [result.screening.solver.names[branch] for branch in outage]
+def _branch_cells(result: OutageSearchResult, outage: Outage) -> list[str]:
+    names = [result.single_outages.solver.names[branch] for branch in outage]
     return names + [""] * (result.order - len(outage))
 
 
-def _effect_header(solver: Solver) -> list[str]:
+def _outcome_header(solver: Solver) -> list[str]:
     voltage = ["worst_voltage_pu", "worst_bus"] if solver.band else []
     return ["cause", "worst_loading_percent", "worst_branch", *voltage]
 
 
-def _effect(outcome: Outcome, solver: Solver) -> list[Any]:
+def _outcome_cells(outcome: Outcome, solver: Solver) -> list[Any]:
     loading, voltage = ["", ""], ["", ""] if solver.band else []
     if outcome.branch is not None and outcome.loading:
         loading = [f"{100 * outcome.loading:.1f}", solver.names[outcome.branch]]
@@ -112,7 +122,7 @@ def _effect(outcome: Outcome, solver: Solver) -> list[Any]:
     return [outcome.cause, *loading, *voltage]
 
 
-def _draw(result: Screened, path: Path) -> None:
+def _plot_finds(result: OutageSearchResult, path: Path) -> None:
     figure, (ax,) = plotting.panels(1, size=(7.2, 4.4))
     for i, expert in enumerate(result.pulls):
         draws = [find.draw for find in result.finds if find.expert == expert]

@@ -17,21 +17,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.grid.findings import Findings
-from agents.grid.proposers import CORRECTED, THE_REST, Proposer
+from agents.grid.proposers import CORRECTED_RANKING, EXHAUSTIVE, Proposer
 from agents.grid.solver import Outage, Outcome
 from agents.live.journal import Journal
 from agents.live.search import Search
 
 Solve = Callable[[Sequence[Outage]], list[Outcome]]
 
-_ROUNDS = 32  # a round adds 1/32 to the draws, so early rounds learn and late ones fill workers
-_LEAST_ROUND, _LARGEST_ROUND = 16, 1024
-_BATCH = 16  # sets in one call of the solver
-_MEMORY = 200  # an expert's yield drifts, so the agent sees only this many of its latest answers
+_GROWTH_DIVISOR = (
+    32  # a round adds 1/32 to the draws, so early rounds learn and late ones fill workers
+)
+_MIN_ROUND, _MAX_ROUND = 16, 1024
+_BATCH_SIZE = 16  # sets in one call of the solver
+_WINDOW = 200  # an expert's yield drifts, so the agent sees only this many of its latest answers
 _SAFE = Outcome("safe")
 
 
-class Limits(NamedTuple):
+class SearchLimits(NamedTuple):
     """Draws and simulations count earlier runs' too. Seconds are for this run."""
 
     draws: int | None = None
@@ -40,12 +42,12 @@ class Limits(NamedTuple):
 
 
 @dataclass
-class Rounds:
-    """`the_rest` walks through every set, and is asked when the experts have none left."""
+class RoundLoop:
+    """`exhaustive` walks through every set, and is asked when the experts have none left."""
 
     findings: Findings
     experts: Mapping[str, Proposer]
-    the_rest: Proposer
+    exhaustive: Proposer
     solve: Solve
     agent: Any = "adaptive"
     seed: int = 0
@@ -53,28 +55,32 @@ class Rounds:
     executor: Executor | None = None
     journal: Journal | None = None
 
-    def run(self, limits: Limits, progress: Callable[[int, int], None] | None = None) -> str:
+    def run(self, limits: SearchLimits, progress: Callable[[int, int], None] | None = None) -> str:
         """Returns "complete", or the limit that stopped it. `progress` gets draws and solves."""
         findings = self.findings
-        most_draws, most_simulations, seconds = (limit or math.inf for limit in limits)
+        max_draws, max_simulations, seconds = (limit or math.inf for limit in limits)
         deadline = time.monotonic() + seconds
         self._replay()
         while True:
-            findings.settle(most_draws)
+            findings.process_draws(max_draws)
             if not findings.waiting:
                 if not self._draw_round(deadline):
                     return "time_limit"
                 if not findings.waiting:
                     return "complete"
-            draws = most_draws - findings.draws
-            simulations = most_simulations - len(findings.outcomes)
+            draws = max_draws - findings.draws
+            simulations = max_simulations - len(findings.outcomes)
             if min(draws, simulations) <= 0:
                 return "budget" if draws <= 0 else "simulations"
             if time.monotonic() >= deadline:
                 return "time_limit"
             # Start no more draws than the simulations left can see through.
-            affordable = max(min(draws, simulations / findings.dearest_draw, _LARGEST_ROUND), 1)
-            with closing(self._solved(findings.wanted(int(affordable)), deadline)) as batches:
+            affordable = max(
+                min(draws, simulations / findings.max_simulations_per_draw, _MAX_ROUND), 1
+            )
+            with closing(
+                self._solve_batches(findings.sets_to_solve(int(affordable)), deadline)
+            ) as batches:
                 for outages, outcomes in batches:
                     self._record(outages, outcomes)
                     if progress is not None:
@@ -86,25 +92,27 @@ class Rounds:
                 self.findings.add_draw(record["draw"], record["item"])
             elif "interesting" in record:
                 self.findings.outcomes[record["test"]] = Outcome(*record.get("detail", _SAFE))
-        self.findings.settle()  # all of it, even if this run has lower limits
+        self.findings.process_draws()  # all of it, even if this run has lower limits
 
     def _draw_round(self, deadline: float) -> bool:
         """Returns False if time ran out, in which case the round is not recorded."""
         findings = self.findings
         rng = np.random.default_rng([self.seed, findings.draws])
-        experts = {**self.experts, THE_REST: self.the_rest}
-        reserves = [name for name in (CORRECTED, THE_REST) if name in experts]
-        asks = self._asks(int(rng.integers(2**32))) if self.experts else repeat(THE_REST)
-        for _ in range(min(max(findings.draws // _ROUNDS, _LEAST_ROUND), _LARGEST_ROUND)):
+        experts = {**self.experts, EXHAUSTIVE: self.exhaustive}
+        fallbacks = [name for name in (CORRECTED_RANKING, EXHAUSTIVE) if name in experts]
+        asks = (
+            self._choose_experts(int(rng.integers(2**32))) if self.experts else repeat(EXHAUSTIVE)
+        )
+        for _ in range(min(max(findings.draws // _GROWTH_DIVISOR, _MIN_ROUND), _MAX_ROUND)):
             if time.monotonic() >= deadline:
                 return False
             asked = next(asks)
-            tried = self._first_proposal(experts, [asked, *reserves], rng)
-            if tried is None:
+            proposal = self._first_proposal(experts, [asked, *fallbacks], rng)
+            if proposal is None:
                 break
-            if tried[0] != asked:
+            if proposal[0] != asked:
                 findings.add_draw(asked, None)
-            findings.add_draw(*tried)
+            findings.add_draw(*proposal)
         for expert, outage in findings.waiting:
             self._log({"draw": expert, "item": outage})
         return True
@@ -117,18 +125,18 @@ class Rounds:
                 return name, outage
         return None
 
-    def _asks(self, seed: int) -> Iterator[str]:
+    def _choose_experts(self, seed: int) -> Iterator[str]:
         search = Search(self.experts, None, self.agent, seed, traits=self.traits)
         for expert in self.experts:
-            for is_find in self.findings.answers[expert][-_MEMORY:]:
+            for is_find in self.findings.answers[expert][-_WINDOW:]:
                 search.tell(expert, search.draws if is_find else None)  # each find is a new item
         while True:
             yield search.ask()
 
-    def _solved(
+    def _solve_batches(
         self, outages: list[Outage], deadline: float
     ) -> Generator[tuple[list[Outage], list[Outcome]], None, None]:
-        batches = [outages[at : at + _BATCH] for at in range(0, len(outages), _BATCH)]
+        batches = [outages[at : at + _BATCH_SIZE] for at in range(0, len(outages), _BATCH_SIZE)]
         if self.executor is None:
             yield from ((b, self.solve(b)) for b in batches if time.monotonic() < deadline)
             return
@@ -137,7 +145,7 @@ class Rounds:
             for batch in batches:
                 futures[self.executor.submit(self.solve, batch)] = batch
             seconds = None if math.isinf(deadline) else deadline - time.monotonic()
-            for future in _finished(futures, seconds):
+            for future in _completed_within(futures, seconds):
                 yield futures[future], future.result()
         except Exception as error:  # each executor has its own errors for a lost worker
             raise ChildProcessError(
@@ -159,6 +167,6 @@ class Rounds:
             self.journal.append(record)
 
 
-def _finished(futures: Any, seconds: float | None) -> Iterator[Any]:
+def _completed_within(futures: Any, seconds: float | None) -> Iterator[Any]:
     with suppress(TimeoutError):
         yield from as_completed(futures, seconds)

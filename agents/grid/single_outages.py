@@ -9,11 +9,11 @@ from agents.grid.solver import Outcome, Solver
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import require_memory
 
-_BATCH = 256  # single outages solved at once
-_STILL = 1e-9  # p.u.
+_BATCH_SIZE = 256  # single outages solved at once
+_MIN_VOLTAGE_SHIFT = 1e-9  # p.u.
 
 
-class Screening:
+class SingleOutages:
     """A search combines only the `candidates`: the branches that can be lost alone safely.
 
     Each estimate takes sets of candidates, one in a row.
@@ -29,19 +29,19 @@ class Screening:
             "Reduce it to one region.",
         )
         # Each branch is followed at the end that is more loaded in the base case.
-        self._side = (np.abs(base.currents[0]) / solver.ratings).argmax(axis=1)
-        self._currents = self._parts(base.currents)[0]
+        self._monitored_end = (np.abs(base.currents[0]) / solver.ratings).argmax(axis=1)
+        self._currents = self._split_currents(base.currents)[0]
         self._current_shifts = np.empty((len(branches), 2, size), np.float32)
         self._voltage_shifts = np.empty((len(branches), buses), np.float32)
-        self.singles: dict[int, Outcome] = {}
+        self.outcomes: dict[int, Outcome] = {}
         candidates: list[int] = []
-        for at in range(0, len(branches), _BATCH):
-            batch = np.array(branches[at : at + _BATCH])
+        for at in range(0, len(branches), _BATCH_SIZE):
+            batch = np.array(branches[at : at + _BATCH_SIZE])
             outcomes, after = solver.solve_with_state([(branch,) for branch in batch.tolist()])
-            self.singles.update(zip(batch.tolist(), outcomes, strict=True))
+            self.outcomes.update(zip(batch.tolist(), outcomes, strict=True))
             safe = np.array([outcome.cause == "safe" for outcome in outcomes])
             rows = slice(len(candidates), len(candidates) + safe.sum())
-            self._current_shifts[rows] = self._parts(after.currents[safe]) - self._currents
+            self._current_shifts[rows] = self._split_currents(after.currents[safe]) - self._currents
             self._voltage_shifts[rows] = (after.voltages[safe] - base.voltages)[:, :buses]
             candidates += batch[safe].tolist()
         self.candidates = np.array(candidates, np.int64)
@@ -66,42 +66,48 @@ class Screening:
         """
         solver = self.solver
         power = np.stack([solver.power.real, solver.power.imag])
-        scale = 1 / solver.ratings[np.arange(len(self._side)), self._side] / solver.limits
+        scale = (
+            1
+            / solver.ratings[np.arange(len(self._monitored_end)), self._monitored_end]
+            / solver.limits
+        )
         return stress.corrected_stress(
             self._factors, self._rows, power, self._currents, self._current_shifts, scale, outages
         )
 
     def voltage_stress(self, outages: Ints) -> Floats:
         """1 + how far the worst bus is outside its limits, by adding up each loss's shifts."""
-        return stress.voltage_stress(self._voltage_shifts, self._rows, *self._excess, outages)
+        return stress.voltage_stress(
+            self._voltage_shifts, self._rows, *self._voltage_excess, outages
+        )
 
     @cached_property
-    def _excess(self) -> tuple[Floats, Floats]:
+    def _voltage_excess(self) -> tuple[Floats, Floats]:
         """How far each bus is below, and above, its limits in the base case: 0 or less."""
         solver, shifts = self.solver, self._voltage_shifts[: len(self.candidates)]
         # A bus that never moves, if near its limit, would give every set the same stress.
-        moves = (np.abs(shifts) > _STILL).any(axis=0) & np.isfinite(solver.lowest)
+        moves = (np.abs(shifts) > _MIN_VOLTAGE_SHIFT).any(axis=0) & np.isfinite(solver.lowest)
         below, above = solver.lowest - solver.base_voltages, solver.base_voltages - solver.highest
         return np.where(moves, below, -1), np.where(moves, above, -1)
 
-    def _parts(self, currents: Array) -> Floats:
+    def _split_currents(self, currents: Array) -> Floats:
         """[outage, active or reactive, branch], in the direction from its first end."""
-        followed = np.where(self._side, -currents[..., 1], currents[..., 0])
+        followed = np.where(self._monitored_end, -currents[..., 1], currents[..., 0])
         return np.stack([followed.real, followed.imag], axis=1)
 
 
-def branch_traits(screening: Screening) -> Floats:
+def branch_traits(single_outages: SingleOutages) -> Floats:
     """One row per candidate: its loading, its power in MVA, its voltage in kV, and its severity.
 
     The severity is the worst loading, as a share of its limit, after that branch alone is lost.
     """
-    solver, branches = screening.solver, screening.candidates
-    singles = [screening.singles[branch] for branch in branches.tolist()]
+    solver, branches = single_outages.solver, single_outages.candidates
+    outcomes = [single_outages.outcomes[branch] for branch in branches.tolist()]
     return np.column_stack(
         [
             solver.base_loading[branches],
             np.abs(solver.power[branches]),
             solver.kilovolts[branches].min(axis=1),
-            [(single.loading or 0) / solver.limits[single.branch] for single in singles],
+            [(single.loading or 0) / solver.limits[single.branch] for single in outcomes],
         ]
     )

@@ -16,13 +16,13 @@ with needs_extra("grid"):
     from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
 
 Outage = tuple[int, ...]  # places among the grid's branches, in rising order
-Band = tuple[float, float]  # the lowest and highest voltage allowed, in p.u.
+VoltageBand = tuple[float, float]  # the lowest and highest voltage allowed, in p.u.
 
-MARGIN = 0.1  # how much more a branch may carry if it is over its limit in the base case
+LOADING_MARGIN = 0.1  # how much more a branch may carry if it is over its limit in the base case
 VOLTAGE_MARGIN = 0.01  # how much further a bus may stray if it is outside the band in the base case
 _ROUNDING = 1e-6  # p.u.; a bus held at the band's edge is inside it
 _DIGITS = 9  # the last ones depend on the batch, and must not break ties
-_LEAST_LOADING = 0.1  # with every branch below this, the ratings are placeholders
+_MIN_USABLE_LOADING = 0.1  # with every branch below this, the ratings are placeholders
 _ITERATIONS, _TOLERANCE = 10, 1e-8  # as in pandapower's runpp and MATPOWER's runpf
 _BASE_ITERATIONS = 30  # a file's voltages may be far from the solution
 
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
         return self.cause in ("overload", "divergence", "voltage")
 
 
-class State(NamedTuple):
+class PowerFlowState(NamedTuple):
     """The grid after each of several outages; all 0 where there is no solution."""
 
     voltages: Floats  # [outage, bus], in p.u.
@@ -50,14 +50,14 @@ class State(NamedTuple):
 class Solver:
     """The base case of a `Grid` or a pandapower network, and outages from it. Not thread-safe."""
 
-    def __init__(self, network: Any, band: Band | None = None) -> None:
+    def __init__(self, network: Any, band: VoltageBand | None = None) -> None:
         self.grid = grid = network if isinstance(network, Grid) else pandapower_grid(network)
         self.circuit, self.band, branches = Circuit(grid), band, grid.branches
         self.names, self.ends = branches.names, branches.ends
-        self.can_fail = branches.can_fail & self.circuit.live[self.ends[:, 0]]
+        self.can_fail = branches.can_fail & self.circuit.energised[self.ends[:, 0]]
         self.kilovolts = grid.buses.kilovolts[self.ends]
         rows = self.circuit.branches
-        self._places = dict(zip(rows.tolist(), range(len(rows)), strict=True))
+        self._circuit_index = dict(zip(rows.tolist(), range(len(rows)), strict=True))
         self.ratings = np.where(branches.ratings > 0, branches.ratings, np.inf)
 
         self._model = self.circuit.model()
@@ -73,7 +73,7 @@ class Solver:
         self.power[rows] = flows[:, 0] + 1j * flows[:, 1]
         self.base = self._state(flows[None], self._start[None])
         self.base_voltages, self.base_loading = self.base.voltages[0], self._loading(self.base)[0]
-        if band is None and self.base_loading.max() < _LEAST_LOADING:
+        if band is None and self.base_loading.max() < _MIN_USABLE_LOADING:
             raise ValueError(
                 "the network has no usable ratings: its most loaded branch carries "
                 f"{self.base_loading.max():.1%} of its rating, so no outage would overload one. "
@@ -81,26 +81,30 @@ class Solver:
                 "or give --voltage."
             )
         self.overloaded = self.base_loading > branches.allowed
-        self.limits = np.where(self.overloaded, self.base_loading + MARGIN, branches.allowed)
+        self.limits = np.where(
+            self.overloaded, self.base_loading + LOADING_MARGIN, branches.allowed
+        )
         self._set_voltage_limits(*(band or (-np.inf, np.inf)))
         self._analysis = ContingencyAnalysisCPP(self._model)
         self.seconds = 0.0  # spent in `solve`
 
     def _set_voltage_limits(self, low: float, high: float) -> None:
         base, low, high = self.base_voltages, low - _ROUNDING, high + _ROUNDING
-        watched = self.circuit.live & (np.array(self.grid.buses.names) != "")
-        self.out_of_band = watched & ((base < low) | (base > high))
-        watched &= ~self.grid.buses.controlled  # no outage moves these
-        self.lowest = np.where(watched, np.where(base < low, base - VOLTAGE_MARGIN, low), -np.inf)
-        self.highest = np.where(watched, np.where(base > high, base + VOLTAGE_MARGIN, high), np.inf)
+        monitored = self.circuit.energised & (np.array(self.grid.buses.names) != "")
+        self.out_of_band = monitored & ((base < low) | (base > high))
+        monitored &= ~self.grid.buses.controlled  # no outage moves these
+        self.lowest = np.where(monitored, np.where(base < low, base - VOLTAGE_MARGIN, low), -np.inf)
+        self.highest = np.where(
+            monitored, np.where(base > high, base + VOLTAGE_MARGIN, high), np.inf
+        )
 
     def solve(self, outages: Sequence[Outage]) -> list[Outcome]:
         """Several outages at once are faster than one by one."""
         return self.solve_with_state(outages)[0]
 
-    def solve_with_state(self, outages: Sequence[Outage]) -> tuple[list[Outcome], State]:
+    def solve_with_state(self, outages: Sequence[Outage]) -> tuple[list[Outcome], PowerFlowState]:
         start, analysis = time.perf_counter(), self._analysis
-        asked = [tuple(self._places[branch] for branch in outage) for outage in outages]
+        asked = [tuple(self._circuit_index[branch] for branch in outage) for outage in outages]
         for outage in asked:
             analysis.add_nk(list(outage))
         order = {tuple(outage): row for row, outage in enumerate(analysis.my_defaults())}
@@ -117,7 +121,7 @@ class Solver:
             for outage in order:
                 analysis.remove_nk(list(outage))
         outcomes = [
-            self._judge(loading, voltages)
+            self._classify(loading, voltages)
             if converged[row]
             else Outcome("divergence" if connected[row] else "islanding")
             for row, loading, voltages in zip(
@@ -127,7 +131,7 @@ class Solver:
         self.seconds += time.perf_counter() - start
         return outcomes, state
 
-    def _judge(self, loading: Floats, voltages: Floats) -> Outcome:
+    def _classify(self, loading: Floats, voltages: Floats) -> Outcome:
         worst = int(np.where(loading > 0, loading - self.limits, -np.inf).round(_DIGITS).argmax())
         cause = "overload" if loading[worst] > self.limits[worst] else "safe"
         load = round(float(loading[worst]), _DIGITS)
@@ -139,16 +143,16 @@ class Solver:
             cause = "voltage"
         return Outcome(cause, worst, load, bus, round(float(voltages[bus]), _DIGITS))
 
-    def _state(self, flows: Array, at_nodes: Array) -> State:
+    def _state(self, flows: Array, at_nodes: Array) -> PowerFlowState:
         circuit, rows = self.circuit, self.circuit.branches
         voltages = np.abs(at_nodes)[:, circuit.node] * np.abs(circuit.scale)
         at_ends = voltages[:, self.ends[rows]]
         currents = np.zeros((len(flows), len(self.names), 2), np.complex128)
         power = np.nan_to_num(flows[..., ::2] + 1j * flows[..., 1::2])
         currents[:, rows] = power * (1 / np.where(at_ends > 0, at_ends, np.inf))
-        return State(voltages, currents)
+        return PowerFlowState(voltages, currents)
 
-    def _loading(self, state: State) -> Floats:
+    def _loading(self, state: PowerFlowState) -> Floats:
         shares = np.abs(state.currents) / self.ratings
         loading: Floats = np.maximum(shares[..., 0], shares[..., 1])
         return loading

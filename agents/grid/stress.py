@@ -20,17 +20,17 @@ def dc_stress(
     for row, lost in enumerate(outages):
         for i in range(order):
             system[i, order] = flow[lost[i]]
-        if not _shed(system, factors, rows, lost):
+        if not _solve_equivalent_flows(system, factors, rows, lost):
             continue
         for m in range(len(flow)):
             after[m] = flow[m]
         for i in range(order):
-            shed, moved = system[i, order], factors[rows[lost[i]]]
+            equivalent, moved = system[i, order], factors[rows[lost[i]]]
             for m in range(len(flow)):
-                after[m] += moved[m] * shed
+                after[m] += moved[m] * equivalent
         for m in range(len(flow)):
             after[m] = (after[m] * per_mva[m]) ** 2 + reactive[m] ** 2
-        stress[row] = _root_of_worst(after, lost)
+        stress[row] = _worst_loading(after, lost)
     return stress
 
 
@@ -51,7 +51,7 @@ def corrected_stress(
     for row, lost in enumerate(outages):
         for i in range(order):
             system[i, order], system[i, order + 1] = power[0, lost[i]], power[1, lost[i]]
-        if not _shed(system, factors, rows, lost):
+        if not _solve_equivalent_flows(system, factors, rows, lost):
             continue
         squares[:] = 0.0
         for part in range(2):
@@ -64,7 +64,7 @@ def corrected_stress(
                     after[m] += shift[m] + moved[m] * extra
             for m in range(size):
                 squares[m] += (after[m] * scale[m]) ** 2
-        stress[row] = _root_of_worst(squares, lost)
+        stress[row] = _worst_loading(squares, lost)
     return stress
 
 
@@ -87,7 +87,7 @@ def voltage_stress(
 
 
 @compiled(fastmath=True)
-def _root_of_worst(squares: Floats, lost: Ints) -> float:
+def _worst_loading(squares: Floats, lost: Ints) -> float:
     for branch in lost:
         squares[branch] = 0.0
     worst = 0.0
@@ -97,7 +97,7 @@ def _root_of_worst(squares: Floats, lost: Ints) -> float:
 
 
 @compiled()
-def _shed(system: Floats, factors: Array, rows: Ints, lost: Ints) -> bool:
+def _solve_equivalent_flows(system: Floats, factors: Array, rows: Ints, lost: Ints) -> bool:
     """Turns the lost branches' flows, in the last columns, into what each sheds. False if singular.
 
     Each sheds its own flow, and what the others moved onto it. This is Gauss-Jordan in place, since

@@ -13,47 +13,47 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.items import plain_detail, plain_item
-from agents.live.results import GAVE_NONE, Outcome, Verdict
+from agents.live.items import plain_item, to_json_types
+from agents.live.results import RETURNED_NONE, CallResult, Verdict
 
 Expert = Callable[..., Any]
 
 
-_NOT_YET_ANSWERS = (Awaitable, AsyncIterator, Iterator, Future)
+_LAZY_TYPES = (Awaitable, AsyncIterator, Iterator, Future)
 
 
-class Draws:
-    def __init__(self, function: Expert, seed: int, place: int) -> None:
+class ExpertSampler:
+    def __init__(self, function: Expert, seed: int, position: int) -> None:
         self._function, self._takes_rng = function, _takes_rng(function)
-        self._bits = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(place,)))
-        self._rng, self._state = np.random.Generator(self._bits), self._bits.state
+        self._bit_generator = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(position,)))
+        self._rng, self._state = np.random.Generator(self._bit_generator), self._bit_generator.state
         self._count = 0
-        self._earlier: deque[Any] = deque()
+        self._skipped_items: deque[Any] = deque()
 
     def skip(self, item: Any) -> None:
         """Pass over a draw that an earlier run made."""
         self._count += 1
         if not self._takes_rng:
-            self._earlier.append(item)
+            self._skipped_items.append(item)
 
-    def __next__(self) -> Outcome:
+    def __next__(self) -> CallResult:
         """The next `item`, which is None beside the `error` of an expert that raised."""
         self._state["state"]["counter"][2] = self._count  # each draw has 2^128 blocks to itself
-        self._bits.state = self._state
+        self._bit_generator.state = self._state
         self._count += 1
         outcome = self._call()
         # A function with a seed of its own starts over in a new process: let it catch up.
-        while self._earlier and self._earlier.popleft() == outcome["item"]:
+        while self._skipped_items and self._skipped_items.popleft() == outcome["item"]:
             outcome = self._call()
-        self._earlier.clear()
+        self._skipped_items.clear()
         return outcome
 
-    def _call(self) -> Outcome:
+    def _call(self) -> CallResult:
         try:
             item = self._function(self._rng) if self._takes_rng else self._function()
             return {"item": None if item is None else plain_item(item)}
         except Exception as error:
-            return {"item": None, **failure(error)}
+            return {"item": None, **describe_failure(error)}
 
 
 def _takes_rng(function: Expert) -> bool:
@@ -64,23 +64,23 @@ def _takes_rng(function: Expert) -> bool:
     return first.name == "rng" or (first.default is first.empty and first.kind != first.VAR_KEYWORD)
 
 
-def run_test(is_interesting: Callable[[Any], Any], item: Any) -> Outcome:
+def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
     try:
         answer = is_interesting(item)
         answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
         if answer is None:
             if lacks_return(is_interesting):
                 raise TypeError("the test can only return None; end it with `return` and a verdict")
-            return {"error": GAVE_NONE}
-        outcome: Outcome = {"interesting": truth(answer)}
+            return {"error": RETURNED_NONE}
+        outcome: CallResult = {"interesting": as_bool(answer)}
         if not isinstance(answer, bool | np.bool_):
             outcome["type"] = type(answer).__name__
-        return outcome if detail is None else outcome | {"detail": plain_detail(detail)}
+        return outcome if detail is None else outcome | {"detail": to_json_types(detail)}
     except Exception as error:
-        return failure(error)
+        return describe_failure(error)
 
 
-def failure(error: BaseException) -> Outcome:
+def describe_failure(error: BaseException) -> CallResult:
     """The outcome of a call that raised, unless it only passed on a Ctrl-C as its own error."""
     if any(isinstance(cause, KeyboardInterrupt) for cause in (error, error.__context__)):
         raise KeyboardInterrupt from None
@@ -88,19 +88,19 @@ def failure(error: BaseException) -> Outcome:
     return {"error": f"{type(error).__name__}: {error}", "traceback": trace}
 
 
-def truth(answer: Any) -> bool:
+def as_bool(answer: Any) -> bool:
     """`bool(answer)`, or a TypeError where a no could pass for a yes."""
     if inspect.iscoroutine(answer):
         answer.close()
         raise TypeError("the test returned a coroutine; run it with asyncio.run(...)")
     if _is_array(answer) and np.prod(np.shape(answer)) == 1 and not np.ma.is_masked(answer):
         answer = answer.item()
-    if (remedy := _remedy(answer)) is not None:
-        raise TypeError(f"the test returned {answer!r}, not True or False; {remedy}")
+    if (fix := _fix_if_ambiguous(answer)) is not None:
+        raise TypeError(f"the test returned {answer!r}, not True or False; {fix}")
     return bool(answer)
 
 
-def _remedy(answer: Any) -> str | None:
+def _fix_if_ambiguous(answer: Any) -> str | None:
     """What to return instead, if this answer is in doubt."""
     if answer is None or np.ma.is_masked(answer) or _is_nan(answer):
         return "compare it, or raise an error where there is no answer"
@@ -112,12 +112,12 @@ def _remedy(answer: Any) -> str | None:
         return "to keep a detail, return agents.Verdict(interesting, detail)"
     if _is_array(answer):
         return "call any() or all() on it"
-    if _is_container(answer) and len(answer) and _may_mean_no(answer):
+    if _is_container(answer) and len(answer) and _may_mean_false(answer):
         return "return the value that decides, or call any(), all() or len() on it"
     if not hasattr(answer, "__bool__") and not hasattr(answer, "__len__"):
         if callable(answer):
             return "call it"
-        if isinstance(answer, _NOT_YET_ANSWERS):
+        if isinstance(answer, _LAZY_TYPES):
             return "return what it gives"
     return None
 
@@ -136,7 +136,7 @@ def _is_container(value: Any) -> bool:
     )
 
 
-def _may_mean_no(value: Any) -> bool:
+def _may_mean_false(value: Any) -> bool:
     """Whether it is false, or holds a False, or holds nothing that is true."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -144,7 +144,7 @@ def _may_mean_no(value: Any) -> bool:
         return _is_nan(value) or (not _is_array(value) and not value)
     parts = list(value.values() if isinstance(value, Mapping) else value)
     return any(part is False or part is np.False_ for part in parts) or all(
-        map(_may_mean_no, parts)
+        map(_may_mean_false, parts)
     )
 
 

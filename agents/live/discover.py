@@ -10,17 +10,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from agents.live.calls import Draws, Expert
-from agents.live.failures import Faults
+from agents.live.calls import Expert, ExpertSampler
+from agents.live.failures import FailureMonitor
 from agents.live.items import plain_item
 from agents.live.journal import Journal, open_journal
-from agents.live.results import Discovery, Ledger, Outcome
-from agents.live.resuming import Arrears, fingerprint, replay, warn_if_test_changed
+from agents.live.results import CallResult, Discovery, ResultBuilder
+from agents.live.resuming import RetryQueue, fingerprint, replay, warn_if_test_changed
 from agents.live.search import DEFAULT_AGENT, Search
 from agents.live.tester import Tester
 from discovery_env._support.checks import real_number, whole_number
 
-_BLIND_DRAWS = 4  # for each test in flight: draws that wait on tests cannot guide the agent
+_OPEN_ASKS_PER_TEST = 4  # for each test in flight: draws that wait on tests cannot guide the agent
 
 
 def discover(
@@ -86,107 +86,119 @@ def discover(
     if in_flight is None:
         in_flight = 2 * (getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
     seed, in_flight = whole_number("seed", seed), whole_number("in_flight", in_flight, 1)
-    faults = Faults(whole_number("give_up_after", give_up_after, 1))
-    draws = {plain_item(name): Draws(f, seed, i) for i, (name, f) in enumerate(named.items())}
-    search = Search(list(draws), budget, agent, seed, traits=traits)
+    monitor = FailureMonitor(whole_number("give_up_after", give_up_after, 1))
+    samplers = {
+        plain_item(name): ExpertSampler(f, seed, i) for i, (name, f) in enumerate(named.items())
+    }
+    search = Search(list(samplers), budget, agent, seed, traits=traits)
     with ExitStack() as stack:
-        log = None
+        opened = None
         if journal is not None:
-            log = stack.enter_context(open_journal(Path(journal), list(draws), seed))
+            opened = stack.enter_context(open_journal(Path(journal), list(samplers), seed))
         tester = Tester(is_interesting, executor, in_flight)
-        loop = _Loop(search, draws, tester, faults, log, progress)
+        loop = _Loop(search, samplers, tester, monitor, opened, progress)
         stack.push(loop.close)
         loop.resume(retry_failed, fingerprint(is_interesting))
         stopped_by = loop.run(deadline)
-    faults.warn(loop.ledger.result)
-    loop.ledger.result.stopped_by = stopped_by
-    return loop.ledger.result
+    monitor.warn_at_end(loop.builder.result)
+    loop.builder.result.stopped_by = stopped_by
+    return loop.builder.result
 
 
 class _Loop:
     def __init__(
         self,
         search: Search,
-        draws: dict[Any, Draws],
+        samplers: dict[Any, ExpertSampler],
         tester: Tester,
-        faults: Faults,
-        log: Journal | None,
+        monitor: FailureMonitor,
+        journal: Journal | None,
         progress: Callable[[Discovery], None] | None,
     ) -> None:
-        self.ledger, self.draws, self.tester = Ledger(search), draws, tester
-        self.faults, self.log, self.progress = faults, log, progress
-        self.arrears: Arrears | None = None
-        self.outdated = False  # whether the ledger holds as failed a test that has since worked
-        self.unsigned: str | None = None  # the test's fingerprint, until the journal has it
+        self.builder, self.samplers, self.tester = ResultBuilder(search), samplers, tester
+        self.monitor, self.journal, self.progress = monitor, journal, progress
+        self.retries: RetryQueue | None = None
+        self.needs_rebuild = (
+            False  # whether the ledger holds as failed a test that has since worked
+        )
+        self.unrecorded_fingerprint: str | None = (
+            None  # the test's fingerprint, until the journal has it
+        )
 
-    def resume(self, retry_failed: bool, code: str | None) -> None:
-        if self.log is not None:
-            self.arrears = Arrears(self.log, self.tester)
-            fatal = replay(self.log, self.ledger, self.faults.limit, self.draws)
-            warn_if_test_changed(self.log, code)
-            self.unsigned = None if code == self.log.last_code else code
-            result = self.ledger.result
+    def resume(self, retry_failed: bool, test_fingerprint: str | None) -> None:
+        if self.journal is not None:
+            self.retries = RetryQueue(self.journal, self.tester)
+            fatal = replay(self.journal, self.builder, self.monitor.limit, self.samplers)
+            warn_if_test_changed(self.journal, test_fingerprint)
+            self.unrecorded_fingerprint = (
+                None if test_fingerprint == self.journal.last_fingerprint else test_fingerprint
+            )
+            result = self.builder.result
             failed = [item for item in result.failed if retry_failed and item not in fatal]
-            self.faults.excuse(failed if result.tests > len(result.failed) else [])
-            for item, outcome in self.arrears.take_up(list(self.ledger.waiting), failed):
-                self.record(item, outcome)
+            self.monitor.expect_failures_of(failed if result.tests > len(result.failed) else [])
+            for item, outcome in self.retries.enqueue(list(self.builder.waiting), failed):
+                self.record_test(item, outcome)
 
     def run(self, deadline: float) -> str:
         """Returns what stopped it."""
         tester = self.tester
         while (seconds := deadline - time.monotonic()) > 0:
-            if self.outdated and not self.arrears:
-                self.recount()
-            search = self.ledger.result.search
-            if tester.idle and search.remaining and search.open_asks < _BLIND_DRAWS * tester.size:
+            if self.needs_rebuild and not self.retries:
+                self.rebuild_result()
+            search = self.builder.result.search
+            if (
+                tester.idle
+                and search.remaining
+                and search.open_asks < _OPEN_ASKS_PER_TEST * tester.max_running
+            ):
                 expert = search.ask()
-                self.faults.drawn(expert, self.draw(expert))
+                self.monitor.record_draw(expert, self.draw(expert))
             elif not tester.busy:
                 return "budget"
             elif (done := tester.step(seconds)) is not None:
-                self.record(*done)
-                self.faults.tested(*done)
+                self.record_test(*done)
+                self.monitor.record_test(*done)
                 if self.progress is not None:
-                    self.progress(self.ledger.result)
+                    self.progress(self.builder.result)
         return "time_limit"
 
-    def draw(self, expert: Any) -> Outcome:
-        outcome = next(self.draws[expert])
-        if self.log is not None:
-            self.log.append({"draw": expert, **outcome})
-        if self.ledger.draw(expert, outcome["item"], outcome.get("error")):
+    def draw(self, expert: Any) -> CallResult:
+        outcome = next(self.samplers[expert])
+        if self.journal is not None:
+            self.journal.append({"draw": expert, **outcome})
+        if self.builder.record_draw(expert, outcome["item"], outcome.get("error")):
             self.tester.add(outcome["item"])
         return outcome
 
-    def record(self, item: Any, outcome: Outcome) -> None:
-        if self.log is not None:
+    def record_test(self, item: Any, outcome: CallResult) -> None:
+        if self.journal is not None:
             line = {"test": item} | {k: v for k, v in outcome.items() if k != "type"}
-            if self.unsigned and "interesting" in outcome:
-                line["code"], self.unsigned = self.unsigned, None
-            self.log.append(line)
-        if self.arrears is not None:
-            self.arrears.done(item)
-        if item in self.ledger.waiting:
-            self.ledger.settle(item, outcome)
+            if self.unrecorded_fingerprint and "interesting" in outcome:
+                line["code"], self.unrecorded_fingerprint = self.unrecorded_fingerprint, None
+            self.journal.append(line)
+        if self.retries is not None:
+            self.retries.mark_done(item)
+        if item in self.builder.waiting:
+            self.builder.record_test(item, outcome)
         elif "error" in outcome:
-            self.ledger.fail(item, outcome["error"])
+            self.builder.record_failure(item, outcome["error"])
         else:
-            self.outdated = True
+            self.needs_rebuild = True
 
-    def recount(self) -> None:
+    def rebuild_result(self) -> None:
         """Count the search afresh, as if each test had worked the first time."""
-        if self.log is not None:
-            self.ledger = Ledger(self.ledger.result.search._restarted())
-            replay(self.log, self.ledger, self.faults.limit)
-        self.outdated = False
+        if self.journal is not None:
+            self.builder = ResultBuilder(self.builder.result.search._fresh_copy())
+            replay(self.journal, self.builder, self.monitor.limit)
+        self.needs_rebuild = False
 
     def close(self, kind: object, error: BaseException | None, trace: object) -> None:
         """However the loop ended, keep the verdicts that are in, and cancel the rest."""
         for item, outcome in self.tester.close():
             # Ctrl-C reaches the tests' own child processes too, and makes sound tests fail.
             if error is None or "error" not in outcome:
-                self.record(item, outcome)
-        if self.arrears is not None:
-            self.arrears.close(error)
-        if self.outdated and error is None:
-            self.recount()
+                self.record_test(item, outcome)
+        if self.retries is not None:
+            self.retries.close(error)
+        if self.needs_rebuild and error is None:
+            self.rebuild_result()

@@ -42,7 +42,7 @@ def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
 
 
 @compiled()
-def new_items(n: float, f1: float, f2: float, more: float) -> float:
+def extrapolate_finds(n: float, f1: float, f2: float, more: float) -> float:
     f0, decay = _unseen_and_decay(n, f1, f2)
     return float(f0 * (1 - decay**more))
 
@@ -58,22 +58,22 @@ def project(obs: Array, more: Array) -> Array:
             decay, growth = _unseen_and_decay(n, f1, f2)[1], 1 + more[i] / n
             counts[0, i] *= growth * decay ** more[i]
             counts[2, i] *= growth**2 * decay ** more[i]
-            counts[3, i] += new_items(n, f1, f2, more[i])
+            counts[3, i] += extrapolate_finds(n, f1, f2, more[i])
             counts[4, i] = max(hits * growth, counts[3, i])
     return counts.ravel()
 
 
-def unseen(n: float, f1: float, f2: float) -> float:
+def estimate_unseen(n: float, f1: float, f2: float) -> float:
     """f0: Chao1's unseen items or, where n counts sampling units, Chao2's."""
     return _unseen_and_decay(float(n), float(f1), float(f2))[0]
 
 
 def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
     columns = (counts.pulls, counts.hapaxes, counts.doubletons, counts.discoveries)
-    return [report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
+    return [make_report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
 
 
-def report(
+def make_report(
     name: Any, n: float, f1: float, f2: float, discoveries: float, sightings: float = 0
 ) -> ExpertReport:
     """Where n counts sampling units, the missing mass is a share of their `sightings`."""

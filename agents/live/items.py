@@ -28,7 +28,7 @@ def from_json(value: Any) -> Any:
     return tuple(map(from_json, value)) if isinstance(value, list) else value
 
 
-def plain_detail(detail: Any) -> Any:
+def to_json_types(detail: Any) -> Any:
     """A detail in JSON's types. What has none becomes text, which is better than losing a find."""
     if isinstance(detail, np.ndarray | np.generic) and detail.dtype.kind in "mM":
         detail = detail.astype(str)  # `tolist` would give bare nanoseconds
@@ -39,7 +39,7 @@ def plain_detail(detail: Any) -> Any:
     if isinstance(detail, numbers.Real):
         return int(detail) if isinstance(detail, numbers.Integral) else float(detail)
     if isinstance(detail, Mapping):
-        return {str(plain_detail(key)): plain_detail(value) for key, value in detail.items()}
+        return {str(to_json_types(key)): to_json_types(value) for key, value in detail.items()}
     if isinstance(detail, list | tuple | set | frozenset):
-        return [plain_detail(value) for value in detail]
+        return [to_json_types(value) for value in detail]
     return str(detail)

@@ -36,13 +36,15 @@ class Journal:
         self.path, self._file, self._synced = path, file, time.monotonic()
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
         self._outdated_header: bytes | None = None
-        self.last_code: str | None = None  # among the records read
-        self._note = path.with_name(f".{path.name}.retrying")
+        self.last_fingerprint: str | None = None  # among the records read
+        self._retry_marker = path.with_name(f".{path.name}.retrying")
         file.seek(0)
         first = file.readline(2**24)
-        if not first.endswith(b"\n") and _line(header).startswith(first):  # new, or torn at birth
+        if not first.endswith(b"\n") and _encode_line(header).startswith(
+            first
+        ):  # new, or torn at birth
             file.truncate(0)
-            self.end_retrying()
+            self.remove_retry_marker()
             self.append(header)
             return
         try:
@@ -83,34 +85,36 @@ class Journal:
                 raise ValueError(
                     f"line {number} of {self.path} is damaged; mend or delete it"
                 ) from None
-            end, self.last_code = end + len(line), record.get("code", self.last_code)
+            end, self.last_fingerprint = end + len(line), record.get("code", self.last_fingerprint)
             yield record
         self._file.truncate(end)
 
     def append(self, record: dict[str, Any]) -> None:
         if self._outdated_header is not None:
-            self._upgrade(self._outdated_header)
-        self._file.write(_line({key: record[key] for key in record if key != "traceback"}))
+            self._upgrade_header(self._outdated_header)
+        self._file.write(_encode_line({key: record[key] for key in record if key != "traceback"}))
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = now
 
-    def begin_retrying(self, item: Any = None) -> None:
+    def write_retry_marker(self, item: Any = None) -> None:
         """Leave a note beside the journal that outlives a crash. An item is tested alone."""
-        write_atomically(self._note, _line({"format_version": FORMAT_VERSION, "item": item}))
+        write_atomically(
+            self._retry_marker, _encode_line({"format_version": FORMAT_VERSION, "item": item})
+        )
 
-    def end_retrying(self) -> None:
-        self._note.unlink(missing_ok=True)
+    def remove_retry_marker(self) -> None:
+        self._retry_marker.unlink(missing_ok=True)
 
-    def crash(self) -> tuple[bool, Any]:
+    def read_retry_marker(self) -> tuple[bool, Any]:
         """Whether the last run died while it tried tests again, and of which item if it knew."""
         try:
-            return True, from_json(json.loads(self._note.read_bytes())["item"])
+            return True, from_json(json.loads(self._retry_marker.read_bytes())["item"])
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return False, None
 
-    def _upgrade(self, header: bytes) -> None:
+    def _upgrade_header(self, header: bytes) -> None:
         """Older lines are valid as they are, so one digit changes, which no crash can tear."""
         with self.path.open("r+b") as file:
             file.write(re.sub(rb'(?<="format_version":)(\s*)1', rb"\g<1>2", header, count=1))
@@ -126,5 +130,5 @@ def open_journal(path: Path, experts: list[Any], seed: int) -> Iterator[Journal]
         os.fsync(file.fileno())
 
 
-def _line(record: dict[str, Any]) -> bytes:
+def _encode_line(record: dict[str, Any]) -> bytes:
     return json.dumps(record).encode() + b"\n"

@@ -7,8 +7,8 @@ from agents.live.search import Search
 
 # "interesting", perhaps with a "detail" and, outside the journal, the "type" of an answer that was
 # no bool; or "error", perhaps with a "traceback".
-Outcome = dict[str, Any]
-GAVE_NONE = "TypeError: the test returned None, not True or False"  # journals hold these words
+CallResult = dict[str, Any]
+RETURNED_NONE = "TypeError: the test returned None, not True or False"  # journals hold these words
 
 
 class Verdict(NamedTuple):
@@ -53,7 +53,7 @@ class Discovery:
         return f"Discovery({len(self.finds)} found; {counts})"
 
 
-class Ledger:
+class ResultBuilder:
     """Takes draws and outcomes, live or from a journal, and tells the search each draw once.
 
     None is a no from a test that says yes and has no other way to say no, as with `re.search`.
@@ -64,15 +64,15 @@ class Ledger:
         self.result = Discovery(search)
         self.waiting: dict[Any, list[Any]] = {}  # items under test, and who has drawn them
         self._verdicts: dict[Any, bool] = {}
-        self._said: set[bool] = set()
-        self._gave_none: dict[Any, str] = {}
+        self._verdicts_seen: set[bool] = set()
+        self._returned_none: dict[Any, str] = {}
 
-    def draw(self, expert: Any, item: Any, error: str | None = None) -> bool:
+    def record_draw(self, expert: Any, item: Any, error: str | None = None) -> bool:
         """Record a draw, and return whether its item needs a test."""
         search = self.result.search
         if error is not None:
             self.result.failed_draws.append((expert, error))
-        if item is None or item in self.result.failed or item in self._gave_none:
+        if item is None or item in self.result.failed or item in self._returned_none:
             search.tell(expert, None)
         elif item in self._verdicts:
             search.tell(expert, item, self._verdicts[item])
@@ -81,36 +81,36 @@ class Ledger:
             return len(self.waiting[item]) == 1
         return False
 
-    def settle(self, item: Any, outcome: Outcome) -> None:
+    def record_test(self, item: Any, outcome: CallResult) -> None:
         result = self.result
         result.tests += 1
         if "error" in outcome:
-            self.fail(item, outcome["error"])
+            self.record_failure(item, outcome["error"])
         else:
             self._verdicts[item] = outcome["interesting"]
-            self._hear(outcome["interesting"])
+            self._note_verdict(outcome["interesting"])
         for expert in self.waiting.pop(item):
             if "error" in outcome:  # the draw is spent, and the item's status stays unknown
                 result.search.tell(expert, None)
             elif result.search.tell(expert, item, outcome["interesting"]):
                 result.finds.append(Find(item, expert, result.draws, outcome.get("detail")))
 
-    def fail(self, item: Any, error: str) -> None:
+    def record_failure(self, item: Any, error: str) -> None:
         """Note a test that gave no verdict, at its first try or a later one."""
-        self._gave_none.pop(item, None)
+        self._returned_none.pop(item, None)
         self.result.failed[item] = error
-        if error == GAVE_NONE:
-            self._gave_none[item] = error
-            if self._said == {True}:
+        if error == RETURNED_NONE:
+            self._returned_none[item] = error
+            if self._verdicts_seen == {True}:
                 del self.result.failed[item]
 
-    def _hear(self, verdict: bool) -> None:
+    def _note_verdict(self, verdict: bool) -> None:
         """The first yes and the first no each tell what the test's None means."""
-        if verdict in self._said:
+        if verdict in self._verdicts_seen:
             return
-        self._said.add(verdict)
-        if self._said == {True}:
-            for item in self._gave_none:
+        self._verdicts_seen.add(verdict)
+        if self._verdicts_seen == {True}:
+            for item in self._returned_none:
                 del self.result.failed[item]
         else:
-            self.result.failed.update(self._gave_none)
+            self.result.failed.update(self._returned_none)

@@ -11,63 +11,70 @@ from concurrent.futures import BrokenExecutor
 from types import CodeType
 from typing import Any
 
-from agents.live.calls import Draws
+from agents.live.calls import ExpertSampler
 from agents.live.journal import Journal
-from agents.live.results import Ledger, Outcome
+from agents.live.results import CallResult, ResultBuilder
 from agents.live.tester import Tester
 
-_FATAL = "ProcessDied: the whole search died in this test, twice"
+_FATAL_ERROR = "ProcessDied: the whole search died in this test, twice"
 
 
 _DIGITS = 12
 
 
 def replay(
-    log: Journal, ledger: Ledger, give_up_after: int, draws: Mapping[Any, Draws] | None = None
+    journal: Journal,
+    builder: ResultBuilder,
+    give_up_after: int,
+    samplers: Mapping[Any, ExpertSampler] | None = None,
 ) -> set[Any]:
     """Tell a new ledger what the journal holds, and return the items that killed the process.
 
-    An item's last test stands in the place of its first. The `draws` pass over those made. Where
+    An item's last test stands in the place of its first. The `samplers` pass over those made. Where
     an expert's first draws all failed and so stopped a run, they are not held against it.
     """
-    failed: dict[Any, Outcome] = {}  # the last test of each item that has ever failed
-    streaks: Counter[Any] = Counter()  # each expert's failures before its first success
+    failed: dict[Any, CallResult] = {}  # the last test of each item that has ever failed
+    early_failures: Counter[Any] = Counter()  # each expert's failures before its first success
     worked = set()
-    for record in log.records():
+    for record in journal.records():
         if "draw" not in record:
             if "error" in record or record["test"] in failed:
                 failed[record["test"]] = record
         elif "error" not in record:
             worked.add(record["draw"])
         elif record["draw"] not in worked:
-            streaks[record["draw"]] += 1
-    void = {expert: count for expert, count in streaks.items() if count >= give_up_after}
-    for record in log.records():
+            early_failures[record["draw"]] += 1
+    draws_to_ignore = {
+        expert: count for expert, count in early_failures.items() if count >= give_up_after
+    }
+    for record in journal.records():
         if "draw" in record:
-            if void.get(record["draw"]):
-                void[record["draw"]] -= 1
+            if draws_to_ignore.get(record["draw"]):
+                draws_to_ignore[record["draw"]] -= 1
                 continue
-            ledger.result.search.reserve(record["draw"])
-            ledger.draw(record["draw"], record["item"], record.get("error"))
-            if draws is not None:
-                draws[record["draw"]].skip(record["item"])
-        elif (item := record["test"]) in ledger.waiting:
-            ledger.settle(item, failed.get(item, record))
+            builder.result.search.reserve(record["draw"])
+            builder.record_draw(record["draw"], record["item"], record.get("error"))
+            if samplers is not None:
+                samplers[record["draw"]].skip(record["item"])
+        elif (item := record["test"]) in builder.waiting:
+            builder.record_test(item, failed.get(item, record))
         elif item not in failed:
-            raise ValueError(f"{log.path} has a test of {item!r} with no draw; delete that line")
+            raise ValueError(
+                f"{journal.path} has a test of {item!r} with no draw; delete that line"
+            )
     return {item for item, outcome in failed.items() if outcome.get("fatal")}
 
 
-def warn_if_test_changed(log: Journal, code: str | None) -> None:
-    if differ(log.last_code, code):
+def warn_if_test_changed(journal: Journal, current: str | None) -> None:
+    if fingerprints_differ(journal.last_fingerprint, current):
         warnings.warn(
-            f"is_interesting has changed since it gave the verdicts in {log.path}, and those still "
-            "count; if they may be wrong, name a new file",
+            f"is_interesting has changed since it gave the verdicts in {journal.path}, and "
+            "those still count; if they may be wrong, name a new file",
             stacklevel=4,
         )
 
 
-class Arrears:
+class RetryQueue:
     """The tests that earlier runs left unfinished or failed. It is true while some remain.
 
     One of them may be what killed the last run, and would kill every later one. So a note stands
@@ -75,40 +82,40 @@ class Arrears:
     in the note, and a run that finds an item there gives that item up.
     """
 
-    def __init__(self, log: Journal, tester: Tester) -> None:
-        self._log, self._tester = log, tester
+    def __init__(self, journal: Journal, tester: Tester) -> None:
+        self._log, self._tester = journal, tester
         self._items: set[Any] = set()
-        self._named: Any = None
-        tester.before_alone = self._name
+        self._marked_item: Any = None
+        tester.on_isolated_start = self._mark_item
 
     def __bool__(self) -> bool:
         return bool(self._items)
 
-    def take_up(self, unfinished: list[Any], failed: list[Any]) -> list[tuple[Any, Outcome]]:
+    def enqueue(self, unfinished: list[Any], failed: list[Any]) -> list[tuple[Any, CallResult]]:
         """Queue their tests. Returns the item that is given up, if any, with its outcome."""
-        crashed, culprit = self._log.crash()
+        crashed, crashed_item = self._log.read_retry_marker()
         self._items = {*unfinished, *failed}
         # With no executor, an unfinished test was the only one under way when its run ended.
-        for items, alone in ((unfinished, crashed or self._tester.runs_here), (failed, crashed)):
+        for items, isolated in ((unfinished, crashed or self._tester.is_serial), (failed, crashed)):
             for item in items:
-                if item != culprit:
-                    self._tester.add(item, alone)
-        if culprit in self._items:
-            self._named = culprit
+                if item != crashed_item:
+                    self._tester.add(item, isolated)
+        if crashed_item in self._items:
+            self._marked_item = crashed_item
             warnings.warn(
-                f"the search died twice while it tested {culprit!r}, so that item is given up; to "
-                f'try it again, delete the line with "fatal" from {self._log.path}',
+                f"the search died twice while it tested {crashed_item!r}, so that item is given "
+                f'up; to try it again, delete the line with "fatal" from {self._log.path}',
                 stacklevel=4,
             )
-            return [(culprit, {"error": _FATAL, "fatal": True})]
-        self._renew_note()
+            return [(crashed_item, {"error": _FATAL_ERROR, "fatal": True})]
+        self._update_marker()
         return []
 
-    def done(self, item: Any) -> None:
+    def mark_done(self, item: Any) -> None:
         if item in self._items:
             self._items.remove(item)
-            if not self._items or item == self._named:
-                self._renew_note()
+            if not self._items or item == self._marked_item:
+                self._update_marker()
 
     def close(self, error: BaseException | None) -> None:
         """Remove the note, unless the run ends as a test can make it end."""
@@ -116,18 +123,18 @@ class Arrears:
             getattr(error, "__cause__", None), BrokenExecutor
         )
         if not died:
-            self._log.end_retrying()
+            self._log.remove_retry_marker()
 
-    def _name(self, item: Any) -> None:
+    def _mark_item(self, item: Any) -> None:
         if item in self._items:
-            self._named = item
-            self._log.begin_retrying(item)
+            self._marked_item = item
+            self._log.write_retry_marker(item)
 
-    def _renew_note(self) -> None:
+    def _update_marker(self) -> None:
         if self._items:
-            self._log.begin_retrying()
+            self._log.write_retry_marker()
         else:
-            self._log.end_retrying()
+            self._log.remove_retry_marker()
 
 
 def fingerprint(function: Any) -> str | None:
@@ -137,17 +144,17 @@ def fingerprint(function: Any) -> str | None:
     code = getattr(function, "__code__", None) or getattr(function.__call__, "__code__", None)
     if not isinstance(code, CodeType):
         return None
-    digest = hashlib.sha256(repr(_essence(code)).encode()).hexdigest()[:_DIGITS]
+    digest = hashlib.sha256(repr(_stable_contents(code)).encode()).hexdigest()[:_DIGITS]
     return f"{sys.implementation.cache_tag}:{digest}"
 
 
-def differ(old: str | None, new: str | None) -> bool:
+def fingerprints_differ(old: str | None, new: str | None) -> bool:
     """Each version of Python compiles in its own way, so only its own digests compare."""
     return bool(old and new and old != new and old[:-_DIGITS] == new[:-_DIGITS])
 
 
-def _essence(value: Any) -> Any:
+def _stable_contents(value: Any) -> Any:
     if isinstance(value, CodeType):
-        return value.co_code, value.co_names, [_essence(part) for part in value.co_consts]
+        return value.co_code, value.co_names, [_stable_contents(part) for part in value.co_consts]
     # The order of a set differs between processes.
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value

@@ -24,14 +24,14 @@ from discovery_env._support.arrays import Floats
 from discovery_env._support.files import check_version, write_atomically
 from discovery_env.tables.table import sum_by_pair
 
-KINDS = ("ask", "reserve", "cancel", "tell")
-_TELL = KINDS.index("tell")
-_NOTHING = -1
+EVENT_KINDS = ("ask", "reserve", "cancel", "tell")
+_TELL = EVENT_KINDS.index("tell")
+_NO_ITEM = -1
 
 
 FORMAT_VERSION = 1
 _KIND = "discovery-search"
-_UNPICKLES = "sb3"
+_PICKLED_AGENT = "sb3"
 
 
 class Event(NamedTuple):
@@ -41,42 +41,44 @@ class Event(NamedTuple):
     interesting: bool = True
 
 
-class History:
+class EventLog:
     """Three small integers for each event, since a search may have millions."""
 
     def __init__(self) -> None:
         self._events = array("i")  # the kind, the expert's place, and the item's label
-        self._labels: dict[Any, int] = {}
+        self._item_ids: dict[Any, int] = {}
         self._interesting = array("b")  # by label
 
-    def status(self, item: Any) -> bool | None:
+    def is_interesting(self, item: Any) -> bool | None:
         """Whether an item is interesting, or None if it has not been told."""
-        return bool(self._interesting[self._labels[item]]) if item in self._labels else None
+        return bool(self._interesting[self._item_ids[item]]) if item in self._item_ids else None
 
     def add(self, kind: str, expert: int) -> None:
-        self._events.extend((KINDS.index(kind), expert, _NOTHING))
+        self._events.extend((EVENT_KINDS.index(kind), expert, _NO_ITEM))
 
     def add_draw(self, expert: int, item: Any, interesting: bool) -> None:
-        label = _NOTHING if item is None else self._labels.setdefault(item, len(self._labels))
-        if label == len(self._interesting):
+        item_id = _NO_ITEM if item is None else self._item_ids.setdefault(item, len(self._item_ids))
+        if item_id == len(self._interesting):
             self._interesting.append(interesting)
-        self._events.extend((_TELL, expert, label))
+        self._events.extend((_TELL, expert, item_id))
 
     def __iter__(self) -> Iterator[Event]:
-        items, numbers = list(self._labels), iter(self._events)
-        for kind, expert, label in zip(numbers, numbers, numbers, strict=True):
-            told = () if label == _NOTHING else (items[label], bool(self._interesting[label]))
-            yield Event(KINDS[kind], expert, *told)
+        items, numbers = list(self._item_ids), iter(self._events)
+        for kind, expert, item_id in zip(numbers, numbers, numbers, strict=True):
+            told = () if item_id == _NO_ITEM else (items[item_id], bool(self._interesting[item_id]))
+            yield Event(EVENT_KINDS[kind], expert, *told)
 
-    def survey(self, traits: Floats) -> Survey:
+    def to_survey(self, traits: Floats) -> Survey:
         events = np.array(self._events, np.int64).reshape(-1, 3)
-        _, experts, labels = events[events[:, 0] == _TELL].T
-        kept = np.array([*self._interesting, False], np.bool_)[labels]  # the last is _NOTHING's
+        _, experts, item_ids = events[events[:, 0] == _TELL].T
+        kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # the last is _NOTHING's
         draws = np.bincount(experts, minlength=len(traits)).astype(np.float64)
-        return Survey(draws, *sum_by_pair(experts[kept], labels[kept], np.ones(kept.sum())), traits)
+        return Survey(
+            draws, *sum_by_pair(experts[kept], item_ids[kept], np.ones(kept.sum())), traits
+        )
 
 
-class Setup(NamedTuple):
+class SearchHeader(NamedTuple):
     experts: tuple[Any, ...]
     budget: int | None
     agent: str | None  # None for an object that no spec describes
@@ -87,13 +89,13 @@ class Setup(NamedTuple):
     def safe_spec(self, path: object) -> str:
         """The agent's spec, if making it runs none but our own code."""
         name = str(self.agent).strip().partition(":")[0]
-        if not isinstance(self.agent, str) or name not in AGENTS or name == _UNPICKLES:
+        if not isinstance(self.agent, str) or name not in AGENTS or name == _PICKLED_AGENT:
             which = "an agent of your own" if self.agent is None else f"the agent {self.agent!r}"
             raise ValueError(f"{path} was saved with {which}; pass it, as load(path, agent=...)")
         return self.agent
 
 
-def spec_of(agent: Any) -> str | None:
+def agent_spec(agent: Any) -> str | None:
     """A spec that makes this agent, if there is one."""
     if isinstance(agent, str):
         return agent
@@ -107,70 +109,72 @@ def spec_of(agent: Any) -> str | None:
     return None
 
 
-def write(path: Path, setup: Setup, events: Iterable[Event], overwrite: bool) -> None:
+def write(path: Path, header: SearchHeader, events: Iterable[Event], overwrite: bool) -> None:
     try:
-        names = tuple(map(plain_item, setup.experts))
+        names = tuple(map(plain_item, header.experts))
     except ValueError:
         raise ValueError("to be saved, experts' names must be strings, numbers or tuples") from None
-    traits = np.where(np.isnan(setup.traits), np.array(None), setup.traits).tolist()
-    header = {"kind": _KIND, "format_version": FORMAT_VERSION, **setup._asdict()}
-    header |= {"experts": names, "traits": traits if setup.traits.size else None}
+    traits = np.where(np.isnan(header.traits), np.array(None), header.traits).tolist()
+    record = {"kind": _KIND, "format_version": FORMAT_VERSION, **header._asdict()}
+    record |= {"experts": names, "traits": traits if header.traits.size else None}
     named = [event._replace(expert=names[event.expert]) for event in events]
     path = path.resolve()  # so that a link stays one
     if path.exists() and not overwrite:
-        _require_earlier(path, names, named)
+        _require_earlier_save(path, names, named)
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, "".join(f"{json.dumps(r)}\n" for r in (header, *map(_record, named))))
+    write_atomically(
+        path, "".join(f"{json.dumps(r)}\n" for r in (record, *map(_encode_event, named)))
+    )
 
 
-def read(path: Path) -> tuple[Setup, Iterator[tuple[int, Event]]]:
+def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:
     """The setup, and each event with its line's number."""
     content = path.read_bytes()
     try:
         first, *lines = content.decode(json.detect_encoding(content)).split("\n")
-        header = json.loads(first)
-        if header["kind"] != _KIND:
+        record = json.loads(first)
+        if record["kind"] != _KIND:
             raise KeyError("kind")
     except (ValueError, KeyError, TypeError):
-        remedy = "`Search.save` writes one, and a journal is resumed by `discover`"
-        raise ValueError(f"{path} is no saved search; {remedy}") from None
-    check_version(path, header.get("format_version"), FORMAT_VERSION)
+        fix = "`Search.save` writes one, and a journal is resumed by `discover`"
+        raise ValueError(f"{path} is no saved search; {fix}") from None
+    check_version(path, record.get("format_version"), FORMAT_VERSION)
     try:
-        setup = Setup(*(header[key] for key in Setup._fields))
-        experts = tuple(map(plain_item, from_json(setup.experts)))
-        traits = np.array(header["traits"] or [[]] * len(experts), np.float64)
+        header = SearchHeader(*(record[key] for key in SearchHeader._fields))
+        experts = tuple(map(plain_item, from_json(header.experts)))
+        traits = np.array(record["traits"] or [[]] * len(experts), np.float64)
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"line 1 of {path} is damaged; mend it") from None
     numbered = ((number, line) for number, line in enumerate(lines, 2) if line.strip())
-    events = ((number, _event(line, number, path)) for number, line in numbered)
-    return setup._replace(experts=experts, traits=traits), events
+    events = ((number, _decode_event(line, number, path)) for number, line in numbered)
+    return header._replace(experts=experts, traits=traits), events
 
 
-def _require_earlier(path: Path, names: tuple[Any, ...], events: list[Event]) -> None:
+def _require_earlier_save(path: Path, names: tuple[Any, ...], events: list[Event]) -> None:
     """Refuse a file that holds anything that these events lack."""
-    remedy = "choose another name, or pass overwrite=True"
+    fix = "choose another name, or pass overwrite=True"
     with suppress(ValueError):
-        setup, numbered = read(path)
+        header, numbered = read(path)
         saved = [event for _, event in numbered]
-        if setup.experts == names:
+        if header.experts == names:
             if saved == events[: len(saved)]:
                 return
-            remedy = (
+            fix = (
                 "it holds asks or answers that this one lacks. Go on from it with Search.load, "
                 "choose another name, or pass overwrite=True to lose them"
             )
-    raise FileExistsError(f"{path} exists, and is no earlier save of this search; {remedy}")
+    raise FileExistsError(f"{path} exists, and is no earlier save of this search; {fix}")
 
 
-def _record(event: Event) -> dict[str, Any]:
+def _encode_event(event: Event) -> dict[str, Any]:
     told = {"item": event.item, "interesting": event.interesting} if event.kind == "tell" else {}
     return {event.kind: event.expert, **told}
 
 
-def _event(line: str, number: int, path: Path) -> Event:
+def _decode_event(line: str, number: int, path: Path) -> Event:
     try:
         record = json.loads(line)
-        (kind,) = record.keys() & KINDS
+        (kind,) = record.keys() & EVENT_KINDS
         told = (from_json(record["item"]), record["interesting"]) if kind == "tell" else ()
         return Event(kind, from_json(record[kind]), *told)
     except (ValueError, KeyError, AttributeError):

@@ -14,7 +14,7 @@ from agents.live.advice.split import Budget, best_split
 from agents.live.estimators import ExpertReport
 from agents.live.items import plain_item
 from agents.live.planning import Planner
-from agents.live.saved_search import History
+from agents.live.saved_search import EventLog
 from discovery_env import Counts
 from discovery_env._support.arrays import Observation
 from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon, whole_number
@@ -23,11 +23,11 @@ from discovery_env.observation import BLOCKS, PULLS
 from discovery_env.problems.traits import trait_matrix
 
 
-class _Default(str):
+class _DefaultSpec(str):
     """A spec that the caller did not choose."""
 
 
-DEFAULT_AGENT = _Default("adaptive")
+DEFAULT_AGENT = _DefaultSpec("adaptive")
 
 
 class Search:
@@ -63,33 +63,33 @@ class Search:
         self.budget = None if budget is None else valid_horizon(budget, "budget")
         self.traits = trait_matrix(traits, self.experts)
         if agent is DEFAULT_AGENT and self.traits.size:
-            agent = _Default("learned")
-        self._spec, self._seed, self._history = saved_search.spec_of(agent), seed, History()
+            agent = _DefaultSpec("learned")
+        self._spec, self._seed, self._events = saved_search.agent_spec(agent), seed, EventLog()
         self._planner = Planner(agent, len(self.experts), self.budget, seed, self.traits)
         self._obs = np.zeros(BLOCKS["extended"] * len(self.experts), np.float32)
         self._pending = np.zeros(len(self.experts), np.int64)
-        self._told = self._open = 0
-        self._marks: dict[Any, int] = {}  # of interesting items, as in the environment
+        self._num_draws = self._num_open = 0
+        self._item_states: dict[Any, int] = {}  # of interesting items, as in the environment
 
     @property
     def found(self) -> list[Any]:
         """The distinct interesting items, in the order found."""
-        return list(self._marks)
+        return list(self._item_states)
 
     @property
     def draws(self) -> int:
         """The draws told so far."""
-        return self._told
+        return self._num_draws
 
     @property
     def remaining(self) -> int:
         """How many more times you may ask: the budget less the draws told and the asks open."""
-        return max((self.budget or MAX_HORIZON) - self._told - self._open, 0)
+        return max((self.budget or MAX_HORIZON) - self._num_draws - self._num_open, 0)
 
     @property
     def open_asks(self) -> int:
         """The asks that wait for an answer."""
-        return self._open
+        return self._num_open
 
     @property
     def observation(self) -> Observation:
@@ -100,14 +100,16 @@ class Search:
     def unseen(self) -> float:
         """The interesting items not found yet, by Chao1 over all draws. It tends to be too low."""
         counts = self._counts()
-        return estimators.unseen(self._told, counts.hapaxes.sum(), counts.doubletons.sum())
+        return estimators.estimate_unseen(
+            self._num_draws, counts.hapaxes.sum(), counts.doubletons.sum()
+        )
 
     def ask(self) -> Any:
         """The expert to draw from next. Several asks may be open; they spread over the experts."""
         if not self.remaining:
             raise RuntimeError(
-                f"the budget is spent: {self._told} draws are told and {self._open} asks are open. "
-                "Check search.remaining before you ask."
+                f"the budget is spent: {self._num_draws} draws are told and {self._num_open} "
+                "asks are open. Check search.remaining before you ask."
             )
         i = self._choose()
         self._open_ask("ask", i)
@@ -115,7 +117,7 @@ class Search:
 
     def reserve(self, expert: Hashable) -> None:
         """Open an ask of an expert that you chose yourself, so that `ask` plans around it."""
-        self._open_ask("reserve", self._expert(expert))
+        self._open_ask("reserve", self._index_of(expert))
 
     def tell(self, expert: Hashable, item: Any, interesting: bool = True) -> bool:
         """Record one draw, asked for or not, and return whether it is a new interesting item.
@@ -123,37 +125,37 @@ class Search:
         It closes one open ask of that expert, if there is one. An item of None is a draw that
         gave nothing. A draw beyond the budget is recorded too.
         """
-        i = self._expert(expert)
+        i = self._index_of(expert)
         if not isinstance(interesting, bool | np.bool_):
             raise ValueError(f"interesting must be True or False, got {interesting!r}")
-        if self._told >= MAX_HORIZON:
+        if self._num_draws >= MAX_HORIZON:
             raise ValueError(f"a search holds at most {MAX_HORIZON:,} draws")
         is_new = False
         if item is not None:
             item = plain_item(item)
             if interesting and isinstance(item, str) and not item.strip():
                 warnings.warn("a blank name counts as an item; for nothing, use None", stacklevel=2)
-            if self._history.status(item) == (not interesting):
+            if self._events.is_interesting(item) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
         self._planner.witness(self._obs, i, item if interesting else None)
         if item is not None and interesting:
-            mark = self._marks.get(item, 0)
-            self._marks[item] = count_sighting(self._obs, len(self.experts), i, mark)
-            is_new = mark == 0
+            state = self._item_states.get(item, 0)
+            self._item_states[item] = count_sighting(self._obs, len(self.experts), i, state)
+            is_new = state == 0
         self._obs[PULLS * len(self.experts) + i] += 1
-        self._told += 1
-        self._history.add_draw(i, item, bool(interesting))
-        if self._open and self._pending[i]:
+        self._num_draws += 1
+        self._events.add_draw(i, item, bool(interesting))
+        if self._num_open and self._pending[i]:
             self._close_ask(i)
         return is_new
 
     def cancel(self, expert: Hashable) -> None:
         """Close an open ask that will get no answer, and return its draw to the budget."""
-        i = self._expert(expert)
+        i = self._index_of(expert)
         if not self._pending[i]:
             raise ValueError(f"{expert!r} has no open ask")
-        self._history.add("cancel", i)
+        self._events.add("cancel", i)
         self._close_ask(i)
 
     def report(self) -> list[ExpertReport]:
@@ -168,19 +170,19 @@ class Search:
         With one expert it is iNEXT's extrapolation, until the sample doubles.
         """
         # SciPy is slow to import, and most searches never need it.
-        from agents.live.advice.model import Model
+        from agents.live.advice.model import ForecastModel
 
         more, total = np.zeros(len(self.experts), np.int64), 0
         if isinstance(draws, Mapping):
             for expert, count in draws.items():
-                more[self._expert(expert)] = whole_number("draws", count, 0, MAX_HORIZON)
+                more[self._index_of(expert)] = whole_number("draws", count, 0, MAX_HORIZON)
         else:
             total = whole_number("draws", draws, 0, MAX_HORIZON)
-        if not self._told:
+        if not self._num_draws:
             warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=2)
             return 0.0
-        model = Model(self._history.survey(self.traits))
-        if total and isinstance(self._spec, _Default):
+        model = ForecastModel(self._events.to_survey(self.traits))
+        if total and isinstance(self._spec, _DefaultSpec):
             more = best_split(model.mean, Budget.of_draws(total, len(more)))
         elif total:
             # A copy plans, so that a forecast leaves the search's own choices as they were.
@@ -193,11 +195,11 @@ class Search:
         It replaces an earlier save of this search. Any other file needs `overwrite`.
         """
         seed = None if self._seed is None else int(self._seed)
-        is_default = isinstance(self._spec, _Default)
-        setup = saved_search.Setup(
+        is_default = isinstance(self._spec, _DefaultSpec)
+        header = saved_search.SearchHeader(
             self.experts, self.budget, self._spec, is_default, seed, self.traits
         )
-        saved_search.write(Path(path), setup, self._history, overwrite)
+        saved_search.write(Path(path), header, self._events, overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, agent: Any = None) -> "Search":
@@ -205,16 +207,16 @@ class Search:
 
         A file names only built-in agents, since it must run no code. Pass any other as `agent`.
         """
-        setup, events = saved_search.read(Path(path))
+        header, events = saved_search.read(Path(path))
         if agent is None:
-            agent = setup.safe_spec(path)
-            agent = _Default(agent) if setup.default_agent else agent
-        search = cls(setup.experts, setup.budget, agent, setup.seed, traits=setup.traits)
+            agent = header.safe_spec(path)
+            agent = _DefaultSpec(agent) if header.default_agent else agent
+        search = cls(header.experts, header.budget, agent, header.seed, traits=header.traits)
         for line, (kind, expert, item, interesting) in events:
             try:
                 if kind == "ask":  # the agent chooses again, for its memory and its generator
                     search._choose()
-                    search._open_ask(kind, search._expert(expert))
+                    search._open_ask(kind, search._index_of(expert))
                 elif kind == "tell":
                     search.tell(expert, item, interesting)
                 else:
@@ -223,29 +225,29 @@ class Search:
                 raise ValueError(f"line {line} of {path}: {error}") from error
         return search
 
-    def _restarted(self) -> "Search":
+    def _fresh_copy(self) -> "Search":
         """The same search before its first draw. This one is not to be used again."""
-        agent = self._spec if isinstance(self._spec, _Default) else self._planner.release()
+        agent = self._spec if isinstance(self._spec, _DefaultSpec) else self._planner.release()
         search = Search(self.experts, self.budget, agent, self._seed, traits=self.traits)
         search._spec = self._spec
         return search
 
     def _choose(self) -> int:
-        return self._planner.choose(self._obs, self._pending if self._open else None)
+        return self._planner.choose(self._obs, self._pending if self._num_open else None)
 
     def _open_ask(self, kind: str, i: int) -> None:
-        self._history.add(kind, i)
+        self._events.add(kind, i)
         self._pending[i] += 1
-        self._open += 1
+        self._num_open += 1
 
     def _close_ask(self, i: int) -> None:
         self._pending[i] -= 1
-        self._open -= 1
+        self._num_open -= 1
 
     def _counts(self) -> Counts:
         return Counts(self._obs, len(self.experts))
 
-    def _expert(self, name: Hashable) -> int:
+    def _index_of(self, name: Hashable) -> int:
         if name not in self._index:
             raise ValueError(
                 f"unknown expert {name!r}. {suggestion(name, list(map(str, self.experts)))}"
@@ -253,6 +255,4 @@ class Search:
         return self._index[name]
 
     def __repr__(self) -> str:
-        return (
-            f"Search({len(self.experts)} experts, {len(self._marks)} found in {self._told} draws)"
-        )
+        return f"Search({len(self.experts)} experts, {len(self.found)} found in {self.draws} draws)"

@@ -8,11 +8,11 @@ from agents.benchmark.paper.experiments import (
     DELTA,
     LEVEL,
     PRIMES_CS,
-    PROVEN,
+    PROVEN_GOOD_UCB,
     REGRET_N,
     THEOREM_C,
     THEOREM_S,
-    Data,
+    Measurements,
 )
 from discovery_env import theory
 from discovery_env.problems.paper import PROPORTIONS as Q
@@ -28,21 +28,21 @@ class Claim(NamedTuple):
     verdict: str
 
 
-def check_claims(data: Data) -> list[Claim]:
+def check_claims(data: Measurements) -> list[Claim]:
     oracle, uniform = theory.oracle_waiting_time(Q, LEVEL), theory.uniform_waiting_time(Q, LEVEL)
     proven = f"Corollary: Good-UCB, C = {theory.waiting_time_bound_c(THEOREM_C):.2f}"
     return [
-        _coverage(data),
-        _regret(data),
-        _waiting_bound(data),
-        _limit(data, "Theorem 3: OCL", "ocl", oracle),
-        _limit(data, "Proposition 2: uniform", "uniform", uniform),
-        _limit(data, proven, PROVEN, oracle),
-        _limit(data, "Corollary, with the simulations' C = 0.5", "good-ucb", oracle),
-        _open_loop(data),
-        _containment(data),
-        _printed_formula(data),
-        _primes(data),
+        _check_coverage(data),
+        _check_regret(data),
+        _check_waiting_bound(data),
+        _check_limit(data, "Theorem 3: OCL", "ocl", oracle),
+        _check_limit(data, "Proposition 2: uniform", "uniform", uniform),
+        _check_limit(data, proven, PROVEN_GOOD_UCB, oracle),
+        _check_limit(data, "Corollary, with the simulations' C = 0.5", "good-ucb", oracle),
+        _check_open_loop(data),
+        _check_upper_bounds(data),
+        _check_printed_formula(data),
+        _check_primes(data),
     ]
 
 
@@ -52,7 +52,7 @@ def _verdict(holds: object, vacuous: str = "") -> str:
     return f"holds, but is vacuous here: {vacuous}" if vacuous else "holds"
 
 
-def _coverage(data: Data) -> Claim:
+def _check_coverage(data: Measurements) -> Claim:
     coverage = data.results["coverage",]
     widths = {n: float(np.ptp(theory.good_turing_interval(0, n, DELTA))) for n in coverage}
     verdict = _verdict(min(coverage.values()) >= 1 - DELTA)
@@ -64,7 +64,7 @@ def _coverage(data: Data) -> Claim:
     return Claim("Proposition 1: coverage", f"≥ {1 - DELTA:.0%}", measured, verdict)
 
 
-def _regret(data: Data) -> Claim:
+def _check_regret(data: Measurements) -> Claim:
     best, found = (data.results["regret", name] for name in ("ocl", "proven"))
     t = len(best) - 1
     bounds = theory.regret_bound(len(Q), np.arange(1, t + 1))
@@ -77,9 +77,12 @@ def _regret(data: Data) -> Claim:
     )
 
 
-def _waiting_bound(data: Data) -> Claim:
+def _check_waiting_bound(data: Measurements) -> Claim:
     n = data.sizes[-1]
-    times, uniform = data.results["wait", PROVEN, n], data.results["wait", "uniform", n].mean()
+    times, uniform = (
+        data.results["wait", PROVEN_GOOD_UCB, n],
+        data.results["wait", "uniform", n].mean(),
+    )
     bounds = theory.waiting_time_bound(len(Q), THEOREM_S, data.results["omniscient",])
     vacuous = f"even uniform needs only {uniform:,.0f}" if bounds.mean() > uniform else ""
     return Claim(
@@ -90,7 +93,7 @@ def _waiting_bound(data: Data) -> Claim:
     )
 
 
-def _limit(data: Data, name: str, agent: str, limit: float) -> Claim:
+def _check_limit(data: Measurements, name: str, agent: str, limit: float) -> Claim:
     ratios = [data.results["wait", agent, n].mean() / n for n in data.sizes]
     gaps = np.abs(np.array(ratios) / limit - 1)
     verdict = _verdict(gaps[-1] <= TOLERANCE)
@@ -100,7 +103,7 @@ def _limit(data: Data, name: str, agent: str, limit: float) -> Claim:
     return Claim(name, f"T({LEVEL})/N → {limit:.3f}", measured, verdict)
 
 
-def _open_loop(data: Data) -> Claim:
+def _check_open_loop(data: Measurements) -> Claim:
     n, curve = data.figure_sizes[-1], data.results["open loop",]
     gap = np.abs(curve / n - theory.found_fraction(Q, np.arange(len(curve)) / n)).max()
     measured = f"largest gap {gap:.4f} at N = {n:,}"
@@ -110,7 +113,7 @@ def _open_loop(data: Data) -> Claim:
     )
 
 
-def _containment(data: Data) -> Claim:
+def _check_upper_bounds(data: Measurements) -> Claim:
     runs = {n: data.results["contained", n] for n in data.figure_sizes}
     return Claim(
         "Section 5: with C = 0.5, every bound held the missing mass",
@@ -120,7 +123,7 @@ def _containment(data: Data) -> Claim:
     )
 
 
-def _printed_formula(data: Data) -> Claim:
+def _check_printed_formula(data: Measurements) -> Claim:
     n, t = data.figure_sizes[-1], 1
     in_use = np.count_nonzero(theory.open_loop_allocation(Q, t))
     printed = sum(Q) - in_use * theory.oracle_level(Q, t)
@@ -133,7 +136,7 @@ def _printed_formula(data: Data) -> Claim:
     )
 
 
-def _primes(data: Data) -> Claim:
+def _check_primes(data: Measurements) -> Claim:
     larger, smaller = (data.results["primes", c] for c in PRIMES_CS)
     times = (5000, 20_000)
     wins = [t for t in times if smaller[t] > larger[t]]

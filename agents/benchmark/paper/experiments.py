@@ -21,12 +21,12 @@ PRIMES_CS = (0.1, 0.02)
 LEVEL = 0.1  # the λ of the waiting times
 DELTA = 0.05
 THEOREM_C, THEOREM_S = 2.0, 40_000  # Theorem 2's c and S; S must be this large for λ' > 0
-PROVEN = f"good-ucb:c={theory.waiting_time_bound_c(THEOREM_C)}"
-WAITERS = ("uniform", PROVEN, "good-ucb", "ool", "ocl")
+PROVEN_GOOD_UCB = f"good-ucb:c={theory.waiting_time_bound_c(THEOREM_C)}"
+WAITING_TIME_AGENTS = ("uniform", PROVEN_GOOD_UCB, "good-ucb", "ool", "ocl")
 REGRET_N = 1000
 
 
-class Data(NamedTuple):
+class Measurements(NamedTuple):
     sizes: list[int]  # the N of the waiting times
     figure_sizes: list[int]
     results: dict[tuple[Any, ...], Any]
@@ -34,12 +34,12 @@ class Data(NamedTuple):
 
 def run_experiments(
     seed: int, largest: int, executor: Executor | None, progress: Callable[[int, int], None]
-) -> Data:
+) -> Measurements:
     sizes = [n for n in (100, 300, 1000, 3000, 10_000, 30_000) if n < largest] + [largest]
     figure_sizes = [n for n in FIGURE_SIZES if n <= largest]
     jobs: dict[tuple[Any, ...], Callable[[int], Any]] = {}
     for n in reversed(sizes):  # the longest first, so that workers finish together
-        jobs |= {("wait", agent, n): partial(_wait, agent, n) for agent in WAITERS}
+        jobs |= {("wait", agent, n): partial(_wait, agent, n) for agent in WAITING_TIME_AGENTS}
         jobs.setdefault(("omniscient",), partial(_omniscient, n))
     for n in reversed(figure_sizes):
         for agent in ("good-ucb", "ocl", "uniform"):
@@ -60,7 +60,7 @@ def run_experiments(
     for key, outcome in zip(jobs, outcomes, strict=True):
         results[key] = outcome
         progress(len(results), len(jobs))
-    return Data(sizes, figure_sizes, results)
+    return Measurements(sizes, figure_sizes, results)
 
 
 def _call(seed: int, job: Callable[[int], Any]) -> Any:

@@ -13,9 +13,9 @@ from agents.benchmark.paper.claims import HEADER, Claim, check_claims
 from agents.benchmark.paper.experiments import (
     LEVEL,
     PRIMES_CS,
-    PROVEN,
+    PROVEN_GOOD_UCB,
     THEOREM_C,
-    Data,
+    Measurements,
     run_experiments,
 )
 from agents.benchmark.statistics import estimate
@@ -35,7 +35,7 @@ def reproduce(
 ) -> list[Claim]:
     data = run_experiments(seed, largest, executor, progress)
     claims = check_claims(data)
-    drawings = (seven_experts, primes, convergence)
+    drawings = (_plot_seven_experts, _plot_primes, _plot_convergence)
     for name, draw in zip(FILES, drawings, strict=False):
         save(draw(data), out / name)
     rows = [HEADER, ["---"] * len(HEADER), *claims]
@@ -48,28 +48,28 @@ _STYLES: dict[str, dict[str, Any]] = {
     "ocl": {"label": "OCL", "linestyle": "--", "color": "black"},
     "uniform": {"label": "uniform", "linestyle": ":", "color": colour(1)},
     "ool": {"label": "open-loop oracle", "linestyle": "-.", "color": colour(2)},
-    PROVEN: {
+    PROVEN_GOOD_UCB: {
         "label": f"Good-UCB, the proven C = {theory.waiting_time_bound_c(THEOREM_C):.2f}",
         "color": colour(3),
     },
 }
-_LIMIT: dict[str, Any] = {"color": "#999999", "alpha": 0.4, "linewidth": 5, "zorder": 0}
+_LIMIT_STYLE: dict[str, Any] = {"color": "#999999", "alpha": 0.4, "linewidth": 5, "zorder": 0}
 
 
-def seven_experts(data: Data) -> Figure:
+def _plot_seven_experts(data: Measurements) -> Figure:
     figure, axes = panels(len(data.figure_sizes))
     for ax, n in zip(axes, data.figure_sizes, strict=True):
         for agent in ("good-ucb", "ocl", "uniform"):
             ax.plot(curve := data.results["run", agent, n], **_STYLES[agent])
         t = np.linspace(0, len(curve) - 1, 300)
-        ax.plot(t, n * theory.found_fraction(Q, t / n), label="macroscopic limits", **_LIMIT)
-        ax.plot(t, n * theory.uniform_found_fraction(Q, t / n), **_LIMIT)
+        ax.plot(t, n * theory.found_fraction(Q, t / n), label="macroscopic limits", **_LIMIT_STYLE)
+        ax.plot(t, n * theory.uniform_found_fraction(Q, t / n), **_LIMIT_STYLE)
         ax.set(title=f"N = {n:,}, C = 0.5", xlabel="requests", ylabel="items found")
     axes[0].legend(frameon=False)
     return figure
 
 
-def primes(data: Data) -> Figure:
+def _plot_primes(data: Measurements) -> Figure:
     figure, axes = panels(len(PRIMES_CS))
     for ax, c in zip(axes, PRIMES_CS, strict=True):
         for agent in (f"good-ucb:c={c}", "ocl", "uniform"):
@@ -79,7 +79,7 @@ def primes(data: Data) -> Figure:
     return figure
 
 
-def convergence(data: Data) -> Figure:
+def _plot_convergence(data: Measurements) -> Figure:
     figure, (ax,) = panels(1, size=(8.4, 4.6))
     for agent, style in _STYLES.items():
         estimates = [estimate(data.results["wait", agent, n] / n) for n in data.sizes]
@@ -87,9 +87,11 @@ def convergence(data: Data) -> Figure:
         style = style | ({"label": "Good-UCB, C = 0.5"} if agent == "good-ucb" else {})
         ax.errorbar(data.sizes, mean, high - mean, marker="o", markersize=3, **style)
     ax.axhline(
-        theory.oracle_waiting_time(Q, LEVEL), label="limits: Theorem 3, Proposition 2", **_LIMIT
+        theory.oracle_waiting_time(Q, LEVEL),
+        label="limits: Theorem 3, Proposition 2",
+        **_LIMIT_STYLE,
     )
-    ax.axhline(theory.uniform_waiting_time(Q, LEVEL), **_LIMIT)
+    ax.axhline(theory.uniform_waiting_time(Q, LEVEL), **_LIMIT_STYLE)
     ax.set(xscale="log", xlabel="N", ylabel=f"T({LEVEL}) / N, with 95% intervals", ylim=(0, None))
     figure.legend(loc="outside right center", frameon=False, fontsize="small")
     return figure

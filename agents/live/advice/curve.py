@@ -13,9 +13,9 @@ from scipy.special import exprel, gammaln, softmax, xlogy
 from discovery_env._support.arrays import Array, Floats
 
 _EXPONENTS = np.geomspace(1 / 20, 20, 31)
-_EXPONENT_DOUBT = 1.0  # the prior's standard deviation of log a, about the log-series
-_OFFSETS = 60  # values of τ, evenly spaced in its logarithm
-_OFFSET_DOUBT = 1.5  # the prior's standard deviation of log τ, where there is a value to expect
+_LOG_EXPONENT_SD = 1.0  # the prior's standard deviation of log a, about the log-series
+_NUM_OFFSETS = 60  # values of τ, evenly spaced in its logarithm
+_LOG_OFFSET_SD = 1.5  # the prior's standard deviation of log τ, where there is a value to expect
 
 
 class Curve(NamedTuple):
@@ -24,30 +24,30 @@ class Curve(NamedTuple):
 
 
 def fit_curve(
-    counts: Floats, draws: Floats, shortest: float = 1, expected: float | None = None
+    counts: Floats, draws: Floats, min_offset: float = 1, prior_offset: float | None = None
 ) -> Curve:
     """The curve, from items' counts and the draws that each is out of.
 
     With x = (n − 1) / (n − 1 + τ), an item that n draws have shown has the count c with a chance
     in proportion to x^(c − 1) Γ(a + c − 1) / (Γ(a) c!). The fit takes the posterior means of log a
-    and log τ. τ is `shortest` or more, and its prior is centred on `expected`, or else is flat.
+    and log τ. τ is `min_offset` or more. Its prior is centred on `prior_offset`, or else is flat.
     """
     # n sightings hold n² / 2 pairs, so they cannot tell apart values of τ far above n².
-    longest = shortest * (draws.max(initial=1) / shortest + len(counts) + 1) ** 2
-    if expected is not None:
-        longest = max(longest, expected * np.exp(2 * _OFFSET_DOUBT))
-    offsets, a = np.geomspace(shortest, longest, _OFFSETS), _EXPONENTS[:, None]
-    values, often = np.unique(counts, return_counts=True)
+    max_offset = min_offset * (draws.max(initial=1) / min_offset + len(counts) + 1) ** 2
+    if prior_offset is not None:
+        max_offset = max(max_offset, prior_offset * np.exp(2 * _LOG_OFFSET_SD))
+    offsets, a = np.geomspace(min_offset, max_offset, _NUM_OFFSETS), _EXPONENTS[:, None]
+    values, frequencies = np.unique(counts, return_counts=True)
     efforts, group = np.unique(draws, return_inverse=True)
     items, repeats = np.bincount(group), np.bincount(group, counts - 1)
     ratio = (efforts - 1) / offsets[:, None]
     # The chances of all counts add up to the area under the curve, over its last value.
     log_total = np.log(mean_height(ratio, a[..., None])) + a[..., None] * np.log1p(ratio)
     log_posterior = xlogy(repeats, ratio / (1 + ratio)).sum(axis=1) - log_total @ items
-    log_posterior += (gammaln(a + values - 1) - gammaln(a)) @ often[:, None]
-    log_posterior -= (np.log(a) / _EXPONENT_DOUBT) ** 2 / 2
-    if expected is not None:
-        log_posterior -= (np.log(offsets / expected) / _OFFSET_DOUBT) ** 2 / 2
+    log_posterior += (gammaln(a + values - 1) - gammaln(a)) @ frequencies[:, None]
+    log_posterior -= (np.log(a) / _LOG_EXPONENT_SD) ** 2 / 2
+    if prior_offset is not None:
+        log_posterior -= (np.log(offsets / prior_offset) / _LOG_OFFSET_SD) ** 2 / 2
     weights = softmax(log_posterior)
     return Curve(*(float(np.exp((weights * np.log(grid)).sum())) for grid in (a, offsets)))
 
@@ -63,7 +63,7 @@ def mean_height(length: Array | float, exponent: Array | float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Yields:
+class YieldCurves:
     """Each source uses up items of its own, and all together use up those that they share:
 
         y_i = Σ_{t < m_i} chance_i (1 + t / scale_i)^−exponent_i
@@ -78,7 +78,7 @@ class Yields:
     shared_scale: float
     shared_exponent: Array | float
 
-    def alone(self, more: Array) -> Floats:
+    def own_finds(self, more: Array) -> Floats:
         """y, which is concave in `more`. A fraction of a draw is the chance of making it."""
         whole, part = np.divmod(more, 1)
         if not part.any():
@@ -87,9 +87,9 @@ class Yields:
 
     def finds(self, more: Array) -> Floats:
         """Each source's part of the finds."""
-        alone = self.alone(more)
-        total = alone.sum(axis=-1, keepdims=True)
-        return alone * mean_height(total / self.shared_scale, self.shared_exponent)
+        own = self.own_finds(more)
+        total = own.sum(axis=-1, keepdims=True)
+        return own * mean_height(total / self.shared_scale, self.shared_exponent)
 
     def _sum(self, more: Array) -> Floats:
         """The first term of y, and the midpoint rule's integral for the rest."""
@@ -98,10 +98,10 @@ class Yields:
         return np.asarray(self.chance * (np.minimum(more, 1) + rest * height))
 
 
-def rarefied(counts: Floats, total: float, sizes: Floats) -> Floats:
+def rarefy(counts: Floats, total: float, sizes: Floats) -> Floats:
     """The mean distinct items in subsamples of `total` draws: Σ 1 − C(n − c, t) / C(n, t)."""
-    values, often = np.unique(counts, return_counts=True)
+    values, frequencies = np.unique(counts, return_counts=True)
     others, size = total - values, sizes[:, None]
     log_missed = gammaln(others + 1) - gammaln(np.maximum(others - size, 0) + 1)
     log_missed += gammaln(total - size + 1) - gammaln(total + 1)
-    return np.asarray(-np.expm1(np.where(size <= others, log_missed, -np.inf)) @ often)
+    return np.asarray(-np.expm1(np.where(size <= others, log_missed, -np.inf)) @ frequencies)

@@ -11,14 +11,14 @@ from discovery_env._support.checks import real_number, whole_number
 from discovery_env.tables.columns import format_list
 from discovery_env.tables.table import Table
 
-MOST_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
-_LOOK_LIKE = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
+MAX_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
+_COLUMN_KEYWORDS = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
 _MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX = 10, 4
 _MANY_REPEATS = 10  # to expect: real counts then show none about once in e^10 surveys
 
 
 @dataclass(frozen=True)
-class Inputs:
+class AdviceInputs:
     names: list[str]
     survey: Survey
     sightings: Floats  # each source's total count, of uninteresting items too
@@ -26,7 +26,9 @@ class Inputs:
     warnings: list[str]
 
 
-def inputs(table: Table, total: float, cost_column: str | None, cap_column: str | None) -> Inputs:
+def prepare_inputs(
+    table: Table, total: float, cost_column: str | None, cap_column: str | None
+) -> AdviceInputs:
     _require_whole_counts(table)
     traits, warnings = table.traits, []
     names = table.expert_names if traits is None else traits.names
@@ -37,13 +39,13 @@ def inputs(table: Table, total: float, cost_column: str | None, cap_column: str 
                 raise ValueError(f"--{kind}-column names a column of the traits; add --traits FILE")
             columns[kind], traits = traits.take(name)
     for name in () if traits is None else traits.columns:
-        for kind, words in _LOOK_LIKE.items():
+        for kind, words in _COLUMN_KEYWORDS.items():
             if set(name.lower().replace("_", " ").split()) & set(words):
                 warnings.append(
                     f"column {name!r} is taken as a trait; if it is each source's {kind}, "
                     f"add --{kind}-column {name!r}"
                 )
-    if table.units is None and (where := _without_singletons(table)):
+    if table.units is None and (where := _where_singletons_are_missing(table)):
         warnings.append(
             f"singletons seem to have been removed from {where}, as denoising pipelines do. The "
             "estimates rest on items seen once, so they may be far too low; use the unfiltered "
@@ -66,9 +68,9 @@ def inputs(table: Table, total: float, cost_column: str | None, cap_column: str 
         np.empty((len(names), 0)) if traits is None else traits.matrix(),
     )
     if cost_column is None:
-        total = whole_number("the number of next draws", total, 1, MOST_DRAWS)
-    budget = _budget(real_number("the budget", total, strict=True), names, *columns.values())
-    return Inputs(names, survey, padded(table.totals), budget, warnings)
+        total = whole_number("the number of next draws", total, 1, MAX_DRAWS)
+    budget = _make_budget(real_number("the budget", total, strict=True), names, *columns.values())
+    return AdviceInputs(names, survey, padded(table.totals), budget, warnings)
 
 
 def _require_whole_counts(table: Table) -> None:
@@ -80,7 +82,7 @@ def _require_whole_counts(table: Table) -> None:
         )
 
 
-def _without_singletons(table: Table) -> str:
+def _where_singletons_are_missing(table: Table) -> str:
     """In words, where there are none, or few beside the doubletons though rare items abound.
 
     A filter that works sample by sample leaves a few. So does a nearly complete survey, but that
@@ -108,7 +110,7 @@ def _holds_presences(table: Table) -> bool:
     return matches * within > _MANY_REPEATS * (pairs - within)
 
 
-def _budget(total: float, names: list[str], costs: Floats, caps: Floats) -> Budget:
+def _make_budget(total: float, names: list[str], costs: Floats, caps: Floats) -> Budget:
     caps = np.where(np.isnan(caps), np.inf, np.floor(caps))
     for i in np.flatnonzero(caps < 0)[:1]:
         raise ValueError(f"the cap of {names[i]!r} is negative; give 0 or more, or leave it empty")
@@ -117,9 +119,9 @@ def _budget(total: float, names: list[str], costs: Floats, caps: Floats) -> Budg
         cost = "missing" if np.isnan(costs[i]) else f"{costs[i]:g}"
         raise ValueError(f"the cost of {names[i]!r} is {cost}; give each source a cost above 0")
     budget = Budget(total, costs, caps)
-    room = budget.room(np.zeros(len(names))).max()
-    if room < 1:
+    most = budget.affordable_draws(np.zeros(len(names))).max()
+    if most < 1:
         raise ValueError(f"a budget of {total:g} buys no draw; raise it, or the caps")
-    if room > MOST_DRAWS:
-        raise ValueError(f"a budget of {total:g} buys over {MOST_DRAWS:,} draws; check the costs")
+    if most > MAX_DRAWS:
+        raise ValueError(f"a budget of {total:g} buys over {MAX_DRAWS:,} draws; check the costs")
     return budget

@@ -5,38 +5,45 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import expit, logit
 
-from agents.live.advice.curve import Curve, Yields, fit_curve
-from agents.live.advice.shrinkage import Guess, Shrunk
+from agents.live.advice.curve import Curve, YieldCurves, fit_curve
+from agents.live.advice.shrinkage import Hypothesis, ShrinkagePosterior
 from agents.live.advice.similarity import Overlap, effort_factors, trait_factors
 from agents.live.advice.survey import Survey
-from agents.live.estimators import new_items
+from agents.live.estimators import extrapolate_finds
 from discovery_env._support.arrays import Array, Floats
 
 # Priors. Chasing luck among like sources loses to an even split, so their chances lean to alike.
-_CHANCES_UNLIKE, _MOST_UNLIKE = 0.2, 0.7  # for sources that share nothing; see `_chances_alike`
-_EXPONENTS_ALIKE = 0.5
-_CURVE_DOUBT = 0.5  # the standard deviation of log(a typical source's exponent / a)
-_FEWEST_HAPAXES = 0.1  # to expect in all. Without a floor, seeing none would prove a chance of 0.
-_NEARLY_SURE = 0.95  # the highest chance that the curve and the traits alone may lead to
-_FANNING = 0.2  # the sources' spread grows as this power of the curve's height
-_CLUMPING = 0.5  # the variance of a sampling unit's yield of rare items, relative to its mean²
-_REPLICATES = 2  # the units that give a source's counts half of their weight
+_PROB_UNEQUAL, _MAX_PROB_UNEQUAL = (
+    0.2,
+    0.7,
+)  # for sources that share nothing; see `_prob_equal_chances`
+_PROB_EQUAL_EXPONENTS = 0.5
+_LOG_EXPONENT_SD = 0.5  # the standard deviation of log(a typical source's exponent / a)
+_MIN_HAPAXES = 0.1  # to expect in all. Without a floor, seeing none would prove a chance of 0.
+_MAX_PRIOR_CHANCE = 0.95  # the highest chance that the curve and the traits alone may lead to
+_SPREAD_POWER = 0.2  # the sources' spread grows as this power of the curve's height
+_OVERDISPERSION = (
+    0.5  # the variance of a sampling unit's yield of rare items, relative to its mean²
+)
+_HALF_WEIGHT_UNITS = 2  # the units that give a source's counts half of their weight
 _STEEPENING = 2  # of the curve beyond the deepest sample: a factor on both its scale and exponent
-_MISFIT = 0.1  # the curve's relative error, for each factor of e by which a sample grows
+_EXTRAPOLATION_ERROR = (
+    0.1  # the curve's relative error, for each factor of e by which a sample grows
+)
 
-_SAMPLES = 2000  # of the posterior, for an interval
-_MOST_VALUES = 10**7  # in all samples, so that very many sources fit in memory
-_TAILS = (0.025, 0.975)
+_NUM_SAMPLES = 2000  # of the posterior, for an interval
+_MAX_SAMPLED_VALUES = 10**7  # in all samples, so that very many sources fit in memory
+_QUANTILES = (0.025, 0.975)
 
 
-class Model:
+class ForecastModel:
     """Fitted to a survey with at least one draw. `mean` holds the parameters' estimates."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey, n = survey, survey.draws
 
         # 1. The curve, from the items that only one source has shown.
-        pooled, self._curve, overlap = _curves(survey)
+        pooled, self._curve, overlap = _fit_curves(survey)
         self._scale = self._curve.offset + np.maximum(n - 1, 0)  # hapaxes tell of the last draw
 
         # 2. Each source's exponent, from its doubletons per hapax.
@@ -46,14 +53,14 @@ class Model:
 
         # 3. Each source's chance.
         self._chances, factors = self._fit_chances(overlap, exponent * self._odds_per_exponent)
-        chance = survey.slots * self._chances.mean(expit)
+        chance = survey.items_per_draw * self._chances.mean(expit)
 
         # 4. The overlap.
         self._overlap = Overlap(survey, chance, exponent / self._scale)
         self._shared_scale = float(n @ chance * (1 + pooled.offset / n.sum()))
 
-        self._next_scale = self._lengthened(factors)
-        self.mean = self._yields(chance, exponent, self._overlap.parts)
+        self._next_scale = self._adjust_scales(factors)
+        self.mean = self._make_yield_curves(chance, exponent, self._overlap.parts)
 
     def finds(self, more: Array) -> Floats:
         """Each source's part of the finds to expect from `more` draws of each.
@@ -65,7 +72,7 @@ class Model:
         if survey.size == 1:
             near = np.minimum(more, survey.draws)
             counts = survey.draws, survey.hapaxes, survey.own_doubletons, near
-            if by_chao := new_items(*(float(count[0]) for count in counts)):
+            if by_chao := extrapolate_finds(*(float(count[0]) for count in counts)):
                 return finds * by_chao / self.mean.finds(near)
         return finds
 
@@ -74,7 +81,7 @@ class Model:
         survey, finds = self._survey, self.finds(more)
         if not (mean := finds.sum()):
             return 0, 0
-        stretch = finds @ np.log1p(more / (survey.draws + 1)) / mean
+        log_growth = finds @ np.log1p(more / (survey.draws + 1)) / mean
         # The part of Esty's variance that all sources share, and so no source's own holds.
         shared = (
             2
@@ -82,66 +89,96 @@ class Model:
             / (survey.hapaxes.sum() + survey.shared_doubletons + 1) ** 2
         )
         rng, means = np.random.default_rng(1), self._samples.finds(more).sum(axis=1)
-        means *= rng.lognormal(0, np.sqrt((_MISFIT * stretch) ** 2 + shared), len(means))
-        slots = max(round(more.sum() * survey.slots), 1)
-        low, high = np.quantile(rng.binomial(slots, np.minimum(means / slots, 1)), _TAILS)
+        means *= rng.lognormal(
+            0, np.sqrt((_EXTRAPOLATION_ERROR * log_growth) ** 2 + shared), len(means)
+        )
+        trials = max(round(more.sum() * survey.items_per_draw), 1)
+        low, high = np.quantile(rng.binomial(trials, np.minimum(means / trials, 1)), _QUANTILES)
         return int(np.floor(min(low, mean))), int(np.ceil(max(high, mean)))
 
-    def _fit_exponents(self) -> Shrunk:
+    def _fit_exponents(self) -> ShrinkagePosterior:
         doubletons = self._survey.own_doubletons
         trials = (self._survey.hapaxes + doubletons) * (self._survey.draws > 1)
         on_curve = np.log(self._curve.exponent * self._odds_per_exponent)
-        guess = Guess(lambda level: level + on_curve)
-        return Shrunk(doubletons, trials, [guess], 4 * _CURVE_DOUBT, _EXPONENTS_ALIKE, _CURVE_DOUBT)
+        hypothesis = Hypothesis(lambda level: level + on_curve)
+        return ShrinkagePosterior(
+            doubletons,
+            trials,
+            [hypothesis],
+            4 * _LOG_EXPONENT_SD,
+            _PROB_EQUAL_EXPONENTS,
+            _LOG_EXPONENT_SD,
+        )
 
-    def _fit_chances(self, overlap: float, odds: Floats) -> tuple[Shrunk, Floats]:
+    def _fit_chances(self, overlap: float, odds: Floats) -> tuple[ShrinkagePosterior, Floats]:
         """Each source's hapaxes per slot, and its factor under each guess."""
         survey, n, hapaxes = self._survey, self._survey.draws, self._survey.hapaxes
         # What sources share is used up for all alike, so only the rest falls with one's own draws.
         height = (overlap - 1) * self._curve.exponent * np.log(self._scale / self._scale.min())
-        factors, beliefs = trait_factors(survey, hapaxes, np.exp(height))
-        by_effort, more_beliefs = effort_factors(n)
-        factors, beliefs = np.vstack([factors, by_effort]) * np.exp(height), beliefs + more_beliefs
+        factors, prior_weights = trait_factors(survey, hapaxes, np.exp(height))
+        by_effort, effort_weights = effort_factors(n)
+        factors, prior_weights = (
+            np.vstack([factors, by_effort]) * np.exp(height),
+            prior_weights + effort_weights,
+        )
         factors /= np.average(factors, axis=1, weights=n)[:, None]
-        guesses = [Guess(partial(_centres, f), b) for f, b in zip(factors, beliefs, strict=True)]
+        hypotheses = [
+            Hypothesis(partial(_prior_logits, f), b)
+            for f, b in zip(factors, prior_weights, strict=True)
+        ]
         # Sources rich in items of their own start highest and fall most, so thin ones differ more.
-        widths = np.exp(_FANNING * (height - np.average(height, weights=hapaxes + _FEWEST_HAPAXES)))
+        widths = np.exp(
+            _SPREAD_POWER * (height - np.average(height, weights=hapaxes + _MIN_HAPAXES))
+        )
         weight = 1 / (1 + odds * (n > 1))  # in a pool that runs out, a hapax is also one item less
-        if survey.slots > 1:  # finds come in clumps, and a lucky unit looks like a rich source
-            clumps = _CLUMPING * (1 - 1 / survey.slots) * hapaxes.sum() / n.sum()
-            weight *= n / (n + _REPLICATES) / (1 + clumps)
-        trials, reach = n * survey.slots, np.log(n.sum() * survey.slots / _FEWEST_HAPAXES)
-        alike = _chances_alike(survey, overlap)
-        fit = Shrunk(weight * hapaxes, weight * trials, guesses, reach, alike, widths=widths)
+        if (
+            survey.items_per_draw > 1
+        ):  # finds come in clumps, and a lucky unit looks like a rich source
+            clumps = _OVERDISPERSION * (1 - 1 / survey.items_per_draw) * hapaxes.sum() / n.sum()
+            weight *= n / (n + _HALF_WEIGHT_UNITS) / (1 + clumps)
+        trials, max_level = (
+            n * survey.items_per_draw,
+            np.log(n.sum() * survey.items_per_draw / _MIN_HAPAXES),
+        )
+        prob_equal = _prob_equal_chances(survey, overlap)
+        fit = ShrinkagePosterior(
+            weight * hapaxes, weight * trials, hypotheses, max_level, prob_equal, widths=widths
+        )
         return fit, factors
 
-    def _lengthened(self, factors: Floats) -> Floats:
+    def _adjust_scales(self, factors: Floats) -> Floats:
         """τ + n, but longer where the curve would lead a thin source above a chance of 1.
 
         Such a source stays new for longer in its place, so that it joins the curve further on.
         """
-        scale, (weights, levels) = self._curve.offset + self._survey.draws, self._chances.guesses()
+        scale, (weights, levels) = (
+            self._curve.offset + self._survey.draws,
+            self._chances.hypothesis_posterior(),
+        )
         excess = weights @ np.log(np.maximum(expit(levels)[:, None] * factors, 1))
         return np.asarray(
             np.exp(np.minimum(np.log(scale) + excess / self._curve.exponent, np.log(scale.max())))
         )
 
     @cached_property
-    def _samples(self) -> Yields:
-        rng, size = np.random.default_rng(0), min(_SAMPLES, _MOST_VALUES // self._survey.size)
-        return self._yields(
-            self._survey.slots * expit(self._chances.sample(rng, size)),
+    def _samples(self) -> YieldCurves:
+        rng, size = (
+            np.random.default_rng(0),
+            min(_NUM_SAMPLES, _MAX_SAMPLED_VALUES // self._survey.size),
+        )
+        return self._make_yield_curves(
+            self._survey.items_per_draw * expit(self._chances.sample(rng, size)),
             np.exp(self._exponents.sample(rng, size)) / self._odds_per_exponent,
             self._overlap.sample(rng, size),
         )
 
-    def _yields(self, chance: Floats, exponent: Floats, parts: Floats) -> Yields:
+    def _make_yield_curves(self, chance: Floats, exponent: Floats, parts: Floats) -> YieldCurves:
         """5. From the last draw to the next, with the decay divided into own and shared."""
         (own, shared), scale = parts, self._next_scale
         # Real communities end, so a curve steepens beyond what was seen. Its first slope stays.
         steeper = 1 + (_STEEPENING - 1) * scale / scale.max()
         shared_scale = _STEEPENING * self._shared_scale
-        return Yields(
+        return YieldCurves(
             chance * (1 - np.minimum(self._survey.draws, 1) / scale) ** exponent,
             steeper * scale,
             steeper * own * exponent,
@@ -150,32 +187,32 @@ class Model:
         )
 
 
-def _curves(survey: Survey) -> tuple[Curve, Curve, float]:
+def _fit_curves(survey: Survey) -> tuple[Curve, Curve, float]:
     """The curves of the pooled counts and of the private items, and a rough overlap."""
     n, total, hapaxes = survey.draws, survey.draws.sum(), survey.hapaxes
-    shortest = survey.draws_per_sighting  # no item is used up sooner than sightings come
-    pooled = fit_curve(survey.item_totals, np.full(len(survey.item_totals), total), shortest)
-    private = survey.counts == survey.seen
-    fit = partial(fit_curve, survey.counts[private], n[survey.sources[private]], shortest)
+    min_offset = survey.draws_per_sighting  # no item is used up sooner than sightings come
+    pooled = fit_curve(survey.item_totals, np.full(len(survey.item_totals), total), min_offset)
+    private = survey.counts == survey.entry_totals
+    fit = partial(fit_curve, survey.counts[private], n[survey.sources[private]], min_offset)
     rough, chance = fit(), (hapaxes + 1) / (n + total / (hapaxes.sum() + 1))
     overlap = Overlap(survey, chance, rough.exponent / (rough.offset + np.maximum(n - 1, 0))).mean
     # Private items may be few. Sources apart divide the pooled τ, and copies add the others' draws.
     share = n @ n / total**2
     apart, copies = pooled.offset * share, pooled.offset + total * (1 - share)
-    return pooled, fit(max((1 - overlap) * apart + overlap * copies, shortest)), overlap
+    return pooled, fit(max((1 - overlap) * apart + overlap * copies, min_offset)), overlap
 
 
-def _chances_alike(survey: Survey, overlap: float) -> float:
+def _prob_equal_chances(survey: Survey, overlap: float) -> float:
     """The prior chance that sources differ by no more than the curve says.
 
     They are likelier to differ the less they share, and the rarer a sighting is: hit rates near 1%
     may well be tenfold apart, and those near 100% cannot be.
     """
-    unlike = min(_CHANCES_UNLIKE * (1 + np.log10(survey.draws_per_sighting)), _MOST_UNLIKE)
-    return float(1 - unlike * (1 - overlap))
+    prob_unequal = min(_PROB_UNEQUAL * (1 + np.log10(survey.draws_per_sighting)), _MAX_PROB_UNEQUAL)
+    return float(1 - prob_unequal * (1 - overlap))
 
 
-def _centres(relative: Floats, level: Floats) -> Floats:
+def _prior_logits(relative: Floats, level: Floats) -> Floats:
     """The logits of a mean chance, whose logit is the level, times each source's factor."""
     mean = expit(level)
-    return np.asarray(logit(np.minimum(mean * relative, np.maximum(mean, _NEARLY_SURE))))
+    return np.asarray(logit(np.minimum(mean * relative, np.maximum(mean, _MAX_PRIOR_CHANCE))))

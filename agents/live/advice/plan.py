@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from agents.live import estimators
-from agents.live.advice.inputs import Inputs, inputs
+from agents.live.advice.inputs import AdviceInputs, prepare_inputs
 from agents.live.advice.result import Advice, Forecast, SourceAdvice
-from agents.live.advice.split import agents_split, best_split, even_split
+from agents.live.advice.split import best_split, even_split, split_by_agent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import suggestion
 from discovery_env._support.text import printable
@@ -18,7 +18,9 @@ from discovery_env.tables import read_table
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table
 
-_FAR = 2  # times a source's draws so far: beyond that, a forecast leans on the curve's shape
+_MAX_RELIABLE_GROWTH = (
+    2  # times a source's draws so far: beyond that, a forecast leans on the curve's shape
+)
 
 
 def advise(
@@ -47,16 +49,16 @@ def advise(
     known = [*inspect.getfullargspec(advise).kwonlyargs, "draws", *Options.__dataclass_fields__]
     for keyword in table.keys() - known:
         raise TypeError(f"advise has no keyword {keyword!r}. {suggestion(keyword, known)}")
-    read = read_table(source, **table)
+    parsed = read_table(source, **table)
     if not quiet:
-        print(read.summary(cost_column, cap_column), file=sys.stderr)
-    advice = plan(read, draws, cost_column, cap_column, agent, seed)
-    for warning in (*read.warnings, *advice.warnings):
+        print(parsed.summary(cost_column, cap_column), file=sys.stderr)
+    advice = advise_from_table(parsed, draws, cost_column, cap_column, agent, seed)
+    for warning in (*parsed.warnings, *advice.warnings):
         warnings.warn(printable(warning), stacklevel=2)
     return advice
 
 
-def plan(
+def advise_from_table(
     table: Table,
     draws: float,
     cost_column: str | None = None,
@@ -65,49 +67,55 @@ def plan(
     seed: int = 0,
 ) -> Advice:
     """`advise`, for a table that is already read."""
-    from agents.live.advice.model import Model  # SciPy is slow to import
+    from agents.live.advice.model import ForecastModel  # SciPy is slow to import
 
     if agent is not None and (cost_column, cap_column) != (None, None):
         raise ValueError("an agent knows no costs or caps; leave out --agent, or those columns")
-    given = inputs(table, draws, cost_column, cap_column)
-    survey, budget = given.survey, given.budget
-    model, even = Model(survey), even_split(budget)
+    inputs = prepare_inputs(table, draws, cost_column, cap_column)
+    survey, budget = inputs.survey, inputs.budget
+    model, even = ForecastModel(survey), even_split(budget)
     if agent is None:
         split = best_split(model.mean, budget)
     else:
-        split = agents_split(survey, int(draws), agent, seed)
+        split = split_by_agent(survey, int(draws), agent, seed)
 
     def forecast(more: Array) -> Forecast:
         return Forecast(float(model.finds(more).sum()), *model.interval(more))
 
-    def part_way(share: float) -> list[tuple[float, Forecast]]:
+    def forecasts_at(share: float) -> list[tuple[float, Forecast]]:
         return [(share * more.sum(), forecast(share * more)) for more in (split, even)]
 
     totals, finds = survey.item_totals, model.finds(split)
     f1, f2 = (float(np.count_nonzero(totals == times)) for times in (1, 2))
-    pooled = estimators.report("", survey.draws.sum(), f1, f2, len(totals), given.sightings.sum())
+    pooled = estimators.make_report(
+        "", survey.draws.sum(), f1, f2, len(totals), inputs.sightings.sum()
+    )
     return Advice(
-        _sources(given, model.mean.chance, split, finds),
+        _advice_by_source(inputs, model.mean.chance, split, finds),
         forecast(split),
         forecast(even),
         len(totals),
         len(totals) + float(pooled.unseen or 0),
         1 - float(pooled.missing_mass or 0),
         table.units is not None,
-        [*given.warnings, *_doubts(given, split, finds)],
+        [*inputs.warnings, *_split_warnings(inputs, split, finds)],
         survey,
-        part_way,
+        forecasts_at,
         None if cost_column is None else [float(budget.costs @ more) for more in (split, even)],
     )
 
 
-def _sources(given: Inputs, chances: Floats, split: Ints, finds: Floats) -> list[SourceAdvice]:
-    survey = given.survey
-    doubletons = survey.by_source(survey.counts / 2 * (survey.seen == 2))
-    species = survey.by_source(survey.counts > 0)
-    counts = np.stack([survey.draws, survey.hapaxes, doubletons, species, given.sightings], axis=1)
-    reports = (estimators.report(n, *c) for n, c in zip(given.names, counts.tolist(), strict=True))
-    planned = zip(*(c.tolist() for c in (chances, given.budget.costs, split, finds)), strict=True)
+def _advice_by_source(
+    inputs: AdviceInputs, chances: Floats, split: Ints, finds: Floats
+) -> list[SourceAdvice]:
+    survey = inputs.survey
+    doubletons = survey.sum_by_source(survey.counts / 2 * (survey.entry_totals == 2))
+    species = survey.sum_by_source(survey.counts > 0)
+    counts = np.stack([survey.draws, survey.hapaxes, doubletons, species, inputs.sightings], axis=1)
+    reports = (
+        estimators.make_report(n, *c) for n, c in zip(inputs.names, counts.tolist(), strict=True)
+    )
+    planned = zip(*(c.tolist() for c in (chances, inputs.budget.costs, split, finds)), strict=True)
     return [
         SourceAdvice(
             r.name, r.pulls, r.discoveries, r.hapaxes, r.missing_mass, r.low, r.high, *rest
@@ -116,13 +124,15 @@ def _sources(given: Inputs, chances: Floats, split: Ints, finds: Floats) -> list
     ]
 
 
-def _doubts(given: Inputs, split: Ints, finds: Floats) -> list[str]:
-    doubts, budget = [], given.budget
-    if finds[split > _FAR * given.survey.draws].sum() > finds.sum() / 2:
-        doubts.append(
+def _split_warnings(inputs: AdviceInputs, split: Ints, finds: Floats) -> list[str]:
+    messages, budget = [], inputs.budget
+    if finds[split > _MAX_RELIABLE_GROWTH * inputs.survey.draws].sum() > finds.sum() / 2:
+        messages.append(
             "most of the finds are expected of sources that get over twice the draws that they "
             "have had, so the forecast is rough. Make part of the draws, and ask again."
         )
-    if budget.left(split) >= budget.costs.min():
-        doubts.append(f"the caps leave {budget.left(split):,.6g} of {budget.total:,.12g} unspent")
-    return doubts
+    if budget.remaining(split) >= budget.costs.min():
+        messages.append(
+            f"the caps leave {budget.remaining(split):,.6g} of {budget.total:,.12g} unspent"
+        )
+    return messages

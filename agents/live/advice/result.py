@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PAST_POINTS, _NEXT_POINTS = 80, 17
-_NAMES = ("advised split", "even split")
+_SPLIT_NAMES = ("advised split", "even split")
 
 
 class Forecast(NamedTuple):
@@ -75,7 +75,9 @@ class Advice:
         from agents._support import plotting
 
         refuse_existing(Path(path), overwrite)
-        plotting.save(chart(self._survey, self._part_way, self.units, self._spent), Path(path))
+        plotting.save(
+            _draw_chart(self._survey, self._part_way, self.units, self._spent), Path(path)
+        )
 
     def __repr__(self) -> str:
         draws = (
@@ -84,28 +86,28 @@ class Advice:
         return f"Advice({draws} sources; expect {self.forecast} finds)"
 
 
-def chart(
+def _draw_chart(
     survey: Survey,
-    part_way: Callable[[float], Sequence[tuple[float, Sequence[float]]]],
+    forecasts_at: Callable[[float], Sequence[tuple[float, Sequence[float]]]],
     units: bool,
     spent: Sequence[float] | None = None,
 ) -> "Figure":
-    """`part_way` gives each split's draws, and its forecast and band, at a share of its draws.
+    """`forecasts_at` gives each split's draws, and its forecast and band, at a share of its draws.
 
     With costs, `spent` is what each split costs. The forecasts are then compared at equal cost,
     since the better split may well find less per draw.
     """
     from agents._support import plotting
-    from agents.live.advice.curve import rarefied
+    from agents.live.advice.curve import rarefy
 
     figure, (whole, ahead) = plotting.panels(2)
     past, found, word = survey.draws.sum(), len(survey.item_totals), "units" if units else "draws"
     sizes = np.unique(np.round(past * np.linspace(0, 1, _PAST_POINTS) ** 2))
-    whole.plot(sizes, rarefied(survey.item_totals, past, sizes), color="black", label="so far")
+    whole.plot(sizes, rarefy(survey.item_totals, past, sizes), color="black", label="so far")
     whole.plot(past, found, "o", color="black", zorder=3)
     shares = np.linspace(0, 1, _NEXT_POINTS)
-    steps = [part_way(share) for share in shares]
-    for i, name in enumerate(_NAMES):
+    steps = [forecasts_at(share) for share in shares]
+    for i, name in enumerate(_SPLIT_NAMES):
         draws, mean, low, high = np.array([(step[i][0], *step[i][1]) for step in steps]).T
         effort = draws if spent is None else shares * spent[i]
         for ax, x, y in ((whole, past + draws, found), (ahead, effort, 0)):

@@ -20,30 +20,30 @@ from discovery_env._support.arrays import Floats
 # Either sources are alike, which a tiny spread stands for, or the spread is half-normal. Its thin
 # tail keeps one lucky draw from passing for a source a hundred times richer than the rest.
 _SPREADS = np.array([0.001, *np.geomspace(0.15, 3, 7)])
-_IF_UNLIKE = softmax(np.log(_SPREADS[1:]) - _SPREADS[1:] ** 2 / 2)
+_UNEQUAL_PRIOR = softmax(np.log(_SPREADS[1:]) - _SPREADS[1:] ** 2 / 2)
 
 # How the integrals are taken.
-_LEVELS = 11  # on the grid, which closes in until half of them carry weight
-_NEGLIGIBLE = 8.0  # a fall in log weight
+_NUM_LEVELS = 11  # on the grid, which closes in until half of them carry weight
+_NEGLIGIBLE_LOG_WEIGHT = 8.0  # a fall in log weight
 _NEWTON_STEPS = 4
 _NODES, _NODE_WEIGHTS = hermegauss(5)
-_AT_ONCE = 2000  # spreads times sources: enough to keep NumPy busy, and few enough for the cache
+_CHUNK_SIZE = 2000  # spreads times sources: enough to keep NumPy busy, and few enough for the cache
 
 
-class Guess(NamedTuple):
+class Hypothesis(NamedTuple):
     centres: Callable[[Floats], Floats]  # from levels, with a last axis of 1, those of the sources
-    belief: float = 1.0  # its prior weight
+    prior_weight: float = 1.0  # its prior weight
 
 
-class _Cells(NamedTuple):
+class _GridChunk(NamedTuple):
     """A part of the grid. Its axes are the spreads, the levels and the sources."""
 
-    guess: Guess
+    hypothesis: Hypothesis
     spreads: Floats
     levels: Floats
 
 
-class Shrunk:
+class ShrinkagePosterior:
     """The posterior of the sources' logits.
 
     Args:
@@ -59,37 +59,46 @@ class Shrunk:
         self,
         events: Floats,
         trials: Floats,
-        guesses: Sequence[Guess],
-        reach: float,
-        alike: float,
-        doubt: float = np.inf,
+        hypotheses: Sequence[Hypothesis],
+        max_level: float,
+        prob_equal: float,
+        level_sd: float = np.inf,
         widths: Floats | float = 1.0,
     ) -> None:
-        self._events, self._trials, self._reach, self._doubt = events, trials, reach, doubt
+        self._events, self._trials, self._max_level, self._level_sd = (
+            events,
+            trials,
+            max_level,
+            level_sd,
+        )
         spreads = _SPREADS[:, None, None] * np.broadcast_to(widths, len(events))
-        parts = np.array_split(spreads, min(-(-spreads.size // _AT_ONCE), len(spreads)))
-        fits = [self._fit(guess, part) for guess in guesses for part in parts]
-        self._cells = [cells for cells, _ in fits]
-        by_spread = np.array([alike, *(1 - alike) * _IF_UNLIKE])
-        beliefs = np.outer([guess.belief for guess in guesses], by_spread).reshape(-1, 1)
-        weights = softmax(np.concatenate([log_weight for _, log_weight in fits]) + np.log(beliefs))
-        self._weights = np.split(weights, np.cumsum([len(c.spreads) for c in self._cells])[:-1])
+        parts = np.array_split(spreads, min(-(-spreads.size // _CHUNK_SIZE), len(spreads)))
+        fits = [self._fit(hypothesis, part) for hypothesis in hypotheses for part in parts]
+        self._chunks = [chunk for chunk, _ in fits]
+        by_spread = np.array([prob_equal, *(1 - prob_equal) * _UNEQUAL_PRIOR])
+        prior_weights = np.outer(
+            [hypothesis.prior_weight for hypothesis in hypotheses], by_spread
+        ).reshape(-1, 1)
+        weights = softmax(
+            np.concatenate([log_weight for _, log_weight in fits]) + np.log(prior_weights)
+        )
+        self._weights = np.split(weights, np.cumsum([len(c.spreads) for c in self._chunks])[:-1])
 
     def mean(self, function: Callable[[Floats], Floats]) -> Floats:
         """Each source's posterior mean of a function of its logit."""
         mean = np.zeros(len(self._events))
-        for (guess, spreads, levels), weights in zip(self._cells, self._weights, strict=True):
+        for (hypothesis, spreads, levels), weights in zip(self._chunks, self._weights, strict=True):
             logits, masses, _ = _quadrature(
-                self._events, self._trials, guess.centres(levels), spreads
+                self._events, self._trials, hypothesis.centres(levels), spreads
             )
             means = (masses * function(logits)).sum(axis=0) / masses.sum(axis=0)
             mean += np.tensordot(weights, means)
         return mean
 
-    def guesses(self) -> tuple[Floats, Floats]:
+    def hypothesis_posterior(self) -> tuple[Floats, Floats]:
         """Each guess's posterior weight, and the mean level under it."""
-        rows = (-1, len(_SPREADS) * _LEVELS)
-        levels = np.concatenate([cells.levels for cells in self._cells]).reshape(rows)
+        rows = (-1, len(_SPREADS) * _NUM_LEVELS)
+        levels = np.concatenate([chunk.levels for chunk in self._chunks]).reshape(rows)
         weights = np.concatenate(self._weights).reshape(rows) + np.finfo(np.float64).tiny
         return weights.sum(axis=1), np.average(levels, axis=1, weights=weights)
 
@@ -97,56 +106,60 @@ class Shrunk:
         """One row of logits for each sample."""
         totals = np.array([weights.sum() for weights in self._weights])
         rows, shares = [], rng.multinomial(size, totals / totals.sum())
-        for cells, weights, share in zip(self._cells, self._weights, shares, strict=True):
+        for chunk, weights, share in zip(self._chunks, self._weights, shares, strict=True):
             if share:
                 chosen = rng.choice(weights.size, share, p=weights.ravel() / weights.sum())
-                centres, at = cells.guess.centres(cells.levels), np.divmod(chosen, _LEVELS)
-                peak, width = _peak(self._events, self._trials, centres, cells.spreads)
-                rows.append(rng.normal(peak[at], width[at]))
+                centres, at = chunk.hypothesis.centres(chunk.levels), np.divmod(chosen, _NUM_LEVELS)
+                mode, width = _posterior_mode(self._events, self._trials, centres, chunk.spreads)
+                rows.append(rng.normal(mode[at], width[at]))
         return rng.permutation(np.concatenate(rows))
 
-    def _fit(self, guess: Guess, spreads: Floats) -> tuple[_Cells, Floats]:
+    def _fit(self, hypothesis: Hypothesis, spreads: Floats) -> tuple[_GridChunk, Floats]:
         """For each spread, the levels that the data allow, and the log of their weights."""
         tried = self._trials > 0
         events, trials = self._events[tried], self._trials[tried]
-        low, high = (np.full((len(spreads), 1), end) for end in (-self._reach, self._reach))
+        low, high = (np.full((len(spreads), 1), end) for end in (-self._max_level, self._max_level))
         while True:
-            step = (high - low) / _LEVELS
-            levels = low + step * (np.arange(_LEVELS) + 0.5)
-            centres = guess.centres(levels[..., None])[..., tried]
+            step = (high - low) / _NUM_LEVELS
+            levels = low + step * (np.arange(_NUM_LEVELS) + 0.5)
+            centres = hypothesis.centres(levels[..., None])[..., tried]
             _, masses, scale = _quadrature(events, trials, centres, spreads[..., tried])
             log_weight = (scale + np.log(masses.sum(axis=0))).sum(axis=-1)
-            log_weight -= (levels / self._doubt) ** 2 / 2
-            weighty = log_weight >= log_weight.max(axis=1, keepdims=True) - _NEGLIGIBLE
-            first = levels.min(axis=1, keepdims=True, where=weighty, initial=np.inf)
-            last = levels.max(axis=1, keepdims=True, where=weighty, initial=-np.inf)
+            log_weight -= (levels / self._level_sd) ** 2 / 2
+            significant = (
+                log_weight >= log_weight.max(axis=1, keepdims=True) - _NEGLIGIBLE_LOG_WEIGHT
+            )
+            first = levels.min(axis=1, keepdims=True, where=significant, initial=np.inf)
+            last = levels.max(axis=1, keepdims=True, where=significant, initial=-np.inf)
             coarse = last - first + step <= (high - low) / 2
             if not coarse.any():
-                return _Cells(guess, spreads, levels[..., None]), log_weight + np.log(step)
+                return _GridChunk(hypothesis, spreads, levels[..., None]), log_weight + np.log(step)
             low = np.where(coarse, np.maximum(first - step, low), low)
             high = np.where(coarse, np.minimum(last + step, high), high)
 
 
-def _peak(events: Floats, trials: Floats, centres: Floats, spread: Floats) -> tuple[Floats, Floats]:
+def _posterior_mode(
+    events: Floats, trials: Floats, centres: Floats, spread: Floats
+) -> tuple[Floats, Floats]:
     """The mode of each logit's posterior, by Newton's method, and its width there."""
     own = np.log((events + 0.5) / (trials - events + 0.5))
-    trust, prior = trials * expit(own) * expit(-own), spread**-2
-    peak = (trust * own + prior * centres) / (trust + prior)
+    precision, prior_precision = trials * expit(own) * expit(-own), spread**-2
+    mode = (precision * own + prior_precision * centres) / (precision + prior_precision)
     for _ in range(_NEWTON_STEPS):
-        chance = expit(peak)
-        curvature = trials * chance * (1 - chance) + prior
-        slope = events - trials * chance - prior * (peak - centres)
-        peak += np.clip(slope / curvature, -1, 1)
-    return peak, curvature**-0.5
+        chance = expit(mode)
+        curvature = trials * chance * (1 - chance) + prior_precision
+        slope = events - trials * chance - prior_precision * (mode - centres)
+        mode += np.clip(slope / curvature, -1, 1)
+    return mode, curvature**-0.5
 
 
 def _quadrature(
     events: Floats, trials: Floats, centres: Floats, spread: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Gauss-Hermite nodes about each peak, their masses, and the log of the masses' unit."""
-    peak, width = _peak(events, trials, centres, spread)
+    mode, width = _posterior_mode(events, trials, centres, spread)
     nodes, weights = (v.reshape(-1, 1, 1, 1) for v in (_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum()))
-    logits = peak + width * nodes
+    logits = mode + width * nodes
     log_density = trials * log_expit(-logits) + events * logits
     log_density += (nodes**2 - ((logits - centres) / spread) ** 2) / 2
     top = log_density.max(axis=0)

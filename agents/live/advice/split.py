@@ -11,10 +11,10 @@ from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import MAX_HORIZON
 
 if TYPE_CHECKING:
-    from agents.live.advice.curve import Yields
+    from agents.live.advice.curve import YieldCurves
 
-_HALVINGS = 64  # of an interval, to the precision of a float
-_SLACK = 1 + 1e-13  # so that three draws at 0.1 fit a budget of 0.3
+_BISECTION_STEPS = 64  # of an interval, to the precision of a float
+_ROUNDING_SLACK = 1 + 1e-13  # so that three draws at 0.1 fit a budget of 0.3
 _TINY = np.finfo(np.float64).tiny
 
 
@@ -28,52 +28,54 @@ class Budget:
     def of_draws(cls, draws: int, size: int) -> "Budget":
         return cls(draws, np.ones(size), np.full(size, np.inf))
 
-    def left(self, split: Array) -> float:
-        return float(self.total * _SLACK - self.costs @ split)
+    def remaining(self, split: Array) -> float:
+        return float(self.total * _ROUNDING_SLACK - self.costs @ split)
 
-    def room(self, split: Array) -> Floats:
+    def affordable_draws(self, split: Array) -> Floats:
         """How many more draws each source could get, if it got all the rest."""
-        return np.asarray(np.minimum(self.caps - split, self.left(split) // self.costs))
+        return np.asarray(np.minimum(self.caps - split, self.remaining(split) // self.costs))
 
 
-def best_split(yields: "Yields", budget: Budget) -> Ints:
+def best_split(yields: "YieldCurves", budget: Budget) -> Ints:
     """Each draw goes where it adds the most finds for its cost.
 
     A source's gains only fall, so with equal costs no split finds more. With unequal costs, the
     best one finds at most one draw's worth more.
     """
     split = np.zeros(len(budget.costs))
-    while (room := budget.room(split)).max() > 0:
-        split = _fill(yields, budget, split, split + room)
+    while (extra := budget.affordable_draws(split)).max() > 0:
+        split = _fill_to_threshold(yields, budget, split, split + extra)
         # What is left is a tie, or too little for the next best draw.
-        gains = (yields.alone(split + 1) - yields.alone(split)) / budget.costs
+        gains = (yields.own_finds(split + 1) - yields.own_finds(split)) / budget.costs
         order = np.argsort(-gains, kind="stable")
-        order = order[budget.room(split)[order] > 0]
+        order = order[budget.affordable_draws(split)[order] > 0]
         best = order[np.isclose(gains[order], gains[order[:1]], atol=0)]
-        split[best[np.cumsum(budget.costs[best]) <= budget.left(split)]] += 1
+        split[best[np.cumsum(budget.costs[best]) <= budget.remaining(split)]] += 1
     return split.astype(np.int64)
 
 
-def _fill(yields: "Yields", budget: Budget, least: Floats, most: Floats) -> Floats:
+def _fill_to_threshold(
+    yields: "YieldCurves", budget: Budget, least: Floats, most: Floats
+) -> Floats:
     """All draws whose log gain per cost is above a bar, at the lowest bar that the budget meets."""
     first = np.log(np.maximum(yields.chance / budget.costs, _TINY))
     low = (first - yields.exponent * np.log1p(most / yields.scale)).min()
     high, split = first.max(), least
-    for _ in range(_HALVINGS):
-        bar = (low + high) / 2
+    for _ in range(_BISECTION_STEPS):
+        threshold = (low + high) / 2
         with np.errstate(over="ignore"):
-            draws = np.ceil(yields.scale * np.expm1((first - bar) / yields.exponent))
+            draws = np.ceil(yields.scale * np.expm1((first - threshold) / yields.exponent))
         draws = np.clip(draws, least, most)
-        if budget.left(draws) >= 0:
-            high, split = bar, draws
+        if budget.remaining(draws) >= 0:
+            high, split = threshold, draws
         else:
-            low = bar
+            low = threshold
     return split
 
 
 def even_split(budget: Budget) -> Floats:
     """As many draws for each source, up to its cap. A fraction is the chance of one more."""
-    caps = budget.room(np.zeros(len(budget.costs)))
+    caps = budget.affordable_draws(np.zeros(len(budget.costs)))
     order = np.argsort(caps)
     costs = budget.costs[order]
     # With the j lowest caps reached, the others divide the rest. The true level is the highest.
@@ -82,15 +84,18 @@ def even_split(budget: Budget) -> Floats:
     return np.asarray(np.minimum(caps, level))
 
 
-def agents_split(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
+def split_by_agent(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
     # A pull yields one item at most, so a unit is several pulls. And an agent counts only up to
     # the longest horizon, so a deeper survey is shown with fewer pulls for the same hapaxes.
     limit = MAX_HORIZON - survey.size - len(survey.item_totals) * 2  # room for what rounds up
-    per_draw = min(survey.slots, max(limit, 1) / (survey.draws.sum() + draws))
+    per_draw = min(survey.items_per_draw, max(limit, 1) / (survey.draws.sum() + draws))
     # A table does not say who drew an item first, so the credit is shared as the draws are.
-    share = survey.counts / survey.seen
-    discoveries, doubletons = survey.by_source(share), survey.by_source(share * (survey.seen == 2))
-    hits = np.maximum(survey.by_source(survey.counts) * min(per_draw, 1), discoveries)
+    share = survey.counts / survey.entry_totals
+    discoveries, doubletons = (
+        survey.sum_by_source(share),
+        survey.sum_by_source(share * (survey.entry_totals == 2)),
+    )
+    hits = np.maximum(survey.sum_by_source(survey.counts) * min(per_draw, 1), discoveries)
     pulls = np.ceil(np.maximum(survey.draws * per_draw, hits).round(6))
     obs = np.concatenate([survey.hapaxes, pulls, doubletons, discoveries, hits]).astype(np.float32)
     planned = max(round(draws * per_draw), 1)

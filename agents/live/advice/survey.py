@@ -27,9 +27,9 @@ class Survey:
         return len(self.draws)
 
     @cached_property
-    def slots(self) -> float:
+    def items_per_draw(self) -> float:
         """The items that one draw has room for: 1, or the most that a source's units average."""
-        sightings = self.by_source(self.counts) / np.maximum(self.draws, 1)
+        sightings = self.sum_by_source(self.counts) / np.maximum(self.draws, 1)
         return float(max(sightings.max(), 1))
 
     @property
@@ -44,24 +44,24 @@ class Survey:
         return totals[totals > 0]
 
     @cached_property
-    def seen(self) -> Floats:
+    def entry_totals(self) -> Floats:
         """For each entry, its item's count over all sources."""
         return np.bincount(self.items, self.counts).astype(np.float64)[self.items]
 
     @property
     def hapaxes(self) -> Floats:
-        return self.by_source(self.seen == 1)
+        return self.sum_by_source(self.entry_totals == 1)
 
     @property
     def own_doubletons(self) -> Floats:
         """Items seen twice in all, both times at this source."""
-        return self.by_source((self.seen == 2) & (self.counts == 2))
+        return self.sum_by_source((self.entry_totals == 2) & (self.counts == 2))
 
     @property
     def shared_doubletons(self) -> float:
         """Items seen twice in all, at two sources."""
-        return float(((self.seen == 2) & (self.counts == 1)).sum() / 2)
+        return float(((self.entry_totals == 2) & (self.counts == 1)).sum() / 2)
 
-    def by_source(self, values: Array) -> Floats:
+    def sum_by_source(self, values: Array) -> Floats:
         """The sum of a value over each source's entries."""
         return np.bincount(self.sources, values, self.size).astype(np.float64)

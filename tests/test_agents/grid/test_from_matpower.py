@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from agents.grid.mfile import read_matrices
 from agents.grid.network import load_network
-from agents.grid.single_outages import Screening
+from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
@@ -34,8 +34,8 @@ def load(tmp_path):
 
 def assert_agrees(solver, case, outages):
     _, voltages, loading = reference.solved(case)
-    live = case["bus"][:, 1] != 4
-    assert solver.base_voltages[live] == pytest.approx(voltages[live], abs=1e-7)
+    energised = case["bus"][:, 1] != 4
+    assert solver.base_voltages[energised] == pytest.approx(voltages[energised], abs=1e-7)
     assert solver.base_loading == pytest.approx(loading, abs=1e-6)
     cause = reference.judge(case)
     for lost, outcome in zip(outages, solver.solve(outages), strict=True):
@@ -86,9 +86,9 @@ def test_a_case_agrees_with_pypower(load, change):
 )
 def test_published_cases_agree_with_pypower(data, name, overload, divergence, islanding):
     path = data / f"grids/pglib_opf_{name}.m"
-    screening = Screening(Solver(load_network(str(path))))
-    assert_agrees(screening.solver, reference.matrices(path), [(4,), (2, 11)])
-    causes = Counter(outcome.cause for outcome in screening.singles.values())
+    single_outages = SingleOutages(Solver(load_network(str(path))))
+    assert_agrees(single_outages.solver, reference.matrices(path), [(4,), (2, 11)])
+    causes = Counter(outcome.cause for outcome in single_outages.outcomes.values())
     counts = [causes[cause] for cause in ("overload", "divergence", "islanding")]
     assert counts == [overload, divergence, islanding]
 

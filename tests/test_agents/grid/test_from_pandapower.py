@@ -7,7 +7,7 @@ import pytest
 from pandapower.toolbox import reindex_buses, reindex_elements
 from pandapower.topology import unsupplied_buses
 
-from agents.grid.single_outages import Screening
+from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
@@ -80,14 +80,14 @@ def loadings(net):
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_network_agrees_with_pandapower(case39, change):
     CHANGES[change](net := copy.deepcopy(case39))
-    screening = Screening(solver := Solver(net))
+    single_outages = SingleOutages(solver := Solver(net))
     net = copy.deepcopy(case39) if change == "columns of objects" else net
     expected, unsupplied = loadings(net), unsupplied_buses(net)
     assert solver.base_loading[: len(expected)] == pytest.approx(expected, abs=1e-6)
     for branch in (2, 21, 26):
         kind, index = solver.names[branch].split()[:2]
         put(kind, int(index), "in_service", False)(after := copy.deepcopy(net))
-        outcome = screening.singles[branch]
+        outcome = single_outages.outcomes[branch]
         assert (outcome.cause == "islanding") == (unsupplied_buses(after) != unsupplied)
         if outcome.cause != "islanding":
             assert outcome.loading == pytest.approx(loadings(after).max(), abs=1e-6)
@@ -95,7 +95,7 @@ def test_a_network_agrees_with_pandapower(case39, change):
 
 def test_a_line_that_is_open_cannot_be_lost(case39):
     CHANGES["an open line switch"](net := copy.deepcopy(case39))
-    assert set(Screening(Solver(net)).singles) == set(range(1, 46))
+    assert set(SingleOutages(Solver(net)).outcomes) == set(range(1, 46))
 
 
 @pytest.mark.parametrize(("percent", "cause"), [(100, "overload"), (110, "safe"), (0, "overload")])

@@ -10,8 +10,8 @@ import pytest
 from pypower.case9 import case9
 
 from agents.grid.network import load_network
-from agents.grid.outage_search import Screen
-from agents.grid.rounds import Limits
+from agents.grid.outage_search import OutageSearch
+from agents.grid.rounds import SearchLimits
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
 
@@ -48,10 +48,10 @@ def test_a_negative_load_is_written_as_a_number(discovery):
 
 def test_a_changed_file_is_named_as_the_cause(tmp_path):
     (path := tmp_path / "net.m").write_text(text := reference.m_text(case9()))
-    Screen(str(path), 2).run(tmp_path / "s", Limits(1))
+    OutageSearch(str(path), 2).run(tmp_path / "s", SearchLimits(1))
     path.write_text(text.replace("90.0", "91.0"))
     with pytest.raises(ValueError, match="the file has changed"):
-        Screen(str(path), 2).run(tmp_path / "s", Limits(2))
+        OutageSearch(str(path), 2).run(tmp_path / "s", SearchLimits(2))
 
 
 @pytest.mark.parametrize("name", ["case9.m", "grids/case9"])

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.linalg import block_diag
 
 import agents
-from agents.live.advice.plan import plan
+from agents.live.advice.plan import advise_from_table
 from discovery_env.tables.table import Table
 
 pytestmark = pytest.mark.filterwarnings("ignore:most of the finds")
@@ -54,7 +54,7 @@ def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain):
     rng, trials = np.random.default_rng(7), []
     for _ in range(25):
         counts = rng.multinomial(np.resize(efforts, 5), P)
-        advice = plan(table(counts), 150)
+        advice = advise_from_table(table(counts), 150)
         finds, even = (true_finds(P, counts, s) for s in (split_of(advice), np.full(5, 30)))
         outcome = rng.multinomial(split_of(advice), P)[:, ~counts.any(axis=0)].any(axis=0).sum()
         inside = advice.forecast.low <= outcome <= advice.forecast.high
@@ -74,7 +74,7 @@ def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain):
 )
 def test_any_table_gets_advice_that_adds_up(counts, draws, in_units):
     counts[0, 0] += 1
-    advice = plan(table(counts, units=counts.max(axis=1) if in_units else None), draws)
+    advice = advise_from_table(table(counts, units=counts.max(axis=1) if in_units else None), draws)
     mean, low, high = advice.forecast
     assert split_of(advice).sum() == draws
     assert sum(source.expected_finds for source in advice.sources) == pytest.approx(mean)
@@ -93,7 +93,7 @@ def test_a_search_forecasts_as_the_advice_does():
         search.tell(1, "moss", interesting=False)
         for expert, item in np.argwhere(counts).repeat(counts[counts > 0], axis=0):
             search.tell(int(expert), item)
-        advice = plan(table(counts, misses=np.array([0, 2.0, 0])), 60, **keywords)
+        advice = advise_from_table(table(counts, misses=np.array([0, 2.0, 0])), 60, **keywords)
         assert search.forecast(60) == pytest.approx(advice.forecast.mean)
         assert search.forecast(dict.fromkeys(range(3), 20)) == pytest.approx(
             advice.forecast_if_even.mean
@@ -104,7 +104,12 @@ def test_far_ahead_a_lone_source_is_not_held_to_chao1():
     rng, P, trials = np.random.default_rng(2), zipf(3000)[None], []
     for _ in range(10):
         counts = rng.multinomial([200], P)
-        trials.append((plan(table(counts), 1600).forecast.mean, true_finds(P, counts, np.r_[1600])))
+        trials.append(
+            (
+                advise_from_table(table(counts), 1600).forecast.mean,
+                true_finds(P, counts, np.r_[1600]),
+            )
+        )
     forecast, finds = np.mean(trials, axis=0)
     assert forecast == pytest.approx(finds, rel=0.2)
 
@@ -114,7 +119,7 @@ def test_one_lucky_unit_does_not_draw_the_effort():
     rng, rates, most = np.random.default_rng(4), 3 * zipf(60, 1.3), []
     for _ in range(15):
         counts = rng.random((20, 60)) < -np.expm1(-rates * rng.lognormal(0, 0.7, (20, 1)))
-        most.append(split_of(plan(table(counts, units=np.ones(20)), 20)).max())
+        most.append(split_of(advise_from_table(table(counts, units=np.ones(20)), 20)).max())
     assert np.mean(most) < 3
 
 
@@ -123,7 +128,13 @@ def test_a_search_that_has_found_nothing_expects_little():
     for _ in range(200):
         search.tell("a", None)
     assert 0 < search.forecast({"a": 200}) < 1
-    assert 0 < plan(table(np.zeros((2, 1)), misses=np.array([200.0, 200])), 200).forecast.mean < 1
+    assert (
+        0
+        < advise_from_table(
+            table(np.zeros((2, 1)), misses=np.array([200.0, 200])), 200
+        ).forecast.mean
+        < 1
+    )
 
 
 def test_richness_coverage_and_a_lone_sources_forecast_are_inexts():
@@ -155,7 +166,7 @@ def test_a_unit_may_hold_many_new_items(agent):
     rng = np.random.default_rng(3)
     P = rng.beta(0.3, 5, (4, 900))  # the chance that a unit holds an item
     counts = rng.binomial(3, P)
-    advice = plan(table(counts, units=np.full(4, 3)), 8, agent=agent)
+    advice = advise_from_table(table(counts, units=np.full(4, 3)), 8, agent=agent)
     assert split_of(advice).sum() == 8
     assert advice.forecast.mean == pytest.approx(true_finds(P, counts, split_of(advice)), rel=0.2)
 
@@ -227,13 +238,15 @@ def test_costs_and_caps_bind():
     [((0, 1, 1), True), ((2, 30, 18), True), ((40, 30, 18), False), ((2, 12, 30), False)],
 )
 def test_missing_singletons_are_pointed_out(frequencies, warns):
-    advice = plan(table(np.repeat([1, 2, 3], frequencies)[None]), 1)
+    advice = advise_from_table(table(np.repeat([1, 2, 3], frequencies)[None]), 1)
     assert any("singletons" in warning for warning in advice.warnings) == warns
 
 
 def test_a_source_whose_singletons_are_missing_is_named():
     whole, filtered = np.repeat([1, 2, 3], [90, 30, 18]), np.repeat([0, 2, 3], [90, 30, 18])
-    assert "removed from '1'," in plan(table(block_diag(whole, filtered)), 1).warnings[0]
+    assert (
+        "removed from '1'," in advise_from_table(table(block_diag(whole, filtered)), 1).warnings[0]
+    )
 
 
 def test_thin_sources_are_not_chased_where_effort_went_to_the_rich():
@@ -241,7 +254,7 @@ def test_thin_sources_are_not_chased_where_effort_went_to_the_rich():
     P = np.array([np.pad(zipf(size), (0, 800 - size)) for size in (10, 25, 60, 150, 350, 800)])
     for _ in range(20):
         counts = rng.multinomial([10, 10, 30, 75, 150, 600], P)
-        advice = plan(table(counts), 450)
+        advice = advise_from_table(table(counts), 450)
         finds, even = (true_finds(P, counts, s) for s in (split_of(advice), np.full(6, 75)))
         trials.append((finds, even, advice.forecast.mean))
     finds, even, forecast = np.mean(trials, axis=0)
@@ -256,10 +269,12 @@ def test_numbers_in_a_frames_index_name_the_sources():
 
 def test_presences_in_place_of_counts_are_pointed_out():
     present = np.random.default_rng(0).random((6, 40)) < 0.4
-    assert "presences" in plan(table(present), 10).warnings[0]
+    assert "presences" in advise_from_table(table(present), 10).warnings[0]
     one_draw_each, all_new = np.tile(np.eye(3), (20, 1)), np.kron(np.eye(3), np.ones(20))
     for counts in (one_draw_each, all_new, present * np.arange(1, 41)):
-        assert not any("presences" in warning for warning in plan(table(counts), 10).warnings)
+        assert not any(
+            "presences" in warning for warning in advise_from_table(table(counts), 10).warnings
+        )
 
 
 def test_with_costs_the_picture_compares_the_splits_at_equal_cost(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 from agents.live.advice import shrinkage
-from agents.live.advice.curve import Yields, fit_curve, rarefied
+from agents.live.advice.curve import YieldCurves, fit_curve, rarefy
 from agents.live.advice.split import Budget, best_split, even_split
 
 
@@ -19,7 +19,7 @@ def triples(elements):
 
 
 YIELDS = st.builds(
-    Yields,
+    YieldCurves,
     *(triples(st.floats(*ends)) for ends in ((0.001, 1), (1, 500), (0.001, 20))),
     st.floats(0.1, 100),
     st.floats(0, 3),
@@ -56,7 +56,9 @@ def test_the_even_split_passes_on_what_a_cap_refuses():
 
 
 def test_a_huge_budget_is_spent_to_the_draw():
-    yields = Yields(np.array([0.5, 0.5, 1e-9]), np.full(3, 9.0), np.array([1, 1, 1e-4]), 1.0, 0.0)
+    yields = YieldCurves(
+        np.array([0.5, 0.5, 1e-9]), np.full(3, 9.0), np.array([1, 1, 1e-4]), 1.0, 0.0
+    )
     split = best_split(yields, Budget.of_draws(10**12, 3))
     assert split.sum() == 10**12
     assert abs(split[0] - split[1]) < 1e-4 * split[0]
@@ -64,7 +66,7 @@ def test_a_huge_budget_is_spent_to_the_draw():
 
 @pytest.mark.parametrize("exponent", [0.3, 1, 4])
 def test_yields_add_up_their_draws(exponent):
-    yields = Yields(np.array([0.4]), np.array([12.0]), np.array([exponent]), 1.0, 0.0)
+    yields = YieldCurves(np.array([0.4]), np.array([12.0]), np.array([exponent]), 1.0, 0.0)
     terms = 0.4 * (1 + np.arange(90) / 12) ** -exponent
     assert yields.finds(np.arange(1, 91)[:, None])[:, 0] == pytest.approx(terms.cumsum(), rel=0.005)
 
@@ -83,15 +85,17 @@ def test_shrinkage_matches_a_plain_integral():
     events, trials = np.array([0.0, 9, 1, 30, 0]), np.array([40.0, 30, 1, 300, 0])
     levels, z = np.linspace(-6, 6, 241)[:, None], np.linspace(-6, 6, 401)
     widths, total, sums = np.array([1, 1, 1.3, 0.8, 1.3]), 0, 0
-    for spread, belief in zip(shrinkage._SPREADS, [3, *shrinkage._IF_UNLIKE], strict=True):
+    for spread, belief in zip(shrinkage._SPREADS, [3, *shrinkage._UNEQUAL_PRIOR], strict=True):
         chance = expit(levels + spread * widths[:, None, None] * z)
         density = stats.binom.pmf(events[:, None, None], trials[:, None, None], chance)
         density = density * stats.norm.pdf(z) + 1e-300
         weights = belief * density.sum(axis=2).prod(axis=0)
         total += weights.sum()
         sums += (density * chance).sum(axis=2) / density.sum(axis=2) @ weights
-    guess = shrinkage.Guess(lambda level: level + np.zeros(5))
-    fit = shrinkage.Shrunk(events, trials, [guess], reach=6, alike=0.75, widths=widths)
+    guess = shrinkage.Hypothesis(lambda level: level + np.zeros(5))
+    fit = shrinkage.ShrinkagePosterior(
+        events, trials, [guess], max_level=6, prob_equal=0.75, widths=widths
+    )
     assert fit.mean(expit) == pytest.approx(sums / total, rel=0.03)
     samples = expit(fit.sample(np.random.default_rng(0), 4000))
     assert samples.mean(axis=0) == pytest.approx(sums / total, abs=0.03)
@@ -100,4 +104,4 @@ def test_shrinkage_matches_a_plain_integral():
 def test_rarefaction_is_the_mean_over_all_subsamples():
     sizes = range(7)
     means = [np.mean([len(set(c)) for c in itertools.combinations("aaabbc", t)]) for t in sizes]
-    assert rarefied(np.array([3.0, 2, 1]), 6, np.array(sizes, float)) == pytest.approx(means)
+    assert rarefy(np.array([3.0, 2, 1]), 6, np.array(sizes, float)) == pytest.approx(means)
