@@ -5,13 +5,13 @@ from measure import median_times, report
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
-from agents.training.trainer import Trainer
+from agents.training.per_pull import PerPullTrainer
 from discovery_env import paper_problem
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
     stock = PPO("MlpPolicy", make_vec_env("Discovery-v0", n_envs=8), device="cpu")
-    trainer = Trainer([paper_problem()], "ppo", "basic", 10**8, False, seed=0)
+    trainer = PerPullTrainer([paper_problem()], "ppo", "basic", 10**8, False, seed=0)
     theirs, ours = median_times(
         lambda: stock.learn(16_384), lambda: [trainer.play_round() for _ in range(20)], repeats=3
     )

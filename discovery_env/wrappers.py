@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from discovery_env._support.arrays import Observation
 from discovery_env.blinding import BatchItemLabeller, ItemLabeller, without_truth
-from discovery_env.features import LIMIT, NUM_FEATURES, Describer, expert_features
+from discovery_env.features import LIMIT, NUM_FEATURES, FeatureExtractor, expert_features
 from discovery_env.observation import Counts, could_be_counts, layout_of_space
 
 __all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
@@ -29,7 +29,7 @@ class _Transform:
         if not kind or not np.array_equal(observations.high, innermost.high):
             raise ValueError(_NOT_RAW)
         self.horizon, self._trusted = float(observations.high.max()), False
-        self.kind, self._describe = kind, Describer()
+        self.kind, self._describe = kind, FeatureExtractor()
         width = self.num_experts * NUM_FEATURES[self.kind]
         self.space = gym.spaces.Box(-LIMIT, LIMIT, (width,), np.float32)
 

@@ -9,11 +9,11 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from agents.base import Agent, Info
-from agents.learned import belief, bonus, scorer
+from agents.learned import bonus, network, scorer
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Ints
 from discovery_env._support.files import read_arrays
-from discovery_env.features import Describer
+from discovery_env.features import FeatureExtractor
 
 FORMAT_VERSION = 2
 WEIGHTS = "weights.npz"
@@ -36,10 +36,10 @@ class Learned(Agent):
         if file.suffix == ".zip":
             raise ValueError(f"for a Stable-Baselines3 zip, use sb3:path={file}")
         self.weights = read_arrays(file, FORMAT_VERSION, _FIX)
-        self.observation = _checked(self.weights, file)
-        self._describe = Describer(belief.SPARE)
+        self.observation = _validate_weights(self.weights, file)
+        self._extract = FeatureExtractor(network.SPARE)
         if self.observation == "traits":
-            self._layers = {has: belief.packed_layers(self.weights, has) for has in (False, True)}
+            self._layers = {has: network.packed_layers(self.weights, has) for has in (False, True)}
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         horizons = self.budget(counts)
@@ -54,8 +54,8 @@ class Learned(Agent):
         best = np.empty(size, np.int64)
         for at in range(0, size, step):
             lanes = np.arange(at, min(at + step, size))
-            given = belief.inputs(self._describe, counts, horizons, lanes)
-            heads = belief.beliefs(self._layers[has_traits], given)
+            given = network.inputs(self._extract, counts, horizons, lanes)
+            heads = network.predict(self._layers[has_traits], given)
             best[lanes] = bonus.indices(heads, given, terms[lanes]).argmax(axis=1)
         return best
 
@@ -65,10 +65,10 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _checked(weights: Mapping[str, Array], file: Path) -> str:
+def _validate_weights(weights: Mapping[str, Array], file: Path) -> str:
     """The observation that the weights were trained on, if they are whole."""
     if all(w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values()):
-        if {name: w.shape for name, w in weights.items()} == belief.SHAPES | bonus.SHAPES:
+        if {name: w.shape for name, w in weights.items()} == network.SHAPES | bonus.SHAPES:
             return "traits"
         if observation := scorer.trained_on(weights):
             return observation

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.learned.belief import ADAPTIVE, MASS, Inputs
+from agents.learned.network import ADAPTIVE, MASS, Inputs
 from agents.learned.terms import NEWNESS, NUM_OWN, SHIFTS, TERMS, WORTH, fill_terms
 from discovery_env._support.arrays import Array, Floats
 from discovery_env.features.arithmetic import exp, inlined, kernel, log

@@ -13,11 +13,11 @@ from agents.learned.scorer import RESIDUAL_WEIGHT
 from discovery_env._support.arrays import Array, Ints
 from discovery_env.features import NUM_FEATURES
 
-# In `TrainingEnv`, each expert's features end with these columns, which the scorer never sees.
+# In `PerPullEnv`, each expert's features end with these columns, which the scorer never sees.
 # PRIOR is the score that it corrects: 0, or the log of `adaptive`'s index.
 PRESENT, PRIOR, TRUE_SHARE, TRUE_SURPLUS, BEST_SURPLUS = range(-5, 0)
 HIDDEN_COLUMNS = 5
-_GAIN = 5.0  # good policies have sharp logits, which small steps would be slow to reach
+_LOGIT_SCALE = 5.0  # good policies have sharp logits, which small steps would be slow to reach
 
 
 class Scorer(nn.Module):
@@ -33,7 +33,7 @@ class Scorer(nn.Module):
     def forward(self, rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
         """One score per row. `lanes` says whose expert each row is, and `sizes` counts them."""
         own = self.own(rows).relu_()
-        context = self.context(_lane_means(own, lanes, sizes)).index_select(0, lanes)
+        context = self.context(_mean_by_episode(own, lanes, sizes)).index_select(0, lanes)
         scores: Tensor = self.score(torch.addmm(context, own, self.mix.weight.T).relu_())
         return scores[:, 0]
 
@@ -43,7 +43,7 @@ class Scorer(nn.Module):
 
     def sample(self, features: Array, rng: np.random.Generator) -> Ints:
         """An expert of each lane, with the odds that `ExpertPolicy` gives it in training."""
-        logits = _GAIN * self._scores(features)
+        logits = _LOGIT_SCALE * self._scores(features)
         return np.asarray((logits + rng.gumbel(size=logits.shape)).argmax(axis=1))
 
     def _scores(self, features: Array) -> Array:
@@ -56,11 +56,11 @@ class Scorer(nn.Module):
         return np.asarray(scores.view(size, experts).cpu())
 
 
-def _lane_means(rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
+def _mean_by_episode(rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
     return rows.new_zeros(len(sizes), rows.shape[1]).index_add_(0, lanes, rows) / sizes
 
 
-class _Heads(nn.Module):
+class _ActorCriticHeads(nn.Module):
     """The experts' scores and the state's value, as Stable-Baselines3's `mlp_extractor`."""
 
     def __init__(self, observation_space: Any, action_space: Any, width: int, padded: bool) -> None:
@@ -91,8 +91,8 @@ class _Heads(nn.Module):
         if self.padded:
             own = own + RESIDUAL_WEIGHT * rows[:, PRIOR]
         scores = scores.index_copy(0, places, own)
-        value = self.critic(_lane_means(self.critic_rows(rows).relu_(), lanes, sizes))
-        return _GAIN * scores.view(len(obs), -1), value
+        value = self.critic(_mean_by_episode(self.critic_rows(rows).relu_(), lanes, sizes))
+        return _LOGIT_SCALE * scores.view(len(obs), -1), value
 
     def forward_actor(self, obs: Tensor) -> Tensor:
         return self.forward(obs)[0]
@@ -118,7 +118,9 @@ class ExpertPolicy(ActorCriticPolicy):
         return scorer
 
     def _build(self, lr_schedule: Schedule) -> None:
-        heads: Any = _Heads(self.observation_space, self.action_space, *self._shape.values())
+        heads: Any = _ActorCriticHeads(
+            self.observation_space, self.action_space, *self._shape.values()
+        )
         self.mlp_extractor, self.action_net = heads, nn.Identity()
         self.value_net: Any = nn.Identity()
         nn.init.zeros_(heads.scorer.score.weight)  # so that a residual policy starts as its prior
@@ -132,11 +134,13 @@ class ExpertPolicy(ActorCriticPolicy):
 class _DuelingNetwork(QNetwork):
     def __init__(self, width: int, padded: bool, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self.q_net = nn.Sequential(_Heads(self.observation_space, self.action_space, width, padded))
+        self.q_net = nn.Sequential(
+            _ActorCriticHeads(self.observation_space, self.action_space, width, padded)
+        )
 
     def forward(self, obs: PyTorchObs) -> Tensor:
         scores, value = self.q_net(self.extract_features(obs, self.features_extractor))
-        values: Tensor = value + (scores - scores.amax(dim=1, keepdim=True)) / _GAIN
+        values: Tensor = value + (scores - scores.amax(dim=1, keepdim=True)) / _LOGIT_SCALE
         return values
 
 

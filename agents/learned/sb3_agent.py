@@ -19,7 +19,7 @@ from agents.learned.sb3_inputs import require_same_normalising, require_same_wra
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
-from discovery_env.features import Describer, expert_features
+from discovery_env.features import FeatureExtractor, expert_features
 from discovery_env.observation import BLOCKS, layout_of_space
 
 
@@ -47,7 +47,7 @@ class SB3Agent(Agent):
         self._normalised = None if vecnormalize is None else self.normaliser is not None
         self._until_check = 0  # steps
         self._state, self._features, self._wrapped = None, False, False
-        self._describe = Describer()
+        self._describe = FeatureExtractor()
         with suppress(ValueError):  # `reset` says so, unless wrappers explain it
             self._recognise()
 
@@ -164,7 +164,7 @@ class SB3Agent(Agent):
         # A model holds its training environment, which may not copy, and predicting leaves it be.
         clone = copy.copy(self)
         clone._rng, clone._state = copy.deepcopy((self._rng, self._state))
-        clone._describe = Describer()
+        clone._describe = FeatureExtractor()
         return clone
 
 

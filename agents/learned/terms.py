@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.learned.belief import MASS, SPARE, SPREAD, SURPLUS, TAIL, Inputs
+from agents.learned.network import MASS, SPARE, SPREAD, SURPLUS, TAIL, Inputs
 from discovery_env._support.arrays import Array
-from discovery_env.features import description, neighbours, pooled
+from discovery_env.features import extractor, neighbours, pooled
 from discovery_env.features.arithmetic import exp, inlined, log
 
 
@@ -56,9 +56,9 @@ _LEAST_LOG = np.float32(-8)
 # Some of the network's inputs are terms too, less their usual values. Neighbours are those at the
 # middle width.
 _HIT_RATE_AT = SPARE + pooled.TYPICAL_HIT_RATE
-_GAINS_AT = SPARE + pooled.NUM_SHARED + description.GAINS
+_GAINS_AT = SPARE + pooled.NUM_SHARED + extractor.GAINS
 _TRAITS_AT = SPARE + pooled.NUM_OWN
-_TREND_AT, _ODDNESS_AT = _TRAITS_AT + description.LOOSE_TREND + 1, _TRAITS_AT + description.ODDNESS
+_TREND_AT, _ODDNESS_AT = _TRAITS_AT + extractor.LOOSE_TREND + 1, _TRAITS_AT + extractor.ODDNESS
 _UNASKED_AT, _CROWD_AT = (_TRAITS_AT + run + 1 for run in (neighbours.NOISE, neighbours.CROWD))
 _USUAL_SPREAD, _USUAL_CROWD, _USUAL_ODDNESS = np.array([0.5, 0.8, 0.3], np.float32)
 

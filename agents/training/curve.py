@@ -12,9 +12,9 @@ from discovery_env import Family, Problem
 from discovery_env._support.files import write_csv
 
 _VALIDATION_SEED = 2**40  # far from the seeds that people report on
-_RIVALS = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
+_BASELINES = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
 _LEAST_EPISODES = 32  # of each problem
-_HEADROOM = 1.5  # the picture's top, over the rivals' shortfalls and the last one
+_HEADROOM = 1.5  # the picture's top, over the baselines' shortfalls and the last one
 
 
 class Curve:
@@ -22,7 +22,7 @@ class Curve:
         self._problems, self._episodes = problems, max(episodes // len(problems), _LEAST_EPISODES)
         self.points: list[tuple[int, float]] = []
         self._oracle = self._finds("ocl")
-        self.rivals = {rival: self._shortfall(rival) for rival in _RIVALS}
+        self.baselines = {baseline: self._shortfall(baseline) for baseline in _BASELINES}
 
     def measure(self, steps: int, player: Any) -> None:
         self.points.append((steps, self._shortfall(player)))
@@ -32,13 +32,13 @@ class Curve:
         figure, (ax,) = plotting.panels(1, size=(6.4, 4.2))
         steps, shortfalls = np.transpose(self.points)
         ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label="learned")
-        for i, (name, value) in enumerate(self.rivals.items(), 1):
+        for i, (name, value) in enumerate(self.baselines.items(), 1):
             ax.axhline(100 * value, color=plotting.colour(i), linestyle=":", label=name)
         ax.axhline(0, color="black", linestyle="--", label="ocl")
         if pretrained_at:
             ax.axvline(pretrained_at, color="grey", linewidth=1, label="end of regression")
         ax.set(xlabel="training steps", ylabel="shortfall on validation episodes (%)")
-        highest = 100 * max(*self.rivals.values(), shortfalls[-1], 0.01)
+        highest = 100 * max(*self.baselines.values(), shortfalls[-1], 0.01)
         ax.set_ylim(top=min(ax.get_ylim()[1], _HEADROOM * highest))
         ax.legend()
         plotting.save(figure, folder / "curve.png")

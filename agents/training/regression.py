@@ -7,18 +7,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.learned import belief, bonus
-from agents.learned.belief import MASS, QUANTILES, SPREAD, SURPLUS
-from agents.training.play import LANES, Game, sizes
+from agents.learned import bonus, network
+from agents.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
+from agents.training.rollout import NUM_ENVS, Rollout, sizes
 from discovery_env._support.arrays import Array
 from discovery_env.features.pooled import RELATIVE_MASS
 
-_VARIETY = 0.4  # of the lanes' actions
-_HASTE = 2.5  # beliefs are true or false whoever chose the pulls, so rough play will do
+_ACTION_NOISE = 0.4  # of the lanes' actions
+_ACTION_REPEAT = 2.5  # beliefs are true or false whoever chose the pulls, so rough play will do
 _SNAPSHOTS = 11  # per episode, evenly spaced in (t / horizon) ** _EARLINESS
 _EARLINESS = 0.6
-_STARTS = 4  # lanes whose state before any pull is kept too
-_PASSES = 2
+_INITIAL_STATES = 4  # lanes whose state before any pull is kept too
+_EPOCHS = 2
 _BATCH_ROWS = 2000  # experts, from each family in a step
 _FAMILIES_PER_STEP = 4
 _BATCH_STATES = (8, 128)  # the least and the most
@@ -43,27 +43,27 @@ class Sample(NamedTuple):
 
 
 class Network(nn.Module):
-    """`agents.learned.belief`, in torch."""
+    """`agents.learned.network`, in torch."""
 
     def __init__(self) -> None:
         super().__init__()
         start = {
-            name: torch.randn(shape) / shape[0] ** 0.5 for name, shape in belief.SHAPES.items()
+            name: torch.randn(shape) / shape[0] ** 0.5 for name, shape in network.SHAPES.items()
         }
         for name in ("heads", "skip", "trust"):
             start[name].zero_()
         # So it starts as Good-Turing's estimate.
-        start["skip"][MASS, belief.SPARE + RELATIVE_MASS] = 1
+        start["skip"][MASS, network.SPARE + RELATIVE_MASS] = 1
         self.w = nn.ParameterDict(start)
 
     def forward(self, x: Tensor, g: Tensor, tried: Tensor) -> Tensor:
         """From x[state, expert, feature] to heads[state, head, expert]."""
-        w = belief.layers(dict(self.w), has_traits=x.shape[2] == belief.FULL.own)
+        w = network.layers(dict(self.w), has_traits=x.shape[2] == network.FULL.own)
         a = (x @ w.own).add_((g @ w.shared)[:, None]).relu_()
         mean = (tried[:, None] @ a)[:, 0] / (1 + tried.sum(dim=1, keepdim=True))
         c = (torch.cat([g, mean, a.max(dim=1).values], dim=1) @ w.context).relu_()
         z = (a @ w.mix).add_((c @ w.guide)[:, None]).relu_()
-        trust = w.skip + (c @ w.trust).view(len(c), -1, belief.NUM_HEADS).mT
+        trust = w.skip + (c @ w.trust).view(len(c), -1, network.NUM_HEADS).mT
         heads: Tensor = (z @ w.heads.T).mT + trust @ x.mT
         return heads
 
@@ -72,19 +72,21 @@ class Network(nn.Module):
         return {name: value.detach().numpy() for name, value in self.w.items()}
 
 
-def collect(weights: Mapping[str, Array], game: Game, rng: np.random.Generator) -> Sample:
+def collect(weights: Mapping[str, Array], rollout: Rollout, rng: np.random.Generator) -> Sample:
     """States from episodes in which each lane has a random optimism of its own."""
-    horizon = game.problem.horizon
-    actions = rng.normal(bonus.mean_action(weights, sizes(game.problem, LANES)), _VARIETY)
-    usual = game.truth(np.arange(LANES)).finds[:, None] / horizon
-    phase, taken, parts = rng.random(LANES), np.zeros(LANES), []
-    for lanes, given in game.play(weights, actions, _HASTE):
+    horizon = rollout.problem.horizon
+    actions = rng.normal(
+        bonus.mean_action(weights, sizes(rollout.problem, NUM_ENVS)), _ACTION_NOISE
+    )
+    usual = rollout.truth(np.arange(NUM_ENVS)).finds[:, None] / horizon
+    phase, taken, parts = rng.random(NUM_ENVS), np.zeros(NUM_ENVS), []
+    for lanes, given in rollout.play(weights, actions, _ACTION_REPEAT):
         pulls = given.pulls.sum(axis=1, keepdims=True)
         marks = np.floor(_SNAPSHOTS * (pulls[:, 0] / horizon) ** _EARLINESS + phase[lanes])
-        due = (marks > taken[lanes]) | ((pulls[:, 0] == 0) & (lanes < _STARTS))
+        due = (marks > taken[lanes]) | ((pulls[:, 0] == 0) & (lanes < _INITIAL_STATES))
         if due.any():
             taken[lanes] = marks
-            truth, pooled = game.truth(lanes[due]), given.mass[due, None]
+            truth, pooled = rollout.truth(lanes[due]), given.mass[due, None]
             parts.append(
                 (
                     given.own[due].transpose(0, 2, 1),
@@ -103,17 +105,17 @@ def collect(weights: Mapping[str, Array], game: Game, rng: np.random.Generator) 
     )
 
 
-def loss(network: Network, sample: Sample) -> Tensor:
+def loss(model: Network, sample: Sample) -> Tensor:
     """Poisson's deviance for the mass and the surplus, and the pinball loss for the quantiles.
 
     An error costs finds in proportion to the expert's mass, against the others' and the episode's
     usual one. It also costs more where the mass is well known, so it is divided by the spread.
     """
-    heads = network(sample.own, sample.shared, sample.tried).clamp(*_LOG_RANGE).unbind(dim=1)
+    heads = model(sample.own, sample.shared, sample.tried).clamp(*_LOG_RANGE).unbind(dim=1)
     believed = [head.detach().exp() for head in heads]
     mass, spread = believed[MASS], believed[SPREAD]
-    stake = _stake(mass, sample.mass, sample.usual)
-    losses = stake * _deviance(heads[MASS], sample.mass) / (spread + _LEAST_SPREAD).sqrt()
+    weight = _loss_weight(mass, sample.mass, sample.usual)
+    losses = weight * _deviance(heads[MASS], sample.mass) / (spread + _LEAST_SPREAD).sqrt()
 
     excess, share = (sample.mass / mass + _TINY).log(), mass / mass.sum(dim=1, keepdim=True)
     for head, level in QUANTILES.items():
@@ -122,12 +124,12 @@ def loss(network: Network, sample: Sample) -> Tensor:
         slope = (below.float() - level) / (level * (1 - level)) ** 0.5
         losses += _QUANTILE_WEIGHT * share * slope * heads[head]
 
-    stake = _stake(believed[SURPLUS], sample.surplus, _SURPLUS_SHARE * sample.usual)
-    losses += _SURPLUS_WEIGHT * stake * _deviance(heads[SURPLUS], sample.surplus)
+    weight = _loss_weight(believed[SURPLUS], sample.surplus, _SURPLUS_SHARE * sample.usual)
+    losses += _SURPLUS_WEIGHT * weight * _deviance(heads[SURPLUS], sample.surplus)
     return torch.mean(losses.sum(dim=1))
 
 
-def _stake(believed: Tensor, true: Tensor, usual: Tensor) -> Tensor:
+def _loss_weight(believed: Tensor, true: Tensor, usual: Tensor) -> Tensor:
     """A state's weight. Weighing by the truth alone would teach that rich experts are rare."""
     total = (believed + _HINDSIGHT * true).sum(dim=1, keepdim=True) + _HINDSIGHT * usual
     return total.reciprocal()
@@ -138,13 +140,13 @@ def _deviance(log_mean: Tensor, value: Tensor) -> Tensor:
 
 
 def fit(
-    network: Network,
+    model: Network,
     optimizer: torch.optim.Optimizer,
     samples: Sequence[Sample],
     rng: np.random.Generator,
 ) -> None:
     """A few passes only: fresh episodes teach more than old ones seen again."""
-    rows = _PASSES * sum(sample.mass.numel() for sample in samples)
+    rows = _EPOCHS * sum(sample.mass.numel() for sample in samples)
     for _ in range(max(rows // (_BATCH_ROWS * _FAMILIES_PER_STEP), 1)):
         optimizer.zero_grad()
         for chosen in rng.integers(len(samples), size=_FAMILIES_PER_STEP):
@@ -152,9 +154,7 @@ def fit(
             batch = torch.from_numpy(
                 rng.integers(states, size=np.clip(_BATCH_ROWS // size, *_BATCH_STATES))
             )
-            value = loss(
-                network, Sample(*(part.index_select(0, batch) for part in samples[chosen]))
-            )
+            value = loss(model, Sample(*(part.index_select(0, batch) for part in samples[chosen])))
             torch.autograd.backward(value)
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimizer.step()

@@ -18,7 +18,7 @@ from agents.benchmark.inputs import problem_identity
 from agents.learned.agent import WEIGHTS, Learned
 from agents.training.curve import Curve
 from agents.training.mixture import mixture
-from agents.training.worlds import random_family
+from agents.training.random_problems import random_family
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import needs_extra, one_of, whole_number
@@ -81,16 +81,18 @@ def train(
     with needs_extra("rl"):
         import torch
 
-        from agents.training.stages import TwoStages
-        from agents.training.trainer import Trainer
+        from agents.training.per_pull import PerPullTrainer
+        from agents.training.two_stage import TwoStageTrainer
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
     with run_folder(out, "train", FORMAT_VERSION, settings), threadpool_limits(1):
-        trainer: Trainer | TwoStages
+        trainer: PerPullTrainer | TwoStageTrainer
         if observation == "traits":
-            trainer = TwoStages([given.get(name) for name in sources], algo, steps, seed, first)
+            trainer = TwoStageTrainer(
+                [given.get(name) for name in sources], algo, steps, seed, first
+            )
         else:
-            trainer = Trainer(problems, algo, observation, steps, residual, seed)
+            trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
         run = _Run(trainer, Curve(problems, trainer.validation_episodes), out)
         with _deferred_interrupt() as interrupted:
             run.save()
@@ -100,7 +102,7 @@ def train(
             run.save()
     if trainer.done < steps:
         raise KeyboardInterrupt
-    return Trained(trainer.done, {"learned": run.curve.points[-1][1], **run.curve.rivals})
+    return Trained(trainer.done, {"learned": run.curve.points[-1][1], **run.curve.baselines})
 
 
 def _check_method(
@@ -153,9 +155,9 @@ class _Run:
             self._measure()
 
     def advance(self) -> None:
-        before = self._stretch()
+        before = self._curve_interval()
         self.trainer.play_round()
-        if self._stretch() != before:
+        if self._curve_interval() != before:
             self._measure()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self.save()
@@ -167,7 +169,7 @@ class _Run:
         self.curve.save(self.out, self.trainer.pretrain)
         self.saved_at = time.monotonic()
 
-    def _stretch(self) -> tuple[int, bool]:
+    def _curve_interval(self) -> tuple[int, bool]:
         """The curve gets a point whenever this changes."""
         done, points = self.trainer.done, self.trainer.curve_points
         return min(done * points // self.trainer.steps, points), done < self.trainer.pretrain

@@ -17,19 +17,19 @@ class Sites(NamedTuple):
     cluster: Ints  # that each expert is in, or is nearest to
 
 
-def between(rng: RandomState, low: float, high: float) -> float:
+def log_uniform(rng: RandomState, low: float, high: float) -> float:
     """Uniform in its logarithm."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def random_sites(rng: RandomState, size: int, dimensions: int, clustered: float) -> Sites:
     """In clusters of unequal size with chance `clustered`, and else scattered."""
-    clusters, kind = round(between(rng, 2 + size / 40, 2 + size / 2)), rng.rand()
+    clusters, kind = round(log_uniform(rng, 2 + size / 40, 2 + size / 2)), rng.rand()
     centres, shape = rng.normal(size=(clusters, dimensions)), (size, dimensions)
     if kind < clustered:
         shares = power_law(clusters, rng.uniform(0.3, 2))
         cluster = rng.choice(clusters, size, p=shares / shares.sum())
-        spreads = between(rng, 0.02, 0.3) * rng.lognormal(0, 0.7, (clusters, 1))
+        spreads = log_uniform(rng, 0.02, 0.3) * rng.lognormal(0, 0.7, (clusters, 1))
         return Sites(centres[cluster] + spreads[cluster] * rng.normal(size=shape), cluster)
     if kind < (1 + clustered) / 2:
         places = rng.normal(size=shape)
@@ -40,28 +40,32 @@ def random_sites(rng: RandomState, size: int, dimensions: int, clustered: float)
     return Sites(places, ((places[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1))
 
 
-def slope(rng: RandomState, places: Floats) -> Floats:
+def random_slope(rng: RandomState, places: Floats) -> Floats:
     direction = rng.normal(size=places.shape[1])
     values: Floats = places @ direction / np.linalg.norm(direction)
     return values
 
 
-def shape(rng: RandomState, places: Floats, straight: float = 0.4) -> Floats:
+def random_surface(rng: RandomState, places: Floats, straight: float = 0.4) -> Floats:
     """A function of the places with a variance near 1: a slope, or hills, a peak or a step."""
     if rng.rand() < straight:
-        return slope(rng, places)
+        return random_slope(rng, places)
     kind = rng.rand()
     if kind < 0.75:
-        return smooth(rng, places, between(rng, 0.35, 1.2) * math.sqrt(places.shape[1]))
+        return smooth(rng, places, log_uniform(rng, 0.35, 1.2) * math.sqrt(places.shape[1]))
     if kind < 0.88:
         distances = np.linalg.norm(places - places[rng.randint(len(places))], axis=1)
-        values: Floats = 3 * np.exp(-((distances / between(rng, 0.4, 1.5)) ** 2) / 2)
+        values: Floats = 3 * np.exp(-((distances / log_uniform(rng, 0.4, 1.5)) ** 2) / 2)
     else:
-        values = 3 * expit(between(rng, 2, 10) * (slope(rng, places) - rng.uniform(0, 2)))
+        values = 3 * expit(
+            log_uniform(rng, 2, 10) * (random_slope(rng, places) - rng.uniform(0, 2))
+        )
     return values
 
 
-def record(rng: RandomState, sites: Sites, numbers: int, categories: int, skew: float) -> Floats:
+def random_traits(
+    rng: RandomState, sites: Sites, numbers: int, categories: int, skew: float
+) -> Floats:
     """The places, then related traits or noise, then categories; some coarse or unknown.
 
     A share `skew` of the numbers have a long tail.
@@ -73,7 +77,9 @@ def record(rng: RandomState, sites: Sites, numbers: int, categories: int, skew: 
     for column in range(numbers):
         if column >= dimensions and rng.rand() < related:
             noise = traits[sites.cluster if rng.rand() < 0.5 else slice(None), column]
-            traits[:, column] = shape(rng, sites.places, 0.6) + between(rng, 0.03, 0.8) * noise
+            traits[:, column] = (
+                random_surface(rng, sites.places, 0.6) + log_uniform(rng, 0.03, 0.8) * noise
+            )
         if rng.rand() < skew:
             sign = 1 if rng.rand() < 0.8 else -1
             traits[:, column] = np.exp(sign * rng.uniform(0.3, 2) * traits[:, column])

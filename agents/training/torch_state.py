@@ -8,7 +8,7 @@ import torch
 from discovery_env._support.arrays import Array
 
 
-def moments_of(optimizer: torch.optim.Optimizer, prefix: str) -> dict[str, Array]:
+def optimizer_arrays(optimizer: torch.optim.Optimizer, prefix: str) -> dict[str, Array]:
     return {
         f"{prefix}/{i}/{name}": value.numpy()
         for i, moments in optimizer.state_dict()["state"].items()
@@ -16,7 +16,7 @@ def moments_of(optimizer: torch.optim.Optimizer, prefix: str) -> dict[str, Array
     }
 
 
-def restore_moments(
+def restore_optimizer(
     optimizer: torch.optim.Optimizer, prefix: str, arrays: Mapping[str, Array]
 ) -> None:
     moments: dict[int, dict[str, torch.Tensor]] = {}
@@ -26,6 +26,6 @@ def restore_moments(
     optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
 
 
-def seed_at(seed: int, step: int) -> int:
+def round_seed(seed: int, step: int) -> int:
     """Each round seeds itself, so a run that stops and resumes equals one that does not."""
     return int(np.random.SeedSequence([seed, step]).generate_state(1)[0])

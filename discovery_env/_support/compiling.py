@@ -23,8 +23,8 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
+from discovery_env._support.compile_cache import private_folder
 from discovery_env._support.files import write_atomically
-from discovery_env._support.private import private_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 

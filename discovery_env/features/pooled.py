@@ -53,12 +53,12 @@ def noise(count: float) -> Any:
 
 
 @inlined
-def _against(value: float, usual: float) -> float:
+def _relative_size(value: float, usual: float) -> float:
     return float(min(max(log(value / usual) / 2, -_LARGEST), _LARGEST))
 
 
 @inlined
-def pool_of(counts: Array) -> Pool:
+def pool_counts(counts: Array) -> Pool:
     hapaxes = hits = pulls = squares = own_hapaxes = own_hits = own_pulls = 0.0
     for i in range(counts.shape[1]):
         h, s, n = (
@@ -113,32 +113,32 @@ def fill_pooled(counts: Array, pool: Pool, horizon: float, own: Array, shared: A
             own[row, i] = noise(count[i])
 
     left = max(horizon - t, 0.0)
-    shared[0] = _against(size, _USUAL_EXPERTS)
-    shared[1] = _against(horizon / size, _USUAL_PULLS)
+    shared[0] = _relative_size(size, _USUAL_EXPERTS)
+    shared[1] = _relative_size(horizon / size, _USUAL_PULLS)
     shared[2] = 1 - 2 * left / horizon
-    shared[3] = _against(left * pool.mass + HALF, size)
-    shared[4] = _against(mean_pulls, _USUAL_PULLS)
-    shared[5] = _against(pool.mass, _USUAL_RATE)
-    shared[TYPICAL_HIT_RATE] = _against(pool.hit_rate, _USUAL_RATE)
+    shared[3] = _relative_size(left * pool.mass + HALF, size)
+    shared[4] = _relative_size(mean_pulls, _USUAL_PULLS)
+    shared[5] = _relative_size(pool.mass, _USUAL_RATE)
+    shared[TYPICAL_HIT_RATE] = _relative_size(pool.hit_rate, _USUAL_RATE)
     shared[7] = log_ratio(hits, t * pool.hit_rate)
-    shared[8] = _against(t - hits + HALF, t + 1)
-    shared[9] = _against(hapaxes + HALF, hits + 1)
+    shared[8] = _relative_size(t - hits + HALF, t + 1)
+    shared[9] = _relative_size(hapaxes + HALF, hits + 1)
     shared[10] = 2 * tail - 1
     shared[11] = log_ratio(doubletons, hapaxes)
     shared[12] = 1 - 2 * tried / size
     shared[13] = noise(tried)
     shared[14] = noise(hapaxes)
-    shared[15] = _against(most + 1, mean_pulls)
+    shared[15] = _relative_size(most + 1, mean_pulls)
     # How far the experts differ beyond chance, in their hits, their hapaxes and their finds.
-    shared[16] = _unlikeness(own[1], s, tried)
-    shared[17] = _unlikeness(own[2], h, tried)
-    shared[18] = _unlikeness(own[3], d, tried)
+    shared[16] = _dispersion(own[1], s, tried)
+    shared[17] = _dispersion(own[2], h, tried)
+    shared[18] = _dispersion(own[3], d, tried)
 
 
 @inlined
-def _unlikeness(log_ratios: Array, counts: Array, tried: float) -> float:
+def _dispersion(log_ratios: Array, counts: Array, tried: float) -> float:
     """About the log of χ² per expert."""
     total = 1.0
     for i in range(len(counts)):
         total += log_ratios[i] ** 2 * (counts[i] + HALF)
-    return _against(total, tried + 1)
+    return _relative_size(total, tried + 1)

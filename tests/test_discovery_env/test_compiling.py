@@ -5,8 +5,8 @@ import os
 import pytest
 from support import python
 
+from discovery_env._support.compile_cache import private_folder
 from discovery_env._support.compiling import COMPILING
-from discovery_env._support.private import private_folder
 
 PROGRAM = "from toy.outer import f; print(f(1), sum(f.stats.cache_hits.values()))"
 HEADER = "from discovery_env._support.compiling import compiled\n"

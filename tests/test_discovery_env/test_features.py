@@ -9,17 +9,23 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from discovery_env import Counts, DiscoveryVectorEnv, Problem
-from discovery_env.features import NUM_FEATURES, Describer, expert_features, neighbours, pooled
+from discovery_env.features import (
+    NUM_FEATURES,
+    FeatureExtractor,
+    expert_features,
+    neighbours,
+    pooled,
+)
 from discovery_env.features.arithmetic import exp, log
-from discovery_env.features.evidence import check_likelihood
-from discovery_env.features.layout import layout_of
+from discovery_env.features.forecasts import score_likelihood
+from discovery_env.features.geometry import measure_geometry
 from discovery_env.features.trend import fill_trend
 from discovery_env.wrappers import ScaleFree, ScaleFreeVector
 
 # Only compiled code calls these, so the tests compile them too.
 quick = numba.njit(lambda x, y: (exp(x), log(y)))
 trend_of = numba.njit(lambda *arguments: fill_trend(*arguments))
-likelihood_of = numba.njit(lambda *arguments: check_likelihood(*arguments))
+likelihood_of = numba.njit(lambda *arguments: score_likelihood(*arguments))
 
 
 def play(traits, steps, lanes=2, horizon=40):
@@ -31,8 +37,8 @@ def play(traits, steps, lanes=2, horizon=40):
         yield Counts(env.step(actions)[0], len(traits))
 
 
-def features(counts, describe=None):
-    return expert_features(counts, np.full(len(counts.obs), 40.0), "traits", describe)
+def features(counts, extract=None):
+    return expert_features(counts, np.full(len(counts.obs), 40.0), "traits", extract)
 
 
 @given(st.floats(-60, 60))
@@ -44,7 +50,7 @@ def test_the_quick_logarithm_and_exponential(x):
 
 def test_neighbours_are_the_kernel_sums_of_the_others():
     *_, counts = play(np.random.default_rng(1).normal(size=(9, 2)), 30)
-    own = Describer()(counts, np.full(2, 40.0), np.arange(2)).own[0, pooled.NUM_OWN :]
+    own = FeatureExtractor()(counts, np.full(2, 40.0), np.arange(2)).own[0, pooled.NUM_OWN :]
     z = (counts.traits[0] - counts.traits[0].mean(axis=0)) / counts.traits[0].std(axis=0)
     D = ((z[:, None] - z) ** 2).mean(axis=2)
     for w, width in enumerate(neighbours.WIDTHS):
@@ -85,17 +91,17 @@ def test_the_evidence_for_a_forecast_is_a_ratio_of_negative_binomials():
 def test_a_rare_category_or_a_constant_hardly_moves_the_distances():
     measured = np.random.default_rng(0).uniform(size=(100, 2))
     more = np.column_stack([measured, np.arange(100) < 2, np.full(100, 0.5)])
-    without, with_more = (layout_of(traits[None]).places[0] for traits in (measured, more))
+    without, with_more = (measure_geometry(traits[None]).places[0] for traits in (measured, more))
     assert without == pytest.approx(stats.zscore(measured).T / np.sqrt(2), abs=1e-5)
     assert with_more[:2] == pytest.approx(without, rel=0.01)
     assert np.ptp(with_more[2:], axis=1) == pytest.approx([np.sqrt(1 / 2), 0], rel=0.01)
 
 
 def test_what_a_describer_remembers_changes_nothing():
-    describe = Describer()
+    extract = FeatureExtractor()
     for num_traits in (1, 3):  # over two episodes of each, with their shuffles
         for counts in play(np.random.default_rng(1).normal(size=(6, num_traits)), 90):
-            assert features(counts, describe) == pytest.approx(features(counts), abs=1e-5)
+            assert features(counts, extract) == pytest.approx(features(counts), abs=1e-5)
 
 
 @given(st.permutations(range(6)), st.permutations(range(3)))

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv, scorer
-from agents.training.trainer import Trainer
+from agents.training.per_pull import PerPullTrainer
 from discovery_env import DiscoveryEnv
 from discovery_env._support.files import write_arrays
 from discovery_env.catalogue import resolve
@@ -86,7 +86,7 @@ def test_our_policies_are_equivariant_and_serve_any_k(algorithm, policy, tmp_pat
 
 def test_weights_of_format_1_act_as_the_torch_policy():
     family, agent = resolve("Discovery-Zipf-v0", "test"), agents.Learned(FORMAT_1)
-    trainer = Trainer([family], "ppo", "extended", 1, residual=True, seed=0)
+    trainer = PerPullTrainer([family], "ppo", "extended", 1, residual=True, seed=0)
     policy, env = trainer.model.policy, trainer.env
     policy.scorer.load_state_dict(
         {name: torch.tensor(w) for name, w in agent.weights.items() if name != "residual"}

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from stable_baselines3 import PPO
 
 import agents
-from agents.learned import ExpertPolicy, SB3VecEnv, belief, bonus
+from agents.learned import ExpertPolicy, SB3VecEnv, bonus, network
 from agents.learned.products import NARROW, NO_FLOOR, RELU, WIDE, fold, narrow_product, wide_product
-from agents.training.play import Game
+from agents.training.rollout import Rollout
 from discovery_env import DiscoveryEnv, Family, Problem, load_table
-from discovery_env.features import description, neighbours, pooled
+from discovery_env.features import extractor, neighbours, pooled
 
 
 def slope(size=30, traits=None):
@@ -27,9 +27,12 @@ def slope(size=30, traits=None):
 
 def test_the_index_is_the_formula_of_its_page():
     weights, rng = agents.Learned().weights, np.random.default_rng(0)
-    game, layers = Game(slope(traits=np.sqrt), np.arange(1)), belief.packed_layers(weights, True)
-    for _, seen in game.play(weights, np.zeros((1, bonus.NUM_WEIGHTS))):
-        heads, n = belief.beliefs(layers, seen), seen.pulls[0]
+    rollout, layers = (
+        Rollout(slope(traits=np.sqrt), np.arange(1)),
+        network.packed_layers(weights, True),
+    )
+    for _, seen in rollout.play(weights, np.zeros((1, bonus.NUM_WEIGHTS))):
+        heads, n = network.predict(layers, seen), seen.pulls[0]
         (log_m, spread, tail, surplus), left = heads[0], 120 - n.sum()
         largest, reach = min(seen.mass[0] * np.exp(log_m.max()), 1), left / math.sqrt(30)
         worth = np.maximum(surplus - log_m + math.log(math.sqrt(30)), -8)
@@ -38,8 +41,8 @@ def test_the_index_is_the_formula_of_its_page():
         shared += [np.mean(n > 0), g[pooled.TYPICAL_HIT_RATE], max(0, *g[-5:])]
         own = [spread, tail - spread, np.log(np.log1p(reach / (n + 3)) + 0.02), worth]
         own += [np.maximum(log_m - log_m.max(), -8), np.log1p(n), 1 / (n + 1)]
-        own += [x[description.LOOSE_TREND + 1] - 0.5, x[neighbours.NOISE + 1]]
-        own += [x[neighbours.CROWD + 1] - 0.8, x[description.ODDNESS] - 0.3]
+        own += [x[extractor.LOOSE_TREND + 1] - 0.5, x[neighbours.NOISE + 1]]
+        own += [x[neighbours.CROWD + 1] - 0.8, x[extractor.ODDNESS] - 0.3]
         terms = np.broadcast_arrays(*shared, *own)
         other = seen.own[0, 0] - log_m
         chosen = bonus.term_weights(rng.normal(0, 0.5, (1, bonus.NUM_WEIGHTS)), True)
@@ -87,8 +90,8 @@ def test_one_set_of_weights_serves_any_size(experts, num_traits, horizon):
     traits = rng.choice([0, 1, 7.5, np.nan], (experts, num_traits))
     problem = Problem(rng.dirichlet(np.ones(9), experts)[:, 1:], traits=traits, horizon=horizon)
     weights = agents.Learned().weights
-    for _, seen in Game(problem, np.arange(2)).play(weights, np.zeros((2, bonus.NUM_WEIGHTS))):
-        heads = belief.beliefs(belief.packed_layers(weights, num_traits > 0), seen)
+    for _, seen in Rollout(problem, np.arange(2)).play(weights, np.zeros((2, bonus.NUM_WEIGHTS))):
+        heads = network.predict(network.packed_layers(weights, num_traits > 0), seen)
         assert np.isfinite(heads).all()
 
 
@@ -127,8 +130,8 @@ def test_the_products_are_numpys_and_write_nothing_else(rows, inner, columns):
 
 
 def test_the_widths_suit_the_products():
-    assert not np.any(np.array([belief.FULL[2:], belief.PLAIN[2:]]) % WIDE)
-    assert belief.NUM_HEADS % NARROW == 0
+    assert not np.any(np.array([network.FULL[2:], network.PLAIN[2:]]) % WIDE)
+    assert network.NUM_HEADS % NARROW == 0
 
 
 def test_expert_policy_learns_on_traits_and_serves_other_ones(tmp_path):

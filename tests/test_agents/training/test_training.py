@@ -7,16 +7,16 @@ import torch
 from support import assert_same, wait_for
 
 import agents
-from agents.learned import belief, bonus
+from agents.learned import bonus, network
 from agents.learned.terms import SHIFTS, TERMS
-from agents.training import stages
+from agents.training import two_stage
 from agents.training.bonus_env import BonusEnv
-from agents.training.muon import Muon
-from agents.training.play import LANES, Game
+from agents.training.optimizers import Muon
+from agents.training.per_pull import PerPullTrainer
+from agents.training.random_problems import random_family
 from agents.training.regression import Network
-from agents.training.stages import TwoStages
-from agents.training.trainer import Trainer
-from agents.training.worlds import random_family
+from agents.training.rollout import NUM_ENVS, Rollout
+from agents.training.two_stage import TwoStageTrainer
 from discovery_env import Problem, paper_problem
 
 RATES = np.array([0.02, 0.6, 0.05, 0.3, 0.01])
@@ -44,14 +44,14 @@ def weights_after_stops(trainer):
 @pytest.mark.parametrize(("algo", "residual"), [("ppo", True), ("a2c", False), ("dqn", False)])
 def test_training_that_resumes_equals_training_that_does_not(algo, residual):
     problems = [paper_problem(30), paper_problem(20, [0.5, 0.1])]
-    trainer = partial(Trainer, problems, algo, "extended", 24_000, residual, seed=1)
+    trainer = partial(PerPullTrainer, problems, algo, "extended", 24_000, residual, seed=1)
     assert (trainer().weights()["own.weight"] != weights_after_stops(trainer)["own.weight"]).any()
 
 
 @pytest.mark.parametrize("algo", ["ppo", "a2c"])
 def test_both_stages_resume_to_the_same_weights(algo, monkeypatch):
-    monkeypatch.setattr(stages, "_FAMILIES", 4)  # short rounds
-    trainer = partial(TwoStages, [SMALL, paper_problem(10)], algo, 20_000, seed=1)
+    monkeypatch.setattr(two_stage, "_FAMILIES", 4)  # short rounds
+    trainer = partial(TwoStageTrainer, [SMALL, paper_problem(10)], algo, 20_000, seed=1)
     weights = weights_after_stops(trainer)
     assert weights["heads"].any()
     assert weights["policy"].all()
@@ -108,13 +108,13 @@ def test_methods_that_do_not_fit_are_refused(discovery, tmp_path, arguments, mes
 
 @pytest.mark.parametrize("problem", [SMALL, paper_problem(10)])
 def test_the_numpy_network_is_the_torch_one(problem):
-    weights, network = agents.Learned().weights, Network()
-    for name, array in network.weights().items():
+    weights, model = agents.Learned().weights, Network()
+    for name, array in model.weights().items():
         array[...] = weights[name]
-    for _, given in Game(problem, np.arange(3)).play(weights, np.zeros((3, bonus.NUM_WEIGHTS))):
+    for _, given in Rollout(problem, np.arange(3)).play(weights, np.zeros((3, bonus.NUM_WEIGHTS))):
         arrays = given.own.transpose(0, 2, 1), given.shared, given.pulls > 0
-        theirs = network(*(torch.tensor(a).float() for a in arrays)).detach().numpy()
-        ours = belief.beliefs(belief.packed_layers(weights, problem.num_traits > 0), given)
+        theirs = model(*(torch.tensor(a).float() for a in arrays)).detach().numpy()
+        ours = network.predict(network.packed_layers(weights, problem.num_traits > 0), given)
         assert ours == pytest.approx(theirs, abs=1e-4)
 
 
@@ -137,7 +137,7 @@ def test_muon_steps_as_torchs_does_but_for_its_coarser_numbers(shape):
 def test_the_truth_is_what_ocl_would_gain():
     # Three sure items, and a fourth of chance 0.1: in three pulls, OCL ends at a level of 0.1.
     problem = Problem(np.diag([1, 1, 1, 0.1]), horizon=3)
-    truth = Game(problem, np.arange(5)).truth(np.arange(5))
+    truth = Rollout(problem, np.arange(5)).truth(np.arange(5))
     assert truth.finds == pytest.approx(3)
     assert truth.surplus == pytest.approx(truth.mass - 0.1, abs=1e-9)
 
@@ -145,7 +145,7 @@ def test_the_truth_is_what_ocl_would_gain():
 def test_twins_meet_the_same_draws_and_only_their_weights_earn_a_reward():
     env = BonusEnv(agents.Learned().weights, 1)
     env.problems, env.rng = [SMALL], np.random.default_rng(0)
-    actions = np.zeros((LANES, bonus.NUM_WEIGHTS))
+    actions = np.zeros((NUM_ENVS, bonus.NUM_WEIGHTS))
     assert env.step(actions)[1] == pytest.approx(0, abs=1e-9)
     actions[::4, len(SHIFTS) + len(TERMS)] = 10  # a bonus that swamps the beliefs
     rewards = env.step(actions)[1].reshape(-1, 4)

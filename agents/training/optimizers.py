@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 _MOMENTUM = 0.9
-_ADAMS_STEP = 0.2  # the root mean square of a step, per unit of rate, so that Adam's rates suit
+_ADAM_STEP_SIZE = 0.2  # the root mean square of a step, per unit of rate, so that Adam's rates suit
 _QUINTIC, _ROUNDS = (3.4445, -4.7750, 2.0315), 5  # Jordan's
 _TINY = 1e-7
 
@@ -27,15 +27,15 @@ class Muon(torch.optim.Optimizer):
             gradient, weights = matrix.grad, matrix.detach()
             velocity = self.state[matrix].setdefault("velocity", torch.zeros_like(gradient))
             velocity.lerp_(gradient, 1 - _MOMENTUM)
-            direction = _levelled(gradient.lerp(velocity, _MOMENTUM))
-            size = _ADAMS_STEP * max(matrix.shape) ** 0.5
+            direction = _orthogonalise(gradient.lerp(velocity, _MOMENTUM))
+            size = _ADAM_STEP_SIZE * max(matrix.shape) ** 0.5
             weights -= group["lr"] * (size * direction + group["decay"] * weights)
 
 
-def _levelled(x: Tensor) -> Tensor:
+def _orthogonalise(x: Tensor) -> Tensor:
     """Newton and Schulz's iteration: each singular value s becomes a s + b s³ + c s⁵."""
     if len(x) > x.shape[1]:
-        return _levelled(x.T).T
+        return _orthogonalise(x.T).T
     (a, b, c), x = _QUINTIC, x / (x.square().sum().sqrt() + _TINY)
     for _ in range(_ROUNDS):
         square = x @ x.T

@@ -17,12 +17,12 @@ _TINY = 1e-12
 
 
 @inlined
-def check_slope(
-    forecast: Array, observed: Array, expected: Array, trusted: Array
+def score_slope(
+    forecast: Array, observed: Array, expected: Array, calibrated: Array
 ) -> tuple[float, float]:
     """The forecast's shrunk slope, and half its z-score.
 
-    `trusted` gets the centred forecast, times that slope.
+    `calibrated` gets the centred forecast, times that slope.
     """
     weight = centre = seen = np.float32(_TINY)
     for i in range(len(forecast)):
@@ -39,12 +39,12 @@ def check_slope(
         information += x * x * (observed[i] + level * expected[i]) * np.float32(0.5)
     slope = min(max(score / information, -_STEEPEST), _STEEPEST)
     for i in range(len(forecast)):
-        trusted[i] = slope * (forecast[i] - centre)
+        calibrated[i] = slope * (forecast[i] - centre)
     return float(slope), float(score / math.sqrt(noise)) / 2
 
 
 @inlined
-def check_likelihood(
+def score_likelihood(
     forecast: Array, hits: Array, pulls: Array, hit_rate: float, surprise: Array
 ) -> float:
     """The log of how much likelier the hits are with the forecast than without, compressed.

@@ -1,4 +1,4 @@
-"""`TwoStages`: regression for the beliefs, then Stable-Baselines3 for the optimism."""
+"""`TwoStageTrainer`: regression for the beliefs, then Stable-Baselines3 for the optimism."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,11 +12,11 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
 from agents.training.bonus_env import BonusEnv
-from agents.training.muon import Muon
-from agents.training.play import LANES, Game
+from agents.training.optimizers import Muon
+from agents.training.random_problems import policy_family, random_family
 from agents.training.regression import Network, collect, fit
-from agents.training.torch_state import moments_of, restore_moments, seed_at
-from agents.training.worlds import policy_family, random_family
+from agents.training.rollout import NUM_ENVS, Rollout
+from agents.training.torch_state import optimizer_arrays, restore_optimizer, round_seed
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
@@ -25,15 +25,15 @@ _REGRESSION_SHARE = 0.45
 # Both learning rates fall in a line to 0.
 _REGRESSION_RATE, _POLICY_RATE = 3e-3, 0.008
 _DECAY = 0.03  # of the network's weights
-_GENTLER = 0.5  # the regression's rate from trained weights, against that from none
-_FIRST_NOISE = 0.5  # of the actions; it is learned too
+_FINE_TUNING_FACTOR = 0.5  # the regression's rate from trained weights, against that from none
+_INITIAL_STD = 0.5  # of the actions; it is learned too
 _ALGORITHMS: dict[str, tuple[Any, dict[str, Any]]] = {
-    "ppo": (PPO, {"batch_size": _FAMILIES * LANES // 2, "n_epochs": 2}),
+    "ppo": (PPO, {"batch_size": _FAMILIES * NUM_ENVS // 2, "n_epochs": 2}),
     "a2c": (A2C, {"normalize_advantage": True, "use_rms_prop": False}),
 }
 
 
-class TwoStages:
+class TwoStageTrainer:
     """Spends the first part of its `steps`, which are decisions, on regression.
 
     A run that is given more steps later spends them all on the second stage.
@@ -56,13 +56,13 @@ class TwoStages:
     ) -> None:
         self.problems, self.seed, self.done = problems, seed, 0
         self.steps, self.pretrain = steps, math.ceil(_REGRESSION_SHARE * steps)
-        set_random_seed(seed_at(seed, 0))
+        set_random_seed(round_seed(seed, 0))
         self.network = Network()
-        self._rate = _REGRESSION_RATE * (1 if start is None else _GENTLER)
+        self._rate = _REGRESSION_RATE * (1 if start is None else _FINE_TUNING_FACTOR)
         self.optimizer = Muon(self.network.parameters(), self._rate, _DECAY)
         self.env = BonusEnv(self.network.weights(), _FAMILIES)
         algorithm, options = _ALGORITHMS[algo]
-        linear = {"net_arch": [], "log_std_init": math.log(_FIRST_NOISE)}
+        linear = {"net_arch": [], "log_std_init": math.log(_INITIAL_STD)}
         # A lane's twins are its baseline, so the critic stays at 0.
         self.model = algorithm(
             "MlpPolicy",
@@ -84,7 +84,7 @@ class TwoStages:
             self.weights()[name][...] = array
 
     def play_round(self) -> None:
-        seed = seed_at(self.seed, self.done + 1)
+        seed = round_seed(self.seed, self.done + 1)
         set_random_seed(seed)
         rng, recipes = np.random.default_rng(seed), RandomState(seed)
         regressing = self.done < self.pretrain
@@ -93,10 +93,10 @@ class TwoStages:
         families = [problem or draw(recipes, _INSTANCES) for problem in chosen]
         if regressing:
             self.optimizer.param_groups[0]["lr"] = self._rate * (1 - self.done / self.pretrain)
-            games = [Game(family, rng.integers(2**63, size=LANES)) for family in families]
-            samples = [collect(self.weights(), game, rng) for game in games]
+            rollouts = [Rollout(family, rng.integers(2**63, size=NUM_ENVS)) for family in families]
+            samples = [collect(self.weights(), rollout, rng) for rollout in rollouts]
             fit(self.network, self.optimizer, samples, rng)
-            self.done += sum(game.decisions for game in games)
+            self.done += sum(rollout.decisions for rollout in rollouts)
         else:
             self.env.problems, self.env.rng, self.env.decisions = families, rng, 0
             self.model.learn(self.env.num_envs, log_interval=None)
@@ -108,8 +108,8 @@ class TwoStages:
         return self.network.weights() | {"policy": policy}
 
     def state(self) -> dict[str, Array]:
-        moments = moments_of(self.optimizer, "regression")
-        moments |= moments_of(self.model.policy.optimizer, "adam")
+        moments = optimizer_arrays(self.optimizer, "regression")
+        moments |= optimizer_arrays(self.model.policy.optimizer, "adam")
         return (
             self._arrays()
             | moments
@@ -119,8 +119,8 @@ class TwoStages:
     def restore(self, arrays: Mapping[str, Array]) -> None:
         for name, array in self._arrays().items():
             array[...] = arrays[name]
-        restore_moments(self.optimizer, "regression", arrays)
-        restore_moments(self.model.policy.optimizer, "adam", arrays)
+        restore_optimizer(self.optimizer, "regression", arrays)
+        restore_optimizer(self.model.policy.optimizer, "adam", arrays)
         self.done, self.pretrain = int(arrays["done"]), int(arrays["pretrain"])
 
     def _arrays(self) -> dict[str, Array]:

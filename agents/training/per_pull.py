@@ -1,4 +1,4 @@
-"""`Trainer`: Stable-Baselines3 in short rounds, with a state that is plain arrays."""
+"""`PerPullTrainer`: Stable-Baselines3 in short rounds, with a state that is plain arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,16 +10,16 @@ from stable_baselines3.common.utils import set_random_seed
 
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
 from agents.learned.scorer import RESIDUAL_WEIGHT
-from agents.training.env import TrainingEnv
-from agents.training.torch_state import moments_of, restore_moments, seed_at
+from agents.training.per_pull_env import PerPullEnv
+from agents.training.torch_state import optimizer_arrays, restore_optimizer, round_seed
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
-_LANES = 256
+_NUM_ENVS = 256
 _ROUND = 32  # steps of each lane
 # A correction is learned with sampled actions and a surrogate reward, and played greedily for
 # finds. On validation problems, the whole of it did worse than a part.
-_KEPT = 1 / 3
+_SAVED_CORRECTION = 1 / 3
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _PPO = {"n_steps": _ROUND, "batch_size": 1024, "n_epochs": 1, "gamma": 0.995, "gae_lambda": 0.85}
 _A2C = {"n_steps": 4, "gamma": 0.99, "normalize_advantage": True, "use_rms_prop": False}
@@ -38,7 +38,7 @@ _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
 }
 
 
-class Trainer:
+class PerPullTrainer:
     """With `residual`, the policy starts as `adaptive`, and learns a correction to its index."""
 
     format_version = 1
@@ -55,14 +55,14 @@ class Trainer:
         seed: int,
     ) -> None:
         self.steps, self.residual, self.seed = steps, residual, seed
-        self.env = TrainingEnv(problems, _LANES, observation, residual, seed)
+        self.env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
         algorithm, policy, self._rate, options = _ALGORITHMS[algo]
         self.model = algorithm(
             policy,
             self.env,
             learning_rate=1.0,
             policy_kwargs={"_padded": True},
-            seed=seed_at(seed, 0),
+            seed=round_seed(seed, 0),
             device="cpu",
             **options,
         )
@@ -77,18 +77,18 @@ class Trainer:
         return int(self.model.num_timesteps)
 
     def play_round(self) -> None:
-        set_random_seed(seed_at(self.seed, self.done))
-        self.model.action_space.seed(seed_at(self.seed, self.done))
+        set_random_seed(round_seed(self.seed, self.done))
+        self.model.action_space.seed(round_seed(self.seed, self.done))
         self.model.learn(_ROUND * self.env.num_envs, reset_num_timesteps=False, log_interval=None)
 
     def weights(self) -> dict[str, Array]:
         scorer = {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
         if self.residual:
-            scorer["score.weight"] *= _KEPT
+            scorer["score.weight"] *= _SAVED_CORRECTION
         return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
 
     def state(self) -> dict[str, Array]:
-        arrays = self._arrays() | moments_of(self.model.policy.optimizer, "adam")
+        arrays = self._arrays() | optimizer_arrays(self.model.policy.optimizer, "adam")
         arrays["done"] = np.array(self.done)
         return arrays
 
@@ -96,7 +96,7 @@ class Trainer:
         for name, array in self._arrays().items():
             array[...] = arrays[name]
         model = self.model
-        restore_moments(model.policy.optimizer, "adam", arrays)
+        restore_optimizer(model.policy.optimizer, "adam", arrays)
         model.num_timesteps = int(arrays["done"])
         if isinstance(model, DQN) and (replay := model.replay_buffer) is not None:
             model._n_calls = calls = self.done // self.env.num_envs

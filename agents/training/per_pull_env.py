@@ -5,7 +5,7 @@
   decision changes the counts enough to matter.
 - The reward is a regret in true missing mass, not the random finds; see `_decide`.
 - Each expert's true missing mass follows its features, for the critic.
-- Episodes are staggered, so that a batch holds every stage of the game.
+- Episodes are staggered, so that a batch holds every stage of the rollout.
 """
 
 import math
@@ -34,13 +34,13 @@ from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
 from discovery_env.observation import PULLS
 
-_REPEAT = 8
+_PULLS_PER_REPEAT = 8
 _CONSTANTS = tuple(Constants())
 _SAVED_NAMES = {"permutation": "seats", "item_states": "marks"}  # in checkpoints of format 1
 _LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
 
 
-class TrainingEnv(OneBatch):
+class PerPullEnv(OneBatch):
     render_mode = None
 
     def __init__(
@@ -127,11 +127,11 @@ def _decide(
     The expected finds would be the unbiased reward, but the signal drowns in their variance.
     """
     size = state.missing_mass.shape[1]
-    decisions = size * _REPEAT * math.log1p(horizon / (size * _REPEAT))
+    decisions = size * _PULLS_PER_REPEAT * math.log1p(horizon / (size * _PULLS_PER_REPEAT))
     for j in range(len(actions)):
         lane, mass = state.lanes[j], state.missing_mass[j]
         action = actions[j] % size  # DQN explores among the padding too
-        repeats = 1 + int(state.counts[j, PULLS * size + action]) // _REPEAT
+        repeats = 1 + int(state.counts[j, PULLS * size + action]) // _PULLS_PER_REPEAT
         regret = 0.0
         for _ in range(min(repeats, lane["left"])):
             regret += mass.max() - mass[action]

@@ -23,9 +23,9 @@ from agents.adaptive import indices
 from agents.learned.products import NO_FLOOR, RELU, ROWS, fold, narrow_product, wide_product
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env.features import description, pooled
+from discovery_env.features import extractor, pooled
 from discovery_env.features.arithmetic import inlined, kernel, log
-from discovery_env.features.description import Describer
+from discovery_env.features.extractor import FeatureExtractor
 from discovery_env.observation import BLOCKS
 
 MASS, SPREAD, TAIL, SURPLUS = range(NUM_HEADS := 4)
@@ -45,7 +45,7 @@ class Widths(NamedTuple):
 
 
 # The widths of a, c and z are multiples of `products.WIDE`.
-FULL = Widths(SPARE + description.NUM_OWN, SPARE + description.NUM_SHARED, 96, 64, 48)
+FULL = Widths(SPARE + extractor.NUM_OWN, SPARE + extractor.NUM_SHARED, 96, 64, 48)
 # Without traits, only the first features and the first units of each layer are used.
 PLAIN = Widths(SPARE + pooled.NUM_OWN, SPARE + pooled.NUM_SHARED, 32, 32, 16)
 SHAPES = {
@@ -104,9 +104,9 @@ class Inputs(NamedTuple):
     horizons: Floats
 
 
-def inputs(describe: Describer, counts: Counts, horizons: Floats, lanes: Ints) -> Inputs:
-    """`describe` is a `Describer(SPARE)`."""
-    own, shared, mass = describe(counts, horizons, lanes)
+def inputs(extract: FeatureExtractor, counts: Counts, horizons: Floats, lanes: Ints) -> Inputs:
+    """`extract` is a `FeatureExtractor(SPARE)`."""
+    own, shared, mass = extract(counts, horizons, lanes)
     some = Counts(counts.obs[lanes, : BLOCKS["extended"] * counts.num_experts], counts.num_experts)
     given = Inputs(own, shared, np.ascontiguousarray(some.pulls), mass, horizons[lanes])
     _fill_spares(given, indices(some, given.horizons))
@@ -138,7 +138,7 @@ class _Scratch(NamedTuple):
     zeros: Array
 
 
-def beliefs(w: Layers, given: Inputs) -> Array:
+def predict(w: Layers, given: Inputs) -> Array:
     """The heads, with shape (lanes, heads, K)."""
     (lanes, _, size), (first, second) = given.own.shape, w.mix.shape
     shapes = (

@@ -12,7 +12,7 @@ _MOSTLY = 0.9  # a trait with this share of 0s and 1s is a category; the rest ma
 _TINY = 1e-12
 
 
-class Layout(NamedTuple):
+class Geometry(NamedTuple):
     """One row per lane. In `places`, and in the traits of `design`, the variances add up to 1."""
 
     places: Array  # [trait, expert], for distances
@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     shared: Array  # [feature]
 
 
-def layout_of(traits: Array) -> Layout:
+def measure_geometry(traits: Array) -> Geometry:
     """From traits[lane, expert, trait]."""
     from scipy.special import ndtri
 
@@ -32,10 +32,10 @@ def layout_of(traits: Array) -> Layout:
     is_category = ((values == 0) | (values == 1)).mean(axis=2, keepdims=True) > _MOSTLY
     places = _unit_variance(np.where(is_category, centred, standard))
     # Halfway to the normal scores of its ranks, a trait with outliers still has a slope.
-    tamed = np.where(is_category, 2 * centred, (standard + ndtri(_middle_ranks(values))) / 2)
-    design = np.concatenate([np.ones_like(tamed[:, :1]), _unit_variance(tamed)], axis=1)
+    robust = np.where(is_category, 2 * centred, (standard + ndtri(_middle_ranks(values))) / 2)
+    design = np.concatenate([np.ones_like(robust[:, :1]), _unit_variance(robust)], axis=1)
 
-    measured = np.where(is_category, 0, tamed)
+    measured = np.where(is_category, 0, robust)
     skews = (standard**3).mean(axis=2, keepdims=True)
     oddness = np.log(1 / 2 + (places**2).sum(axis=1))
     own = (
@@ -52,7 +52,7 @@ def layout_of(traits: Array) -> Layout:
         np.arcsinh(np.abs(skews * ~is_category).max(axis=(1, 2))) - 1,
     )
     parts = places, design, np.stack(own, axis=1), np.stack(shared, axis=1)
-    return Layout(*(part.astype(np.float32) for part in parts))
+    return Geometry(*(part.astype(np.float32) for part in parts))
 
 
 def _unit_variance(rows: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Whole episodes of the learned agent, played quickly, for both stages of its training.
 
 One decision pulls the best few experts whose indices nearly tie, each 1 + n/8 times, so that an
-episode takes few decisions; with more `haste`, fewer still. The finished agent decides every pull.
+episode takes few decisions. The finished agent decides every pull.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.learned import bonus
-from agents.learned.belief import SPARE, Inputs, beliefs, inputs, packed_layers
+from agents.learned.network import SPARE, Inputs, inputs, packed_layers, predict
 from discovery_env import Counts, Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.compiling import compiled
 from discovery_env.engine import Lanes, Packed, State, pull
-from discovery_env.features import Describer
+from discovery_env.features import FeatureExtractor
 from discovery_env.observation import PULLS
 
-LANES = 48  # episodes of one family, side by side
-_REPEAT = 8
+NUM_ENVS = 48  # episodes of one family, side by side
+_PULLS_PER_REPEAT = 8
 _NEAR_TIE = 0.1  # in the log of the index
 _EXPERTS_PER_TIE = 16
 
@@ -37,7 +37,7 @@ def sizes(problem: Problem | Family, lanes: int) -> Floats:
     return bonus.sizes(problem.num_experts, np.full(lanes, problem.horizon), problem.num_traits > 0)
 
 
-class Game:
+class Rollout:
     """Lanes with equal `streams` play the same instance with the same draws."""
 
     def __init__(self, problem: Problem | Family, streams: Ints) -> None:
@@ -48,20 +48,20 @@ class Game:
         self.finds = np.zeros(len(streams))  # expected ones, which are steadier than those drawn
 
     def play(
-        self, weights: Mapping[str, Array], actions: Array, haste: float = 1
+        self, weights: Mapping[str, Array], actions: Array, action_repeat: float = 1
     ) -> Iterator[tuple[Ints, Inputs]]:
         """Before each decision, the lanes still running and what the network sees of them."""
-        lanes, describe = self._lanes, Describer(SPARE)
+        lanes, extract = self._lanes, FeatureExtractor(SPARE)
         counts = Counts(lanes.state.counts, lanes.num_experts)
         has_traits = self.problem.num_traits > 0
         layers, terms = packed_layers(weights, has_traits), bonus.term_weights(actions, has_traits)
         horizons = np.full(len(actions), float(lanes.horizon))
         while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
-            given = inputs(describe, counts, horizons, running)
+            given = inputs(extract, counts, horizons, running)
             yield running, given
             self.decisions += len(running)
-            index = bonus.indices(beliefs(layers, given), given, terms[running])
-            _decide(lanes.packed, lanes.state, running, index, haste, self.finds)
+            index = bonus.indices(predict(layers, given), given, terms[running])
+            _decide(lanes.packed, lanes.state, running, index, action_repeat, self.finds)
 
     def truth(self, lanes: Ints) -> Truth:
         state = State._make(array[lanes] for array in self._lanes.state)
@@ -74,18 +74,20 @@ class Game:
 
 @compiled()
 def _decide(
-    packed: Packed, state: State, lanes: Ints, indices: Floats, haste: float, finds: Floats
+    packed: Packed, state: State, lanes: Ints, indices: Floats, action_repeat: float, finds: Floats
 ) -> None:
     size = indices.shape[1]
     for row, j in enumerate(lanes):
         index = indices[row]
-        least = index.max() - haste * _NEAR_TIE
-        for _ in range(1 + int(haste * size / _EXPERTS_PER_TIE)):
+        least = index.max() - action_repeat * _NEAR_TIE
+        for _ in range(1 + int(action_repeat * size / _EXPERTS_PER_TIE)):
             action = index.argmax()
             if index[action] < least:
                 break
             index[action] = -np.inf
-            repeats = 1 + int(haste * state.counts[j, PULLS * size + action] / _REPEAT)
+            repeats = 1 + int(
+                action_repeat * state.counts[j, PULLS * size + action] / _PULLS_PER_REPEAT
+            )
             for _ in range(min(repeats, state.lanes[j]["left"])):
                 finds[j] += state.missing_mass[j, action]
                 pull(packed, state, j, action)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from agents.training.mixture import best_hit_rate, graded_problem, random_problem, random_quality
-from agents.training.sites import Sites, between, random_sites, record, shape
+from agents.training.sites import Sites, log_uniform, random_sites, random_surface, random_traits
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Floats
 from discovery_env.catalogue import resolve
@@ -38,13 +38,13 @@ def random_family(rng: RandomState, instances: int) -> Family:
     """Problems that share only their number of experts, their number of traits and the horizon."""
     numbers = categories = 0
     if rng.rand() < _WITH_TRAITS:
-        experts = round(between(rng, 4 if rng.rand() < 0.15 else 30, 220))
-        numbers = round(between(rng, 1.2, 9))
-        categories = round(between(rng, 1, 1 + min(experts / 5, 13))) * (rng.rand() < 0.25)
-        each = between(rng, max(1.5, 200 / experts**1.2), 2000 / experts**0.95)
+        experts = round(log_uniform(rng, 4 if rng.rand() < 0.15 else 30, 220))
+        numbers = round(log_uniform(rng, 1.2, 9))
+        categories = round(log_uniform(rng, 1, 1 + min(experts / 5, 13))) * (rng.rand() < 0.25)
+        each = log_uniform(rng, max(1.5, 200 / experts**1.2), 2000 / experts**0.95)
     else:
-        experts = round(between(rng, 2, 16 if rng.rand() < 0.55 else 160))
-        each = between(rng, max(2, 200 / experts**1.2), 2500 / experts**0.6)
+        experts = round(log_uniform(rng, 2, 16 if rng.rand() < 0.55 else 160))
+        each = log_uniform(rng, max(2, 200 / experts**1.2), 2500 / experts**0.6)
     size = _Size(experts, numbers, categories, min(round(experts * each), _LONGEST))
     recipe = _with_traits if numbers else _without_traits
     return Family((recipe(rng, size) for _ in range(instances)), horizon=size.horizon)
@@ -66,7 +66,9 @@ def _without_traits(rng: RandomState, size: _Size) -> Problem:
         return random_problem(rng, size.experts, size.horizon)
     if kind < 0.75:
         quality = random_quality(rng, size.experts)
-        return _lodes(rng, _top(rng, size.horizon), quality, size.horizon, None)
+        return _disjoint_problem(
+            rng, _draw_top_hit_rate(rng, size.horizon), quality, size.horizon, None
+        )
     return _community(rng, random_sites(rng, size.experts, rng.randint(1, 3), 0.5), size, None)
 
 
@@ -76,7 +78,7 @@ def _with_traits(rng: RandomState, size: _Size) -> Problem:
     dimensions = min(size.numbers, 1 + rng.binomial(4, 0.35))
     sites = random_sites(rng, size.experts, dimensions, clustered=0.75 if is_survey else 0.2)
     skew = 0.75 if has_outliers else max(rng.uniform(-0.7, 0.7), 0)
-    traits = record(rng, sites, size.numbers, size.categories, skew)
+    traits = random_traits(rng, sites, size.numbers, size.categories, skew)
     if rng.rand() < _MEANINGLESS:
         traits = rng.permutation(traits)
     if is_survey:
@@ -86,24 +88,24 @@ def _with_traits(rng: RandomState, size: _Size) -> Problem:
     if has_outliers:
         quality = _outliers(rng, sites)
     else:
-        quality = np.exp(between(rng, 0.8, 2.3) * _landscape(rng, sites, size, 0.5))
-    recipe = graded_problem if rng.rand() < 0.2 else _lodes
-    return recipe(rng, _top(rng, size.horizon), quality, size.horizon, traits)
+        quality = np.exp(log_uniform(rng, 0.8, 2.3) * _landscape(rng, sites, size, 0.5))
+    recipe = graded_problem if rng.rand() < 0.2 else _disjoint_problem
+    return recipe(rng, _draw_top_hit_rate(rng, size.horizon), quality, size.horizon, traits)
 
 
-def _top(rng: RandomState, horizon: int) -> float:
+def _draw_top_hit_rate(rng: RandomState, horizon: int) -> float:
     """The hit rate of the best expert."""
-    return best_hit_rate(rng, horizon) if rng.rand() < 0.25 else between(rng, 0.2, 1)
+    return best_hit_rate(rng, horizon) if rng.rand() < 0.25 else log_uniform(rng, 0.2, 1)
 
 
 def _landscape(rng: RandomState, sites: Sites, size: _Size, roughest: float) -> Floats:
     """Each expert's standing below the best: partly by its place, and partly by chance."""
     # Who measures many things seldom has a map in mind, and more often a trend.
-    by_place = shape(rng, sites.places, straight=size.numbers / (size.numbers + 4))
+    by_place = random_surface(rng, sites.places, straight=size.numbers / (size.numbers + 4))
     if rng.rand() < _BY_CHANCE:
         chance = min(rng.uniform(0.6, 1.6), 1)
     else:
-        chance = between(rng, 0.08, roughest)
+        chance = log_uniform(rng, 0.08, roughest)
     by_place = math.sqrt(1 - chance**2) * by_place + rng.normal(0, chance, size.experts)
     if size.categories:
         effects = rng.normal(0, rng.rand() ** 2, size.categories + 1)
@@ -117,19 +119,19 @@ def _outliers(rng: RandomState, sites: Sites) -> Floats:
     places = sites.places
     weights = rng.exponential(size=places.shape[1])
     height = places.max(axis=1) if rng.rand() < 0.3 else places @ weights / np.linalg.norm(weights)
-    height = height + rng.normal(0, between(rng, 0.05, 0.5), len(places))
-    floor = between(rng, 0.003, 0.1) * rng.lognormal(0, 0.4, len(places))
-    quality: Floats = np.exp(between(rng, 1.5, 6) * (height - height.max())) + floor
+    height = height + rng.normal(0, log_uniform(rng, 0.05, 0.5), len(places))
+    floor = log_uniform(rng, 0.003, 0.1) * rng.lognormal(0, 0.4, len(places))
+    quality: Floats = np.exp(log_uniform(rng, 1.5, 6) * (height - height.max())) + floor
     quality /= quality.max()
     return quality
 
 
-def _lodes(
+def _disjoint_problem(
     rng: RandomState, top: float, quality: Floats, horizon: int, traits: Floats | None
 ) -> Problem:
     """Disjoint experts whose hit rates are their quality, and whose sizes follow it somewhat."""
     size = len(quality)
-    richest = top * horizon * between(rng, 0.4, 12) / size ** rng.uniform(0.2, 0.6)
+    richest = top * horizon * log_uniform(rng, 0.4, 12) / size ** rng.uniform(0.2, 0.6)
     sizes = richest * quality ** min(rng.uniform(0, 1.3), 1)
     sizes *= rng.lognormal(0, 0.8 * rng.rand() ** 2, size)
     sizes *= min(1, 4000 / sizes.max(), 12_000 / sizes.sum())
@@ -141,7 +143,7 @@ def _lodes(
 def _community(rng: RandomState, sites: Sites, size: _Size, traits: Floats | None) -> Problem:
     """A survey of species with niches: from a few dozen that all get found, to a thousand."""
     experts, dimensions = sites.places.shape
-    species = round(min(max(size.horizon * between(rng, 0.06, 6), 25), 1500, 80_000 / experts))
+    species = round(min(max(size.horizon * log_uniform(rng, 0.06, 6), 25), 1500, 80_000 / experts))
 
     def unrecorded(*more: int) -> Floats:
         """What no trait tells: partly a site's own, and partly its cluster's."""
@@ -150,18 +152,20 @@ def _community(rng: RandomState, sites: Sites, size: _Size, traits: Floats | Non
         mixed: Floats = math.sqrt(share) * common[sites.cluster] + math.sqrt(1 - share) * own
         return mixed
 
-    places = np.hstack([sites.places, between(rng, 0.02, 0.6) * unrecorded(1)])
+    places = np.hstack([sites.places, log_uniform(rng, 0.02, 0.6) * unrecorded(1)])
     homes = places[rng.randint(experts, size=species)] * rng.rand() ** 0.3 * (rng.rand() < 0.3)
     optima = homes + rng.normal(
         rng.normal(0, 0.6, dimensions + 1), rng.uniform(0.6, 1.6), (species, dimensions + 1)
     )
     distances = (places**2).sum(axis=1)[:, None] - 2 * places @ optima.T + (optima**2).sum(axis=1)
-    widths = between(rng, 0.13, 1.0) * math.sqrt(dimensions) * rng.lognormal(0, 0.4, species)
+    widths = log_uniform(rng, 0.13, 1.0) * math.sqrt(dimensions) * rng.lognormal(0, 0.4, species)
     log_abundance = rng.normal(0, rng.uniform(0.7, 2.3), species) - distances / (2 * widths**2)
-    log_abundance += between(rng, 0.2, 1.8) * unrecorded(species)  # patchiness
+    log_abundance += log_uniform(rng, 0.2, 1.8) * unrecorded(species)  # patchiness
     # Some sites are dominated by a few species, and others are even.
-    unevenness = np.exp(rng.uniform(0, 0.35) * (shape(rng, sites.places) + unrecorded() / 2))
+    unevenness = np.exp(
+        rng.uniform(0, 0.35) * (random_surface(rng, sites.places) + unrecorded() / 2)
+    )
     log_abundance *= unevenness[:, None]
     abundances = np.exp(log_abundance - log_abundance.max(axis=1, keepdims=True))
-    individuals = round(min(between(rng, 80, 20_000), 40_000 / experts))
+    individuals = round(min(log_uniform(rng, 80, 20_000), 40_000 / experts))
     return survey(rng, abundances, individuals, traits)
