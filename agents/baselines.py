@@ -8,6 +8,7 @@ import numpy as np
 from agents._support.choosing import least_asked_of_highest, untried_first
 from agents._support.smoothing import Smoothed, Smoother, update
 from agents.base import Agent, Info
+from agents.capabilities import Capability, declares
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import real_number
 from discovery_env._support.compiling import compiled
@@ -15,6 +16,7 @@ from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.observation import HAPAXES, PULLS, Counts
 
 
+@declares(Capability.ALL)
 class GTUCB(Agent):
     """GT-UCB, by Lagrée, Cappé, Cautis and Maniu: Good-UCB with a bound that follows the hit rate.
 
@@ -31,6 +33,7 @@ class GTUCB(Agent):
         return untried_first((counts.hapaxes + bonus) / np.maximum(counts.pulls, 1), counts.pulls)
 
 
+@declares(Capability.ALL)
 class Thompson(Agent):
     """Thompson sampling on hapaxes: the largest draw from Beta(h + 1, n − h + 1)."""
 
@@ -40,6 +43,7 @@ class Thompson(Agent):
         return actions
 
 
+@declares(Capability.ALL)
 class DiscountedUCB(Agent):
     """Discounted UCB, by Garivier and Moulines: a bandit for rewards that drift.
 
@@ -80,6 +84,7 @@ class DiscountedUCB(Agent):
         return untried_first(reward / n + np.sqrt(self.alpha * log_total / (2 * n)), counts.pulls)
 
 
+@declares(Capability.ALL)
 class KernelUCB(Agent):
     """Good-UCB on kernel-smoothed counts, so that experts with like traits share their evidence.
 
@@ -145,6 +150,7 @@ def _play_lane_by_lane(
             pull(packed, state, lane, _highest_index(state.counts, smoothed, lane, now, c, index))
 
 
+@declares(Capability.ALL)
 class Uniform(Agent):
     """The paper's uniform sampling: cycle through the experts."""
 
@@ -153,6 +159,7 @@ class Uniform(Agent):
         return actions
 
 
+@declares(Capability.ALL)
 class Random(Agent):
     """Pick an expert at random."""
 

@@ -1,26 +1,44 @@
 """Good-UCB: Algorithm 1 of the paper."""
 
-import math
-
 import numpy as np
 
-from agents._support.choosing import by_expert
+from agents._support.choosing import compiled_good_ucb
 from agents.base import Agent, Info
+from agents.capabilities import Capability, declares
 from discovery_env._support.arrays import Array, Ints
 from discovery_env._support.checks import real_number
-from discovery_env._support.compiling import compiled
 from discovery_env.observation import Counts
 
 
+def good_ucb(hapaxes: Array, pulls: Array, c: float) -> Ints:
+    """Algorithm 1, for counts of shape (episodes, K). Returns the expert to ask in each episode."""
+    n = pulls.astype(np.float64)
+    t = n.sum(axis=1, keepdims=True) + 1  # the step that is being chosen, counted from 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bound = hapaxes / n + c * np.sqrt(np.log(4 * t) / n)
+    bound[n == 0] = np.inf  # so each expert is asked once before any is asked twice
+    actions: Ints = bound.argmax(axis=1)
+    return actions
+
+
+@declares(Capability.ALL)
 class GoodUCB(Agent):
-    """Algorithm 1: ask each expert once, then the one with the highest bound on its missing mass.
+    """The paper's agent: ask each expert once, then the one with the highest bound.
 
-    At step t, counted from 1, the bound is hapaxes / pulls + c √(log(4t) / pulls). Ties go to
-    the lowest index.
+    An expert's missing mass is the chance that its next draw is new and interesting. Good-Turing
+    estimates it as hapaxes / pulls, and at step t the bound adds c √(log(4t) / pulls) to that.
+    Ties go to the lowest index.
 
-    >>> hapaxes, pulls = [4, 0], [20, 2]
-    >>> GoodUCB(c=0.1).act(hapaxes + pulls), GoodUCB(c=0.5).act(hapaxes + pulls)
-    (0, 1)
+    Args:
+        c: how much to explore. The paper's simulations use 0.5, and less is usually better.
+
+    Raises:
+        ValueError: if `c` is negative or not finite.
+
+    Example:
+        >>> hapaxes, pulls = [4, 0], [20, 2]
+        >>> GoodUCB(c=0.1).act(hapaxes + pulls), GoodUCB(c=0.5).act(hapaxes + pulls)
+        (0, 1)
     """
 
     _prefers_column_major = True
@@ -29,27 +47,5 @@ class GoodUCB(Agent):
         self.c = real_number("c", c)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        return _highest_bound(by_expert(counts.hapaxes), by_expert(counts.pulls), self.c)
-
-
-@compiled()
-def _highest_bound(hapaxes: Array, pulls: Array, c: float) -> Ints:
-    num_experts, num_lanes = pulls.shape
-    t = np.ones(num_lanes)
-    for i in range(num_experts):
-        for lane in range(num_lanes):
-            t[lane] += pulls[i, lane]
-    log_4t = np.empty(num_lanes)
-    for lane in range(num_lanes):  # lanes are mostly in step, and the logarithm is slow
-        in_step = lane > 0 and t[lane] == t[lane - 1]
-        log_4t[lane] = log_4t[lane - 1] if in_step else math.log(4 * t[lane])
-
-    best, highest = np.zeros(num_lanes, np.int64), np.full(num_lanes, -math.inf)
-    for i in range(num_experts):
-        for lane in range(num_lanes):
-            n = np.float64(pulls[i, lane])
-            bound = hapaxes[i, lane] / n + c * math.sqrt(log_4t[lane] / n)
-            bound = bound if n > 0 else math.inf
-            best[lane] += (i - best[lane]) * (bound > highest[lane])
-            highest[lane] = max(bound, highest[lane])
-    return best
+        # The same choices as `good_ucb` above, several times faster. A test holds the two equal.
+        return compiled_good_ucb(counts.hapaxes, counts.pulls, self.c)

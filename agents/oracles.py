@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent, Info
+from agents.capabilities import Capability, declares
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
 from discovery_env._support.arrays import Array, Ints
 from discovery_env.problems.open_loop import open_loop_sequence
 
 
+@declares(Capability.ALL)
 class OCL(Agent):
     """The closed-loop oracle: ask the expert with the largest true missing mass.
 
@@ -25,6 +27,7 @@ class OCL(Agent):
         return actions
 
 
+@declares(Capability.ALL)
 class OOL(Agent):
     """The open-loop oracle: the best allocation that is fixed before any draw.
 

@@ -62,7 +62,7 @@ def make(spec: str, **parameters: Any) -> Any:
         signature.bind(**parameters)
     except TypeError as error:
         raise ValueError(f"agent {name!r}: {error}; add it as {name}:key=value") from None
-    if factory.__module__.startswith("agents."):
+    if name in AGENTS:
         return as_agent(factory(**parameters))
     try:
         agent = factory(**parameters)
@@ -115,8 +115,6 @@ class FunctionAgent(Agent):
     One whose first parameter is named `counts` stands for `choose`. Any other gets one observation
     at a time. Attributes of the function stand for `Agent`'s class attributes.
     """
-
-    _runs_others_code = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function

@@ -10,6 +10,7 @@ from discovery_env.observation import Counts
 from discovery_env.problems.family import Family
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
+from discovery_env.spec import EnvironmentSpec
 from discovery_env.tables import load_table
 from discovery_env.vector_env import DiscoveryVectorEnv
 
@@ -19,6 +20,7 @@ __all__ = [
     "Counts",
     "DiscoveryEnv",
     "DiscoveryVectorEnv",
+    "EnvironmentSpec",
     "Family",
     "Problem",
     "load_table",

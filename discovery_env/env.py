@@ -13,6 +13,7 @@ from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import Lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
+from discovery_env.spec import EnvironmentSpec
 
 _THE_ONLY_ENV = np.ones(1, np.bool_)
 _INT64 = np.int64  # NumPy's attributes are slow to look up
@@ -80,11 +81,18 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         self._found = self._left = 0
 
     @property
+    def env_spec(self) -> EnvironmentSpec:
+        """What any agent may know of this environment: its sizes and its observation's layout."""
+        return self._lanes.spec
+
+    @property
     def horizon(self) -> int:
+        """The budget of an episode."""
         return self._lanes.horizon
 
     @property
     def num_experts(self) -> int:
+        """K, the number of experts and of actions."""
         return self._num_experts
 
     @property

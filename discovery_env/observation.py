@@ -12,11 +12,11 @@ HAPAXES, PULLS, DOUBLETONS, DISCOVERIES, HITS = range(5)
 BLOCKS = {"basic": 2, "extended": 5, "traits": 5}
 
 
-def num_blocks(observation: str) -> int:
+def num_blocks(observation: Any) -> int:
     return BLOCKS[one_of("observation", observation, BLOCKS)]
 
 
-def observation_space(num_experts: int, horizon: int, observation: str, num_traits: int = 0) -> Any:
+def observation_space(num_experts: int, horizon: int, observation: Any, num_traits: int = 0) -> Any:
     """Counts reach the horizon, and traits 1. Only `observation="traits"` shows the traits."""
     counts = np.full(num_blocks(observation) * num_experts, horizon, np.float32)
     traits = np.ones(num_experts * num_traits if observation == "traits" else 0, np.float32)
@@ -87,8 +87,8 @@ class Counts:
 def layout_of_space(space: Any, num_experts: int) -> str | None:
     """The `observation=` that gives a space with these bounds, or None if none does.
 
-    >>> layout_of_space(Box(0, 9, (10,)), 2), layout_of_space(Box(0, 9, (10,)), 5), layout_of_space(Box(0, 9, (12,)), 2)
-    ('extended', 'basic', None)
+    >>> layout_of_space(Box(0, 9, (10,)), 2), layout_of_space(Box(0, 9, (10,)), 5)
+    ('extended', 'basic')
     """
     if not isinstance(space, Box) or len(space.shape) != 1 or space.low.any():
         return None

@@ -17,6 +17,7 @@ from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import Lanes, blank_outputs, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
+from discovery_env.spec import EnvironmentSpec
 
 Seeds = int | Sequence[int | None] | Array | None
 
@@ -76,11 +77,18 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         return batch_space(self.single_observation_space, self.num_envs)
 
     @property
+    def env_spec(self) -> EnvironmentSpec:
+        """What any agent may know of this environment: its sizes and its observation's layout."""
+        return self._lanes.spec
+
+    @property
     def horizon(self) -> int:
+        """The budget of an episode."""
         return self._lanes.horizon
 
     @property
     def num_experts(self) -> int:
+        """K, the number of experts and of actions."""
         return self._lanes.num_experts
 
     @property

@@ -12,12 +12,12 @@ _LAST = np.int64(np.iinfo(np.int64).max)
 
 
 def by_expert(values: Array) -> Array:
-    """From [lane, expert] to [expert, lane], for inner loops over lanes, which are many."""
+    """Transpose [episode, expert], so that the inner loops run over the many episodes."""
     return np.ascontiguousarray(values.T)
 
 
 def untried_first(index: Floats, pulls: Array) -> Ints:
-    """Each lane's first expert with no pulls, or else its first with the highest index."""
+    """In each episode, choose the first expert with no pulls, or else the highest index."""
     return _untried_first(by_expert(index), by_expert(pulls))
 
 
@@ -45,3 +45,31 @@ def least_asked_of_highest(index: Floats, pulls: Array) -> np.int64:
         rank = (np.int64(pulls[i]) << _EXPERT_BITS) + i
         first = min(first, rank if bits[i] == highest else _LAST)
     return first % (1 << _EXPERT_BITS)
+
+
+def compiled_good_ucb(hapaxes: Array, pulls: Array, c: float) -> Ints:
+    """The fast form of `agents.good_ucb.good_ucb`."""
+    return _highest_bound(by_expert(hapaxes), by_expert(pulls), c)
+
+
+@compiled()
+def _highest_bound(hapaxes: Array, pulls: Array, c: float) -> Ints:
+    num_experts, num_lanes = pulls.shape
+    t = np.ones(num_lanes)
+    for i in range(num_experts):
+        for lane in range(num_lanes):
+            t[lane] += pulls[i, lane]
+    log_4t = np.empty(num_lanes)
+    for lane in range(num_lanes):  # lanes are mostly in step, and the logarithm is slow
+        in_step = lane > 0 and t[lane] == t[lane - 1]
+        log_4t[lane] = log_4t[lane - 1] if in_step else math.log(4 * t[lane])
+
+    best, highest = np.zeros(num_lanes, np.int64), np.full(num_lanes, -math.inf)
+    for i in range(num_experts):
+        for lane in range(num_lanes):
+            n = np.float64(pulls[i, lane])
+            bound = hapaxes[i, lane] / n + c * math.sqrt(log_4t[lane] / n)
+            bound = bound if n > 0 else math.inf
+            best[lane] += (i - best[lane]) * (bound > highest[lane])
+            highest[lane] = max(bound, highest[lane])
+    return best

@@ -25,7 +25,11 @@ _IN_FILE = re.compile(r"(?P<file>.+?\.py)(:(?P<name>\w+)(:(?P<rest>.*))?)?")
 
 
 def import_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
-    """What a spec names, and its parameters. None if it has not the form of one."""
+    """Import what a spec names, and return it with the spec's parameters.
+
+    A spec is `module:Name` or `path/to/file.py:Name`, then optionally `:key=value,key=value`.
+    Text of any other form gives None.
+    """
     match = _IN_FILE.fullmatch(spec)
     if match and (Path(match["file"]).exists() or not _is_module(match["file"])):
         source, name, rest = match["file"], match["name"] or "", match["rest"] or ""
@@ -124,7 +128,7 @@ def describe_error(error: BaseException) -> str:
 
 
 def error_in_user_code(message: str, error: BaseException) -> ValueError:
-    """An error whose one line is `message` with the cause in its {}, and whose notes are frames."""
+    """Make a ValueError with the cause in the {} of `message`, and the user's frames as notes."""
     summary, *frames = describe_error(error).splitlines()
     wrapped = ValueError(message.replace("{}", summary, 1))
     for line in frames:
@@ -133,7 +137,7 @@ def error_in_user_code(message: str, error: BaseException) -> ValueError:
 
 
 def _is_ours(filename: str) -> bool:
-    """Or of the machinery through which we import and call."""
+    """Tell whether a file is this project's, or part of Python's import system."""
     path = Path(filename)
     imports = path.is_relative_to(Path(sysconfig.get_path("stdlib"), "importlib"))
     return imports or filename.startswith("<frozen") or any(map(path.is_relative_to, _OURS))
@@ -161,6 +165,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 
 def seed_spaces(seed: int, *spaces: Any) -> None:
-    """For `sample()`. Each space gets its own stream, and none gets that of `default_rng(seed)`."""
+    """Seed each space that is not None with a stream of its own, for its `sample()`."""
     for space, own in zip(spaces, np.random.SeedSequence(seed).spawn(len(spaces)), strict=True):
-        space.seed(int(own.generate_state(1)[0]))
+        if space is not None:
+            space.seed(int(own.generate_state(1)[0]))

@@ -10,12 +10,14 @@ import numpy as np
 from agents.adaptive.constants import Constants
 from agents.adaptive.steps import compiled_indices
 from agents.base import Agent, Info
+from agents.capabilities import Capability, declares
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env.observation import BLOCKS, Counts
 
 __all__ = ["Adaptive", "Constants", "compiled_indices", "indices"]
 
 
+@declares(Capability.ALL)
 class Adaptive(Agent):
     """Ours, with nothing to tune: pooled estimates, and optimism that follows the budget."""
 

@@ -32,7 +32,7 @@ def in_order(rows: Sequence[Row]) -> list[Row]:
 
 
 def shown_agents(comparison: Comparison) -> dict[str, tuple[str, str]]:
-    """The agents that get a curve, with their labels and colours. A baseline stands for its grid."""
+    """The agents that get a curve, with their labels and colours."""
     asked = {name: role for name, role in comparison._agents.items() if role.shown}
     asked.pop(ORACLE, None)
     baselines = [

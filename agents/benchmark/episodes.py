@@ -1,6 +1,6 @@
-"""Playing paired episodes: the one loop behind every measure."""
+"""`Episodes`: the seeded episodes of one problem, which every agent plays with the same draws."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,29 +9,30 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from agents._support.user_code import seed_spaces, seeded
-from agents.base import Briefing, is_built_in, one_action_each
-from agents.benchmark.in_place import InPlace, can_play_in_place
-from agents.benchmark.unbatched import rehearse
+from agents._support.user_code import seeded
+from agents.benchmark.in_place import rollout_in_place
+from agents.benchmark.rollout import rollout
+from agents.benchmark.unbatched import record_pulls
 from agents.benchmark.wrapping import IdOptions, Wrapper, is_users_id, read_users_id
+from agents.capabilities import Capability, has
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import one_of, require_memory, valid_horizon, whole_number
-from discovery_env.blinding import BatchItemLabeller
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
 from discovery_env.engine import lane_bytes
 from discovery_env.observation import BLOCKS
+from discovery_env.wrappers import BlindVector
 
 BATCH_SIZE = 1000
 _BATCH_BYTES = 2**27
 
 
 class Step(NamedTuple):
-    """The next step may overwrite these arrays, so copy what you keep."""
+    """The state of a batch. The next step overwrites these arrays, so copy what you keep."""
 
     t: int  # pulls so far
     counts: Counts
-    info: dict[str, Any]  # `found` and `missing_mass`, at least
+    info: dict[str, Any]  # `found` and `missing_mass`
     env: DiscoveryVectorEnv
 
 
@@ -70,10 +71,11 @@ class Episodes:
         size = min(max(_BATCH_BYTES // lane_bytes(self.problem), 1), BATCH_SIZE)
         return [range(at, min(at + size, self.count)) for at in range(0, self.count, size)]
 
-    def start(self, batch: range, observation: str = "basic") -> Step:
-        env = DiscoveryVectorEnv(len(batch), observation=observation, **self._arguments)
-        obs, info = env.reset(seed=self._seeds(batch).start)
-        return Step(0, Counts(obs, env.num_experts), info, env)
+    def seeds(self, batch: range) -> range:
+        """The seed with which a single environment plays each of these episodes."""
+        # Episode e takes the first seed + e. The hash keeps seeds 0 and 1 from sharing episodes.
+        first = _derive(self.seed)
+        return range(first + batch.start, first + batch.stop)
 
     def play(
         self,
@@ -82,62 +84,49 @@ class Episodes:
         wrappers: Sequence[Wrapper] = (),
         times: Container[int] | None = None,
     ) -> Iterator[Step]:
-        """The state before the first pull, and after each one, or at least at `times`."""
-        observation = one_of("observation", getattr(agent, "observation", "basic"), BLOCKS)
-        if not is_built_in(agent):  # ours read raw counts, and ask for the ones that they need
+        """Yield the state before the first pull, and after each one, or at least at `times`."""
+        layout = one_of("observation", getattr(agent, "observation", "basic"), BLOCKS)
+        if not has(agent, Capability.READS_RAW_COUNTS):
             wrappers = (*self.options.wrappers, *wrappers)
-            observation = max(observation, self.options.observation, key=list(BLOCKS).index)
-        seed = _derive(self.seed, batch.start) % 2**32
-        with nullcontext() if is_built_in(agent) and not wrappers else seeded(seed):
+            layout = max(layout, self.options.observation, key=list(BLOCKS).index)
+        seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch.start) % 2**32
+        runs_others_code = wrappers or not has(agent, Capability.SELF_CONTAINED)
+        with seeded(agent_seed) if runs_others_code else nullcontext():
             if wrappers or not getattr(agent, "batched", True):
-                make = partial(DiscoveryEnv, **self._arguments)
-                pulls = rehearse(agent, make, observation, wrappers, self._seeds(batch), seed)
-                yield from _replay(self.start(batch), pulls)
+                make_env = partial(DiscoveryEnv, **self._arguments)
+                pulls = record_pulls(agent, make_env, layout, wrappers, seeds, agent_seed)
+                agent, layout = _Replay(pulls), "basic"
+            env = DiscoveryVectorEnv(len(batch), observation=layout, **self._arguments)
+            steps: Iterable[int]
+            if has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
+                steps = rollout_in_place(agent, env, seeds.start, agent_seed, times)
             else:
-                yield from self._play(agent, self.start(batch, observation), seed, times)
-
-    def _play(
-        self, agent: Any, step: Step, seed: int, times: Container[int] | None
-    ) -> Iterator[Step]:
-        env, oracle = step.env, getattr(agent, "oracle", False)
-        in_place, observation = can_play_in_place(agent), env._lanes.observation
-        size = None if in_place else env.num_envs  # our agents read one lane's spaces only
-        view = Briefing(env.num_experts, self.horizon, observation, size, self.problem.num_traits)
-        given = env if oracle else view
-        seed_spaces(seed, given.action_space, given.single_action_space)
-        agent.reset(given, seed=seed)
-        yield step
-        if in_place:
-            game = InPlace(agent, env._lanes)
-            yield from (Step(t, game.counts, game.info, env) for t in game.play(times))
-            return
-        # Our own agents read the counts alone, so they are spared the labelling.
-        labeller = None if oracle or is_built_in(agent) else BatchItemLabeller(env.num_envs)
-        obs, info, actions, rewards = step.counts.obs, step.info, -1, np.zeros(env.num_envs)
-        for t in range(1, self.horizon + 1):
-            shown = info if oracle else {}
-            if labeller is not None:
-                shown = labeller.label(info, np.full(env.num_envs, t > 1), actions, rewards)
-            actions = one_action_each(agent.act(obs, shown), view)
-            obs, rewards, _, _, info = env.step(actions)
-            yield Step(t, Counts(obs, env.num_experts), info, env)
+                shown = env if getattr(agent, "oracle", False) else BlindVector(env)
+                steps = (t for t, _ in enumerate(rollout(agent, shown, seeds.start, agent_seed)))
+            for t in steps:
+                state = env._lanes.state
+                info = {"found": state.lanes["found"], "missing_mass": state.missing_mass}
+                yield Step(t, Counts(state.counts, env.num_experts), info, env)
 
     @property
     def _arguments(self) -> dict[str, Any]:
         shuffle = self.options.shuffle
         return {"problem": self.problem, "horizon": self.horizon, "shuffle_experts": shuffle}
 
-    def _seeds(self, batch: range) -> range:
-        # Lane j takes seed + j, so without hashing, seeds 0 and 1 would share most episodes.
-        first = _derive(self.seed)
-        return range(first + batch.start, first + batch.stop)
 
+class _Replay:
+    """An agent that repeats the recorded pulls of each episode."""
 
-def _replay(start: Step, pulls: Array) -> Iterator[Step]:
-    yield start
-    for t, actions in enumerate(pulls, 1):
-        obs, _, _, _, info = start.env.step(actions)
-        yield Step(t, Counts(obs, start.env.num_experts), info, start.env)
+    oracle = True  # it reads no info, so none need be hidden from it
+
+    def __init__(self, pulls: list[Array]) -> None:
+        self._steps = iter(np.transpose(pulls))
+
+    def reset(self, env: Any, seed: int) -> None:
+        pass
+
+    def act(self, obs: Any, info: Any) -> Any:
+        return next(self._steps)
 
 
 def _derive(seed: int, *path: int) -> int:

@@ -13,13 +13,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import discovery_env
-from agents.base import is_built_in
+from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env import Family, Problem
 from discovery_env.engine import packed
 
-_SET_BY_RESET = {"num_experts", "horizon", "_rng", "_width", "_wrapped_space"}
-_SET_BY_RESET |= {"_spent", "_other_horizon"}
+_SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 _DEEPEST = 8  # which also ends a ring of references
 _DRAWS: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
@@ -65,7 +64,7 @@ def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
     if (fingerprint := getattr(agent, "fingerprint", None)) is not None:
         return digest(_plain([str(fingerprint), _state(agent), type(agent), wrappers], False))
     try:
-        if is_built_in(agent) and not wrappers:
+        if has(agent, Capability.SELF_CONTAINED) and not wrappers:
             return digest(_plain([type(agent).__name__, _state(agent)], True))
         if type(agent) is SB3Agent and not wrappers:
             return digest(_plain(_model(agent), True))

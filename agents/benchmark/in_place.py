@@ -1,52 +1,45 @@
-"""Built-in agents play on the engine's own state, since `env.step` spends most time on copies."""
+"""The fast form of `rollout`, for agents that may read the engine's own state.
+
+`env.step` spends most of its time on the copies that it returns, and this loop makes none.
+"""
 
 from collections.abc import Container, Iterator
 from typing import Any
 
-from agents.base import is_built_in
-from discovery_env import Counts
-from discovery_env.engine import Lanes, blank_outputs
+from discovery_env import DiscoveryVectorEnv
+from discovery_env.engine import blank_outputs
+from discovery_env.spec import SpecOnlyEnv
 
-_LONGEST_RUN = 64  # pulls of each lane in one compiled call, during which Ctrl-C waits
-
-
-def can_play_in_place(agent: Any) -> bool:
-    """Our own methods neither keep nor change the counts. Those that replace them may."""
-    return is_built_in(agent) and all(_is_ours(agent, name) for name in ("reset", "act", "choose"))
+_LONGEST_RUN = 64  # pulls of each episode in one compiled call, during which Ctrl-C has to wait
 
 
-def _is_ours(agent: Any, method: str) -> bool:
-    home = getattr(getattr(agent, method, None), "__globals__", {}).get("__name__", "")
-    return bool(home.startswith("agents.")) and method not in vars(agent)
+def rollout_in_place(
+    agent: Any,
+    env: DiscoveryVectorEnv,
+    env_seed: int,
+    agent_seed: int,
+    times: Container[int] | None,
+) -> Iterator[int]:
+    """Play as `rollout` does, and yield the number of steps so far.
 
+    If `times` is given, the loop is free to pause only at those steps and at the last.
+    """
+    lanes = env._lanes
+    env.reset(seed=env_seed)
+    agent.reset(env if agent.oracle else SpecOnlyEnv(env.env_spec), seed=agent_seed)
+    if getattr(agent, "_prefers_column_major", False):
+        lanes.lay_out_by_count()
+    yield 0
 
-class InPlace:
-    """Episodes that have just begun. `counts` and `info` are views, which change as they go on."""
-
-    def __init__(self, agent: Any, lanes: Lanes) -> None:
-        self._agent, self._lanes = agent, lanes
-        if agent._prefers_column_major:
-            lanes.lay_out_by_count()
-        self.counts = Counts(lanes.state.counts, lanes.num_experts)
-        self.info = {"found": lanes.state.lanes["found"], "missing_mass": lanes.state.missing_mass}
-
-    def play(self, times: Container[int] | None) -> Iterator[int]:
-        """Pause after each pull, or at least at `times`, with the number of pulls so far."""
-        if times is not None and hasattr(self._agent, "_play_ahead"):
-            return self._in_runs(times)
-        return self._step_by_step()
-
-    def _step_by_step(self) -> Iterator[int]:
-        agent, lanes, obs = self._agent, self._lanes, self.counts.obs
-        shown, outputs = self.info if agent.oracle else {}, blank_outputs(len(obs))
-        for t in range(1, lanes.horizon + 1):
-            lanes.step(agent.act(obs, shown), outputs)
+    obs, outputs = lanes.state.counts, blank_outputs(env.num_envs)
+    info = {"missing_mass": lanes.state.missing_mass} if agent.oracle else {}
+    done = 0
+    for t in range(1, env.horizon + 1):
+        if times is None or not hasattr(agent, "_play_ahead"):
+            lanes.step(agent.act(obs, info), outputs)
             yield t
-
-    def _in_runs(self, times: Container[int]) -> Iterator[int]:
-        """An agent with much memory per lane makes a run of pulls in each, while it is cached."""
-        done, horizon = 0, self._lanes.horizon
-        for t in range(1, horizon + 1):
-            if t in times or t in (done + _LONGEST_RUN, horizon):
-                self._agent._play_ahead(self._lanes, range(done + 1, t + 1))
-                yield (done := t)
+        elif t in times or t in (done + _LONGEST_RUN, env.horizon):
+            # An agent with much state for each episode is faster if it makes a run of pulls in
+            # one episode, while that state is in the cache, before it moves to the next.
+            agent._play_ahead(lanes, range(done + 1, t + 1))
+            yield (done := t)

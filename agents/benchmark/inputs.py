@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from agents._support.user_code import seeded
-from agents.base import is_built_in
 from agents.benchmark.identity import digest
 from agents.benchmark.suite import SUITES, TUNED, TUNED_KERNEL
 from agents.benchmark.wrapping import Wrapper, as_wrappers
+from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
 from discovery_env import Family, Problem
@@ -27,8 +27,8 @@ class Run(NamedTuple):
     @classmethod
     def of(cls, given: Any, seed: int, deterministic: bool | None = None) -> "Run":
         agent = make_seeded(given, seed, deterministic)
-        # Ours are small, and as objects they stay the same if their file of weights is replaced.
-        return cls(agent if is_built_in(agent) else given, agent)
+        # As an object, an agent stays the same even if its file of weights is replaced.
+        return cls(agent if has(agent, Capability.SELF_CONTAINED) else given, agent)
 
     @property
     def kind(self) -> str:
@@ -81,7 +81,11 @@ def _wrappers_by_name(
             raise ValueError(f"there are wrappers for {name!r}, which is none of your agents")
         return {name: as_wrappers(own) for name, own in wrappers.items()}
     shared = as_wrappers(wrappers)
-    own = [name for name, runs in runs_by_name.items() if not is_built_in(runs[0].agent)]
+    own = [
+        name
+        for name, runs in runs_by_name.items()
+        if not has(runs[0].agent, Capability.READS_RAW_COUNTS)
+    ]
     if shared and not own:
         raise ValueError(
             "wrappers apply to your own agents and models, and there are none. To wrap a built-in "

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents._support.user_code import describe_error
-from agents.base import is_built_in
 from agents.benchmark.episodes import BATCH_SIZE, Episodes
 from agents.benchmark.inputs import make_seeded
 from agents.benchmark.wrapping import Wrapper
+from agents.capabilities import Capability, has
 from discovery_env._support.arrays import Array, Floats, Ints
 
 _CHECKPOINTS = 40
@@ -66,7 +66,7 @@ class Job(NamedTuple):
         # Each job gets the agent afresh, so that no result depends on what a worker did before.
         agent = make_seeded(self.agent, self.plan.seed, self.deterministic)
         agent = agent if isinstance(self.agent, str) else copy.deepcopy(agent)
-        watched = is_built_in(agent) and not self.wrappers
+        watched = has(agent, Capability.ALL) and not self.wrappers
         times = set(checkpoints(self.plan.horizon).tolist())
         found, pulls = [], []
         for step in self.plan.play(agent, self.batch, self.wrappers, times):
@@ -76,6 +76,6 @@ class Job(NamedTuple):
             if step.t in times:
                 found.append(step.info["found"].astype(np.int32))
                 pulls.append(np.take_along_axis(step.counts.pulls, ranks, 1).sum(0, np.float64))
-        # The lanes of a batch share nothing but the agent's generator.
+        # The episodes of a batch then share nothing but the agent's generator.
         separable = watched and agent.rng.bit_generator.state == unused
         return BatchResult(np.stack(found, axis=1), np.stack(pulls), separable)

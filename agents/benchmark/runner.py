@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from agents.base import is_built_in
 from agents.benchmark.comparison import Comparison, Role, Setting
 from agents.benchmark.dispatch import run_jobs
 from agents.benchmark.episodes import Episodes
@@ -90,7 +89,7 @@ def compare(
 
 
 def _role(name: str, runs: list[Run], asked: bool) -> Role:
-    stock = name in AGENTS and is_built_in(runs[0].agent) and type(runs[0].agent) is AGENTS[name]
+    stock = name in AGENTS and type(runs[0].agent) is AGENTS[name]
     label = f"{name} (C = {runs[0].agent.c:g})" if stock and name == "good-ucb" else name
     oracle = any(getattr(run.agent, "oracle", False) for run in runs)
     return Role(label, asked, asked and not stock, oracle)

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from agents._support.folders import other_settings, run_folder
-from agents.base import is_built_in
 from agents.benchmark.comparison import run_name
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import (
@@ -21,6 +20,7 @@ from agents.benchmark.identity import (
 from agents.benchmark.inputs import Run, problem_identity
 from agents.benchmark.jobs import BatchResult
 from agents.benchmark.suite import suite_of
+from agents.capabilities import Capability, has
 from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env._support.text import spreadsheet_text
 
@@ -72,9 +72,8 @@ class Store:
         for stop in sorted(stops, reverse=True):
             episodes = range(start, stop)
             with suppress(ValueError, TypeError):  # a damaged part is played again
-                batch_result = BatchResult(
-                    **read_arrays(self._path(key, episodes), FORMAT_VERSION, "")
-                )  # type: ignore[arg-type]
+                arrays: Any = read_arrays(self._path(key, episodes), FORMAT_VERSION, "")
+                batch_result = BatchResult(**arrays)
                 if len(batch_result.found) == len(episodes) and (
                     episodes == batch or batch_result.separable
                 ):
@@ -86,7 +85,7 @@ class Store:
 
     def _stem(self, key: Key) -> str:
         plan, run = self._plans[key[0]], self._runs[key]
-        own = not is_built_in(run.agent)
+        own = not has(run.agent, Capability.READS_RAW_COUNTS)
         identity = agent_identity(
             run.agent, (*(plan.options.wrappers if own else ()), *run.wrappers)
         )
@@ -161,7 +160,7 @@ class Store:
                     run = self._runs.get(key := (problem, agent, index))
                     same = (
                         run is not None
-                        and is_built_in(run.agent)
+                        and has(run.agent, Capability.SELF_CONTAINED)
                         and run.kind in _RELEASED
                         and released_identity(run.agent) == identity
                     )

@@ -1,7 +1,7 @@
 """Episodes in single environments, for wrappers and for agents that take no batches.
 
-Only the pulls are kept. They are scored in the bare environment, whatever a wrapper makes of
-rewards, actions or the info.
+Only the pulls are kept. They are then replayed and scored in the bare environment, so that a
+wrapper cannot change the score by changing rewards, actions or the info.
 """
 
 import copy
@@ -12,130 +12,138 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector.utils import concatenate, create_empty_array
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 
 from agents._support.user_code import seed_spaces
-from agents.base import Briefing, one_action_each
+from agents.benchmark.rollout import rollout
 from agents.benchmark.wrapping import Wrapper, apply_wrappers
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env import DiscoveryEnv
 from discovery_env._support.arrays import Array
 from discovery_env.observation import BLOCKS
+from discovery_env.spec import SpecOnlyEnv, single_spaces
 from discovery_env.wrappers import Blind
 
 
-class _Stage(gym.Env[Any, Any]):
-    """What wrappers wrap: one seeded episode, whose pulls are noted, and whose truth is hidden."""
+def record_pulls(
+    agent: Any,
+    make_env: Callable[..., DiscoveryEnv],
+    observation: str,
+    wrappers: Sequence[Wrapper],
+    episode_seeds: Sequence[int],
+    seed: int,
+) -> list[Array]:
+    """Let the agent play each episode through its wrappers, and return the experts it pulled."""
+    oracle = getattr(agent, "oracle", False)
+
+    def episode(j: int, layout: str) -> _WrappedEpisode:
+        recorder = _Recorder(make_env(observation=layout), episode_seeds[j], oracle)
+        return _WrappedEpisode(recorder, wrappers, (seed + j) % 2**32)
+
+    if isinstance(agent, SB3Agent):
+        observation = _layout_for_model(agent, lambda layout: episode(0, layout), observation)
+    episodes = (episode(j, observation) for j in range(len(episode_seeds)))
+    if getattr(agent, "batched", True) and not oracle:
+        batch = _Batch(list(episodes))
+        for _ in rollout(agent, batch, seed, seed, wrapped=True):
+            pass
+        return [np.asarray(env.recorder.pulls) for env in batch.envs]
+    return [_play_alone(copy.deepcopy(agent), env, bool(wrappers)) for env in episodes]
+
+
+def _play_alone(agent: Any, episode: "_WrappedEpisode", wrapped: bool) -> Array:
+    for _ in rollout(agent, episode, episode.seed, episode.seed, wrapped):
+        pass
+    return np.asarray(episode.recorder.pulls)
+
+
+def _layout_for_model(agent: SB3Agent, episode: Callable[[str], Any], usual: str) -> str:
+    """A model does not say which layout its wrappers got, but only one gives its space."""
+    for layout in (usual, *BLOCKS):
+        with suppress(Exception):  # the usual one is tried again, and its error is then shown
+            env = episode(layout)
+            if agent.takes(SpecOnlyEnv(env.recorder.env_spec, None, single_spaces(env))):
+                return layout
+    return usual
+
+
+class _Recorder(gym.Env[Any, Any]):
+    """What a user's wrappers wrap: one seeded episode that hides the truth and notes each pull."""
 
     def __init__(self, env: DiscoveryEnv, seed: int, oracle: bool) -> None:
         self._env: Any = env if oracle else Blind(env)
         self._seed, self._oracle = seed, oracle
         self.action_space, self.observation_space = env.action_space, env.observation_space
-        self.num_experts, self.horizon = env.num_experts, env.horizon
-        self.pulled = array("I")
+        self.env_spec, self.num_experts, self.horizon = env.env_spec, env.num_experts, env.horizon
+        self.pulls, self.ended = array("I"), False
 
     @property
     def unwrapped(self) -> Any:
         return self._env if self._oracle else self
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
-        if self.pulled or (options and "instance" in options):
+        if self.pulls or (options and "instance" in options):
             raise ValueError("a wrapper may not choose its episode or start another; leave it out")
         super().reset(seed=seed)
         return self._env.reset(seed=self._seed)
 
     def step(self, action: Any) -> Any:
-        result = self._env.step(action)
-        self.pulled.append(action)
-        return result
+        obs, reward, self.ended, truncated, info = self._env.step(action)
+        self.pulls.append(action)
+        return obs, reward, self.ended, truncated, info
 
 
-class _Lane:
-    def __init__(self, stage: _Stage, wrappers: Sequence[Wrapper], seed: int) -> None:
-        self.stage, self.env, self.over = stage, apply_wrappers(stage, wrappers), False
-        seed_spaces(seed, stage.action_space, self.env.action_space)
-        self.obs, self.info = self.env.reset(seed=seed)
+class _WrappedEpisode(gym.Wrapper[Any, Any, Any, Any]):
+    """One episode under a user's wrappers. It ends when the episode beneath them does."""
 
-    def step(self, action: Any) -> None:
-        self.obs, _, terminated, truncated, self.info = self.env.step(action)
-        made, horizon = len(self.stage.pulled), self.stage.horizon
-        self.over = made == horizon
-        if (terminated or truncated) and not self.over:
+    def __init__(self, recorder: _Recorder, wrappers: Sequence[Wrapper], seed: int) -> None:
+        super().__init__(apply_wrappers(recorder, wrappers))
+        self.recorder, self.seed = recorder, seed
+        seed_spaces(seed, recorder.action_space, self.action_space)
+
+    def __getattr__(self, name: str) -> Any:
+        """An oracle that is given this reads `problem` and the like from the environment."""
+        if name.startswith("_") or name == "env":
+            raise AttributeError(name)
+        return getattr(self.env if hasattr(self.env, name) else self.unwrapped, name)
+
+    def step(self, action: Any) -> Any:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        if (terminated or truncated) and not self.recorder.ended:
             raise ValueError(
-                f"a wrapper ended the episode after {made} of {horizon} pulls. All agents need one "
-                "budget, so leave it out, and set the horizon."
+                f"a wrapper ended the episode after {len(self.recorder.pulls)} of "
+                f"{self.recorder.horizon} pulls. All agents need one budget, so leave it out, and "
+                "set the horizon."
             )
-
-    def briefing(self, lanes: int | None, is_wrapped: bool) -> Briefing:
-        view = Briefing(self.stage.num_experts, self.stage.horizon, "basic", lanes)
-        view.show(self.env.action_space, self.env.observation_space)
-        view.wrapped = is_wrapped
-        return view
+        return obs, reward, self.recorder.ended, False, info
 
 
-def rehearse(
-    agent: Any,
-    make: Callable[..., DiscoveryEnv],
-    observation: str,
-    wrappers: Sequence[Wrapper],
-    episode_seeds: range,
-    seed: int,
-) -> Array:
-    """The experts that the agent pulls, as [step, lane]."""
-    oracle = getattr(agent, "oracle", False)
+class _Batch(VectorEnv[Any, Any, Any]):
+    """Wrapped episodes side by side. Unlike in `SyncVectorEnv`, one that has ended just waits."""
 
-    def lane(j: int, kind: str) -> _Lane:
-        stage = _Stage(make(observation=kind), episode_seeds[j], oracle)
-        return _Lane(stage, wrappers, (seed + j) % 2**32)
+    def __init__(self, envs: list[_WrappedEpisode]) -> None:
+        self.envs, self.num_envs, self.env_spec = envs, len(envs), envs[0].recorder.env_spec
+        self.single_action_space, self.single_observation_space = single_spaces(envs[0])
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    if isinstance(agent, SB3Agent):
-        observation = _observation_under(agent, lambda kind: lane(0, kind), observation)
-    lanes = (lane(j, observation) for j in range(len(episode_seeds)))
-    if getattr(agent, "batched", True) and not oracle:
-        pulled = _together(agent, list(lanes), seed)
-    else:
-        pulled = [
-            _alone(copy.deepcopy(agent), one, bool(wrappers), (seed + j) % 2**32)
-            for j, one in enumerate(lanes)
-        ]
-    return np.transpose(pulled)
+    def reset(self, *, seed: Any = None, options: Any = None) -> Any:
+        self._latest = [env.reset(seed=env.seed) for env in self.envs]
+        return self._stacked()
 
+    def step(self, actions: Any) -> Any:
+        for j, (env, action) in enumerate(zip(self.envs, actions, strict=True)):
+            if not env.recorder.ended:
+                obs, *_, info = env.step(action)
+                self._latest[j] = obs, info
+        obs, info = self._stacked()
+        return obs, None, np.array([env.recorder.ended for env in self.envs]), False, info
 
-def _observation_under(agent: SB3Agent, lane: Callable[[str], _Lane], usual: str) -> str:
-    """A model does not say which observation its wrappers got, but only one gives its space."""
-    for kind in (usual, *BLOCKS):
-        with suppress(Exception):  # the usual one is tried again, and its error is then shown
-            if agent.takes(lane(kind).briefing(None, True)):
-                return kind
-    return usual
-
-
-def _alone(agent: Any, lane: _Lane, is_wrapped: bool, seed: int) -> Array:
-    env = lane.env if is_wrapped else lane.stage.unwrapped
-    oracle = getattr(agent, "oracle", False)
-    agent.reset(env if oracle else lane.briefing(None, is_wrapped), seed=seed)
-    while not lane.over:
-        lane.step(agent.act(lane.obs, lane.info))
-    return np.asarray(lane.stage.pulled)
-
-
-def _together(agent: Any, lanes: Sequence[_Lane], seed: int) -> list[Array]:
-    view = lanes[0].briefing(len(lanes), True)
-    seed_spaces(seed, view.action_space)
-    agent.reset(view, seed=seed)
-    space = view.single_observation_space
-    while not all(lane.over for lane in lanes):
-        empty: Any = create_empty_array(space, len(lanes))
-        obs = concatenate(space, [lane.obs for lane in lanes], empty)
-        actions = one_action_each(agent.act(obs, _batched([lane.info for lane in lanes])), view)
-        for lane, action in zip(lanes, actions, strict=True):
-            if not lane.over:
-                lane.step(action)
-    return [np.asarray(lane.stage.pulled) for lane in lanes]
-
-
-def _batched(infos: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The entries that every lane has."""
-    shared = set(infos[0]).intersection(*infos)
-    batch = {key: np.array([info[key] for info in infos]) for key in infos[0] if key in shared}
-    return batch | {f"_{key}": np.ones(len(infos), np.bool_) for key in batch}
+    def _stacked(self) -> tuple[Any, dict[str, Any]]:
+        """Stack the observations, and those entries of the info that every episode has."""
+        observations, infos = zip(*self._latest, strict=True)
+        empty: Any = create_empty_array(self.single_observation_space, self.num_envs)
+        shared = set(infos[0]).intersection(*infos)
+        info = {key: np.array([each[key] for each in infos]) for key in infos[0] if key in shared}
+        present = {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
+        return concatenate(self.single_observation_space, observations, empty), info | present

@@ -147,7 +147,7 @@ def _wrappers(specs: list[str]) -> Any:
 def _note_reuse(comparison: Comparison) -> None:
     roles, reused = comparison._agents, comparison.reused
     if reused:
-        total = sum(len(run.found) for runs in comparison._traces.values() for run in runs)
+        total = sum(len(run.found) for runs in comparison._results.values() for run in runs)
         names = [n if roles[n].shown or n == ORACLE else "the baselines' tuning" for _, n in reused]
         agents = ", ".join(dict.fromkeys(names))
         note(f"Reused {sum(reused.values()):,} of {total:,} episodes from the folder: {agents}")

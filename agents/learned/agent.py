@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from agents.base import Agent, Info
+from agents.capabilities import Capability, declares
 from agents.learned import bonus, network, scorer
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Ints
@@ -21,6 +22,7 @@ _FIX = "train again, or reinstall discovery-env if it is the shipped file"
 _BLOCK = 8192  # experts described at once, so that their features stay in the cache
 
 
+@declares(Capability.ALL)
 class Learned(Agent):
     """A trained network, for any K, horizon and traits; runs without torch.
 

@@ -14,13 +14,14 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from agents._support.user_code import seeded
-from agents.base import Agent, Info, single_spaces
+from agents.base import Agent, Info
 from agents.learned.sb3_inputs import require_same_normalising, require_same_wrapping, trained_on
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
 from discovery_env.features import FeatureExtractor, expert_features
 from discovery_env.observation import BLOCKS, layout_of_space
+from discovery_env.spec import single_spaces
 
 
 class SB3Agent(Agent):
@@ -33,8 +34,6 @@ class SB3Agent(Agent):
         vecnormalize: a `VecNormalize`, or the file that it was saved in, which is a pickle. By
             default the model's own, if it still holds it. False says that there was none.
     """
-
-    _runs_others_code = True
 
     def __init__(
         self, model: Any, deterministic: bool | None = None, vecnormalize: Any = None
@@ -72,8 +71,8 @@ class SB3Agent(Agent):
                 f"{observations}; give the ones that it was trained with, in the same order"
             )
         self._recognise()
-        self._require_counts(actions, observations)
         super().reset(env, seed)
+        self._adapter.require_counts(self)
         if self._space is None or self._scorer() is not None:
             return
         if self.model.action_space.n != actions.n:
@@ -163,7 +162,8 @@ class SB3Agent(Agent):
     def __deepcopy__(self, memo: dict[int, Any]) -> "SB3Agent":
         # A model holds its training environment, which may not copy, and predicting leaves it be.
         clone = copy.copy(self)
-        clone._rng, clone._state = copy.deepcopy((self._rng, self._state))
+        own = copy.deepcopy((self._rng, self._state, self._adapter))
+        clone._rng, clone._state, clone._adapter = own
         clone._describe = FeatureExtractor()
         return clone
 

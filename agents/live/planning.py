@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Agent, Briefing, is_built_in
+from agents.capabilities import Capability, has
 from agents.live.estimators import project
 from agents.registry import as_agent
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import MAX_HORIZON, whole_number
+from discovery_env._support.checks import whole_number
 from discovery_env.blinding import NO_DRAW, ItemLabeller
 from discovery_env.observation import num_blocks
 from discovery_env.problems.traits import scaled
+from discovery_env.spec import EnvironmentSpec, SpecOnlyEnv
 
 _DRIVEN: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()  # by agent id
 
@@ -53,14 +54,9 @@ class Planner:
         )
         self._traits = scaled(shown).ravel()
         seed = None if seed is None else whole_number("seed", seed)
-        self.agent.reset(
-            Briefing(num_experts, budget or MAX_HORIZON, observation, None, shown.shape[1]),
-            seed=seed,
-        )
-        if budget is None and isinstance(self.agent, Agent):
-            self.agent.horizon = None
-        # Our own agents read the counts alone, so they are spared the draws one by one.
-        self._labeller = None if is_built_in(self.agent) else ItemLabeller()
+        spec = EnvironmentSpec(num_experts, budget, observation, shown.shape[1])
+        self.agent.reset(SpecOnlyEnv(spec), seed=seed)
+        self._labeller = None if has(self.agent, Capability.IGNORES_INFO) else ItemLabeller()
         self._shown = False  # whether the agent has seen the latest draw
 
     def _take_over(self) -> None:
@@ -69,7 +65,7 @@ class Planner:
         A user's agent may keep notes for its owner to read, so the newest search drives the object
         itself, and an earlier one goes on with a copy.
         """
-        if is_built_in(self.agent):
+        if has(self.agent, Capability.SELF_CONTAINED):
             self.agent = copy.deepcopy(self.agent)
             return
         if (earlier := _DRIVEN.get(id(self.agent))) is not None:

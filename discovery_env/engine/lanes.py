@@ -18,9 +18,10 @@ from discovery_env.engine.dynamics import (
     pull_lanes,
 )
 from discovery_env.engine.packing import Packed, packed, scaled_traits
-from discovery_env.observation import Counts, observation_space
+from discovery_env.observation import Counts
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
+from discovery_env.spec import EnvironmentSpec, space_of
 
 
 def lane_bytes(problem: Problem | Family) -> int:
@@ -65,9 +66,8 @@ class Lanes:
             f"{size:,} environments of {self.source}",
             "Use a smaller num_envs.",
         )
-        self.observation_space = observation_space(
-            experts, self.horizon, observation, source.num_traits
-        )
+        self.spec = EnvironmentSpec(experts, self.horizon, observation, source.num_traits)
+        self.observation_space = space_of(self.spec)
         self.observation = observation
         self.started = False
         small = np.uint8 if experts <= 64 else np.uint32  # so that more lanes fit in the cache

@@ -10,6 +10,8 @@ from stable_baselines3.common.monitor import Monitor
 from support import matrices
 
 import agents
+from agents._support.choosing import compiled_good_ucb
+from agents.good_ucb import good_ucb
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
 
@@ -37,6 +39,16 @@ def test_good_ucb_is_algorithm_1(P, c):
             pairs = zip(counts.hapaxes, counts.pulls, strict=True)
             bounds = [h / n + c * math.sqrt(math.log(4 * t) / n) for h, n in pairs]
             assert action == bounds.index(max(bounds))
+
+
+@given(
+    st.integers(1, 9), st.integers(1, 40), st.sampled_from([0, 0.02, 0.5, 3]), st.integers(0, 99)
+)
+def test_the_compiled_good_ucb_equals_the_plain_one(experts, episodes, c, seed):
+    rng = np.random.default_rng(seed)
+    pulls = rng.integers(0, rng.choice([3, 50, 10**6]), (episodes, experts)).astype(np.float32)
+    hapaxes = np.floor(pulls * rng.random(pulls.shape), dtype=np.float32)
+    assert (compiled_good_ucb(hapaxes, pulls, c) == good_ucb(hapaxes, pulls, c)).all()
 
 
 def test_gt_ucb_follows_its_formula():

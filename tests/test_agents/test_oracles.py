@@ -11,7 +11,7 @@ from support import assert_near_reference, matrices
 
 import agents
 from agents.benchmark.episodes import Episodes
-from discovery_env import DiscoveryEnv, Problem, paper_problem, theory
+from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Problem, paper_problem, theory
 
 OVERLAPPING = np.array([[1, 0, 0], [0.4, 0.4, 0], [0.4, 0, 0.4]])  # Section 2.3 of the paper
 
@@ -74,8 +74,9 @@ def test_the_omniscient_time_is_the_sum_of_each_experts_own():
     problem, levels = paper_problem(20, [0.5, 0.3, 0.1]), [0.2, 0.6, 0, 0.07]
     expected = np.zeros((30, 4))
     for expert in range(3):
-        start = Episodes.of(problem, 30, 600, 5).start(range(30))
-        infos = [start.info] + [start.env.step(np.full(30, expert))[4] for _ in range(600)]
+        env, seeds = DiscoveryVectorEnv(30, problem, 600), Episodes.of(problem, 30, 600, 5).seeds
+        infos = [env.reset(seed=seeds(range(30)).start)[1]]
+        infos += [env.step(np.full(30, expert))[4] for _ in range(600)]
         mass = np.array([info["missing_mass"][:, expert] for info in infos])
         expected += (mass[..., None] <= np.array(levels)).argmax(axis=0)
     best = agents.omniscient_waiting_times(problem, levels, 30, 3000, seed=5)

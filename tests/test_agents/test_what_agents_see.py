@@ -1,6 +1,7 @@
 """An agent that is no oracle gets one view everywhere, and that view gives nothing away."""
 
 import warnings
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -9,10 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv
 from support import assert_same, matrices
 
 import agents
-from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Problem
+from agents.capabilities import Capability, declares, has
+from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, EnvironmentSpec, Problem
 from discovery_env.blinding import Labels
 from discovery_env.wrappers import Blind, BlindVector
 
@@ -165,3 +168,52 @@ def test_a_choose_that_expects_a_single_info_is_told_how_to_get_it():
         agent.act(obs, info)
     agent.batched = False
     assert (agent.act(obs, info), agent.items) == (0, {-1})
+
+
+@pytest.mark.parametrize("module", ["mine", "agents.mine"])
+@pytest.mark.parametrize("base", [agents.Agent, agents.Uniform])
+def test_what_an_agent_gets_depends_on_neither_its_module_nor_its_parent(module, base):
+    def choose(self, counts, info):
+        self.keys = set(info)
+        return counts.pulls.argmin(axis=1)
+
+    agent = type("Mine", (base,), {"choose": choose, "__module__": module})()
+    agents.evaluate(agent, episodes=2, horizon=3)
+    assert agent.keys >= set(KEYS)
+
+
+def test_a_declared_capability_is_not_inherited_and_lapses_with_the_code():
+    @declares(Capability.IGNORES_INFO)
+    class Quiet(Diary):
+        pass
+
+    agent = Quiet()
+    assert has(agent, Capability.IGNORES_INFO)
+    assert not has(agent, Capability.IGNORES_INFO | Capability.READS_IN_PLACE)
+    assert not has(type("Child", (Quiet,), {})(), Capability.IGNORES_INFO)
+    agent.choose = agents.Random().choose
+    assert not has(agent, Capability.IGNORES_INFO)
+    Quiet.act = lambda self, obs, info: 0
+    assert not has(Quiet(), Capability.IGNORES_INFO)
+
+
+def test_an_agent_gets_the_same_spec_wherever_it_plays():
+    problem = Problem(np.eye(3), traits=[[1, 2], [3, 4], [5, 0]])
+    expected = EnvironmentSpec(num_experts=3, horizon=9, observation="traits", num_traits=2)
+
+    def make():
+        return gym.make("Discovery-v0", problem=problem, horizon=9, observation="traits")
+
+    spaces = {name: getattr(make(), name) for name in ("action_space", "observation_space")}
+    for prepare in (
+        lambda agent: agent.reset(make()),
+        lambda agent: agent.reset(gym.vector.SyncVectorEnv([make])),
+        lambda agent: agent.reset(DummyVecEnv([make])),
+        lambda agent: agent.reset(SimpleNamespace(**spaces)),  # a user's own environment
+        lambda agent: agents.evaluate(agent, problem, 2, 9),
+        lambda agent: agents.evaluate(agent, problem, 2, 9, wrappers=gym.Wrapper),
+        lambda agent: agents.Search(["a", "b", "c"], 9, agent, traits=problem.traits),
+    ):
+        (agent := Diary()).observation = "traits"
+        prepare(agent)
+        assert agent.env_spec == expected
