@@ -4,9 +4,8 @@ from agents import learned
 from agents.adaptive import Adaptive
 from agents.base import Agent
 from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
-from agents.benchmark.comparison import Comparison
+from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
-from agents.benchmark.runner import compare
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB

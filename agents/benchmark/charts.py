@@ -9,8 +9,8 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from agents._support.plotting import colour, label, panels
-from agents.benchmark.comparison import Comparison, Role, Row
 from agents.benchmark.jobs import checkpoints
+from agents.benchmark.scoreboard import AgentInfo, Row, Scoreboard
 from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import (
     BASELINES,
@@ -31,66 +31,60 @@ def in_order(rows: Sequence[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: (not row.role.own, row.role.oracle))
 
 
-def shown_agents(comparison: Comparison) -> dict[str, tuple[str, str]]:
+def shown_agents(board: Scoreboard) -> dict[str, tuple[str, str]]:
     """The agents that get a curve, with their labels and colours."""
-    asked = {name: role for name, role in comparison._agents.items() if role.shown}
+    asked = {name: role for name, role in board.agents.items() if role.shown}
     asked.pop(ORACLE, None)
-    baselines = [
-        r for r in BASELINES if any(r in comparison._baselines([p]) for p in comparison._plans)
-    ]
-    roles = asked | {baseline: Role(baseline) for baseline in baselines}
+    baselines = [r for r in BASELINES if any(r in board.baselines([p]) for p in board.problems)]
+    roles = asked | {baseline: AgentInfo(baseline) for baseline in baselines}
     order = sorted(roles, key=lambda name: (not roles[name].own, roles[name].oracle))
     shown = {name: (_marked(roles[name]), colour(i)) for i, name in enumerate(order)}
-    return shown | {ORACLE: (_marked(comparison._agents[ORACLE]), "#000000")}
+    return shown | {ORACLE: (_marked(board.agents[ORACLE]), "#000000")}
 
 
-def _marked(role: Role) -> str:
+def _marked(role: AgentInfo) -> str:
     return f"{role.label} (oracle)" if role.oracle else role.label
 
 
-def _drawn(comparison: Comparison, problem: str, agent: str) -> bool:
-    baseline_here = agent not in BASELINES or agent in comparison._baselines([problem])
-    return baseline_here and bool(comparison._runs(problem, agent))
+def _drawn(board: Scoreboard, problem: str, agent: str) -> bool:
+    baseline_here = agent not in BASELINES or agent in board.baselines([problem])
+    return baseline_here and bool(board.runs(problem, agent))
 
 
-def drawn_agents(comparison: Comparison, problem: str) -> dict[str, tuple[str, str]]:
-    return {a: key for a, key in shown_agents(comparison).items() if _drawn(comparison, problem, a)}
+def drawn_agents(board: Scoreboard, problem: str) -> dict[str, tuple[str, str]]:
+    return {a: key for a, key in shown_agents(board).items() if _drawn(board, problem, a)}
 
 
-def _bands(
-    ax: Any, comparison: Comparison, problem: str, measure: Callable[[Array], Array]
-) -> None:
-    times = checkpoints(comparison._plans[problem].horizon)
-    for agent, (name, shade) in drawn_agents(comparison, problem).items():
-        values = measure(
-            np.stack([run_result.curves for run_result in comparison._runs(problem, agent)])
-        )
+def _bands(ax: Any, board: Scoreboard, problem: str, measure: Callable[[Array], Array]) -> None:
+    times = checkpoints(board.problems[problem].horizon)
+    for agent, (name, shade) in drawn_agents(board, problem).items():
+        values = measure(np.stack([run_result.curves for run_result in board.runs(problem, agent)]))
         mean, low, high = np.transpose([estimate(values[..., i]) for i in range(len(times))])
-        style = "--" if agent in comparison._agents and comparison._agents[agent].oracle else "-"
+        style = "--" if agent in board.agents and board.agents[agent].oracle else "-"
         ax.plot(times, mean, style, color=shade, linewidth=1.4, label=label(name, 48))
         ax.fill_between(times, low, high, color=shade, alpha=0.2, linewidth=0)
     ax.set_xlabel("pulls t")
 
 
-def draw_found(ax: Any, comparison: Comparison, problem: str) -> None:
-    _bands(ax, comparison, problem, lambda found: found)
+def draw_found(ax: Any, board: Scoreboard, problem: str) -> None:
+    _bands(ax, board, problem, lambda found: found)
     ax.set_ylabel("items found, F(t)")
 
 
-def draw_regret(ax: Any, comparison: Comparison, problem: str) -> None:
-    oracle = comparison._runs(problem, ORACLE)[0].curves
-    _bands(ax, comparison, problem, lambda found: oracle - found)
+def draw_regret(ax: Any, board: Scoreboard, problem: str) -> None:
+    oracle = board.runs(problem, ORACLE)[0].curves
+    _bands(ax, board, problem, lambda found: oracle - found)
     ax.set_ylabel("regret: OCL's finds less the agent's")
 
 
-def draw_tuning(ax: Any, comparison: Comparison, problem: str) -> None:
-    gaps = [comparison._gap([problem], ORACLE, agent) for agent in GRID_AGENTS.values()]
+def draw_tuning(ax: Any, board: Scoreboard, problem: str) -> None:
+    gaps = [board.gap([problem], ORACLE, agent) for agent in GRID_AGENTS.values()]
     mean, low, high = 100 * np.transpose(gaps)
-    shades = {agent: shade for agent, (_, shade) in drawn_agents(comparison, problem).items()}
+    shades = {agent: shade for agent, (_, shade) in drawn_agents(board, problem).items()}
     ax.errorbar(list(GRID_AGENTS), mean, (high - low) / 2, fmt="o-", color=shades[TUNED], capsize=2)
     for agent, shade in shades.items():
         if agent not in (ORACLE, TUNED, *GRID_AGENTS.values()):
-            level = 100 * comparison._gap([problem], ORACLE, agent).value
+            level = 100 * board.gap([problem], ORACLE, agent).value
             if level < 1.5 * mean.max():  # agents far behind would flatten the curve
                 ax.axhline(level, color=shade, linewidth=1.2)
     ax.set(xscale="log", xlabel="C of Good-UCB (lines: other agents)", ylabel="shortfall (%)")
@@ -98,8 +92,8 @@ def draw_tuning(ax: Any, comparison: Comparison, problem: str) -> None:
     ax.minorticks_off()
 
 
-def draw_kernel_tuning(ax: Any, comparison: Comparison, problem: str) -> None:
-    gaps = [comparison._gap([problem], ORACLE, agent).value for agent in KERNEL_AGENTS.values()]
+def draw_kernel_tuning(ax: Any, board: Scoreboard, problem: str) -> None:
+    gaps = [board.gap([problem], ORACLE, agent).value for agent in KERNEL_AGENTS.values()]
     table = 100 * np.reshape(gaps, (len(WIDTHS), len(KERNEL_C_GRID)))
     ax.pcolormesh(table, cmap="Greys", vmin=table.min(), vmax=2 * table.max() - table.min())
     for (row, column), value in np.ndenumerate(table):
@@ -111,17 +105,17 @@ def draw_kernel_tuning(ax: Any, comparison: Comparison, problem: str) -> None:
     ax.grid(False)
 
 
-def one_panel(draw: Callable[..., None], comparison: Comparison, problem: str) -> Figure:
+def one_panel(draw: Callable[..., None], board: Scoreboard, problem: str) -> Figure:
     figure, (ax,) = panels(1, size=(4.4, 3.3))
-    draw(ax, comparison, problem)
+    draw(ax, board, problem)
     return figure
 
 
-def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
+def pulls_figure(board: Scoreboard, problem: str, agent: str) -> Figure:
     """Mean pulls per expert over time, stacked from the best expert up."""
-    plan, runs = comparison._plans[problem], comparison._runs(problem, agent)
+    plan, runs = board.problems[problem], board.runs(problem, agent)
     pulls = np.mean([run_result.pulls for run_result in runs], axis=0).T / plan.episodes
-    pulls = pulls[_by_oracle(comparison, problem)]
+    pulls = pulls[_by_oracle(board, problem)]
     if len(pulls) > _MOST_EXPERTS:
         pulls = np.vstack([pulls[: _MOST_EXPERTS - 1], pulls[_MOST_EXPERTS - 1 :].sum(axis=0)])
     figure, (ax,) = panels(1, size=(2.6, 2.2))
@@ -132,17 +126,17 @@ def pulls_figure(comparison: Comparison, problem: str, agent: str) -> Figure:
     return figure
 
 
-def expert_legend(comparison: Comparison, problem: str) -> list[tuple[str, str]]:
+def expert_legend(board: Scoreboard, problem: str) -> list[tuple[str, str]]:
     """The names and colours of the layers of `pulls_figure`."""
-    names = [comparison._plans[problem].experts[i] for i in _by_oracle(comparison, problem)]
+    names = [board.problems[problem].experts[i] for i in _by_oracle(board, problem)]
     if len(names) > _MOST_EXPERTS:
         names[_MOST_EXPERTS - 1 :] = [f"the other {len(names) - _MOST_EXPERTS + 1}"]
     return list(zip(names, _expert_colours(len(names)), strict=True))
 
 
-def _by_oracle(comparison: Comparison, problem: str) -> list[int]:
+def _by_oracle(board: Scoreboard, problem: str) -> list[int]:
     """The experts, from the one that OCL pulls most. Their first masses may all be 1."""
-    return list(np.argsort(-comparison._runs(problem, ORACLE)[0].pulls[-1], kind="stable"))
+    return list(np.argsort(-board.runs(problem, ORACLE)[0].pulls[-1], kind="stable"))
 
 
 def _expert_colours(count: int) -> list[str]:
@@ -150,13 +144,13 @@ def _expert_colours(count: int) -> list[str]:
     return [to_hex(shade) for shade in colormaps["bone"](np.linspace(0.15, 0.88, count))]
 
 
-def overview(comparison: Comparison, problems: Sequence[str]) -> Figure:
+def overview(board: Scoreboard, problems: Sequence[str]) -> Figure:
     """F(t) on each problem."""
     figure, axes = panels(
         len(problems), columns=3, size=(6.4, 4.4) if len(problems) == 1 else (4.6, 3.5)
     )
     for ax, problem in zip(axes, problems, strict=True):
-        draw_found(ax, comparison, problem)
+        draw_found(ax, board, problem)
         ax.set_title(label(problem))
     axes[0].legend(frameon=False, fontsize="small")
     return figure

@@ -1,197 +1,127 @@
-"""`Comparison`: the results of several agents on several problems, and their statistics."""
+"""`compare`, and the `Comparison` that it returns."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
-
-from agents.benchmark.episodes import Episodes
 from agents.benchmark.jobs import RunResult
-from agents.benchmark.statistics import Estimate, estimate, relative_gap
-from agents.benchmark.suite import BASELINES, KERNEL_AGENTS, ORACLE, TUNED, TUNED_KERNEL, sweep
-from discovery_env import Problem
-from discovery_env._support.arrays import Array
-from discovery_env.engine import packed
-
-
-class Setting(NamedTuple):
-    """What tables and pictures say of a problem. It is light enough to send to a worker."""
-
-    episodes: int
-    horizon: int
-    seed: int
-    experts: list[str]  # from the largest initial missing mass down
-    num_traits: int
-    swept: list[str]  # the agents that tune the baselines
-
-    @classmethod
-    def of(cls, plan: Episodes, tuned: bool) -> "Setting":
-        source = plan.problem
-        names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
-        if isinstance(source, Problem):
-            ranking = np.argsort(-packed(source).rows["mass"][0], kind="stable")
-            names = [source.expert_names[expert] for expert in ranking]
-        swept = sweep(source.num_traits > 0) if tuned else []
-        return cls(plan.count, plan.horizon, plan.seed, names, source.num_traits, swept)
-
-
-class Role(NamedTuple):
-    label: str
-    shown: bool = True  # or only part of a baseline's tuning
-    own: bool = False  # the user's, and no built-in agent under its plain name
-    oracle: bool = False
-    verified: bool = True  # whether saved results can be shown to be its own
-
-
-class Test(NamedTuple):
-    gap: Estimate  # an agent's shortfall less a baseline's; below 0 is better
-    verdict: str  # at the 5% level; empty if the agent is that baseline
-
-
-class Row(NamedTuple):
-    agent: str
-    role: Role
-    runs: int
-    found: Estimate
-    shortfall: Estimate
-    tests: dict[str, Test]  # by baseline
-
-
-def run_name(agent: str, run: int, runs: int) -> str:
-    return agent if runs == 1 else f"{agent}#{run + 1}"
+from agents.benchmark.runner import run_benchmark
+from agents.benchmark.scoreboard import RECORD_KEYS, AgentInfo, ProblemInfo, Scoreboard
+from agents.benchmark.suite import SUITE, SUITE_AGENTS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` returns. `records()` and `summary()` suit `pandas.DataFrame`."""
+    """The results of several agents on several problems. `compare` makes it.
 
-    _plans: Mapping[str, Setting]
-    _agents: Mapping[str, Role]
-    _results: Mapping[tuple[str, str], Sequence[RunResult]]  # by problem and agent, one per run
-    failures: Mapping[tuple[str, str], str]  # by problem and agent: the error, then its frames
-    reused: Mapping[tuple[str, str], int] = field(default_factory=dict)  # episodes from the folder
-    suite: str | None = None  # its name, if the problems and their horizons are a suite's
+    `records()`, `summary()` and `leaderboard()` each suit `pandas.DataFrame`. In them a shortfall
+    is a fraction, and a key that ends in `_low` or `_high` is one end of a 95% interval.
+
+    Attributes:
+        failures: by problem and agent, the error of each agent that raised, with its frames.
+        reused: by problem and agent, how many episodes were read from the output folder.
+        suite: the suite's name, if the problems and their horizons are exactly a suite's.
+    """
+
+    _plans: Mapping[str, ProblemInfo]
+    _agents: Mapping[str, AgentInfo]
+    _traces: Mapping[tuple[str, str], Sequence[RunResult]]
+    failures: Mapping[tuple[str, str], str]
+    reused: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    suite: str | None = None
 
     def records(self) -> list[dict[str, Any]]:
-        """One record per episode: problem, agent, episode, found."""
-        keys = ("problem", "agent", "episode", "found")
-        return [dict(zip(keys, episode, strict=True)) for episode in self._episodes()]
+        """List the result of every episode.
+
+        Returns:
+            One dict for each problem, agent and episode, with the keys `problem`, `agent`,
+            `episode` and `found`.
+        """
+        return [dict(zip(RECORD_KEYS, row, strict=True)) for row in self._board.episodes()]
 
     def summary(self) -> list[dict[str, Any]]:
-        """One record per problem and agent: means, shortfalls and their 95% intervals."""
-        return [
-            {"problem": problem, "horizon": plan.horizon, "episodes": plan.episodes}
-            | _record(row)
-            | ({"tuned_to": self._spec(problem, row.agent)} if row.agent in BASELINES else {})
-            for problem, plan in self._plans.items()
-            for row in self._rows([problem], list(self._agents))
-        ]
+        """Summarise each agent on each problem.
+
+        Returns:
+            One dict for each problem and agent, with its mean `found`, its `shortfall`, and its
+            gap to each tuned baseline with the verdict of a test.
+        """
+        return self._board.summary()
 
     def leaderboard(self) -> list[dict[str, Any]]:
-        """One record per agent that finished every problem, by mean shortfall."""
-        swept = set(KERNEL_AGENTS.values())
-        agents = [name for name, role in self._agents.items() if role.shown or name not in swept]
-        return [_record(row) for row in self._rows(list(self._plans), agents)]
+        """Rank the agents by their mean shortfall over all the problems.
+
+        Returns:
+            One dict for each agent that finished every problem, best first, with the keys of
+            `summary()` that do not belong to one problem.
+        """
+        return self._board.leaderboard()
 
     @property
-    def _title(self) -> str:
-        return self.suite or "Discovery benchmark"
-
-    def _episodes(self) -> Iterator[tuple[str, str, int, int]]:
-        for (problem, agent), runs in self._results.items():
-            for run, run_result in enumerate(runs):
-                name = run_name(agent, run, len(runs))
-                yield from (
-                    (problem, name, e, int(found)) for e, found in enumerate(run_result.found)
-                )
-
-    def _only(self, problem: str) -> "Comparison":
-        results = {key: runs for key, runs in self._results.items() if key[0] == problem}
-        return replace(self, _plans={problem: self._plans[problem]}, _results=results, failures={})
-
-    def _baselines(self, problems: Sequence[str]) -> list[str]:
-        traits = any(self._plans[problem].num_traits for problem in problems)
-        names = [TUNED, TUNED_KERNEL] if traits else [TUNED]
-        return [name for name in names if all(self._best(p, name) for p in problems)]
-
-    def _best(self, problem: str, baseline: str) -> tuple[float, float] | None:
-        """The width and C that did best on these very episodes, which favours the baseline."""
-        swept = self._plans[problem].swept
-        grid = {at: spec for at, spec in BASELINES[baseline].grid.items() if spec in swept}
-        if not grid or not all((problem, spec) in self._results for spec in grid.values()):
-            return None
-        return max(grid, key=lambda at: self._results[problem, grid[at]][0].found.sum())
-
-    def _tuning(self, problem: str) -> str:
-        """In words, what the baselines were tuned to."""
-        sentences = []
-        for baseline in self._baselines([problem]):
-            width, c = self._best(problem, baseline) or (0, 0)
-            kernel = f"width {width:g} and " if baseline == TUNED_KERNEL else ""
-            sentences.append(f"{BASELINES[baseline].title} has {kernel}C = {c:g}")
-        return ", and ".join(sentences)
-
-    def _spec(self, problem: str, agent: str) -> str:
-        best = self._best(problem, agent) if agent in BASELINES else None
-        return agent if best is None else BASELINES[agent].grid[best]
-
-    def _runs(self, problem: str, agent: str) -> Sequence[RunResult]:
-        return self._results.get((problem, self._spec(problem, agent)), ())
-
-    def _found(self, problem: str, agent: str) -> Array:
-        return np.stack([run_result.found for run_result in self._runs(problem, agent)])
-
-    def _gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
-        """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
-        gaps = sum(
-            relative_gap(self._found(p, baseline), self._found(p, agent), self._found(p, ORACLE)[0])
-            for p in problems
-        )
-        return estimate(np.divide(gaps, len(problems)))
-
-    def _test(self, problems: Sequence[str], baseline: str, agent: str) -> Test:
-        gap = self._gap(problems, baseline, agent)
-        if all(self._spec(p, agent) == self._spec(p, baseline) for p in problems):
-            return Test(gap, "")
-        return Test(
-            gap, "better" if gap.high < 0 else "worse" if gap.low > 0 else "not significant"
-        )
-
-    def _rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
-        """By shortfall, with the tuned baselines; by default without the agents that tune them."""
-        if agents is None:
-            agents = [name for name, role in self._agents.items() if role.shown or name == ORACLE]
-        baselines = self._baselines(problems)
-        rows = [
-            Row(
-                agent,
-                self._agents.get(agent, Role(agent)),
-                len(self._runs(problems[0], agent)),
-                estimate(np.divide(sum(self._found(p, agent) for p in problems), len(problems))),
-                self._gap(problems, ORACLE, agent),
-                {baseline: self._test(problems, baseline, agent) for baseline in baselines},
-            )
-            for agent in (*agents, *baselines)
-            if all(self._runs(p, agent) for p in problems)
-        ]
-        return sorted(rows, key=lambda row: row.shortfall.value)
+    def _board(self) -> Scoreboard:
+        return Scoreboard(*vars(self).values())
 
     def __repr__(self) -> str:
         return f"Comparison({len(self._agents)} agents, {len(self._plans)} problems)"
 
 
-def _record(row: Row) -> dict[str, Any]:
-    record = {"agent": row.agent, "runs": row.runs}
-    record |= _ends("found", row.found) | _ends("shortfall", row.shortfall)
-    for name, test in row.tests.items():
-        record |= _ends(BASELINES[name].gap_key, test.gap) | {
-            BASELINES[name].verdict_key: test.verdict
-        }
-    return record
+def compare(
+    agents: Iterable[Any] | Mapping[str, Any] = SUITE_AGENTS,
+    problems: Any = SUITE,
+    episodes: int = 1000,
+    horizon: int | None = None,
+    seed: int = 0,
+    *,
+    tuned: bool = True,
+    wrappers: Any = None,
+    deterministic: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    """Score several agents on several problems. All of them, and OCL, play the same episodes.
 
+    Args:
+        agents: specs, agents, functions or SB3 models; or a dict of them by name, in which a list
+            stands for one agent trained with several seeds.
+        problems: ids, suites' names, tables' paths, problems or families; or a dict of them by
+            name. Built-in families use their test instances.
+        episodes: how many episodes each agent plays of each problem.
+        horizon: the budget of each episode. By default each problem has its own.
+        seed: fixes the episodes. Different seeds share no episode.
+        tuned: also tune Good-UCB for each problem, and `kernel-ucb` where there are traits, and
+            test each agent against them.
+        wrappers: as for `evaluate`, for your own agents and models; or a dict of them by agent.
+        deterministic: whether SB3 models take their argmax; see `SB3Agent`.
+        out: a folder for `episodes.csv`, `settings.json` and `report.html`. The same call resumes
+            there after any interruption, and a larger one plays only what is new.
+        executor: where to run. The results do not depend on it.
+        progress: called with the jobs done, and their total.
 
-def _ends(name: str, values: Estimate) -> dict[str, Any]:
-    names = (name, f"{name}_low", f"{name}_high")
-    return {key: None if math.isnan(v) else v for key, v in zip(names, values, strict=True)}
+    Returns:
+        The results. An agent that raises does not stop the others, and is listed in `failures`.
+
+    Raises:
+        ValueError: if an agent or a problem is unknown, or `out` holds a different run.
+
+    Example:
+        >>> comparison = compare(["good-ucb", "uniform"], "Discovery-v0", 20, tuned=False)
+        >>> [row["agent"] for row in comparison.leaderboard()]
+        ['ocl', 'good-ucb', 'uniform']
+    """
+    board = run_benchmark(
+        agents,
+        problems,
+        episodes,
+        horizon,
+        seed,
+        tuned=tuned,
+        wrappers=wrappers,
+        deterministic=deterministic,
+        out=out,
+        executor=executor,
+        progress=progress,
+    )
+    return Comparison(*vars(board).values())

@@ -3,20 +3,20 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from agents.benchmark.comparison import Comparison, Role, Setting
 from agents.benchmark.dispatch import run_jobs
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import sampling_advice
 from agents.benchmark.inputs import Run, named_agents, named_problems
 from agents.benchmark.jobs import Job, RunResult
+from agents.benchmark.scoreboard import RECORD_KEYS, AgentInfo, ProblemInfo, Scoreboard
 from agents.benchmark.store import EPISODES, Key, Store
-from agents.benchmark.suite import ORACLE, SUITE, SUITE_AGENTS, suite_of, sweep
+from agents.benchmark.suite import ORACLE, suite_of, sweep
 from agents.registry import AGENTS
 from discovery_env._support.checks import require_memory
 from discovery_env._support.files import write_csv
@@ -24,36 +24,21 @@ from discovery_env._support.files import write_csv
 _BYTES_PER_RESULT = 8  # an episode's finds, and as much again for the statistics
 
 
-def compare(
-    agents: Iterable[Any] | Mapping[str, Any] = SUITE_AGENTS,
-    problems: Any = SUITE,
-    episodes: int = 1000,
-    horizon: int | None = None,
-    seed: int = 0,
+def run_benchmark(
+    agents: Any,
+    problems: Any,
+    episodes: int,
+    horizon: int | None,
+    seed: int,
     *,
-    tuned: bool = True,
-    wrappers: Any = None,
+    tuned: bool,
+    wrappers: Any,
     deterministic: bool | None = None,
-    out: str | os.PathLike[str] | None = None,
-    executor: Executor | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Comparison:
-    """Run agents on the same episodes as OCL. One that raises is listed in `failures`.
-
-    Args:
-        agents: specs, agents, functions or SB3 models; or a dict of them by name, in which a list
-            stands for one agent trained with several seeds.
-        problems: ids, suites' names, tables' paths, problems or families; or a dict of them by
-            name. Built-in families use their test instances.
-        tuned: also tune Good-UCB for each problem, and `kernel-ucb` where there are traits, and
-            test each agent against them.
-        wrappers: as for `evaluate`, for your own agents and models; or a dict of them by agent.
-        deterministic: for models; see `SB3Agent`.
-        out: a folder for `episodes.csv`, `settings.json` and `report.html`. The same call resumes
-            there after any interruption, and a larger one plays only what is new.
-        executor: where to run. The results do not depend on it.
-        progress: called with the jobs done, and their total.
-    """
+    out: str | os.PathLike[str] | None,
+    executor: Executor | None,
+    progress: Callable[[int, int], None] | None,
+) -> Scoreboard:
+    """Do the work of `compare`, whose docstring explains the arguments."""
     sources = named_problems(problems)
     plans = {name: Episodes.of(source, episodes, horizon, seed) for name, source in sources.items()}
     references = {
@@ -77,22 +62,21 @@ def compare(
         work = _Work(plans, runs, deterministic, store)
         work.finish(executor, progress)
         roles = {agent: _role(agent, runs_by_name[agent], agent in asked) for _, agent, _ in runs}
-        comparison = work.comparison(roles, tuned)
+        board = work.comparison(roles, tuned)
         if out is not None:
             from agents.benchmark.report import write_report
 
-            header = ("problem", "agent", "episode", "found")
-            write_csv(Path(out, EPISODES), header, comparison._episodes())
-            write_report(comparison, Path(out, "report.html"), executor)
+            write_csv(Path(out, EPISODES), RECORD_KEYS, board.episodes())
+            write_report(board, Path(out, "report.html"), executor)
     work.warn_about_sampling()
     return comparison
 
 
-def _role(name: str, runs: list[Run], asked: bool) -> Role:
+def _role(name: str, runs: list[Run], asked: bool) -> AgentInfo:
     stock = name in AGENTS and type(runs[0].agent) is AGENTS[name]
     label = f"{name} (C = {runs[0].agent.c:g})" if stock and name == "good-ucb" else name
     oracle = any(getattr(run.agent, "oracle", False) for run in runs)
-    return Role(label, asked, asked and not stock, oracle)
+    return AgentInfo(label, asked, asked and not stock, oracle)
 
 
 class _Work:
@@ -147,7 +131,7 @@ class _Work:
                 if progress is not None:
                     progress(done, self.total)
 
-    def comparison(self, roles: dict[str, Role], tuned: bool) -> Comparison:
+    def comparison(self, roles: dict[str, AgentInfo], tuned: bool) -> Scoreboard:
         results: dict[tuple[str, str], list[RunResult]] = {}
         for key, run_result in self.results.items():
             if key[:2] not in self.failures:
@@ -155,12 +139,12 @@ class _Work:
         failures = {
             key[:2]: self.failures[key[:2]] for key in self.runs if key[:2] in self.failures
         }
-        settings = {name: Setting.of(plan, tuned) for name, plan in self.plans.items()}
+        settings = {name: ProblemInfo.of(plan, tuned) for name, plan in self.plans.items()}
         unverified = {key[1] for key in self.store.unverified} if self.store else set()
         roles = {
             name: role._replace(verified=name not in unverified) for name, role in roles.items()
         }
-        return Comparison(
+        return Scoreboard(
             settings, roles, results, failures, dict(self.reused), suite_of(self.plans)
         )
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from agents._support.folders import other_settings, run_folder
-from agents.benchmark.comparison import run_name
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import (
     CODE,
@@ -19,6 +18,7 @@ from agents.benchmark.identity import (
 )
 from agents.benchmark.inputs import Run, problem_identity
 from agents.benchmark.jobs import BatchResult
+from agents.benchmark.scoreboard import run_name
 from agents.benchmark.suite import suite_of
 from agents.capabilities import Capability, has
 from discovery_env._support.files import read_arrays, write_arrays

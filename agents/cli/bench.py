@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from agents._support.executors import open_executor
-from agents.benchmark.comparison import Comparison
-from agents.benchmark.runner import compare
+from agents.benchmark.runner import run_benchmark
+from agents.benchmark.scoreboard import Scoreboard
 from agents.benchmark.suite import (
     DEFAULT_AGENTS,
     ORACLE,
@@ -75,7 +75,7 @@ def bench(
     wrappers = _wrappers(wrapper or [])
     with progress_bar("Playing", out is not None) as bar, open_executor(workers, cluster) as pool:
         where: dict[str, Any] = {"out": out, "executor": pool, "progress": bar}
-        comparison = compare(
+        board = run_benchmark(
             runs_by_name,
             sources,
             episodes,
@@ -87,32 +87,32 @@ def bench(
         )
     failures: list[dict[str, Any]] = [
         {"problem": problem, "agent": name, "error": error, "frames": frames}
-        for (problem, name), text in comparison.failures.items()
+        for (problem, name), text in board.failures.items()
         for error, *frames in [text.splitlines()]
     ]
     if as_json:
-        results = {"results": comparison.summary(), "leaderboard": comparison.leaderboard()}
+        results = {"results": board.summary(), "leaderboard": board.leaderboard()}
         reused = [
             {"problem": problem, "agent": name, "episodes": count}
-            for (problem, name), count in comparison.reused.items()
+            for (problem, name), count in board.reused.items()
         ]
         say_json(
             {
                 "seed": seed,
-                "suite": comparison.suite,
+                "suite": board.suite,
                 **results,
                 "failures": failures,
                 "reused": reused,
             }
         )
     else:
-        _print(comparison, each=not suite)
+        _print(board, each=not suite)
     if plot is not None:
         from agents.benchmark.charts import overview
 
-        plotting.save(overview(comparison, list(sources)), plot)
+        plotting.save(overview(board, list(sources)), plot)
     if out is not None:
-        _note_reuse(comparison)
+        _note_reuse(board)
         note(f"Wrote episodes.csv, settings.json and report.html to {out}")
     for i, failure in enumerate(failures):
         note("error: {agent} failed on {problem}: {error}".format(**failure))
@@ -144,10 +144,10 @@ def _wrappers(specs: list[str]) -> Any:
     return by_agent.get(None, by_agent)
 
 
-def _note_reuse(comparison: Comparison) -> None:
-    roles, reused = comparison._agents, comparison.reused
+def _note_reuse(board: Scoreboard) -> None:
+    roles, reused = board.agents, board.reused
     if reused:
-        total = sum(len(run.found) for runs in comparison._results.values() for run in runs)
+        total = sum(len(run.found) for runs in board.results.values() for run in runs)
         names = [n if roles[n].shown or n == ORACLE else "the baselines' tuning" for _, n in reused]
         agents = ", ".join(dict.fromkeys(names))
         note(f"Reused {sum(reused.values()):,} of {total:,} episodes from the folder: {agents}")
@@ -158,22 +158,22 @@ def _note_reuse(comparison: Comparison) -> None:
         )
 
 
-def _print(comparison: Comparison, each: bool) -> None:
-    plans = comparison._plans
+def _print(board: Scoreboard, each: bool) -> None:
+    plans = board.problems
     for name, plan in plans.items() if each else ():
         say(f"{name}: {len(plan.experts)} experts, horizon {plan.horizon:,}")
-        _print_rows(comparison, [name])
+        _print_rows(board, [name])
     if len(plans) > 1:
-        say(f"{comparison._title}: the mean over {len(plans)} problems")
-        _print_rows(comparison, list(plans))
+        say(f"{board.title}: the mean over {len(plans)} problems")
+        _print_rows(board, list(plans))
     plan = next(iter(plans.values()))
     say(f"{plan.episodes:,} paired episodes, seed {plan.seed}; ± is a 95% interval.")
     say("Shortfall is 1 − mean finds / OCL's mean finds.")
 
 
-def _print_rows(comparison: Comparison, problems: list[str]) -> None:
+def _print_rows(board: Scoreboard, problems: list[str]) -> None:
     lines = []
-    for row in comparison._rows(problems):
+    for row in board.rows(problems):
         line = {"agent": row.agent + (f" ({row.runs} seeds)" if row.runs > 1 else "")}
         if len(problems) == 1:
             line["found"] = row.found.text()
@@ -184,6 +184,6 @@ def _print_rows(comparison: Comparison, problems: list[str]) -> None:
         lines.append(cells)
     against = [name for baseline in row.tests for name in (_AGAINST[baseline], "at 5%")]
     say_table([*line, *against], lines)
-    if len(problems) == 1 and (tuning := comparison._tuning(problems[0])):
+    if len(problems) == 1 and (tuning := board.tuning(problems[0])):
         say(f"Here {tuning}.")
     say()

@@ -68,7 +68,7 @@ def test_every_agent_is_tested_against_both_rivals_and_none_against_itself(tmp_p
     assert names[0] == "mine"
     assert set(names[1:5]) == {TUNED, TUNED_KERNEL, "good-ucb (C = 0.5)", "uniform"}
     assert sorted(names[5:]) == [f"{name} <small>oracle</small>" for name in ("ocl", "ool")]
-    assert not {shade for _, shade in charts.expert_legend(result, "slope")} & set(COLOURS)
+    assert not {shade for _, shade in charts.expert_legend(result._board, "slope")} & set(COLOURS)
 
 
 def test_the_traits_suite_runs_by_its_name(discovery):
@@ -84,4 +84,4 @@ def test_the_picture_of_pulls_names_the_experts_that_matter():
     """Every draw is interesting, as in a table, and the last expert has the most items."""
     P = block_diag(*(np.full(size, 1 / size) for size in [2] * 11 + [500]))
     result = agents.compare(["uniform"], {"plots": Problem(P)}, 5, 60, tuned=False)
-    assert charts.expert_legend(result, "plots")[0][0] == "expert 11"
+    assert charts.expert_legend(result._board, "plots")[0][0] == "expert 11"
