@@ -69,7 +69,7 @@ def run_benchmark(
             write_csv(Path(out, EPISODES), RECORD_KEYS, board.episodes())
             write_report(board, Path(out, "report.html"), executor)
     work.warn_about_sampling()
-    return comparison
+    return board
 
 
 def _role(name: str, runs: list[Run], asked: bool) -> AgentInfo:
