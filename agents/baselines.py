@@ -45,10 +45,14 @@ class Thompson(Agent):
 
 @declares(Capability.ALL)
 class DiscountedUCB(Agent):
-    """Discounted UCB, by Garivier and Moulines: a bandit for rewards that drift.
+    """Discounted UCB, by Garivier and Moulines: a bandit algorithm for rewards that drift.
 
     The index is the discounted mean reward + √(alpha log(Σ N) / (2N)), where N is the expert's
     discounted pull count. It reads rewards off successive observations, so show it every step.
+
+    Args:
+        gamma: the discount for each step, from 0.01 to 1.
+        alpha: how much to explore.
     """
 
     _prefers_column_major = True
@@ -64,7 +68,7 @@ class DiscountedUCB(Agent):
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         if self._memory is None or self._memory.shape[1:] != counts.pulls.shape:
-            self._memory = np.zeros((4, *counts.pulls.T.shape)).swapaxes(1, 2)  # lanes side by side
+            self._memory = np.zeros((4, *counts.pulls.T.shape)).swapaxes(1, 2)  # column-major
         last_pulls, last_finds, weight, reward = self._memory
         steps = (counts.pulls - last_pulls).sum(axis=1, keepdims=True)
         if (restarted := steps[:, 0] < 0).any():
@@ -77,7 +81,7 @@ class DiscountedUCB(Agent):
         reward += np.maximum(finds - last_finds, 0)
         last_pulls[:], last_finds[:] = counts.pulls, finds
 
-        # Summed along a row, so that a lane's total is rounded alike in a batch of any size.
+        # Summed along a row, so that an episode's total is rounded alike in a batch of any size.
         total = np.ascontiguousarray(weight).sum(axis=1, keepdims=True)
         log_total = np.log(np.maximum(total, 1))
         n = np.maximum(weight, 1e-300)
@@ -92,11 +96,16 @@ class KernelUCB(Agent):
     exp(−D / (2 width²)), and D is the mean squared difference of standardised traits. Ties go to
     the expert asked least. With no traits, it is Good-UCB.
 
-    >>> agent = KernelUCB(width=0.5, c=0.1)
-    >>> hapaxes, pulls, traits = [0, 9, 0, 0], [9, 9, 0, 0], [0, 1, 0.1, 0.9]
-    >>> agent.num_experts = 4
-    >>> agent.act(hapaxes + pulls + [0] * 4 + 2 * hapaxes + traits)
-    3
+    Args:
+        width: how far apart, in standard deviations, two experts still share evidence.
+        c: how much to explore.
+
+    Example:
+        >>> agent = KernelUCB(width=0.5, c=0.1)
+        >>> hapaxes, pulls, traits = [0, 9, 0, 0], [9, 9, 0, 0], [0, 1, 0.1, 0.9]
+        >>> agent.num_experts = 4
+        >>> agent.act(hapaxes + pulls + [0] * 4 + 2 * hapaxes + traits)
+        3
     """
 
     observation = "traits"
@@ -111,7 +120,7 @@ class KernelUCB(Agent):
         return _choose_in_each_lane(obs, smoothed, log_4t, self.c)
 
     def _play_ahead(self, lanes: Lanes, times: range) -> None:
-        """Make the pulls of these steps, one lane after another, while its sums are cached."""
+        """Make the pulls of these steps, one episode after another, while its sums are cached."""
         smoothed = self._smoother.for_traits_of(Counts(lanes.state.counts, lanes.num_experts))
         log_4t = np.log(4.0 * np.array(times))
         _play_lane_by_lane(lanes.packed, lanes.state, smoothed, log_4t, self.c)

@@ -1,4 +1,4 @@
-"""Agents that know the true distributions. They are yardsticks, not rivals."""
+"""Agents that know the true distributions. Other agents are measured against them."""
 
 from typing import Any
 
@@ -49,7 +49,7 @@ class OOL(Agent):
         if self._env is None:
             raise ValueError("OOL needs the problem; call reset(env) first")
         t = counts.pulls.sum(axis=1).astype(np.int64)
-        if not self._table.size or not t.all():  # a new episode deals the experts anew
+        if not self._table.size or not t.all():  # a new episode shuffles the experts anew
             self._plan(self._env)
         experts = self._table[self._rows, np.minimum(t, self._env.horizon - 1)]
         actions: Ints = self._action_of[np.arange(len(t)), experts]

@@ -33,13 +33,23 @@ AGENTS: dict[str, Callable[..., Any]] = {
 
 
 def make(spec: str, **parameters: Any) -> Any:
-    """An agent from its name and parameters.
+    """Make an agent from its name and parameters.
 
-    A spec is a built-in name, `module:Name` or `path/to/file.py:Name`, then optionally
-    `:key=value,key=value`. `Name` is a class, a function that makes an agent, or one that is one.
+    Args:
+        spec: a built-in name, `module:Name` or `path/to/file.py:Name`, and then optionally
+            `:key=value,key=value`. `Name` is a class, a function that makes an agent, or a
+            function that is one. `discovery list` shows the built-in names.
+        **parameters: further parameters, which override those of the spec.
 
-    >>> make("good-ucb:c=0.1").c
-    0.1
+    Returns:
+        An object with `reset(env, seed)` and `act(obs, info)`.
+
+    Raises:
+        ValueError: if the name or a parameter is unknown, or your own code cannot be imported.
+
+    Example:
+        >>> make("good-ucb:c=0.1").c
+        0.1
     """
     name, _, rest = spec.strip().partition(":")
     found = (

@@ -37,8 +37,8 @@ class ItemLabeller:
 class BatchItemLabeller:
     """`ItemLabeller` for a vector environment, whose infos it rewrites."""
 
-    def __init__(self, lanes: int) -> None:
-        self._labels = Labels(lanes)
+    def __init__(self, num_envs: int) -> None:
+        self._labels = Labels(num_envs)
 
     def restart(self, mask: Mask) -> None:
         self._labels.clear(mask)
@@ -46,7 +46,7 @@ class BatchItemLabeller:
     def label(
         self, info: Mapping[str, Any], pulled: Mask, actions: Any = -1, rewards: Any = 0.0
     ) -> dict[str, Any]:
-        """`pulled` says which lanes' info follows a pull; the others' follows a reset."""
+        """`pulled` says which episodes have just made a pull. The others were just reset."""
         present: Array = info["_item"]
         return without_truth(info) | {
             "item": self._labels.of(np.where(pulled, info["item"], -1)) * present,
@@ -66,22 +66,22 @@ _FIRST_CAPACITY = 16
 
 
 class Labels:
-    """One hash table per lane, from a non-negative key to 0, 1, 2, ... A negative key gives -1.
+    """One hash table per episode, from a non-negative key to 0, 1, 2, ... A negative key gives -1.
 
     >>> labels = Labels(2)
     >>> [labels.of(np.array(keys)).tolist() for keys in ([70, 5], [9, -1], [70, 9])]
     [[0, 0], [1, -1], [0, 1]]
     """
 
-    def __init__(self, lanes: int) -> None:
-        self._sizes = np.zeros(lanes, np.int64)
-        self._keys = np.zeros((lanes, _FIRST_CAPACITY), np.int64)  # by label
+    def __init__(self, num_envs: int) -> None:
+        self._sizes = np.zeros(num_envs, np.int64)
+        self._keys = np.zeros((num_envs, _FIRST_CAPACITY), np.int64)  # by label
         self._slots = _slots_of(self._keys, self._sizes)
 
     def of(self, keys: Array) -> Ints:
-        """The label of one key in each lane."""
+        """The label of one key in each episode."""
         if np.shape(keys) != self._sizes.shape:
-            raise ValueError(f"got keys of shape {np.shape(keys)} for {len(self._sizes)} lanes")
+            raise ValueError(f"got keys of shape {np.shape(keys)} for {len(self._sizes)} episodes")
         if self._sizes.max() == self._keys.shape[1]:
             self._keys = np.hstack([self._keys, np.zeros_like(self._keys)])
             self._slots = _slots_of(self._keys, self._sizes)

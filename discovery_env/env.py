@@ -22,41 +22,36 @@ _INT64 = np.int64  # NumPy's attributes are slow to look up
 class DiscoveryEnv(gym.Env[Observation, Any]):
     """Find as many distinct interesting items as you can, by choosing which expert to ask.
 
-    From Bubeck, Ernst and Garivier, *Optimal Discovery with Probabilistic Expert Advice*.
+    This is the problem of Bubeck, Ernst and Garivier, *Optimal Discovery with Probabilistic Expert
+    Advice*. Each of K experts draws items at random from its own fixed distribution.
 
-    ## Action
-    `Discrete(K)`: the expert to ask. It draws one item from its own fixed distribution.
+    - **Action.** `Discrete(K)`: the expert to ask, or to "pull".
+    - **Observation.** K hapax counts and then K pull counts, as float32. A hapax is an interesting
+      item that was seen exactly once over all experts, and it is credited to the expert that drew
+      it. `Counts` names the parts of every layout.
+    - **Reward.** 1.0 for an interesting item that was not seen before, and otherwise 0.0.
+    - **End.** The episode is `terminated` after `horizon` pulls. It is never `truncated`.
 
-    ## Observation
-    `Box(0, horizon, (2K,), float32)`: K hapax counts, then K pull counts. A hapax is an
-    interesting item seen exactly once over all experts, credited to the expert that drew it.
-    `observation="extended"` appends K doubletons, K discoveries and K interesting draws.
-    `observation="traits"` appends to those each action's d traits, scaled into [0, 1].
-    `Counts` names the parts.
+    Args:
+        problem: a `Problem`, a `Family`, a built-in id, a table's path, or a dict of
+            `load_table`'s arguments.
+        horizon: the budget, from 1 to 2^24. By default the problem's own.
+        shuffle_experts: assign the experts to the actions anew at each reset, so that an agent
+            cannot memorise which action is best.
+        observation: `"basic"` has the two counts above. `"extended"` appends K doubletons, K
+            discoveries and K hits. `"traits"` appends to those each action's traits.
+        split: `"train"` or `"test"`: which pool of a family's instances to play.
+        render_mode: `"ansi"` or `"rgb_array"`.
 
-    ## Reward
-    1.0 for an interesting item not seen before, else 0.0.
+    Raises:
+        ValueError: if an argument is not valid.
 
-    ## End
-    `terminated` after `horizon` pulls; never `truncated`.
-
-    ## Info
-    - `item`: the interesting item's column in P, or -1.
-    - `found`: distinct interesting items so far.
-    - `missing_mass`: each action's true chance of a new item. For oracles and metrics only.
-
-    ## Arguments
-    - `problem`: a `Problem`, a `Family`, a built-in id, a table's path, or a dict of
-      `load_table`'s arguments.
-    - `horizon`: the budget, from 1 to 2^24. By default the problem's own.
-    - `shuffle_experts`: deal the experts to the actions anew at each reset, so that an agent
-      cannot memorise which action is best.
-    - `observation`: `"basic"`, `"extended"` or `"traits"`.
-    - `split`: `"train"` or `"test"`, the pool of instances of a built-in family.
-    - `render_mode`: `"ansi"` or `"rgb_array"`.
-
-    ## Options of `reset`
-    - `instance`: the index of the family's instance to play, in place of a random one.
+    Example:
+        >>> env = DiscoveryEnv("Discovery-v0", horizon=100)
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(3)
+        >>> obs[7:]
+        array([0., 0., 0., 1., 0., 0., 0.], dtype=float32)
     """
 
     metadata = rendering.METADATA
@@ -109,6 +104,19 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start a new episode.
+
+        Args:
+            seed: fixes this episode and those after it: the instance, the order of the experts
+                and all their draws.
+            options: `{"instance": i}` plays a family's instance i, in place of a random one.
+
+        Returns:
+            The first observation, and an info with the keys that `step` gives.
+
+        Raises:
+            ValueError: if the seed or the instance is not valid.
+        """
         lanes = self._lanes
         instances = lanes.chosen(known_options(options, ["instance"]).get("instance"))
         if seed is not None:
@@ -124,6 +132,21 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         return self._counts.copy(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Pull one expert.
+
+        Args:
+            action: an integer from 0 to K − 1.
+
+        Returns:
+            `(obs, reward, terminated, truncated, info)`. In the info, `item` is the interesting
+            item's column in P or else -1, and `found` counts the distinct interesting items so
+            far. `missing_mass` is each action's true chance of a new item, and is for oracles and
+            metrics only.
+
+        Raises:
+            ValueError: if the action is out of range.
+            gymnasium.error.ResetNeeded: if no episode is under way.
+        """
         if not self._left:
             cause = "the episode has ended" if self._lanes.started else "no episode has begun"
             raise ResetNeeded(f"{cause}; call reset() before step()")
@@ -138,6 +161,12 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         return self._counts.copy(), reward, not self._left, False, info
 
     def render(self) -> Any:
+        """Show each expert's counts beside its estimated and its true missing mass.
+
+        Returns:
+            Text under `"ansi"`, an array of shape (height, width, 3) under `"rgb_array"`, and
+            None if the environment has no `render_mode`.
+        """
         return rendering.render(self._lanes, 0, self.render_mode)
 
     def _attach(self) -> None:

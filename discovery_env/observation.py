@@ -24,11 +24,23 @@ def observation_space(num_experts: int, horizon: int, observation: Any, num_trai
 
 
 class Counts:
-    """Named views of one observation, or of a batch. Each has one entry per action.
+    """Named views of one observation, or of a batch. Each count has one entry for each action.
 
-    >>> counts = Counts([1, 0, 3, 2], num_experts=2)
-    >>> counts.hapaxes, counts.pulls
-    (array([1, 0]), array([3, 2]))
+    Args:
+        obs: an observation in any layout, or a batch of them.
+        num_experts: K.
+
+    Attributes:
+        obs: the observation, as an array.
+        num_experts: K.
+
+    Raises:
+        ValueError: if no layout of K experts has this length.
+
+    Example:
+        >>> counts = Counts([1, 0, 3, 2], num_experts=2)
+        >>> counts.hapaxes, counts.pulls
+        (array([1, 0]), array([3, 2]))
     """
 
     def __init__(self, obs: Any, num_experts: int) -> None:

@@ -1,4 +1,4 @@
-"""A lane as text or as a picture: pulls, hapaxes, and estimated and true missing mass."""
+"""An episode as text or as a picture: pulls, hapaxes, and estimated and true missing mass."""
 
 from functools import cache
 from typing import Any, NamedTuple

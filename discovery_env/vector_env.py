@@ -23,17 +23,34 @@ Seeds = int | Sequence[int | None] | Array | None
 
 
 class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
-    """`num_envs` lanes of `DiscoveryEnv`, whose docstring describes the game and the arguments.
+    """Many episodes of `DiscoveryEnv` side by side, all advanced by one compiled step.
 
-    Seeded with s, lane j equals the single environment seeded s + j, bit for bit.
+    With the seed s, sub-environment j equals a single environment with the seed s + j, bit for bit.
 
-    `autoreset_mode` is a `gymnasium.vector.AutoresetMode`, or its value:
-    - `NEXT_STEP`: the step after a lane's end resets it, ignores its action and is no pull.
-    - `SAME_STEP`: the last step resets it, and puts `final_obs` and `final_info` in the info.
-    - `DISABLED`: reset lanes yourself, with `options={"reset_mask": mask}`.
+    Args:
+        num_envs: the number of sub-environments.
+        problem: as for `DiscoveryEnv`.
+        horizon: as for `DiscoveryEnv`.
+        shuffle_experts: as for `DiscoveryEnv`.
+        observation: as for `DiscoveryEnv`.
+        split: as for `DiscoveryEnv`.
+        render_mode: as for `DiscoveryEnv`.
+        autoreset_mode: a `gymnasium.vector.AutoresetMode`, or its value. Under `NEXT_STEP`, the
+            step after an episode's end resets it, ignores its action and is no pull. Under
+            `SAME_STEP`, the last step resets it, and puts `final_obs` and `final_info` in the
+            info. Under `DISABLED`, you reset it with `options={"reset_mask": mask}`.
+        max_episode_steps: truncates episodes, as Gymnasium's `TimeLimit` does.
 
-    `max_episode_steps` truncates episodes, as `TimeLimit` does. The option `instance` may be one
-    index, or one per lane; it holds until a lane's next reset.
+    Raises:
+        ValueError: if an argument is not valid.
+        MemoryError: if this many sub-environments would not fit in memory.
+
+    Example:
+        >>> env = DiscoveryVectorEnv(256, "Discovery-v0")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, rewards, terminated, truncated, info = env.step(env.action_space.sample())
+        >>> obs.shape, rewards.shape
+        ((256, 14), (256,))
     """
 
     metadata = rendering.METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -73,7 +90,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
 
     @cached_property
     def observation_space(self) -> Any:  # type: ignore[override]
-        """Made on demand: its bounds take more time and memory than all the lanes."""
+        """The space of a batch. It is made on demand, because its bounds take much memory."""
         return batch_space(self.single_observation_space, self.num_envs)
 
     @property
@@ -93,17 +110,31 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
 
     @property
     def problems(self) -> tuple[Problem, ...]:
-        """Each lane's problem in this episode. For oracles and metrics only."""
+        """Each sub-environment's problem in this episode. For oracles and metrics only."""
         return tuple(map(self._lanes.instance, range(self.num_envs)))
 
     @property
     def expert_order(self) -> Ints:
-        """The row of P behind each lane's actions. For oracles and metrics only."""
+        """The row of P behind each sub-environment's actions. For oracles and metrics only."""
         return self._lanes.expert_order
 
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start new episodes.
+
+        Args:
+            seed: one seed s, which gives sub-environment j the seed s + j, or a list of seeds.
+            options: `reset_mask` picks the sub-environments to reset. `instance` is the index of
+                a family's instance, or one index for each sub-environment, and holds for one
+                episode.
+
+        Returns:
+            The observations, and an info in which each key has a mask named `_key`.
+
+        Raises:
+            ValueError: if the seeds or the options have the wrong shape.
+        """
         given = known_options(options, ["instance", "reset_mask"])
         mask, instances = self._reset_mask(given), self._lanes.chosen(given.get("instance"))
         seeds = self._env_seeds(seed)
@@ -120,6 +151,18 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         return self._lanes.state.counts.copy(), self._info_of(mask, nothing - 1, nothing)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
+        """Pull one expert in each sub-environment.
+
+        Args:
+            actions: integers of shape (num_envs,).
+
+        Returns:
+            What `DiscoveryEnv.step` returns, with one row for each sub-environment.
+
+        Raises:
+            ValueError: if the actions have the wrong shape, or one is out of range.
+            gymnasium.error.ResetNeeded: if a sub-environment must be reset first.
+        """
         lanes, size = self._lanes, self.num_envs
         actions = self._checked(actions)
         over = lanes.state.lanes["left"] == 0 if self._any_over else None
@@ -139,6 +182,11 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         return lanes.state.counts.copy(), rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
+        """Render each sub-environment as `DiscoveryEnv.render` does.
+
+        Returns:
+            One text or picture for each, or None if there is no `render_mode`.
+        """
         if self.render_mode is None:
             return None
         lanes = range(self.num_envs)
@@ -155,7 +203,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         given = np.asarray(actions)
         if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
             raise ValueError(
-                f"actions must be integers of shape ({self.num_envs},), one per lane; "
+                f"actions must be integers of shape ({self.num_envs},), one for each episode; "
                 f"got {given.dtype} of shape {given.shape}"
             )
         return given
@@ -168,7 +216,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
                 f"got {mask.dtype} of shape {mask.shape}"
             )
         if not self._lanes.started and not mask.all():
-            raise ResetNeeded("the first reset() must start every lane; leave out reset_mask")
+            raise ResetNeeded("the first reset() must start every episode; leave out reset_mask")
         return mask
 
     def _env_seeds(self, seed: Any) -> Sequence[Any]:
@@ -179,12 +227,12 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
             return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
             raise ValueError(
-                f"a list of seeds needs {self.num_envs}, one per lane; got {len(seed)}"
+                f"a list of seeds needs {self.num_envs}, one for each episode; got {len(seed)}"
             )
         return list(seed)
 
     def _info_of(self, mask: Mask, items: Ints, found: Ints) -> dict[str, Any]:
-        """The info of some lanes. As in Gymnasium's own vector environments, the rest hold 0."""
+        """The info of the episodes in `mask`. As in Gymnasium's own, the other rows hold 0."""
         mass = self._lanes.state.missing_mass
         return _info(mask, items * mask, found * mask, mass * mask[:, None])
 

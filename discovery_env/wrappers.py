@@ -50,6 +50,7 @@ class _ShowsHorizon:
 
     @property
     def horizon(self: Any) -> int:
+        """The budget of an episode."""
         return int(self.env.unwrapped.horizon)
 
 
@@ -69,11 +70,26 @@ class ScaleFree(
         self.observation_space = self._transform.space
 
     def observation(self, observation: Observation) -> Observation:
+        """Compute the features.
+
+        Args:
+            observation: raw counts.
+
+        Returns:
+            A flat array with the features of the first action, then of the second, and so on.
+        """
         return self._transform(observation)
 
 
 class ScaleFreeVector(VectorWrapper):
-    """Scale-free features for a vector environment, in any autoreset mode."""
+    """`ScaleFree` for a vector environment, in any autoreset mode.
+
+    Args:
+        env: a vector environment that shows raw counts.
+
+    Raises:
+        ValueError: if another wrapper has already changed the observation.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
@@ -88,10 +104,27 @@ class ScaleFreeVector(VectorWrapper):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Reset the wrapped environment.
+
+        Args:
+            seed: passed on.
+            options: passed on.
+
+        Returns:
+            The observation and the info, with features in place of counts.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
         return self._transform(obs), info
 
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+        """Step the wrapped environment.
+
+        Args:
+            actions: passed on.
+
+        Returns:
+            Gymnasium's usual five results, with features in place of counts.
+        """
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         for j in np.flatnonzero(info.get("_final_obs", ())):
             info["final_obs"][j] = self._transform(info["final_obs"][j])
@@ -99,10 +132,19 @@ class ScaleFreeVector(VectorWrapper):
 
 
 class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Leaves in the info only what a real search would know.
+    """Leaves in the info only what a real search would know, as `evaluate` does.
 
-    `missing_mass` goes, and `item` becomes a label in order of first sighting in the episode.
-    `last_action` and `last_reward` are added; they are -1 and 0.0 after a reset.
+    `missing_mass` is removed. An item's column would give away its expert, so `item` becomes a
+    label: 0 for the episode's first interesting item, 1 for the next new one, and so on.
+    `last_action` and `last_reward` are added, and are -1 and 0.0 after a reset.
+
+    Args:
+        env: a `DiscoveryEnv`, with or without other wrappers.
+
+    Example:
+        >>> from discovery_env import DiscoveryEnv
+        >>> sorted(Blind(DiscoveryEnv()).reset(seed=0)[1])
+        ['found', 'item', 'last_action', 'last_reward']
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -113,18 +155,39 @@ class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the wrapped environment.
+
+        Args:
+            seed: passed on.
+            options: passed on.
+
+        Returns:
+            The observation and the info, with the info that an agent may see.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
         self._labeller = ItemLabeller()
         return obs, without_truth(info) | self._labeller.info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Step the wrapped environment.
+
+        Args:
+            action: passed on.
+
+        Returns:
+            Gymnasium's usual five results, with the info that an agent may see.
+        """
         obs, reward, terminated, truncated, info = self.env.step(action)
         self._labeller.add(int(action), info["item"] if info["item"] >= 0 else None)
         return obs, reward, terminated, truncated, without_truth(info) | self._labeller.info
 
 
 class BlindVector(VectorWrapper):
-    """`Blind` for a vector environment, in any autoreset mode."""
+    """`Blind` for a vector environment, in any autoreset mode.
+
+    Args:
+        env: a vector environment of discovery episodes.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
@@ -134,12 +197,29 @@ class BlindVector(VectorWrapper):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the wrapped environment.
+
+        Args:
+            seed: passed on.
+            options: passed on.
+
+        Returns:
+            The observation and the info, with the info that an agent may see.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
         self._labeller.restart(info["_item"])
         self._over &= ~info["_item"]
         return obs, self._labeller.label(info, np.zeros_like(self._over))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Step the wrapped environment.
+
+        Args:
+            actions: passed on.
+
+        Returns:
+            Gymnasium's usual five results, with the info that an agent may see.
+        """
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         ended, restarted = terminated | truncated, self._over
         if self.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:

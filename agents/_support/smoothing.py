@@ -13,11 +13,11 @@ from discovery_env.observation import HAPAXES, PULLS, Counts
 # step equal sums made afresh.
 _WEIGHT_UNIT = 2.0**-28
 _FAR = -math.log(_WEIGHT_UNIT)
-_KEPT_WEIGHTS = 2**25  # the most that are kept for all lanes together, at four bytes each
+_KEPT_WEIGHTS = 2**25  # the most that are kept for all episodes together, at four bytes each
 
 
 class Smoothed(NamedTuple):
-    """One row per lane."""
+    """The smoothed counts, with one row for each episode."""
 
     sums: Floats  # [block, expert]: the smoothed hapaxes and pulls
     counted: Array  # [block, expert]: the counts that the sums hold
@@ -50,18 +50,18 @@ class Smoother:
         return {"width": self.width}  # what is kept may be large, and saves only time
 
     def _blank(self, traits: Array) -> Smoothed:
-        lanes, size, _ = traits.shape
+        num_envs, size, _ = traits.shape
         spread = traits.std(axis=1, keepdims=True, dtype=np.float64)
         varying = (spread > 0).sum(axis=2, keepdims=True)
         unit = np.where(spread > 0, spread * self.width * np.sqrt(2 * varying), np.inf)
-        slots = min(max(_KEPT_WEIGHTS // (max(lanes, 1) * size), 1), size)
+        slots = min(max(_KEPT_WEIGHTS // (max(num_envs, 1) * size), 1), size)
         return Smoothed(
-            np.zeros((lanes, 2, size)),
-            np.zeros((lanes, 2, size), np.float32),
+            np.zeros((num_envs, 2, size)),
+            np.zeros((num_envs, 2, size), np.float32),
             traits,
             np.ascontiguousarray((traits / unit).swapaxes(1, 2), np.float32),
-            np.zeros((lanes, slots, size), np.float32),
-            np.full((lanes, slots), -1),
+            np.zeros((num_envs, slots, size), np.float32),
+            np.full((num_envs, slots), -1),
         )
 
 

@@ -22,22 +22,41 @@ _MUCH_BETTER = 1.05
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    found: Ints  # items found in each episode
-    curve: Floats  # curve[t] is the mean found after t pulls, from t = 0 to the horizon
+    """What one agent found on one problem. `evaluate` makes it.
+
+    Attributes:
+        found: the number of distinct interesting items found in each episode.
+        curve: `curve[t]` is the mean number found after t pulls, from t = 0 to the horizon.
+        seed: the seed that fixed the episodes.
+    """
+
+    found: Ints
+    curve: Floats
     seed: int
     _draws: str | None = None  # a digest of the problem
 
     @property
     def horizon(self) -> int:
+        """The budget of each episode."""
         return len(self.curve) - 1
 
     @property
     def mean(self) -> Estimate:
-        """The mean found, with its 95% interval."""
+        """The mean found, as a named tuple of its `value` and its 95% interval, `low` to `high`."""
         return estimate(self.found)
 
     def shortfall(self, oracle: "Result") -> Estimate:
-        """1 − this mean / the oracle's mean on the same episodes, with its paired 95% interval."""
+        """Compute how far this agent falls short of an oracle: 1 − its mean / the oracle's mean.
+
+        Args:
+            oracle: the result of `evaluate("ocl", ...)` with the same other arguments.
+
+        Returns:
+            A named tuple of the `value`, which is a fraction, and its paired 95% interval.
+
+        Raises:
+            ValueError: if the two results are not of the same episodes.
+        """
         differences = {
             "problem or split": len({self._draws, oracle._draws} - {None}) > 1,
             "episodes": len(self.found) != len(oracle.found),
@@ -66,18 +85,33 @@ def evaluate(
     wrappers: Wrapper | Sequence[Wrapper] | None = None,
     deterministic: bool | None = None,
 ) -> Result:
-    """Run an agent on seeded episodes. With one seed, all agents meet the same draws.
+    """Let one agent play seeded episodes of one problem, and count what it finds.
 
     Args:
         agent: an agent, a function, a spec such as `"good-ucb:c=0.1"`, or a Stable-Baselines3
             model. It gets `missing_mass`, and the environment itself, only if its `oracle` is true.
         problem: a `Problem`, a `Family`, a table's path, or an id: ours, or one that you
             registered over `DiscoveryEnv`.
-        horizon: by default the problem's own.
-        split: which instances of a built-in family.
+        episodes: how many episodes to play. Up to 1,000 are played side by side, as one batch.
+            With more episodes, the first ones stay the same.
+        horizon: the budget of each episode. By default the problem's own.
+        seed: fixes the episodes. With one seed, all agents meet the same draws.
+        split: `"test"` or `"train"`: which pool of a family's instances to play.
         wrappers: what stands between the agent and each single environment, innermost first.
             Finds are counted beneath them.
-        deterministic: for a model; see `SB3Agent`.
+        deterministic: whether an SB3 model takes its argmax; see `SB3Agent`.
+
+    Returns:
+        The finds of each episode, and their mean over time.
+
+    Raises:
+        ValueError: if the agent or the problem is unknown, or an argument is not valid. An error
+            in the agent's own code is raised as it is.
+
+    Example:
+        >>> ours, oracle = (evaluate(name, "Discovery-v0", 200) for name in ("good-ucb", "ocl"))
+        >>> round(ours.shortfall(oracle).value, 1)
+        0.1
     """
     plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), as_wrappers(wrappers)
     agent = make_seeded(agent, plan.seed, deterministic)
@@ -93,7 +127,7 @@ def _score(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper]) -> Result:
         for step in plan.play(agent, batch, wrappers):
             total[step.t] += step.info["found"].sum()
         found[batch.start : batch.stop] = step.info["found"]
-        del step  # or its lanes would stay in memory beside the next batch's
+        del step  # or its environment would stay in memory beside the next batch's
     return Result(found, total / plan.count, plan.seed, draws_identity(plan.problem))
 
 

@@ -24,10 +24,23 @@ def waiting_times(
     *,
     split: str = "test",
 ) -> Floats:
-    """T(λ) for each episode and each of `levels`, in one run, with shape (episodes, levels).
+    """Measure T(λ): the pulls until no expert has more than λ of missing mass.
 
-    A level that holds from the start has time 0, and one that is not reached within the horizon
-    has time inf. The episodes and the other arguments are `evaluate`'s.
+    Args:
+        agent: as for `evaluate`.
+        problem: as for `evaluate`.
+        levels: the values of λ, each from 0 to 1.
+        episodes: as for `evaluate`.
+        horizon: as for `evaluate`.
+        seed: as for `evaluate`. The same seed gives the same draws.
+        split: as for `evaluate`.
+
+    Returns:
+        An array of shape (episodes, levels). A level that holds from the start has time 0, and
+        one that is not reached within the horizon has time inf.
+
+    Raises:
+        ValueError: if a level or another argument is not valid.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
     return _wait(make_seeded(agent, plan.seed), plan, levels)
@@ -42,9 +55,22 @@ def omniscient_waiting_times(
     *,
     split: str = "test",
 ) -> Floats:
-    """T*(λ): the least waiting time of an oracle that knows λ and every draw to come.
+    """Measure T*(λ): the least waiting time of an oracle that knows λ and every draw to come.
 
-    It has the draws of `waiting_times` with the same seed, and needs disjoint supports.
+    Args:
+        problem: as for `evaluate`.
+        levels: the values of λ, each from 0 to 1.
+        episodes: as for `evaluate`.
+        horizon: as for `evaluate`.
+        seed: as for `evaluate`. The same seed gives the same draws.
+        split: as for `evaluate`.
+
+    Returns:
+        An array of shape (episodes, levels). A level that holds from the start has time 0, and
+        one that is not reached within the horizon has time inf.
+
+    Raises:
+        ValueError: if two experts share an interesting item.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
     instances = plan.problem.instances if isinstance(plan.problem, Family) else [plan.problem]
@@ -68,9 +94,9 @@ def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
         reached = np.zeros(len(batch), np.int64)
         for step in plan.play(agent, batch):
             largest = step.info["missing_mass"].max(axis=1)
-            while (lanes := np.flatnonzero(largest <= falling[reached])).size:
-                times[batch.start + lanes, order[reached[lanes]]] = step.t
-                reached[lanes] += 1
+            while (rows := np.flatnonzero(largest <= falling[reached])).size:
+                times[batch.start + rows, order[reached[rows]]] = step.t
+                reached[rows] += 1
             if step.t % 64 == 0 and (reached == len(wanted)).all():
                 break
     return times

@@ -25,7 +25,7 @@ from discovery_env.spec import single_spaces
 
 
 class SB3Agent(Agent):
-    """Gives a model what it was trained on, counts or features, and keeps its state.
+    """Plays a Stable-Baselines3 model, on the counts or the features that it was trained on.
 
     Args:
         model: anything with Stable-Baselines3's `predict`.
@@ -33,6 +33,9 @@ class SB3Agent(Agent):
             takes its argmax. So does None, and a benchmark then warns if sampling is much better.
         vecnormalize: a `VecNormalize`, or the file that it was saved in, which is a pickle. By
             default the model's own, if it still holds it. False says that there was none.
+
+    Raises:
+        ValueError: in `reset`, if the model was trained on another kind of observation.
     """
 
     def __init__(
@@ -48,11 +51,11 @@ class SB3Agent(Agent):
         self._state, self._features, self._wrapped = None, False, False
         self._describe = FeatureExtractor()
         with suppress(ValueError):  # `reset` says so, unless wrappers explain it
-            self._recognise()
+            self._find_input()
 
     @property
     def can_sample(self) -> bool:
-        """Whether training gave it odds over the actions, as PPO's does and DQN's does not."""
+        """Whether its policy is a distribution over actions, as PPO's is and DQN's is not."""
         return hasattr(getattr(self.model, "policy", self.model), "get_distribution")
 
     def reset(self, env: Any, seed: int | None = None) -> None:
@@ -70,7 +73,7 @@ class SB3Agent(Agent):
                 f"the model was built for observations {self._space}, and these wrappers give "
                 f"{observations}; give the ones that it was trained with, in the same order"
             )
-        self._recognise()
+        self._find_input()
         super().reset(env, seed)
         self._adapter.require_counts(self)
         if self._space is None or self._scorer() is not None:
@@ -133,13 +136,20 @@ class SB3Agent(Agent):
         by_chance = self.rng.random(len(actions)) < getattr(self.model, "exploration_rate", 0)
         return np.where(by_chance, self.rng.integers(choices, size=len(actions)), actions)
 
-    def _recognise(self) -> None:
+    def _find_input(self) -> None:
         if self._space is not None:
             require_same_normalising(self.model, self._normalised)
             self.observation, self._features = trained_on(self.model, bool(self._normalised))
 
     def takes(self, env: Any) -> bool:
-        """Whether a wrapped environment shows the model's space, though of another horizon."""
+        """Tell whether a wrapped environment shows the model's observation space.
+
+        Args:
+            env: the environment. Its horizon may differ from that of the model's training.
+
+        Returns:
+            Whether the model can read its observations.
+        """
         ours, theirs = self._space, single_spaces(env)[1]
         if not (isinstance(ours, Box) and isinstance(theirs, Box)):
             return ours is None or ours == theirs
@@ -148,7 +158,14 @@ class SB3Agent(Agent):
         )
 
     def acting(self, deterministic: bool) -> "SB3Agent":
-        """The same model, by its argmax or sampled."""
+        """Make another agent from the same model.
+
+        Args:
+            deterministic: whether it takes the argmax, or samples the policy.
+
+        Returns:
+            The new agent.
+        """
         clone = copy.deepcopy(self)
         clone.deterministic = _flag(deterministic)
         return clone

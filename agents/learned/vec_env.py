@@ -19,7 +19,7 @@ _FIXED = inspect.signature(DiscoveryVectorEnv).parameters
 
 
 class OneBatch(VecEnv):
-    """A `VecEnv` whose lanes are not separate objects: their attributes are those of `_shared`."""
+    """A `VecEnv` whose sub-environments are one object, `_shared`, and have its attributes."""
 
     _shared: Any
 
@@ -54,13 +54,20 @@ class OneBatch(VecEnv):
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:
-            raise ValueError("the lanes share one environment; leave out indices")
+            raise ValueError("the sub-environments are one object; leave out indices")
 
 
 class SB3VecEnv(OneBatch):
-    """The episodes of `DummyVecEnv` over `Monitor`, from one compiled step.
+    """A Stable-Baselines3 `VecEnv` that runs all its episodes in one compiled step.
 
-    `scale_free` applies `ScaleFreeVector`. Other keywords go to `DiscoveryVectorEnv`.
+    It gives the same episodes and logs as `DummyVecEnv` over `Monitor`, much faster. Its methods
+    are those of `VecEnv`.
+
+    Args:
+        problem: as for `DiscoveryEnv`.
+        num_envs: the number of sub-environments.
+        scale_free: whether to replace the counts by `ScaleFree`'s features.
+        **keywords: passed to `DiscoveryVectorEnv`.
     """
 
     def __init__(
@@ -118,5 +125,5 @@ class SB3VecEnv(OneBatch):
 
 def _by_env(info: dict[str, Any], truncated: bool | None = None) -> list[dict[str, Any]]:
     extra = {} if truncated is None else {"TimeLimit.truncated": truncated}
-    lanes = zip(info["item"].tolist(), info["found"].tolist(), info["missing_mass"], strict=True)
-    return [{"item": i, "found": f, "missing_mass": m, **extra} for i, f, m in lanes]
+    rows = zip(info["item"].tolist(), info["found"].tolist(), info["missing_mass"], strict=True)
+    return [{"item": i, "found": f, "missing_mass": m, **extra} for i, f, m in rows]

@@ -87,7 +87,7 @@ class Lanes:
         size, last = len(self.state.lanes), len(self.packed.rows) - 1
         given = [instance] * size if np.ndim(instance) == 0 else list(instance)
         if len(given) != size:
-            raise ValueError(f"instance must be one index, or one for each of {size} lanes")
+            raise ValueError(f"instance must be one index, or one for each of {size} episodes")
         return np.array([whole_number("instance", index, 0, last) for index in given])
 
     def begin(self, mask: Mask, instances: Array | None = None) -> None:
@@ -134,7 +134,7 @@ class Lanes:
         if num_ended < 0:
             last = self.num_experts - 1
             for j in np.flatnonzero(self.state.lanes["left"]):
-                whole_number(f"the action of lane {j}", int(actions[j]), 0, last)
+                whole_number(f"the action of sub-environment {j}", int(actions[j]), 0, last)
         return num_ended > 0
 
     def lay_out_by_count(self) -> None:

@@ -34,10 +34,12 @@ class Family:
 
     @property
     def num_experts(self) -> int:
+        """The number of experts of each instance."""
         return self.instances[0].num_experts
 
     @property
     def num_traits(self) -> int:
+        """The number of traits of each expert, which may be 0."""
         return self.instances[0].num_traits
 
     @cached_property

@@ -17,12 +17,22 @@ _BYTES_PER_ENTRY = 200  # at the peak of building and packing
 
 
 def paper_problem(n: int = 128, proportions: Sequence[float] = PROPORTIONS) -> Problem:
-    """Experts that are uniform on `n` items each, of which round(n × proportion) are interesting.
+    """Build the paper's first problem: experts that are uniform on disjoint sets of items.
 
-    The supports are disjoint, and the default horizon is 4n.
+    Args:
+        n: how many items each expert can draw.
+        proportions: for each expert, the share of its items that are interesting. The count is
+            rounded to a whole number.
 
-    >>> paper_problem().num_items
-    130
+    Returns:
+        The problem, with a default horizon of 4n.
+
+    Raises:
+        ValueError: if `n` is not positive, or a proportion is not from 0 to 1.
+
+    Example:
+        >>> paper_problem().num_items
+        130
     """
     n = whole_number("n", n, 1)
     sizes = [round(n * real_number("each of proportions", q, 0, 1)) for q in proportions]
@@ -34,10 +44,19 @@ def paper_problem(n: int = 128, proportions: Sequence[float] = PROPORTIONS) -> P
 
 
 def primes_problem(means: Sequence[float] = MEANS) -> Problem:
-    """Geometric experts on 1, 2, ..., where the primes are interesting. The horizon is 5,000.
+    """Build the paper's second problem: geometric experts on 1, 2, ..., that seek primes.
 
     An item's column is the number itself. Each expert's tail is cut where under 1e-12 of its
-    mass remains; a draw from there counts as uninteresting.
+    mass remains, and a draw from there counts as uninteresting.
+
+    Args:
+        means: the mean of each expert's geometric distribution.
+
+    Returns:
+        The problem, with a default horizon of 5,000.
+
+    Raises:
+        ValueError: if a mean is not above 1.
     """
     stop = np.array([1 / real_number("each of means", mean, 1, strict=True) for mean in means])
     last = np.floor(math.log(TAIL) / np.log1p(-stop)) + 1

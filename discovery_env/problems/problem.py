@@ -18,7 +18,7 @@ LONGEST_DEFAULT_HORIZON = 20_000
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
-    """K experts, each a fixed distribution over items. Immutable, so lanes share it.
+    """K experts, each a fixed distribution over items. It never changes once it is made.
 
     Args:
         P: `P[i, x]` is the chance that expert i draws item x. What a row lacks of 1 is
@@ -106,6 +106,7 @@ class Problem:
 
     @property
     def num_traits(self) -> int:
+        """The number of traits of each expert, which may be 0."""
         return int(self.traits.shape[1])
 
     @property
@@ -114,7 +115,20 @@ class Problem:
         return len(self._items) == self.num_items
 
     def expected_finds(self, pulls: Any) -> float:
-        """The exact mean finds of a fixed allocation: Σ_x (1 − Π_i (1 − P[i, x])^pulls[i])."""
+        """Compute the exact mean finds of an allocation that is fixed in advance.
+
+        This is Σ_x (1 − Π_i (1 − p[i, x])^pulls[i]), where p[i, x] is the chance that one pull of
+        expert i yields item x.
+
+        Args:
+            pulls: how many times each expert is pulled.
+
+        Returns:
+            The expected number of distinct interesting items.
+
+        Raises:
+            ValueError: unless `pulls` holds one non-negative number for each expert.
+        """
         pulls = np.asarray(pulls, np.float64)
         if pulls.shape != (self.num_experts,) or not (pulls >= 0).all():
             raise ValueError(f"pulls must be {self.num_experts} counts, none of them negative")
@@ -123,7 +137,14 @@ class Problem:
         return float(np.sum(-np.expm1(np.bincount(self._items, log_miss, self.num_items))))
 
     def to_dense(self) -> Floats:
-        """P as a new array, with 0 for every uninteresting item."""
+        """Build the matrix P.
+
+        Returns:
+            A new array of shape (experts, columns), with 0 for every uninteresting item.
+
+        Raises:
+            MemoryError: if the array would not fit in memory.
+        """
         shape = (self.num_experts, len(self.item_names))
         require_memory(8 * shape[0] * shape[1], f"a dense P of shape {shape}", "Keep it sparse.")
         matrix = np.zeros(shape)
