@@ -61,7 +61,7 @@ def test_the_suite(discovery):
         ("bench nowhere.csv", "no file"),
         ("bench .", "folder"),
         ("bench --agent oracle", "unknown agent"),
-        ("bench --agent ocl=uniform", "yardstick"),
+        ("bench --agent ocl=uniform", "belongs to OCL"),
         ("bench --agent learned:path=nowhere", "discovery train"),
         ("bench --agent sb3:path=counts.csv", "no Stable-Baselines3 zip"),
         ("bench --episodes 0", "episodes"),
