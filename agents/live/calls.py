@@ -1,14 +1,10 @@
 """What a test's answer means: its truth in Python, unless that may not be what was meant."""
 
-import dis
-import functools
 import inspect
-import itertools
 import traceback
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future
-from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -69,8 +65,6 @@ def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
         answer = is_interesting(item)
         answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
         if answer is None:
-            if lacks_return(is_interesting):
-                raise TypeError("the test can only return None; end it with `return` and a verdict")
             return {"error": RETURNED_NONE}
         outcome: CallResult = {"interesting": as_bool(answer)}
         if not isinstance(answer, bool | np.bool_):
@@ -146,21 +140,3 @@ def _may_mean_false(value: Any) -> bool:
     return any(part is False or part is np.False_ for part in parts) or all(
         map(_may_mean_false, parts)
     )
-
-
-def lacks_return(function: Any) -> bool:
-    """Whether it is a plain function that can give nothing but None."""
-    return inspect.isroutine(function) and _gives_only_none(getattr(function, "__code__", None))
-
-
-@functools.lru_cache
-def _gives_only_none(code: CodeType | None) -> bool:
-    if code is None:
-        return False
-    for before, step in itertools.pairwise(dis.get_instructions(code)):
-        if step.opname == "RETURN_CONST" and step.argval is not None:  # Python 3.12 and 3.13
-            return False
-        loads_none = before.opname == "LOAD_CONST" and before.argval is None
-        if step.opname == "RETURN_VALUE" and (step.is_jump_target or not loads_none):
-            return False
-    return True

@@ -157,7 +157,7 @@ class _Loop:
                 return "budget"
             elif (done := tester.step(seconds)) is not None:
                 self.record_test(*done)
-                self.monitor.record_test(*done)
+                self.monitor.record_test(*done, self.builder.result)
                 if self.progress is not None:
                     self.progress(self.builder.result)
         return "time_limit"

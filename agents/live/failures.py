@@ -8,6 +8,9 @@ from typing import Any
 from agents.live.results import RETURNED_NONE, CallResult, Discovery
 
 _TEST = object()  # stands for the test among the experts' names
+# None is also how `re.search` says no, and its matches may be rare. So a test that returns only
+# None gets this many times `limit` calls before a warning, and never stops the search.
+_PATIENCE_WITH_NONE = 10
 
 
 class FailureMonitor:
@@ -30,12 +33,14 @@ class FailureMonitor:
         """These items failed under a test that worked on others, so they may well fail again."""
         self._known_failures = set(items)
 
-    def record_test(self, item: Any, outcome: CallResult) -> None:
+    def record_test(self, item: Any, outcome: CallResult, result: Discovery) -> None:
         self._answer_types[outcome.get("type") if outcome.get("interesting") else None] += 1
         if "traceback" in outcome:
             self._tracebacks[item] = outcome["traceback"]
         if outcome.get("error") == RETURNED_NONE:  # it may be a no, and finds may be rare
             outcome = {}
+            if result.tests == _PATIENCE_WITH_NONE * self.limit and _only_returned_none(result):
+                warnings.warn(f"{_describe_only_none(result)}. The search goes on.", stacklevel=4)
         if "error" not in outcome:
             self._record_success(_TEST)
         elif item not in self._known_failures:
@@ -57,7 +62,9 @@ class FailureMonitor:
         for source in never_worked:  # in a run too short to reach the limit
             trace = self._streaks[source][0].get("traceback", "")
             yield f"{self._describe_streak(source)}\n{trace}"
-        if _TEST not in never_worked and len(result.failed) > len(result.finds):
+        if _only_returned_none(result):
+            yield _describe_only_none(result)
+        elif _TEST not in never_worked and len(result.failed) > len(result.finds):
             item, error = next(iter(result.failed.items()))
             yield (
                 f"{len(result.failed)} of {result.tests} tests gave no verdict, against "
@@ -98,3 +105,14 @@ class FailureMonitor:
         first, count = self._streaks[source][0], len(self._streaks[source])
         calls = f"its last {count} calls" if source in self._warn_after else f"every call ({count})"
         return f"{name} failed in {calls}, first{first.get('on', '')} with {first['error']}"
+
+
+def _only_returned_none(result: Discovery) -> bool:
+    return len(result.failed) == result.tests and set(result.failed.values()) == {RETURNED_NONE}
+
+
+def _describe_only_none(result: Discovery) -> str:
+    return (
+        f"{result.tests} of {result.tests} tests gave no verdict, because is_interesting returned "
+        "None. It may lack a `return`; end it with `return` and True or False"
+    )

@@ -87,14 +87,17 @@ def test_none_beside_false_is_a_failure(answers):
     assert list(counting(lambda n: answers[n - 1], 3).failed) == [answers.index(None) + 1]
 
 
-def test_a_forgotten_return_stops_the_search_and_costs_nothing(tmp_path):
+def test_a_forgotten_return_is_named_and_its_items_are_tested_again(tmp_path):
     def forgetful(n):
         if n:
             bool(n % 7)
 
-    with pytest.raises(ValueError, match=r"\(10\).*end it with `return`"):
-        counting(forgetful, 500, journal=tmp_path / "j")
-    assert counting(lambda n: n % 7 == 0, 21, journal=tmp_path / "j").found == [7, 14, 21]
+    with pytest.warns(UserWarning, match="may lack a `return`") as caught:
+        counting(forgetful, 120, journal=tmp_path / "j")
+    assert [str(warning.message)[:10] for warning in caught] == ["100 of 100", "120 of 120"]
+    assert {warning.filename for warning in caught} == {__file__}
+    result = counting(lambda n: n % 50 == 0, 120, journal=tmp_path / "j")
+    assert (result.found, result.failed) == ([50, 100], {})
 
 
 def test_nothing_but_none_warns_and_is_tried_again(tmp_path):
