@@ -28,7 +28,11 @@ def test_the_allocation_and_its_finds_match_numerical_optimisation(q, t):
 
 @given(proportions, times)
 def test_the_finds_match_numerical_inversion_of_the_waiting_time(q, t):
-    level = optimize.brentq(lambda x: theory.oracle_waiting_time(q, x) - t, 1e-12, 1, xtol=1e-15)
+    def time_to_reach(level):  # the sum in Theorem 3
+        return sum(math.log(proportion / level) for proportion in q if proportion > level)
+
+    level = optimize.brentq(lambda x: time_to_reach(x) - t, 1e-12, 1, xtol=1e-15)
+    assert theory.oracle_waiting_time(q, level) == pytest.approx(t, rel=1e-5)
     assert theory.oracle_level(q, t) == pytest.approx(level, rel=1e-5)
     assert theory.found_fraction(q, t) == pytest.approx(np.maximum(q - level, 0).sum())
 

@@ -85,7 +85,10 @@ def test_shrinkage_matches_a_plain_integral():
     events, trials = np.array([0.0, 9, 1, 30, 0]), np.array([40.0, 30, 1, 300, 0])
     levels, z = np.linspace(-6, 6, 241)[:, None], np.linspace(-6, 6, 401)
     widths, total, sums = np.array([1, 1, 1.3, 0.8, 1.3]), 0, 0
-    for spread, belief in zip(shrinkage._SPREADS, [3, *shrinkage._UNEQUAL_PRIOR], strict=True):
+    # The prior of docs/advice.md: no spread at all, or a half-normal one of scale 1.
+    edges = np.linspace(0, 4, 21)
+    spreads, prior = (edges[1:] + edges[:-1]) / 2, np.diff(stats.halfnorm.cdf(edges))
+    for spread, belief in zip([0, *spreads], [0.75, *0.25 * prior], strict=True):
         chance = expit(levels + spread * widths[:, None, None] * z)
         density = stats.binom.pmf(events[:, None, None], trials[:, None, None], chance)
         density = density * stats.norm.pdf(z) + 1e-300
