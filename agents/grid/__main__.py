@@ -14,7 +14,8 @@ from discovery_env._support.arrays import Array
 from discovery_env._support.files import write_arrays
 from discovery_env.problems.grid import FORMAT_VERSION
 
-NETWORK = "case_illinois200"
+NETWORK, ORDER = "case_illinois200", 3
+_BATCH_SIZE = 1000
 
 
 def build_table(network: str, order: int) -> dict[str, Array]:
@@ -25,7 +26,7 @@ def build_table(network: str, order: int) -> dict[str, Array]:
 
     single_outages = SingleOutages(Solver(load_network(network)))
     outages, dangerous = combinations(single_outages.candidates.tolist(), order), []
-    while batch := list(islice(outages, 1000)):
+    while batch := list(islice(outages, _BATCH_SIZE)):
         outcomes = single_outages.solver.solve(batch)
         dangerous += [
             lost for lost, outcome in zip(batch, outcomes, strict=True) if outcome.dangerous
@@ -58,7 +59,7 @@ if __name__ == "__main__":
     if out.exists() or not out.parent.is_dir():
         parser.error(f"{out} must be a new file in an existing folder")
     try:
-        table = build_branches(NETWORK) if arguments.branches else build_table(NETWORK, 3)
+        table = build_branches(NETWORK) if arguments.branches else build_table(NETWORK, ORDER)
     except ModuleNotFoundError as error:
         parser.error(str(error))
     write_arrays(out, FORMAT_VERSION, table)

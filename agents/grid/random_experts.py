@@ -15,6 +15,9 @@ from discovery_env._support.checks import whole_number
 
 MAX_ORDER = 8
 _STEEPNESS = 12  # a predicted loading 6% higher makes a set twice as likely
+_MAX_STRESS = 1.1  # without this cap, the few worst pairs would take every draw
+_DECAY_PER_HOP = 0.25  # the factor on a branch's weight for each branch between it and the first
+_MIN_SEVERITY = 1e-3  # the weight of a branch whose loss is no worse than the median one
 _FLOOR = 1e-6  # of the mean weight: every set stays possible
 
 
@@ -80,14 +83,16 @@ def make_random_experts(
     even, near, screened = np.ones(len(branches)), {}, {}
     if pairs:
         scores = _pair_scores(single_outages)
-        near = {"near one another": expert(even, 0.25 ** _hop_distances(solver, branches))}
+        near = {
+            "near one another": expert(even, _DECAY_PER_HOP ** _hop_distances(solver, branches))
+        }
         screened = {"DC screening": expert(scores.sum(axis=1), scores)}
     return {
         "heavily loaded": expert(loading**2),
         "large flows": expert(power**2),
         **near,
         "high voltage": expert(voltage**3),
-        "severe alone": expert(np.maximum(severity - np.median(severity), 0) + 1e-3),
+        "severe alone": expert(np.maximum(severity - np.median(severity), 0) + _MIN_SEVERITY),
         **screened,
         "uniform": expert(even),
     }
@@ -103,8 +108,7 @@ def _pair_scores(single_outages: SingleOutages) -> Floats:
     branches = single_outages.candidates
     first, second = np.triu_indices(len(branches), 1)
     stress = single_outages.dc_stress(np.stack([branches[first], branches[second]], axis=1))
-    # Capped, or the few worst pairs would take every draw.
-    score = np.minimum(stress, 1.1) ** _STEEPNESS
+    score = np.minimum(stress, _MAX_STRESS) ** _STEEPNESS
     scores = np.zeros((len(branches), len(branches)))
     scores[first, second] = np.maximum(score - np.median(score), 0)
     return scores + scores.T

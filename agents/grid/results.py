@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class OutageSearchResult:
         return sum(self.pulls.values())
 
 
+class _CutOff(NamedTuple):
+    mw: Decimal
+    buses: int
+
+
 def write_results(result: OutageSearchResult, out: Path) -> list[str]:
     """Returns the names of the files."""
     writers = {"dangerous.csv": _write_dangerous, "single_outages.csv": _write_single_outages}
@@ -48,7 +53,8 @@ def severity(outcome: Outcome, solver: Solver) -> tuple[int, float]:
     if outcome.cause == "overload" and outcome.loading is not None:
         return 1, -outcome.loading
     if outcome.cause == "voltage" and outcome.voltage is not None and solver.band is not None:
-        return 2, min(outcome.voltage - solver.band[0], solver.band[1] - outcome.voltage)
+        low, high = solver.band
+        return 2, min(outcome.voltage - low, high - outcome.voltage)
     return (0 if outcome.dangerous else 3), 0
 
 
@@ -71,7 +77,7 @@ def _write_single_outages(result: OutageSearchResult, path: Path) -> None:
         result.single_outages.outcomes.items(), key=lambda pair: severity(pair[1], solver)
     )
     rows = (
-        [solver.names[branch], *_outcome_cells(outcome, solver), _cut_off((branch,), solver)[0]]
+        [solver.names[branch], *_outcome_cells(outcome, solver), _cut_off((branch,), solver).mw]
         for branch, outcome in by_severity
         if outcome.cause != "safe"
     )
@@ -79,24 +85,22 @@ def _write_single_outages(result: OutageSearchResult, path: Path) -> None:
 
 
 def _write_islanding(result: OutageSearchResult, path: Path) -> None:
-    cuts = [
-        (*_cut_off(lost, result.single_outages.solver), lost)
-        for lost in result.islanding_sets or ()
-    ]
-    cuts.sort(key=lambda cut: (-cut[0], cut[2]))
+    solver = result.single_outages.solver
+    cuts = {lost: _cut_off(lost, solver) for lost in result.islanding_sets or ()}
+    largest_first = sorted(cuts, key=lambda lost: (-cuts[lost].mw, lost))
     write_csv(
         path,
         [*_branch_header(result), "load_cut_off_mw", "buses_cut_off"],
-        ([*_branch_cells(result, lost), load, buses] for load, buses, lost in cuts),
+        ([*_branch_cells(result, lost), *cuts[lost]] for lost in largest_first),
     )
 
 
-def _cut_off(outage: Outage, solver: Solver) -> tuple[Decimal, int]:
+def _cut_off(outage: Outage, solver: Solver) -> _CutOff:
     """The load in MW, and the number of buses, that lose their path to a slack."""
     buses = solver.grid.buses
     cut = np.flatnonzero(solver.circuit.energised & ~solver.grid.supplied(outage))
     # A number, since text that starts with a minus is escaped for spreadsheets.
-    return Decimal(f"{buses.load.real[cut].sum():z.2f}"), int(buses.counts[cut].sum())
+    return _CutOff(Decimal(f"{buses.load.real[cut].sum():z.2f}"), int(buses.counts[cut].sum()))
 
 
 def _branch_header(result: OutageSearchResult) -> list[str]:

@@ -110,11 +110,12 @@ class RoundLoop:
             proposal = self._first_proposal(experts, [asked, *fallbacks], rng)
             if proposal is None:
                 break
-            if proposal[0] != asked:
+            expert, outage = proposal
+            if expert != asked:
                 findings.add_draw(asked, None)
-            findings.add_draw(*proposal)
-        for expert, outage in findings.waiting:
-            self._log({"draw": expert, "item": outage})
+            findings.add_draw(expert, outage)
+        for expert, item in findings.waiting:
+            self._log({"draw": expert, "item": item})
         return True
 
     def _first_proposal(

@@ -1,6 +1,5 @@
 """AC power flows after outages, and the one definition of danger."""
 
-import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -86,7 +85,6 @@ class Solver:
         )
         self._set_voltage_limits(*(band or (-np.inf, np.inf)))
         self._analysis = ContingencyAnalysisCPP(self._model)
-        self.seconds = 0.0  # spent in `solve`
 
     def _set_voltage_limits(self, low: float, high: float) -> None:
         base, low, high = self.base_voltages, low - _ROUNDING, high + _ROUNDING
@@ -103,7 +101,7 @@ class Solver:
         return self.solve_with_state(outages)[0]
 
     def solve_with_state(self, outages: Sequence[Outage]) -> tuple[list[Outcome], PowerFlowState]:
-        start, analysis = time.perf_counter(), self._analysis
+        analysis = self._analysis
         asked = [tuple(self._circuit_index[branch] for branch in outage) for outage in outages]
         for outage in asked:
             analysis.add_nk(list(outage))
@@ -128,7 +126,6 @@ class Solver:
                 rows, self._loading(state), state.voltages, strict=True
             )
         ]
-        self.seconds += time.perf_counter() - start
         return outcomes, state
 
     def _classify(self, loading: Floats, voltages: Floats) -> Outcome:

@@ -9,6 +9,8 @@ import numpy as np
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.compiling import compiled
 
+_MIN_PIVOT = 1e-6  # a smaller pivot means that the outages split the grid
+
 
 @compiled(fastmath=True)
 def dc_stress(
@@ -108,7 +110,7 @@ def _solve_equivalent_flows(system: Floats, factors: Array, rows: Ints, lost: In
             system[i, j] = 1.0 if i == j else -factors[rows[lost[j]], lost[i]]
     for i in range(len(system)):
         pivot = system[i, i]
-        if abs(pivot) < 1e-6:
+        if abs(pivot) < _MIN_PIVOT:
             return False
         for j in range(system.shape[1]):
             system[i, j] /= pivot

@@ -172,7 +172,7 @@ class _Loop:
 
     def record_test(self, item: Any, outcome: CallResult) -> None:
         if self.journal is not None:
-            line = {"test": item} | {k: v for k, v in outcome.items() if k != "type"}
+            line = {"test": item, **outcome}
             if self.unrecorded_fingerprint and "interesting" in outcome:
                 line["code"], self.unrecorded_fingerprint = self.unrecorded_fingerprint, None
             self.journal.append(line)

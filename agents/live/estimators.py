@@ -17,6 +17,10 @@ import numpy as np
 from discovery_env import Counts
 from discovery_env._support.arrays import Array
 from discovery_env._support.compiling import compiled
+from discovery_env.observation import BLOCKS, DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+
+_NUM_BLOCKS = BLOCKS["extended"]
+INTERVAL_QUANTILES = (0.025, 0.975)
 
 
 @dataclass(frozen=True)
@@ -50,22 +54,25 @@ def extrapolate_finds(n: float, f1: float, f2: float, more: float) -> float:
 @compiled()
 def project(obs: Array, more: Array) -> Array:
     """The extended observation to expect after `more[i]` further pulls of each expert i."""
-    counts = obs.copy().reshape(5, -1)
+    counts = obs.copy().reshape(_NUM_BLOCKS, -1)
     for i in np.flatnonzero(more):
-        f1, n, f2, _, hits = counts[:, i].astype(np.float64)
-        counts[1, i] += more[i]
+        column = counts[:, i].astype(np.float64)
+        n, f1, f2, hits = column[PULLS], column[HAPAXES], column[DOUBLETONS], column[HITS]
+        counts[PULLS, i] += more[i]
         if n > 0:
-            decay, growth = _unseen_and_decay(n, f1, f2)[1], 1 + more[i] / n
-            counts[0, i] *= growth * decay ** more[i]
-            counts[2, i] *= growth**2 * decay ** more[i]
-            counts[3, i] += extrapolate_finds(n, f1, f2, more[i])
-            counts[4, i] = max(hits * growth, counts[3, i])
+            _, decay = _unseen_and_decay(n, f1, f2)
+            growth = 1 + more[i] / n
+            counts[HAPAXES, i] *= growth * decay ** more[i]
+            counts[DOUBLETONS, i] *= growth**2 * decay ** more[i]
+            counts[DISCOVERIES, i] += extrapolate_finds(n, f1, f2, more[i])
+            counts[HITS, i] = max(hits * growth, counts[DISCOVERIES, i])
     return counts.ravel()
 
 
 def estimate_unseen(n: float, f1: float, f2: float) -> float:
     """f0: Chao1's unseen items or, where n counts sampling units, Chao2's."""
-    return _unseen_and_decay(float(n), float(f1), float(f2))[0]
+    unseen, _ = _unseen_and_decay(float(n), float(f1), float(f2))
+    return unseen
 
 
 def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
@@ -86,16 +93,9 @@ def make_report(
     # Esty's variance of the estimate's error is (f1 + 2 f2 − f1²/n) / n². A Clopper-Pearson
     # interval on a sample thinned to match that variance stays valid when f1 is small.
     thinning = (f1 + 1) / (f1 + 2 * f2 + 1)
-    low = betaincinv(thinning * f1, thinning * (trials - f1) + 1, 0.025) if f1 > 0 else 0.0
-    high = betaincinv(thinning * f1 + 1, thinning * (trials - f1), 0.975) if f1 < trials else 1.0
+    lower, upper = INTERVAL_QUANTILES
+    low = betaincinv(thinning * f1, thinning * (trials - f1) + 1, lower) if f1 > 0 else 0.0
+    high = betaincinv(thinning * f1 + 1, thinning * (trials - f1), upper) if f1 < trials else 1.0
     mass = decay * f1 / trials
-    return ExpertReport(
-        name,
-        round(n),
-        round(discoveries),
-        round(f1),
-        mass,
-        min(float(low), mass),
-        float(high),
-        unseen,
-    )
+    low, high = min(float(low), mass), float(high)
+    return ExpertReport(name, round(n), round(discoveries), round(f1), mass, low, high, unseen)

@@ -28,6 +28,8 @@ from discovery_env._support.files import check_version, write_atomically
 
 FORMAT_VERSION = 2
 _KIND = "discovery-journal"
+_NOT_SAVED = ("traceback", "type")  # keys of a `CallResult` that only warnings need
+_MAX_HEADER_BYTES = 2**24
 _SYNC_SECONDS = 1.0  # at most this much is lost if the whole machine fails
 
 
@@ -39,7 +41,7 @@ class Journal:
         self.last_fingerprint: str | None = None  # among the records read
         self._retry_marker = path.with_name(f".{path.name}.retrying")
         file.seek(0)
-        first = file.readline(2**24)
+        first = file.readline(_MAX_HEADER_BYTES)
         if not first.endswith(b"\n") and _encode_line(header).startswith(
             first
         ):  # new, or torn at birth
@@ -92,7 +94,9 @@ class Journal:
     def append(self, record: dict[str, Any]) -> None:
         if self._outdated_header is not None:
             self._upgrade_header(self._outdated_header)
-        self._file.write(_encode_line({key: record[key] for key in record if key != "traceback"}))
+        self._file.write(
+            _encode_line({key: record[key] for key in record if key not in _NOT_SAVED})
+        )
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())

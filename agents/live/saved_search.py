@@ -69,8 +69,8 @@ class EventLog:
             yield Event(EVENT_KINDS[kind], expert, *told)
 
     def to_survey(self, traits: Floats) -> Survey:
-        events = np.array(self._events, np.int64).reshape(-1, 3)
-        _, experts, item_ids = events[events[:, 0] == _TELL].T
+        kinds, experts, item_ids = np.array(self._events, np.int64).reshape(-1, 3).T
+        experts, item_ids = experts[kinds == _TELL], item_ids[kinds == _TELL]
         kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # the last is _NOTHING's
         draws = np.bincount(experts, minlength=len(traits)).astype(np.float64)
         return Survey(

@@ -23,7 +23,8 @@ from discovery_env import theory
 from discovery_env._support.files import write_atomically
 from discovery_env.problems.paper import PROPORTIONS as Q
 
-FILES = ("figure1.png", "figure2.png", "convergence.png", "claims.md")
+_FIGURE_FILES, _CLAIMS_FILE = ("figure1.png", "figure2.png", "convergence.png"), "claims.md"
+FILES = (*_FIGURE_FILES, _CLAIMS_FILE)
 
 
 def reproduce(
@@ -36,10 +37,10 @@ def reproduce(
     data = run_experiments(seed, largest, executor, progress)
     claims = check_claims(data)
     drawings = (_plot_seven_experts, _plot_primes, _plot_convergence)
-    for name, draw in zip(FILES, drawings, strict=False):
+    for name, draw in zip(_FIGURE_FILES, drawings, strict=True):
         save(draw(data), out / name)
     rows = [HEADER, ["---"] * len(HEADER), *claims]
-    write_atomically(out / FILES[-1], "".join(f"| {' | '.join(row)} |\n" for row in rows))
+    write_atomically(out / _CLAIMS_FILE, "".join(f"| {' | '.join(row)} |\n" for row in rows))
     return claims
 
 

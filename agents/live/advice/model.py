@@ -9,7 +9,7 @@ from agents.live.advice.curve import Curve, YieldCurves, fit_curve
 from agents.live.advice.shrinkage import Hypothesis, ShrinkagePosterior
 from agents.live.advice.similarity import Overlap, effort_factors, trait_factors
 from agents.live.advice.survey import Survey
-from agents.live.estimators import extrapolate_finds
+from agents.live.estimators import INTERVAL_QUANTILES, extrapolate_finds
 from discovery_env._support.arrays import Array, Floats
 
 # Priors. Chasing luck among like sources loses to an even split, so their chances lean to alike.
@@ -33,7 +33,6 @@ _EXTRAPOLATION_ERROR = (
 
 _NUM_SAMPLES = 2000  # of the posterior, for an interval
 _MAX_SAMPLED_VALUES = 10**7  # in all samples, so that very many sources fit in memory
-_QUANTILES = (0.025, 0.975)
 
 
 class ForecastModel:
@@ -83,17 +82,16 @@ class ForecastModel:
             return 0, 0
         log_growth = finds @ np.log1p(more / (survey.draws + 1)) / mean
         # The part of Esty's variance that all sources share, and so no source's own holds.
-        shared = (
-            2
-            * survey.shared_doubletons
-            / (survey.hapaxes.sum() + survey.shared_doubletons + 1) ** 2
-        )
+        doubletons = survey.shared_doubletons
+        shared = 2 * doubletons / (survey.hapaxes.sum() + doubletons + 1) ** 2
         rng, means = np.random.default_rng(1), self._samples.finds(more).sum(axis=1)
         means *= rng.lognormal(
             0, np.sqrt((_EXTRAPOLATION_ERROR * log_growth) ** 2 + shared), len(means)
         )
         trials = max(round(more.sum() * survey.items_per_draw), 1)
-        low, high = np.quantile(rng.binomial(trials, np.minimum(means / trials, 1)), _QUANTILES)
+        low, high = np.quantile(
+            rng.binomial(trials, np.minimum(means / trials, 1)), INTERVAL_QUANTILES
+        )
         return int(np.floor(min(low, mean))), int(np.ceil(max(high, mean)))
 
     def _fit_exponents(self) -> ShrinkagePosterior:

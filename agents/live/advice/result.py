@@ -106,9 +106,9 @@ def _draw_chart(
     whole.plot(sizes, rarefy(survey.item_totals, past, sizes), color="black", label="so far")
     whole.plot(past, found, "o", color="black", zorder=3)
     shares = np.linspace(0, 1, _NEXT_POINTS)
-    steps = [forecasts_at(share) for share in shares]
-    for i, name in enumerate(_SPLIT_NAMES):
-        draws, mean, low, high = np.array([(step[i][0], *step[i][1]) for step in steps]).T
+    by_split = zip(*map(forecasts_at, shares), strict=True)
+    for i, (name, steps) in enumerate(zip(_SPLIT_NAMES, by_split, strict=True)):
+        draws, mean, low, high = np.array([(size, *forecast) for size, forecast in steps]).T
         effort = draws if spent is None else shares * spent[i]
         for ax, x, y in ((whole, past + draws, found), (ahead, effort, 0)):
             ax.plot(x, y + mean, "--", color=plotting.colour(i), label=name)

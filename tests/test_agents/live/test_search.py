@@ -11,7 +11,7 @@ import agents
 from agents.benchmark.episodes import Episodes
 from agents.live.estimators import expert_reports, project
 from agents.registry import AGENTS
-from discovery_env import DiscoveryEnv
+from discovery_env import Counts, DiscoveryEnv
 
 DRIVERS = [name for name, agent in AGENTS.items() if not getattr(agent, "oracle", True)]
 
@@ -76,7 +76,8 @@ def test_estimators_match_inexts_spiders(n, species, f1, f2, coverage, chao1, at
     assert 1 - report.missing_mass == pytest.approx(coverage, abs=5e-5)
     assert species + report.unseen == species + search.unseen == pytest.approx(chao1, abs=5e-4)
     assert species + search.forecast(n) == pytest.approx(at_2n, abs=5e-4)
-    assert project(search.observation, np.array([n]))[3] == pytest.approx(at_2n, abs=5e-4)
+    projected = Counts(project(search.observation, np.array([n])), num_experts=1)
+    assert projected.discoveries == pytest.approx([at_2n], abs=5e-4)
     assert search.forecast({"site": n}) == search.forecast(n)
 
 
