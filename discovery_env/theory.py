@@ -1,8 +1,9 @@
 """The paper's results as functions.
 
-In the macroscopic limit, expert i is uniform on N items of which a proportion q[i] is
-interesting, and N grows without bound; times and finds are divided by N. The proportions may
-come in any order. Each function is vectorised over its last argument.
+In the macroscopic limit, expert i is uniform on N items of which a proportion q[i] is interesting,
+and N grows without bound. Times and finds are then divided by N. The proportions may come in any
+order. OCL is the closed-loop oracle, which always pulls the expert with the largest missing mass.
+Each function is vectorised over its last argument, unless that is q.
 """
 
 import math
@@ -39,27 +40,58 @@ REGRET_BOUND_C = _RADIUS_FACTOR * math.sqrt(3)
 
 
 def oracle_waiting_time(q: ArrayLike, level: ArrayLike) -> Any:
-    """Theorem 3: the time at which OCL leaves at most `level` on every expert.
+    """Compute the time at which OCL has brought every missing mass down to a level (Theorem 3).
 
-    T(λ) = Σ log(q_i / λ), over the experts with q_i > λ.
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+        level: The missing mass λ to reach, above 0 and at most 1.
 
-    >>> round(float(oracle_waiting_time([0.4, 0.2], 0.1)), 4)  # log 4 + log 2
-    2.0794
+    Returns:
+        T(λ) = Σ log(q_i / λ), summed over the experts with q_i > λ, in the shape of `level`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+
+    Example:
+        >>> round(float(oracle_waiting_time([0.4, 0.2], 0.1)), 4)  # log 4 + log 2
+        2.0794
     """
     return _log_excess(_validate_proportions(q), _validate_level(level)).sum(axis=-1)
 
 
 def uniform_waiting_time(q: ArrayLike, level: ArrayLike) -> Any:
-    """Proposition 2: the same time for uniform sampling, K log(max q / λ), or 0."""
+    """Compute the waiting time of uniform sampling (Proposition 2).
+
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+        level: The missing mass λ to reach, above 0 and at most 1.
+
+    Returns:
+        K log(max q / λ), or 0 if that is negative, in the shape of `level`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+
+    Example:
+        >>> round(float(uniform_waiting_time([0.4, 0.2], 0.1)), 4)  # 2 log 4
+        2.7726
+    """
     q = _validate_proportions(q)
     return len(q) * _log_excess(q, _validate_level(level)).max(axis=-1)
 
 
 def breakpoints(q: ArrayLike) -> Floats:
-    """The times at which the best, second best, ... expert comes into use.
+    """Compute the times at which OCL first pulls the best expert, the second best, and so on.
 
-    t_i = Σ_{k < i} log(q_k / q_i), for q in falling order. So t_1 = 0, and an expert with
-    nothing interesting has t_i = inf.
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+
+    Returns:
+        The K times t_i = Σ_{k < i} log(q_k / q_i), where q is sorted in decreasing order. The first
+        is 0, and an expert with no interesting items has an infinite time.
+
+    Raises:
+        ValueError: If `q` is not a list of proportions.
     """
     q = np.sort(_validate_proportions(q))[::-1]
     logs = np.log(q[q > 0])
@@ -68,30 +100,76 @@ def breakpoints(q: ArrayLike) -> Floats:
 
 
 def oracle_level(q: ArrayLike, t: ArrayLike) -> Any:
-    """Λ(t), the inverse of `oracle_waiting_time`: the largest missing mass that OCL leaves."""
+    """Compute the largest missing mass that OCL leaves at a given time.
+
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+        t: The time, which is the number of pulls divided by N. It is at least 0.
+
+    Returns:
+        Λ(t), the inverse of `oracle_waiting_time`, in the shape of `t`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+    """
     return np.exp(_log_level(_validate_proportions(q), _validate_time(t)))
 
 
 def found_fraction(q: ArrayLike, t: ArrayLike) -> Any:
-    """F(t) = Σ (q_i − Λ(t))+: the finds of OCL, of the open-loop oracle and of Good-UCB.
+    """Compute the finds of OCL, which Good-UCB and the open-loop oracle match in the limit.
 
-    >>> round(float(found_fraction([0.4, 0.2], math.log(8))), 4)
-    0.4
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+        t: The time, which is the number of pulls divided by N. It is at least 0.
+
+    Returns:
+        F(t) = Σ max(q_i − Λ(t), 0), the number of finds divided by N, in the shape of `t`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+
+    Example:
+        >>> round(float(found_fraction([0.4, 0.2], math.log(8))), 4)  # both fall to 0.1
+        0.4
     """
     q = _validate_proportions(q)
     return (-q * np.expm1(-open_loop_allocation(q, t))).sum(axis=-1)
 
 
 def uniform_found_fraction(q: ArrayLike, t: ArrayLike) -> Any:
-    """The finds of uniform sampling: Σ q_i (1 − exp(−t / K))."""
+    """Compute the finds of uniform sampling.
+
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+        t: The time, which is the number of pulls divided by N. It is at least 0.
+
+    Returns:
+        Σ q_i (1 − exp(−t / K)), the number of finds divided by N, in the shape of `t`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+    """
     q = _validate_proportions(q)
     return -q.sum() * np.expm1(-_validate_time(t) / len(q))
 
 
 def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
-    """Proposition 3: the best split ν_i = log(q_i / Λ(t))+ of a budget t, in the order of q.
+    """Compute the best split of a budget that must be fixed in advance (Proposition 3).
 
-    The result has shape (*t.shape, K).
+    Args:
+        q: Each expert's proportion of interesting items, from 0 to 1.
+        t: The budget, which is the number of pulls divided by N. It is at least 0.
+
+    Returns:
+        Each expert's time ν_i = max(log(q_i / Λ(t)), 0), in the order of `q`. The shape is
+        (*t.shape, K).
+
+    Raises:
+        ValueError: If an argument is outside its range.
+
+    Example:
+        >>> open_loop_allocation([0.4, 0.2], math.log(8)).round(4).tolist()  # log 4 and log 2
+        [1.3863, 0.6931]
     """
     q, t = _validate_proportions(q), _validate_time(t)
     if not q.any():  # every split finds nothing
@@ -102,7 +180,22 @@ def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
 
 
 def good_turing(hapaxes: ArrayLike, pulls: ArrayLike) -> Any:
-    """The Good-Turing estimate of the missing mass: hapaxes / pulls."""
+    """Compute the Good-Turing estimate of the missing mass.
+
+    Args:
+        hapaxes: The number of interesting items that were seen exactly once.
+        pulls: The number of pulls n, at least 1.
+
+    Returns:
+        hapaxes / pulls.
+
+    Raises:
+        ValueError: If an argument is outside its range, or `hapaxes` exceeds `pulls`.
+
+    Example:
+        >>> float(good_turing(hapaxes=5, pulls=20))
+        0.25
+    """
     hapaxes, pulls = _validate_range("hapaxes", hapaxes, 0), _validate_range("pulls", pulls, 1)
     if (hapaxes > pulls).any():
         raise ValueError("hapaxes must be at most pulls; are the two swapped?")
@@ -112,10 +205,20 @@ def good_turing(hapaxes: ArrayLike, pulls: ArrayLike) -> Any:
 def good_turing_interval(
     hapaxes: ArrayLike, pulls: ArrayLike, delta: ArrayLike = 0.05
 ) -> tuple[Any, Any]:
-    """Proposition 1: bounds that hold the missing mass with probability at least 1 − delta.
+    """Compute a confidence interval for the missing mass (Proposition 1).
 
-    They are the estimate ± (1 + √2) √(log(4 / delta) / n), the lower one less 1/n. As in the
-    paper, they are not cut to [0, 1].
+    Args:
+        hapaxes: The number of interesting items that were seen exactly once.
+        pulls: The number of pulls n, at least 1.
+        delta: The largest probability that the interval misses, above 0 and at most 1.
+
+    Returns:
+        The lower and the upper bound. They are the Good-Turing estimate ± (1 + √2) √(log(4 / delta)
+        / n), and the lower bound is a further 1/n lower. As in the paper, they are not clipped to
+        [0, 1].
+
+    Raises:
+        ValueError: If an argument is outside its range, or `hapaxes` exceeds `pulls`.
     """
     estimate, n = good_turing(hapaxes, pulls), np.asarray(pulls, np.float64)
     radius = _RADIUS_FACTOR * np.sqrt(
@@ -125,20 +228,41 @@ def good_turing_interval(
 
 
 def regret_bound(num_experts: int, t: ArrayLike) -> Any:
-    """Theorem 1: E[F*(t) − F(t)] ≤ 17 √(K t log t) + 20 √(K t) + K + K log(t / K).
+    """Compute the bound on Good-UCB's expected regret against OCL (Theorem 1).
 
-    It holds for disjoint supports, and Good-UCB with C = `REGRET_BOUND_C`.
+    The bound holds if the experts' supports are disjoint, and Good-UCB has C = `REGRET_BOUND_C`.
+
+    Args:
+        num_experts: The number of experts, K.
+        t: The number of pulls, at least 1.
+
+    Returns:
+        17 √(K t log t) + 20 √(K t) + K + K log(t / K), in the shape of `t`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
     """
     k, t = whole_number("num_experts", num_experts, 1), _validate_range("t", t, 1)
     return 17 * np.sqrt(k * t * np.log(t)) + 20 * np.sqrt(k * t) + k + k * np.log(t / k)
 
 
 def waiting_time_bound(num_experts: int, s: float, omniscient_time: ArrayLike) -> Any:
-    """Theorem 2: T(λ) ≤ T* + K S log(8 T* + 16 K S log(K S)), for every λ at once.
+    """Compute the bound on Good-UCB's waiting time T(λ) (Theorem 2).
 
-    T* is the omniscient oracle's waiting time at `waiting_time_bound_level`, and may be inf.
-    The bound holds with `waiting_time_bound_probability`, for disjoint supports, and Good-UCB
-    with C = `waiting_time_bound_c`.
+    The bound holds for every λ at once, with the probability `waiting_time_bound_probability`, if
+    the experts' supports are disjoint and Good-UCB has C = `waiting_time_bound_c`.
+
+    Args:
+        num_experts: The number of experts, K.
+        s: The theorem's parameter S, at least 1.
+        omniscient_time: T*, the number of pulls that the omniscient oracle needs to reach
+            `waiting_time_bound_level`. It may be infinite.
+
+    Returns:
+        T* + K S log(8 T* + 16 K S log(K S)), in the shape of `omniscient_time`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
     """
     ks = whole_number("num_experts", num_experts, 1) * real_number("s", s, 1)
     time = _validate_range("omniscient_time", omniscient_time, 0, math.inf)
@@ -146,21 +270,53 @@ def waiting_time_bound(num_experts: int, s: float, omniscient_time: ArrayLike) -
 
 
 def waiting_time_bound_c(c: ArrayLike) -> Any:
-    """The C of Good-UCB that Theorem 2 requires: (1 + √2) √(c + 2). The corollary has c > 3/2."""
+    """Compute the constant C of Good-UCB that Theorem 2 requires.
+
+    Args:
+        c: The theorem's parameter c, above 0. Its corollary needs c > 3/2.
+
+    Returns:
+        (1 + √2) √(c + 2), in the shape of `c`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+    """
     return _RADIUS_FACTOR * np.sqrt(_validate_range("c", c, 0, above=True) + 2)
 
 
 def waiting_time_bound_level(c: float, s: float, level: ArrayLike) -> Any:
-    """The level of T* in Theorem 2: λ − 3/S − 2 (1 + √2) √((c + 2) / S).
+    """Compute the level at which Theorem 2 takes the omniscient oracle's waiting time.
 
-    Where it is negative, the theorem says nothing.
+    Args:
+        c: The theorem's parameter c, above 0.
+        s: The theorem's parameter S, at least 1.
+        level: The missing mass λ to reach, above 0 and at most 1.
+
+    Returns:
+        λ − 3/S − 2 (1 + √2) √((c + 2) / S), in the shape of `level`. If this is negative, the
+        theorem gives no bound.
+
+    Raises:
+        ValueError: If an argument is outside its range.
     """
     s = real_number("s", s, 1)
     return _validate_level(level) - 3 / s - 2 * waiting_time_bound_c(c) / math.sqrt(s)
 
 
 def waiting_time_bound_probability(num_experts: int, c: float, s: ArrayLike) -> Any:
-    """The probability with which Theorem 2 holds: at least 1 − K / (c S^c)."""
+    """Compute a lower bound on the probability that Theorem 2's bound holds.
+
+    Args:
+        num_experts: The number of experts, K.
+        c: The theorem's parameter c, above 0.
+        s: The theorem's parameter S, at least 1.
+
+    Returns:
+        1 − K / (c S^c), or 0 if that is negative, in the shape of `s`.
+
+    Raises:
+        ValueError: If an argument is outside its range.
+    """
     k, c = whole_number("num_experts", num_experts, 1), real_number("c", c, strict=True)
     return np.maximum(1 - k / c * _validate_range("s", s, 1) ** -c, 0)
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # importing these needs the extra
 
 _MAX_LISTED = 10
 _DEFAULT_DRAWS = 5000
-_RECENT_SHARE = 0.1  # of the draws: the latest ones, whose yield is shown
+_RECENT_SHARE = 0.1  # the yield is shown for this last share of the draws
 _HIGHEST_VOLTAGE = 2  # p.u.; anything above is in percent or in kV
 _LIMIT_NAMES = {
     "budget": "budget",
@@ -70,7 +70,7 @@ def screen(
     limits = SearchLimits(budget, simulations, time_limit)
     start: list[float] = []
     with (
-        progress_bar("SingleOutages", resumes=True) as bar,
+        progress_bar("Screening", resumes=True) as bar,
         open_executor(workers, cluster) as pool,
     ):
 
@@ -159,7 +159,7 @@ def _print_total(result: "OutageSearchResult", kind: str) -> None:
 
 
 def _print_sampling(result: "OutageSearchResult", sampled: Discovery) -> None:
-    """Only experts that are fixed distributions allow these estimates."""
+    """Print a search with only random experts, for which the remaining finds can be estimated."""
     search = sampled.search
     rows = [
         (r.name, f"{r.pulls:,}", f"{r.discoveries:,}", f"{100 * r.low:.1f}–{100 * r.high:.1f}")

@@ -19,6 +19,7 @@ _BATCH_SIZE = 1000
 
 
 def build_table(network: str, order: int) -> dict[str, Array]:
+    """Solve every set of `order` outages, and list the dangerous ones with their probabilities."""
     from agents.grid.network import load_network
     from agents.grid.random_experts import make_random_experts
     from agents.grid.single_outages import SingleOutages
@@ -42,6 +43,7 @@ def build_table(network: str, order: int) -> dict[str, Array]:
 
 
 def build_branches(network: str) -> dict[str, Array]:
+    """Return the branches that are safe to lose alone, and their traits."""
     from agents.grid.network import load_network
     from agents.grid.single_outages import SingleOutages, branch_traits
     from agents.grid.solver import Solver

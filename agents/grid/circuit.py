@@ -1,4 +1,4 @@
-"""A `Grid` as lightsim2grid's model, and its DC distribution factors."""
+"""Converts a `Grid` to lightsim2grid's model, and computes its outage distribution factors."""
 
 from typing import Any
 
@@ -19,11 +19,12 @@ _MIN_REACTANCE = 1e-8  # p.u.; the DC model divides by it
 
 
 class Circuit:
-    """The supplied part of a grid. Its branch i is the grid's `branches[i]`.
+    """The part of a grid that is connected to a slack bus. Its branch i is `branches[i]` there.
 
-    lightsim2grid shares the balance among several slacks, whereas MATPOWER and pandapower fix the
-    voltage of each. So they become one node here: a bus's voltage is its `scale` times that of its
-    `node`, and the ideal transformers that this needs are folded into its branches.
+    lightsim2grid shares the power balance among several slack buses, whereas MATPOWER and
+    pandapower fix the voltage of each. To match them, all slack buses are merged into one node. A
+    bus's voltage is its `scale` times the voltage of its `node`, and the branches absorb the ideal
+    transformers that this requires.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -46,6 +47,7 @@ class Circuit:
         self._ends = self.node[grid.branches.ends[self.branches]]
 
     def model(self) -> Any:
+        """Build the lightsim2grid model."""
         grid, bus_of_node, rows = self.grid, self._bus_of_node, self.branches
         buses, branches, nodes = (
             grid.buses,
@@ -75,7 +77,10 @@ class Circuit:
         return model
 
     def outage_factors(self, lost: Ints) -> Floats:
-        """[i, m]: the share of branch lost[i]'s flow that moves to the grid's branch m."""
+        """Return the line outage distribution factors of the DC model.
+
+        Entry [i, m] is the share of the flow on branch `lost[i]` that moves to the grid's branch m.
+        """
         branches, rows, size = self.grid.branches, self.branches, len(self.branches)
         reactance = (branches.impedance.imag * np.abs(branches.ratio))[rows]
         reactance[np.abs(reactance) < _MIN_REACTANCE] = _MIN_REACTANCE

@@ -1,4 +1,4 @@
-"""What a search of a grid knows: its draws, the sets that it has solved, and its finds."""
+"""The state of an outage search: its draws, the sets that it has solved, and its finds."""
 
 import math
 from collections import Counter, defaultdict, deque
@@ -10,22 +10,33 @@ from agents.live.results import Find
 
 
 class Findings:
-    """Draws are settled in the order made, so the order in which answers come changes nothing.
+    """Turns draws and the results of simulations into finds.
 
-    With `minimal`, a dangerous draw yields its smallest dangerous subset, which may be itself.
+    Draws are processed in the order in which they were made, so the order in which simulations
+    finish does not matter. With `minimal`, the find of a dangerous draw is its smallest dangerous
+    subset, which may be the whole set.
+
+    Attributes:
+        outcomes: The result of each simulation.
+        waiting: The unprocessed draws, as an expert and a set. The set is None if the expert had
+            nothing left to propose.
+        answers: Each expert's history as the agent sees it, with True for a find.
+        finds: The finds, in order.
+        pulls: The number of processed draws of each expert.
+        draws: The total number of processed draws.
     """
 
     def __init__(self, order: int, minimal: bool) -> None:
         self.order, self.minimal = order, minimal
-        self.outcomes: dict[Outage, Outcome] = {}  # one for each simulation
-        self.waiting: deque[tuple[str, Outage | None]] = deque()  # None: the expert had no set left
-        self.answers: dict[str, list[bool]] = defaultdict(list)  # whether each ask gave a find
+        self.outcomes: dict[Outage, Outcome] = {}
+        self.waiting: deque[tuple[str, Outage | None]] = deque()
+        self.answers: dict[str, list[bool]] = defaultdict(list)
         self.finds: list[Find] = []
         self.pulls: Counter[str] = Counter()
-        self.draws = 0  # of sets, and settled
-        self._waiting_sets: set[Outage] = set()  # of the waiting ones
+        self.draws = 0
+        self._waiting_sets: set[Outage] = set()
         self._found: set[Outage] = set()
-        self._checked_subsets: set[Outage] = set()  # the subsets that settled draws needed
+        self._checked_subsets: set[Outage] = set()  # the subsets that processed draws needed
 
     @property
     def max_simulations_per_draw(self) -> int:
@@ -33,7 +44,7 @@ class Findings:
         return int(2**self.order) - self.order - 1 if self.minimal else 1
 
     def could_be_new(self, outage: Outage) -> bool:
-        """Whether a draw of this set could still be a find."""
+        """Return whether drawing this set could still give a new find."""
         if outage in self.outcomes or outage in self._waiting_sets:
             return False
         return not self.minimal or self._found.isdisjoint(self._subsets(outage))
@@ -44,12 +55,13 @@ class Findings:
             self._waiting_sets.add(outage)
 
     def sets_to_solve(self, draws: int) -> list[Outage]:
-        """The next set to solve for each of the first waiting draws."""
+        """Return the next set to solve for each of the first `draws` waiting draws."""
         outages = islice((outage for _, outage in self.waiting if outage is not None), draws)
         last = dict.fromkeys(self._required_sets(outage)[-1] for outage in outages)
         return [outage for outage in last if outage not in self.outcomes]
 
     def process_draws(self, max_draws: float = math.inf) -> None:
+        """Process the waiting draws in order, until one needs a set that is not solved yet."""
         while self.waiting and self.draws < max_draws:
             expert, outage = self.waiting[0]
             if outage is None:
@@ -69,12 +81,12 @@ class Findings:
         if is_new := self.outcomes[smallest].dangerous and smallest not in self._found:
             self._found.add(smallest)
             self.finds.append(Find(smallest, expert, self.draws, self.outcomes[smallest]))
-        # The agent should seek finds per simulation, so a new subset counts as an ask in vain.
+        # The agent should maximise finds per simulation, so each new subset counts as a miss.
         self.answers[expert] += [is_new] + [False] * len(set(subsets) - self._checked_subsets)
         self._checked_subsets.update(subsets)
 
     def _required_sets(self, outage: Outage) -> list[Outage]:
-        """The sets that a draw needs solved, in turn, up to one that is unsolved or decides it."""
+        """List the sets that a draw needs solved, up to the first that is unsolved or decisive."""
         required = [outage]
         if self.minimal and outage in self.outcomes and self.outcomes[outage].dangerous:
             for subset in self._subsets(outage):
@@ -85,6 +97,6 @@ class Findings:
 
     @staticmethod
     def _subsets(outage: Outage) -> Iterator[Outage]:
-        """Smallest first, so that the first dangerous one is minimal."""
+        """Yield the proper subsets, smallest first, so that the first dangerous one is minimal."""
         for size in range(2, len(outage)):
             yield from combinations(outage, size)

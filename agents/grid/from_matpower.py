@@ -1,4 +1,4 @@
-"""A MATPOWER case as a `Grid`. Its branches keep the file's order, and are named by its rows."""
+"""Converts a MATPOWER case to a `Grid`. Branches keep the file's order, and are named by row."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +21,7 @@ _DC_STATUS = 2
 
 
 def read_mat(path: Path) -> Mapping[str, Any]:
-    """The case in a `.mat` file: a struct of any name, or in version 1 the file's variables."""
+    """Read a `.mat` file, whose case is a struct of any name or, in version 1, its variables."""
     try:
         content: dict[str, Any] = loadmat(path, simplify_cells=True)
     except NotImplementedError:
@@ -31,6 +31,7 @@ def read_mat(path: Path) -> Mapping[str, Any]:
 
 
 def matpower_grid(case: Mapping[str, Any]) -> Grid:
+    """Validate a case's matrices, and convert them."""
     if missing := [
         key for key in ("baseMVA", *_REQUIRED_COLUMNS) if not np.size(case.get(key, []))
     ]:
@@ -82,7 +83,7 @@ def _validate_matrix(name: str, values: Any) -> Floats:
 
 
 def _find_bus_rows(numbers: Ints, named: Floats, table: str) -> Ints:
-    """The rows of the buses that a table names."""
+    """Return the row of the bus matrix for each bus number that a table refers to."""
     order = np.argsort(numbers)
     if len(twice := numbers[order][1:][np.diff(numbers[order]) == 0]):
         raise ValueError(f"bus {twice[0]} is listed twice")
@@ -93,13 +94,13 @@ def _find_bus_rows(numbers: Ints, named: Floats, table: str) -> Ints:
 
 
 def _conductance(case: Mapping[str, Any], size: int) -> Floats:
-    """pandapower's `to_mpc` writes what MATPOWER has no column for, such as iron losses, apart."""
+    """Return the branches' shunt conductances, which pandapower's `to_mpc` saves as `branch_g`."""
     if unequal := [key for key in case if key.startswith("branch_") and key.endswith("_asym")]:
         raise ValueError(
             f"its {unequal[0]} makes branches differ by direction, which is not solved"
         )
     values = np.real(np.ravel(case.get("branch_g", np.zeros(size)))).astype(np.float64)
-    # With branches out of service, it lists more values than rows, and cannot be matched to them.
+    # If branches are out of service, there are more values than rows, and they cannot be matched.
     return values if len(values) == size else np.zeros(size)
 
 

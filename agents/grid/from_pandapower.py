@@ -1,7 +1,7 @@
-"""A pandapower network as a `Grid`: lines first, then transformers, then other branches.
+"""Converts a pandapower network to a `Grid`, with lines first, then transformers, then the rest.
 
-pandapower reduces its elements and switches to buses and branches for its own power flow. We take
-that reduction, so each element means what it means there.
+For its own power flow, pandapower reduces its elements and switches to buses and branches. This
+module reuses that reduction, so every element has the same meaning as in pandapower.
 """
 
 import copy
@@ -43,7 +43,7 @@ _MAX_LISTED = 5
 
 @contextmanager
 def silence_pandapower() -> Iterator[None]:
-    """pandapower remarks on every default that it fills in."""
+    """Hide the messages and warnings that pandapower gives for each default that it fills in."""
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -56,13 +56,13 @@ def silence_pandapower() -> Iterator[None]:
 
 
 def pandapower_grid(network: Any) -> Grid:
-    """Its buses start from pandapower's own solution."""
+    """Convert a network. pandapower's own solution supplies the starting voltages."""
     net = copy.deepcopy(network)
     with silence_pandapower():
         for key, table in net.items():
             if isinstance(table, pd.DataFrame):
                 net[key] = table.infer_objects()
-        for table in (net.line, net.trafo):  # 0 and a gap both mean that none was set
+        for table in (net.line, net.trafo):  # both 0 and NaN mean that no limit was set
             percent = _column(table, "max_loading_percent", 0)
             table["max_loading_percent"] = np.where(percent > 0, percent, 100.0)
         _refuse_unsupported(net)
@@ -74,7 +74,7 @@ def pandapower_grid(network: Any) -> Grid:
     for index, name in in_service.iloc[::-1].items():
         names[rows[index]] = f"bus {index}" + (f" ({name})" if _is_name(name) else "")
     buses = m.make_buses(bus, gen, gen[:, m.GEN_BUS].astype(np.int64), names)
-    # pandapower nets static generators against loads, and the load cut off must be told apart.
+    # pandapower subtracts static generators from loads, but the reports need the load alone.
     demand = np.zeros(len(bus), np.complex128)
     for kind in _CONSUMERS:
         at = rows[net[kind].bus.to_numpy(np.int64)]
@@ -149,7 +149,7 @@ def _make_branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Bra
             f"{kind} {index} ({name if _is_name(name) else f'bus {a}-{b}'})"
             for index, name, a, b in table[["name", *_ENDS[kind]]].itertuples()
         ]
-        can_fail[part] = is_real[ends[part]].all(axis=1)  # or it is open at one end already
+        can_fail[part] = is_real[ends[part]].all(axis=1)  # not if one end is already open
         ratings[part] = _rated_mva_per_kv(kind, table) * bus[ends[part], m.BASE_KV]
         allowed[part] = _column(table, "max_loading_percent", 100) / 100
     closed = (branch[:, m.BR_STATUS] != 0) & (bus[ends, m.BUS_TYPE] != m.ISOLATED).all(axis=1)
@@ -166,7 +166,7 @@ def _make_branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Bra
 
 
 def _rated_mva_per_kv(kind: str, table: Any) -> Floats:
-    """At each end, as pandapower's `loading_percent` has it. An impedance has no rating."""
+    """Return each end's rating, as `loading_percent` defines it. An impedance has no rating."""
     scale = (_column(table, "df", 1) * _column(table, "parallel", 1))[:, None]
     if kind == "trafo":
         sides = np.column_stack([_column(table, side, np.nan) for side in ("vn_hv_kv", "vn_lv_kv")])

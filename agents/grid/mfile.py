@@ -1,4 +1,4 @@
-"""The matrices of a MATPOWER `.m` file. It is parsed, never run, so it may only assign literals."""
+"""Parses a MATPOWER `.m` file. The file is never run, so it may only assign literal values."""
 
 import re
 
@@ -9,7 +9,7 @@ from discovery_env._support.arrays import Floats
 _FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 _MAX_QUOTED = 50  # characters of a statement that an error shows
 
-_EMPTY_STRING = "''"  # stands for any string, since no power flow needs one
+_EMPTY_STRING = "''"  # replaces every string, since the power flow needs none
 _STRING_OR_COMMENT = re.compile(
     r"""(?P<text>(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*")"""  # after a value, ' transposes it
     r"|[%#].*|\.\.\..*\n"
@@ -25,7 +25,7 @@ _ASSIGNMENT = re.compile(
 
 
 def read_matrices(text: str) -> dict[str, Floats]:
-    """The fields that a power flow needs, from a case of MATPOWER's version 1 or 2.
+    """Return the fields that a power flow needs, from a case in MATPOWER's version 1 or 2.
 
     >>> read_matrices("mpc.baseMVA = 100; mpc.bus = [1, 3 % 50%\\n 2 -1e1];")["bus"].tolist()
     [[1.0, 3.0], [2.0, -10.0]]
@@ -44,7 +44,7 @@ def read_matrices(text: str) -> dict[str, Floats]:
             if literal := re.match(r"[\w.]+\s*=\s*\[[^=\]]*(\].*)?", code[at:]):
                 if literal[1] is None:
                     raise ValueError(f"{statement.strip()[:_MAX_QUOTED]!r} has no closing bracket")
-                statement = literal[1]  # what follows the matrix is the trouble
+                statement = literal[1]  # quote the code that follows the matrix
             raise _not_literal_error(statement)
         for word in set(re.split(r"[\s;,\[\]{}]+", assignment[2])) - {""}:
             if not _LITERAL.fullmatch(word):
@@ -70,7 +70,7 @@ def _not_literal_error(statement: str) -> ValueError:
 
 
 def _strip_block_comments(text: str) -> str:
-    """Without the comments between lines of %{ and %}, which may nest."""
+    """Remove the comments between lines of %{ and %}, which may be nested."""
     kept, depth = [], 0
     for line in re.split(r"\r\n?|\n", text):
         depth += line.strip() in ("%{", "#{")

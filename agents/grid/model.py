@@ -1,4 +1,4 @@
-"""The one form that every network takes: buses and branches, with MATPOWER's meaning."""
+"""`Grid`, the form to which every network is converted. It follows MATPOWER's conventions."""
 
 from dataclasses import dataclass
 
@@ -17,39 +17,69 @@ PQ, PV, REF, ISOLATED = 1, 2, 3, 4
 
 @dataclass(frozen=True, eq=False)
 class Buses:
-    names: list[str]  # empty for a bus that only the model has, such as the open end of a line
-    counts: Ints  # how many of the user's buses each stands for, since closed switches join some
+    """The buses of a grid, with one entry for each bus in every field.
+
+    Attributes:
+        names: The name, which is empty for an auxiliary bus, such as the open end of a line.
+        counts: The number of the user's buses that closed switches have joined into this one.
+        kilovolts: The base voltage.
+        start: The complex starting voltage, which is the set point at a controlled bus.
+        controlled: Whether a generator holds the voltage's magnitude.
+        slack: Whether the voltage's angle is fixed too.
+        load: The load, in complex MVA.
+        generation: The generation, in complex MVA.
+        shunt: The shunt admittance, in complex MVA at 1 p.u.
+    """
+
+    names: list[str]
+    counts: Ints
     kilovolts: Floats
-    start: Array  # complex voltages to start from; they hold the set points
-    controlled: Array  # whether a generator holds its voltage
-    slack: Array  # whether its angle is fixed too
-    load: Array  # complex MVA
+    start: Array
+    controlled: Array
+    slack: Array
+    load: Array
     generation: Array
-    shunt: Array  # complex MVA at 1 p.u., as an admittance
+    shunt: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Branches:
+    """The lines and transformers of a grid, with one entry for each branch in every field.
+
+    Attributes:
+        names: The name that reports show.
+        ends: The indices of the two buses.
+        closed: Whether the branch is in service.
+        can_fail: Whether an outage may include the branch.
+        impedance: The complex series impedance.
+        charging: The total shunt admittance, half of which is at each end.
+        ratio: The complex ratio of an ideal transformer at the first end.
+        ratings: The rated current at each end, as MVA at 1 p.u. Both 0 and NaN mean no limit.
+        allowed: The share of its rating that the branch may carry.
+    """
+
     names: list[str]
     ends: Ints
     closed: Array
     can_fail: Array
     impedance: Array
-    charging: Array  # the whole shunt admittance, half at each end
-    ratio: Array  # complex, of an ideal transformer at the first end
-    ratings: Floats  # currents, as the MVA at 1 p.u. at each end; 0 or NaN means no limit
-    allowed: Floats  # the share of its rating that it may carry
+    charging: Array
+    ratio: Array
+    ratings: Floats
+    allowed: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A network. Its `notes` are warnings for the user about how it was read."""
+
     base_mva: float
     buses: Buses
     branches: Branches
-    notes: tuple[str, ...] = ()  # what the user should know of how it was read
+    notes: tuple[str, ...] = ()
 
     def supplied(self, lost: tuple[int, ...] = ()) -> Array:
-        """Which buses have a path to a slack bus."""
+        """Return which buses have a path to a slack bus, once the `lost` branches are removed."""
         closed, size = self.branches.closed.copy(), len(self.buses.names)
         closed[list(lost)] = False
         ends = self.branches.ends[closed].astype(np.int32)
@@ -59,10 +89,10 @@ class Grid:
 
 
 def make_buses(bus: Floats, gen: Floats, at: Ints, names: list[str]) -> Buses:
-    """From MATPOWER's matrices; `at` is each generator's row of `bus`.
+    """Build the buses from MATPOWER's matrices, where `at` is each generator's row in `bus`.
 
-    As there, a PV or reference bus with no generator running is a PQ bus, a generator on a PQ bus
-    gives fixed power, and with no reference bus the first PV bus is the slack.
+    MATPOWER's rules apply. A PV or reference bus with no running generator is a PQ bus. A generator
+    on a PQ bus gives fixed power. If there is no reference bus, the first PV bus is the slack.
     """
     kind, running = bus[:, BUS_TYPE], gen[:, GEN_STATUS] > 0
     running &= kind[at] != ISOLATED
@@ -92,6 +122,6 @@ def make_buses(bus: Floats, gen: Floats, at: Ints, names: list[str]) -> Buses:
 
 
 def impedance_and_ratio(branch: Floats) -> tuple[Array, Array]:
-    """Each row's impedance and complex ratio. A tap of 0 stands for 1."""
+    """Return each branch's series impedance and complex ratio. A tap of 0 means 1."""
     tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
     return branch[:, BR_R] + 1j * branch[:, BR_X], tap * np.exp(1j * np.radians(branch[:, SHIFT]))

@@ -1,4 +1,4 @@
-"""Reading a network: a pandapower case name, a pandapower JSON file or a MATPOWER case."""
+"""Loads a network from a pandapower case name, a pandapower JSON file or a MATPOWER case."""
 
 import json
 import re
@@ -30,7 +30,7 @@ _TABLE_KEYS |= {"column_name", "column_names"}
 
 
 def load_network(source: str) -> Any:
-    """A pandapower network, or for a MATPOWER case a `Grid`. `Solver` takes either."""
+    """Return a pandapower network, or a `Grid` for a MATPOWER case. `Solver` accepts both."""
     path = Path(source)
     cases = {
         name: function
@@ -51,7 +51,7 @@ def load_network(source: str) -> Any:
             net = _read(path)
         except PermissionError:
             raise
-        except Exception as error:  # the readers raise whatever they trip over
+        except Exception as error:  # a malformed file can raise any kind of error
             message = f"{source} cannot be read as a network ({error})."
             if path.suffix.lower() not in (".m", ".mat"):
                 message += " Give a pandapower JSON file, or a MATPOWER case as .m or .mat."

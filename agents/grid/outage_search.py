@@ -1,4 +1,4 @@
-"""A live search for a grid's dangerous outages, in a folder where it can resume."""
+"""Sets up an outage search in its output folder, runs it, and resumes it from there."""
 
 import hashlib
 import json
@@ -35,12 +35,16 @@ _DEFAULT_SETTINGS = {
     "minimal": False,
     "voltage": None,
     "experts": "sampling",
-}  # where a folder is silent
+}  # The settings of a folder from release 0.1.0, which did not record them.
 
 
 @dataclass(frozen=True)
 class OutageTest:
-    """The costly test. It is sent with every task, so each worker loads the network itself."""
+    """Solves outages on a network.
+
+    It is sent to a worker with every task, so it holds only the network's name or path. Each worker
+    loads the network once, and checks it against `digest`.
+    """
 
     source: str
     digest: str
@@ -65,6 +69,7 @@ class OutageTest:
         return solver
 
     def check(self) -> None:
+        """Load the network. The solver is not returned, because it cannot be pickled."""
         self.solver()
 
     def solve(self, outages: Sequence[Outage]) -> list[Outcome]:
@@ -77,7 +82,10 @@ class OutageTest:
 
 @dataclass(frozen=True)
 class OutageSearch:
-    """One search. All but `executor` and `progress`, which gets draws and solves, define it."""
+    """The settings of one search. `executor` and `progress` do not affect its result.
+
+    `progress` is called with the numbers of draws and of simulations so far.
+    """
 
     network: str
     order: int = 3
@@ -89,10 +97,10 @@ class OutageSearch:
     progress: Callable[[int, int], None] = lambda draws, simulations: None
 
     def run(self, out: Path, limits: SearchLimits) -> tuple[OutageSearchResult, list[str]]:
-        """The result, and the names of the files written."""
+        """Run or resume the search in `out`. Return its result, and the names of its files."""
         test = OutageTest.from_network(self.network, self.band)
         solver = test.solver()
-        if self.executor is not None:  # or a worker that cannot load it would fail every test
+        if self.executor is not None:  # fail early if a worker cannot load the network
             self.executor.submit(test.check).result()
         settings = {"network": test.digest, "order": self.order, "seed": self.seed}
         settings |= {"agent": self.agent, "minimal": self.minimal}
@@ -131,7 +139,7 @@ class OutageSearch:
     def _run_random_experts(
         self, test: OutageTest, path: Path, limits: SearchLimits
     ) -> OutageSearchResult:
-        """The search of a folder that began with the random experts alone, which may repeat."""
+        """Continue a folder from release 0.1.0, whose experts are random and may repeat sets."""
         if limits.simulations is not None:
             raise ValueError(
                 f"{path.parent} holds a search whose experts only sample, and which counts draws; "
@@ -158,12 +166,12 @@ class OutageSearch:
 
 @contextmanager
 def open_search_folder(out: Path, settings: dict[str, Any], solver: Solver) -> Iterator[bool]:
-    """Claims the folder, and yields whether its search has only the random experts."""
+    """Lock the folder and check its settings. Yield whether it has only the random experts."""
     recorded = settings | {"experts": "ranking"}
 
     def resume(stated: dict[str, Any], version: int) -> None:
         saved = _DEFAULT_SETTINGS | stated
-        if saved["network"] != settings["network"]:  # a file's digest would tell the user nothing
+        if saved["network"] != settings["network"]:  # a message with two hashes would not help
             raise ValueError(
                 f"{out} holds a search of another network, or the file has changed since. "
                 "Give the network that it began with, or name a new folder."
@@ -180,19 +188,17 @@ def open_search_folder(out: Path, settings: dict[str, Any], solver: Solver) -> I
 
 
 def _upgrade_journal(out: Path, solver: Solver) -> None:
-    """Renumber the sets and solve them again, keeping the journal as it was beside the new one.
+    """Renumber the sets of a format 1 folder and solve them again. Keep a copy of its journal.
 
-    Format 1 puts a MATPOWER case's transformers after its lines. Its verdicts come from a model
-    with every tap on the high-voltage side, and with no `max_loading_percent`.
+    Format 1 numbered a MATPOWER case's transformers after its lines. Its verdicts came from a model
+    that put every tap on the high-voltage side and ignored `max_loading_percent`.
     """
     branches = solver.grid.branches
     by_row = branches.names[0].startswith("row ")
     if not by_row and (branches.allowed == 1).all():
         return
     new_index = np.argsort((branches.ratio != 1) & by_row, kind="stable").tolist()
-    if not (
-        out / FORMAT_1_JOURNAL
-    ).exists():  # or an upgrade was cut short, and starts over from it
+    if not (out / FORMAT_1_JOURNAL).exists():  # an interrupted upgrade restarts from the copy
         write_atomically(out / FORMAT_1_JOURNAL, (out / JOURNAL).read_bytes())
     lines = (out / FORMAT_1_JOURNAL).read_bytes().splitlines(keepends=True)
     for number, line in enumerate(lines[1:], 1):

@@ -1,4 +1,7 @@
-"""The experts of `screen`. Each sees the findings so far, and proposes only a set that is open."""
+"""The experts of `discovery screen`, which see the findings and propose only new sets.
+
+A proposer returns a set that could still be a new find, or None if it has none.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -19,10 +22,11 @@ CORRECTED_RANKING, DC_RANKING, EXHAUSTIVE = "corrected ranking", "DC ranking", "
 _SAMPLE_SIZE = 300  # sets scored for one proposal, which takes about as long as one simulation
 _MAX_RANKED_SETS = 5_000_000  # sets held in memory
 _MAX_RANKING_WORK = 2e9  # sets × branches, scored in about ten seconds
-_MAX_TRIES = 20  # draws of a random expert, before it is taken to have no open set
+_MAX_TRIES = 20  # after this many repeats in a row, a random expert proposes nothing
 
 
 def make_proposers(single_outages: SingleOutages, sizes: range) -> dict[str, Proposer]:
+    """Return all the experts by name, or none if there are too few branches to form a set."""
     branches, order = single_outages.candidates, sizes[-1]
     if len(branches) < order:
         return {}
@@ -43,12 +47,13 @@ def make_proposers(single_outages: SingleOutages, sizes: range) -> dict[str, Pro
 
 
 def propose_in_order(outages: Iterable[Outage]) -> Proposer:
-    """A set that has closed never opens again, so one pass will do."""
+    """Propose the sets in the given order. One pass is enough, as a skipped set stays skipped."""
     rest = iter(outages)
     return lambda rng, findings: next(filter(findings.could_be_new, rest), None)
 
 
 def set_sizes(order: int, minimal: bool) -> range:
+    """Return the sizes of the sets that a search can find."""
     return range(2 if minimal else order, order + 1)
 
 
@@ -59,9 +64,9 @@ def propose_every_set(branches: Ints, sizes: range) -> Proposer:
 
 
 def propose_by_rank(single_outages: SingleOutages, sizes: range, score: Score) -> Proposer:
-    """Walks down all the sets by their score or, if they are too many, down a new sample.
+    """Propose sets from the highest score down or, if there are too many, the best of a sample.
 
-    Smaller sets that score as dangerous come first, since each find closes all its supersets.
+    Smaller sets that score as dangerous come first, since each find rules out all its supersets.
     """
     branches, order = single_outages.candidates, sizes[-1]
 
@@ -85,7 +90,7 @@ def propose_by_rank(single_outages: SingleOutages, sizes: range, score: Score) -
 
 
 def propose_near_finds(branches: Ints, score: Score) -> Proposer:
-    """Replaces one branch of a find with the one that scores best."""
+    """Propose a random find with one of its branches replaced by the best-scoring alternative."""
 
     def propose(rng: np.random.Generator, findings: Findings) -> Outage | None:
         if not findings.finds:
@@ -101,7 +106,7 @@ def propose_near_finds(branches: Ints, score: Score) -> Proposer:
 
 
 def propose_at_random(expert: Callable[[np.random.Generator], Outage]) -> Proposer:
-    """Draws again until the set is open, since a repeat costs no simulation."""
+    """Propose a random expert's draws. Repeats are redrawn, since that needs no simulation."""
     return lambda rng, findings: next(
         filter(findings.could_be_new, (expert(rng) for _ in range(_MAX_TRIES))), None
     )

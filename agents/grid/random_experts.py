@@ -1,4 +1,7 @@
-"""Experts over sets of branches, each from one engineering choice. None sees an answer."""
+"""Random experts, each of which samples sets of branches by one engineering heuristic.
+
+They are fixed distributions, which know only the base case and the single outages.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -18,14 +21,15 @@ _STEEPNESS = 12  # a predicted loading 6% higher makes a set twice as likely
 _MAX_STRESS = 1.1  # without this cap, the few worst pairs would take every draw
 _DECAY_PER_HOP = 0.25  # the factor on a branch's weight for each branch between it and the first
 _MIN_SEVERITY = 1e-3  # the weight of a branch whose loss is no worse than the median one
-_FLOOR = 1e-6  # of the mean weight: every set stays possible
+_FLOOR = 1e-6  # this share of the mean weight is added, so that every set stays possible
 
 
 @dataclass(frozen=True, eq=False)
 class RandomExpert:
-    """Picks branches one by one without replacement, so it never lists the sets.
+    """Samples a set of `order` branches one at a time, without replacement.
 
-    The first is picked by `weights`. The rest are too, or by the first one's row of `affinity`.
+    The first branch is sampled by `weights`. The others are sampled by the first branch's row of
+    `affinity` if that is given, and otherwise by `weights` too.
     """
 
     branches: Ints
@@ -42,7 +46,7 @@ class RandomExpert:
         return tuple(sorted(self.branches[picks].tolist()))
 
     def probabilities(self, outages: Ints) -> Floats:
-        """The exact chance of each row of branches, summed over the orders of picking it."""
+        """Return the exact probability of each row of `outages`, summed over its orderings."""
         positions = np.searchsorted(self.branches, outages)
         size = len(self.weights)
         rows = (
@@ -67,7 +71,7 @@ def _pick(weights: Floats, rng: np.random.Generator) -> int:
 def make_random_experts(
     single_outages: SingleOutages, order: int, pairs: bool = True
 ) -> dict[str, RandomExpert]:
-    """Without `pairs`, it leaves out the two experts that weigh every pair of branches."""
+    """Return the experts by name. If `pairs` is false, omit the two that weigh every pair."""
     solver, branches = single_outages.solver, single_outages.candidates
     if len(branches) < whole_number("order", order, 2, MAX_ORDER):
         raise ValueError(
@@ -104,7 +108,7 @@ def _add_floor(weights: Floats) -> Floats:
 
 
 def _pair_scores(single_outages: SingleOutages) -> Floats:
-    """For each pair of candidates, how far the DC model has it raise the worst loading."""
+    """Score each pair of candidates by how much its loss raises the worst DC loading."""
     branches = single_outages.candidates
     first, second = np.triu_indices(len(branches), 1)
     stress = single_outages.dc_stress(np.stack([branches[first], branches[second]], axis=1))
@@ -115,7 +119,7 @@ def _pair_scores(single_outages: SingleOutages) -> Floats:
 
 
 def _hop_distances(solver: Solver, branches: Ints) -> Floats:
-    """For each pair of `branches`, the number of branches between them."""
+    """Return the number of branches on the shortest path between each pair of `branches`."""
     size, ends = len(solver.grid.buses.names), solver.ends
     graph = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(size, size))
     start, end = ends[branches].T

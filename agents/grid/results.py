@@ -1,4 +1,4 @@
-"""What a search of a grid found, and the tables and the picture that show it."""
+"""The result of an outage search, and the tables and the chart that are written from it."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,13 +16,26 @@ from discovery_env._support.files import write_csv
 
 @dataclass(frozen=True)
 class OutageSearchResult:
+    """What an outage search found.
+
+    Attributes:
+        single_outages: The analysis of the single outages.
+        order: The largest number of branches in a set.
+        finds: The finds, in order. The detail of each is its `Outcome`.
+        pulls: The number of draws of each expert.
+        simulations: The number of sets solved.
+        stopped_by: "complete", "budget", "simulations" or "time_limit".
+        islanding_sets: The solved sets that split the grid, or None if `sampled` is set.
+        sampled: The result of `discover`, if the folder has only the random experts.
+    """
+
     single_outages: SingleOutages
     order: int
-    finds: list[Find]  # in the order found; each one's detail is its `Outcome`
-    pulls: dict[str, int]  # each expert's draws
+    finds: list[Find]
+    pulls: dict[str, int]
     simulations: int
-    stopped_by: str  # "complete", "budget", "simulations" or "time_limit"
-    islanding_sets: list[Outage] | None = None  # the sets met that split the grid
+    stopped_by: str
+    islanding_sets: list[Outage] | None = None
     sampled: Discovery | None = (
         None  # in a folder of sampling experts, which has no `islanding_sets`
     )
@@ -38,7 +51,7 @@ class _CutOff(NamedTuple):
 
 
 def write_results(result: OutageSearchResult, out: Path) -> list[str]:
-    """Returns the names of the files."""
+    """Write the tables and the chart into the folder `out`, and return the files' names."""
     writers = {"dangerous.csv": _write_dangerous, "single_outages.csv": _write_single_outages}
     if result.islanding_sets is not None:
         writers["islanding.csv"] = _write_islanding
@@ -49,7 +62,7 @@ def write_results(result: OutageSearchResult, out: Path) -> list[str]:
 
 
 def severity(outcome: Outcome, solver: Solver) -> tuple[int, float]:
-    """A key that puts divergence first, then overloads by loading, then voltages by distance."""
+    """Return a sort key that puts divergence first, then overloads, then voltages, worst first."""
     if outcome.cause == "overload" and outcome.loading is not None:
         return 1, -outcome.loading
     if outcome.cause == "voltage" and outcome.voltage is not None and solver.band is not None:
@@ -96,10 +109,10 @@ def _write_islanding(result: OutageSearchResult, path: Path) -> None:
 
 
 def _cut_off(outage: Outage, solver: Solver) -> _CutOff:
-    """The load in MW, and the number of buses, that lose their path to a slack."""
+    """Return the load and the number of buses that lose their path to a slack bus."""
     buses = solver.grid.buses
     cut = np.flatnonzero(solver.circuit.energised & ~solver.grid.supplied(outage))
-    # A number, since text that starts with a minus is escaped for spreadsheets.
+    # The load is a Decimal, since the CSV writer escapes text that starts with a minus sign.
     return _CutOff(Decimal(f"{buses.load.real[cut].sum():z.2f}"), int(buses.counts[cut].sum()))
 
 

@@ -1,8 +1,9 @@
-"""The search of a grid, in rounds: an agent asks the experts for some sets, and they are solved.
+"""The loop of an outage search. In each round, an agent asks for some sets, and they are solved.
 
-`discover` suits experts that are fixed distributions. These ones learn from the findings, a draw
-may need several simulations, and the solver is fastest on batches. A round depends only on the
-rounds before it, so neither the number of workers nor a stop and a resume changes the result.
+`discover` is not used here, because it assumes that experts are fixed distributions. These experts
+learn from the findings, a draw may need several simulations, and the solver is fastest on batches.
+A round depends only on the rounds before it, so the result does not depend on the number of
+workers, or on whether the search was stopped and resumed.
 """
 
 import math
@@ -24,17 +25,15 @@ from agents.live.search import Search
 
 Solve = Callable[[Sequence[Outage]], list[Outcome]]
 
-_GROWTH_DIVISOR = (
-    32  # a round adds 1/32 to the draws, so early rounds learn and late ones fill workers
-)
+_GROWTH_DIVISOR = 32  # a round adds 1/32 to the draws: small rounds adapt, large ones fill workers
 _MIN_ROUND, _MAX_ROUND = 16, 1024
 _BATCH_SIZE = 16  # sets in one call of the solver
-_WINDOW = 200  # an expert's yield drifts, so the agent sees only this many of its latest answers
+_WINDOW = 200  # experts' yields drift, so the agent sees only this many recent answers of each
 _SAFE = Outcome("safe")
 
 
 class SearchLimits(NamedTuple):
-    """Draws and simulations count earlier runs' too. Seconds are for this run."""
+    """When to stop. Draws and simulations include earlier runs, but seconds count this run only."""
 
     draws: int | None = None
     simulations: int | None = None
@@ -43,7 +42,7 @@ class SearchLimits(NamedTuple):
 
 @dataclass
 class RoundLoop:
-    """`exhaustive` walks through every set, and is asked when the experts have none left."""
+    """Runs the rounds. `exhaustive` lists every set, and is asked when the experts run out."""
 
     findings: Findings
     experts: Mapping[str, Proposer]
@@ -56,7 +55,10 @@ class RoundLoop:
     journal: Journal | None = None
 
     def run(self, limits: SearchLimits, progress: Callable[[int, int], None] | None = None) -> str:
-        """Returns "complete", or the limit that stopped it. `progress` gets draws and solves."""
+        """Search, and return "complete" or the name of the limit that was reached.
+
+        `progress` is called with the numbers of draws and of simulations so far.
+        """
         findings = self.findings
         max_draws, max_simulations, seconds = (limit or math.inf for limit in limits)
         deadline = time.monotonic() + seconds
@@ -74,7 +76,7 @@ class RoundLoop:
                 return "budget" if draws <= 0 else "simulations"
             if time.monotonic() >= deadline:
                 return "time_limit"
-            # Start no more draws than the simulations left can see through.
+            # Start only as many draws as the remaining simulations can finish.
             affordable = max(
                 min(draws, simulations / findings.max_simulations_per_draw, _MAX_ROUND), 1
             )
@@ -92,10 +94,10 @@ class RoundLoop:
                 self.findings.add_draw(record["draw"], record["item"])
             elif "interesting" in record:
                 self.findings.outcomes[record["test"]] = Outcome(*record.get("detail", _SAFE))
-        self.findings.process_draws()  # all of it, even if this run has lower limits
+        self.findings.process_draws()  # replay every draw, even if this run has lower limits
 
     def _draw_round(self, deadline: float) -> bool:
-        """Returns False if time ran out, in which case the round is not recorded."""
+        """Draw one round. If time runs out, return False and write nothing to the journal."""
         findings = self.findings
         rng = np.random.default_rng([self.seed, findings.draws])
         experts = {**self.experts, EXHAUSTIVE: self.exhaustive}
@@ -127,6 +129,7 @@ class RoundLoop:
         return None
 
     def _choose_experts(self, seed: int) -> Iterator[str]:
+        """Yield the choices of a new agent that has been told each expert's recent answers."""
         search = Search(self.experts, None, self.agent, seed, traits=self.traits)
         for expert in self.experts:
             for is_find in self.findings.answers[expert][-_WINDOW:]:

@@ -1,4 +1,4 @@
-"""What an engineer knows before any search: single outages, and estimates built on them."""
+"""The N-1 analysis, which solves each single outage, and the estimates that are built on it."""
 
 from functools import cached_property
 
@@ -14,21 +14,25 @@ _MIN_VOLTAGE_SHIFT = 1e-9  # p.u.
 
 
 class SingleOutages:
-    """A search combines only the `candidates`: the branches that can be lost alone safely.
+    """Solves every single outage, and predicts the stress of larger sets from the results.
 
-    Each estimate takes sets of candidates, one in a row.
+    A stress above 1 predicts danger. Each `*_stress` method takes one set of candidates per row.
+
+    Attributes:
+        outcomes: The `Outcome` of losing each branch alone.
+        candidates: The branches that are safe to lose alone. A search combines only these.
     """
 
     def __init__(self, solver: Solver) -> None:
         self.solver, size, base = solver, len(solver.names), solver.base
         branches = np.flatnonzero(solver.can_fail).tolist()
         buses = len(solver.base_voltages) if solver.band else 0
-        require_memory(  # a factor of 8 bytes, and shifts of 4, for each outage
+        require_memory(  # per branch, one float64 factor and two float32 shifts
             len(branches) * (16 * size + 4 * buses),
             f"a network of {size:,} branches",
             "Reduce it to one region.",
         )
-        # Each branch is followed at the end that is more loaded in the base case.
+        # Each branch is monitored at the end that is more loaded in the base case.
         self._monitored_end = (np.abs(base.currents[0]) / solver.ratings).argmax(axis=1)
         self._currents = self._split_currents(base.currents)[0]
         self._current_shifts = np.empty((len(branches), 2, size), np.float32)
@@ -49,9 +53,9 @@ class SingleOutages:
         self._rows = np.searchsorted(self.candidates, np.arange(size))
 
     def dc_stress(self, outages: Ints) -> Floats:
-        """The worst loading / limit that the DC model predicts.
+        """Return the worst ratio of loading to limit that the DC model predicts.
 
-        Active flows move by the outage distribution factors, and reactive flows stay.
+        Active flows move by the outage distribution factors, and reactive flows do not change.
         """
         solver = self.solver
         power = solver.power
@@ -60,9 +64,9 @@ class SingleOutages:
         return stress.dc_stress(self._factors, self._rows, flow, reactive, per_mva, outages)
 
     def corrected_stress(self, outages: Ints) -> Floats:
-        """The worst loading / limit, by adding up what the AC model says that each loss does alone.
+        """Return the worst ratio of loading to limit, by adding up the single outages' AC effects.
 
-        The DC model supplies only how the losses interact, so this is exact for one branch.
+        The DC model supplies only the interaction of the outages, so this is exact for one branch.
         """
         solver = self.solver
         power = np.stack([solver.power.real, solver.power.imag])
@@ -76,28 +80,31 @@ class SingleOutages:
         )
 
     def voltage_stress(self, outages: Ints) -> Floats:
-        """1 + how far the worst bus is outside its limits, by adding up each loss's shifts."""
+        """Return 1 plus the worst voltage violation, by adding up the single outages' effects."""
         return stress.voltage_stress(
             self._voltage_shifts, self._rows, *self._voltage_excess, outages
         )
 
     @cached_property
     def _voltage_excess(self) -> tuple[Floats, Floats]:
-        """How far each bus is below, and above, its limits in the base case: 0 or less."""
+        """Each bus's base-case violation of its lower and its upper limit, which is 0 or less."""
         solver, shifts = self.solver, self._voltage_shifts[: len(self.candidates)]
-        # A bus that never moves, if near its limit, would give every set the same stress.
+        # Skip buses that never move, since one near its limit would give all sets the same stress.
         moves = (np.abs(shifts) > _MIN_VOLTAGE_SHIFT).any(axis=0) & np.isfinite(solver.lowest)
         below, above = solver.lowest - solver.base_voltages, solver.base_voltages - solver.highest
         return np.where(moves, below, -1), np.where(moves, above, -1)
 
     def _split_currents(self, currents: Array) -> Floats:
-        """[outage, active or reactive, branch], in the direction from its first end."""
+        """Return the monitored currents, indexed by [outage, active or reactive, branch].
+
+        A current is positive if it flows from the branch's first end to its second.
+        """
         followed = np.where(self._monitored_end, -currents[..., 1], currents[..., 0])
         return np.stack([followed.real, followed.imag], axis=1)
 
 
 def branch_traits(single_outages: SingleOutages) -> Floats:
-    """One row per candidate: its loading, its power in MVA, its voltage in kV, and its severity.
+    """Return each candidate's loading, power in MVA, voltage in kV and severity, as one row.
 
     The severity is the worst loading, as a share of its limit, after that branch alone is lost.
     """

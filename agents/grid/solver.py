@@ -1,4 +1,4 @@
-"""AC power flows after outages, and the one definition of danger."""
+"""Solves AC power flows after outages, and decides which outages are dangerous."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,40 +14,51 @@ from discovery_env._support.checks import needs_extra
 with needs_extra("grid"):
     from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
 
-Outage = tuple[int, ...]  # places among the grid's branches, in rising order
+Outage = tuple[int, ...]  # indices of the grid's branches, in increasing order
 VoltageBand = tuple[float, float]  # the lowest and highest voltage allowed, in p.u.
 
-LOADING_MARGIN = 0.1  # how much more a branch may carry if it is over its limit in the base case
+LOADING_MARGIN = 0.1  # the extra loading allowed on a branch that is overloaded in the base case
 VOLTAGE_MARGIN = 0.01  # how much further a bus may stray if it is outside the band in the base case
 _ROUNDING = 1e-6  # p.u.; a bus held at the band's edge is inside it
-_DIGITS = 9  # the last ones depend on the batch, and must not break ties
+_DIGITS = 9  # later digits depend on the batch, so they must not break ties
 _MIN_USABLE_LOADING = 0.1  # with every branch below this, the ratings are placeholders
 _ITERATIONS, _TOLERANCE = 10, 1e-8  # as in pandapower's runpp and MATPOWER's runpf
 _BASE_ITERATIONS = 30  # a file's voltages may be far from the solution
 
 
 class Outcome(NamedTuple):
-    cause: str  # "safe", "islanding", "divergence", "overload" or, with no overload, "voltage"
-    branch: int | None = None  # the one furthest above, or nearest to, its limit
-    loading: float | None = None  # of that branch, as a share of its rating
-    bus: int | None = None  # with a band, the one furthest outside it, or nearest to its edge
-    voltage: float | None = None  # of that bus
+    """The result of solving one outage.
+
+    Attributes:
+        cause: "safe", "islanding", "divergence", "overload", or "voltage" if a voltage is out of
+            its band and no branch is overloaded.
+        branch: The branch that is furthest above its limit, or else nearest to it.
+        loading: That branch's current, as a share of its rating.
+        bus: If there is a band, the bus that is furthest outside it, or else nearest to its edge.
+        voltage: That bus's voltage, in p.u.
+    """
+
+    cause: str
+    branch: int | None = None
+    loading: float | None = None
+    bus: int | None = None
+    voltage: float | None = None
 
     @property
     def dangerous(self) -> bool:
-        """A set that splits the grid is not solved and does not count: topology alone finds it."""
+        """Whether the outage is a find. Islanding is not, since the topology alone reveals it."""
         return self.cause in ("overload", "divergence", "voltage")
 
 
 class PowerFlowState(NamedTuple):
-    """The grid after each of several outages; all 0 where there is no solution."""
+    """The grid's state after each of several outages. It is all 0 where there is no solution."""
 
     voltages: Floats  # [outage, bus], in p.u.
     currents: Array  # [outage, branch, end]: the complex power that enters, over the voltage
 
 
 class Solver:
-    """The base case of a `Grid` or a pandapower network, and outages from it. Not thread-safe."""
+    """Solves a `Grid` or a pandapower network, with and without outages. It is not thread-safe."""
 
     def __init__(self, network: Any, band: VoltageBand | None = None) -> None:
         self.grid = grid = network if isinstance(network, Grid) else pandapower_grid(network)
@@ -97,10 +108,11 @@ class Solver:
         )
 
     def solve(self, outages: Sequence[Outage]) -> list[Outcome]:
-        """Several outages at once are faster than one by one."""
+        """Solve a batch of outages, which is faster than solving them one by one."""
         return self.solve_with_state(outages)[0]
 
     def solve_with_state(self, outages: Sequence[Outage]) -> tuple[list[Outcome], PowerFlowState]:
+        """Solve a batch of outages, and return their voltages and currents too."""
         analysis = self._analysis
         asked = [tuple(self._circuit_index[branch] for branch in outage) for outage in outages]
         for outage in asked:

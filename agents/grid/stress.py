@@ -1,7 +1,7 @@
-"""Compiled estimates of how near a set of outages brings the grid to a limit.
+"""The compiled loops behind the stress estimates of `SingleOutages`.
 
-`rows[b]` is branch b's row in the tables of what its loss does alone. A set that splits the grid
-gets a stress of 0 from the two estimates of loading.
+`rows[b]` is the row of branch b in `factors` and `shifts`, which hold the effects of single
+outages. The two estimates of loading give a stress of 0 to a set that splits the grid.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ def corrected_stress(
     scale: Floats,
     outages: Ints,
 ) -> Floats:
-    """`power`, `base` and `shifts[row]` have an active part, then a reactive one."""
+    """The first axis of `power`, `base` and `shifts[row]` selects the active or reactive part."""
     order, size = outages.shape[1], len(scale)
     stress = np.zeros(len(outages))
     system, after, squares = np.empty((order, order + 2)), np.empty(size), np.empty(size)
@@ -90,6 +90,7 @@ def voltage_stress(
 
 @compiled(fastmath=True)
 def _worst_loading(squares: Floats, lost: Ints) -> float:
+    """Return the largest loading of a surviving branch, given the squared loadings."""
     for branch in lost:
         squares[branch] = 0.0
     worst = 0.0
@@ -100,10 +101,11 @@ def _worst_loading(squares: Floats, lost: Ints) -> float:
 
 @compiled()
 def _solve_equivalent_flows(system: Floats, factors: Array, rows: Ints, lost: Ints) -> bool:
-    """Turns the lost branches' flows, in the last columns, into what each sheds. False if singular.
+    """Solve for the flow that each lost branch passes on. Return False if there is no solution.
 
-    Each sheds its own flow, and what the others moved onto it. This is Gauss-Jordan in place, since
-    LAPACK's overhead is ten times the work.
+    A lost branch passes on its own flow, plus what the other lost branches moved onto it. The last
+    columns of `system` hold the own flows, and are overwritten with the solution. This uses
+    Gauss-Jordan elimination, since a call to LAPACK takes ten times as long on so small a system.
     """
     for i in range(len(lost)):
         for j in range(len(lost)):

@@ -1,1 +1,7 @@
-"""Searches with real experts: ask and tell, the loop for callables, and their estimates."""
+"""Searches with real experts: `Search`, `discover` and `advise`.
+
+`Search` is an ask-and-tell interface to an agent. `discover` drives a `Search` with the user's
+functions. `advise` plans a batch of draws from a table. Two files can be written: a saved search
+(`saved_search.py`) is a snapshot from `Search.save`, and a journal (`journal.py`) is a log that
+`discover` appends to while it runs.
+"""

@@ -1,4 +1,4 @@
-"""What a test's answer means: its truth in Python, unless that may not be what was meant."""
+"""Calls the user's experts and test, and turns what they return or raise into a `CallResult`."""
 
 import inspect
 import traceback
@@ -19,6 +19,8 @@ _LAZY_TYPES = (Awaitable, AsyncIterator, Iterator, Future)
 
 
 class ExpertSampler:
+    """Draws from one expert, in such a way that a resumed search repeats no earlier draw."""
+
     def __init__(self, function: Expert, seed: int, position: int) -> None:
         self._function, self._takes_rng = function, _takes_rng(function)
         self._bit_generator = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(position,)))
@@ -27,18 +29,19 @@ class ExpertSampler:
         self._skipped_items: deque[Any] = deque()
 
     def skip(self, item: Any) -> None:
-        """Pass over a draw that an earlier run made."""
+        """Skip a draw that an earlier run made."""
         self._count += 1
         if not self._takes_rng:
             self._skipped_items.append(item)
 
     def __next__(self) -> CallResult:
-        """The next `item`, which is None beside the `error` of an expert that raised."""
-        self._state["state"]["counter"][2] = self._count  # each draw has 2^128 blocks to itself
+        """Draw the next item. If the expert raises, the result has an error and no item."""
+        # Philox's third counter word gives each draw its own stream of 2^128 blocks.
+        self._state["state"]["counter"][2] = self._count
         self._bit_generator.state = self._state
         self._count += 1
         outcome = self._call()
-        # A function with a seed of its own starts over in a new process: let it catch up.
+        # A function that seeds itself repeats its earlier items in a new process, so skip them.
         while self._skipped_items and self._skipped_items.popleft() == outcome["item"]:
             outcome = self._call()
         self._skipped_items.clear()
@@ -61,6 +64,7 @@ def _takes_rng(function: Expert) -> bool:
 
 
 def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
+    """Test one item. An exception or an ambiguous answer is returned as an error."""
     try:
         answer = is_interesting(item)
         answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
@@ -75,7 +79,7 @@ def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
 
 
 def describe_failure(error: BaseException) -> CallResult:
-    """The outcome of a call that raised, unless it only passed on a Ctrl-C as its own error."""
+    """Turn an exception into a `CallResult`. If Ctrl-C caused it, raise KeyboardInterrupt."""
     if any(isinstance(cause, KeyboardInterrupt) for cause in (error, error.__context__)):
         raise KeyboardInterrupt from None
     trace = "".join(traceback.format_exception(error))
@@ -83,7 +87,7 @@ def describe_failure(error: BaseException) -> CallResult:
 
 
 def as_bool(answer: Any) -> bool:
-    """`bool(answer)`, or a TypeError where a no could pass for a yes."""
+    """Return `bool(answer)`, or raise TypeError if a true value might have been meant as no."""
     if inspect.iscoroutine(answer):
         answer.close()
         raise TypeError("the test returned a coroutine; run it with asyncio.run(...)")
@@ -95,7 +99,7 @@ def as_bool(answer: Any) -> bool:
 
 
 def _fix_if_ambiguous(answer: Any) -> str | None:
-    """What to return instead, if this answer is in doubt."""
+    """Return advice on how to fix an ambiguous answer, or None if the answer is clear."""
     if answer is None or np.ma.is_masked(answer) or _is_nan(answer):
         return "compare it, or raise an error where there is no answer"
     if isinstance(answer, BaseException):
@@ -131,7 +135,7 @@ def _is_container(value: Any) -> bool:
 
 
 def _may_mean_false(value: Any) -> bool:
-    """Whether it is false, or holds a False, or holds nothing that is true."""
+    """Return whether the value is false, contains False, or contains nothing that is true."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if not _is_container(value):

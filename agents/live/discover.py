@@ -1,4 +1,4 @@
-"""`discover`: the whole loop, for experts and a test that are functions."""
+"""`discover` runs a whole search, when the experts and the test are Python functions."""
 
 import inspect
 import math
@@ -20,7 +20,7 @@ from agents.live.search import DEFAULT_AGENT, Search
 from agents.live.tester import Tester
 from discovery_env._support.checks import real_number, whole_number
 
-_OPEN_ASKS_PER_TEST = 4  # for each test in flight: draws that wait on tests cannot guide the agent
+_OPEN_ASKS_PER_TEST = 4  # a limit, since untested draws cannot guide the agent
 
 
 def discover(
@@ -42,28 +42,44 @@ def discover(
     """Draw from the experts, test each distinct item once, and return what was found.
 
     Args:
-        experts: functions by name, or a list of them. Each is called with a
-            `numpy.random.Generator` and returns an item, or None for nothing. A function with
-            no parameter is called with none, and its randomness is its own. A draw that raises
-            is spent, and listed in `failed_draws`.
-        is_interesting: the costly test, whose answer counts by its truth, bare or in a `Verdict`.
-            One that raises, kills its worker or gives a doubtful answer, such as NaN or
-            `[False]`, is listed in `failed`.
-        budget: the number of draws in all, earlier runs' included. A repeat counts, but needs
-            no test.
-        time_limit: seconds for this call. With an executor it returns on time; without one, the
-            test under way finishes first.
-        executor: where tests run. It is left open.
-        journal: a file that records the search, so that the same call resumes it.
-        seed: an expert's n-th draw depends only on this, the expert's place and n.
-        agent, traits: as for `Search`.
-        in_flight: how many tests may be under way at once. By default twice the executor's
-            workers or, where it does not say how many it has, twice this machine's cores.
-        progress: called with the result so far, after each test.
-        retry_failed: whether a resumed search tries its failed tests again.
-        give_up_after: if this many tests, or draws of one expert, fail before any succeeds, the
-            function is taken to be broken, and a ValueError shows its traceback. As many failures
-            in a row later on give a warning at once.
+        experts: A dict of functions by name, or a list of functions. Each is called with a
+            `numpy.random.Generator`, or with nothing if it has no parameter. It returns an item, or
+            None for nothing. A draw that raises counts toward the budget, and is listed in the
+            result's `failed_draws`.
+        is_interesting: The costly test of an item. It returns a true or false value, alone or in a
+            `Verdict`. If it raises, kills its worker or returns something ambiguous, such as NaN or
+            `[False]`, the item is listed in the result's `failed`.
+        budget: The total number of draws, including those in the journal. A repeated item counts as
+            a draw, but is not tested again.
+        time_limit: The number of seconds for this call. With an executor, the call returns on time.
+            Without one, the running test finishes first.
+        executor: A `concurrent.futures` executor that runs the tests. It is left open.
+        journal: A file that records the search, so that the same call resumes it.
+        seed: The random seed. An expert's n-th draw depends only on the seed, the expert's position
+            and n.
+        agent: The agent that chooses the experts, as for `Search`.
+        traits: The experts' features, as for `Search`.
+        in_flight: The largest number of tests that are submitted at once. The default is twice the
+            executor's number of workers or, if that is unknown, twice this machine's cores.
+        progress: A function that is called with the result so far, after each test.
+        retry_failed: Whether a resumed search runs its failed tests again.
+        give_up_after: If the test or an expert fails this many times before its first success, the
+            search stops. The same number of failures in a row later on gives a warning.
+
+    Returns:
+        A `Discovery`, with the items found and the calls that failed.
+
+    Raises:
+        ValueError: If an argument is invalid, if there is neither a budget nor a time limit, if the
+            journal is damaged or belongs to other experts, or if `give_up_after` is reached.
+        ChildProcessError: If the executor itself fails.
+        OSError: If the journal cannot be opened, or another run is writing to it.
+
+    Example:
+        >>> experts = {"low": lambda rng: rng.integers(5), "high": lambda rng: rng.integers(5, 10)}
+        >>> result = discover(experts, lambda n: n % 3 == 0, budget=200)
+        >>> sorted(result.found), result.draws, result.tests
+        ([0, 3, 6, 9], 200, 10)
     """
     if budget is None and time_limit is None:
         raise ValueError("give a budget, a time_limit or both")
@@ -106,6 +122,8 @@ def discover(
 
 
 class _Loop:
+    """One run of `discover`, which alternates between drawing items and collecting tests."""
+
     def __init__(
         self,
         search: Search,
@@ -118,14 +136,11 @@ class _Loop:
         self.builder, self.samplers, self.tester = ResultBuilder(search), samplers, tester
         self.monitor, self.journal, self.progress = monitor, journal, progress
         self.retries: RetryQueue | None = None
-        self.needs_rebuild = (
-            False  # whether the ledger holds as failed a test that has since worked
-        )
-        self.unrecorded_fingerprint: str | None = (
-            None  # the test's fingerprint, until the journal has it
-        )
+        self.needs_rebuild = False  # set when a failed test succeeds on a retry
+        self.unrecorded_fingerprint: str | None = None  # saved with this run's first verdict
 
     def resume(self, retry_failed: bool, test_fingerprint: str | None) -> None:
+        """Replay the journal, if there is one, and queue its unfinished and failed tests."""
         if self.journal is not None:
             self.retries = RetryQueue(self.journal, self.tester)
             fatal = replay(self.journal, self.builder, self.monitor.limit, self.samplers)
@@ -140,7 +155,7 @@ class _Loop:
                 self.record_test(item, outcome)
 
     def run(self, deadline: float) -> str:
-        """Returns what stopped it."""
+        """Search until a limit is reached, and return "budget" or "time_limit"."""
         tester = self.tester
         while (seconds := deadline - time.monotonic()) > 0:
             if self.needs_rebuild and not self.retries:
@@ -186,16 +201,16 @@ class _Loop:
             self.needs_rebuild = True
 
     def rebuild_result(self) -> None:
-        """Count the search afresh, as if each test had worked the first time."""
+        """Replay the journal, as if each retried test had succeeded the first time."""
         if self.journal is not None:
             self.builder = ResultBuilder(self.builder.result.search._fresh_copy())
             replay(self.journal, self.builder, self.monitor.limit)
         self.needs_rebuild = False
 
     def close(self, kind: object, error: BaseException | None, trace: object) -> None:
-        """However the loop ended, keep the verdicts that are in, and cancel the rest."""
+        """Keep the finished tests and cancel the others, even if the loop ended with an error."""
         for item, outcome in self.tester.close():
-            # Ctrl-C reaches the tests' own child processes too, and makes sound tests fail.
+            # Ctrl-C also kills the tests' child processes, so such failures are not recorded.
             if error is None or "error" not in outcome:
                 self.record_test(item, outcome)
         if self.retries is not None:

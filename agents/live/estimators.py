@@ -1,4 +1,4 @@
-"""What remains to be found, from the items seen once and twice.
+"""Estimates of what remains to be found, from the numbers of items seen once and twice.
 
 The formulas are Chao's, as given by Hsieh, Ma and Chao for the iNEXT package. For a sample of n
 draws with f1 hapaxes and f2 doubletons:
@@ -25,21 +25,34 @@ INTERVAL_QUANTILES = (0.025, 0.975)
 
 @dataclass(frozen=True)
 class ExpertReport:
-    """One expert so far. The estimates are None until it has been asked."""
+    """One expert's counts and estimates, from `Search.report`.
+
+    Attributes:
+        name: The expert's name.
+        pulls: The number of its draws.
+        discoveries: The number of interesting items that it was the first to draw.
+        hapaxes: The number of its interesting items that were seen once over all experts.
+        missing_mass: The estimated probability that its next draw is new and interesting, or None
+            before its first draw.
+        low: The lower end of a 95% interval for the missing mass.
+        high: The upper end of that interval.
+        unseen: The Chao1 estimate of the number of items that it has yet to find, which tends to be
+            too low, or None before its first draw.
+    """
 
     name: Any
     pulls: int
     discoveries: int
     hapaxes: int
-    missing_mass: float | None  # the chance that its next draw is new and interesting
-    low: float  # a 95% interval for it
+    missing_mass: float | None
+    low: float
     high: float
-    unseen: float | None  # items that it has yet to find; tends to be too low
+    unseen: float | None
 
 
 @compiled()
 def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
-    if f1 <= 0 or n <= 1:  # a single draw says nothing of decay
+    if f1 <= 0 or n <= 1:  # the decay cannot be estimated
         return 0.0, 1.0
     f0 = (n - 1) / n * (f1 * f1 / (2 * f2) if f2 > 0 else f1 * (f1 - 1) / 2)
     return f0, n * f0 / (n * f0 + f1)
@@ -47,13 +60,14 @@ def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
 
 @compiled()
 def extrapolate_finds(n: float, f1: float, f2: float, more: float) -> float:
+    """Return the expected number of new items in `more` further draws."""
     f0, decay = _unseen_and_decay(n, f1, f2)
     return float(f0 * (1 - decay**more))
 
 
 @compiled()
 def project(obs: Array, more: Array) -> Array:
-    """The extended observation to expect after `more[i]` further pulls of each expert i."""
+    """Return the expected extended observation after `more[i]` further pulls of each expert i."""
     counts = obs.copy().reshape(_NUM_BLOCKS, -1)
     for i in np.flatnonzero(more):
         column = counts[:, i].astype(np.float64)
@@ -70,7 +84,7 @@ def project(obs: Array, more: Array) -> Array:
 
 
 def estimate_unseen(n: float, f1: float, f2: float) -> float:
-    """f0: Chao1's unseen items or, where n counts sampling units, Chao2's."""
+    """Return f0. This is the Chao1 estimate, or Chao2 if n counts sampling units."""
     unseen, _ = _unseen_and_decay(float(n), float(f1), float(f2))
     return unseen
 
@@ -83,7 +97,11 @@ def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
 def make_report(
     name: Any, n: float, f1: float, f2: float, discoveries: float, sightings: float = 0
 ) -> ExpertReport:
-    """Where n counts sampling units, the missing mass is a share of their `sightings`."""
+    """Estimate one expert's missing mass and unseen items from its counts.
+
+    If n counts sampling units, pass the total number of `sightings` in them. The missing mass is
+    then a share of the sightings.
+    """
     from scipy.special import betaincinv
 
     if n == 0:

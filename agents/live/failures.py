@@ -1,4 +1,4 @@
-"""`FailureMonitor`: tells a broken function from one that fails now and then."""
+"""Decides when the failures of a user's function deserve a warning, or stop the search."""
 
 import warnings
 from collections import Counter
@@ -7,37 +7,36 @@ from typing import Any
 
 from agents.live.results import RETURNED_NONE, CallResult, Discovery
 
-_TEST = object()  # stands for the test among the experts' names
+_TEST = object()  # the test's key in dicts that are otherwise keyed by expert
 # None is also how `re.search` says no, and its matches may be rare. So a test that returns only
 # None gets this many times `limit` calls before a warning, and never stops the search.
 _PATIENCE_WITH_NONE = 10
 
 
 class FailureMonitor:
-    """Keeps each function's failures in this run since its last success.
+    """Tracks the consecutive failures of the test and of each expert, within one run.
 
-    A long streak from the start stops the search. A later one may pass, so it warns at once.
+    A function that fails `limit` times before its first success is taken to be broken, and stops
+    the search. Later failures may be temporary, so they only give a warning.
     """
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
-        self._streaks: dict[Any, list[CallResult]] = {}  # by expert, or under _TEST
-        self._warn_after: dict[Any, int] = {}  # of those that have worked, the streak to warn of
+        self._streaks: dict[Any, list[CallResult]] = {}  # the failures since the last success
+        self._warn_after: dict[Any, int] = {}  # a streak length, set at the first success
         self._known_failures: set[Any] = set()
         self._tracebacks: dict[Any, str] = {}
-        self._answer_types: Counter[str | None] = (
-            Counter()
-        )  # None for a bool, and for all but a yes
+        self._answer_types: Counter[str | None] = Counter()  # None, unless true and not a bool
 
     def expect_failures_of(self, items: Iterable[Any]) -> None:
-        """These items failed under a test that worked on others, so they may well fail again."""
+        """Ignore failures on these items, which failed before while other items succeeded."""
         self._known_failures = set(items)
 
     def record_test(self, item: Any, outcome: CallResult, result: Discovery) -> None:
         self._answer_types[outcome.get("type") if outcome.get("interesting") else None] += 1
         if "traceback" in outcome:
             self._tracebacks[item] = outcome["traceback"]
-        if outcome.get("error") == RETURNED_NONE:  # it may be a no, and finds may be rare
+        if outcome.get("error") == RETURNED_NONE:  # this may mean "not interesting"
             outcome = {}
             if result.tests == _PATIENCE_WITH_NONE * self.limit and _only_returned_none(result):
                 warnings.warn(f"{_describe_only_none(result)}. The search goes on.", stacklevel=4)
@@ -57,9 +56,9 @@ class FailureMonitor:
             warnings.warn(message.rstrip(), stacklevel=3)
 
     def _final_warnings(self, result: Discovery) -> Iterator[str]:
-        """What makes the result doubtful, though it did not stop the run."""
+        """Yield a message for each problem that was not serious enough to stop the run."""
         never_worked = [source for source in self._streaks if source not in self._warn_after]
-        for source in never_worked:  # in a run too short to reach the limit
+        for source in never_worked:  # the run ended before they reached the limit
             trace = self._streaks[source][0].get("traceback", "")
             yield f"{self._describe_streak(source)}\n{trace}"
         if _only_returned_none(result):
@@ -86,9 +85,9 @@ class FailureMonitor:
         streak.append(outcome)
         if len(streak) < self._warn_after.get(source, self.limit):
             return
-        trace = streak[0].get("traceback", "")  # as text, since it may come from another process
+        trace = streak[0].get("traceback", "")  # kept as text, to cross between processes
         if source in self._warn_after:
-            self._warn_after[source] *= 2  # so that a function that often fails warns seldom
+            self._warn_after[source] *= 2  # back off, to avoid a flood of warnings
             message = f"{self._describe_streak(source)}. The search goes on.\n{trace}"
             warnings.warn(message.rstrip(), stacklevel=5)
             return

@@ -1,4 +1,4 @@
-"""Items and experts' names, in types that compare and save the same way everywhere."""
+"""Converts items, experts' names and details to and from the types that JSON can hold."""
 
 import math
 import numbers
@@ -9,7 +9,15 @@ import numpy as np
 
 
 def plain_item(item: Any) -> Any:
-    """An item in plain Python types."""
+    """Convert an item to built-in types, so that it compares the same after it has been saved.
+
+    Raises:
+        ValueError: If the item is not a string, a finite number or a tuple of them.
+
+    Example:
+        >>> plain_item(("plot", np.int64(3)))
+        ('plot', 3)
+    """
     if type(item) is str or type(item) is int:
         return item
     if isinstance(item, tuple):
@@ -24,12 +32,24 @@ def plain_item(item: Any) -> Any:
 
 
 def from_json(value: Any) -> Any:
-    """An item as JSON gives it back, with a list for each tuple."""
+    """Restore an item that was read from JSON, where each tuple became a list.
+
+    Example:
+        >>> from_json(["plot", [1, 2]])
+        ('plot', (1, 2))
+    """
     return tuple(map(from_json, value)) if isinstance(value, list) else value
 
 
 def to_json_types(detail: Any) -> Any:
-    """A detail in JSON's types. What has none becomes text, which is better than losing a find."""
+    """Convert a verdict's detail to JSON's types.
+
+    A value of any other type becomes text, because an error here would lose the find.
+
+    Example:
+        >>> to_json_types({1: np.arange(2), "ratio": 1j})
+        {'1': [0, 1], 'ratio': '1j'}
+    """
     if isinstance(detail, np.ndarray | np.generic) and detail.dtype.kind in "mM":
         detail = detail.astype(str)  # `tolist` would give bare nanoseconds
     if hasattr(detail, "tolist"):

@@ -1,15 +1,15 @@
-"""The journal of a live search: append-only JSON Lines.
+"""The journal, an append-only JSON Lines file from which `discover` and `screen` resume.
 
     {"kind": "discovery-journal", "format_version": 2, "experts": [...], "seed": 0}
-    {"draw": "north", "item": ...}                  before the item's test starts
+    {"draw": "north", "item": ...}                  written before the item's test starts
     {"draw": "north", "item": null, "error": "..."} the expert raised
     {"test": item, "interesting": true}             or "error": "...", and perhaps "detail"
 
-An item whose test failed may be tested again, unless the failure is "fatal", and its last test
-counts. The first verdict of a run has the test's fingerprint as its "code". Format 1 has one test
-for each item, and no error in a draw.
+An item whose test failed may be tested again, unless the failure is marked "fatal". Its last test
+is the one that counts. When the test's fingerprint is new, the run's first verdict holds it as
+"code". In format 1, each item has one test, and draws have no errors.
 
-A list stands for a tuple. Each line reaches the system in one write, so it survives the process.
+Tuples are written as lists. Each line is flushed at once, so it survives a crash of the process.
 """
 
 import json
@@ -34,17 +34,19 @@ _SYNC_SECONDS = 1.0  # at most this much is lost if the whole machine fails
 
 
 class Journal:
+    """An open, locked journal. Use `open_journal` to get one."""
+
     def __init__(self, path: Path, file: BinaryIO, experts: list[Any], seed: int) -> None:
         self.path, self._file, self._synced = path, file, time.monotonic()
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
         self._outdated_header: bytes | None = None
-        self.last_fingerprint: str | None = None  # among the records read
+        self.last_fingerprint: str | None = None  # the last one that `records` has read
         self._retry_marker = path.with_name(f".{path.name}.retrying")
         file.seek(0)
         first = file.readline(_MAX_HEADER_BYTES)
         if not first.endswith(b"\n") and _encode_line(header).startswith(
             first
-        ):  # new, or torn at birth
+        ):  # The file is new, or an earlier run crashed while it wrote the header.
             file.truncate(0)
             self.remove_retry_marker()
             self.append(header)
@@ -71,7 +73,10 @@ class Journal:
             self._outdated_header = first
 
     def records(self) -> Iterator[dict[str, Any]]:
-        """What earlier runs wrote. Read it all before appending: it cuts off a torn last line."""
+        """Yield the records of earlier runs, and then remove an incomplete last line.
+
+        Read all the records before calling `append`.
+        """
         self._file.seek(0)
         end = len(self._file.readline())
         for number, line in enumerate(self._file, 2):
@@ -103,7 +108,10 @@ class Journal:
             self._synced = now
 
     def write_retry_marker(self, item: Any = None) -> None:
-        """Leave a note beside the journal that outlives a crash. An item is tested alone."""
+        """Create a file beside the journal, which shows after a crash that retries were running.
+
+        If a single item is being tested in isolation, the file names that `item`.
+        """
         write_atomically(
             self._retry_marker, _encode_line({"format_version": FORMAT_VERSION, "item": item})
         )
@@ -112,14 +120,14 @@ class Journal:
         self._retry_marker.unlink(missing_ok=True)
 
     def read_retry_marker(self) -> tuple[bool, Any]:
-        """Whether the last run died while it tried tests again, and of which item if it knew."""
+        """Return whether the last run crashed during retries, and on which item, if known."""
         try:
             return True, from_json(json.loads(self._retry_marker.read_bytes())["item"])
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return False, None
 
     def _upgrade_header(self, header: bytes) -> None:
-        """Older lines are valid as they are, so one digit changes, which no crash can tear."""
+        """Change the version from 1 to 2. Only one byte changes, so a crash cannot damage it."""
         with self.path.open("r+b") as file:
             file.write(re.sub(rb'(?<="format_version":)(\s*)1', rb"\g<1>2", header, count=1))
         self._outdated_header = None
@@ -127,6 +135,7 @@ class Journal:
 
 @contextmanager
 def open_journal(path: Path, experts: list[Any], seed: int) -> Iterator[Journal]:
+    """Open or create a journal, and lock it against other runs."""
     path = path.resolve()  # so that a link to a journal shares its lock
     path.parent.mkdir(parents=True, exist_ok=True)
     with exclusive(path.with_name(f".{path.name}.lock"), path), path.open("a+b") as file:

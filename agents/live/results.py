@@ -1,40 +1,70 @@
-"""What a live search knows: its draws, and each distinct item's test."""
+"""The result of `discover`, and how it is built from draws and tests."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agents.live.search import Search
 
-# "interesting", perhaps with a "detail" and, outside the journal, the "type" of an answer that was
-# no bool; or "error", perhaps with a "traceback".
+# What a call of a user's function gave: "item" from an expert, "interesting" from the test (perhaps
+# with its "detail", and the "type" of a non-bool answer), or "error" and perhaps "traceback".
 CallResult = dict[str, Any]
-RETURNED_NONE = "TypeError: the test returned None, not True or False"  # journals hold these words
+RETURNED_NONE = "TypeError: the test returned None, not True or False"  # saved in journals
 
 
 class Verdict(NamedTuple):
-    """A test may return this in place of a bool, to keep a JSON `detail` with its item."""
+    """A test's answer together with a detail, which the test may return in place of a bool.
+
+    Attributes:
+        interesting: Whether the item is interesting.
+        detail: Anything to keep with the item. It appears in `Discovery.finds`, converted to JSON's
+            types. A value that has no such type becomes text.
+
+    Example:
+        >>> from agents import discover
+        >>> result = discover([lambda: 12], lambda n: Verdict(n > 9, {"excess": n - 9}), budget=1)
+        >>> result.finds[0].detail
+        {'excess': 3}
+    """
 
     interesting: bool
     detail: Any = None
 
 
 class Find(NamedTuple):
+    """An interesting item, and how it was first found.
+
+    Attributes:
+        item: The item.
+        expert: The name of the expert that drew it.
+        draw: The number of draws that were recorded by then, including this one.
+        detail: The detail of the test's `Verdict`, or None.
+    """
+
     item: Any
     expert: Any
-    draw: int  # the number of answered draws, this one included
+    draw: int
     detail: Any
 
 
 @dataclass(repr=False)
 class Discovery:
-    """What `discover` returns."""
+    """The result of `discover`.
 
-    search: Search  # for `report()` and `forecast()`
+    Attributes:
+        search: The underlying `Search`, which offers `report()` and `forecast()`.
+        finds: One `Find` for each distinct interesting item, in the order found.
+        failed: The error message for each item whose test gave no verdict.
+        tests: The number of distinct items tested, including those that failed.
+        stopped_by: The limit that ended the run, "budget" or "time_limit".
+        failed_draws: The expert's name and the error message for each draw that raised.
+    """
+
+    search: Search
     finds: list[Find] = field(default_factory=list)
-    failed: dict[Any, str] = field(default_factory=dict)  # items whose test raised, and the error
-    tests: int = 0  # distinct items tested, failures included
-    stopped_by: str = ""  # "budget" or "time_limit"
-    failed_draws: list[tuple[Any, str]] = field(default_factory=list)  # the expert, and its error
+    failed: dict[Any, str] = field(default_factory=dict)
+    tests: int = 0
+    stopped_by: str = ""
+    failed_draws: list[tuple[Any, str]] = field(default_factory=list)
 
     @property
     def found(self) -> list[Any]:
@@ -43,7 +73,7 @@ class Discovery:
 
     @property
     def draws(self) -> int:
-        """The draws whose item has been tested."""
+        """The number of draws, apart from those whose items are still waiting for a test."""
         return self.search.draws
 
     def __repr__(self) -> str:
@@ -54,15 +84,18 @@ class Discovery:
 
 
 class ResultBuilder:
-    """Takes draws and outcomes, live or from a journal, and tells the search each draw once.
+    """Builds a `Discovery` from draws and tests, which may be new or read from a journal.
 
-    None is a no from a test that says yes and has no other way to say no, as with `re.search`.
-    From any other test it may stand for a failure or a forgotten `return`, and is listed as failed.
+    A draw is told to the `Search` once its item's test has finished.
+
+    If a test has returned a true value and never a false one, as `re.search` does, then its None
+    means "not interesting". From any other test, None may be a failure or a forgotten `return`, so
+    the item is listed as failed.
     """
 
     def __init__(self, search: Search) -> None:
         self.result = Discovery(search)
-        self.waiting: dict[Any, list[Any]] = {}  # items under test, and who has drawn them
+        self.waiting: dict[Any, list[Any]] = {}  # the experts that drew each untested item
         self._verdicts: dict[Any, bool] = {}
         self._verdicts_seen: set[bool] = set()
         self._returned_none: dict[Any, str] = {}
@@ -82,6 +115,7 @@ class ResultBuilder:
         return False
 
     def record_test(self, item: Any, outcome: CallResult) -> None:
+        """Record an item's first test, and tell the search the draws that waited for it."""
         result = self.result
         result.tests += 1
         if "error" in outcome:
@@ -90,13 +124,13 @@ class ResultBuilder:
             self._verdicts[item] = outcome["interesting"]
             self._note_verdict(outcome["interesting"])
         for expert in self.waiting.pop(item):
-            if "error" in outcome:  # the draw is spent, and the item's status stays unknown
+            if "error" in outcome:  # the draw counts, but the item's status stays unknown
                 result.search.tell(expert, None)
             elif result.search.tell(expert, item, outcome["interesting"]):
                 result.finds.append(Find(item, expert, result.draws, outcome.get("detail")))
 
     def record_failure(self, item: Any, error: str) -> None:
-        """Note a test that gave no verdict, at its first try or a later one."""
+        """Record a test that gave no verdict, whether on the first try or on a retry."""
         self._returned_none.pop(item, None)
         self.result.failed[item] = error
         if error == RETURNED_NONE:
@@ -105,7 +139,7 @@ class ResultBuilder:
                 del self.result.failed[item]
 
     def _note_verdict(self, verdict: bool) -> None:
-        """The first yes and the first no each tell what the test's None means."""
+        """Reinterpret the earlier None answers after the first True, and after the first False."""
         if verdict in self._verdicts_seen:
             return
         self._verdicts_seen.add(verdict)

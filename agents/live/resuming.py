@@ -1,4 +1,4 @@
-"""Taking up a search from its journal."""
+"""Resumes `discover` from its journal: replays it, retries tests, and notices a changed test."""
 
 import functools
 import hashlib
@@ -28,10 +28,11 @@ def replay(
     give_up_after: int,
     samplers: Mapping[Any, ExpertSampler] | None = None,
 ) -> set[Any]:
-    """Tell a new ledger what the journal holds, and return the items that killed the process.
+    """Feed the journal to an empty `builder`, and return the items that crashed the process.
 
-    An item's last test stands in the place of its first. The `samplers` pass over those made. Where
-    an expert's first draws all failed and so stopped a run, they are not held against it.
+    If an item was tested more than once, its last result replaces its first. The `samplers`, if
+    given, skip the recorded draws. If an expert's first draws all failed and stopped a run, those
+    draws are ignored, so that they cost nothing once the expert is fixed.
     """
     failed: dict[Any, CallResult] = {}  # the last test of each item that has ever failed
     early_failures: Counter[Any] = Counter()  # each expert's failures before its first success
@@ -75,11 +76,14 @@ def warn_if_test_changed(journal: Journal, current: str | None) -> None:
 
 
 class RetryQueue:
-    """The tests that earlier runs left unfinished or failed. It is true while some remain.
+    """The tests that earlier runs left unfinished or failed. It is truthy while any remain.
 
-    One of them may be what killed the last run, and would kill every later one. So a note stands
-    beside the journal while they run. A run that finds it runs them one at a time, with the item
-    in the note, and a run that finds an item there gives that item up.
+    One of these tests may have crashed the last run, and would then crash every later run. The
+    journal's retry marker finds it in three steps:
+
+        1. While retries are running, the marker exists.
+        2. A run that finds the marker runs them one at a time, and writes each item into it.
+        3. A run that finds an item in the marker skips that item for good, with a warning.
     """
 
     def __init__(self, journal: Journal, tester: Tester) -> None:
@@ -92,10 +96,10 @@ class RetryQueue:
         return bool(self._items)
 
     def enqueue(self, unfinished: list[Any], failed: list[Any]) -> list[tuple[Any, CallResult]]:
-        """Queue their tests. Returns the item that is given up, if any, with its outcome."""
+        """Queue these items' tests, and return any item that is skipped, with its error."""
         crashed, crashed_item = self._log.read_retry_marker()
         self._items = {*unfinished, *failed}
-        # With no executor, an unfinished test was the only one under way when its run ended.
+        # Without an executor, an unfinished test was the only one running, so it starts at step 2.
         for items, isolated in ((unfinished, crashed or self._tester.is_serial), (failed, crashed)):
             for item in items:
                 if item != crashed_item:
@@ -118,7 +122,7 @@ class RetryQueue:
                 self._update_marker()
 
     def close(self, error: BaseException | None) -> None:
-        """Remove the note, unless the run ends as a test can make it end."""
+        """Remove the marker, unless a test may have caused the error that ends the run."""
         died = isinstance(error, SystemExit) or isinstance(
             getattr(error, "__cause__", None), BrokenExecutor
         )
@@ -138,7 +142,11 @@ class RetryQueue:
 
 
 def fingerprint(function: Any) -> str | None:
-    """It ignores comments and places in the file, and cannot see into callees or variables."""
+    """Return a short hash of a function's compiled code, or None if it has no such code.
+
+    The hash ignores comments and line numbers. It does not cover callees or the values of
+    variables.
+    """
     while isinstance(function := inspect.unwrap(function), functools.partial):
         function = function.func
     code = getattr(function, "__code__", None) or getattr(function.__call__, "__code__", None)
@@ -149,7 +157,7 @@ def fingerprint(function: Any) -> str | None:
 
 
 def fingerprints_differ(old: str | None, new: str | None) -> bool:
-    """Each version of Python compiles in its own way, so only its own digests compare."""
+    """Return whether the code has changed. Hashes from two Python versions cannot be compared."""
     return bool(old and new and old != new and old[:-_DIGITS] == new[:-_DIGITS])
 
 

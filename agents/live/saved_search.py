@@ -1,10 +1,12 @@
-"""A saved `Search`: JSON Lines, with a header and then what happened, in order.
+"""The events of a `Search`, and the file that `Search.save` writes them to.
+
+The file is in JSON Lines. It has a header, and then the events in order:
 
     {"kind": "discovery-search", "format_version": 1, "experts": [...], "budget": 300, ...}
     {"ask": "north"}                                or "reserve", or "cancel"
     {"tell": "north", "item": ..., "interesting": true}
 
-A list stands for a tuple, and null for an unknown trait.
+Tuples are written as lists, and an unknown trait as null.
 """
 
 import inspect
@@ -35,6 +37,8 @@ _PICKLED_AGENT = "sb3"
 
 
 class Event(NamedTuple):
+    """One call of `ask`, `reserve`, `cancel` or `tell`. Only `tell` has an item."""
+
     kind: str
     expert: Any
     item: Any = None
@@ -42,15 +46,15 @@ class Event(NamedTuple):
 
 
 class EventLog:
-    """Three small integers for each event, since a search may have millions."""
+    """All the events of a search. There may be millions, so each is packed into three integers."""
 
     def __init__(self) -> None:
-        self._events = array("i")  # the kind, the expert's place, and the item's label
+        self._events = array("i")  # the kind, the expert's index and the item's id
         self._item_ids: dict[Any, int] = {}
-        self._interesting = array("b")  # by label
+        self._interesting = array("b")  # indexed by the item's id
 
     def is_interesting(self, item: Any) -> bool | None:
-        """Whether an item is interesting, or None if it has not been told."""
+        """Return whether an item is interesting, or None if it has not been seen."""
         return bool(self._interesting[self._item_ids[item]]) if item in self._item_ids else None
 
     def add(self, kind: str, expert: int) -> None:
@@ -69,9 +73,10 @@ class EventLog:
             yield Event(EVENT_KINDS[kind], expert, *told)
 
     def to_survey(self, traits: Floats) -> Survey:
+        """Count each expert's interesting items, as the input of a forecast."""
         kinds, experts, item_ids = np.array(self._events, np.int64).reshape(-1, 3).T
         experts, item_ids = experts[kinds == _TELL], item_ids[kinds == _TELL]
-        kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # the last is _NOTHING's
+        kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # _NO_ITEM reads False
         draws = np.bincount(experts, minlength=len(traits)).astype(np.float64)
         return Survey(
             draws, *sum_by_pair(experts[kept], item_ids[kept], np.ones(kept.sum())), traits
@@ -79,6 +84,8 @@ class EventLog:
 
 
 class SearchHeader(NamedTuple):
+    """The first line of the file, which holds the arguments of the `Search`."""
+
     experts: tuple[Any, ...]
     budget: int | None
     agent: str | None  # None for an object that no spec describes
@@ -87,7 +94,7 @@ class SearchHeader(NamedTuple):
     traits: Floats
 
     def safe_spec(self, path: object) -> str:
-        """The agent's spec, if making it runs none but our own code."""
+        """Return the agent's spec, or raise ValueError if building it could run foreign code."""
         name = str(self.agent).strip().partition(":")[0]
         if not isinstance(self.agent, str) or name not in AGENTS or name == _PICKLED_AGENT:
             which = "an agent of your own" if self.agent is None else f"the agent {self.agent!r}"
@@ -96,7 +103,7 @@ class SearchHeader(NamedTuple):
 
 
 def agent_spec(agent: Any) -> str | None:
-    """A spec that makes this agent, if there is one."""
+    """Return a spec that builds this agent, or None if there is none."""
     if isinstance(agent, str):
         return agent
     for name, factory in AGENTS.items():
@@ -110,6 +117,7 @@ def agent_spec(agent: Any) -> str | None:
 
 
 def write(path: Path, header: SearchHeader, events: Iterable[Event], overwrite: bool) -> None:
+    """Write a saved search atomically."""
     try:
         names = tuple(map(plain_item, header.experts))
     except ValueError:
@@ -118,7 +126,7 @@ def write(path: Path, header: SearchHeader, events: Iterable[Event], overwrite: 
     record = {"kind": _KIND, "format_version": FORMAT_VERSION, **header._asdict()}
     record |= {"experts": names, "traits": traits if header.traits.size else None}
     named = [event._replace(expert=names[event.expert]) for event in events]
-    path = path.resolve()  # so that a link stays one
+    path = path.resolve()  # write through a symbolic link, and do not replace it
     if path.exists() and not overwrite:
         _require_earlier_save(path, names, named)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -128,7 +136,7 @@ def write(path: Path, header: SearchHeader, events: Iterable[Event], overwrite: 
 
 
 def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:
-    """The setup, and each event with its line's number."""
+    """Return the header of a saved search, and its events with their line numbers."""
     content = path.read_bytes()
     try:
         first, *lines = content.decode(json.detect_encoding(content)).split("\n")
@@ -151,7 +159,7 @@ def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:
 
 
 def _require_earlier_save(path: Path, names: tuple[Any, ...], events: list[Event]) -> None:
-    """Refuse a file that holds anything that these events lack."""
+    """Raise FileExistsError unless the file's events are a prefix of these events."""
     fix = "choose another name, or pass overwrite=True"
     with suppress(ValueError):
         header, numbered = read(path)

@@ -24,7 +24,7 @@ from discovery_env.problems.traits import trait_matrix
 
 
 class _DefaultSpec(str):
-    """A spec that the caller did not choose."""
+    """Marks an agent's spec as the default, so that it can be told from the user's own choice."""
 
 
 DEFAULT_AGENT = _DefaultSpec("adaptive")
@@ -33,18 +33,32 @@ DEFAULT_AGENT = _DefaultSpec("adaptive")
 class Search:
     """A search that you run yourself, in the field or in your own loop.
 
-    Args:
-        experts: their names.
-        budget: the number of draws in all, earlier ones included; None if it is not known.
-        agent: a spec or an agent, but no oracle. By default `adaptive`, or with traits `learned`.
-        seed: for agents that choose at random.
-        traits: what is known of each expert, one row each, as for `Problem`.
+    `ask` says which expert to draw from next, and `tell` records what the draw gave.
 
-    >>> search = Search(["north", "south"], budget=300)
-    >>> search.tell(search.ask(), "Quercus alba")
-    True
-    >>> search.tell("south", "Quercus alba")
-    False
+    Args:
+        experts: The experts' names, all different.
+        budget: The total number of draws, including earlier ones, or None if it is not known.
+        agent: The agent that chooses, as a spec or an object. It cannot be an oracle. The default
+            is `adaptive`, or `learned` if there are traits.
+        seed: The seed of an agent that chooses at random.
+        traits: The experts' features, with one row for each expert, as for `Problem`.
+
+    Attributes:
+        experts: The experts' names, as a tuple.
+        budget: The total number of draws, or None.
+        traits: The traits, as a matrix with one row for each expert.
+
+    Raises:
+        ValueError: If an argument is invalid, or the agent is an oracle.
+
+    Example:
+        >>> search = Search(["north", "south"], budget=300)
+        >>> search.tell(search.ask(), "Quercus alba")
+        True
+        >>> search.tell("south", "Quercus alba")  # found before
+        False
+        >>> search.found, search.remaining
+        (['Quercus alba'], 298)
     """
 
     def __init__(
@@ -69,7 +83,7 @@ class Search:
         self._obs = np.zeros(BLOCKS["extended"] * len(self.experts), np.float32)
         self._pending = np.zeros(len(self.experts), np.int64)
         self._num_draws = self._num_open = 0
-        self._item_states: dict[Any, int] = {}  # of interesting items, as in the environment
+        self._item_states: dict[Any, int] = {}  # the engine's state of each interesting item
 
     @property
     def found(self) -> list[Any]:
@@ -78,34 +92,44 @@ class Search:
 
     @property
     def draws(self) -> int:
-        """The draws told so far."""
+        """The number of draws that `tell` has recorded."""
         return self._num_draws
 
     @property
     def remaining(self) -> int:
-        """How many more times you may ask: the budget less the draws told and the asks open."""
+        """The number of asks left: the budget, minus the recorded draws and the open asks."""
         return max((self.budget or MAX_HORIZON) - self._num_draws - self._num_open, 0)
 
     @property
     def open_asks(self) -> int:
-        """The asks that wait for an answer."""
+        """The number of asks that are still waiting for `tell` or `cancel`."""
         return self._num_open
 
     @property
     def observation(self) -> Observation:
-        """The counts so far, as the environment's extended observation."""
+        """A copy of the counts so far, laid out as the environment's extended observation."""
         return self._obs.copy()
 
     @property
     def unseen(self) -> float:
-        """The interesting items not found yet, by Chao1 over all draws. It tends to be too low."""
+        """The Chao1 estimate of the number of interesting items left. It tends to be too low."""
         counts = self._counts()
         return estimators.estimate_unseen(
             self._num_draws, counts.hapaxes.sum(), counts.doubletons.sum()
         )
 
     def ask(self) -> Any:
-        """The expert to draw from next. Several asks may be open; they spread over the experts."""
+        """Choose the expert to draw from next.
+
+        The ask stays open until `tell` or `cancel` closes it. Several asks may be open at once, and
+        the agent then spreads them over the experts.
+
+        Returns:
+            The expert's name.
+
+        Raises:
+            RuntimeError: If `remaining` is 0.
+        """
         if not self.remaining:
             raise RuntimeError(
                 f"the budget is spent: {self._num_draws} draws are told and {self._num_open} "
@@ -116,14 +140,32 @@ class Search:
         return self.experts[i]
 
     def reserve(self, expert: Hashable) -> None:
-        """Open an ask of an expert that you chose yourself, so that `ask` plans around it."""
+        """Open an ask for an expert that you chose yourself, so that `ask` plans around it.
+
+        Args:
+            expert: The expert's name.
+
+        Raises:
+            ValueError: If the expert is unknown.
+        """
         self._open_ask("reserve", self._index_of(expert))
 
     def tell(self, expert: Hashable, item: Any, interesting: bool = True) -> bool:
-        """Record one draw, asked for or not, and return whether it is a new interesting item.
+        """Record one draw, and close one open ask of its expert if there is any.
 
-        It closes one open ask of that expert, if there is one. An item of None is a draw that
-        gave nothing. A draw beyond the budget is recorded too.
+        The draw need not have been asked for, and it is recorded even if it exceeds the budget.
+
+        Args:
+            expert: The name of the expert that drew.
+            item: A string, a finite number or a tuple of them. Pass None if the draw gave nothing.
+            interesting: Whether the item is interesting.
+
+        Returns:
+            True if the item is interesting and has not been seen before.
+
+        Raises:
+            ValueError: If an argument is invalid, if `interesting` contradicts an earlier call for
+                this item, or if the search already holds 2^24 draws.
         """
         i = self._index_of(expert)
         if not isinstance(interesting, bool | np.bool_):
@@ -151,7 +193,14 @@ class Search:
         return is_new
 
     def cancel(self, expert: Hashable) -> None:
-        """Close an open ask that will get no answer, and return its draw to the budget."""
+        """Close an open ask that will get no answer, and return its draw to the budget.
+
+        Args:
+            expert: The name of the expert that was asked.
+
+        Raises:
+            ValueError: If the expert is unknown or has no open ask.
+        """
         i = self._index_of(expert)
         if not self._pending[i]:
             raise ValueError(f"{expert!r} has no open ask")
@@ -159,15 +208,28 @@ class Search:
         self._close_ask(i)
 
     def report(self) -> list[ExpertReport]:
-        """Each expert's counts, and its estimated missing mass with a 95% interval."""
+        """Summarise each expert's draws so far.
+
+        Returns:
+            One `ExpertReport` for each expert, in order, with its counts and its estimated missing
+            mass.
+        """
         return estimators.expert_reports(list(self.experts), self._counts())
 
     def forecast(self, draws: int | Mapping[Any, int]) -> float:
-        """The new items to expect from more draws, by the model behind `advise`.
+        """Predict the number of new items that more draws will find, with `advise`'s model.
 
-        Give a dict of draws by expert, or a number. A number is split as `advise` would: for the
-        most finds, or by the agent if you chose one. Before the first draw the forecast is 0.
-        With one expert it is iNEXT's extrapolation, until the sample doubles.
+        With one expert, this is iNEXT's extrapolation until the sample has doubled.
+
+        Args:
+            draws: A dict of draws by expert, or a total. A total is split by the agent if you chose
+                one, and otherwise so as to find the most.
+
+        Returns:
+            The expected number of new items. Before the first draw it is 0, with a warning.
+
+        Raises:
+            ValueError: If an expert is unknown, or a count is not a whole number up to 2^24.
         """
         # SciPy is slow to import, and most searches never need it.
         from agents.live.advice.model import ForecastModel
@@ -190,9 +252,15 @@ class Search:
         return float(model.finds(more).sum())
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the whole search as text, with its open asks.
+        """Write the whole search, including its open asks, as a text file.
 
-        It replaces an earlier save of this search. Any other file needs `overwrite`.
+        Args:
+            path: The file to write. An earlier save of this search is replaced.
+            overwrite: Whether to replace any other file too.
+
+        Raises:
+            FileExistsError: If `path` holds anything else, and `overwrite` is false.
+            ValueError: If an expert's name is not a string, a number or a tuple of them.
         """
         seed = None if self._seed is None else int(self._seed)
         is_default = isinstance(self._spec, _DefaultSpec)
@@ -203,9 +271,20 @@ class Search:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, agent: Any = None) -> "Search":
-        """A saved search, which goes on as if it had never stopped.
+        """Read a file that `save` wrote.
 
-        A file names only built-in agents, since it must run no code. Pass any other as `agent`.
+        Args:
+            path: The file to read.
+            agent: The agent to continue with. By default it is the built-in agent that the file
+                names. Any other agent must be passed here, since loading never runs the user's
+                code.
+
+        Returns:
+            A search that continues as if it had never stopped.
+
+        Raises:
+            ValueError: If the file is damaged, is not a saved search, or needs `agent`.
+            OSError: If the file cannot be read.
         """
         header, events = saved_search.read(Path(path))
         if agent is None:
@@ -214,7 +293,7 @@ class Search:
         search = cls(header.experts, header.budget, agent, header.seed, traits=header.traits)
         for line, (kind, expert, item, interesting) in events:
             try:
-                if kind == "ask":  # the agent chooses again, for its memory and its generator
+                if kind == "ask":  # repeat the choice, to restore the agent's state
                     search._choose()
                     search._open_ask(kind, search._index_of(expert))
                 elif kind == "tell":
@@ -226,7 +305,7 @@ class Search:
         return search
 
     def _fresh_copy(self) -> "Search":
-        """The same search before its first draw. This one is not to be used again."""
+        """Return this search as it was before its first draw. The copy takes over the agent."""
         agent = self._spec if isinstance(self._spec, _DefaultSpec) else self._planner.release()
         search = Search(self.experts, self.budget, agent, self._seed, traits=self.traits)
         search._spec = self._spec

@@ -1,4 +1,4 @@
-"""`Tester`: runs the costly tests, here or on an executor, and outlives their workers."""
+"""Runs the user's test on items, in this process or on an executor."""
 
 import queue
 from collections import deque
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from agents.live.calls import describe_failure, run_test
 from agents.live.results import CallResult
 
-_MAX_WAIT_SECONDS = 1.0  # a wait is cut this short, as Ctrl-C does not end one on every system
+_MAX_WAIT_SECONDS = 1.0  # Ctrl-C does not interrupt a long wait on every system
 _WORKER_DIED_ERROR = (
     "WorkerDied: the test killed its process, or the process could not import is_interesting"
 )
@@ -22,10 +22,11 @@ class _Job(NamedTuple):
 
 
 class Tester:
-    """At most `max_running` tests run at once.
+    """A queue of items to test, of which at most `max_running` are submitted at once.
 
-    A dead worker breaks a whole pool, and fails every test in it. So those tests are run again, one
-    at a time in a new pool, and only one that dies alone is blamed.
+    When a worker dies, its whole pool breaks, and every test in the pool fails. Those tests are run
+    again in a new pool, in isolation, which means one at a time. Only a test that kills its worker
+    in isolation is recorded as failed.
     """
 
     def __init__(
@@ -38,10 +39,10 @@ class Tester:
             max_running,
         )
         self._waiting: deque[Any] = deque()
-        self._to_isolate: deque[Any] = deque()  # each runs alone, before all that wait
+        self._to_isolate: deque[Any] = deque()  # these go before `_waiting`
         self._running: dict[Future[CallResult], _Job] = {}
         self._finished: queue.SimpleQueue[Future[CallResult]] = queue.SimpleQueue()
-        self._last_was_isolated = False  # whether the test that started last did so alone
+        self._last_was_isolated = False
         self.on_isolated_start: Callable[[Any], None] = lambda item: None
 
     @property
@@ -54,14 +55,14 @@ class Tester:
 
     @property
     def idle(self) -> bool:
-        """Whether a new item would start at once, with no outcome left to collect."""
+        """Whether a new item would start at once, and no result is waiting to be collected."""
         return not (self._waiting or self._to_isolate) and self._has_room()
 
     def add(self, item: Any, isolated: bool = False) -> None:
         (self._to_isolate if isolated else self._waiting).append(item)
 
     def step(self, seconds: float) -> tuple[Any, CallResult] | None:
-        """Start a test, or wait a while for one. Returns an item and its outcome, if one came."""
+        """Start a test or wait up to `seconds` for one. Return an item and its result, if any."""
         if self._to_isolate and not self._running:
             self.on_isolated_start(self._to_isolate[0])
             return self._start(self._to_isolate.popleft(), isolated=True)
@@ -111,8 +112,8 @@ class Tester:
                 return job.item, {"error": _WORKER_DIED_ERROR}
             self.add(job.item, isolated=True)
             return None
-        # `run_test` lets an exit and a Ctrl-C pass, and Dask gives up on a test that keeps killing
-        # workers. Anything else is the executor's own fault, and would fail every test alike.
+        # The test is at fault for an exit, which `run_test` does not catch, and for Dask's
+        # KilledWorker. Any other error comes from the executor, and would fail every test.
         if not isinstance(error, Exception) or type(error).__name__ == "KilledWorker":
             return job.item, describe_failure(error)
         raise ChildProcessError(
@@ -127,7 +128,7 @@ class Tester:
                 "With a journal, the same call resumes."
             ) from error
         self._shut_down_own_pool()
-        settings = vars(self._executor)  # a pool has no public way to tell them
+        settings = vars(self._executor)  # a pool does not expose its settings publicly
         names = ("max_workers", "mp_context", "initializer", "initargs", "max_tasks_per_child")
         self._executor = ProcessPoolExecutor(
             **{name: settings[f"_{name}"] for name in names if f"_{name}" in settings}
@@ -135,6 +136,6 @@ class Tester:
         return self._executor
 
     def _shut_down_own_pool(self) -> None:
-        """Shut the executor down, if it is one that we made."""
+        """Shut down a replacement pool. The user's executor is left open."""
         if self._executor is not None and self._executor is not self._users_executor:
             self._executor.shutdown(wait=False)

@@ -1,1 +1,1 @@
-"""The paper's figures, and a check of each of its claims."""
+"""Reproduces the paper's figures, and checks each of its claims."""

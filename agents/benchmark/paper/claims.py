@@ -1,4 +1,4 @@
-"""Each claim of the paper beside what was measured. Every verdict is computed."""
+"""Compares each claim of the paper with the measurements, and computes a verdict."""
 
 from typing import NamedTuple
 
@@ -18,10 +18,12 @@ from discovery_env import theory
 from discovery_env.problems.paper import PROPORTIONS as Q
 
 HEADER = ("Claim", "Paper", "Measured", "Verdict")
-TOLERANCE = 0.03  # how near to a limit counts as having reached it
+TOLERANCE = 0.03  # a limit counts as reached within this relative distance
 
 
 class Claim(NamedTuple):
+    """One row of the table of claims."""
+
     name: str
     paper: str
     measured: str

@@ -27,7 +27,15 @@ REGRET_N = 1000
 
 
 class Measurements(NamedTuple):
-    sizes: list[int]  # the N of the waiting times
+    """The results of all experiments.
+
+    Attributes:
+        sizes: The values of N at which waiting times were measured.
+        figure_sizes: The values of N in Figure 1.
+        results: Each experiment's result, keyed by its name and parameters.
+    """
+
+    sizes: list[int]
     figure_sizes: list[int]
     results: dict[tuple[Any, ...], Any]
 
@@ -85,7 +93,7 @@ def _omniscient(n: int, seed: int) -> Floats:
 
 
 def _coverage(seed: int) -> dict[int, float]:
-    """By number of pulls of one expert, how often Proposition 1's interval holds its mass."""
+    """Measure how often Proposition 1's interval holds the missing mass, by number of pulls."""
     plan = Episodes.of(paper_problem(1000, PROPORTIONS[:1]), 1000, 10_000, seed)
     coverage = {}
     for step in plan.play(Uniform(), range(plan.count)):
@@ -97,7 +105,7 @@ def _coverage(seed: int) -> dict[int, float]:
 
 
 def _runs_contained(n: int, seed: int) -> tuple[int, int]:
-    """The runs in which every bound of Good-UCB held the missing mass, and all runs."""
+    """Count the runs in which Good-UCB's bounds always held the missing mass, and all the runs."""
     plan, agent = Episodes.of(paper_problem(n), 5 * _episodes(n), None, seed), GoodUCB(0.5)
     contained = np.ones(plan.count, np.bool_)
     for step in plan.play(agent, range(plan.count)):

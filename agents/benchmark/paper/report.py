@@ -1,4 +1,4 @@
-"""Figures 1 and 2 in the paper's line styles, and the approach to the macroscopic limit."""
+"""Writes the paper's two figures, a figure of the convergence, and the table of claims."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -34,6 +34,7 @@ def reproduce(
     executor: Executor | None,
     progress: Callable[[int, int], None],
 ) -> list[Claim]:
+    """Run the experiments up to N = `largest`, write `FILES` into `out`, and return the claims."""
     data = run_experiments(seed, largest, executor, progress)
     claims = check_claims(data)
     drawings = (_plot_seven_experts, _plot_primes, _plot_convergence)

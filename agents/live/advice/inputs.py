@@ -1,4 +1,4 @@
-"""From a user's table to a survey and a budget, with what is doubtful about them."""
+"""Turns a user's table into a survey and a budget, and warns of data that look unsuitable."""
 
 from dataclasses import dataclass
 
@@ -11,17 +11,19 @@ from discovery_env._support.checks import real_number, whole_number
 from discovery_env.tables.columns import format_list
 from discovery_env.tables.table import Table
 
-MAX_DRAWS = 10**12  # to plan, so that sums of costs stay exact to a draw
+MAX_DRAWS = 10**12  # up to here, sums of costs are exact to one draw
 _COLUMN_KEYWORDS = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
 _MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX = 10, 4
-_MANY_REPEATS = 10  # to expect: real counts then show none about once in e^10 surveys
+_MANY_REPEATS = 10  # if this many are expected, seeing none has a probability of e^-10
 
 
 @dataclass(frozen=True)
 class AdviceInputs:
+    """All that the advice needs from a table."""
+
     names: list[str]
     survey: Survey
-    sightings: Floats  # each source's total count, of uninteresting items too
+    sightings: Floats  # each source's total count, including uninteresting items
     budget: Budget
     warnings: list[str]
 
@@ -29,6 +31,7 @@ class AdviceInputs:
 def prepare_inputs(
     table: Table, total: float, cost_column: str | None, cap_column: str | None
 ) -> AdviceInputs:
+    """Validate the table and the `total` budget, and separate costs and caps from the traits."""
     _require_whole_counts(table)
     traits, warnings = table.traits, []
     names = table.expert_names if traits is None else traits.names
@@ -83,10 +86,11 @@ def _require_whole_counts(table: Table) -> None:
 
 
 def _where_singletons_are_missing(table: Table) -> str:
-    """In words, where there are none, or few beside the doubletons though rare items abound.
+    """Name the sources that seem to have had their singletons removed, or return "".
 
-    A filter that works sample by sample leaves a few. So does a nearly complete survey, but that
-    has more items seen three times than twice.
+    The sign is that there are no singletons, or far fewer singletons than doubletons. A filter that
+    works on each sample separately leaves a few. A nearly complete survey has few as well, but it
+    differs in having more items seen three times than twice.
     """
 
     def too_few(f1: Array, f2: Array, f3: Array) -> Array:
@@ -100,7 +104,7 @@ def _where_singletons_are_missing(table: Table) -> str:
 
 
 def _holds_presences(table: Table) -> bool:
-    """No source repeats an item, though draws from different sources often match."""
+    """Return whether no source repeats an item, although different sources often share one."""
     if table.counts.max(initial=0) > 1:
         return False
     matches, within, pairs = (
@@ -114,7 +118,7 @@ def _make_budget(total: float, names: list[str], costs: Floats, caps: Floats) ->
     caps = np.where(np.isnan(caps), np.inf, np.floor(caps))
     for i in np.flatnonzero(caps < 0)[:1]:
         raise ValueError(f"the cap of {names[i]!r} is negative; give 0 or more, or leave it empty")
-    costs = np.where((caps == 0) & ~(costs > 0), 1, costs)  # a closed source needs no cost
+    costs = np.where((caps == 0) & ~(costs > 0), 1, costs)  # a source with a cap of 0 needs none
     for i in np.flatnonzero(~(np.isfinite(costs) & (costs > 0)))[:1]:
         cost = "missing" if np.isnan(costs[i]) else f"{costs[i]:g}"
         raise ValueError(f"the cost of {names[i]!r} is {cost}; give each source a cost above 0")

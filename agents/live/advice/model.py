@@ -1,4 +1,4 @@
-"""The model behind the advice and every forecast. Its steps are those of docs/advice.md."""
+"""The model behind the advice and every forecast. docs/advice.md explains its numbered steps."""
 
 from functools import cached_property, partial
 
@@ -12,38 +12,43 @@ from agents.live.advice.survey import Survey
 from agents.live.estimators import INTERVAL_QUANTILES, extrapolate_finds
 from discovery_env._support.arrays import Array, Floats
 
-# Priors. Chasing luck among like sources loses to an even split, so their chances lean to alike.
+# The priors favour equal sources, since following noise does worse than an even split.
 _PROB_UNEQUAL, _MAX_PROB_UNEQUAL = (
     0.2,
     0.7,
-)  # for sources that share nothing; see `_prob_equal_chances`
+)  # see `_prob_equal_chances`
 _PROB_EQUAL_EXPONENTS = 0.5
 _LOG_EXPONENT_SD = 0.5  # the standard deviation of log(a typical source's exponent / a)
-_MIN_HAPAXES = 0.1  # to expect in all. Without a floor, seeing none would prove a chance of 0.
+_MIN_HAPAXES = 0.1  # in expectation; without it, seeing none would imply a chance of 0
 _MAX_PRIOR_CHANCE = 0.95  # the highest chance that the curve and the traits alone may lead to
 _SPREAD_POWER = 0.2  # the sources' spread grows as this power of the curve's height
 _OVERDISPERSION = (
     0.5  # the variance of a sampling unit's yield of rare items, relative to its mean²
 )
-_HALF_WEIGHT_UNITS = 2  # the units that give a source's counts half of their weight
-_STEEPENING = 2  # of the curve beyond the deepest sample: a factor on both its scale and exponent
+_HALF_WEIGHT_UNITS = 2  # with this many sampling units, counts get half their weight
+_STEEPENING = 2  # multiplies the scale and the exponent beyond the largest sample
 _EXTRAPOLATION_ERROR = (
     0.1  # the curve's relative error, for each factor of e by which a sample grows
 )
 
-_NUM_SAMPLES = 2000  # of the posterior, for an interval
-_MAX_SAMPLED_VALUES = 10**7  # in all samples, so that very many sources fit in memory
+_NUM_SAMPLES = 2000  # posterior samples for a prediction interval
+_MAX_SAMPLED_VALUES = 10**7  # a limit on samples × sources, which bounds the memory
 
 
 class ForecastModel:
-    """Fitted to a survey with at least one draw. `mean` holds the parameters' estimates."""
+    """Predicts the finds of further draws, from a survey with at least one draw.
+
+    Attributes:
+        mean: The `YieldCurves` for the posterior means of the parameters.
+    """
 
     def __init__(self, survey: Survey) -> None:
         self._survey, n = survey, survey.draws
 
         # 1. The curve, from the items that only one source has shown.
         pooled, self._curve, overlap = _fit_curves(survey)
-        self._scale = self._curve.offset + np.maximum(n - 1, 0)  # hapaxes tell of the last draw
+        # hapaxes describe draw n, not n + 1
+        self._scale = self._curve.offset + np.maximum(n - 1, 0)
 
         # 2. Each source's exponent, from its doubletons per hapax.
         self._odds_per_exponent = np.maximum(n - 1, 1) / (2 * self._scale)
@@ -62,10 +67,10 @@ class ForecastModel:
         self.mean = self._make_yield_curves(chance, exponent, self._overlap.parts)
 
     def finds(self, more: Array) -> Floats:
-        """Each source's part of the finds to expect from `more` draws of each.
+        """Return each source's expected finds from `more` draws of each.
 
-        A lone source has no other to learn from. Until its sample doubles it gets Chao's forecast,
-        as in iNEXT. Further on Chao's falls ever more short, so the curve carries it on.
+        A single source has no others to learn from, so it gets Chao's forecast, as in iNEXT, until
+        its sample has doubled. Beyond that, Chao's forecast is too low, and the curve extends it.
         """
         survey, finds = self._survey, self.mean.finds(more)
         if survey.size == 1:
@@ -76,12 +81,12 @@ class ForecastModel:
         return finds
 
     def interval(self, more: Array) -> tuple[int, int]:
-        """The finds that `more` draws of each source give in 95% of cases."""
+        """Return a 95% prediction interval for the total finds from `more` draws of each source."""
         survey, finds = self._survey, self.finds(more)
         if not (mean := finds.sum()):
             return 0, 0
         log_growth = finds @ np.log1p(more / (survey.draws + 1)) / mean
-        # The part of Esty's variance that all sources share, and so no source's own holds.
+        # This part of Esty's variance is common to all sources, so the samples do not include it.
         doubletons = survey.shared_doubletons
         shared = 2 * doubletons / (survey.hapaxes.sum() + doubletons + 1) ** 2
         rng, means = np.random.default_rng(1), self._samples.finds(more).sum(axis=1)
@@ -109,9 +114,9 @@ class ForecastModel:
         )
 
     def _fit_chances(self, overlap: float, odds: Floats) -> tuple[ShrinkagePosterior, Floats]:
-        """Each source's hapaxes per slot, and its factor under each guess."""
+        """Fit the sources' rates of hapaxes, and return their factors under each hypothesis too."""
         survey, n, hapaxes = self._survey, self._survey.draws, self._survey.hapaxes
-        # What sources share is used up for all alike, so only the rest falls with one's own draws.
+        # Shared items run out for all sources alike. Only the rest depend on a source's own draws.
         height = (overlap - 1) * self._curve.exponent * np.log(self._scale / self._scale.min())
         factors, prior_weights = trait_factors(survey, hapaxes, np.exp(height))
         by_effort, effort_weights = effort_factors(n)
@@ -124,14 +129,12 @@ class ForecastModel:
             Hypothesis(partial(_prior_logits, f), b)
             for f, b in zip(factors, prior_weights, strict=True)
         ]
-        # Sources rich in items of their own start highest and fall most, so thin ones differ more.
+        # Rich sources start highest and fall furthest, so sources with few draws differ the most.
         widths = np.exp(
             _SPREAD_POWER * (height - np.average(height, weights=hapaxes + _MIN_HAPAXES))
         )
-        weight = 1 / (1 + odds * (n > 1))  # in a pool that runs out, a hapax is also one item less
-        if (
-            survey.items_per_draw > 1
-        ):  # finds come in clumps, and a lucky unit looks like a rich source
+        weight = 1 / (1 + odds * (n > 1))  # Esty's variance exceeds the binomial one
+        if survey.items_per_draw > 1:  # finds are clustered within sampling units
             clumps = _OVERDISPERSION * (1 - 1 / survey.items_per_draw) * hapaxes.sum() / n.sum()
             weight *= n / (n + _HALF_WEIGHT_UNITS) / (1 + clumps)
         trials, max_level = (
@@ -145,9 +148,10 @@ class ForecastModel:
         return fit, factors
 
     def _adjust_scales(self, factors: Floats) -> Floats:
-        """τ + n, but longer where the curve would lead a thin source above a chance of 1.
+        """Return each source's scale τ + n, raised if the curve would give it a chance above 1.
 
-        Such a source stays new for longer in its place, so that it joins the curve further on.
+        Such a source has had few draws. With the larger scale its chance falls more slowly, so that
+        it joins the curve later.
         """
         scale, (weights, levels) = (
             self._curve.offset + self._survey.draws,
@@ -171,9 +175,9 @@ class ForecastModel:
         )
 
     def _make_yield_curves(self, chance: Floats, exponent: Floats, parts: Floats) -> YieldCurves:
-        """5. From the last draw to the next, with the decay divided into own and shared."""
+        """Step 5: advance the chances by one draw, and split their decay into own and shared."""
         (own, shared), scale = parts, self._next_scale
-        # Real communities end, so a curve steepens beyond what was seen. Its first slope stays.
+        # Real communities are finite, so the curve steepens later on. Its first slope is unchanged.
         steeper = 1 + (_STEEPENING - 1) * scale / scale.max()
         shared_scale = _STEEPENING * self._shared_scale
         return YieldCurves(
@@ -186,31 +190,31 @@ class ForecastModel:
 
 
 def _fit_curves(survey: Survey) -> tuple[Curve, Curve, float]:
-    """The curves of the pooled counts and of the private items, and a rough overlap."""
+    """Return the pooled curve, the curve of the items seen at one source, and a rough overlap."""
     n, total, hapaxes = survey.draws, survey.draws.sum(), survey.hapaxes
-    min_offset = survey.draws_per_sighting  # no item is used up sooner than sightings come
+    min_offset = survey.draws_per_sighting  # items cannot run out faster than they are sighted
     pooled = fit_curve(survey.item_totals, np.full(len(survey.item_totals), total), min_offset)
     private = survey.counts == survey.entry_totals
     fit = partial(fit_curve, survey.counts[private], n[survey.sources[private]], min_offset)
     rough, chance = fit(), (hapaxes + 1) / (n + total / (hapaxes.sum() + 1))
     overlap = Overlap(survey, chance, rough.exponent / (rough.offset + np.maximum(n - 1, 0))).mean
-    # Private items may be few. Sources apart divide the pooled τ, and copies add the others' draws.
+    # The prior of τ lies between its values for disjoint sources and for identical ones.
     share = n @ n / total**2
     apart, copies = pooled.offset * share, pooled.offset + total * (1 - share)
     return pooled, fit(max((1 - overlap) * apart + overlap * copies, min_offset)), overlap
 
 
 def _prob_equal_chances(survey: Survey, overlap: float) -> float:
-    """The prior chance that sources differ by no more than the curve says.
+    """Return the prior probability that the sources differ only as the curve predicts.
 
-    They are likelier to differ the less they share, and the rarer a sighting is: hit rates near 1%
-    may well be tenfold apart, and those near 100% cannot be.
+    Sources are more likely to differ if they share less, and if sightings are rarer. Hit rates near
+    1% may well differ tenfold, whereas those near 100% cannot.
     """
     prob_unequal = min(_PROB_UNEQUAL * (1 + np.log10(survey.draws_per_sighting)), _MAX_PROB_UNEQUAL)
     return float(1 - prob_unequal * (1 - overlap))
 
 
 def _prior_logits(relative: Floats, level: Floats) -> Floats:
-    """The logits of a mean chance, whose logit is the level, times each source's factor."""
+    """Return the logit of each source's chance, which is expit(level) times its factor."""
     mean = expit(level)
     return np.asarray(logit(np.minimum(mean * relative, np.maximum(mean, _MAX_PRIOR_CHANCE))))

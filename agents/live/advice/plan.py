@@ -1,4 +1,4 @@
-"""`advise`: where to spend the next draws, from a table of what was seen so far."""
+"""`advise` plans the next draws from a table of what was seen so far."""
 
 import inspect
 import sys
@@ -18,9 +18,7 @@ from discovery_env.tables import read_table
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table
 
-_MAX_RELIABLE_GROWTH = (
-    2  # times a source's draws so far: beyond that, a forecast leans on the curve's shape
-)
+_MAX_RELIABLE_GROWTH = 2  # warn above this many next draws for each draw so far
 
 
 def advise(
@@ -34,17 +32,38 @@ def advise(
     quiet: bool = False,
     **table: Any,
 ) -> Advice:
-    """The split of the next draws with the most expected finds, and its forecast.
+    """Split the next draws among the sources so as to find the most, and forecast the finds.
 
     Args:
-        source: what was seen so far: a DataFrame or a file, as for `load_table`.
-        draws: how many to plan. A draw is one count of the table or, with `unit_column` or
-            `incidence`, one sampling unit. With `cost_column` it is the budget.
-        cost_column, cap_column: columns of `traits` with each source's cost per draw, and the
-            most draws that it may get.
-        agent, seed: let this agent choose the split. The forecast is still the model's.
-        quiet: do not print to standard error how the table was read.
-        table: `load_table`'s other keywords. With `traits`, sources not yet visited are advised.
+        source: What was seen so far, as a DataFrame or a file that `load_table` can read.
+        draws: The number of draws to plan or, with `cost_column`, the budget. A draw is one count
+            in the table. With `unit_column` or `incidence`, it is one sampling unit.
+        cost_column: The column of `traits` that holds each source's cost per draw.
+        cap_column: The column of `traits` that holds the most draws that each source may get.
+        agent: An agent, as a spec or an object, that chooses the split in place of the model. The
+            model still makes the forecast. An agent cannot be combined with costs or caps.
+        seed: The seed of an agent that chooses at random.
+        quiet: If true, do not print to standard error how the table was read.
+        **table: The other keywords of `load_table`. Sources that appear only in `traits` get advice
+            too.
+
+    Returns:
+        An `Advice`, with the split, its forecast, and the forecast for an even split.
+
+    Raises:
+        ValueError: If the table cannot be read or has fractional counts, or if the budget, a cost
+            or a cap is invalid.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import pandas as pd
+        >>> counts = pd.DataFrame(
+        ...     {"site": ["bog"] + ["wood"] * 20, "species": range(21), "count": [40] + [1, 2] * 10}
+        ... )
+        >>> columns = {"expert_column": "site", "item_column": "species", "count_column": "count"}
+        >>> advice = advise(counts, 10, quiet=True, **columns)
+        >>> advice.split, advice.species
+        ({'wood': 10}, 21)
     """
     known = [*inspect.getfullargspec(advise).kwonlyargs, "draws", *Options.__dataclass_fields__]
     for keyword in table.keys() - known:
@@ -66,7 +85,7 @@ def advise_from_table(
     agent: Any = None,
     seed: int = 0,
 ) -> Advice:
-    """`advise`, for a table that is already read."""
+    """Do the work of `advise` on a table that has already been read."""
     from agents.live.advice.model import ForecastModel  # SciPy is slow to import
 
     if agent is not None and (cost_column, cap_column) != (None, None):

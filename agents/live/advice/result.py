@@ -1,4 +1,4 @@
-"""`Advice`: what `advise` returns."""
+"""The result of `advise`, and its chart."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -19,7 +19,13 @@ _SPLIT_NAMES = ("advised split", "even split")
 
 
 class Forecast(NamedTuple):
-    """The new items to expect, and the counts that 95% of outcomes lie between."""
+    """A prediction of the number of new items.
+
+    Attributes:
+        mean: The expected number.
+        low: The lower end of a 95% prediction interval.
+        high: The upper end of that interval.
+    """
 
     mean: float
     low: int
@@ -30,48 +36,93 @@ class Forecast(NamedTuple):
 
 
 class SourceAdvice(NamedTuple):
-    """One source. With sampling units a draw is a unit, and a chance is a share of sightings."""
+    """One source's counts, estimates and share of the next draws.
+
+    With sampling units, a draw is one unit, and `chance_of_new` is a share of the sightings.
+
+    Attributes:
+        source: The source's name.
+        draws: The number of its draws so far.
+        species: The number of distinct interesting items that it has shown.
+        hapaxes: The number of those items that were seen once over all sources.
+        chance_of_new: Chao's estimate of its missing mass, without help from the model, or None if
+            it has no draws yet.
+        chance_low: The lower end of a 95% interval for `chance_of_new`.
+        chance_high: The upper end of that interval.
+        finds_per_draw: The model's expected number of new items in its next draw.
+        cost: The cost of one draw.
+        next_draws: The number of draws that it should get.
+        expected_finds: The expected number of new items from those draws.
+    """
 
     source: str
-    draws: int  # so far
-    species: int  # distinct interesting items that it has shown
-    hapaxes: int  # those seen once over all sources
-    chance_of_new: float | None  # by Chao's estimate, from this source alone; None if not visited
-    chance_low: float  # a 95% interval for it
+    draws: int
+    species: int
+    hapaxes: int
+    chance_of_new: float | None
+    chance_low: float
     chance_high: float
-    finds_per_draw: float  # by the model, of its next draw
-    cost: float  # of one draw
+    finds_per_draw: float
+    cost: float
     next_draws: int
     expected_finds: float
 
 
 @dataclass(frozen=True)
 class Advice:
-    """A split of the next draws, and what it should find."""
+    """The result of `advise`: a split of the next draws, and what it should find.
 
-    sources: list[SourceAdvice]  # in the table's order, then those not yet visited
+    Attributes:
+        sources: One `SourceAdvice` for each source, in the table's order. Sources that appear only
+            in the traits come last.
+        forecast: The `Forecast` for the advised split.
+        forecast_if_even: The `Forecast` if every source gets the same number of draws, as far as
+            the budget and the caps allow.
+        species: The number of distinct interesting items so far.
+        richness: The estimated number of items, seen or not, by Chao1, or by Chao2 for sampling
+            units. It tends to be too low.
+        coverage: The estimated share of further draws that would hold nothing new. With sampling
+            units, it is a share of the sightings.
+        units: Whether a draw is a sampling unit.
+        warnings: Messages about anything that makes the advice less reliable.
+    """
+
+    sources: list[SourceAdvice]
     forecast: Forecast
-    forecast_if_even: Forecast  # of as many draws for each source, within the budget and the caps
-    species: int  # distinct interesting items so far
-    richness: float  # with those unseen, by Chao1 or, for units, Chao2; tends to be too low
-    coverage: float  # the share of the draws, or of units' sightings, that would hold nothing new
-    units: bool  # whether a draw is a sampling unit
+    forecast_if_even: Forecast
+    species: int
+    richness: float
+    coverage: float
+    units: bool
     warnings: list[str]
     _survey: Survey = field(repr=False, compare=False)
     _part_way: Callable[[float], list[tuple[float, Forecast]]] = field(repr=False, compare=False)
-    _spent: list[float] | None = field(repr=False, compare=False)  # by each split, if draws cost
+    _spent: list[float] | None = field(repr=False, compare=False)
 
     @property
     def split(self) -> dict[str, int]:
-        """The next draws of each source that gets any, the most first."""
+        """The number of next draws for each source that gets any, largest first."""
         return {row.source: row.next_draws for row in self.ranked() if row.next_draws}
 
     def ranked(self) -> list[SourceAdvice]:
-        """The sources by their next draws, and then by their promise."""
+        """Sort the sources from the most promising to the least.
+
+        Returns:
+            The `sources`, ordered by their next draws, and then by their finds per unit of cost.
+        """
         return sorted(self.sources, key=lambda r: (-r.next_draws, -r.finds_per_draw / r.cost))
 
     def plot(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Draw the accumulation curve so far, and both forecasts with their bands."""
+        """Draw the accumulation curve so far, and both forecasts with their 95% intervals.
+
+        Args:
+            path: The image file to write. Its suffix, such as `.png`, sets the format.
+            overwrite: Whether to replace an existing file.
+
+        Raises:
+            FileExistsError: If the file exists and `overwrite` is false.
+            ValueError: If the suffix is not that of an image format.
+        """
         from agents._support import plotting
 
         refuse_existing(Path(path), overwrite)
@@ -92,10 +143,11 @@ def _draw_chart(
     units: bool,
     spent: Sequence[float] | None = None,
 ) -> "Figure":
-    """`forecasts_at` gives each split's draws, and its forecast and band, at a share of its draws.
+    """Draw the whole accumulation curve in one panel, and the forecasts alone in another.
 
-    With costs, `spent` is what each split costs. The forecasts are then compared at equal cost,
-    since the better split may well find less per draw.
+    `forecasts_at(share)` returns the number of draws and the forecast of each split, after that
+    share of its draws. If draws have costs, `spent` holds the cost of each split. The forecasts are
+    then compared at equal cost, since the better split may find less per draw.
     """
     from agents._support import plotting
     from agents.live.advice.curve import rarefy

@@ -1,11 +1,11 @@
-"""Each source's chance of some event, shrunk toward what the other sources show.
+"""A hierarchical model that shrinks each source's event rate toward those of the other sources.
 
     events_i ~ Binomial(trials_i, chance_i)
     logit chance_i ~ Normal(centre_i, (width_i spread)²)
 
-The centres follow from a level that all sources share, under one of several guesses. The level,
-the guess and the spread are unknown, and are averaged over on a grid. So sources that differ by no
-more than luck get their centres, and clear differences stay.
+A hypothesis computes the centres from one level that all sources share. The level, the hypothesis
+and the spread are unknown, and are averaged over on a grid. As a result, differences that sampling
+noise can explain are removed, and clear differences remain.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,22 +17,29 @@ from scipy.special import expit, log_expit, softmax
 
 from discovery_env._support.arrays import Floats
 
-# Either sources are alike, which a tiny spread stands for, or the spread is half-normal. Its thin
-# tail keeps one lucky draw from passing for a source a hundred times richer than the rest.
+# The spread is either nearly 0, for equal sources, or half-normal. The thin tail of that prior
+# keeps one lucky draw from making a source look a hundred times richer than the others.
 _SPREADS = np.array([0.001, *np.geomspace(0.15, 3, 7)])
 _UNEQUAL_PRIOR = softmax(np.log(_SPREADS[1:]) - _SPREADS[1:] ** 2 / 2)
 
-# How the integrals are taken.
-_NUM_LEVELS = 11  # on the grid, which closes in until half of them carry weight
-_NEGLIGIBLE_LOG_WEIGHT = 8.0  # a fall in log weight
+# Settings of the numerical integration.
+_NUM_LEVELS = 11  # the grid narrows until half of its levels have a significant weight
+_NEGLIGIBLE_LOG_WEIGHT = 8.0  # measured down from the largest log weight
 _NEWTON_STEPS = 4
 _NODES, _NODE_WEIGHTS = hermegauss(5)
-_CHUNK_SIZE = 2000  # spreads times sources: enough to keep NumPy busy, and few enough for the cache
+_CHUNK_SIZE = 2000  # spreads × sources in one NumPy call, chosen to fit the CPU's cache
 
 
 class Hypothesis(NamedTuple):
-    centres: Callable[[Floats], Floats]  # from levels, with a last axis of 1, those of the sources
-    prior_weight: float = 1.0  # its prior weight
+    """One way in which the sources' centres may depend on the common level.
+
+    Attributes:
+        centres: Maps levels, whose last axis has length 1, to the centres of all sources.
+        prior_weight: The hypothesis's weight, relative to the others.
+    """
+
+    centres: Callable[[Floats], Floats]
+    prior_weight: float = 1.0
 
 
 class _GridChunk(NamedTuple):
@@ -47,12 +54,13 @@ class ShrinkagePosterior:
     """The posterior of the sources' logits.
 
     Args:
-        events, trials: of each source.
-        guesses: how the centres may follow from the level.
-        reach: the level lies within this of 0.
-        alike: the prior chance that there is no spread.
-        doubt: the standard deviation of the level's normal prior. By default it is flat.
-        widths: each source's spread, relative to the common one.
+        events: The number of events at each source.
+        trials: The number of trials at each source.
+        hypotheses: The ways in which the centres may depend on the level.
+        max_level: The largest absolute value of the level.
+        prob_equal: The prior probability that there is no spread.
+        level_sd: The standard deviation of the level's normal prior. The default is a flat prior.
+        widths: Each source's spread, relative to the common spread.
     """
 
     def __init__(
@@ -85,7 +93,7 @@ class ShrinkagePosterior:
         self._weights = np.split(weights, np.cumsum([len(c.spreads) for c in self._chunks])[:-1])
 
     def mean(self, function: Callable[[Floats], Floats]) -> Floats:
-        """Each source's posterior mean of a function of its logit."""
+        """Return each source's posterior mean of a function of its logit."""
         mean = np.zeros(len(self._events))
         for (hypothesis, spreads, levels), weights in zip(self._chunks, self._weights, strict=True):
             logits, masses, _ = _quadrature(
@@ -96,14 +104,14 @@ class ShrinkagePosterior:
         return mean
 
     def hypothesis_posterior(self) -> tuple[Floats, Floats]:
-        """Each guess's posterior weight, and the mean level under it."""
+        """Return each hypothesis's posterior weight, and the mean level under it."""
         rows = (-1, len(_SPREADS) * _NUM_LEVELS)
         levels = np.concatenate([chunk.levels for chunk in self._chunks]).reshape(rows)
         weights = np.concatenate(self._weights).reshape(rows) + np.finfo(np.float64).tiny
         return weights.sum(axis=1), np.average(levels, axis=1, weights=weights)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        """One row of logits for each sample."""
+        """Draw `size` samples from the posterior, each a row of the sources' logits."""
         totals = np.array([weights.sum() for weights in self._weights])
         rows, shares = [], rng.multinomial(size, totals / totals.sum())
         for chunk, weights, share in zip(self._chunks, self._weights, shares, strict=True):
@@ -115,7 +123,7 @@ class ShrinkagePosterior:
         return rng.permutation(np.concatenate(rows))
 
     def _fit(self, hypothesis: Hypothesis, spreads: Floats) -> tuple[_GridChunk, Floats]:
-        """For each spread, the levels that the data allow, and the log of their weights."""
+        """For each spread, find a grid of plausible levels, and their log posterior weights."""
         tried = self._trials > 0
         events, trials = self._events[tried], self._trials[tried]
         low, high = (np.full((len(spreads), 1), end) for end in (-self._max_level, self._max_level))
@@ -141,7 +149,7 @@ class ShrinkagePosterior:
 def _posterior_mode(
     events: Floats, trials: Floats, centres: Floats, spread: Floats
 ) -> tuple[Floats, Floats]:
-    """The mode of each logit's posterior, by Newton's method, and its width there."""
+    """Return each logit's posterior mode, by Newton's method, and its standard deviation."""
     own = np.log((events + 0.5) / (trials - events + 0.5))
     precision, prior_precision = trials * expit(own) * expit(-own), spread**-2
     mode = (precision * own + prior_precision * centres) / (precision + prior_precision)
@@ -156,7 +164,7 @@ def _posterior_mode(
 def _quadrature(
     events: Floats, trials: Floats, centres: Floats, spread: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Gauss-Hermite nodes about each peak, their masses, and the log of the masses' unit."""
+    """Return Gauss-Hermite nodes around each mode, their scaled masses, and the log scale."""
     mode, width = _posterior_mode(events, trials, centres, spread)
     nodes, weights = (v.reshape(-1, 1, 1, 1) for v in (_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum()))
     logits = mode + width * nodes

@@ -1,4 +1,4 @@
-"""How much of what is still unseen the sources have in common."""
+"""What the sources reveal about one another, through shared items, traits and sampling effort."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,11 +8,9 @@ from agents.live.advice.survey import Survey
 from discovery_env._support.arrays import Floats
 from discovery_env.problems.traits import scaled
 
-# Equally likely values under Jeffreys's prior for a share, which leans to 0 and to 1.
+# Quantiles of Jeffreys's prior for a proportion, which favours values near 0 and 1.
 _OVERLAP_GRID = np.sin(np.pi / 2 * (np.arange(200) + 0.5) / 200) ** 2
-_MAX_PSEUDO_COUNT = (
-    6  # the most weight of the commoner items, which are shared unlike the rare ones
-)
+_MAX_PSEUDO_COUNT = 6  # kept small, since rare items may be shared unlike common ones
 
 
 _BANDWIDTHS = (0.25, 0.5, 1.0)  # of the kernel, in standard deviations of the traits
@@ -20,20 +18,21 @@ _DEPLETION_POWERS = (
     0.0,
     0.5,
     1.0,
-)  # powers by which the neighbours' draws use up a source's new items
-_MAX_NEIGHBOURS = 1000  # the best sampled speak for the rest, so that time stays linear
-# People go back to the sources that they find rich. So a source's chance may also grow as one of
-# these powers of its draws, each with its prior weight against 1 for no such link.
+)  # how strongly neighbours' draws deplete a source
+_MAX_NEIGHBOURS = 1000  # only the best sampled are used, so that the time stays linear
+# People return to sources that they find rich, so a source's chance may grow as a power of its
+# draws. This maps each power to its prior weight, where no such link has a weight of 1.
 _EFFORT_POWERS = {0.4: 0.08, 0.8: 0.06}
 
 
 class Overlap:
-    """The posterior of ω: 0 if no two sources share an unseen item, and 1 if they are copies.
+    """The posterior of the overlap ω, which is 0 for disjoint sources and 1 for identical ones.
 
-    With the chances r, and the shares δ of them that one draw uses up, the doubletons across
-    sources are Poisson with mean ω g Σ_{i<j} n_i n_j √(r_i δ_i r_j δ_j). The factor g is the error
-    in δ: Gamma, with mean 1 and a shape of one more than the doubletons that δ rests on.
-    Where doubletons are few, the prior matters, and it leans to how the commoner items are shared.
+    Let r be a source's chance, and δ the share of it that one draw uses up. The number of
+    doubletons across sources is Poisson with mean ω g Σ_{i<j} n_i n_j √(r_i δ_i r_j δ_j). The
+    factor g is the error in δ. It has a Gamma distribution with mean 1, whose shape is one more
+    than the number of doubletons that δ was estimated from. With few doubletons the prior matters,
+    and it follows the overlap of the commoner items.
     """
 
     def __init__(self, survey: Survey, chance: Floats, decay: Floats) -> None:
@@ -47,22 +46,23 @@ class Overlap:
         self._weights = softmax(log_prior + xlogy(shared, values) - (shape + shared) * np.log(rate))
         self._parts = np.array([1 - values, values]) * (shape + shared) / rate
         self.mean = float(self._weights @ values)
-        # The factors of δ that are a source's own and shared: (1 − ω) g and ω g.
+        # δ splits into a source's own part, (1 − ω) g, and a shared part, ω g.
         self.parts: Floats = self._parts @ self._weights
-        # The share of every chance that one find would use up, were the sources copies.
+        # The share of each chance that one find would use up if the sources were identical.
         self.decay_per_find = float((roots.sum() / (survey.draws @ chance)) ** 2)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        """`parts`, as two columns of samples."""
+        """Sample `parts` from the posterior, as an array of shape (2, size, 1)."""
         chosen = rng.choice(len(self._weights), (size, 1), p=self._weights)
         return np.asarray(self._parts[:, chosen])
 
 
 def _prior_pseudo_counts(survey: Survey) -> tuple[float, float]:
-    """Pseudo-counts for ω and for 1 − ω, from the items seen three times or more.
+    """Return pseudo-counts for ω and for 1 − ω, from the items seen three times or more.
 
-    Two sightings of such an item lie at two sources or at one. The ratio of the two, each per pair
-    of draws, is Morisita's index of overlap, here with the same weight for every item.
+    A pair of sightings of such an item is either across two sources or within one. The ratio of the
+    two rates, per pair of draws, is Morisita's index of overlap. Here every item has the same
+    weight.
     """
     n, common = survey.draws, survey.entry_totals > 2
     counts, totals = survey.counts[common], survey.entry_totals[common]
@@ -78,7 +78,10 @@ def _prior_pseudo_counts(survey: Survey) -> tuple[float, float]:
 
 
 def effort_factors(draws: Floats) -> tuple[Floats, list[float]]:
-    """As `trait_factors`, by the draws so far. A source not yet visited is taken as typical."""
+    """Return hypotheses as `trait_factors` does, but based on each source's number of draws.
+
+    A source that has not been visited gets a factor of 1.
+    """
     visited, logs = draws > 0, np.log(np.maximum(draws, 1))
     relative = visited * (logs - logs[visited].mean())
     if np.allclose(relative, 0):
@@ -87,10 +90,11 @@ def effort_factors(draws: Floats) -> tuple[Floats, list[float]]:
 
 
 def trait_factors(survey: Survey, events: Floats, curve: Floats) -> tuple[Floats, list[float]]:
-    """Guesses at the factor by which each source departs from the curve, and their prior weights.
+    """Return hypotheses on how the sources depart from the curve, and their prior weights.
 
-    The first guess is that traits say nothing. In the others, a source is like its neighbours.
-    Its own counts are left out, so that they can judge the guess.
+    Each hypothesis is a row with one factor for each source. The first says that traits do not
+    matter. The others are kernel smoothers over the traits. They leave out a source's own counts,
+    so that those counts can be used to weigh the hypotheses.
     """
     draws = survey.draws
     points = scaled(survey.traits).astype(np.float64)
@@ -100,7 +104,7 @@ def trait_factors(survey: Survey, events: Floats, curve: Floats) -> tuple[Floats
     points /= points.std(axis=0)
     near = np.argsort(-draws, kind="stable")[: min(np.count_nonzero(draws), _MAX_NEIGHBOURS)]
     expected = draws * curve * max(events.sum(), 1) / (draws @ curve)
-    # However deep its sample, a neighbour is one witness, and so is the curve.
+    # Each neighbour has a weight of at most 1, however large its sample, and the curve has 1.
     evidence = np.stack([events / (expected + 1), expected / (expected + 1), draws], axis=1)[near]
     distances = cdist(points, points[near], "sqeuclidean") / points.shape[1]
     distances[near, np.arange(len(near))] = np.inf
@@ -110,5 +114,5 @@ def trait_factors(survey: Survey, events: Floats, curve: Floats) -> tuple[Floats
         for power in _DEPLETION_POWERS:
             depletion = (1 + effort / draws[near].mean()) ** -power
             factors.append((observed + 1) / (predicted + 1) * depletion)
-    # At even odds the traits matter.
+    # The prior probability that the traits matter is one half.
     return np.array([np.ones(survey.size), *factors]), [1, *[1 / len(factors)] * len(factors)]

@@ -1,4 +1,4 @@
-"""Dividing a budget among the sources."""
+"""Three ways to split a budget among the sources: optimally, evenly, or by an agent."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,16 +13,24 @@ from discovery_env._support.checks import MAX_HORIZON
 if TYPE_CHECKING:
     from agents.live.advice.curve import YieldCurves
 
-_BISECTION_STEPS = 64  # of an interval, to the precision of a float
+_BISECTION_STEPS = 64  # enough to reach the precision of a float
 _ROUNDING_SLACK = 1 + 1e-13  # so that three draws at 0.1 fit a budget of 0.3
 _TINY = np.finfo(np.float64).tiny
 
 
 @dataclass(frozen=True)
 class Budget:
+    """The limits on a split.
+
+    Attributes:
+        total: The amount that may be spent.
+        costs: The cost of one draw from each source.
+        caps: The most draws that each source may get.
+    """
+
     total: float
-    costs: Floats  # of one draw from each source
-    caps: Floats  # the most draws that each may get
+    costs: Floats
+    caps: Floats
 
     @classmethod
     def of_draws(cls, draws: int, size: int) -> "Budget":
@@ -32,20 +40,20 @@ class Budget:
         return float(self.total * _ROUNDING_SLACK - self.costs @ split)
 
     def affordable_draws(self, split: Array) -> Floats:
-        """How many more draws each source could get, if it got all the rest."""
+        """Return how many more draws each source could get, if it got all the remaining budget."""
         return np.asarray(np.minimum(self.caps - split, self.remaining(split) // self.costs))
 
 
 def best_split(yields: "YieldCurves", budget: Budget) -> Ints:
-    """Each draw goes where it adds the most finds for its cost.
+    """Give each draw to the source where it adds the most finds for its cost.
 
-    A source's gains only fall, so with equal costs no split finds more. With unequal costs, the
-    best one finds at most one draw's worth more.
+    Each source has diminishing returns, so this greedy split is optimal when costs are equal. With
+    unequal costs, it falls short of the optimum by at most the finds of one draw.
     """
     split = np.zeros(len(budget.costs))
     while (extra := budget.affordable_draws(split)).max() > 0:
         split = _fill_to_threshold(yields, budget, split, split + extra)
-        # What is left is a tie, or too little for the next best draw.
+        # The rest of the budget goes to tied sources, or to cheaper ones that still fit.
         gains = (yields.own_finds(split + 1) - yields.own_finds(split)) / budget.costs
         order = np.argsort(-gains, kind="stable")
         order = order[budget.affordable_draws(split)[order] > 0]
@@ -57,7 +65,10 @@ def best_split(yields: "YieldCurves", budget: Budget) -> Ints:
 def _fill_to_threshold(
     yields: "YieldCurves", budget: Budget, least: Floats, most: Floats
 ) -> Floats:
-    """All draws whose log gain per cost is above a bar, at the lowest bar that the budget meets."""
+    """Take every draw whose log gain per cost exceeds a threshold.
+
+    Bisection finds the lowest threshold that the budget can pay for.
+    """
     first = np.log(np.maximum(yields.chance / budget.costs, _TINY))
     low = (first - yields.exponent * np.log1p(most / yields.scale)).min()
     high, split = first.max(), least
@@ -74,22 +85,26 @@ def _fill_to_threshold(
 
 
 def even_split(budget: Budget) -> Floats:
-    """As many draws for each source, up to its cap. A fraction is the chance of one more."""
+    """Give every source the same number of draws, up to its cap.
+
+    A fractional part is the probability of one more draw.
+    """
     caps = budget.affordable_draws(np.zeros(len(budget.costs)))
     order = np.argsort(caps)
     costs = budget.costs[order]
-    # With the j lowest caps reached, the others divide the rest. The true level is the highest.
+    # For each j, cap the j lowest sources and share out the rest. The largest share is correct.
     spent = np.cumsum(costs * caps[order]) - costs * caps[order]
     level = ((budget.total - spent) / np.cumsum(costs[::-1])[::-1]).max()
     return np.asarray(np.minimum(caps, level))
 
 
 def split_by_agent(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
-    # A pull yields one item at most, so a unit is several pulls. And an agent counts only up to
-    # the longest horizon, so a deeper survey is shown with fewer pulls for the same hapaxes.
-    limit = MAX_HORIZON - survey.size - len(survey.item_totals) * 2  # room for what rounds up
+    """Let an agent choose the draws one by one, as if each gave its expected counts."""
+    # A pull yields at most one item, so a sampling unit becomes several pulls. An agent counts only
+    # up to MAX_HORIZON, so a larger survey is shown with fewer pulls and the same hapaxes.
+    limit = MAX_HORIZON - survey.size - len(survey.item_totals) * 2  # leave room for rounding
     per_draw = min(survey.items_per_draw, max(limit, 1) / (survey.draws.sum() + draws))
-    # A table does not say who drew an item first, so the credit is shared as the draws are.
+    # A table does not say who drew an item first, so its sources share the credit by count.
     share = survey.counts / survey.entry_totals
     discoveries, doubletons = (
         survey.sum_by_source(share),

@@ -1,4 +1,4 @@
-"""`Survey`: what was seen so far, and the counts that the advice reads from it."""
+"""What was seen so far, and the counts that the model needs from it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,17 +10,24 @@ from discovery_env._support.arrays import Array, Floats, Ints
 
 @dataclass(frozen=True)
 class Survey:
-    """One entry for each source and each interesting item that it has shown.
+    """A sparse table of counts, with an entry for each source and interesting item that it showed.
 
     A draw may be a sampling unit, which holds any number of items. A count is then the number of
     units that held the item.
+
+    Attributes:
+        draws: The number of draws of each source, which is 0 if it has not been visited.
+        sources: The source of each entry.
+        items: The item of each entry.
+        counts: The count of each entry.
+        traits: One row of traits for each source. NaN means unknown.
     """
 
-    draws: Floats  # of each source; 0 if it is not visited yet
+    draws: Floats
     sources: Ints
     items: Ints
     counts: Floats
-    traits: Floats  # a row for each source; NaN is unknown
+    traits: Floats
 
     @property
     def size(self) -> int:
@@ -28,7 +35,7 @@ class Survey:
 
     @cached_property
     def items_per_draw(self) -> float:
-        """The items that one draw has room for: 1, or the most that a source's units average."""
+        """The most items that a source averages in one draw, and at least 1."""
         sightings = self.sum_by_source(self.counts) / np.maximum(self.draws, 1)
         return float(max(sightings.max(), 1))
 
@@ -54,14 +61,14 @@ class Survey:
 
     @property
     def own_doubletons(self) -> Floats:
-        """Items seen twice in all, both times at this source."""
+        """For each source, the number of items seen twice in all, both times at that source."""
         return self.sum_by_source((self.entry_totals == 2) & (self.counts == 2))
 
     @property
     def shared_doubletons(self) -> float:
-        """Items seen twice in all, at two sources."""
+        """The number of items seen twice in all, at two different sources."""
         return float(((self.entry_totals == 2) & (self.counts == 1)).sum() / 2)
 
     def sum_by_source(self, values: Array) -> Floats:
-        """The sum of a value over each source's entries."""
+        """Sum one value for each entry into one total for each source."""
         return np.bincount(self.sources, values, self.size).astype(np.float64)
