@@ -33,42 +33,41 @@ def search(network, **options):
     return result, time.process_time() - start
 
 
-def with_experts(single_outages, experts, minimal, **options):
+def with_experts(singles, experts, minimal, **options):
     """The finds of the same loop with other experts."""
     findings = Findings(ORDER, minimal)
-    rest = propose_every_set(single_outages.candidates, set_sizes(ORDER, minimal))
-    RoundLoop(findings, experts, rest, single_outages.solver.solve, **options).run(LIMITS)
+    rest = propose_every_set(singles.candidates, set_sizes(ORDER, minimal))
+    RoundLoop(findings, experts, rest, singles.solver.solve, **options).run(LIMITS)
     return findings.finds
 
 
-def dc_alone(single_outages, minimal):
+def dc_alone(singles, minimal):
     """DC ranking at its best: for minimal sets it takes pairs first, and skips their supersets."""
-    expert = make_proposers(single_outages, set_sizes(ORDER, minimal))[DC_RANKING]
-    return with_experts(single_outages, {DC_RANKING: expert}, minimal)
+    expert = make_proposers(singles, set_sizes(ORDER, minimal))[DC_RANKING]
+    return with_experts(singles, {DC_RANKING: expert}, minimal)
 
 
-def plain_ranking(single_outages):
+def plain_ranking(singles):
     """The usual method: simulate from the top. Its finds, and the minimal ones, told for free."""
-    sets = np.array(list(combinations(single_outages.candidates.tolist(), ORDER)))
-    top = sets[np.argsort(-single_outages.dc_stress(sets))[:SIMULATIONS]].tolist()
-    dangerous = cache(lambda outage: single_outages.solver.solve([outage])[0].dangerous)
+    sets = np.array(list(combinations(singles.candidates.tolist(), ORDER)))
+    top = sets[np.argsort(-singles.dc_stress(sets))[:SIMULATIONS]].tolist()
+    dangerous = cache(lambda outage: singles.solver.solve([outage])[0].dangerous)
     finds = list(filter(dangerous, map(tuple, top)))
     return finds, [find for find in finds if not any(map(dangerous, combinations(find, 2)))]
 
 
-def by_branch(single_outages, minimal):
+def by_branch(singles, minimal):
     """One expert for each branch, as in `Discovery-Branches-v0`, and an agent that reads traits."""
 
     def holding(branch):
-        others = single_outages.candidates[single_outages.candidates != branch]
+        others = singles.candidates[singles.candidates != branch]
         return lambda rng: tuple(sorted([branch, *rng.choice(others, ORDER - 1, False).tolist()]))
 
     experts = {
-        str(branch): propose_at_random(holding(branch))
-        for branch in single_outages.candidates.tolist()
+        str(branch): propose_at_random(holding(branch)) for branch in singles.candidates.tolist()
     }
-    traits = branch_traits(single_outages)
-    return with_experts(single_outages, experts, minimal, agent="kernel-ucb", traits=traits)
+    traits = branch_traits(singles)
+    return with_experts(singles, experts, minimal, agent="kernel-ucb", traits=traits)
 
 
 def triples(finds):
@@ -81,7 +80,7 @@ def large_network():
     report("pegase: finds", len(result.finds), at_least=4000, note=f"{seconds:.0f} CPU seconds")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     report("pegase: peak memory in GB", peak, at_most=1)
-    baseline = len(dc_alone(result.single_outages, False))
+    baseline = len(dc_alone(result.singles, False))
     report(
         "pegase: finds / DC's best of 300",
         len(result.finds) / baseline,
@@ -91,16 +90,16 @@ def large_network():
 
 def small_network(what, at_least, minimal=False, band=None):
     runs = [search("case_illinois200", minimal=minimal, band=band, seed=seed) for seed in SEEDS]
-    single_outages, seconds = runs[0][0].single_outages, np.mean([seconds for _, seconds in runs])
+    singles, seconds = runs[0][0].singles, np.mean([seconds for _, seconds in runs])
     every, full = (np.mean([count(run.finds) for run, _ in runs]) for count in (len, triples))
-    plain = len(plain_ranking(single_outages)[minimal])
+    plain = len(plain_ranking(singles)[minimal])
     note = f"{full:,.0f} against {plain:,}; {seconds:.0f} CPU seconds"
     report(f"{what}: triples / DC ranking's", full / plain, at_least=at_least, note=note)
     if minimal:
-        best = dc_alone(single_outages, minimal)
+        best = dc_alone(singles, minimal)
         note = f"{every:,.0f} against {len(best):,}, of which {triples(best):,} are triples"
         report(f"{what}: sets / DC ranking's, pairs first", every / len(best), note=note)
-    baseline = by_branch(single_outages, minimal)
+    baseline = by_branch(singles, minimal)
     print(
         f"{what}: one expert per branch finds {len(baseline):,} sets, {triples(baseline):,} triples"
     )

@@ -175,8 +175,7 @@ def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
     if not q.any():  # every split finds nothing
         return np.repeat(t[..., None] / len(q), len(q), axis=-1)
     with np.errstate(divide="ignore"):
-        allocation: Floats = np.maximum(np.log(q) - _log_level(q, t)[..., None], 0)
-    return allocation
+        return np.asarray(np.maximum(np.log(q) - _log_level(q, t)[..., None], 0))
 
 
 def good_turing(hapaxes: ArrayLike, pulls: ArrayLike) -> Any:
@@ -221,9 +220,8 @@ def good_turing_interval(
         ValueError: If an argument is outside its range, or `hapaxes` exceeds `pulls`.
     """
     estimate, n = good_turing(hapaxes, pulls), np.asarray(pulls, np.float64)
-    radius = _RADIUS_FACTOR * np.sqrt(
-        np.log(4 / _validate_range("delta", delta, 0, 1, above=True)) / n
-    )
+    delta = _validate_range("delta", delta, 0, 1, above=True)
+    radius = _RADIUS_FACTOR * np.sqrt(np.log(4 / delta) / n)
     return estimate - 1 / n - radius, estimate + radius
 
 
@@ -322,8 +320,7 @@ def waiting_time_bound_probability(num_experts: int, c: float, s: ArrayLike) -> 
 
 
 def _log_excess(q: Floats, level: Floats) -> Floats:
-    excess: Floats = np.log(np.maximum(q, level[..., None])) - np.log(level[..., None])
-    return excess
+    return np.asarray(np.log(np.maximum(q, level[..., None])) - np.log(level[..., None]))
 
 
 def _log_level(q: Floats, t: Floats) -> Floats:

@@ -16,18 +16,14 @@ from agents.live.search import Search
 from discovery_env._support.checks import real_number, whole_number
 
 if TYPE_CHECKING:  # importing these needs the extra
-    from agents.grid.results import OutageSearchResult
+    from agents.grid.results import SearchResult
     from agents.grid.single_outages import SingleOutages
 
-_MAX_LISTED = 10
+_MAX_SHOWN = 10
 _DEFAULT_DRAWS = 5000
 _RECENT_SHARE = 0.1  # the yield is shown for this last share of the draws
 _HIGHEST_VOLTAGE = 2  # p.u.; anything above is in percent or in kV
-_LIMIT_NAMES = {
-    "budget": "budget",
-    "simulations": "budget of simulations",
-    "time_limit": "time limit",
-}
+_LIMITS = {"budget": "budget", "simulations": "budget of simulations", "time_limit": "time limit"}
 
 
 def screen(
@@ -69,10 +65,7 @@ def screen(
     whole_number("--order", order, 2, MAX_ORDER)
     limits = SearchLimits(budget, simulations, time_limit)
     start: list[float] = []
-    with (
-        progress_bar("Screening", resumes=True) as bar,
-        open_executor(workers, cluster) as pool,
-    ):
+    with progress_bar("Screening", resumes=True) as bar, open_executor(workers, cluster) as pool:
 
         def progress(draws: int, solved: int) -> None:
             start[:] = start or [time.monotonic()]
@@ -81,7 +74,7 @@ def screen(
 
         search = OutageSearch(network, order, minimal, voltage, seed, agent, pool, progress)
         result, files = search.run(out, limits)
-    _print_network(result.single_outages, order)
+    _print_network(result.singles, order)
     if result.sampled is None:
         _print_search(result, minimal)
     else:
@@ -94,15 +87,12 @@ def screen(
     note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}")
 
 
-def _print_network(single_outages: "SingleOutages", order: int) -> None:
+def _print_network(singles: "SingleOutages", order: int) -> None:
     from agents.grid.results import severity
     from agents.grid.solver import LOADING_MARGIN, VOLTAGE_MARGIN
 
-    outcomes, safe, solver = (
-        single_outages.outcomes,
-        len(single_outages.candidates),
-        single_outages.solver,
-    )
+    outcomes, safe = singles.outcomes, len(singles.candidates)
+    solver = singles.solver
     for remark in solver.grid.notes:
         note(f"warning: in this network, {remark}")
     alone = [branch for branch, outcome in outcomes.items() if outcome.dangerous]
@@ -110,12 +100,10 @@ def _print_network(single_outages: "SingleOutages", order: int) -> None:
         f"Of {len(outcomes):,} branches lost alone, {safe:,} are safe, "
         f"{len(alone):,} are dangerous and {len(outcomes) - safe - len(alone):,} split the grid."
     )
-    for branch in sorted(alone, key=lambda branch: severity(outcomes[branch], solver))[
-        :_MAX_LISTED
-    ]:
+    for branch in sorted(alone, key=lambda branch: severity(outcomes[branch], solver))[:_MAX_SHOWN]:
         say(f"  {solver.names[branch]}: {outcomes[branch].cause}")
-    if len(alone) > _MAX_LISTED:
-        say(f"  and {len(alone) - _MAX_LISTED:,} more, in single_outages.csv")
+    if len(alone) > _MAX_SHOWN:
+        say(f"  and {len(alone) - _MAX_SHOWN:,} more, in single_outages.csv")
     if over := int(solver.overloaded.sum()):
         say(
             f"{over:,} branches are overloaded in the base case; "
@@ -132,7 +120,7 @@ def _print_network(single_outages: "SingleOutages", order: int) -> None:
     say()
 
 
-def _print_search(result: "OutageSearchResult", minimal: bool) -> None:
+def _print_search(result: "SearchResult", minimal: bool) -> None:
     finds = Counter(find.expert for find in result.finds)
     if rows := [(name, f"{n:,}", f"{finds[name]:,}") for name, n in result.pulls.items()]:
         say_table(("expert", "draws", "finds"), rows)
@@ -141,24 +129,24 @@ def _print_search(result: "OutageSearchResult", minimal: bool) -> None:
     if minimal and result.finds:
         sizes = sorted(Counter(len(find.item) for find in result.finds).items())
         say(f"They are {', '.join(f'{count:,} of {size} branches' for size, count in sizes)}.")
-    if count := len(result.islanding_sets or ()):
+    if count := len(result.islanding or ()):
         say(f"{count:,} of the sets tried split the grid; they are in islanding.csv.")
     if result.stopped_by != "complete" and (recent := math.ceil(_RECENT_SHARE * result.draws)):
         late = sum(find.draw > result.draws - recent for find in result.finds)
         say(f"More may remain: the last {recent:,} draws found {late:,}.")
 
 
-def _print_total(result: "OutageSearchResult", kind: str) -> None:
+def _print_total(result: "SearchResult", kind: str) -> None:
     end = "the list is complete"
     if result.stopped_by != "complete":
-        end = f"stopped by the {_LIMIT_NAMES[result.stopped_by]}"
+        end = f"stopped by the {_LIMITS[result.stopped_by]}"
     say(
         f"Found {len(result.finds):,} {kind} sets in {result.draws:,} draws and "
         f"{result.simulations:,} simulations; {end}."
     )
 
 
-def _print_sampling(result: "OutageSearchResult", sampled: Discovery) -> None:
+def _print_sampling(result: "SearchResult", sampled: Discovery) -> None:
     """Print a search with only random experts, for which the remaining finds can be estimated."""
     search = sampled.search
     rows = [

@@ -25,20 +25,20 @@ def build_table(network: str, order: int) -> dict[str, Array]:
     from agents.grid.single_outages import SingleOutages
     from agents.grid.solver import Solver
 
-    single_outages = SingleOutages(Solver(load_network(network)))
-    outages, dangerous = combinations(single_outages.candidates.tolist(), order), []
+    singles = SingleOutages(Solver(load_network(network)))
+    outages, dangerous = combinations(singles.candidates.tolist(), order), []
     while batch := list(islice(outages, _BATCH_SIZE)):
-        outcomes = single_outages.solver.solve(batch)
+        outcomes = singles.solver.solve(batch)
         dangerous += [
             lost for lost, outcome in zip(batch, outcomes, strict=True) if outcome.dangerous
         ]
     sets = np.array(dangerous, np.int64).reshape(-1, order)
-    experts = make_random_experts(single_outages, order)
+    experts = make_random_experts(singles, order)
     return {
         "sets": sets,
         "probabilities": np.stack([expert.probabilities(sets) for expert in experts.values()]),
         "expert_names": np.array(list(experts)),
-        "branch_names": np.array(single_outages.solver.names),
+        "branch_names": np.array(singles.solver.names),
     }
 
 
@@ -48,8 +48,8 @@ def build_branches(network: str) -> dict[str, Array]:
     from agents.grid.single_outages import SingleOutages, branch_traits
     from agents.grid.solver import Solver
 
-    single_outages = SingleOutages(Solver(load_network(network)))
-    return {"branches": single_outages.candidates, "traits": branch_traits(single_outages)}
+    singles = SingleOutages(Solver(load_network(network)))
+    return {"branches": singles.candidates, "traits": branch_traits(singles)}
 
 
 if __name__ == "__main__":

@@ -29,9 +29,8 @@ class Circuit:
 
     def __init__(self, grid: Grid) -> None:
         self.grid, buses, self.energised = grid, grid.buses, grid.supplied()
-        self.branches = np.flatnonzero(
-            grid.branches.closed & self.energised[grid.branches.ends[:, 0]]
-        )
+        connected = self.energised[grid.branches.ends[:, 0]]
+        self.branches = np.flatnonzero(grid.branches.closed & connected)
         if not len(self.branches):
             raise ValueError("the network has no lines or transformers in service")
         if len(shorts := self.branches[grid.branches.impedance[self.branches] == 0]):
@@ -39,38 +38,33 @@ class Circuit:
                 f"{grid.branches.names[shorts[0]]} has no impedance; give it one, or join its buses"
             )
         others = np.flatnonzero(self.energised & ~buses.slack)
-        self._bus_of_node = np.append(buses.slack.argmax(), others)  # node 0 is the slack
+        self._node_buses = np.append(buses.slack.argmax(), others)  # node 0 is the slack
         self.node = np.zeros(len(self.energised), np.int32)
-        self.node[others] = np.arange(1, len(self._bus_of_node))
-        self.scale = np.where(buses.slack, buses.start / buses.start[self._bus_of_node[0]], 1)
-        self.start: Array = buses.start[self._bus_of_node]
+        self.node[others] = np.arange(1, len(self._node_buses))
+        self.scale = np.where(buses.slack, buses.start / buses.start[self._node_buses[0]], 1)
+        self.start: Array = buses.start[self._node_buses]
         self._ends = self.node[grid.branches.ends[self.branches]]
 
     def model(self) -> Any:
         """Build the lightsim2grid model."""
-        grid, bus_of_node, rows = self.grid, self._bus_of_node, self.branches
-        buses, branches, nodes = (
-            grid.buses,
-            grid.branches,
-            np.arange(len(bus_of_node), dtype=np.int32),
-        )
+        grid, node_buses, rows = self.grid, self._node_buses, self.branches
+        buses, branches = grid.buses, grid.branches
+        nodes = np.arange(len(node_buses), dtype=np.int32)
         model = LSGrid()
         model.set_sn_mva(grid.base_mva)
-        model.init_bus(len(bus_of_node), 1, np.ones(len(bus_of_node)), 0, len(rows))
+        model.init_bus(len(node_buses), 1, np.ones(len(node_buses)), 0, len(rows))
         # Every branch is given as a transformer, which keeps their order.
         first, second = self.scale[branches.ends[rows]].T
         ratio, gain = branches.ratio[rows] * second / first, np.abs(second) ** 2
         series, charging = branches.impedance[rows] / gain, branches.charging[rows] * gain
         taps = np.abs(ratio), np.angle(ratio, deg=True), [True] * len(rows)
         model.init_trafo(series.real, series.imag, charging, *taps, *self._ends.T, True)
-        shunt, net_load = buses.shunt[bus_of_node], (buses.load - buses.generation)[bus_of_node]
+        shunt, net_load = buses.shunt[node_buses], (buses.load - buses.generation)[node_buses]
         model.init_shunt(shunt.real[shunt != 0], -shunt.imag[shunt != 0], nodes[shunt != 0])
         model.init_loads(net_load.real, net_load.imag, nodes)
-        pv_nodes = nodes[buses.controlled[bus_of_node]]
-        q_limit = np.full(len(pv_nodes), np.finfo(np.float32).max, np.float64)  # no reactive limits
-        model.init_generators(
-            np.zeros(len(pv_nodes)), np.abs(self.start[pv_nodes]), -q_limit, q_limit, pv_nodes
-        )
+        pv = nodes[buses.controlled[node_buses]]
+        q_max = np.full(len(pv), np.finfo(np.float32).max, np.float64)  # no reactive limits
+        model.init_generators(np.zeros(len(pv)), np.abs(self.start[pv]), -q_max, q_max, pv)
         model.add_gen_slackbus(0, 1.0)
         if AlgorithmType.NR_KLU in model.available_default_algorithms():
             model.change_algorithm(AlgorithmType.NR_KLU)

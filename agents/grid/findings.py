@@ -39,7 +39,7 @@ class Findings:
         self._checked_subsets: set[Outage] = set()  # the subsets that processed draws needed
 
     @property
-    def max_simulations_per_draw(self) -> int:
+    def max_draw_cost(self) -> int:
         """The most simulations that one draw can need. Single outages are known beforehand."""
         return int(2**self.order) - self.order - 1 if self.minimal else 1
 

@@ -11,7 +11,7 @@ from agents.grid import model as m
 from agents.grid.model import Branches, Grid
 from discovery_env._support.arrays import Floats, Ints
 
-_REQUIRED_COLUMNS = {  # the columns that must hold numbers
+_REQUIRED = {  # the columns that must hold numbers
     "bus": [m.BUS_I, m.BUS_TYPE, m.PD, m.QD, m.GS, m.BS],
     "gen": [m.GEN_BUS, m.PG, m.VG, m.GEN_STATUS],
     "branch": [m.F_BUS, m.T_BUS, m.BR_R, m.BR_X, m.BR_B, m.TAP, m.SHIFT, m.BR_STATUS],
@@ -32,14 +32,12 @@ def read_mat(path: Path) -> Mapping[str, Any]:
 
 def matpower_grid(case: Mapping[str, Any]) -> Grid:
     """Validate a case's matrices, and convert them."""
-    if missing := [
-        key for key in ("baseMVA", *_REQUIRED_COLUMNS) if not np.size(case.get(key, []))
-    ]:
+    if missing := [key for key in ("baseMVA", *_REQUIRED) if not np.size(case.get(key, []))]:
         raise ValueError(f"it has no {', '.join(missing)}")
     base_mva = float(np.ravel(case["baseMVA"])[0])
     if not 0 < base_mva < np.inf:
         raise ValueError(f"its baseMVA is {base_mva:g}, and must be above 0")
-    bus, gen, branch = (_validate_matrix(key, case[key]) for key in _REQUIRED_COLUMNS)
+    bus, gen, branch = (_validate_matrix(key, case[key]) for key in _REQUIRED)
     if (odd := ~np.isin(bus[:, m.BUS_TYPE], (m.PQ, m.PV, m.REF, m.ISOLATED))).any():
         raise ValueError(f"row {odd.argmax() + 1} of bus has a type other than 1, 2, 3 or 4")
     numbers = bus[:, m.BUS_I].astype(np.int64)
@@ -74,8 +72,8 @@ def _validate_matrix(name: str, values: Any) -> Floats:
     matrix: Floats = np.atleast_2d(np.real(values)).astype(np.float64)
     if matrix.shape[1] < _MIN_COLUMNS[name]:
         raise ValueError(f"{name} has {matrix.shape[1]} columns, and needs {_MIN_COLUMNS[name]}")
-    for row, place in np.argwhere(~np.isfinite(matrix[:, _REQUIRED_COLUMNS[name]])):
-        column = _REQUIRED_COLUMNS[name][place]
+    for row, place in np.argwhere(~np.isfinite(matrix[:, _REQUIRED[name]])):
+        column = _REQUIRED[name][place]
         raise ValueError(
             f"row {row + 1} of {name} has {matrix[row, column]} in column {column + 1}"
         )

@@ -38,7 +38,7 @@ _UNSUPPORTED = {
     **dict.fromkeys(("svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), _FACTS_FIX),
 }
 _ASYMMETRY = [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM]
-_MAX_LISTED = 5
+_MAX_SHOWN = 5
 
 
 @contextmanager
@@ -105,23 +105,21 @@ def _column(table: Any, name: str, default: float) -> Floats:
 def _refuse_unsupported(net: Any) -> None:
     def name_elements(kind: str, faulty: Array) -> str:
         indices = net[kind].index[faulty & (_column(net[kind], "in_service", 1) != 0)].tolist()
-        more = f" and {len(indices) - _MAX_LISTED} more" if len(indices) > _MAX_LISTED else ""
-        return f"{kind} {', '.join(map(str, indices[:_MAX_LISTED]))}{more}" if indices else ""
+        more = f" and {len(indices) - _MAX_SHOWN} more" if len(indices) > _MAX_SHOWN else ""
+        return f"{kind} {', '.join(map(str, indices[:_MAX_SHOWN]))}{more}" if indices else ""
 
-    unsupported = [
+    refused = [
         f"{which} ({fix})"
         for kind, fix in _UNSUPPORTED.items()
         if kind in net and (which := name_elements(kind, np.ones(len(net[kind]), np.bool_)))
     ]
     shares = [_column(net.load, name, 0) for name in net.load if str(name).startswith("const_")]
     if which := name_elements("load", np.any(shares, axis=0)):
-        unsupported.append(
-            f"{which} (it depends on voltage; set its const_z and const_i shares to 0)"
-        )
+        refused.append(f"{which} (it depends on voltage; set its const_z and const_i shares to 0)")
     if net.get("user_pf_options", {}).get("distributed_slack"):
-        unsupported.append("distributed_slack (remove it from user_pf_options)")
-    if unsupported:
-        raise ValueError(f"the solver does not support {'; '.join(unsupported)}")
+        refused.append("distributed_slack (remove it from user_pf_options)")
+    if refused:
+        raise ValueError(f"the solver does not support {'; '.join(refused)}")
 
 
 def _solve(net: Any) -> None:

@@ -30,9 +30,8 @@ def read_matrices(text: str) -> dict[str, Floats]:
     >>> read_matrices("mpc.baseMVA = 100; mpc.bus = [1, 3 % 50%\\n 2 -1e1];")["bus"].tolist()
     [[1.0, 3.0], [2.0, -10.0]]
     """
-    code = _STRING_OR_COMMENT.sub(
-        lambda found: _EMPTY_STRING if found["text"] else " ", _strip_block_comments(text)
-    )
+    text = _strip_block_comments(text)
+    code = _STRING_OR_COMMENT.sub(lambda found: _EMPTY_STRING if found["text"] else " ", text)
     at, struct = _skip_separators(code, 0), "mpc"
     if header := _HEADER.match(code, at):
         at, struct = _skip_separators(code, header.end()), header[1] or struct

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from agents.grid.findings import Findings
 from agents.grid.network import load_network
 from agents.grid.proposers import EXHAUSTIVE, make_proposers, propose_every_set, set_sizes
 from agents.grid.random_experts import make_random_experts
-from agents.grid.results import OutageSearchResult, write_results
+from agents.grid.results import SearchResult, write_results
 from agents.grid.rounds import RoundLoop, SearchLimits
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver, VoltageBand
@@ -31,11 +31,8 @@ _thread_cache = threading.local()  # each worker thread's solver
 
 FORMAT_VERSION = 2
 JOURNAL, FORMAT_1_JOURNAL = "journal.jsonl", "journal.format1.jsonl"
-_DEFAULT_SETTINGS = {
-    "minimal": False,
-    "voltage": None,
-    "experts": "sampling",
-}  # The settings of a folder from release 0.1.0, which did not record them.
+# A folder from release 0.1.0 does not record these settings.
+_DEFAULT_SETTINGS = {"minimal": False, "voltage": None, "experts": "sampling"}
 
 
 @dataclass(frozen=True)
@@ -65,8 +62,7 @@ class OutageTest:
                 raise ValueError(f"every worker needs the same network file at {self.source}")
             _thread_cache.solver = Solver(load_network(self.source), self.band)
             _thread_cache.test = self
-        solver: Solver = _thread_cache.solver
-        return solver
+        return cast(Solver, _thread_cache.solver)
 
     def check(self) -> None:
         """Load the network. The solver is not returned, because it cannot be pickled."""
@@ -96,7 +92,7 @@ class OutageSearch:
     executor: Executor | None = None
     progress: Callable[[int, int], None] = lambda draws, simulations: None
 
-    def run(self, out: Path, limits: SearchLimits) -> tuple[OutageSearchResult, list[str]]:
+    def run(self, out: Path, limits: SearchLimits) -> tuple[SearchResult, list[str]]:
         """Run or resume the search in `out`. Return its result, and the names of its files."""
         test = OutageTest.from_network(self.network, self.band)
         solver = test.solver()
@@ -106,48 +102,36 @@ class OutageSearch:
         settings |= {"agent": self.agent, "minimal": self.minimal}
         settings |= {"voltage": self.band and list(self.band)}
         with open_search_folder(out, settings, solver) as samples_only:
-            search = self._run_random_experts if samples_only else self._run_in_rounds
+            search = self._run_sampling if samples_only else self._run_in_rounds
             result = search(test, out / JOURNAL, limits)
             return result, write_results(result, out)
 
-    def _run_in_rounds(
-        self, test: OutageTest, path: Path, limits: SearchLimits
-    ) -> OutageSearchResult:
-        single_outages, findings = SingleOutages(test.solver()), Findings(self.order, self.minimal)
+    def _run_in_rounds(self, test: OutageTest, path: Path, limits: SearchLimits) -> SearchResult:
+        singles, findings = SingleOutages(test.solver()), Findings(self.order, self.minimal)
         sizes = set_sizes(self.order, self.minimal)
-        experts, rest = (
-            make_proposers(single_outages, sizes),
-            propose_every_set(single_outages.candidates, sizes),
-        )
+        experts = make_proposers(singles, sizes)
+        rest = propose_every_set(singles.candidates, sizes)
         with open_journal(path, [*experts, EXHAUSTIVE], self.seed) as journal:
             rounds = RoundLoop(findings, experts, rest, test.solve, self.agent, self.seed)
             rounds.executor, rounds.journal = self.executor, journal
-            stopped_by = rounds.run(limits, self.progress)
+            stop = rounds.run(limits, self.progress)
         pulls = dict.fromkeys(experts, 0) | dict(findings.pulls)
         outcomes = findings.outcomes
-        islanding_sets = [outage for outage in outcomes if outcomes[outage].cause == "islanding"]
-        return OutageSearchResult(
-            single_outages,
-            self.order,
-            findings.finds,
-            pulls,
-            len(outcomes),
-            stopped_by,
-            islanding_sets,
+        islanding = [outage for outage in outcomes if outcomes[outage].cause == "islanding"]
+        return SearchResult(
+            singles, self.order, findings.finds, pulls, len(outcomes), stop, islanding
         )
 
-    def _run_random_experts(
-        self, test: OutageTest, path: Path, limits: SearchLimits
-    ) -> OutageSearchResult:
+    def _run_sampling(self, test: OutageTest, path: Path, limits: SearchLimits) -> SearchResult:
         """Continue a folder from release 0.1.0, whose experts are random and may repeat sets."""
         if limits.simulations is not None:
             raise ValueError(
                 f"{path.parent} holds a search whose experts only sample, and which counts draws; "
                 "give --budget, or name a new folder for --simulations"
             )
-        single_outages = SingleOutages(test.solver())
+        singles = SingleOutages(test.solver())
         found = discover(
-            make_random_experts(single_outages, self.order),
+            make_random_experts(singles, self.order),
             test,
             limits.draws,
             limits.seconds,
@@ -159,8 +143,8 @@ class OutageSearch:
         )
         finds = [find._replace(detail=Outcome(*find.detail)) for find in found.finds]
         pulls = {str(expert.name): expert.pulls for expert in found.search.report()}
-        return OutageSearchResult(
-            single_outages, self.order, finds, pulls, found.tests, found.stopped_by, sampled=found
+        return SearchResult(
+            singles, self.order, finds, pulls, found.tests, found.stopped_by, sampled=found
         )
 
 

@@ -25,25 +25,20 @@ _MAX_RANKING_WORK = 2e9  # sets × branches, scored in about ten seconds
 _MAX_TRIES = 20  # after this many repeats in a row, a random expert proposes nothing
 
 
-def make_proposers(single_outages: SingleOutages, sizes: range) -> dict[str, Proposer]:
+def make_proposers(singles: SingleOutages, sizes: range) -> dict[str, Proposer]:
     """Return all the experts by name, or none if there are too few branches to form a set."""
-    branches, order = single_outages.candidates, sizes[-1]
+    branches, order = singles.candidates, sizes[-1]
     if len(branches) < order:
         return {}
     experts = {
-        CORRECTED_RANKING: propose_by_rank(single_outages, sizes, single_outages.corrected_stress),
-        DC_RANKING: propose_by_rank(single_outages, sizes, single_outages.dc_stress),
+        CORRECTED_RANKING: propose_by_rank(singles, sizes, singles.corrected_stress),
+        DC_RANKING: propose_by_rank(singles, sizes, singles.dc_stress),
     }
-    if single_outages.solver.band is not None:
-        experts["voltage ranking"] = propose_by_rank(
-            single_outages, sizes, single_outages.voltage_stress
-        )
-    experts["beside a find"] = propose_near_finds(branches, single_outages.corrected_stress)
-    for name, expert in make_random_experts(
-        single_outages, order, pairs=_can_rank_all(single_outages, 2)
-    ).items():
-        experts[name] = propose_at_random(expert)
-    return experts
+    if singles.solver.band is not None:
+        experts["voltage ranking"] = propose_by_rank(singles, sizes, singles.voltage_stress)
+    experts["beside a find"] = propose_near_finds(branches, singles.corrected_stress)
+    random = make_random_experts(singles, order, pairs=_can_rank_all(singles, 2))
+    return experts | {name: propose_at_random(expert) for name, expert in random.items()}
 
 
 def propose_in_order(outages: Iterable[Outage]) -> Proposer:
@@ -58,33 +53,29 @@ def set_sizes(order: int, minimal: bool) -> range:
 
 
 def propose_every_set(branches: Ints, sizes: range) -> Proposer:
-    return propose_in_order(
-        chain.from_iterable(combinations(branches.tolist(), size) for size in sizes)
-    )
+    return propose_in_order(chain(*(combinations(branches.tolist(), size) for size in sizes)))
 
 
-def propose_by_rank(single_outages: SingleOutages, sizes: range, score: Score) -> Proposer:
+def propose_by_rank(singles: SingleOutages, sizes: range, score: Score) -> Proposer:
     """Propose sets from the highest score down or, if there are too many, the best of a sample.
 
     Smaller sets that score as dangerous come first, since each find rules out all its supersets.
     """
-    branches, order = single_outages.candidates, sizes[-1]
+    branches, order = singles.candidates, sizes[-1]
 
     def ranked(size: int) -> Iterator[Outage]:
         every = chain.from_iterable(combinations(branches.tolist(), size))
         sets = np.fromiter(every, np.int64).reshape(-1, size)
         return _sort_by_score(sets, score, above=1 if size < order else -np.inf)
 
-    from_full_ranking = propose_in_order(
-        chain(*(ranked(size) for size in sizes if _can_rank_all(single_outages, size)))
-    )
+    rankings = (ranked(size) for size in sizes if _can_rank_all(singles, size))
+    from_full_ranking = propose_in_order(chain(*rankings))
 
     def propose(rng: np.random.Generator, findings: Findings) -> Outage | None:
-        if (outage := from_full_ranking(rng, findings)) or _can_rank_all(single_outages, order):
+        if (outage := from_full_ranking(rng, findings)) or _can_rank_all(singles, order):
             return outage
-        return _best_new_set(
-            branches[rng.integers(len(branches), size=(_SAMPLE_SIZE, order))], score, findings
-        )
+        sample = branches[rng.integers(len(branches), size=(_SAMPLE_SIZE, order))]
+        return _best_new_set(sample, score, findings)
 
     return propose
 
@@ -98,9 +89,8 @@ def propose_near_finds(branches: Ints, score: Score) -> Proposer:
         kept = list(findings.finds[rng.integers(len(findings.finds))].item)
         del kept[rng.integers(len(kept))]
         others = rng.permutation(branches)[:_SAMPLE_SIZE]
-        return _best_new_set(
-            np.column_stack([np.tile(kept, (len(others), 1)), others]), score, findings
-        )
+        sample = np.column_stack([np.tile(kept, (len(others), 1)), others])
+        return _best_new_set(sample, score, findings)
 
     return propose
 
@@ -112,9 +102,9 @@ def propose_at_random(expert: Callable[[np.random.Generator], Outage]) -> Propos
     )
 
 
-def _can_rank_all(single_outages: SingleOutages, order: int) -> bool:
-    sets = math.comb(len(single_outages.candidates), order)
-    return sets <= _MAX_RANKED_SETS and sets * len(single_outages.solver.names) <= _MAX_RANKING_WORK
+def _can_rank_all(singles: SingleOutages, order: int) -> bool:
+    sets = math.comb(len(singles.candidates), order)
+    return sets <= _MAX_RANKED_SETS and sets * len(singles.solver.names) <= _MAX_RANKING_WORK
 
 
 def _sort_by_score(sets: Ints, score: Score, above: float = -np.inf) -> Iterator[Outage]:

@@ -69,10 +69,10 @@ def _pick(weights: Floats, rng: np.random.Generator) -> int:
 
 
 def make_random_experts(
-    single_outages: SingleOutages, order: int, pairs: bool = True
+    singles: SingleOutages, order: int, pairs: bool = True
 ) -> dict[str, RandomExpert]:
     """Return the experts by name. If `pairs` is false, omit the two that weigh every pair."""
-    solver, branches = single_outages.solver, single_outages.candidates
+    solver, branches = singles.solver, singles.candidates
     if len(branches) < whole_number("order", order, 2, MAX_ORDER):
         raise ValueError(
             f"only {len(branches)} branches can be lost alone safely, too few for order {order}; "
@@ -83,13 +83,12 @@ def make_random_experts(
         rows = None if affinity is None else _add_floor(affinity)
         return RandomExpert(branches, order, _add_floor(weights), rows)
 
-    loading, power, voltage, severity = branch_traits(single_outages).T
+    loading, power, voltage, severity = branch_traits(singles).T
     even, near, screened = np.ones(len(branches)), {}, {}
     if pairs:
-        scores = _pair_scores(single_outages)
-        near = {
-            "near one another": expert(even, _DECAY_PER_HOP ** _hop_distances(solver, branches))
-        }
+        scores = _pair_scores(singles)
+        hops = _hop_distances(solver, branches)
+        near = {"near one another": expert(even, _DECAY_PER_HOP**hops)}
         screened = {"DC screening": expert(scores.sum(axis=1), scores)}
     return {
         "heavily loaded": expert(loading**2),
@@ -103,15 +102,14 @@ def make_random_experts(
 
 
 def _add_floor(weights: Floats) -> Floats:
-    floored: Floats = weights + _FLOOR * (weights.mean(axis=-1, keepdims=True) + 1e-100)
-    return floored
+    return np.asarray(weights + _FLOOR * (weights.mean(axis=-1, keepdims=True) + 1e-100))
 
 
-def _pair_scores(single_outages: SingleOutages) -> Floats:
+def _pair_scores(singles: SingleOutages) -> Floats:
     """Score each pair of candidates by how much its loss raises the worst DC loading."""
-    branches = single_outages.candidates
+    branches = singles.candidates
     first, second = np.triu_indices(len(branches), 1)
-    stress = single_outages.dc_stress(np.stack([branches[first], branches[second]], axis=1))
+    stress = singles.dc_stress(np.stack([branches[first], branches[second]], axis=1))
     score = np.minimum(stress, _MAX_STRESS) ** _STEEPNESS
     scores = np.zeros((len(branches), len(branches)))
     scores[first, second] = np.maximum(score - np.median(score), 0)
@@ -125,5 +123,4 @@ def _hop_distances(solver: Solver, branches: Ints) -> Floats:
     start, end = ends[branches].T
     paths = partial(shortest_path, graph.tocsr(), directed=False, unweighted=True)
     to_bus = np.minimum(paths(indices=start), paths(indices=end))
-    hops: Floats = np.minimum(to_bus[:, start], to_bus[:, end])
-    return hops
+    return np.asarray(np.minimum(to_bus[:, start], to_bus[:, end]))

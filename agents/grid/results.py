@@ -15,7 +15,7 @@ from discovery_env._support.files import write_csv
 
 
 @dataclass(frozen=True)
-class OutageSearchResult:
+class SearchResult:
     """What an outage search found.
 
     Attributes:
@@ -29,16 +29,14 @@ class OutageSearchResult:
         sampled: The result of `discover`, if the folder has only the random experts.
     """
 
-    single_outages: SingleOutages
+    singles: SingleOutages
     order: int
     finds: list[Find]
     pulls: dict[str, int]
     simulations: int
     stopped_by: str
-    islanding_sets: list[Outage] | None = None
-    sampled: Discovery | None = (
-        None  # in a folder of sampling experts, which has no `islanding_sets`
-    )
+    islanding: list[Outage] | None = None
+    sampled: Discovery | None = None  # in a folder of sampling experts, which has no `islanding`
 
     @property
     def draws(self) -> int:
@@ -50,10 +48,10 @@ class _CutOff(NamedTuple):
     buses: int
 
 
-def write_results(result: OutageSearchResult, out: Path) -> list[str]:
+def write_results(result: SearchResult, out: Path) -> list[str]:
     """Write the tables and the chart into the folder `out`, and return the files' names."""
     writers = {"dangerous.csv": _write_dangerous, "single_outages.csv": _write_single_outages}
-    if result.islanding_sets is not None:
+    if result.islanding is not None:
         writers["islanding.csv"] = _write_islanding
     writers["finds.png"] = _plot_finds
     for name, write in writers.items():
@@ -71,41 +69,33 @@ def severity(outcome: Outcome, solver: Solver) -> tuple[int, float]:
     return (0 if outcome.dangerous else 3), 0
 
 
-def _write_dangerous(result: OutageSearchResult, path: Path) -> None:
-    solver = result.single_outages.solver
+def _write_dangerous(result: SearchResult, path: Path) -> None:
+    solver = result.singles.solver
     finds = sorted(result.finds, key=lambda find: (severity(find.detail, solver), find.item))
-    write_csv(
-        path,
-        [*_branch_header(result), *_outcome_header(solver), "expert", "draw"],
-        (
-            [*_branch_cells(result, f.item), *_outcome_cells(f.detail, solver), f.expert, f.draw]
-            for f in finds
-        ),
+    rows = (
+        [*_branch_cells(result, item), *_outcome_cells(outcome, solver), expert, draw]
+        for item, expert, draw, outcome in finds
     )
+    write_csv(path, [*_branch_header(result), *_outcome_header(solver), "expert", "draw"], rows)
 
 
-def _write_single_outages(result: OutageSearchResult, path: Path) -> None:
-    solver = result.single_outages.solver
-    by_severity = sorted(
-        result.single_outages.outcomes.items(), key=lambda pair: severity(pair[1], solver)
-    )
+def _write_single_outages(result: SearchResult, path: Path) -> None:
+    solver = result.singles.solver
+    ranked = sorted(result.singles.outcomes.items(), key=lambda pair: severity(pair[1], solver))
     rows = (
         [solver.names[branch], *_outcome_cells(outcome, solver), _cut_off((branch,), solver).mw]
-        for branch, outcome in by_severity
+        for branch, outcome in ranked
         if outcome.cause != "safe"
     )
     write_csv(path, ["branch", *_outcome_header(solver), "load_cut_off_mw"], rows)
 
 
-def _write_islanding(result: OutageSearchResult, path: Path) -> None:
-    solver = result.single_outages.solver
-    cuts = {lost: _cut_off(lost, solver) for lost in result.islanding_sets or ()}
+def _write_islanding(result: SearchResult, path: Path) -> None:
+    solver = result.singles.solver
+    cuts = {lost: _cut_off(lost, solver) for lost in result.islanding or ()}
     largest_first = sorted(cuts, key=lambda lost: (-cuts[lost].mw, lost))
-    write_csv(
-        path,
-        [*_branch_header(result), "load_cut_off_mw", "buses_cut_off"],
-        ([*_branch_cells(result, lost), *cuts[lost]] for lost in largest_first),
-    )
+    rows = ([*_branch_cells(result, lost), *cuts[lost]] for lost in largest_first)
+    write_csv(path, [*_branch_header(result), "load_cut_off_mw", "buses_cut_off"], rows)
 
 
 def _cut_off(outage: Outage, solver: Solver) -> _CutOff:
@@ -116,12 +106,12 @@ def _cut_off(outage: Outage, solver: Solver) -> _CutOff:
     return _CutOff(Decimal(f"{buses.load.real[cut].sum():z.2f}"), int(buses.counts[cut].sum()))
 
 
-def _branch_header(result: OutageSearchResult) -> list[str]:
+def _branch_header(result: SearchResult) -> list[str]:
     return [f"branch_{i + 1}" for i in range(result.order)]
 
 
-def _branch_cells(result: OutageSearchResult, outage: Outage) -> list[str]:
-    names = [result.single_outages.solver.names[branch] for branch in outage]
+def _branch_cells(result: SearchResult, outage: Outage) -> list[str]:
+    names = [result.singles.solver.names[branch] for branch in outage]
     return names + [""] * (result.order - len(outage))
 
 
@@ -139,7 +129,7 @@ def _outcome_cells(outcome: Outcome, solver: Solver) -> list[Any]:
     return [outcome.cause, *loading, *voltage]
 
 
-def _plot_finds(result: OutageSearchResult, path: Path) -> None:
+def _plot_finds(result: SearchResult, path: Path) -> None:
     figure, (ax,) = plotting.panels(1, size=(7.2, 4.4))
     for i, expert in enumerate(result.pulls):
         draws = [find.draw for find in result.finds if find.expert == expert]

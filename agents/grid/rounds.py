@@ -77,14 +77,11 @@ class RoundLoop:
             if time.monotonic() >= deadline:
                 return "time_limit"
             # Start only as many draws as the remaining simulations can finish.
-            affordable = max(
-                min(draws, simulations / findings.max_simulations_per_draw, _MAX_ROUND), 1
-            )
-            with closing(
-                self._solve_batches(findings.sets_to_solve(int(affordable)), deadline)
-            ) as batches:
-                for outages, outcomes in batches:
-                    self._record(outages, outcomes)
+            affordable = max(min(draws, simulations / findings.max_draw_cost, _MAX_ROUND), 1)
+            outages = findings.sets_to_solve(int(affordable))
+            with closing(self._solve_batches(outages, deadline)) as batches:
+                for batch, outcomes in batches:
+                    self._record(batch, outcomes)
                     if progress is not None:
                         progress(findings.draws, len(findings.outcomes))
 
@@ -102,17 +99,16 @@ class RoundLoop:
         rng = np.random.default_rng([self.seed, findings.draws])
         experts = {**self.experts, EXHAUSTIVE: self.exhaustive}
         fallbacks = [name for name in (CORRECTED_RANKING, EXHAUSTIVE) if name in experts]
-        asks = (
-            self._choose_experts(int(rng.integers(2**32))) if self.experts else repeat(EXHAUSTIVE)
-        )
+        asks = self._ask_agent(int(rng.integers(2**32))) if self.experts else repeat(EXHAUSTIVE)
         for _ in range(min(max(findings.draws // _GROWTH_DIVISOR, _MIN_ROUND), _MAX_ROUND)):
             if time.monotonic() >= deadline:
                 return False
             asked = next(asks)
-            proposal = self._first_proposal(experts, [asked, *fallbacks], rng)
-            if proposal is None:
+            for expert in (asked, *fallbacks):
+                if outage := experts[expert](rng, findings):
+                    break
+            else:  # every set has been tried
                 break
-            expert, outage = proposal
             if expert != asked:
                 findings.add_draw(asked, None)
             findings.add_draw(expert, outage)
@@ -120,15 +116,7 @@ class RoundLoop:
             self._log({"draw": expert, "item": item})
         return True
 
-    def _first_proposal(
-        self, experts: Mapping[str, Proposer], names: list[str], rng: np.random.Generator
-    ) -> tuple[str, Outage] | None:
-        for name in names:
-            if outage := experts[name](rng, self.findings):
-                return name, outage
-        return None
-
-    def _choose_experts(self, seed: int) -> Iterator[str]:
+    def _ask_agent(self, seed: int) -> Iterator[str]:
         """Yield the choices of a new agent that has been told each expert's recent answers."""
         search = Search(self.experts, None, self.agent, seed, traits=self.traits)
         for expert in self.experts:

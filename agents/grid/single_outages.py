@@ -33,7 +33,7 @@ class SingleOutages:
             "Reduce it to one region.",
         )
         # Each branch is monitored at the end that is more loaded in the base case.
-        self._monitored_end = (np.abs(base.currents[0]) / solver.ratings).argmax(axis=1)
+        self._end = (np.abs(base.currents[0]) / solver.ratings).argmax(axis=1)
         self._currents = self._split_currents(base.currents)[0]
         self._current_shifts = np.empty((len(branches), 2, size), np.float32)
         self._voltage_shifts = np.empty((len(branches), buses), np.float32)
@@ -70,23 +70,17 @@ class SingleOutages:
         """
         solver = self.solver
         power = np.stack([solver.power.real, solver.power.imag])
-        scale = (
-            1
-            / solver.ratings[np.arange(len(self._monitored_end)), self._monitored_end]
-            / solver.limits
-        )
+        scale = 1 / solver.ratings[np.arange(len(self._end)), self._end] / solver.limits
         return stress.corrected_stress(
             self._factors, self._rows, power, self._currents, self._current_shifts, scale, outages
         )
 
     def voltage_stress(self, outages: Ints) -> Floats:
         """Return 1 plus the worst voltage violation, by adding up the single outages' effects."""
-        return stress.voltage_stress(
-            self._voltage_shifts, self._rows, *self._voltage_excess, outages
-        )
+        return stress.voltage_stress(self._voltage_shifts, self._rows, *self._violations, outages)
 
     @cached_property
-    def _voltage_excess(self) -> tuple[Floats, Floats]:
+    def _violations(self) -> tuple[Floats, Floats]:
         """Each bus's base-case violation of its lower and its upper limit, which is 0 or less."""
         solver, shifts = self.solver, self._voltage_shifts[: len(self.candidates)]
         # Skip buses that never move, since one near its limit would give all sets the same stress.
@@ -99,17 +93,17 @@ class SingleOutages:
 
         A current is positive if it flows from the branch's first end to its second.
         """
-        followed = np.where(self._monitored_end, -currents[..., 1], currents[..., 0])
+        followed = np.where(self._end, -currents[..., 1], currents[..., 0])
         return np.stack([followed.real, followed.imag], axis=1)
 
 
-def branch_traits(single_outages: SingleOutages) -> Floats:
+def branch_traits(singles: SingleOutages) -> Floats:
     """Return each candidate's loading, power in MVA, voltage in kV and severity, as one row.
 
     The severity is the worst loading, as a share of its limit, after that branch alone is lost.
     """
-    solver, branches = single_outages.solver, single_outages.candidates
-    outcomes = [single_outages.outcomes[branch] for branch in branches.tolist()]
+    solver, branches = singles.solver, singles.candidates
+    outcomes = [singles.outcomes[branch] for branch in branches.tolist()]
     return np.column_stack(
         [
             solver.base_loading[branches],

@@ -91,21 +91,18 @@ class Solver:
                 "or give --voltage."
             )
         self.overloaded = self.base_loading > branches.allowed
-        self.limits = np.where(
-            self.overloaded, self.base_loading + LOADING_MARGIN, branches.allowed
-        )
+        raised = self.base_loading + LOADING_MARGIN
+        self.limits = np.where(self.overloaded, raised, branches.allowed)
         self._set_voltage_limits(*(band or (-np.inf, np.inf)))
         self._analysis = ContingencyAnalysisCPP(self._model)
 
     def _set_voltage_limits(self, low: float, high: float) -> None:
         base, low, high = self.base_voltages, low - _ROUNDING, high + _ROUNDING
-        monitored = self.circuit.energised & (np.array(self.grid.buses.names) != "")
-        self.out_of_band = monitored & ((base < low) | (base > high))
-        monitored &= ~self.grid.buses.controlled  # no outage moves these
-        self.lowest = np.where(monitored, np.where(base < low, base - VOLTAGE_MARGIN, low), -np.inf)
-        self.highest = np.where(
-            monitored, np.where(base > high, base + VOLTAGE_MARGIN, high), np.inf
-        )
+        checked = self.circuit.energised & (np.array(self.grid.buses.names) != "")
+        self.out_of_band = checked & ((base < low) | (base > high))
+        checked &= ~self.grid.buses.controlled  # no outage moves these
+        self.lowest = np.where(checked, np.where(base < low, base - VOLTAGE_MARGIN, low), -np.inf)
+        self.highest = np.where(checked, np.where(base > high, base + VOLTAGE_MARGIN, high), np.inf)
 
     def solve(self, outages: Sequence[Outage]) -> list[Outcome]:
         """Solve a batch of outages, which is faster than solving them one by one."""
@@ -163,5 +160,4 @@ class Solver:
 
     def _loading(self, state: PowerFlowState) -> Floats:
         shares = np.abs(state.currents) / self.ratings
-        loading: Floats = np.maximum(shares[..., 0], shares[..., 1])
-        return loading
+        return np.asarray(np.maximum(shares[..., 0], shares[..., 1]))

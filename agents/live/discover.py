@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -103,14 +103,10 @@ def discover(
         in_flight = 2 * (getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
     seed, in_flight = whole_number("seed", seed), whole_number("in_flight", in_flight, 1)
     monitor = FailureMonitor(whole_number("give_up_after", give_up_after, 1))
-    samplers = {
-        plain_item(name): ExpertSampler(f, seed, i) for i, (name, f) in enumerate(named.items())
-    }
+    samplers = {plain_item(k): ExpertSampler(f, seed, i) for i, (k, f) in enumerate(named.items())}
     search = Search(list(samplers), budget, agent, seed, traits=traits)
-    with ExitStack() as stack:
-        opened = None
-        if journal is not None:
-            opened = stack.enter_context(open_journal(Path(journal), list(samplers), seed))
+    opening = nullcontext() if journal is None else open_journal(Path(journal), [*samplers], seed)
+    with opening as opened, ExitStack() as stack:
         tester = Tester(is_interesting, executor, in_flight)
         loop = _Loop(search, samplers, tester, monitor, opened, progress)
         stack.push(loop.close)
@@ -137,17 +133,15 @@ class _Loop:
         self.monitor, self.journal, self.progress = monitor, journal, progress
         self.retries: RetryQueue | None = None
         self.needs_rebuild = False  # set when a failed test succeeds on a retry
-        self.unrecorded_fingerprint: str | None = None  # saved with this run's first verdict
+        self.new_fingerprint: str | None = None  # saved with this run's first verdict
 
-    def resume(self, retry_failed: bool, test_fingerprint: str | None) -> None:
+    def resume(self, retry_failed: bool, current: str | None) -> None:
         """Replay the journal, if there is one, and queue its unfinished and failed tests."""
         if self.journal is not None:
             self.retries = RetryQueue(self.journal, self.tester)
             fatal = replay(self.journal, self.builder, self.monitor.limit, self.samplers)
-            warn_if_test_changed(self.journal, test_fingerprint)
-            self.unrecorded_fingerprint = (
-                None if test_fingerprint == self.journal.last_fingerprint else test_fingerprint
-            )
+            warn_if_test_changed(self.journal, current)
+            self.new_fingerprint = None if current == self.journal.last_fingerprint else current
             result = self.builder.result
             failed = [item for item in result.failed if retry_failed and item not in fatal]
             self.monitor.expect_failures_of(failed if result.tests > len(result.failed) else [])
@@ -161,11 +155,8 @@ class _Loop:
             if self.needs_rebuild and not self.retries:
                 self.rebuild_result()
             search = self.builder.result.search
-            if (
-                tester.idle
-                and search.remaining
-                and search.open_asks < _OPEN_ASKS_PER_TEST * tester.max_running
-            ):
+            has_room = tester.idle and search.open_asks < _OPEN_ASKS_PER_TEST * tester.max_running
+            if has_room and search.remaining:
                 expert = search.ask()
                 self.monitor.record_draw(expert, self.draw(expert))
             elif not tester.busy:
@@ -188,8 +179,8 @@ class _Loop:
     def record_test(self, item: Any, outcome: CallResult) -> None:
         if self.journal is not None:
             line = {"test": item, **outcome}
-            if self.unrecorded_fingerprint and "interesting" in outcome:
-                line["code"], self.unrecorded_fingerprint = self.unrecorded_fingerprint, None
+            if self.new_fingerprint and "interesting" in outcome:
+                line["code"], self.new_fingerprint = self.new_fingerprint, None
             self.journal.append(line)
         if self.retries is not None:
             self.retries.mark_done(item)

@@ -11,6 +11,10 @@ _TEST = object()  # the test's key in dicts that are otherwise keyed by expert
 # None is also how `re.search` says no, and its matches may be rare. So a test that returns only
 # None gets this many times `limit` calls before a warning, and never stops the search.
 _PATIENCE_WITH_NONE = 10
+_ONLY_NONE = (
+    "{0} of {0} tests gave no verdict, because is_interesting returned None. It may lack a "
+    "`return`; make it return True or False."
+)
 
 
 class FailureMonitor:
@@ -39,7 +43,7 @@ class FailureMonitor:
         if outcome.get("error") == RETURNED_NONE:  # this may mean "not interesting"
             outcome = {}
             if result.tests == _PATIENCE_WITH_NONE * self.limit and _only_returned_none(result):
-                warnings.warn(f"{_describe_only_none(result)}. The search goes on.", stacklevel=4)
+                warnings.warn(_ONLY_NONE.format(result.tests), stacklevel=4)
         if "error" not in outcome:
             self._record_success(_TEST)
         elif item not in self._known_failures:
@@ -62,7 +66,7 @@ class FailureMonitor:
             trace = self._streaks[source][0].get("traceback", "")
             yield f"{self._describe_streak(source)}\n{trace}"
         if _only_returned_none(result):
-            yield _describe_only_none(result)
+            yield _ONLY_NONE.format(result.tests)
         elif _TEST not in never_worked and len(result.failed) > len(result.finds):
             item, error = next(iter(result.failed.items()))
             yield (
@@ -108,10 +112,3 @@ class FailureMonitor:
 
 def _only_returned_none(result: Discovery) -> bool:
     return len(result.failed) == result.tests and set(result.failed.values()) == {RETURNED_NONE}
-
-
-def _describe_only_none(result: Discovery) -> str:
-    return (
-        f"{result.tests} of {result.tests} tests gave no verdict, because is_interesting returned "
-        "None. It may lack a `return`; end it with `return` and True or False"
-    )

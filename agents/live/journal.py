@@ -44,9 +44,8 @@ class Journal:
         self._retry_marker = path.with_name(f".{path.name}.retrying")
         file.seek(0)
         first = file.readline(_MAX_HEADER_BYTES)
-        if not first.endswith(b"\n") and _encode_line(header).startswith(
-            first
-        ):  # The file is new, or an earlier run crashed while it wrote the header.
+        # The file is new, or an earlier run crashed while it wrote the header.
+        if not first.endswith(b"\n") and _encode_line(header).startswith(first):
             file.truncate(0)
             self.remove_retry_marker()
             self.append(header)
@@ -99,9 +98,7 @@ class Journal:
     def append(self, record: dict[str, Any]) -> None:
         if self._outdated_header is not None:
             self._upgrade_header(self._outdated_header)
-        self._file.write(
-            _encode_line({key: record[key] for key in record if key not in _NOT_SAVED})
-        )
+        self._file.write(_encode_line({k: v for k, v in record.items() if k not in _NOT_SAVED}))
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
@@ -112,9 +109,8 @@ class Journal:
 
         If a single item is being tested in isolation, the file names that `item`.
         """
-        write_atomically(
-            self._retry_marker, _encode_line({"format_version": FORMAT_VERSION, "item": item})
-        )
+        marker = {"format_version": FORMAT_VERSION, "item": item}
+        write_atomically(self._retry_marker, _encode_line(marker))
 
     def remove_retry_marker(self) -> None:
         self._retry_marker.unlink(missing_ok=True)

@@ -45,9 +45,7 @@ def replay(
             worked.add(record["draw"])
         elif record["draw"] not in worked:
             early_failures[record["draw"]] += 1
-    draws_to_ignore = {
-        expert: count for expert, count in early_failures.items() if count >= give_up_after
-    }
+    draws_to_ignore = {expert: n for expert, n in early_failures.items() if n >= give_up_after}
     for record in journal.records():
         if "draw" in record:
             if draws_to_ignore.get(record["draw"]):

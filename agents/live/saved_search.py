@@ -29,8 +29,6 @@ from discovery_env.tables.table import sum_by_pair
 EVENT_KINDS = ("ask", "reserve", "cancel", "tell")
 _TELL = EVENT_KINDS.index("tell")
 _NO_ITEM = -1
-
-
 FORMAT_VERSION = 1
 _KIND = "discovery-search"
 _PICKLED_AGENT = "sb3"
@@ -75,12 +73,10 @@ class EventLog:
     def to_survey(self, traits: Floats) -> Survey:
         """Count each expert's interesting items, as the input of a forecast."""
         kinds, experts, item_ids = np.array(self._events, np.int64).reshape(-1, 3).T
-        experts, item_ids = experts[kinds == _TELL], item_ids[kinds == _TELL]
+        draws = np.bincount(experts[kinds == _TELL], minlength=len(traits)).astype(np.float64)
         kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # _NO_ITEM reads False
-        draws = np.bincount(experts, minlength=len(traits)).astype(np.float64)
-        return Survey(
-            draws, *sum_by_pair(experts[kept], item_ids[kept], np.ones(kept.sum())), traits
-        )
+        entries = sum_by_pair(experts[kept], item_ids[kept], np.ones(kept.sum()))
+        return Survey(draws, *entries, traits)
 
 
 class SearchHeader(NamedTuple):
@@ -130,9 +126,8 @@ def write(path: Path, header: SearchHeader, events: Iterable[Event], overwrite: 
     if path.exists() and not overwrite:
         _require_earlier_save(path, names, named)
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(
-        path, "".join(f"{json.dumps(r)}\n" for r in (record, *map(_encode_event, named)))
-    )
+    records = (record, *map(_encode_event, named))
+    write_atomically(path, "".join(f"{json.dumps(r)}\n" for r in records))
 
 
 def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.live import estimators, saved_search
+from agents.live import saved_search
 from agents.live.advice.split import Budget, best_split
-from agents.live.estimators import ExpertReport
+from agents.live.estimators import ExpertReport, estimate_unseen, expert_reports
 from agents.live.items import plain_item
 from agents.live.planning import Planner
-from agents.live.saved_search import EventLog
+from agents.live.saved_search import EventLog, SearchHeader
 from discovery_env import Counts
 from discovery_env._support.arrays import Observation
 from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon, whole_number
@@ -114,9 +114,7 @@ class Search:
     def unseen(self) -> float:
         """The Chao1 estimate of the number of interesting items left. It tends to be too low."""
         counts = self._counts()
-        return estimators.estimate_unseen(
-            self._num_draws, counts.hapaxes.sum(), counts.doubletons.sum()
-        )
+        return estimate_unseen(self._num_draws, counts.hapaxes.sum(), counts.doubletons.sum())
 
     def ask(self) -> Any:
         """Choose the expert to draw from next.
@@ -214,7 +212,7 @@ class Search:
             One `ExpertReport` for each expert, in order, with its counts and its estimated missing
             mass.
         """
-        return estimators.expert_reports(list(self.experts), self._counts())
+        return expert_reports(list(self.experts), self._counts())
 
     def forecast(self, draws: int | Mapping[Any, int]) -> float:
         """Predict the number of new items that more draws will find, with `advise`'s model.
@@ -264,9 +262,7 @@ class Search:
         """
         seed = None if self._seed is None else int(self._seed)
         is_default = isinstance(self._spec, _DefaultSpec)
-        header = saved_search.SearchHeader(
-            self.experts, self.budget, self._spec, is_default, seed, self.traits
-        )
+        header = SearchHeader(self.experts, self.budget, self._spec, is_default, seed, self.traits)
         saved_search.write(Path(path), header, self._events, overwrite)
 
     @classmethod

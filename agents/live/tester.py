@@ -10,9 +10,7 @@ from agents.live.calls import describe_failure, run_test
 from agents.live.results import CallResult
 
 _MAX_WAIT_SECONDS = 1.0  # Ctrl-C does not interrupt a long wait on every system
-_WORKER_DIED_ERROR = (
-    "WorkerDied: the test killed its process, or the process could not import is_interesting"
-)
+_CRASH = "WorkerDied: the test killed its process, or the process could not import is_interesting"
 
 
 class _Job(NamedTuple):
@@ -32,12 +30,8 @@ class Tester:
     def __init__(
         self, test: Callable[[Any], Any], executor: Executor | None, max_running: int
     ) -> None:
-        self._test, self._executor, self._users_executor, self.max_running = (
-            test,
-            executor,
-            executor,
-            max_running,
-        )
+        self._test, self._executor = test, executor
+        self._users_executor, self.max_running = executor, max_running
         self._waiting: deque[Any] = deque()
         self._to_isolate: deque[Any] = deque()  # these go before `_waiting`
         self._running: dict[Future[CallResult], _Job] = {}
@@ -94,10 +88,8 @@ class Tester:
             future = self._executor.submit(run_test, self._test, item)
         except BrokenExecutor as error:
             future = self._replace_pool(error).submit(run_test, self._test, item)
-        self._running[future], self._last_was_isolated = (
-            _Job(item, self._executor, isolated),
-            isolated,
-        )
+        self._running[future] = _Job(item, self._executor, isolated)
+        self._last_was_isolated = isolated
         future.add_done_callback(self._finished.put)
         return None
 
@@ -109,7 +101,7 @@ class Tester:
             if job.executor is self._executor:
                 self._replace_pool(error)
             if job.isolated:
-                return job.item, {"error": _WORKER_DIED_ERROR}
+                return job.item, {"error": _CRASH}
             self.add(job.item, isolated=True)
             return None
         # The test is at fault for an exit, which `run_test` does not catch, and for Dask's

@@ -8,7 +8,7 @@ from agents.benchmark.paper.experiments import (
     DELTA,
     LEVEL,
     PRIMES_CS,
-    PROVEN_GOOD_UCB,
+    PROVEN_SPEC,
     REGRET_N,
     THEOREM_C,
     THEOREM_S,
@@ -39,7 +39,7 @@ def check_claims(data: Measurements) -> list[Claim]:
         _check_waiting_bound(data),
         _check_limit(data, "Theorem 3: OCL", "ocl", oracle),
         _check_limit(data, "Proposition 2: uniform", "uniform", uniform),
-        _check_limit(data, proven, PROVEN_GOOD_UCB, oracle),
+        _check_limit(data, proven, PROVEN_SPEC, oracle),
         _check_limit(data, "Corollary, with the simulations' C = 0.5", "good-ucb", oracle),
         _check_open_loop(data),
         _check_upper_bounds(data),
@@ -81,10 +81,8 @@ def _check_regret(data: Measurements) -> Claim:
 
 def _check_waiting_bound(data: Measurements) -> Claim:
     n = data.sizes[-1]
-    times, uniform = (
-        data.results["wait", PROVEN_GOOD_UCB, n],
-        data.results["wait", "uniform", n].mean(),
-    )
+    times = data.results["wait", PROVEN_SPEC, n]
+    uniform = data.results["wait", "uniform", n].mean()
     bounds = theory.waiting_time_bound(len(Q), THEOREM_S, data.results["omniscient",])
     vacuous = f"even uniform needs only {uniform:,.0f}" if bounds.mean() > uniform else ""
     return Claim(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ PRIMES_CS = (0.1, 0.02)
 LEVEL = 0.1  # the λ of the waiting times
 DELTA = 0.05
 THEOREM_C, THEOREM_S = 2.0, 40_000  # Theorem 2's c and S; S must be this large for λ' > 0
-PROVEN_GOOD_UCB = f"good-ucb:c={theory.waiting_time_bound_c(THEOREM_C)}"
-WAITING_TIME_AGENTS = ("uniform", PROVEN_GOOD_UCB, "good-ucb", "ool", "ocl")
+PROVEN_SPEC = f"good-ucb:c={theory.waiting_time_bound_c(THEOREM_C)}"
+WAITING_TIME_AGENTS = ("uniform", PROVEN_SPEC, "good-ucb", "ool", "ocl")
 REGRET_N = 1000
 
 
@@ -64,15 +65,11 @@ def run_experiments(
     jobs["coverage",] = _coverage
 
     results = {}
-    outcomes = (executor.map if executor else map)(partial(_call, seed), jobs.values())
+    outcomes = (executor.map if executor else map)(call, jobs.values(), [seed] * len(jobs))
     for key, outcome in zip(jobs, outcomes, strict=True):
         results[key] = outcome
         progress(len(results), len(jobs))
     return Measurements(sizes, figure_sizes, results)
-
-
-def _call(seed: int, job: Callable[[int], Any]) -> Any:
-    return job(seed)
 
 
 def _episodes(n: int) -> int:

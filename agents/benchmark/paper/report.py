@@ -13,7 +13,7 @@ from agents.benchmark.paper.claims import HEADER, Claim, check_claims
 from agents.benchmark.paper.experiments import (
     LEVEL,
     PRIMES_CS,
-    PROVEN_GOOD_UCB,
+    PROVEN_SPEC,
     THEOREM_C,
     Measurements,
     run_experiments,
@@ -50,7 +50,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "ocl": {"label": "OCL", "linestyle": "--", "color": "black"},
     "uniform": {"label": "uniform", "linestyle": ":", "color": colour(1)},
     "ool": {"label": "open-loop oracle", "linestyle": "-.", "color": colour(2)},
-    PROVEN_GOOD_UCB: {
+    PROVEN_SPEC: {
         "label": f"Good-UCB, the proven C = {theory.waiting_time_bound_c(THEOREM_C):.2f}",
         "color": colour(3),
     },

@@ -6,30 +6,23 @@ import numpy as np
 from scipy.special import expit, logit
 
 from agents.live.advice.curve import Curve, YieldCurves, fit_curve
-from agents.live.advice.shrinkage import Hypothesis, ShrinkagePosterior
+from agents.live.advice.shrinkage import Hypothesis, Shrinkage
 from agents.live.advice.similarity import Overlap, effort_factors, trait_factors
 from agents.live.advice.survey import Survey
 from agents.live.estimators import INTERVAL_QUANTILES, extrapolate_finds
 from discovery_env._support.arrays import Array, Floats
 
 # The priors favour equal sources, since following noise does worse than an even split.
-_PROB_UNEQUAL, _MAX_PROB_UNEQUAL = (
-    0.2,
-    0.7,
-)  # see `_prob_equal_chances`
+_PROB_UNEQUAL, _MAX_PROB_UNEQUAL = (0.2, 0.7)  # see `_prob_equal_chances`
 _PROB_EQUAL_EXPONENTS = 0.5
 _LOG_EXPONENT_SD = 0.5  # the standard deviation of log(a typical source's exponent / a)
 _MIN_HAPAXES = 0.1  # in expectation; without it, seeing none would imply a chance of 0
 _MAX_PRIOR_CHANCE = 0.95  # the highest chance that the curve and the traits alone may lead to
 _SPREAD_POWER = 0.2  # the sources' spread grows as this power of the curve's height
-_OVERDISPERSION = (
-    0.5  # the variance of a sampling unit's yield of rare items, relative to its mean²
-)
+_OVERDISPERSION = 0.5  # variance / mean² of the number of rare items in a sampling unit
 _HALF_WEIGHT_UNITS = 2  # with this many sampling units, counts get half their weight
 _STEEPENING = 2  # multiplies the scale and the exponent beyond the largest sample
-_EXTRAPOLATION_ERROR = (
-    0.1  # the curve's relative error, for each factor of e by which a sample grows
-)
+_EXTRAPOLATION_ERROR = 0.1  # the curve's relative error each time that a sample grows e-fold
 
 _NUM_SAMPLES = 2000  # posterior samples for a prediction interval
 _MAX_SAMPLED_VALUES = 10**7  # a limit on samples × sources, which bounds the memory
@@ -90,62 +83,42 @@ class ForecastModel:
         doubletons = survey.shared_doubletons
         shared = 2 * doubletons / (survey.hapaxes.sum() + doubletons + 1) ** 2
         rng, means = np.random.default_rng(1), self._samples.finds(more).sum(axis=1)
-        means *= rng.lognormal(
-            0, np.sqrt((_EXTRAPOLATION_ERROR * log_growth) ** 2 + shared), len(means)
-        )
+        log_sd = np.sqrt((_EXTRAPOLATION_ERROR * log_growth) ** 2 + shared)
+        means *= rng.lognormal(0, log_sd, len(means))
         trials = max(round(more.sum() * survey.items_per_draw), 1)
-        low, high = np.quantile(
-            rng.binomial(trials, np.minimum(means / trials, 1)), INTERVAL_QUANTILES
-        )
+        outcomes = rng.binomial(trials, np.minimum(means / trials, 1))
+        low, high = np.quantile(outcomes, INTERVAL_QUANTILES)
         return int(np.floor(min(low, mean))), int(np.ceil(max(high, mean)))
 
-    def _fit_exponents(self) -> ShrinkagePosterior:
+    def _fit_exponents(self) -> Shrinkage:
         doubletons = self._survey.own_doubletons
         trials = (self._survey.hapaxes + doubletons) * (self._survey.draws > 1)
         on_curve = np.log(self._curve.exponent * self._odds_per_exponent)
-        hypothesis = Hypothesis(lambda level: level + on_curve)
-        return ShrinkagePosterior(
-            doubletons,
-            trials,
-            [hypothesis],
-            4 * _LOG_EXPONENT_SD,
-            _PROB_EQUAL_EXPONENTS,
-            _LOG_EXPONENT_SD,
-        )
+        hypotheses, sd = [Hypothesis(lambda level: level + on_curve)], _LOG_EXPONENT_SD
+        return Shrinkage(doubletons, trials, hypotheses, 4 * sd, _PROB_EQUAL_EXPONENTS, sd)
 
-    def _fit_chances(self, overlap: float, odds: Floats) -> tuple[ShrinkagePosterior, Floats]:
+    def _fit_chances(self, overlap: float, odds: Floats) -> tuple[Shrinkage, Floats]:
         """Fit the sources' rates of hapaxes, and return their factors under each hypothesis too."""
         survey, n, hapaxes = self._survey, self._survey.draws, self._survey.hapaxes
         # Shared items run out for all sources alike. Only the rest depend on a source's own draws.
         height = (overlap - 1) * self._curve.exponent * np.log(self._scale / self._scale.min())
-        factors, prior_weights = trait_factors(survey, hapaxes, np.exp(height))
-        by_effort, effort_weights = effort_factors(n)
-        factors, prior_weights = (
-            np.vstack([factors, by_effort]) * np.exp(height),
-            prior_weights + effort_weights,
-        )
+        factors, priors = trait_factors(survey, hapaxes, np.exp(height))
+        by_effort, effort_priors = effort_factors(n)
+        factors = np.vstack([factors, by_effort]) * np.exp(height)
         factors /= np.average(factors, axis=1, weights=n)[:, None]
-        hypotheses = [
-            Hypothesis(partial(_prior_logits, f), b)
-            for f, b in zip(factors, prior_weights, strict=True)
-        ]
+        centres = [partial(_prior_logits, row) for row in factors]
+        hypotheses = list(map(Hypothesis, centres, priors + effort_priors))
         # Rich sources start highest and fall furthest, so sources with few draws differ the most.
-        widths = np.exp(
-            _SPREAD_POWER * (height - np.average(height, weights=hapaxes + _MIN_HAPAXES))
-        )
+        mean_height = np.average(height, weights=hapaxes + _MIN_HAPAXES)
+        widths = np.exp(_SPREAD_POWER * (height - mean_height))
         weight = 1 / (1 + odds * (n > 1))  # Esty's variance exceeds the binomial one
         if survey.items_per_draw > 1:  # finds are clustered within sampling units
             clumps = _OVERDISPERSION * (1 - 1 / survey.items_per_draw) * hapaxes.sum() / n.sum()
             weight *= n / (n + _HALF_WEIGHT_UNITS) / (1 + clumps)
-        trials, max_level = (
-            n * survey.items_per_draw,
-            np.log(n.sum() * survey.items_per_draw / _MIN_HAPAXES),
-        )
-        prob_equal = _prob_equal_chances(survey, overlap)
-        fit = ShrinkagePosterior(
-            weight * hapaxes, weight * trials, hypotheses, max_level, prob_equal, widths=widths
-        )
-        return fit, factors
+        trials = weight * (n * survey.items_per_draw)
+        max_level = np.log(n.sum() * survey.items_per_draw / _MIN_HAPAXES)
+        events, equal = weight * hapaxes, _prob_equal_chances(survey, overlap)
+        return Shrinkage(events, trials, hypotheses, max_level, equal, widths=widths), factors
 
     def _adjust_scales(self, factors: Floats) -> Floats:
         """Return each source's scale τ + n, raised if the curve would give it a chance above 1.
@@ -153,10 +126,8 @@ class ForecastModel:
         Such a source has had few draws. With the larger scale its chance falls more slowly, so that
         it joins the curve later.
         """
-        scale, (weights, levels) = (
-            self._curve.offset + self._survey.draws,
-            self._chances.hypothesis_posterior(),
-        )
+        scale = self._curve.offset + self._survey.draws
+        (weights, levels) = self._chances.hypothesis_posterior()
         excess = weights @ np.log(np.maximum(expit(levels)[:, None] * factors, 1))
         return np.asarray(
             np.exp(np.minimum(np.log(scale) + excess / self._curve.exponent, np.log(scale.max())))
@@ -164,10 +135,8 @@ class ForecastModel:
 
     @cached_property
     def _samples(self) -> YieldCurves:
-        rng, size = (
-            np.random.default_rng(0),
-            min(_NUM_SAMPLES, _MAX_SAMPLED_VALUES // self._survey.size),
-        )
+        rng = np.random.default_rng(0)
+        size = min(_NUM_SAMPLES, _MAX_SAMPLED_VALUES // self._survey.size)
         return self._make_yield_curves(
             self._survey.items_per_draw * expit(self._chances.sample(rng, size)),
             np.exp(self._exponents.sample(rng, size)) / self._odds_per_exponent,

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.live import estimators
 from agents.live.advice.inputs import AdviceInputs, prepare_inputs
 from agents.live.advice.result import Advice, Forecast, SourceAdvice
 from agents.live.advice.split import best_split, even_split, split_by_agent
+from agents.live.estimators import make_report
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import suggestion
 from discovery_env._support.text import printable
@@ -106,9 +106,7 @@ def advise_from_table(
 
     totals, finds = survey.item_totals, model.finds(split)
     f1, f2 = (float(np.count_nonzero(totals == times)) for times in (1, 2))
-    pooled = estimators.make_report(
-        "", survey.draws.sum(), f1, f2, len(totals), inputs.sightings.sum()
-    )
+    pooled = make_report("", survey.draws.sum(), f1, f2, len(totals), inputs.sightings.sum())
     return Advice(
         _advice_by_source(inputs, model.mean.chance, split, finds),
         forecast(split),
@@ -128,12 +126,10 @@ def _advice_by_source(
     inputs: AdviceInputs, chances: Floats, split: Ints, finds: Floats
 ) -> list[SourceAdvice]:
     survey = inputs.survey
-    doubletons = survey.sum_by_source(survey.counts / 2 * (survey.entry_totals == 2))
-    species = survey.sum_by_source(survey.counts > 0)
+    doubletons = survey.per_source(survey.counts / 2 * (survey.entry_totals == 2))
+    species = survey.per_source(survey.counts > 0)
     counts = np.stack([survey.draws, survey.hapaxes, doubletons, species, inputs.sightings], axis=1)
-    reports = (
-        estimators.make_report(n, *c) for n, c in zip(inputs.names, counts.tolist(), strict=True)
-    )
+    reports = (make_report(n, *c) for n, c in zip(inputs.names, counts.tolist(), strict=True))
     planned = zip(*(c.tolist() for c in (chances, inputs.budget.costs, split, finds)), strict=True)
     return [
         SourceAdvice(
@@ -150,8 +146,6 @@ def _split_warnings(inputs: AdviceInputs, split: Ints, finds: Floats) -> list[st
             "most of the finds are expected of sources that get over twice the draws that they "
             "have had, so the forecast is rough. Make part of the draws, and ask again."
         )
-    if budget.remaining(split) >= budget.costs.min():
-        messages.append(
-            f"the caps leave {budget.remaining(split):,.6g} of {budget.total:,.12g} unspent"
-        )
+    if (unspent := budget.remaining(split)) >= budget.costs.min():
+        messages.append(f"the caps leave {unspent:,.6g} of {budget.total:,.12g} unspent")
     return messages

@@ -1,7 +1,7 @@
 """The result of `advise`, and its chart."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -126,9 +126,7 @@ class Advice:
         from agents._support import plotting
 
         refuse_existing(Path(path), overwrite)
-        plotting.save(
-            _draw_chart(self._survey, self._part_way, self.units, self._spent), Path(path)
-        )
+        plotting.save(_draw_chart(self), Path(path))
 
     def __repr__(self) -> str:
         draws = (
@@ -137,12 +135,7 @@ class Advice:
         return f"Advice({draws} sources; expect {self.forecast} finds)"
 
 
-def _draw_chart(
-    survey: Survey,
-    forecasts_at: Callable[[float], Sequence[tuple[float, Sequence[float]]]],
-    units: bool,
-    spent: Sequence[float] | None = None,
-) -> "Figure":
+def _draw_chart(advice: Advice) -> "Figure":
     """Draw the whole accumulation curve in one panel, and the forecasts alone in another.
 
     `forecasts_at(share)` returns the number of draws and the forecast of each split, after that
@@ -152,8 +145,9 @@ def _draw_chart(
     from agents._support import plotting
     from agents.live.advice.curve import rarefy
 
+    survey, forecasts_at, spent = advice._survey, advice._part_way, advice._spent
     figure, (whole, ahead) = plotting.panels(2)
-    past, found, word = survey.draws.sum(), len(survey.item_totals), "units" if units else "draws"
+    past, found, word = survey.draws.sum(), advice.species, "units" if advice.units else "draws"
     sizes = np.unique(np.round(past * np.linspace(0, 1, _PAST_POINTS) ** 2))
     whole.plot(sizes, rarefy(survey.item_totals, past, sizes), color="black", label="so far")
     whole.plot(past, found, "o", color="black", zorder=3)

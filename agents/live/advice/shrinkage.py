@@ -24,7 +24,7 @@ _UNEQUAL_PRIOR = softmax(np.log(_SPREADS[1:]) - _SPREADS[1:] ** 2 / 2)
 
 # Settings of the numerical integration.
 _NUM_LEVELS = 11  # the grid narrows until half of its levels have a significant weight
-_NEGLIGIBLE_LOG_WEIGHT = 8.0  # measured down from the largest log weight
+_LOG_WEIGHT_CUTOFF = 8.0  # measured down from the largest log weight
 _NEWTON_STEPS = 4
 _NODES, _NODE_WEIGHTS = hermegauss(5)
 _CHUNK_SIZE = 2000  # spreads × sources in one NumPy call, chosen to fit the CPU's cache
@@ -50,7 +50,7 @@ class _GridChunk(NamedTuple):
     levels: Floats
 
 
-class ShrinkagePosterior:
+class Shrinkage:
     """The posterior of the sources' logits.
 
     Args:
@@ -73,23 +73,15 @@ class ShrinkagePosterior:
         level_sd: float = np.inf,
         widths: Floats | float = 1.0,
     ) -> None:
-        self._events, self._trials, self._max_level, self._level_sd = (
-            events,
-            trials,
-            max_level,
-            level_sd,
-        )
+        self._events, self._trials = events, trials
+        self._max_level, self._level_sd = max_level, level_sd
         spreads = _SPREADS[:, None, None] * np.broadcast_to(widths, len(events))
         parts = np.array_split(spreads, min(-(-spreads.size // _CHUNK_SIZE), len(spreads)))
         fits = [self._fit(hypothesis, part) for hypothesis in hypotheses for part in parts]
         self._chunks = [chunk for chunk, _ in fits]
         by_spread = np.array([prob_equal, *(1 - prob_equal) * _UNEQUAL_PRIOR])
-        prior_weights = np.outer(
-            [hypothesis.prior_weight for hypothesis in hypotheses], by_spread
-        ).reshape(-1, 1)
-        weights = softmax(
-            np.concatenate([log_weight for _, log_weight in fits]) + np.log(prior_weights)
-        )
+        priors = np.outer([h.prior_weight for h in hypotheses], by_spread).reshape(-1, 1)
+        weights = softmax(np.concatenate([log_weight for _, log_weight in fits]) + np.log(priors))
         self._weights = np.split(weights, np.cumsum([len(c.spreads) for c in self._chunks])[:-1])
 
     def mean(self, function: Callable[[Floats], Floats]) -> Floats:
@@ -134,9 +126,7 @@ class ShrinkagePosterior:
             _, masses, scale = _quadrature(events, trials, centres, spreads[..., tried])
             log_weight = (scale + np.log(masses.sum(axis=0))).sum(axis=-1)
             log_weight -= (levels / self._level_sd) ** 2 / 2
-            significant = (
-                log_weight >= log_weight.max(axis=1, keepdims=True) - _NEGLIGIBLE_LOG_WEIGHT
-            )
+            significant = log_weight >= log_weight.max(axis=1, keepdims=True) - _LOG_WEIGHT_CUTOFF
             first = levels.min(axis=1, keepdims=True, where=significant, initial=np.inf)
             last = levels.max(axis=1, keepdims=True, where=significant, initial=-np.inf)
             coarse = last - first + step <= (high - low) / 2

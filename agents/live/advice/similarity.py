@@ -14,11 +14,7 @@ _MAX_PSEUDO_COUNT = 6  # kept small, since rare items may be shared unlike commo
 
 
 _BANDWIDTHS = (0.25, 0.5, 1.0)  # of the kernel, in standard deviations of the traits
-_DEPLETION_POWERS = (
-    0.0,
-    0.5,
-    1.0,
-)  # how strongly neighbours' draws deplete a source
+_DEPLETION_POWERS = (0.0, 0.5, 1.0)  # how strongly neighbours' draws deplete a source
 _MAX_NEIGHBOURS = 1000  # only the best sampled are used, so that the time stays linear
 # People return to sources that they find rich, so a source's chance may grow as a power of its
 # draws. This maps each power to its prior weight, where no such link has a weight of 1.
@@ -70,10 +66,8 @@ def _prior_pseudo_counts(survey: Survey) -> tuple[float, float]:
     across, within = max(items - own, 0) * (n @ (n - 1)), own * (n.sum() ** 2 - n @ n)
     if not across + within:
         return 0, 0
-    index, weight = (
-        across / max(across, within),
-        _MAX_PSEUDO_COUNT * items / (items + _MAX_PSEUDO_COUNT),
-    )
+    index = across / max(across, within)
+    weight = _MAX_PSEUDO_COUNT * items / (items + _MAX_PSEUDO_COUNT)
     return weight * index, weight * (1 - index)
 
 

@@ -52,7 +52,7 @@ def best_split(yields: "YieldCurves", budget: Budget) -> Ints:
     """
     split = np.zeros(len(budget.costs))
     while (extra := budget.affordable_draws(split)).max() > 0:
-        split = _fill_to_threshold(yields, budget, split, split + extra)
+        split = _fill_greedily(yields, budget, split, split + extra)
         # The rest of the budget goes to tied sources, or to cheaper ones that still fit.
         gains = (yields.own_finds(split + 1) - yields.own_finds(split)) / budget.costs
         order = np.argsort(-gains, kind="stable")
@@ -62,9 +62,7 @@ def best_split(yields: "YieldCurves", budget: Budget) -> Ints:
     return split.astype(np.int64)
 
 
-def _fill_to_threshold(
-    yields: "YieldCurves", budget: Budget, least: Floats, most: Floats
-) -> Floats:
+def _fill_greedily(yields: "YieldCurves", budget: Budget, least: Floats, most: Floats) -> Floats:
     """Take every draw whose log gain per cost exceeds a threshold.
 
     Bisection finds the lowest threshold that the budget can pay for.
@@ -106,11 +104,9 @@ def split_by_agent(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
     per_draw = min(survey.items_per_draw, max(limit, 1) / (survey.draws.sum() + draws))
     # A table does not say who drew an item first, so its sources share the credit by count.
     share = survey.counts / survey.entry_totals
-    discoveries, doubletons = (
-        survey.sum_by_source(share),
-        survey.sum_by_source(share * (survey.entry_totals == 2)),
-    )
-    hits = np.maximum(survey.sum_by_source(survey.counts) * min(per_draw, 1), discoveries)
+    discoveries = survey.per_source(share)
+    doubletons = survey.per_source(share * (survey.entry_totals == 2))
+    hits = np.maximum(survey.per_source(survey.counts) * min(per_draw, 1), discoveries)
     pulls = np.ceil(np.maximum(survey.draws * per_draw, hits).round(6))
     obs = np.concatenate([survey.hapaxes, pulls, doubletons, discoveries, hits]).astype(np.float32)
     planned = max(round(draws * per_draw), 1)

@@ -36,7 +36,7 @@ class Survey:
     @cached_property
     def items_per_draw(self) -> float:
         """The most items that a source averages in one draw, and at least 1."""
-        sightings = self.sum_by_source(self.counts) / np.maximum(self.draws, 1)
+        sightings = self.per_source(self.counts) / np.maximum(self.draws, 1)
         return float(max(sightings.max(), 1))
 
     @property
@@ -57,18 +57,18 @@ class Survey:
 
     @property
     def hapaxes(self) -> Floats:
-        return self.sum_by_source(self.entry_totals == 1)
+        return self.per_source(self.entry_totals == 1)
 
     @property
     def own_doubletons(self) -> Floats:
         """For each source, the number of items seen twice in all, both times at that source."""
-        return self.sum_by_source((self.entry_totals == 2) & (self.counts == 2))
+        return self.per_source((self.entry_totals == 2) & (self.counts == 2))
 
     @property
     def shared_doubletons(self) -> float:
         """The number of items seen twice in all, at two different sources."""
         return float(((self.entry_totals == 2) & (self.counts == 1)).sum() / 2)
 
-    def sum_by_source(self, values: Array) -> Floats:
+    def per_source(self, values: Array) -> Floats:
         """Sum one value for each entry into one total for each source."""
         return np.bincount(self.sources, values, self.size).astype(np.float64)

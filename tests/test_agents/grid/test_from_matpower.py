@@ -86,9 +86,9 @@ def test_a_case_agrees_with_pypower(load, change):
 )
 def test_published_cases_agree_with_pypower(data, name, overload, divergence, islanding):
     path = data / f"grids/pglib_opf_{name}.m"
-    single_outages = SingleOutages(Solver(load_network(str(path))))
-    assert_agrees(single_outages.solver, reference.matrices(path), [(4,), (2, 11)])
-    causes = Counter(outcome.cause for outcome in single_outages.outcomes.values())
+    singles = SingleOutages(Solver(load_network(str(path))))
+    assert_agrees(singles.solver, reference.matrices(path), [(4,), (2, 11)])
+    causes = Counter(outcome.cause for outcome in singles.outcomes.values())
     counts = [causes[cause] for cause in ("overload", "divergence", "islanding")]
     assert counts == [overload, divergence, islanding]
 

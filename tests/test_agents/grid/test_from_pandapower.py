@@ -80,14 +80,14 @@ def loadings(net):
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_network_agrees_with_pandapower(case39, change):
     CHANGES[change](net := copy.deepcopy(case39))
-    single_outages = SingleOutages(solver := Solver(net))
+    singles = SingleOutages(solver := Solver(net))
     net = copy.deepcopy(case39) if change == "columns of objects" else net
     expected, unsupplied = loadings(net), unsupplied_buses(net)
     assert solver.base_loading[: len(expected)] == pytest.approx(expected, abs=1e-6)
     for branch in (2, 21, 26):
         kind, index = solver.names[branch].split()[:2]
         put(kind, int(index), "in_service", False)(after := copy.deepcopy(net))
-        outcome = single_outages.outcomes[branch]
+        outcome = singles.outcomes[branch]
         assert (outcome.cause == "islanding") == (unsupplied_buses(after) != unsupplied)
         if outcome.cause != "islanding":
             assert outcome.loading == pytest.approx(loadings(after).max(), abs=1e-6)

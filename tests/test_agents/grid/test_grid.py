@@ -50,29 +50,29 @@ def pandapower_verdict(net, outage):
 
 
 def test_the_table_agrees_with_pandapower(illinois):
-    net, single_outages = illinois
+    net, singles = illinois
     rng = np.random.default_rng(0)
     dangerous = [tuple(row) for row in np.load(TABLE)["sets"].tolist()]
     sample = [dangerous[i] for i in rng.choice(len(dangerous), 30)]
-    for expert in make_random_experts(single_outages, 3).values():
+    for expert in make_random_experts(singles, 3).values():
         sample += [expert(rng) for _ in range(7)]
     causes = set()
-    for outage, outcome in zip(sample, single_outages.solver.solve(sample), strict=True):
+    for outage, outcome in zip(sample, singles.solver.solve(sample), strict=True):
         cause, loading = pandapower_verdict(net, outage)
         assert (outage in dangerous) == (cause in ("overload", "divergence"))
         assert (outcome.cause, outcome.loading) == (cause, pytest.approx(loading, abs=1e-5))
         causes.add(cause)
     assert causes == {"safe", "overload", "divergence", "islanding"}
-    assert (len(single_outages.outcomes), len(single_outages.candidates)) == (245, 173)
+    assert (len(singles.outcomes), len(singles.candidates)) == (245, 173)
 
 
 def test_each_sampler_follows_its_stated_probabilities(illinois):
-    _, single_outages = illinois
-    sets = np.array(list(combinations(single_outages.candidates, 3)))
+    _, singles = illinois
+    sets = np.array(list(combinations(singles.candidates, 3)))
     index = {outage: i for i, outage in enumerate(map(tuple, sets.tolist()))}
     dangerous = [index[tuple(row)] for row in np.load(TABLE)["sets"].tolist()]
     shipped, rng = grid_problem().to_dense(), np.random.default_rng(1)
-    for row, expert in zip(shipped, make_random_experts(single_outages, 3).values(), strict=True):
+    for row, expert in zip(shipped, make_random_experts(singles, 3).values(), strict=True):
         chances = expert.probabilities(sets)
         assert chances.sum() == pytest.approx(1)
         np.testing.assert_allclose(row, chances[dangerous], rtol=1e-4, atol=1e-15)
@@ -92,12 +92,12 @@ def test_dc_screening_matches_a_dc_power_flow(illinois):
         return np.append(after.res_line.p_from_mw, after.res_trafo.p_hv_mw)
 
     net = illinois[0]
-    single_outages = SingleOutages(solver := Solver(net))
+    singles = SingleOutages(solver := Solver(net))
     solver.power = dc_flows(()) + 0j  # start from DC flows, with one rating of 100 MW for all
     solver.base_loading = np.abs(solver.power) / 100
     outages = np.load(TABLE)["sets"][::900]
     expected = [np.abs(dc_flows(outage)).max() / 100 for outage in outages]
-    assert single_outages.dc_stress(outages) == pytest.approx(expected, rel=1e-4)
+    assert singles.dc_stress(outages) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_rebuilt_table_lists_dangerous_pairs():

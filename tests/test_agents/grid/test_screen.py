@@ -50,14 +50,12 @@ def test_voltage_limits_and_islands_agree_with_pypower(discovery, rts):
     cause, rows = reference.judge(rts, (0.93, 1.05)), table("s/dangerous.csv")
     outcomes = {lost(row): row["cause"] for row in table("s/single_outages.csv")}
     assert outcomes == {(b,): why for b in range(38) if (why := cause((b,))) != "safe"}
-    islanding_sets = table("s/islanding.csv")
-    ours = {lost(row): row.get("cause", "islanding") for row in rows + islanding_sets}
+    islanding = table("s/islanding.csv")
+    ours = {lost(row): row.get("cause", "islanding") for row in rows + islanding}
     pairs = list(combinations([b for b in range(38) if (b,) not in outcomes], 2))
     assert all(ours.get(pair, "safe") == cause(pair) for pair in {*ours, *pairs[::10]})
-    assert set(map(lost, islanding_sets)) == {
-        pair for pair in pairs if reference.cut_off(rts, pair)
-    }
-    for row in islanding_sets:
+    assert set(map(lost, islanding)) == {pair for pair in pairs if reference.cut_off(rts, pair)}
+    for row in islanding:
         cut = np.isin(rts["bus"][:, 0], list(reference.cut_off(rts, lost(row))))
         assert float(row["load_cut_off_mw"]) == rts["bus"][cut, 2].sum()
     first, *_, last = [row for row in rows if row["cause"] == "voltage"]
@@ -134,27 +132,25 @@ def test_a_bad_flag_is_named(discovery, flags):
 def test_the_estimates_from_single_outages_are_exact_for_one_branch():
     (case := case24_ieee_rts())["branch"][:, 4] = 0  # so that both ends carry the same current
     case["branch"][:, 8], case["bus"][:, 5] = 0, 0
-    single_outages = SingleOutages(Solver(matpower_grid(case), (0.9, 1.2)))
-    for branch in single_outages.candidates[::7]:
+    singles = SingleOutages(Solver(matpower_grid(case), (0.9, 1.2)))
+    for branch in singles.candidates[::7]:
         _, voltages, loading = reference.solved(case, [branch])
         alone = np.array([[branch]])
-        assert single_outages.corrected_stress(alone) == pytest.approx(loading.max(), abs=1e-5)
+        assert singles.corrected_stress(alone) == pytest.approx(loading.max(), abs=1e-5)
         lowest = voltages[case["bus"][:, 1] == 1].min()
-        assert single_outages.voltage_stress(alone) == pytest.approx(1.9 - lowest, abs=1e-5)
+        assert singles.voltage_stress(alone) == pytest.approx(1.9 - lowest, abs=1e-5)
 
 
 @pytest.mark.parametrize("fits", [True, False])
 def test_a_ranking_is_walked_if_it_fits_and_sampled_if_not(monkeypatch, fits):
     monkeypatch.setattr(proposers, "_MAX_RANKED_SETS", 10**6 if fits else 0)
-    single_outages = SingleOutages(Solver(matpower_grid(case24_ieee_rts())))
-    expert = proposers.make_proposers(single_outages, range(3, 4))["DC ranking"]
+    singles = SingleOutages(Solver(matpower_grid(case24_ieee_rts())))
+    expert = proposers.make_proposers(singles, range(3, 4))["DC ranking"]
     findings, rng = Findings(3, minimal=False), np.random.default_rng(0)
     for _ in range(20):
         findings.add_draw("DC ranking", expert(rng, findings))
     drawn = np.array([outage for _, outage in findings.waiting])
-    every = np.sort(
-        single_outages.dc_stress(np.array(list(combinations(single_outages.candidates, 3))))
-    )
+    every = np.sort(singles.dc_stress(np.array(list(combinations(singles.candidates, 3)))))
     assert len(np.unique(drawn, axis=0)) == 20
-    assert single_outages.dc_stress(drawn).min() >= np.quantile(every, 0.97)
-    assert np.array_equal(single_outages.dc_stress(drawn), every[::-1][:20]) == fits
+    assert singles.dc_stress(drawn).min() >= np.quantile(every, 0.97)
+    assert np.array_equal(singles.dc_stress(drawn), every[::-1][:20]) == fits

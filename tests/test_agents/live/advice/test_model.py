@@ -96,9 +96,7 @@ def test_shrinkage_matches_a_plain_integral():
         total += weights.sum()
         sums += (density * chance).sum(axis=2) / density.sum(axis=2) @ weights
     guess = shrinkage.Hypothesis(lambda level: level + np.zeros(5))
-    fit = shrinkage.ShrinkagePosterior(
-        events, trials, [guess], max_level=6, prob_equal=0.75, widths=widths
-    )
+    fit = shrinkage.Shrinkage(events, trials, [guess], max_level=6, prob_equal=0.75, widths=widths)
     assert fit.mean(expit) == pytest.approx(sums / total, rel=0.03)
     samples = expit(fit.sample(np.random.default_rng(0), 4000))
     assert samples.mean(axis=0) == pytest.approx(sums / total, abs=0.03)
