@@ -90,6 +90,7 @@ def estimate_unseen(n: float, f1: float, f2: float) -> float:
 
 
 def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
+    """Return a report for each expert, from the counts of one extended observation."""
     columns = (counts.pulls, counts.hapaxes, counts.doubletons, counts.discoveries)
     return [make_report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
 
