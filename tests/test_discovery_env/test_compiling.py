@@ -5,8 +5,7 @@ import os
 import pytest
 from support import python
 
-from discovery_env._support.compile_cache import private_folder
-from discovery_env._support.compiling import COMPILING
+from discovery_env._support.compile_cache import COMPILING, private_folder
 
 PROGRAM = "from toy.outer import f; print(f(1), sum(f.stats.cache_hits.values()))"
 HEADER = "from discovery_env._support.compiling import compiled\n"
@@ -49,6 +48,30 @@ def test_a_damaged_entry_is_rebuilt_and_an_unwritable_one_bypassed(toy):
     assert run(toy) == (20, 0)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del c.CompileResultCacheImpl",
+        "del c.CacheImpl._locator_classes",
+        "c.Cache.__init__ = lambda self, function, required: None",
+        "c.Cache._cache_file = property(lambda self: self.moved, c.Cache._move)",
+        "c.Cache._index_key = lambda self, signature, codegen: (signature,)",
+    ],
+)
+def test_if_numbas_private_classes_change_it_compiles_without_a_cache(toy, change):
+    program = f"""
+import warnings, numba.core.caching as c
+c.Cache._move = lambda self, file: setattr(self, "moved", file)
+{change}
+with warnings.catch_warnings(record=True) as caught:
+    {PROGRAM}
+print(*(warning.message for warning in caught), sep="\\n")
+"""
+    result, warning = python("-B", "-c", program, cwd=toy.parent).splitlines()
+    assert (result, "every run compiles again" in warning) == ("20 0", True)
+    assert not list(toy.glob("__pycache__/*"))
+
+
 def test_with_no_folder_of_numbas_the_cache_is_private_or_the_message_says_what_to_set(
     toy, tmp_path, monkeypatch
 ):
@@ -56,7 +79,9 @@ def test_with_no_folder_of_numbas_the_cache_is_private_or_the_message_says_what_
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(blocked))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    program = f"import discovery_env._support.compiling as c\nwith c.announcing(print): {PROGRAM}"
+    program = (
+        f"import discovery_env._support.compile_cache as c\nwith c.announcing(print): {PROGRAM}"
+    )
     outputs = [python("-B", "-c", program, cwd=tmp_path) for _ in range(2)]
     assert outputs == [f"{COMPILING}\n20 0\n", "20 1\n"]
     (folder,) = tmp_path.glob("discovery-env-*")
