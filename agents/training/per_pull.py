@@ -11,7 +11,7 @@ from stable_baselines3.common.utils import set_random_seed
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
 from agents.learned.scorer import RESIDUAL_WEIGHT
 from agents.training.per_pull_env import PerPullEnv
-from agents.training.torch_state import optimizer_arrays, restore_optimizer, round_seed
+from agents.training.trainer import optimizer_arrays, restore_optimizer, round_seed
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 

@@ -10,13 +10,12 @@ import agents
 from agents.learned import bonus, network
 from agents.learned.terms import SHIFTS, TERMS
 from agents.training import two_stage
-from agents.training.bonus_env import BonusEnv
 from agents.training.optimizers import Muon
 from agents.training.per_pull import PerPullTrainer
 from agents.training.random_problems import random_family
 from agents.training.regression import Network
 from agents.training.rollout import NUM_ENVS, Rollout
-from agents.training.two_stage import TwoStageTrainer
+from agents.training.two_stage import BonusEnv, TwoStageTrainer
 from discovery_env import Problem, paper_problem
 
 RATES = np.array([0.02, 0.6, 0.05, 0.3, 0.01])

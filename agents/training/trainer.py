@@ -1,4 +1,4 @@
-"""An optimiser's state as plain arrays, since torch's own files are pickles."""
+"""What both methods of training share."""
 
 from collections.abc import Mapping
 
