@@ -19,18 +19,41 @@ __all__ = ["Adaptive", "Constants", "compiled_indices", "indices"]
 
 @declares(Capability.ALL)
 class Adaptive(Agent):
-    """Ours, with nothing to tune: pooled estimates, and optimism that follows the budget."""
+    """An optimistic agent that sets its own exploration bonus, so it needs no tuning per problem.
+
+    It estimates each expert's missing mass with priors fitted to all experts, and adds a bonus that
+    grows with the estimate's variance and with the pulls left. It takes no parameters, and its 37
+    fitted constants are the same for all problems. docs/adaptive.md has the formulas.
+
+    Attributes:
+        observation: `"extended"`, since it reads all five counts. It ignores traits.
+
+    Example:
+        >>> import agents
+        >>> adaptive = agents.evaluate(Adaptive(), episodes=20, horizon=100)
+        >>> adaptive.mean.value > agents.evaluate("uniform", episodes=20, horizon=100).mean.value
+        True
+    """
 
     observation = "extended"
     _constants = Constants()
 
     def choose(self, counts: Counts, info: Info) -> Ints:
+        """Choose the expert with the highest index in each episode.
+
+        Args:
+            counts: a batch of observations, with one row for each episode.
+            info: not used.
+
+        Returns:
+            One action for each episode.
+        """
         actions: Ints = indices(counts, self.budget(counts), self._constants).argmax(axis=1)
         return actions
 
 
 def indices(counts: Counts, horizons: Floats, constants: Constants = Adaptive._constants) -> Floats:
-    """Each expert's optimistic missing mass, which is positive, with shape (lanes, K)."""
+    """Return each expert's optimistic missing mass, which is positive, as [episode, expert]."""
     blocks, size = BLOCKS["extended"], counts.num_experts
     obs = np.ascontiguousarray(counts.obs[:, : blocks * size]).reshape(len(horizons), blocks, size)
     return compiled_indices(obs, horizons, tuple(constants))

@@ -48,7 +48,7 @@ class Constants(NamedTuple):
     crowding: float = 0.9  # they fall as K to this power; at 1 they would be an even share
     horizon_share: float = 0.5  # of the horizon, added to the pulls left, so optimism never ends
     unasked_pulls: float = 0.2  # gives an unasked expert a finite bonus, so it may stay unasked
-    hit_doubt: float = 1.5  # the weight of the hit rate's variance, against the novelty's
+    hit_uncertainty: float = 1.5  # the weight of the hit rate's variance, against the novelty's
     deviation_bonus: float = 0.45  # the root term of a bound in Bernstein's form
     variance_bonus: float = 0.17  # its linear term
     flat_bonus: float = 0.14  # brings back an expert whose estimate is near 0

@@ -59,7 +59,7 @@ class Gamma(NamedTuple):
 
 @compiled()
 def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
-    """`indices` for compiled callers, from `obs[lane, block, expert]` and `tuple(Constants())`."""
+    """`indices` for compiled code, from `obs[episode, block, expert]` and `tuple(Constants())`."""
     c, K, counts = Constants(*constants), obs.shape[2], _padded(obs)
     lanes, _, width = counts.shape
     index = np.empty((lanes, width))
@@ -209,8 +209,8 @@ def optimistic(
     ahead = c.budget / K**c.crowding * (max(T - pool.N, 0.0) + c.horizon_share * T)
     per_pull = 1 / (n + c.unasked_pulls)
     room = _ROOT * (sqrt(sqrt(1 + ahead * per_pull)) - 1)  # unlike logs, roots vectorise
-    doubt = room * (c.hit_doubt * r_variance + v_variance)
-    bonus = c.deviation_bonus * sqrt(doubt) + c.variance_bonus * doubt
+    uncertainty = room * (c.hit_uncertainty * r_variance + v_variance)
+    bonus = c.deviation_bonus * sqrt(uncertainty) + c.variance_bonus * uncertainty
     return mass * (1 + bonus) + c.flat_bonus * room * per_pull
 
 

@@ -18,6 +18,8 @@ from discovery_env.features import NUM_FEATURES
 PRESENT, PRIOR, TRUE_SHARE, TRUE_SURPLUS, BEST_SURPLUS = range(-5, 0)
 HIDDEN_COLUMNS = 5
 _LOGIT_SCALE = 5.0  # good policies have sharp logits, which small steps would be slow to reach
+_CRITIC_ROWS, _CRITIC = 32, 64  # the widths of the critic's layers, before and after the mean
+_PADDING_SCORE = -1e9  # so low that padding is never chosen
 
 
 class Scorer(nn.Module):
@@ -30,34 +32,34 @@ class Scorer(nn.Module):
         self.mix = nn.Linear(width, width, bias=False)
         self.score = nn.Linear(width, 1, bias=False)
 
-    def forward(self, rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
-        """One score per row. `lanes` says whose expert each row is, and `sizes` counts them."""
+    def forward(self, rows: Tensor, env_ids: Tensor, sizes: Tensor) -> Tensor:
+        """Score each row. `env_ids` gives each row's episode, and `sizes` each episode's K."""
         own = self.own(rows).relu_()
-        context = self.context(_mean_by_episode(own, lanes, sizes)).index_select(0, lanes)
+        context = self.context(_mean_by_episode(own, env_ids, sizes)).index_select(0, env_ids)
         scores: Tensor = self.score(torch.addmm(context, own, self.mix.weight.T).relu_())
         return scores[:, 0]
 
     def best(self, features: Array) -> Ints:
-        """The best expert of each lane, from an array of shape (lanes, K, features)."""
+        """Return the best expert of each episode, from features[episode, expert, feature]."""
         return np.asarray(self._scores(features).argmax(axis=1))
 
     def sample(self, features: Array, rng: np.random.Generator) -> Ints:
-        """An expert of each lane, with the odds that `ExpertPolicy` gives it in training."""
+        """Sample an expert for each episode, as `ExpertPolicy` does in training."""
         logits = _LOGIT_SCALE * self._scores(features)
         return np.asarray((logits + rng.gumbel(size=logits.shape)).argmax(axis=1))
 
     def _scores(self, features: Array) -> Array:
         size, experts, _ = features.shape
         device = self.own.weight.device
-        lanes = torch.arange(size, device=device).repeat_interleave(experts)
+        env_ids = torch.arange(size, device=device).repeat_interleave(experts)
         rows = torch.as_tensor(features, device=device).flatten(0, 1)
         with torch.no_grad():
-            scores = self(rows, lanes, torch.full((size, 1), experts, device=device))
+            scores = self(rows, env_ids, torch.full((size, 1), experts, device=device))
         return np.asarray(scores.view(size, experts).cpu())
 
 
-def _mean_by_episode(rows: Tensor, lanes: Tensor, sizes: Tensor) -> Tensor:
-    return rows.new_zeros(len(sizes), rows.shape[1]).index_add_(0, lanes, rows) / sizes
+def _mean_by_episode(rows: Tensor, env_ids: Tensor, sizes: Tensor) -> Tensor:
+    return rows.new_zeros(len(sizes), rows.shape[1]).index_add_(0, env_ids, rows) / sizes
 
 
 class _ActorCriticHeads(nn.Module):
@@ -74,24 +76,26 @@ class _ActorCriticHeads(nn.Module):
                 "discovery_env.wrappers.ScaleFree, or use SB3VecEnv(..., scale_free=True)"
             )
         self.scorer = Scorer(self.features, width)
-        self.critic_rows = nn.Linear(columns, 32)
-        self.critic = nn.Sequential(nn.Linear(32, 64), nn.ReLU(), nn.Linear(64, 1))
+        self.critic_rows = nn.Linear(columns, _CRITIC_ROWS)
+        self.critic = nn.Sequential(
+            nn.Linear(_CRITIC_ROWS, _CRITIC), nn.ReLU(), nn.Linear(_CRITIC, 1)
+        )
 
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         rows = obs.reshape(len(obs) * self.experts, -1)
-        # Padding is dropped first, so that a lane costs only as much as the experts that it has.
+        # Padding is dropped first, so that an episode costs only as much as its own experts.
         places = torch.arange(len(rows), device=obs.device)
         if self.padded:
             places = rows[:, PRESENT].nonzero()[:, 0]
             rows = rows.index_select(0, places)
-        lanes = places // self.experts
-        sizes = torch.bincount(lanes, minlength=len(obs))[:, None]
-        scores = obs.new_full((len(obs) * self.experts,), -1e9)
-        own = self.scorer(rows[:, : self.features], lanes, sizes)
+        env_ids = places // self.experts
+        sizes = torch.bincount(env_ids, minlength=len(obs))[:, None]
+        scores = obs.new_full((len(obs) * self.experts,), _PADDING_SCORE)
+        own = self.scorer(rows[:, : self.features], env_ids, sizes)
         if self.padded:
             own = own + RESIDUAL_WEIGHT * rows[:, PRIOR]
         scores = scores.index_copy(0, places, own)
-        value = self.critic(_mean_by_episode(self.critic_rows(rows).relu_(), lanes, sizes))
+        value = self.critic(_mean_by_episode(self.critic_rows(rows).relu_(), env_ids, sizes))
         return _LOGIT_SCALE * scores.view(len(obs), -1), value
 
     def forward_actor(self, obs: Tensor) -> Tensor:
@@ -102,9 +106,28 @@ class _ActorCriticHeads(nn.Module):
 
 
 class ExpertPolicy(ActorCriticPolicy):
-    """For PPO and A2C, on scale-free features. Its weights serve any K and any horizon.
+    """A policy for PPO and A2C whose weights serve any number of experts and any horizon.
 
-    `policy_kwargs` may set `width`, the size of the scorer's two hidden layers.
+    One small network scores each expert from its own features and the mean over all experts. So
+    reordering the experts reorders the scores, and changes nothing else.
+
+    Args:
+        *args: the observation space, the action space and the learning rate schedule, which
+            Stable-Baselines3 passes. The observations must come from `ScaleFree`, or from
+            `SB3VecEnv(..., scale_free=True)`.
+        width: the size of the scorer's two hidden layers. Set it in `policy_kwargs`.
+        _padded: for `discovery train` only, which pads its observations.
+        **keywords: passed on to Stable-Baselines3's `ActorCriticPolicy`.
+
+    Raises:
+        ValueError: if the observations are not scale-free features.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from agents.learned import SB3VecEnv
+        >>> model = PPO(ExpertPolicy, SB3VecEnv(num_envs=2, scale_free=True))
+        >>> model.policy.scorer.own.out_features
+        32
     """
 
     def __init__(self, *args: Any, width: int = 32, _padded: bool = False, **keywords: Any) -> None:
@@ -113,6 +136,7 @@ class ExpertPolicy(ActorCriticPolicy):
 
     @property
     def scorer(self) -> Scorer:
+        """The network that scores each expert."""
         heads: Any = self.mlp_extractor
         scorer: Scorer = heads.scorer
         return scorer
@@ -145,7 +169,26 @@ class _DuelingNetwork(QNetwork):
 
 
 class ExpertQPolicy(DQNPolicy):
-    """`ExpertPolicy` for DQN: the scorer gives the advantages of a dueling network."""
+    """`ExpertPolicy` for DQN. The experts' scores are the advantages of a dueling network.
+
+    Args:
+        *args: the observation space, the action space and the learning rate schedule, which
+            Stable-Baselines3 passes. The observations must come from `ScaleFree`, or from
+            `SB3VecEnv(..., scale_free=True)`.
+        width: the size of the scorer's two hidden layers. Set it in `policy_kwargs`.
+        _padded: for `discovery train` only, which pads its observations.
+        **keywords: passed on to Stable-Baselines3's `DQNPolicy`.
+
+    Raises:
+        ValueError: if the observations are not scale-free features.
+
+    Example:
+        >>> from stable_baselines3 import DQN
+        >>> from agents.learned import SB3VecEnv
+        >>> model = DQN(ExpertQPolicy, SB3VecEnv(num_envs=2, scale_free=True), buffer_size=100)
+        >>> model.policy.scorer.own.out_features
+        32
+    """
 
     def __init__(self, *args: Any, width: int = 32, _padded: bool = False, **keywords: Any) -> None:
         self._shape: dict[str, Any] = {"width": width, "_padded": _padded}
@@ -153,11 +196,17 @@ class ExpertQPolicy(DQNPolicy):
 
     @property
     def scorer(self) -> Scorer:
+        """The network that scores each expert."""
         heads: Any = self.q_net.q_net[0]
         scorer: Scorer = heads.scorer
         return scorer
 
     def make_q_net(self) -> QNetwork:
+        """Build the dueling network. Stable-Baselines3 calls this.
+
+        Returns:
+            A new network, on the policy's device.
+        """
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
         return _DuelingNetwork(*self._shape.values(), **arguments).to(self.device)
 

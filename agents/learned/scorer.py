@@ -1,4 +1,4 @@
-"""The scorer that `discovery train` makes from counts alone, run in NumPy. Weights of format 1."""
+"""The network that the per-pull method trains, run in NumPy. Its weights have format 1."""
 
 from collections.abc import Mapping
 
@@ -17,7 +17,7 @@ _BLOCK = 2048  # experts scored at once, so that the layers stay in the cache
 def best_experts(
     weights: Mapping[str, Array], counts: Counts, horizons: Array, observation: str
 ) -> Ints:
-    """The forward pass of `policy.Scorer`, plus `residual` times the log of `adaptive`'s index."""
+    """Choose by `policy.Scorer`'s score, plus `residual` times the log of `adaptive`'s index."""
     size, scores = counts.num_experts, np.zeros(counts.pulls.shape)
     if weights["residual"]:
         scores += weights["residual"] * np.log(indices(counts, horizons))
@@ -33,15 +33,14 @@ def best_experts(
         mixed = (own @ weights["mix.weight"].T).reshape(len(features), size, -1)
         mixed += (context + weights["context.bias"])[:, None]
         np.maximum(mixed, 0, out=mixed)
-        scores[block] += (mixed.reshape(len(own), -1) @ weights["score.weight"][0]).reshape(
-            -1, size
-        )
+        output = mixed.reshape(len(own), -1) @ weights["score.weight"][0]
+        scores[block] += output.reshape(-1, size)
     actions: Ints = scores.argmax(axis=1)
     return actions
 
 
 def trained_on(weights: Mapping[str, Array]) -> str | None:
-    """The observation that these are a scorer's weights for, if any."""
+    """Return the observation that a scorer with these weights reads, or None if none fits."""
     width = weights["own.bias"].size if "own.bias" in weights else 0
     found = {name: array.shape for name, array in weights.items()}
     for observation in ("basic", "extended"):

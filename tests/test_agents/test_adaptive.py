@@ -74,8 +74,8 @@ def index_on_the_page(counts, T, c):
     ahead = c.budget * (max(T - N, 0) + c.horizon_share * T) / K**c.crowding
     per_pull = 1 / (n + c.unasked_pulls)
     room = 4 * ((1 + ahead * per_pull) ** (1 / 4) - 1)
-    doubt = room * (c.hit_doubt * r_variance + v_variance)
-    own = r * v * (1 + c.deviation_bonus * np.sqrt(doubt) + c.variance_bonus * doubt)
+    uncertainty = room * (c.hit_uncertainty * r_variance + v_variance)
+    own = r * v * (1 + c.deviation_bonus * np.sqrt(uncertainty) + c.variance_bonus * uncertainty)
     own += c.flat_bonus * room * per_pull
 
     e = n * q * mean_finds / mean_pulls
