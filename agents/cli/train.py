@@ -8,6 +8,16 @@ from typer import Argument, Option
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_table
 
+_METHOD_HELP = (
+    "per-pull learns a policy that chooses each pull. two-stage learns to predict missing masses, "
+    "and then tunes an exploration bonus. By default it follows --observation; without that, it is "
+    "two-stage if there are traits or --start, and otherwise per-pull."
+)
+_ALGO_HELP = (
+    "Under per-pull, ppo, a2c or dqn learns which expert to pull. Under two-stage, ppo or a2c runs "
+    "in the second stage only, and learns the 39 weights of the bonus."
+)
+
 
 @options.with_table_options
 def train(
@@ -16,14 +26,15 @@ def train(
     out: Annotated[Path, Option(help="A folder for the run; it resumes there.")] = Path(
         "runs/train"
     ),
-    algo: Annotated[str, Option(help="ppo, a2c or dqn.")] = "ppo",
+    method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
+    algo: Annotated[str, Option(help=_ALGO_HELP)] = "ppo",
     steps: Annotated[
         int, Option(help="Decisions to learn from, in all. More extend a run.")
     ] = 2_000_000,
     seed: options.Seed = 0,
     observation: Annotated[
         str | None,
-        Option(help="basic, extended or traits. By default traits if there are any, or basic."),
+        Option(help="basic (the default) or extended under per-pull; traits under two-stage."),
     ] = None,
     start: Annotated[
         str | None, Option(metavar="DIR", help="Go on from these weights; 'learned' is ours.")
@@ -48,6 +59,7 @@ def train(
             horizon=horizon,
             progress=bar,
             start=start,
+            method=method,
         )
     rows = [(name, f"{100 * value:.2f}") for name, value in trained.shortfalls.items()]
     say_table(("agent", "validation shortfall %"), rows)

@@ -14,7 +14,7 @@ from discovery_env._support.files import write_csv
 _VALIDATION_SEED = 2**40  # far from the seeds that people report on
 _BASELINES = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
 _LEAST_EPISODES = 32  # of each problem
-_HEADROOM = 1.5  # the picture's top, over the baselines' shortfalls and the last one
+_HEADROOM = 1.5  # the top of the picture, against the baselines' shortfalls and the last one
 
 
 class Curve:
@@ -24,8 +24,8 @@ class Curve:
         self._oracle = self._finds("ocl")
         self.baselines = {baseline: self._shortfall(baseline) for baseline in _BASELINES}
 
-    def measure(self, steps: int, player: Any) -> None:
-        self.points.append((steps, self._shortfall(player)))
+    def measure(self, steps: int, agent: Any) -> None:
+        self.points.append((steps, self._shortfall(agent)))
 
     def save(self, folder: Path, pretrained_at: int = 0) -> None:
         write_csv(folder / "curve.csv", ("steps", "shortfall"), self.points)
@@ -43,12 +43,12 @@ class Curve:
         ax.legend()
         plotting.save(figure, folder / "curve.png")
 
-    def _finds(self, player: Any) -> list[float]:
+    def _finds(self, agent: Any) -> list[float]:
         return [
-            float(evaluate(player, problem, self._episodes, seed=_VALIDATION_SEED).found.mean())
+            float(evaluate(agent, problem, self._episodes, seed=_VALIDATION_SEED).found.mean())
             for problem in self._problems
         ]
 
-    def _shortfall(self, player: Any) -> float:
-        pairs = zip(self._finds(player), self._oracle, strict=True)
+    def _shortfall(self, agent: Any) -> float:
+        pairs = zip(self._finds(agent), self._oracle, strict=True)
         return float(np.mean([1 - found / best if best else 0 for found, best in pairs]))

@@ -87,7 +87,7 @@ def _items(rng: RandomState, sizes: Ints) -> tuple[list[Floats], list[Ints] | No
         return [abundances(size) for size in sizes], None
     if layout < 0.62:  # nested: all start from the same items, and the rich reach further
         return [abundances(size) for size in sizes], [np.arange(size) for size in sizes]
-    # Arcs of one ring, scattered or gathered in clusters of near twins.
+    # Arcs of one ring, scattered or gathered in clusters of similar experts.
     ring = int(sizes.max() * log_uniform(rng, 1, 1 + len(sizes) / 2, 1)[0])
     centres = rng.randint(ring, size=len(sizes))
     if layout < 0.8:
@@ -96,5 +96,5 @@ def _items(rng: RandomState, sizes: Ints) -> tuple[list[Floats], list[Ints] | No
         (centre - size // 2 + np.arange(size)) % ring
         for centre, size in zip(centres, sizes, strict=True)
     ]
-    common, dissent = rng.permutation(abundances(ring)), rng.uniform(0, 1.2)
-    return [common[arc] * rng.lognormal(0, dissent, len(arc)) for arc in arcs], arcs
+    common, disagreement = rng.permutation(abundances(ring)), rng.uniform(0, 1.2)
+    return [common[arc] * rng.lognormal(0, disagreement, len(arc)) for arc in arcs], arcs

@@ -1,6 +1,6 @@
-"""`PerPullTrainer`: Stable-Baselines3 in short rounds, with a state that is plain arrays."""
+"""The per-pull method: PPO, A2C or DQN learns a policy that chooses each pull."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,18 @@ from stable_baselines3.common.utils import set_random_seed
 
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
 from agents.learned.scorer import RESIDUAL_WEIGHT
+from agents.training.optimizers import optimizer_arrays, restore_optimizer
 from agents.training.per_pull_env import PerPullEnv
-from agents.training.trainer import optimizer_arrays, restore_optimizer, round_seed
+from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
 _NUM_ENVS = 256
-_ROUND = 32  # steps of each lane
-# A correction is learned with sampled actions and a surrogate reward, and played greedily for
-# finds. On validation problems, the whole of it did worse than a part.
+_ROUND = 32  # steps of each sub-environment
+_MIN_RATE_SHARE = 0.02  # the learning rate falls linearly to this share of its first value
+_MIN_EPSILON, _EPSILON_DECAY = 0.05, 5  # DQN's ε falls from 1 over the first fifth of the run
+# A residual policy learns with sampled actions and a surrogate reward, but it is played greedily.
+# On validation problems, this share of its correction did better than the whole.
 _SAVED_CORRECTION = 1 / 3
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _PPO = {"n_steps": _ROUND, "batch_size": 1024, "n_epochs": 1, "gamma": 0.995, "gae_lambda": 0.85}
@@ -38,12 +41,11 @@ _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
 }
 
 
-class PerPullTrainer:
-    """With `residual`, the policy starts as `adaptive`, and learns a correction to its index."""
+class PerPullTrainer(Trainer):
+    """Trains `ExpertPolicy`. With `residual`, it learns a correction to `adaptive`'s index."""
 
     format_version = 1
     curve_points, validation_episodes = 12, 500
-    pretrain = 0  # there is no stage before reinforcement learning
 
     def __init__(
         self,
@@ -54,7 +56,8 @@ class PerPullTrainer:
         residual: bool,
         seed: int,
     ) -> None:
-        self.steps, self.residual, self.seed = steps, residual, seed
+        super().__init__(steps, seed)
+        self.residual = residual
         self.env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
         algorithm, policy, self._rate, options = _ALGORITHMS[algo]
         self.model = algorithm(
@@ -62,24 +65,21 @@ class PerPullTrainer:
             self.env,
             learning_rate=1.0,
             policy_kwargs={"_padded": True},
-            seed=round_seed(seed, 0),
+            seed=self.round_seed(0),
             device="cpu",
             **options,
         )
         self.model.set_logger(Logger(None, []))
         # Stable-Baselines3 measures progress within one call of learn(), which is one round.
-        self.model.lr_schedule = lambda _: self._rate * max(self._left(), 0.02)
+        self.model.lr_schedule = lambda _: self._rate * max(self._share_left(), _MIN_RATE_SHARE)
         if isinstance(self.model, DQN):
-            self.model.exploration_schedule = lambda _: max(5 * self._left() - 4, 0.05)
-
-    @property
-    def done(self) -> int:
-        return int(self.model.num_timesteps)
+            self.model.exploration_schedule = lambda _: self._epsilon()
 
     def play_round(self) -> None:
-        set_random_seed(round_seed(self.seed, self.done))
-        self.model.action_space.seed(round_seed(self.seed, self.done))
+        set_random_seed(self.round_seed(self.done))
+        self.model.action_space.seed(self.round_seed(self.done))
         self.model.learn(_ROUND * self.env.num_envs, reset_num_timesteps=False, log_interval=None)
+        self.done = self.model.num_timesteps
 
     def weights(self) -> dict[str, Array]:
         scorer = {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
@@ -92,12 +92,12 @@ class PerPullTrainer:
         arrays["done"] = np.array(self.done)
         return arrays
 
-    def restore(self, arrays: dict[str, Array]) -> None:
+    def restore(self, arrays: Mapping[str, Array]) -> None:
         for name, array in self._arrays().items():
             array[...] = arrays[name]
         model = self.model
         restore_optimizer(model.policy.optimizer, "adam", arrays)
-        model.num_timesteps = int(arrays["done"])
+        self.done = model.num_timesteps = int(arrays["done"])
         if isinstance(model, DQN) and (replay := model.replay_buffer) is not None:
             model._n_calls = calls = self.done // self.env.num_envs
             laps, replay.pos = divmod(calls, replay.buffer_size)
@@ -105,7 +105,7 @@ class PerPullTrainer:
             model.exploration_rate = model.exploration_schedule(0)
 
     def _arrays(self) -> dict[str, Array]:
-        """Views of the weights, the episodes and the replay buffer, to read or to write into."""
+        """Return writable views of the weights, the episodes and the replay buffer."""
         arrays = {f"policy/{k}": v.numpy() for k, v in self.model.policy.state_dict().items()}
         arrays |= {f"env/{name}": array for name, array in self.env.arrays().items()}
         if isinstance(self.model, DQN):
@@ -114,5 +114,8 @@ class PerPullTrainer:
             }
         return arrays
 
-    def _left(self) -> float:
-        return 1 - self.done / self.steps
+    def _epsilon(self) -> float:
+        return max(1 - _EPSILON_DECAY * (1 - self._share_left()), _MIN_EPSILON)
+
+    def _share_left(self) -> float:
+        return float(1 - self.model.num_timesteps / self.steps)

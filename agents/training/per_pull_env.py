@@ -1,11 +1,11 @@
-"""The game as `discovery train` shows it to the learner: less noisy, and on one time scale.
+"""The environment of the per-pull method. It is less noisy than `DiscoveryEnv`, and shorter.
 
 - Problems with different K run side by side, padded to the largest.
 - One decision pulls its expert 1 + n/8 times, so long horizons take few decisions, and each
   decision changes the counts enough to matter.
 - The reward is a regret in true missing mass, not the random finds; see `_decide`.
 - Each expert's true missing mass follows its features, for the critic.
-- Episodes are staggered, so that a batch holds every stage of the rollout.
+- Episodes are staggered, so that a batch holds every stage of an episode.
 """
 
 import math
@@ -38,6 +38,9 @@ _PULLS_PER_REPEAT = 8
 _CONSTANTS = tuple(Constants())
 _SAVED_NAMES = {"permutation": "seats", "item_states": "marks"}  # in checkpoints of format 1
 _LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
+_FEW_FINDS = 5  # added to OCL's finds, by which rewards are divided
+_REWARD_SCALE, _TYPICAL_FINDS = 0.2, 16  # the second is for each expert
+_BYTES_PER_ENTRY = 1600  # of an observation, for its copies in the rollouts and the replay buffer
 
 
 class PerPullEnv(OneBatch):
@@ -56,7 +59,9 @@ class PerPullEnv(OneBatch):
         columns = NUM_FEATURES[observation] + HIDDEN_COLUMNS
         self._shape = (self._size * len(problems), experts, columns)
         require_memory(
-            1600 * math.prod(self._shape), f"training on {experts} experts", "Use fewer."
+            _BYTES_PER_ENTRY * math.prod(self._shape),
+            f"training on {experts} experts",
+            "Use fewer.",
         )
         space = gym.spaces.Box(-LIMIT, LIMIT, (experts * columns,), np.float32)
         super().__init__(self._shape[0], space, gym.spaces.Discrete(experts))
@@ -107,7 +112,7 @@ def _begin(packed: Packed, state: State, oracle: Floats, horizon: int, j: int) -
     begin_lanes(packed, state, only, horizon, True)
     for _ in range(horizon):
         pull(packed, state, j, state.missing_mass[j].argmax())
-    oracle[j, _LEVEL], oracle[j, _FINDS] = state.missing_mass[j].max(), lane["found"] + 5
+    oracle[j, _LEVEL], oracle[j, _FINDS] = state.missing_mass[j].max(), lane["found"] + _FEW_FINDS
     lane["stream"] = stream
     begin_lanes(packed, state, only, horizon, True)
 
@@ -124,7 +129,7 @@ def _decide(
 ) -> None:
     """Pull, and charge the gap between the largest missing mass and the chosen expert's.
 
-    The expected finds would be the unbiased reward, but the signal drowns in their variance.
+    The expected finds would be the unbiased reward, but their variance is too high.
     """
     size = state.missing_mass.shape[1]
     decisions = size * _PULLS_PER_REPEAT * math.log1p(horizon / (size * _PULLS_PER_REPEAT))
@@ -138,7 +143,8 @@ def _decide(
             pull(packed, state, j, action)
         # Where finds are many, shortfalls are small, and would otherwise teach little.
         finds = oracle[j, _FINDS]
-        rewards[j] = -0.2 * regret * decisions / finds * (finds / (16 * size)) ** 0.25
+        weight = (finds / (_TYPICAL_FINDS * size)) ** 0.25
+        rewards[j] = -_REWARD_SCALE * regret * decisions / finds * weight
         ended[j] = lane["left"] == 0
         if ended[j]:
             _begin(packed, state, oracle, horizon, j)

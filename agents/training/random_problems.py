@@ -2,6 +2,8 @@
 
 Experts lie at hidden places. Their quality follows the places, or species have niches there, and
 the traits are an imperfect record of those places. No reported instance is drawn from here.
+
+The numbers in these recipes are the ranges of the random draws. They were chosen to be wide.
 """
 
 import math
@@ -19,12 +21,12 @@ from discovery_env.problems.landscapes import graded, survey
 from discovery_env.problems.recipes import assemble, power_law
 
 _WITH_TRAITS = 0.62  # of the families
-_MEANINGLESS = 0.1  # of the problems with traits: theirs are shuffled
+_SHUFFLED_TRAITS = 0.1  # of the problems with traits: theirs are shuffled
 _BY_CHANCE = 0.2  # of the landscapes: quality owes little or nothing to the places
 _AS_THE_SUITE = 0.45  # of the landscapes: hit rates and sizes follow quality as in the suite
 POOLS = ("Field", "Linear", "Niche", "Decoy", "Zipf", "Overlap", "Many", "Rare", "Alike")
 _FROM_POOLS = 0.5
-_LONGEST = 10_000
+MAX_HORIZON = 10_000
 
 
 class _Size(NamedTuple):
@@ -45,7 +47,7 @@ def random_family(rng: RandomState, instances: int) -> Family:
     else:
         experts = round(log_uniform(rng, 2, 16 if rng.rand() < 0.55 else 160))
         each = log_uniform(rng, max(2, 200 / experts**1.2), 2500 / experts**0.6)
-    size = _Size(experts, numbers, categories, min(round(experts * each), _LONGEST))
+    size = _Size(experts, numbers, categories, min(round(experts * each), MAX_HORIZON))
     recipe = _with_traits if numbers else _without_traits
     return Family((recipe(rng, size) for _ in range(instances)), horizon=size.horizon)
 
@@ -53,7 +55,7 @@ def random_family(rng: RandomState, instances: int) -> Family:
 def policy_family(rng: RandomState, instances: int) -> Problem | Family:
     """For the second stage: a random family, or one of the suites' training pools.
 
-    The network never meets those pools, since it could tell them apart by their sizes alone.
+    The network never trains on those pools, since it could tell them apart by their sizes alone.
     """
     if rng.rand() < _FROM_POOLS:
         return resolve(f"Discovery-{rng.choice(POOLS)}-v0", "train")
@@ -79,7 +81,7 @@ def _with_traits(rng: RandomState, size: _Size) -> Problem:
     sites = random_sites(rng, size.experts, dimensions, clustered=0.75 if is_survey else 0.2)
     skew = 0.75 if has_outliers else max(rng.uniform(-0.7, 0.7), 0)
     traits = random_traits(rng, sites, size.numbers, size.categories, skew)
-    if rng.rand() < _MEANINGLESS:
+    if rng.rand() < _SHUFFLED_TRAITS:
         traits = rng.permutation(traits)
     if is_survey:
         return _community(rng, sites, size, traits)
@@ -99,8 +101,8 @@ def _draw_top_hit_rate(rng: RandomState, horizon: int) -> float:
 
 
 def _landscape(rng: RandomState, sites: Sites, size: _Size, roughest: float) -> Floats:
-    """Each expert's standing below the best: partly by its place, and partly by chance."""
-    # Who measures many things seldom has a map in mind, and more often a trend.
+    """Return each expert's log quality against the best, from its place and from chance."""
+    # The more traits there are, the likelier it is that quality is linear in them.
     by_place = random_surface(rng, sites.places, straight=size.numbers / (size.numbers + 4))
     if rng.rand() < _BY_CHANCE:
         chance = min(rng.uniform(0.6, 1.6), 1)
@@ -110,8 +112,8 @@ def _landscape(rng: RandomState, sites: Sites, size: _Size, roughest: float) -> 
     if size.categories:
         effects = rng.normal(0, rng.rand() ** 2, size.categories + 1)
         by_place += effects[sites.cluster % len(effects)]
-    standing: Floats = by_place - by_place.max()
-    return standing
+    log_quality: Floats = by_place - by_place.max()
+    return log_quality
 
 
 def _outliers(rng: RandomState, sites: Sites) -> Floats:

@@ -19,6 +19,7 @@ from agents.learned.agent import WEIGHTS, Learned
 from agents.training.curve import Curve
 from agents.training.mixture import mixture
 from agents.training.random_problems import random_family
+from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import needs_extra, one_of, whole_number
@@ -28,6 +29,7 @@ from discovery_env.observation import num_blocks
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"
+PER_PULL, TWO_STAGE = METHODS = ("per-pull", "two-stage")
 _CHECKPOINT_SECONDS = 30
 _MIXTURE_POOL = 600  # problems of each size, where they are not drawn afresh
 _VALIDATION_FAMILIES, _VALIDATION_POOL, _VALIDATION_STREAM = 12, 32, 2**31
@@ -50,8 +52,9 @@ def train(
     horizon: int | None,
     progress: Callable[[int, int], None],
     start: str | None = None,
+    method: str | None = None,
 ) -> Trained:
-    """Train, or resume, until the folder holds `steps` steps."""
+    """Train, or resume, until the folder holds `steps` steps. See `discovery train --help`."""
     one_of("algo", algo, ("ppo", "a2c", "dqn"))
     whole_number("seed", seed)
     whole_number("steps", steps, 1)
@@ -60,12 +63,14 @@ def train(
         for name, source in sources.items()
         if source != MIXTURE
     }
-    if observation is None:
-        observation = "traits" if start or any(p.num_traits for p in given.values()) else "basic"
-    _check_method(observation, algo, residual, start, horizon is not None and MIXTURE in sources)
+    has_traits = any(problem.num_traits for problem in given.values())
+    method, observation = _choose_method(method, observation, has_traits or bool(start))
+    _check_options(method, observation, algo, residual, start)
+    if method == TWO_STAGE and horizon is not None and MIXTURE in sources:
+        raise ValueError("the two-stage mixture draws its own horizons; leave out --horizon")
     first = None if start is None else _starting_weights(start)
     groups = {
-        name: [given[name]] if name in given else _mixture(observation, horizon) for name in sources
+        name: [given[name]] if name in given else _mixture(method, horizon) for name in sources
     }
     problems = [problem for group in groups.values() for problem in group]
     settings = {
@@ -73,7 +78,7 @@ def train(
         "horizons": [problem.horizon for problem in problems],
         "algo": algo,
         "residual": residual,
-        "observation": observation,
+        "observation": observation,  # which also tells the method
         "seed": seed,
         "start": first
         and hashlib.sha256(b"".join(w.tobytes() for w in first.values())).hexdigest(),
@@ -86,11 +91,9 @@ def train(
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
     with run_folder(out, "train", FORMAT_VERSION, settings), threadpool_limits(1):
-        trainer: PerPullTrainer | TwoStageTrainer
-        if observation == "traits":
-            trainer = TwoStageTrainer(
-                [given.get(name) for name in sources], algo, steps, seed, first
-            )
+        trainer: Trainer
+        if method == TWO_STAGE:
+            trainer = TwoStageTrainer([*map(given.get, sources)], algo, steps, seed, first)
         else:
             trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
         run = _Run(trainer, Curve(problems, trainer.validation_episodes), out)
@@ -105,33 +108,44 @@ def train(
     return Trained(trainer.done, {"learned": run.curve.points[-1][1], **run.curve.baselines})
 
 
-def _check_method(
-    observation: str, algo: str, residual: bool, start: str | None, mixture_has_horizon: bool
-) -> None:
+def _choose_method(method: str | None, observation: str | None, traits: bool) -> tuple[str, str]:
+    """Return the method and the observation. Either one decides the other, if that is not given."""
+    if observation is None:
+        two_stage = traits if method is None else method == TWO_STAGE
+        observation = "traits" if two_stage else "basic"
     num_blocks(observation)
+    needed = TWO_STAGE if observation == "traits" else PER_PULL
+    if method is not None and one_of("method", method, METHODS) != needed:
+        raise ValueError(
+            f"--observation {observation} needs --method {needed}; leave out one of the two flags"
+        )
+    return needed, observation
+
+
+def _check_options(
+    method: str, observation: str, algo: str, residual: bool, start: str | None
+) -> None:
     if residual and observation != "extended":
         raise ValueError("--residual corrects `adaptive`, which needs --observation extended")
-    if start is not None and observation != "traits":
-        raise ValueError("--start goes on from weights that read traits; leave out --observation")
-    if observation == "traits" and algo == "dqn":
+    if start is not None and method == PER_PULL:
+        raise ValueError("--start needs the two-stage method; leave out --observation and --method")
+    if method == TWO_STAGE and algo == "dqn":
         raise ValueError(
-            "with traits the actions are real numbers, which DQN cannot learn; use --algo ppo or "
-            "a2c, or --observation extended to do without the traits"
+            "the two-stage method's actions are real numbers, which DQN cannot learn. Use --algo "
+            "ppo or a2c, or do without the traits: --method per-pull --observation extended"
         )
-    if observation == "traits" and mixture_has_horizon:
-        raise ValueError("with traits, the mixture draws its own horizons; leave out --horizon")
 
 
 def _starting_weights(start: str) -> dict[str, Array]:
     agent = Learned(None if start == SHIPPED else start)
     if agent.observation != "traits":
-        raise ValueError(f"--start needs weights from --observation traits, which {start} are not")
+        raise ValueError(f"--start needs weights from --method two-stage, which {start} are not")
     return agent.weights
 
 
-def _mixture(observation: str, horizon: int | None) -> list[Problem | Family]:
-    """With traits, only the problems for validation: those for training are drawn afresh."""
-    if observation == "traits":
+def _mixture(method: str, horizon: int | None) -> list[Problem | Family]:
+    """Return the mixture. The two-stage method uses it for validation only, and draws its own."""
+    if method == TWO_STAGE:
         rng = RandomState([_VALIDATION_STREAM, 0])
         return [random_family(rng, _VALIDATION_POOL) for _ in range(_VALIDATION_FAMILIES)]
     return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
@@ -144,7 +158,7 @@ def _with_horizon(problem: Problem | Family, horizon: int | None) -> Problem | F
 
 
 class _Run:
-    def __init__(self, trainer: Any, curve: Curve, out: Path) -> None:
+    def __init__(self, trainer: Trainer, curve: Curve, out: Path) -> None:
         self.trainer, self.curve, self.out = trainer, curve, out
         self.checkpoint, self.saved_at = out / "checkpoint.npz", time.monotonic()
         if self.checkpoint.exists():

@@ -1,31 +1,51 @@
-"""What both methods of training share."""
+"""`Trainer`: what a training run needs from a method of training."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
-import torch
 
 from discovery_env._support.arrays import Array
 
 
-def optimizer_arrays(optimizer: torch.optim.Optimizer, prefix: str) -> dict[str, Array]:
-    return {
-        f"{prefix}/{i}/{name}": value.numpy()
-        for i, moments in optimizer.state_dict()["state"].items()
-        for name, value in moments.items()
-    }
+class Trainer(ABC):
+    """Trains in short rounds. Between any two, its whole state can be saved as plain arrays.
 
+    A step is one decision in one episode. A decision may pull its expert several times.
 
-def restore_optimizer(
-    optimizer: torch.optim.Optimizer, prefix: str, arrays: Mapping[str, Array]
-) -> None:
-    moments: dict[int, dict[str, torch.Tensor]] = {}
-    for key in (key for key in arrays if key.startswith(f"{prefix}/")):
-        _, i, name = key.split("/")
-        moments.setdefault(int(i), {})[name] = torch.tensor(arrays[key])
-    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+    Attributes:
+        format_version: the version of its weights and of its checkpoints.
+        curve_points: how often the learning curve is measured in a run.
+        validation_episodes: how many episodes each such measurement plays.
+        pretrain: the steps of regression that come before reinforcement learning.
+        steps: the budget of the whole run.
+        done: the steps played so far.
+    """
 
+    format_version: int
+    curve_points: int
+    validation_episodes: int
+    pretrain = 0
 
-def round_seed(seed: int, step: int) -> int:
-    """Each round seeds itself, so a run that stops and resumes equals one that does not."""
-    return int(np.random.SeedSequence([seed, step]).generate_state(1)[0])
+    def __init__(self, steps: int, seed: int) -> None:
+        self.steps, self.seed, self.done = steps, seed, 0
+
+    def round_seed(self, step: int) -> int:
+        """Return a seed for the round at this step, so that a resumed run repeats exactly."""
+        return int(np.random.SeedSequence([self.seed, step]).generate_state(1)[0])
+
+    @abstractmethod
+    def play_round(self) -> None:
+        """Play some steps, learn from them, and add them to `done`."""
+
+    @abstractmethod
+    def weights(self) -> dict[str, Array]:
+        """Return the weights that `agents.Learned` plays."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Array]:
+        """Return all that `restore` needs."""
+
+    @abstractmethod
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        """Go on from a saved `state`."""

@@ -1,11 +1,11 @@
-"""`TwoStageTrainer`: regression for the beliefs, then Stable-Baselines3 for the optimism.
+"""The two-stage method, which made the `learned` agent.
 
-Exploring in the weights, and not pull by pull, matters twice over. A policy that samples its pulls
-explores by that very noise, so it learns too small a bonus for the greedy play that follows. And
-one pull changes the finds far less than chance does, where a weight acts on every pull.
+1. Regression teaches a network to predict each expert's missing mass.
+2. PPO or A2C tunes the weights of the exploration bonus. It acts once in each episode.
 
-Each episode is played by several twins, which meet the same draws with different weights. A lane's
-reward is what it found beyond its twins, as a share of OCL's finds.
+The second stage explores in the weights, and not pull by pull, for two reasons. A policy that
+samples its pulls already explores through that noise, so it learns too small a bonus for greedy
+play. And one pull changes the finds far less than chance does, while a weight acts on every pull.
 """
 
 import math
@@ -23,20 +23,20 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.learned import bonus
 from agents.learned.vec_env import OneBatch
-from agents.training.optimizers import Muon
+from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
 from agents.training.random_problems import policy_family, random_family
 from agents.training.regression import Network, collect, fit
 from agents.training.rollout import NUM_ENVS, Rollout, sizes
-from agents.training.trainer import optimizer_arrays, restore_optimizer, round_seed
+from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 
 _FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
 _REGRESSION_SHARE = 0.45
-# Both learning rates fall in a line to 0.
+# Both learning rates fall linearly to 0.
 _REGRESSION_RATE, _POLICY_RATE = 3e-3, 0.008
-_DECAY = 0.03  # of the network's weights
-_FINE_TUNING_FACTOR = 0.5  # the regression's rate from trained weights, against that from none
+_WEIGHT_DECAY = 0.03
+_FINE_TUNING_FACTOR = 0.5  # on the regression's rate, when it starts from trained weights
 _INITIAL_STD = 0.5  # of the actions; it is learned too
 _ALGORITHMS: dict[str, tuple[Any, dict[str, Any]]] = {
     "ppo": (PPO, {"batch_size": _FAMILIES * NUM_ENVS // 2, "n_epochs": 2}),
@@ -45,12 +45,18 @@ _ALGORITHMS: dict[str, tuple[Any, dict[str, Any]]] = {
 _GROUP_SIZE = 4
 _NUM_GROUPS = NUM_ENVS // _GROUP_SIZE  # of each family
 _BOUND = 10.0  # of the spaces; nothing comes near it
-_FEW_FINDS = 10.0  # added to OCL's, so that a near-empty problem's luck does not drown the rest
+_FEW_FINDS = 10.0  # added to OCL's, so that luck on a nearly empty problem does not dominate
 _PERCENT = 100
 
 
 class BonusEnv(OneBatch):
-    """Set `problems` and `rng`, and reset, before each step. It adds up its `decisions`."""
+    """The second stage's environment: a step is a whole episode, and the action is the weights.
+
+    The sub-environments form groups that play with common random numbers. Each one's reward is what
+    it found beyond the rest of its group, in percent of OCL's finds.
+
+    Set `problems` and `rng`, and reset, before each step. `decisions` adds up the decisions made.
+    """
 
     render_mode = None
     decisions = 0
@@ -85,7 +91,7 @@ class BonusEnv(OneBatch):
         return rewards.ravel()
 
 
-class TwoStageTrainer:
+class TwoStageTrainer(Trainer):
     """Spends the first part of its `steps`, which are decisions, on regression.
 
     A run that is given more steps later spends them all on the second stage.
@@ -106,16 +112,16 @@ class TwoStageTrainer:
         seed: int,
         start: Mapping[str, Array] | None = None,
     ) -> None:
-        self.problems, self.seed, self.done = problems, seed, 0
-        self.steps, self.pretrain = steps, math.ceil(_REGRESSION_SHARE * steps)
-        set_random_seed(round_seed(seed, 0))
+        super().__init__(steps, seed)
+        self.problems, self.pretrain = problems, math.ceil(_REGRESSION_SHARE * steps)
+        set_random_seed(self.round_seed(0))
         self.network = Network()
         self._rate = _REGRESSION_RATE * (1 if start is None else _FINE_TUNING_FACTOR)
-        self.optimizer = Muon(self.network.parameters(), self._rate, _DECAY)
+        self.optimizer = Muon(self.network.parameters(), self._rate, _WEIGHT_DECAY)
         self.env = BonusEnv(self.network.weights(), _FAMILIES)
         algorithm, options = _ALGORITHMS[algo]
         linear = {"net_arch": [], "log_std_init": math.log(_INITIAL_STD)}
-        # A lane's twins are its baseline, so the critic stays at 0.
+        # The reward has its baseline subtracted already, so the critic stays at 0.
         self.model = algorithm(
             "MlpPolicy",
             self.env,
@@ -136,7 +142,7 @@ class TwoStageTrainer:
             self.weights()[name][...] = array
 
     def play_round(self) -> None:
-        seed = round_seed(self.seed, self.done + 1)
+        seed = self.round_seed(self.done + 1)
         set_random_seed(seed)
         rng, recipes = np.random.default_rng(seed), RandomState(seed)
         regressing = self.done < self.pretrain
@@ -155,7 +161,7 @@ class TwoStageTrainer:
             self.done += self.env.decisions
 
     def weights(self) -> dict[str, Array]:
-        """Views, to read or to write into."""
+        """Return writable views of the weights."""
         policy = self.model.policy.action_net.weight.detach().numpy()
         return self.network.weights() | {"policy": policy}
 

@@ -96,6 +96,10 @@ def test_a_table_with_traits_trains_an_agent_that_reads_them(discovery, tmp_path
     [
         ("Discovery-Branches-v0 --algo dqn", "--observation extended"),
         ("--start learned --observation basic", "leave out --observation"),
+        ("--start learned --method per-pull", "needs the two-stage method"),
+        ("--method per-pull --observation traits", "needs --method two-stage"),
+        ("--method two-stage --observation basic", "needs --method per-pull"),
+        ("--method two-stages", "Did you mean 'two-stage'"),
         ("--start nowhere", "discovery train"),
         ("mixture --observation traits --horizon 9", "leave out --horizon"),
     ],
@@ -103,6 +107,23 @@ def test_a_table_with_traits_trains_an_agent_that_reads_them(discovery, tmp_path
 def test_methods_that_do_not_fit_are_refused(discovery, tmp_path, arguments, message):
     assert message in discovery("train", *arguments.split(), code=1).err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("new", "old", "observation"),
+    [
+        ("--method per-pull --traits sites.csv", "--traits sites.csv --observation basic", "basic"),
+        ("--method two-stage", "--observation traits", "traits"),
+    ],
+)
+def test_the_method_names_what_the_observation_used_to_choose(
+    discovery, tmp_path, new, old, observation
+):
+    (tmp_path / "counts.csv").write_text("species,a,b\noak,5,0\nelm,1,2\nash,0,4\n")
+    (tmp_path / "sites.csv").write_text("site,rain\na,9\nb,1\n")
+    for flags in (old, new):  # the second resumes, which it could not with other settings
+        discovery("train", "counts.csv", "--horizon", 3, "--steps", 300, *flags.split())
+    assert agents.Learned("runs/train").observation == observation
 
 
 @pytest.mark.parametrize("problem", [SMALL, paper_problem(10)])
