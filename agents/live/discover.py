@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -104,11 +106,12 @@ def discover(
     seed, in_flight = whole_number("seed", seed), whole_number("in_flight", in_flight, 1)
     monitor = FailureMonitor(whole_number("give_up_after", give_up_after, 1))
     samplers = {plain_item(k): ExpertSampler(f, seed, i) for i, (k, f) in enumerate(named.items())}
-    search = Search(list(samplers), budget, agent, seed, traits=traits)
+    new_search = partial(Search, list(samplers), budget, agent, seed, traits=traits)
+    builder = ResultBuilder(new_search())
     opening = nullcontext() if journal is None else open_journal(Path(journal), [*samplers], seed)
     with opening as opened, ExitStack() as stack:
         tester = Tester(is_interesting, executor, in_flight)
-        loop = _Loop(search, samplers, tester, monitor, opened, progress)
+        loop = _Loop(builder, new_search, samplers, tester, monitor, opened, progress)
         stack.push(loop.close)
         loop.resume(retry_failed, fingerprint(is_interesting))
         stopped_by = loop.run(deadline)
@@ -117,23 +120,20 @@ def discover(
     return loop.builder.result
 
 
+@dataclass
 class _Loop:
     """One run of `discover`, which alternates between drawing items and collecting tests."""
 
-    def __init__(
-        self,
-        search: Search,
-        samplers: dict[Any, ExpertSampler],
-        tester: Tester,
-        monitor: FailureMonitor,
-        journal: Journal | None,
-        progress: Callable[[Discovery], None] | None,
-    ) -> None:
-        self.builder, self.samplers, self.tester = ResultBuilder(search), samplers, tester
-        self.monitor, self.journal, self.progress = monitor, journal, progress
-        self.retries: RetryQueue | None = None
-        self.needs_rebuild = False  # set when a failed test succeeds on a retry
-        self.new_fingerprint: str | None = None  # saved with this run's first verdict
+    builder: ResultBuilder
+    new_search: Callable[[], Search]
+    samplers: dict[Any, ExpertSampler]
+    tester: Tester
+    monitor: FailureMonitor
+    journal: Journal | None
+    progress: Callable[[Discovery], None] | None
+    retries: RetryQueue | None = None
+    needs_rebuild: bool = False  # set when a failed test succeeds on a retry
+    new_fingerprint: str | None = None  # saved with this run's first verdict
 
     def resume(self, retry_failed: bool, current: str | None) -> None:
         """Replay the journal, if there is one, and queue its unfinished and failed tests."""
@@ -144,7 +144,8 @@ class _Loop:
             self.new_fingerprint = None if current == self.journal.last_fingerprint else current
             result = self.builder.result
             failed = [item for item in result.failed if retry_failed and item not in fatal]
-            self.monitor.expect_failures_of(failed if result.tests > len(result.failed) else [])
+            if result.tests > len(result.failed):
+                self.monitor.expected_failures = set(failed)
             for item, outcome in self.retries.enqueue(list(self.builder.waiting), failed):
                 self.record_test(item, outcome)
 
@@ -194,7 +195,7 @@ class _Loop:
     def rebuild_result(self) -> None:
         """Replay the journal, as if each retried test had succeeded the first time."""
         if self.journal is not None:
-            self.builder = ResultBuilder(self.builder.result.search._fresh_copy())
+            self.builder = ResultBuilder(self.new_search())
             replay(self.journal, self.builder, self.monitor.limit)
         self.needs_rebuild = False
 

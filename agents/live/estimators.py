@@ -51,7 +51,8 @@ class ExpertReport:
 
 
 @compiled()
-def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
+def unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
+    """Return f0 and A. f0 is the Chao1 estimate, or Chao2 if n counts sampling units."""
     if f1 <= 0 or n <= 1:  # the decay cannot be estimated
         return 0.0, 1.0
     f0 = (n - 1) / n * (f1 * f1 / (2 * f2) if f2 > 0 else f1 * (f1 - 1) / 2)
@@ -61,7 +62,7 @@ def _unseen_and_decay(n: float, f1: float, f2: float) -> tuple[float, float]:
 @compiled()
 def extrapolate_finds(n: float, f1: float, f2: float, more: float) -> float:
     """Return the expected number of new items in `more` further draws."""
-    f0, decay = _unseen_and_decay(n, f1, f2)
+    f0, decay = unseen_and_decay(n, f1, f2)
     return float(f0 * (1 - decay**more))
 
 
@@ -74,19 +75,13 @@ def project(obs: Array, more: Array) -> Array:
         n, f1, f2, hits = column[PULLS], column[HAPAXES], column[DOUBLETONS], column[HITS]
         counts[PULLS, i] += more[i]
         if n > 0:
-            _, decay = _unseen_and_decay(n, f1, f2)
+            _, decay = unseen_and_decay(n, f1, f2)
             growth = 1 + more[i] / n
             counts[HAPAXES, i] *= growth * decay ** more[i]
             counts[DOUBLETONS, i] *= growth**2 * decay ** more[i]
             counts[DISCOVERIES, i] += extrapolate_finds(n, f1, f2, more[i])
             counts[HITS, i] = max(hits * growth, counts[DISCOVERIES, i])
     return counts.ravel()
-
-
-def estimate_unseen(n: float, f1: float, f2: float) -> float:
-    """Return f0. This is the Chao1 estimate, or Chao2 if n counts sampling units."""
-    unseen, _ = _unseen_and_decay(float(n), float(f1), float(f2))
-    return unseen
 
 
 def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
@@ -107,7 +102,7 @@ def make_report(
 
     if n == 0:
         return ExpertReport(name, 0, 0, 0, None, 0.0, 1.0, None)
-    unseen, decay = _unseen_and_decay(n, f1, f2)
+    unseen, decay = unseen_and_decay(n, f1, f2)
     trials = sightings or n
     # Esty's variance of the estimate's error is (f1 + 2 f2 − f1²/n) / n². A Clopper-Pearson
     # interval on a sample thinned to match that variance stays valid when f1 is small.

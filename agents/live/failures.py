@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from agents.live.results import RETURNED_NONE, CallResult, Discovery
@@ -28,13 +28,9 @@ class FailureMonitor:
         self.limit = limit
         self._streaks: dict[Any, list[CallResult]] = {}  # the failures since the last success
         self._warn_after: dict[Any, int] = {}  # a streak length, set at the first success
-        self._known_failures: set[Any] = set()
+        self.expected_failures: set[Any] = set()  # items that failed while others succeeded
         self._tracebacks: dict[Any, str] = {}
         self._answer_types: Counter[str | None] = Counter()  # None, unless true and not a bool
-
-    def expect_failures_of(self, items: Iterable[Any]) -> None:
-        """Ignore failures on these items, which failed before while other items succeeded."""
-        self._known_failures = set(items)
 
     def record_test(self, item: Any, outcome: CallResult, result: Discovery) -> None:
         self._answer_types[outcome.get("type") if outcome.get("interesting") else None] += 1
@@ -46,7 +42,7 @@ class FailureMonitor:
                 warnings.warn(_ONLY_NONE.format(result.tests), stacklevel=4)
         if "error" not in outcome:
             self._record_success(_TEST)
-        elif item not in self._known_failures:
+        elif item not in self.expected_failures:
             self._record_failure(_TEST, outcome | {"on": f" on {item!r}"})
 
     def record_draw(self, expert: Any, outcome: CallResult) -> None:

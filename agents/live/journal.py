@@ -24,7 +24,7 @@ from typing import Any, BinaryIO
 
 from agents._support.folders import exclusive
 from agents.live.items import from_json
-from discovery_env._support.files import check_version, write_atomically
+from discovery_env._support.files import check_version
 
 FORMAT_VERSION = 2
 _KIND = "discovery-journal"
@@ -41,13 +41,11 @@ class Journal:
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
         self._outdated_header: bytes | None = None
         self.last_fingerprint: str | None = None  # the last one that `records` has read
-        self._retry_marker = path.with_name(f".{path.name}.retrying")
         file.seek(0)
         first = file.readline(_MAX_HEADER_BYTES)
         # The file is new, or an earlier run crashed while it wrote the header.
-        if not first.endswith(b"\n") and _encode_line(header).startswith(first):
+        if not first.endswith(b"\n") and encode_line(header).startswith(first):
             file.truncate(0)
-            self.remove_retry_marker()
             self.append(header)
             return
         try:
@@ -98,29 +96,11 @@ class Journal:
     def append(self, record: dict[str, Any]) -> None:
         if self._outdated_header is not None:
             self._upgrade_header(self._outdated_header)
-        self._file.write(_encode_line({k: v for k, v in record.items() if k not in _NOT_SAVED}))
+        self._file.write(encode_line({k: v for k, v in record.items() if k not in _NOT_SAVED}))
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = now
-
-    def write_retry_marker(self, item: Any = None) -> None:
-        """Create a file beside the journal, which shows after a crash that retries were running.
-
-        If a single item is being tested in isolation, the file names that `item`.
-        """
-        marker = {"format_version": FORMAT_VERSION, "item": item}
-        write_atomically(self._retry_marker, _encode_line(marker))
-
-    def remove_retry_marker(self) -> None:
-        self._retry_marker.unlink(missing_ok=True)
-
-    def read_retry_marker(self) -> tuple[bool, Any]:
-        """Return whether the last run crashed during retries, and on which item, if known."""
-        try:
-            return True, from_json(json.loads(self._retry_marker.read_bytes())["item"])
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return False, None
 
     def _upgrade_header(self, header: bytes) -> None:
         """Change the version from 1 to 2. Only one byte changes, so a crash cannot damage it."""
@@ -139,5 +119,5 @@ def open_journal(path: Path, experts: list[Any], seed: int) -> Iterator[Journal]
         os.fsync(file.fileno())
 
 
-def _encode_line(record: dict[str, Any]) -> bytes:
+def encode_line(record: dict[str, Any]) -> bytes:
     return json.dumps(record).encode() + b"\n"

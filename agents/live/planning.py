@@ -1,6 +1,7 @@
-"""Letting an agent choose while earlier answers are still to come."""
+"""Lets an agent choose experts without an environment, even while some pulls are pending."""
 
 import copy
+import math
 import weakref
 from collections.abc import Hashable
 from typing import Any
@@ -17,19 +18,14 @@ from discovery_env.observation import num_blocks
 from discovery_env.problems.traits import scaled
 from discovery_env.spec import EnvironmentSpec, SpecOnlyEnv
 
-_DRIVEN: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()  # by agent id
-
-
-class _Taken:
-    def act(self, obs: Array, info: Any) -> int:
-        raise ValueError(
-            "this search's agent cannot be copied, and a later search has taken it; "
-            "give each search an agent of its own"
-        )
+# The planner that is using each of the users' agent objects, by the agent's id.
+_PLANNER_OF: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()
+# A large split gives several draws to each choice, so that the agent makes only about this many.
+_MAX_CHOICES, _MAX_CHOICES_PER_EXPERT = 2000, 20
 
 
 class Planner:
-    """Drives an agent from extended counts, with no environment. `budget` may be unknown."""
+    """Runs an agent on extended observations. The `budget` is None if it is not known."""
 
     def __init__(
         self,
@@ -41,7 +37,7 @@ class Planner:
     ) -> None:
         self.agent, self.num_experts = as_agent(agent), num_experts
         if self.agent is agent:
-            self._take_over()
+            self._avoid_sharing_agent()
         if getattr(self.agent, "oracle", False):
             raise ValueError(
                 "an oracle needs the true distributions, which a real search lacks; "
@@ -49,65 +45,64 @@ class Planner:
             )
         observation = getattr(self.agent, "observation", "basic")
         self._width = num_blocks(observation) * num_experts
-        shown = (
-            traits if traits is not None and observation == "traits" else np.empty((num_experts, 0))
-        )
-        self._traits = scaled(shown).ravel()
+        if traits is None or observation != "traits":
+            traits = np.empty((num_experts, 0))
+        self._traits = scaled(traits).ravel()
         seed = None if seed is None else whole_number("seed", seed)
-        spec = EnvironmentSpec(num_experts, budget, observation, shown.shape[1])
+        spec = EnvironmentSpec(num_experts, budget, observation, traits.shape[1])
         self.agent.reset(SpecOnlyEnv(spec), seed=seed)
         self._labeller = None if has(self.agent, Capability.IGNORES_INFO) else ItemLabeller()
-        self._shown = False  # whether the agent has seen the latest draw
+        self._saw_last_draw = False
 
-    def _take_over(self) -> None:
-        """See that no two searches drive one object.
+    def _avoid_sharing_agent(self) -> None:
+        """Make sure that no two searches use the same agent object.
 
-        A user's agent may keep notes for its owner to read, so the newest search drives the object
-        itself, and an earlier one goes on with a copy.
+        A user may want to read their agent's attributes later. So the newest search uses the object
+        itself, and an earlier search continues with a copy.
         """
         if has(self.agent, Capability.SELF_CONTAINED):
             self.agent = copy.deepcopy(self.agent)
             return
-        if (earlier := _DRIVEN.get(id(self.agent))) is not None:
+        if (earlier := _PLANNER_OF.get(id(self.agent))) is not None:
             try:
                 earlier.agent = copy.deepcopy(self.agent)
             except Exception:  # it may hold a lock or a file, and the earlier search may be over
-                earlier.agent = _Taken()
-        _DRIVEN[id(self.agent)] = self
+                earlier.agent = None
+        _PLANNER_OF[id(self.agent)] = self
 
-    def release(self) -> Any:
-        """Give up the agent, so that the next search to take it need make no copy."""
-        if _DRIVEN.get(id(self.agent)) is self:
-            del _DRIVEN[id(self.agent)]
-        return self.agent
+    def record_draw(self, obs: Array, expert: int, item: Hashable | None) -> None:
+        """Record a draw that `obs` does not count yet. `item` is None unless it is interesting.
 
-    def witness(self, obs: Array, expert: int, item: Hashable | None) -> None:
-        """Note a draw, of an interesting item or None, that `obs` does not count yet.
-
-        An agent with a memory must see each draw once, as in an episode. So if it has not been
-        asked since the last one, it is asked now, and its answer is dropped.
+        An agent that reads the info must see each draw once, as it does in an episode. So if it has
+        not acted since the previous draw, it acts now, and its action is ignored.
         """
         if self._labeller is not None:
-            if not self._shown:
+            if not self._saw_last_draw:
                 self.choose(obs, None)
             self._labeller.add(expert, item)
-            self._shown = False
+            self._saw_last_draw = False
 
     def choose(self, obs: Array, pending: Ints | None) -> int:
-        """The next expert, as if the `pending` pulls had given what is expected of them."""
+        """Return the next expert, as if the `pending` pulls had given their expected counts."""
+        if self.agent is None:
+            raise ValueError(
+                "this search's agent cannot be copied, and a later search has taken it; "
+                "give each search an agent of its own"
+            )
         obs = obs if pending is None else project(obs, pending)
         info = {}
         if self._labeller is not None:
-            info = self._labeller.info | (NO_DRAW if self._shown else {})
+            info = self._labeller.info | (NO_DRAW if self._saw_last_draw else {})
         action = self.agent.act(np.concatenate([obs[: self._width], self._traits]), info)
-        self._shown = True
+        self._saw_last_draw = True
         return whole_number("the agent's action", action, 0, self.num_experts - 1)
 
     def split(self, obs: Array, pending: Ints, draws: int) -> Ints:
-        """How many of the next `draws` each expert gets."""
+        """Return how many of the next `draws` each expert gets."""
         planned = np.zeros(self.num_experts, np.int64)
-        block = -(-draws // max(2000, 20 * self.num_experts))  # large plans go in blocks
-        for start in range(0, draws, max(block, 1)):
+        max_choices = max(_MAX_CHOICES, _MAX_CHOICES_PER_EXPERT * self.num_experts)
+        block = math.ceil(draws / max_choices)
+        for start in range(0, draws, block):
             action = self.choose(obs, pending + planned)
             planned[action] += min(block, draws - start)
         return planned

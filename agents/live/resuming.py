@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import json
 import sys
 import warnings
 from collections import Counter
@@ -12,14 +13,14 @@ from types import CodeType
 from typing import Any
 
 from agents.live.calls import ExpertSampler
-from agents.live.journal import Journal
+from agents.live.items import from_json
+from agents.live.journal import FORMAT_VERSION, Journal, encode_line
 from agents.live.results import CallResult, ResultBuilder
 from agents.live.tester import Tester
+from discovery_env._support.files import write_atomically
 
 _FATAL_ERROR = "ProcessDied: the whole search died in this test, twice"
-
-
-_DIGITS = 12
+_DIGITS = 12  # the length of a fingerprint's hash
 
 
 def replay(
@@ -65,7 +66,9 @@ def replay(
 
 
 def warn_if_test_changed(journal: Journal, current: str | None) -> None:
-    if fingerprints_differ(journal.last_fingerprint, current):
+    """Warn if the fingerprints differ. Those from two Python versions cannot be compared."""
+    saved = journal.last_fingerprint
+    if saved and current and saved != current and saved[:-_DIGITS] == current[:-_DIGITS]:
         warnings.warn(
             f"is_interesting has changed since it gave the verdicts in {journal.path}, and "
             "those still count; if they may be wrong, name a new file",
@@ -76,8 +79,8 @@ def warn_if_test_changed(journal: Journal, current: str | None) -> None:
 class RetryQueue:
     """The tests that earlier runs left unfinished or failed. It is truthy while any remain.
 
-    One of these tests may have crashed the last run, and would then crash every later run. The
-    journal's retry marker finds it in three steps:
+    One of these tests may have crashed the last run, and would then crash every later run. A
+    marker file beside the journal finds it in three steps:
 
         1. While retries are running, the marker exists.
         2. A run that finds the marker runs them one at a time, and writes each item into it.
@@ -85,17 +88,21 @@ class RetryQueue:
     """
 
     def __init__(self, journal: Journal, tester: Tester) -> None:
-        self._log, self._tester = journal, tester
+        self._journal_path, self._tester = journal.path, tester
+        self._marker = journal.path.with_name(f".{journal.path.name}.retrying")
         self._items: set[Any] = set()
         self._marked_item: Any = None
-        tester.on_isolated_start = self._mark_item
+        tester.on_isolated_start = self._update_marker
 
     def __bool__(self) -> bool:
         return bool(self._items)
 
     def enqueue(self, unfinished: list[Any], failed: list[Any]) -> list[tuple[Any, CallResult]]:
         """Queue these items' tests, and return any item that is skipped, with its error."""
-        crashed, crashed_item = self._log.read_retry_marker()
+        try:
+            crashed, crashed_item = True, from_json(json.loads(self._marker.read_bytes())["item"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            crashed, crashed_item = False, None
         self._items = {*unfinished, *failed}
         # Without an executor, an unfinished test was the only one running, so it starts at step 2.
         for items, isolated in ((unfinished, crashed or self._tester.is_serial), (failed, crashed)):
@@ -106,7 +113,7 @@ class RetryQueue:
             self._marked_item = crashed_item
             warnings.warn(
                 f"the search died twice while it tested {crashed_item!r}, so that item is given "
-                f'up; to try it again, delete the line with "fatal" from {self._log.path}',
+                f'up; to try it again, delete the line with "fatal" from {self._journal_path}',
                 stacklevel=4,
             )
             return [(crashed_item, {"error": _FATAL_ERROR, "fatal": True})]
@@ -121,22 +128,18 @@ class RetryQueue:
 
     def close(self, error: BaseException | None) -> None:
         """Remove the marker, unless a test may have caused the error that ends the run."""
-        died = isinstance(error, SystemExit) or isinstance(
-            getattr(error, "__cause__", None), BrokenExecutor
-        )
-        if not died:
-            self._log.remove_retry_marker()
+        pool_broke = isinstance(getattr(error, "__cause__", None), BrokenExecutor)
+        if not (pool_broke or isinstance(error, SystemExit)):
+            self._marker.unlink(missing_ok=True)
 
-    def _mark_item(self, item: Any) -> None:
-        if item in self._items:
-            self._marked_item = item
-            self._log.write_retry_marker(item)
-
-    def _update_marker(self) -> None:
+    def _update_marker(self, running: Any = None) -> None:
+        """Keep the marker while retries remain. It names a retry that is `running` in isolation."""
+        self._marked_item = running if running in self._items else None
         if self._items:
-            self._log.write_retry_marker()
+            record = {"format_version": FORMAT_VERSION, "item": self._marked_item}
+            write_atomically(self._marker, encode_line(record))
         else:
-            self._log.remove_retry_marker()
+            self._marker.unlink(missing_ok=True)
 
 
 def fingerprint(function: Any) -> str | None:
@@ -152,11 +155,6 @@ def fingerprint(function: Any) -> str | None:
         return None
     digest = hashlib.sha256(repr(_stable_contents(code)).encode()).hexdigest()[:_DIGITS]
     return f"{sys.implementation.cache_tag}:{digest}"
-
-
-def fingerprints_differ(old: str | None, new: str | None) -> bool:
-    """Return whether the code has changed. Hashes from two Python versions cannot be compared."""
-    return bool(old and new and old != new and old[:-_DIGITS] == new[:-_DIGITS])
 
 
 def _stable_contents(value: Any) -> Any:

@@ -4,15 +4,12 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.live.advice.survey import Survey
 from discovery_env._support.files import refuse_existing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PAST_POINTS, _NEXT_POINTS = 80, 17
 _SPLIT_NAMES = ("advised split", "even split")
@@ -123,19 +120,15 @@ class Advice:
             FileExistsError: If the file exists and `overwrite` is false.
             ValueError: If the suffix is not that of an image format.
         """
-        from agents._support import plotting
-
         refuse_existing(Path(path), overwrite)
-        plotting.save(_draw_chart(self), Path(path))
+        _write_chart(self, Path(path))
 
     def __repr__(self) -> str:
-        draws = (
-            f"{sum(self.split.values()):,} draws to {len(self.split):,} of {len(self.sources):,}"
-        )
-        return f"Advice({draws} sources; expect {self.forecast} finds)"
+        draws, sources = sum(self.split.values()), f"{len(self.split):,} of {len(self.sources):,}"
+        return f"Advice({draws:,} draws to {sources} sources; expect {self.forecast} finds)"
 
 
-def _draw_chart(advice: Advice) -> "Figure":
+def _write_chart(advice: Advice, path: Path) -> None:
     """Draw the whole accumulation curve in one panel, and the forecasts alone in another.
 
     `forecasts_at(share)` returns the number of draws and the forecast of each split, after that
@@ -163,4 +156,4 @@ def _draw_chart(advice: Advice) -> "Figure":
     label = f"next {word}" if spent is None else "budget spent"
     ahead.set(xlabel=label, ylabel="new items, with 95% bands", xlim=0, ylim=0)
     whole.legend(frameon=False, loc="lower right")
-    return figure
+    plotting.save(figure, path)
