@@ -20,7 +20,9 @@ def paper(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw the paper's figures, and check its claims."""
-    from agents.benchmark.paper.report import FILES, reproduce
+    from agents.benchmark.paper.claims import check_claims
+    from agents.benchmark.paper.experiments import run_experiments
+    from agents.benchmark.paper.report import FILES, write_report
 
     whole_number("seed", seed)
     whole_number("--largest", largest, 128, 400_000)
@@ -28,7 +30,9 @@ def paper(
         refuse_existing(out / name, overwrite)
     out.mkdir(parents=True, exist_ok=True)
     with progress_bar("Simulating") as bar, open_executor(workers) as pool:
-        claims = reproduce(out, seed, largest, pool, bar)
+        data = run_experiments(seed, largest, pool, bar)
+    claims = check_claims(data)
+    write_report(data, claims, out)
     for claim in claims:
         say(claim.name)
         for heading in ("paper", "measured", "verdict"):

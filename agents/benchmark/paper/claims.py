@@ -8,6 +8,7 @@ from agents.benchmark.paper.experiments import (
     DELTA,
     LEVEL,
     PRIMES_CS,
+    PROVEN_C,
     PROVEN_SPEC,
     REGRET_N,
     THEOREM_C,
@@ -17,7 +18,6 @@ from agents.benchmark.paper.experiments import (
 from discovery_env import theory
 from discovery_env.problems.paper import PROPORTIONS as Q
 
-HEADER = ("Claim", "Paper", "Measured", "Verdict")
 TOLERANCE = 0.03  # a limit counts as reached within this relative distance
 
 
@@ -32,14 +32,13 @@ class Claim(NamedTuple):
 
 def check_claims(data: Measurements) -> list[Claim]:
     oracle, uniform = theory.oracle_waiting_time(Q, LEVEL), theory.uniform_waiting_time(Q, LEVEL)
-    proven = f"Corollary: Good-UCB, C = {theory.waiting_time_bound_c(THEOREM_C):.2f}"
     return [
         _check_coverage(data),
         _check_regret(data),
         _check_waiting_bound(data),
         _check_limit(data, "Theorem 3: OCL", "ocl", oracle),
         _check_limit(data, "Proposition 2: uniform", "uniform", uniform),
-        _check_limit(data, proven, PROVEN_SPEC, oracle),
+        _check_limit(data, f"Corollary: Good-UCB, C = {PROVEN_C:.2f}", PROVEN_SPEC, oracle),
         _check_limit(data, "Corollary, with the simulations' C = 0.5", "good-ucb", oracle),
         _check_open_loop(data),
         _check_upper_bounds(data),

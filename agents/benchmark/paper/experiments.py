@@ -22,7 +22,8 @@ PRIMES_CS = (0.1, 0.02)
 LEVEL = 0.1  # the λ of the waiting times
 DELTA = 0.05
 THEOREM_C, THEOREM_S = 2.0, 40_000  # Theorem 2's c and S; S must be this large for λ' > 0
-PROVEN_SPEC = f"good-ucb:c={theory.waiting_time_bound_c(THEOREM_C)}"
+PROVEN_C = theory.waiting_time_bound_c(THEOREM_C)
+PROVEN_SPEC = f"good-ucb:c={PROVEN_C}"
 WAITING_TIME_AGENTS = ("uniform", PROVEN_SPEC, "good-ucb", "ool", "ocl")
 REGRET_N = 1000
 

@@ -1,7 +1,5 @@
 """Writes the paper's two figures, a figure of the convergence, and the table of claims."""
 
-from collections.abc import Callable
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agents._support.plotting import colour, panels, save
-from agents.benchmark.paper.claims import HEADER, Claim, check_claims
+from agents.benchmark.paper.claims import Claim
 from agents.benchmark.paper.experiments import (
     LEVEL,
     PRIMES_CS,
+    PROVEN_C,
     PROVEN_SPEC,
-    THEOREM_C,
     Measurements,
-    run_experiments,
 )
 from agents.benchmark.statistics import estimate
 from discovery_env import theory
@@ -25,24 +22,16 @@ from discovery_env.problems.paper import PROPORTIONS as Q
 
 _FIGURE_FILES, _CLAIMS_FILE = ("figure1.png", "figure2.png", "convergence.png"), "claims.md"
 FILES = (*_FIGURE_FILES, _CLAIMS_FILE)
+_HEADER = ("Claim", "Paper", "Measured", "Verdict")
 
 
-def reproduce(
-    out: Path,
-    seed: int,
-    largest: int,
-    executor: Executor | None,
-    progress: Callable[[int, int], None],
-) -> list[Claim]:
-    """Run the experiments up to N = `largest`, write `FILES` into `out`, and return the claims."""
-    data = run_experiments(seed, largest, executor, progress)
-    claims = check_claims(data)
+def write_report(data: Measurements, claims: list[Claim], out: Path) -> None:
+    """Write `FILES` into the folder `out`."""
     drawings = (_plot_seven_experts, _plot_primes, _plot_convergence)
     for name, draw in zip(_FIGURE_FILES, drawings, strict=True):
         save(draw(data), out / name)
-    rows = [HEADER, ["---"] * len(HEADER), *claims]
+    rows = [_HEADER, ["---"] * len(_HEADER), *claims]
     write_atomically(out / _CLAIMS_FILE, "".join(f"| {' | '.join(row)} |\n" for row in rows))
-    return claims
 
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -50,10 +39,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "ocl": {"label": "OCL", "linestyle": "--", "color": "black"},
     "uniform": {"label": "uniform", "linestyle": ":", "color": colour(1)},
     "ool": {"label": "open-loop oracle", "linestyle": "-.", "color": colour(2)},
-    PROVEN_SPEC: {
-        "label": f"Good-UCB, the proven C = {theory.waiting_time_bound_c(THEOREM_C):.2f}",
-        "color": colour(3),
-    },
+    PROVEN_SPEC: {"label": f"Good-UCB, the proven C = {PROVEN_C:.2f}", "color": colour(3)},
 }
 _LIMIT_STYLE: dict[str, Any] = {"color": "#999999", "alpha": 0.4, "linewidth": 5, "zorder": 0}
 
@@ -88,11 +74,8 @@ def _plot_convergence(data: Measurements) -> Figure:
         mean, _, high = np.transpose(estimates)
         style = style | ({"label": "Good-UCB, C = 0.5"} if agent == "good-ucb" else {})
         ax.errorbar(data.sizes, mean, high - mean, marker="o", markersize=3, **style)
-    ax.axhline(
-        theory.oracle_waiting_time(Q, LEVEL),
-        label="limits: Theorem 3, Proposition 2",
-        **_LIMIT_STYLE,
-    )
+    limits = "limits: Theorem 3, Proposition 2"
+    ax.axhline(theory.oracle_waiting_time(Q, LEVEL), label=limits, **_LIMIT_STYLE)
     ax.axhline(theory.uniform_waiting_time(Q, LEVEL), **_LIMIT_STYLE)
     ax.set(xscale="log", xlabel="N", ylabel=f"T({LEVEL}) / N, with 95% intervals", ylim=(0, None))
     figure.legend(loc="outside right center", frameon=False, fontsize="small")
