@@ -340,9 +340,8 @@ def _validate_range(
         array = np.asarray(values, np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be numbers, {wanted}; got {values!r}") from None
-    good = (array > low if above else array >= low) & (
-        np.isfinite(array) if high is None else array <= high
-    )
+    good = array > low if above else array >= low
+    good &= np.isfinite(array) if high is None else array <= high
     if not good.all():
         raise ValueError(f"{name} must be {wanted}, got {array[~good].flat[0]:g}")
     return array

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,22 +12,16 @@ from filelock import FileLock, Timeout
 
 from discovery_env._support.files import check_version, write_atomically
 
-_LOCK = ".lock"
-SETTINGS = "settings.json"
-
 
 @contextmanager
 def exclusive(lock: Path, what: object) -> Iterator[None]:
-    """One writer at a time. The system drops the lock when its holder dies."""
-    guard = FileLock(lock, timeout=0)
+    """Allow one writer at a time. The system releases the lock if its holder dies."""
     try:
-        guard.acquire()
+        held = FileLock(lock, timeout=0).acquire()
     except Timeout:
         raise BlockingIOError(f"another run is writing to {what}; wait, or stop it") from None
-    try:
+    with held:
         yield
-    finally:
-        guard.release()
 
 
 @contextmanager
@@ -46,10 +40,10 @@ def run_folder(
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file; name a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / SETTINGS
+    path = folder / "settings.json"
     if not path.exists() and any(not file.name.startswith(".") for file in folder.iterdir()):
         raise FileExistsError(f"{folder} holds other files; name a new or empty folder")
-    with exclusive(folder / _LOCK, folder):
+    with exclusive(folder / ".lock", folder):
         record = {"kind": kind, "format_version": version, "settings": settings}
         if path.exists():
             _check(path, json.loads(json.dumps(record)), grow)
@@ -89,8 +83,6 @@ def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     names = "discovery-env gymnasium numpy numba stable-baselines3 torch pandapower lightsim2grid"
     for name in names.split():
-        try:
+        with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
     return versions

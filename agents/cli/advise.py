@@ -96,10 +96,8 @@ def _print_advice(advice: Advice, top: int, has_costs: bool) -> None:
 def _format_row(source: SourceAdvice, has_costs: bool) -> list[str]:
     chance = "not visited"
     if source.chance_of_new is not None:
-        value, low, high = (
-            100 * share for share in (source.chance_of_new, source.chance_low, source.chance_high)
-        )
-        chance = f"{value:.1f} ({low:.1f}–{high:.1f})"
+        low, high = 100 * source.chance_low, 100 * source.chance_high
+        chance = f"{100 * source.chance_of_new:.1f} ({low:.1f}–{high:.1f})"
     return [
         source.source,
         *(f"{count:,}" for count in (source.draws, source.species, source.hapaxes)),

@@ -5,7 +5,7 @@ With --branches, it rebuilds the traits of `Discovery-Branches-v0` instead.
 """
 
 import argparse
-from itertools import combinations, islice
+from itertools import combinations, compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -26,12 +26,10 @@ def build_table(network: str, order: int) -> dict[str, Array]:
     from agents.grid.solver import Solver
 
     singles = SingleOutages(Solver(load_network(network)))
-    outages, dangerous = combinations(singles.candidates.tolist(), order), []
+    outages = combinations(singles.candidates.tolist(), order)
+    dangerous: list[tuple[int, ...]] = []
     while batch := list(islice(outages, _BATCH_SIZE)):
-        outcomes = singles.solver.solve(batch)
-        dangerous += [
-            lost for lost, outcome in zip(batch, outcomes, strict=True) if outcome.dangerous
-        ]
+        dangerous += compress(batch, (outcome.dangerous for outcome in singles.solver.solve(batch)))
     sets = np.array(dangerous, np.int64).reshape(-1, order)
     experts = make_random_experts(singles, order)
     return {

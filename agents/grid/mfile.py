@@ -16,11 +16,12 @@ _STRING_OR_COMMENT = re.compile(
 )
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|Inf|inf|NaN|nan)"
 _LITERAL = re.compile(f"{_NUMBER}|{_EMPTY_STRING}|true|false")
-_SEPARATORS = re.compile(r"[\s;,]*")
-_HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=|\[[\w\s,]*\]\s*=)?[^\n;]*")
+# `_HEADER` and `_ASSIGNMENT` also match the separators before the next statement.
+_HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=|\[[\w\s,]*\]\s*=)?[^\n;]*[\s;,]*")
 _END_OF_CASE = re.compile(r"(?:return|end|endfunction|function)\b(?![ \t]*[=.])|\Z")
 _ASSIGNMENT = re.compile(
     rf"([A-Za-z][\w.]*)[ \t]*=[ \t]*([\[{{][^=]*[\]}}]|{_LITERAL.pattern})[ \t]*(?:[;,\n]|\Z)"
+    r"[\s;,]*"
 )
 
 
@@ -32,9 +33,9 @@ def read_matrices(text: str) -> dict[str, Floats]:
     """
     text = _strip_block_comments(text)
     code = _STRING_OR_COMMENT.sub(lambda found: _EMPTY_STRING if found["text"] else " ", text)
-    at, struct = _skip_separators(code, 0), "mpc"
-    if header := _HEADER.match(code, at):
-        at, struct = _skip_separators(code, header.end()), header[1] or struct
+    code, at, struct = re.sub(r"^[\s;,]*", "", code), 0, "mpc"
+    if header := _HEADER.match(code):
+        at, struct = header.end(), header[1] or struct
     values = {}
     while not _END_OF_CASE.match(code, at):
         assignment = _ASSIGNMENT.match(code, at)
@@ -49,16 +50,11 @@ def read_matrices(text: str) -> dict[str, Floats]:
             if not _LITERAL.fullmatch(word):
                 raise _not_literal_error(f"{assignment[1]} = ... {word}")
         values[assignment[1]] = assignment[2]
-        at = _skip_separators(code, assignment.end())
+        at = assignment.end()
     prefix = f"{struct}." if f"{struct}.bus" in values else ""  # version 1 has no struct
     return {
         key: _parse_matrix(key, values[prefix + key]) for key in _FIELDS if prefix + key in values
     }
-
-
-def _skip_separators(code: str, at: int) -> int:
-    gap = _SEPARATORS.match(code, at)
-    return gap.end() if gap else at
 
 
 def _not_literal_error(statement: str) -> ValueError:

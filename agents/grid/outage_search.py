@@ -22,12 +22,11 @@ from agents.grid.rounds import RoundLoop, SearchLimits
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver, VoltageBand
 from agents.live.discover import discover
-from agents.live.journal import open_journal
+from agents.live.journal import encode_line, open_journal
 from agents.live.results import Verdict
 from discovery_env._support.files import write_atomically
 
 _thread_cache = threading.local()  # each worker thread's solver
-
 
 FORMAT_VERSION = 2
 JOURNAL, FORMAT_1_JOURNAL = "journal.jsonl", "journal.format1.jsonl"
@@ -193,5 +192,5 @@ def _upgrade_journal(out: Path, solver: Solver) -> None:
             if "interesting" in record:
                 (outcome,) = solver.solve([outage])
                 record = {"test": outage, "interesting": outcome.dangerous, "detail": outcome}
-            lines[number] = json.dumps(record).encode() + b"\n"
+            lines[number] = encode_line(record)
     write_atomically(out / JOURNAL, b"".join(lines))

@@ -19,13 +19,13 @@ class SearchResult:
     """What an outage search found.
 
     Attributes:
-        single_outages: The analysis of the single outages.
+        singles: The analysis of the single outages.
         order: The largest number of branches in a set.
         finds: The finds, in order. The detail of each is its `Outcome`.
         pulls: The number of draws of each expert.
         simulations: The number of sets solved.
         stopped_by: "complete", "budget", "simulations" or "time_limit".
-        islanding_sets: The solved sets that split the grid, or None if `sampled` is set.
+        islanding: The solved sets that split the grid, or None if `sampled` is set.
         sampled: The result of `discover`, if the folder has only the random experts.
     """
 
@@ -36,7 +36,7 @@ class SearchResult:
     simulations: int
     stopped_by: str
     islanding: list[Outage] | None = None
-    sampled: Discovery | None = None  # in a folder of sampling experts, which has no `islanding`
+    sampled: Discovery | None = None
 
     @property
     def draws(self) -> int:

@@ -67,7 +67,7 @@ class Solver:
         self.can_fail = branches.can_fail & self.circuit.energised[self.ends[:, 0]]
         self.kilovolts = grid.buses.kilovolts[self.ends]
         rows = self.circuit.branches
-        self._circuit_index = dict(zip(rows.tolist(), range(len(rows)), strict=True))
+        self._circuit_index = {branch: i for i, branch in enumerate(rows.tolist())}
         self.ratings = np.where(branches.ratings > 0, branches.ratings, np.inf)
 
         self._model = self.circuit.model()
@@ -121,20 +121,16 @@ class Solver:
             rows = [order[outage] for outage in asked]
             flows = analysis.compute_branch_results()
             state = self._state(flows[rows], analysis.get_voltages()[rows])
-            connected = (
-                converged if all(converged) else analysis.is_grid_connected_after_contingency()
-            )
+            connected = [] if all(converged) else analysis.is_grid_connected_after_contingency()
         finally:
             for outage in order:
                 analysis.remove_nk(list(outage))
-        outcomes = [
-            self._classify(loading, voltages)
-            if converged[row]
-            else Outcome("divergence" if connected[row] else "islanding")
-            for row, loading, voltages in zip(
-                rows, self._loading(state), state.voltages, strict=True
-            )
-        ]
+        outcomes = []
+        for row, loading, voltages in zip(rows, self._loading(state), state.voltages, strict=True):
+            if converged[row]:
+                outcomes.append(self._classify(loading, voltages))
+            else:
+                outcomes.append(Outcome("divergence" if connected[row] else "islanding"))
         return outcomes, state
 
     def _classify(self, loading: Floats, voltages: Floats) -> Outcome:

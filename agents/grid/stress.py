@@ -74,13 +74,11 @@ def corrected_stress(
 def voltage_stress(
     shifts: Array, rows: Ints, below: Floats, above: Floats, outages: Ints
 ) -> Floats:
-    stress, total = np.empty(len(outages)), np.empty(len(below))
+    stress = np.empty(len(outages))
     for row, lost in enumerate(outages):
-        total[:] = 0.0
+        total = np.zeros(len(below))
         for branch in lost:
-            shift = shifts[rows[branch]]
-            for bus in range(len(total)):
-                total[bus] += shift[bus]
+            total += shifts[rows[branch]]
         worst = -1.0
         for bus in range(len(total)):
             worst = max(worst, below[bus] - total[bus], above[bus] + total[bus])

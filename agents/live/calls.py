@@ -13,8 +13,6 @@ from agents.live.items import plain_item, to_json_types
 from agents.live.results import RETURNED_NONE, CallResult, Verdict
 
 Expert = Callable[..., Any]
-
-
 _LAZY_TYPES = (Awaitable, AsyncIterator, Iterator, Future)
 
 
@@ -129,9 +127,8 @@ def _is_array(value: Any) -> bool:
 
 
 def _is_container(value: Any) -> bool:
-    return isinstance(value, Collection) and not (
-        _is_array(value) or isinstance(value, str | bytes)
-    )
+    is_text = isinstance(value, str | bytes)
+    return isinstance(value, Collection) and not is_text and not _is_array(value)
 
 
 def _may_mean_false(value: Any) -> bool:
@@ -141,6 +138,5 @@ def _may_mean_false(value: Any) -> bool:
     if not _is_container(value):
         return _is_nan(value) or (not _is_array(value) and not value)
     parts = list(value.values() if isinstance(value, Mapping) else value)
-    return any(part is False or part is np.False_ for part in parts) or all(
-        map(_may_mean_false, parts)
-    )
+    holds_false = any(part is False or part is np.False_ for part in parts)
+    return holds_false or all(map(_may_mean_false, parts))

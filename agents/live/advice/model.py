@@ -127,7 +127,7 @@ class ForecastModel:
         it joins the curve later.
         """
         scale = self._curve.offset + self._survey.draws
-        (weights, levels) = self._chances.hypothesis_posterior()
+        weights, levels = self._chances.hypothesis_posterior()
         excess = weights @ np.log(np.maximum(expit(levels)[:, None] * factors, 1))
         return np.asarray(
             np.exp(np.minimum(np.log(scale) + excess / self._curve.exponent, np.log(scale.max())))

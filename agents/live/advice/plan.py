@@ -129,14 +129,13 @@ def _advice_by_source(
     doubletons = survey.per_source(survey.counts / 2 * (survey.entry_totals == 2))
     species = survey.per_source(survey.counts > 0)
     counts = np.stack([survey.draws, survey.hapaxes, doubletons, species, inputs.sightings], axis=1)
-    reports = (make_report(n, *c) for n, c in zip(inputs.names, counts.tolist(), strict=True))
-    planned = zip(*(c.tolist() for c in (chances, inputs.budget.costs, split, finds)), strict=True)
-    return [
-        SourceAdvice(
-            r.name, r.pulls, r.discoveries, r.hapaxes, r.missing_mass, r.low, r.high, *rest
-        )
-        for r, rest in zip(reports, planned, strict=True)
-    ]
+    rows = []
+    for i, name in enumerate(inputs.names):
+        r = make_report(name, *counts[i].tolist())
+        seen = (r.pulls, r.discoveries, r.hapaxes, r.missing_mass, r.low, r.high)
+        planned = (column[i].item() for column in (chances, inputs.budget.costs, split, finds))
+        rows.append(SourceAdvice(name, *seen, *planned))
+    return rows
 
 
 def _split_warnings(inputs: AdviceInputs, split: Ints, finds: Floats) -> list[str]:
