@@ -20,8 +20,8 @@ from discovery_env.engine import packed
 
 _SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
-_DEEPEST = 8  # which also ends a ring of references
-_DRAWS: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
+_MAX_DEPTH = 8  # which also ends a ring of references
+_DRAWS_CACHE: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
 
 
 def digest(value: Any) -> str:
@@ -50,9 +50,9 @@ CODE = _code_digest()  # on import, so that it is of the code that runs, whateve
 
 def draws_identity(problem: Problem | Family) -> str:
     """Equal for problems whose episodes are, which traits and names do not change."""
-    if problem not in _DRAWS:
-        _DRAWS[problem] = digest(packed(problem))
-    return _DRAWS[problem]
+    if problem not in _DRAWS_CACHE:
+        _DRAWS_CACHE[problem] = digest(packed(problem))
+    return _DRAWS_CACHE[problem]
 
 
 def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
@@ -62,12 +62,12 @@ def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
     `fingerprint` vouches for whatever is not an attribute.
     """
     if (fingerprint := getattr(agent, "fingerprint", None)) is not None:
-        return digest(_plain([str(fingerprint), _state(agent), type(agent), wrappers], False))
+        return digest(_to_plain([str(fingerprint), _state(agent), type(agent), wrappers], False))
     try:
         if has(agent, Capability.SELF_CONTAINED) and not wrappers:
-            return digest(_plain([type(agent).__name__, _state(agent)], True))
+            return digest(_to_plain([type(agent).__name__, _state(agent)], True))
         if type(agent) is SB3Agent and not wrappers:
-            return digest(_plain(_model(agent), True))
+            return digest(_to_plain(_describe_model(agent), True))
     except _UnknownError:
         pass
     return None
@@ -87,7 +87,7 @@ def _state(thing: Any) -> dict[str, Any]:
     return {k: v for k, v in getattr(thing, "__dict__", {}).items() if k not in _SET_BY_RESET}
 
 
-def _model(agent: SB3Agent) -> list[Any]:
+def _describe_model(agent: SB3Agent) -> list[Any]:
     model, normaliser = agent.model, agent.normaliser
     policy = getattr(model, "policy", model)
     parts = [model, *getattr(policy, "modules", list)(), *([normaliser] if normaliser else [])]
@@ -111,14 +111,14 @@ def _package(thing: Any) -> str:
     return type(thing).__module__.partition(".")[0]
 
 
-def _plain(value: Any, strict: bool, depth: int = 0) -> Any:
+def _to_plain(value: Any, strict: bool, depth: int = 0) -> Any:
     """A value as `digest` reads it. Unless `strict`, what is unknown counts by its name alone."""
-    inner = partial(_plain, strict=strict, depth=depth + 1)
+    inner = partial(_to_plain, strict=strict, depth=depth + 1)
     if value is None or isinstance(value, str | int | float | bytes | np.generic | PurePath):
         return repr(value)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return [str(value.dtype), value.shape, value]
-    if depth < _DEEPEST:
+    if depth < _MAX_DEPTH:
         if isinstance(value, list | tuple):
             return list(map(inner, value))
         if isinstance(value, Mapping):
@@ -133,7 +133,7 @@ def _plain(value: Any, strict: bool, depth: int = 0) -> Any:
         raise _UnknownError
     name = getattr(value, "__qualname__", type(value).__qualname__)
     held = _contents(value)
-    return [name, inner(held)] if depth < _DEEPEST or isinstance(held, str) else name
+    return [name, inner(held)] if depth < _MAX_DEPTH or isinstance(held, str) else name
 
 
 def _contents(value: Any) -> Any:

@@ -36,7 +36,7 @@ def as_wrappers(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, 
     several = isinstance(wrappers, Iterable) and not isinstance(wrappers, str)
     found: Any = wrappers if several else () if wrappers is None else (wrappers,)
     found = tuple(found)
-    for wrapper in map(_function, found):
+    for wrapper in map(_resolve, found):
         kind = getattr(wrapper, "func", wrapper)
         if not callable(wrapper) or (inspect.isclass(kind) and not issubclass(kind, gym.Env)):
             raise ValueError(f"{getattr(kind, '__name__', kind)} will not do: {_ONE_ENV}")
@@ -45,7 +45,7 @@ def as_wrappers(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, 
 
 def apply_wrappers(env: Any, wrappers: Iterable[Wrapper]) -> Any:
     for wrapper in wrappers:
-        if not isinstance(env := _function(wrapper)(env), gym.Env):
+        if not isinstance(env := _resolve(wrapper)(env), gym.Env):
             raise ValueError(f"{wrapper} returned {type(env).__name__}, but {_ONE_ENV}")
     for layer in _layers(env):
         if isinstance(layer, stock.NormalizeObservation) and layer.update_running_mean:
@@ -56,7 +56,7 @@ def apply_wrappers(env: Any, wrappers: Iterable[Wrapper]) -> Any:
     return env
 
 
-def _function(wrapper: Wrapper) -> Any:
+def _resolve(wrapper: Wrapper) -> Any:
     if not isinstance(wrapper, str):
         return wrapper
     if (found := import_spec(wrapper.strip())) is None:

@@ -26,13 +26,13 @@ def trained_on(model: Any, normalised: bool) -> Input:
 
     Wrappers can change an observation and leave a space that looks like ours.
     """
-    space, (found, experts) = model.observation_space, _by_spaces(model)
+    space, (found, experts) = model.observation_space, _infer_input(model)
     if found is None:
         raise ValueError(
             f"the model was built for observations {space} and actions {model.action_space}, "
             f"which are no DiscoveryEnv's, with or without ScaleFree. {_WRAPPERS}"
         )
-    seen = getattr(model, "_last_original_obs", None) if normalised else _seen(model)
+    seen = getattr(model, "_last_original_obs", None) if normalised else _last_observations(model)
     if seen is not None and not _fits(found, np.asarray(seen), experts):
         raise ValueError(
             "the model's last observation in training is not what its space suggests, so a wrapper "
@@ -47,10 +47,10 @@ def require_same_normalising(model: Any, normalised: bool | None) -> None:
     `normalised` is None if the user did not say.
     """
     last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
-    found, experts = _by_spaces(model)
+    found, experts = _infer_input(model)
     plain = found and last is not None and _fits(found, last, experts)
     if normalised:
-        if plain and (seen := _seen(model)) is not None and seen.any():
+        if plain and (seen := _last_observations(model)) is not None and seen.any():
             raise ValueError(
                 "the model was trained on observations that were not normalised; leave out "
                 "vecnormalize, or name the model that was saved with it"
@@ -73,8 +73,8 @@ def require_same_normalising(model: Any, normalised: bool | None) -> None:
 
 def require_same_wrapping(model: Any, obs: Any) -> None:
     """Wrappers may keep the space, so compare an observation from mid-episode with training's."""
-    found, experts = _by_spaces(model)
-    if found is None or (seen := _seen(model)) is None or not seen.any():
+    found, experts = _infer_input(model)
+    if found is None or (seen := _last_observations(model)) is None or not seen.any():
         return
     then, now = _fits(found, seen, experts), _fits(found, np.asarray(obs), experts)
     if now and not then:
@@ -89,7 +89,7 @@ def require_same_wrapping(model: Any, obs: Any) -> None:
         )
 
 
-def _seen(model: Any) -> Array | None:
+def _last_observations(model: Any) -> Array | None:
     """The last observations of training.
 
     If it ended with an episode, as PPO's does on `Discovery-v0`, they are zeros and tell nothing.
@@ -104,7 +104,7 @@ def _seen(model: Any) -> Array | None:
     return np.concatenate([last, rows[-1:]])
 
 
-def _by_spaces(model: Any) -> tuple[Input | None, int]:
+def _infer_input(model: Any) -> tuple[Input | None, int]:
     experts = int(getattr(model.action_space, "n", 0))
     return _by_space(model.observation_space, experts) if experts else None, experts
 
