@@ -1,4 +1,4 @@
-"""Where work runs: here, in local processes or on a Dask cluster, all as `concurrent.futures`."""
+"""Opens a `concurrent.futures` executor for local processes or for a Dask cluster."""
 
 import logging
 import multiprocessing
@@ -16,13 +16,13 @@ from discovery_env import paper_problem
 from discovery_env._support.checks import needs_extra, whole_number
 from discovery_env.engine import packed
 
-SCHEDULER_SECONDS = 5  # to answer
-WORKER_SECONDS = 15  # for a first worker to join, as when it was started with the command
+SCHEDULER_SECONDS = 5  # how long to wait for the scheduler to answer
+WORKER_SECONDS = 15  # how long to wait for a first worker, which may still be starting
 
 
 @contextmanager
 def open_executor(workers: int = 1, cluster: str | None = None) -> Iterator[Executor | None]:
-    """An executor, or None for work in this process."""
+    """Yield an executor, or None if the work should run in this process."""
     whole_number("workers", workers, 1, 1024)
     if cluster is not None:
         if workers > 1:
@@ -30,7 +30,7 @@ def open_executor(workers: int = 1, cluster: str | None = None) -> Iterator[Exec
         with _connected(cluster) as client:
             yield client.get_executor(pure=False)
     elif workers > 1:
-        # After an install, this process then finds that it must compile, and can say so.
+        # After an install, this makes the main process compile first, so it can tell the user.
         packed(paper_problem())
         pool = _Pool(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
         try:
@@ -86,7 +86,7 @@ class _Pool(ProcessPoolExecutor):
     def abandon(self) -> None:
         """End the workers without waiting for their jobs."""
         workers = list((self._processes or {}).values())
-        # First, so that the pool forgets its cancelled futures before it finds itself broken.
+        # Shut down first, so that the pool drops its cancelled futures before it breaks.
         self.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
             worker.kill()
@@ -101,7 +101,7 @@ def _start_worker() -> None:
 
 
 def _exit_with_parent() -> None:
-    """A pool's workers would otherwise outlive a parent that was killed."""
+    """Exit when the parent does. A pool's workers would otherwise outlive a killed parent."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

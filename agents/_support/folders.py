@@ -34,8 +34,8 @@ def run_folder(
 ) -> Iterator[None]:
     """Claim a folder for a run that can resume: a new one, or one with the same settings.
 
-    With `grow`, the settings may differ. It gets the saved ones and their version, and raises if
-    the run cannot go on from them; if it returns, the new ones replace them.
+    If `grow` is given, the settings may differ. It is called with the saved settings and their
+    version, and raises if the run cannot continue from them. Otherwise the new ones replace them.
     """
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file; name a folder")

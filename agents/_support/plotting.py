@@ -1,4 +1,4 @@
-"""What the pictures share. Nothing here touches pyplot's global state."""
+"""Helpers for all the charts. Nothing here touches pyplot's global state."""
 
 import io
 import warnings
@@ -24,7 +24,7 @@ def colour(index: int) -> str:
 
 
 def label(text: object, width: int = 40) -> str:
-    """Users' text for Matplotlib, which reads $...$ as TeX and hides labels that start with _."""
+    """Escape a user's text. Matplotlib reads $...$ as TeX, and hides labels that start with _."""
     line = shorten(text, width).replace("$", r"\$")
     return f" {line}" if line.startswith("_") else line
 

@@ -40,7 +40,7 @@ class Smoother:
         self.width = width
 
     def for_traits_of(self, counts: Counts) -> Smoothed:
-        """Sums for these traits, for `update` to bring up to date."""
+        """Return the sums for these traits. Call `update` to bring them up to date."""
         kept, obs, traits = self._kept, np.ascontiguousarray(counts.obs), counts.traits
         if kept is None or kept.traits.shape != traits.shape or _differ(obs, kept.traits):
             self._kept = kept = self._blank(traits.copy())
@@ -67,7 +67,7 @@ class Smoother:
 
 @compiled()
 def _differ(obs: Array, traits: Array) -> bool:
-    """Whether any observation ends in other traits than these."""
+    """Return whether any observation has traits that differ from these."""
     changes = 0
     for lane in range(len(obs)):
         known = traits[lane].ravel()
@@ -101,7 +101,7 @@ def update(smoothed: Smoothed, lane: int, hapaxes: Array, pulls: Array) -> None:
 
 @inlined
 def _first_change(hapaxes: Array, pulls: Array, counted: Array) -> int:
-    """The first expert whose counts differ, or K. A loop with no early exit vectorises."""
+    """Return the first expert whose counts differ, or K. The loop has no exit, to vectorise."""
     first = size = len(pulls)
     for j in range(size):
         changed = (hapaxes[j] != counted[HAPAXES, j]) | (pulls[j] != counted[PULLS, j])
@@ -111,7 +111,7 @@ def _first_change(hapaxes: Array, pulls: Array, counted: Array) -> int:
 
 @inlined
 def _fill_weights(positions: Array, j: int, out: Array) -> None:
-    distances = out  # borrowed
+    distances = out  # reuse its memory
     distances[:] = 0 if positions.any() else math.inf
     distances[j] = 0
     for trait in range(len(positions)):

@@ -1,10 +1,11 @@
-"""What shows that two problems, or two agents, are the same."""
+"""Hashes that show whether two problems, or two agents, are the same."""
 
 import hashlib
 import inspect
 import sys
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
@@ -20,12 +21,15 @@ from discovery_env.engine import packed
 
 _SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
-_MAX_DEPTH = 8  # which also ends a ring of references
+_MAX_DEPTH = 8  # of nested values; this also ends a cycle of references
 _DRAWS_CACHE: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
 
 
 def digest(value: Any) -> str:
-    """Of nested lists of arrays, text and numbers. Saved settings hold these, so it is frozen."""
+    """Hash nested lists of arrays, text and numbers.
+
+    Saved settings hold these hashes, so this function must never change its results.
+    """
     if isinstance(value, Mapping):
         value = [[str(key), item] for key, item in value.items()]
     content: Any
@@ -39,48 +43,47 @@ def digest(value: Any) -> str:
 
 
 def _code_digest() -> str:
-    """Of both packages' source, and of the tables behind the ids."""
+    """Hash the source of both packages, and the tables of the built-in problems."""
     agents, environment = Path(__file__).parents[1], Path(discovery_env.__file__).parent
     files = [*agents.rglob("*.py"), *environment.rglob("*.py"), *environment.rglob("*.npz")]
     return digest([np.__version__, *sorted(digest(np.fromfile(f, np.uint8)) for f in files)])
 
 
-CODE = _code_digest()  # on import, so that it is of the code that runs, whatever is edited later
+CODE = _code_digest()  # computed on import, so that later edits to the files do not count
 
 
 def draws_identity(problem: Problem | Family) -> str:
-    """Equal for problems whose episodes are, which traits and names do not change."""
+    """Return one hash for all problems with equal draws, whatever their traits or names."""
     if problem not in _DRAWS_CACHE:
         _DRAWS_CACHE[problem] = digest(packed(problem))
     return _DRAWS_CACHE[problem]
 
 
 def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
-    """A digest of all that decides an agent's actions, or None if we cannot know all of it.
+    """Hash everything that decides an agent's actions, or return None if some of it is unknown.
 
-    Users' code may read any function, constant or file. So it has an identity only if its
-    `fingerprint` vouches for whatever is not an attribute.
+    A user's agent may read any function, constant or file. So it has a hash only if it has a
+    `fingerprint`, which stands for everything that is not one of its attributes.
     """
     if (fingerprint := getattr(agent, "fingerprint", None)) is not None:
-        return digest(_to_plain([str(fingerprint), _state(agent), type(agent), wrappers], False))
-    try:
+        parts = [str(fingerprint), _state(agent), type(agent), wrappers]
+        return digest(_to_plain(parts, strict=False))
+    with suppress(_UnknownError):
         if has(agent, Capability.SELF_CONTAINED) and not wrappers:
-            return digest(_to_plain([type(agent).__name__, _state(agent)], True))
+            return digest(_to_plain([type(agent).__name__, _state(agent)], strict=True))
         if type(agent) is SB3Agent and not wrappers:
-            return digest(_to_plain(_describe_model(agent), True))
-    except _UnknownError:
-        pass
+            return digest(_to_plain(_describe_model(agent), strict=True))
     return None
 
 
 def released_identity(agent: Any) -> str:
-    """As folders of format 1 record one of our agents."""
+    """Describe a built-in agent in the way that folders of format 1 record it."""
     state = {key: value for key, value in _state(agent).items() if not key.startswith("_")}
     return f"{type(agent).__name__} {digest(['', state])}"
 
 
 class _UnknownError(Exception):
-    """A value may hold code or state that no digest of ours covers."""
+    """A value may hold code or state that the hash does not cover."""
 
 
 def _state(thing: Any) -> dict[str, Any]:
@@ -88,6 +91,7 @@ def _state(thing: Any) -> dict[str, Any]:
 
 
 def _describe_model(agent: SB3Agent) -> list[Any]:
+    """List what decides an SB3 model's actions. Raise if it includes any of the user's code."""
     model, normaliser = agent.model, agent.normaliser
     policy = getattr(model, "policy", model)
     parts = [model, *getattr(policy, "modules", list)(), *([normaliser] if normaliser else [])]
@@ -95,16 +99,13 @@ def _describe_model(agent: SB3Agent) -> list[Any]:
         patched = any(hasattr(type(part), name) for name, v in vars(part).items() if callable(v))
         if _package(part) not in (*_LIBRARIES, "agents") or patched:
             raise _UnknownError
+    weights = [[name, tensor.cpu().numpy()] for name, tensor in policy.state_dict().items()]
     return [
         [sys.modules[name].__version__ for name in _LIBRARIES[:2]],
-        [type(model).__name__, repr(policy), repr(model.observation_space), _weights(policy)],
+        [type(model).__name__, repr(policy), repr(model.observation_space), weights],
         [agent.deterministic is False, getattr(model, "exploration_rate", 0)],
         normaliser and [vars(normaliser.obs_rms), normaliser.clip_obs, normaliser.epsilon],
     ]
-
-
-def _weights(network: Any) -> list[Any]:
-    return [[name, tensor.cpu().numpy()] for name, tensor in network.state_dict().items()]
 
 
 def _package(thing: Any) -> str:
@@ -112,7 +113,11 @@ def _package(thing: Any) -> str:
 
 
 def _to_plain(value: Any, strict: bool, depth: int = 0) -> Any:
-    """A value as `digest` reads it. Unless `strict`, what is unknown counts by its name alone."""
+    """Convert a value to the nested lists that `digest` reads.
+
+    A value of an unknown type raises `_UnknownError` if `strict` is true. Otherwise it is
+    represented by its name and its data.
+    """
     inner = partial(_to_plain, strict=strict, depth=depth + 1)
     if value is None or isinstance(value, str | int | float | bytes | np.generic | PurePath):
         return repr(value)
@@ -137,7 +142,7 @@ def _to_plain(value: Any, strict: bool, depth: int = 0) -> Any:
 
 
 def _contents(value: Any) -> Any:
-    """The data that a user's object holds. Its code is for the fingerprint to vouch for."""
+    """Return the data that a user's object holds. The agent's fingerprint stands for its code."""
     if inspect.ismethod(value):
         return value.__self__
     if inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value):

@@ -1,4 +1,4 @@
-"""A researcher's own set-up: wrappers, and ids registered over `DiscoveryEnv`."""
+"""Supports the user's own wrappers, and the user's own Gymnasium ids for a `DiscoveryEnv`."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -24,7 +24,7 @@ _ONE_ENV = (
 
 
 class IdOptions(NamedTuple):
-    """What an id adds to its problem."""
+    """The settings that an environment id has, apart from its problem and its horizon."""
 
     shuffle: bool = True
     observation: str = "basic"
@@ -32,15 +32,17 @@ class IdOptions(NamedTuple):
 
 
 def as_wrappers(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, ...]:
-    """One wrapper or several, innermost first. Bad ones fail here, before any work is done."""
-    several = isinstance(wrappers, Iterable) and not isinstance(wrappers, str)
-    found: Any = wrappers if several else () if wrappers is None else (wrappers,)
-    found = tuple(found)
+    """Return the wrappers as a tuple, innermost first. Raise at once if one is invalid."""
+    if wrappers is None:
+        return ()
+    if isinstance(wrappers, str) or not isinstance(wrappers, Iterable):
+        wrappers = [wrappers]
+    found = tuple(wrappers)
     for wrapper in map(_resolve, found):
         kind = getattr(wrapper, "func", wrapper)
         if not callable(wrapper) or (inspect.isclass(kind) and not issubclass(kind, gym.Env)):
             raise ValueError(f"{getattr(kind, '__name__', kind)} will not do: {_ONE_ENV}")
-    return tuple(found)
+    return found
 
 
 def apply_wrappers(env: Any, wrappers: Iterable[Wrapper]) -> Any:
@@ -57,6 +59,7 @@ def apply_wrappers(env: Any, wrappers: Iterable[Wrapper]) -> Any:
 
 
 def _resolve(wrapper: Wrapper) -> Any:
+    """Return the wrapper as a function, and import it if it is a spec."""
     if not isinstance(wrapper, str):
         return wrapper
     if (found := import_spec(wrapper.strip())) is None:
@@ -65,12 +68,12 @@ def _resolve(wrapper: Wrapper) -> Any:
 
 
 def _layers(env: Any) -> list[Any]:
-    """Its wrappers, innermost first."""
+    """Return an environment's wrappers, innermost first."""
     return [*_layers(env.env), env] if isinstance(env, gym.Wrapper) else []
 
 
 def is_users_id(name: Any) -> bool:
-    """Whether it is in Gymnasium's registry, or has the form `module:Id`, and is not ours."""
+    """Return whether this is an id, registered or written as `module:Id`, that is not built in."""
     if not isinstance(name, str) or name.removeprefix("discovery_env:") in CATALOGUE:
         return False
     module, _, bare = name.rpartition(":")
@@ -80,7 +83,7 @@ def is_users_id(name: Any) -> bool:
 
 
 def read_users_id(name: str, split: str) -> tuple[Problem | Family, int, IdOptions]:
-    """The problem, horizon and set-up of a user's id."""
+    """Return the problem, the horizon and the other settings of a user's id."""
     try:
         env: Any = gym.make(name)
         spec, base = env.unwrapped.spec, env.unwrapped
@@ -113,7 +116,7 @@ def _takes_split(spec: Any) -> bool:
 
 
 def _as_function(name: str, layer: Any) -> Wrapper:
-    """A function that applies a wrapper as an id does."""
+    """Return a function that applies this wrapper again, with the same arguments."""
     arguments = {k: v for k, v in vars(layer).get("_saved_kwargs", {}).items() if k != "env"}
     wanted = list(inspect.signature(type(layer)).parameters)[1:]
     if wanted and not isinstance(layer, gym.utils.RecordConstructorArgs):
@@ -122,5 +125,4 @@ def _as_function(name: str, layer: Any) -> Wrapper:
             "inherit gymnasium.utils.RecordConstructorArgs, or give it as wrappers=[...] or "
             "--wrapper over a plain id."
         )
-    kind: Any = type(layer)
-    return partial(kind, **arguments)
+    return partial(layer.__class__, **arguments)

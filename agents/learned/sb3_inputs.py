@@ -1,4 +1,4 @@
-"""What a Stable-Baselines3 model was trained on. A model that is fed anything else is refused."""
+"""Works out which inputs a Stable-Baselines3 model was trained on, and refuses any others."""
 
 import math
 import warnings
@@ -17,14 +17,16 @@ _WRAPPERS = "Give the wrappers that it was trained with, as wrappers=[...] or --
 
 
 class Input(NamedTuple):
+    """The kind of input that a model reads."""
+
     observation: str
-    features: bool  # whether `ScaleFree` stood between
+    features: bool  # whether `ScaleFree` turned the observations into features
 
 
 def trained_on(model: Any, normalised: bool) -> Input:
-    """From the model's spaces, checked against the last observation of its training.
+    """Infer the model's input from its spaces, and check it against its last observation.
 
-    Wrappers can change an observation and leave a space that looks like ours.
+    The check is needed because a wrapper can change the observations and keep their space.
     """
     space, (found, experts) = model.observation_space, _infer_input(model)
     if found is None:
@@ -42,9 +44,10 @@ def trained_on(model: Any, normalised: bool) -> Input:
 
 
 def require_same_normalising(model: Any, normalised: bool | None) -> None:
-    """Under `VecNormalize`, a model keeps its last observation before it, and after it.
+    """Raise ValueError if `normalised` does not match the use of `VecNormalize` in training.
 
-    `normalised` is None if the user did not say.
+    A model that was trained under `VecNormalize` keeps its last observation both raw and
+    normalised. `normalised` is None if the user did not say.
     """
     last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
     found, experts = _infer_input(model)
@@ -61,7 +64,7 @@ def require_same_normalising(model: Any, normalised: bool | None) -> None:
         return
     off_policy, certain = hasattr(model, "replay_buffer"), False
     if found and last is not None and _fits(found, original, experts):
-        # An on-policy model's original is its first, which many wrappers leave as zeros.
+        # An on-policy model keeps its first raw observation, which many wrappers leave as zeros.
         certain = (off_policy and original.any()) or found.features or (last < 0).any()
     if certain or (normalised is None and not off_policy):
         unless = "" if certain else ", or vecnormalize=false if only rewards were normalised"
@@ -72,7 +75,7 @@ def require_same_normalising(model: Any, normalised: bool | None) -> None:
 
 
 def require_same_wrapping(model: Any, obs: Any) -> None:
-    """Wrappers may keep the space, so compare an observation from mid-episode with training's."""
+    """Raise or warn if an observation from mid-episode is wrapped differently from training."""
     found, experts = _infer_input(model)
     if found is None or (seen := _last_observations(model)) is None or not seen.any():
         return
@@ -81,7 +84,7 @@ def require_same_wrapping(model: Any, obs: Any) -> None:
         raise ValueError(
             f"in training a wrapper changed the model's observations, and these do not. {_WRAPPERS}"
         )
-    if then and not now:  # which may be meant, as a test of robustness
+    if then and not now:  # this may be intended, as a test of robustness
         warnings.warn(
             "these wrappers change the observations, and the model was trained on unchanged ones. "
             + _WRAPPERS,
@@ -90,10 +93,10 @@ def require_same_wrapping(model: Any, obs: Any) -> None:
 
 
 def _last_observations(model: Any) -> Array | None:
-    """The last observations of training.
+    """Return the last observations of the model's training, if it has kept any.
 
-    If it ended with an episode, as PPO's does on `Discovery-v0`, they are zeros and tell nothing.
-    So we add the end of the last rollout, which a zip lacks.
+    They are all zeros if training stopped at the end of an episode, as PPO does on `Discovery-v0`.
+    So the end of the last rollout is added, although a model that was loaded from a zip has none.
     """
     if (last := getattr(model, "_last_obs", None)) is None:
         return None
@@ -105,21 +108,21 @@ def _last_observations(model: Any) -> Array | None:
 
 
 def _infer_input(model: Any) -> tuple[Input | None, int]:
-    experts = int(getattr(model.action_space, "n", 0))
-    return _by_space(model.observation_space, experts) if experts else None, experts
-
-
-def _by_space(space: Any, experts: int) -> Input | None:
+    """Return the input that the model's spaces suggest, if any, and the number of experts."""
+    space, experts = model.observation_space, int(getattr(model.action_space, "n", 0))
+    if not experts:
+        return None, 0
     if kind := layout_of_space(space, experts):
         # No one trains on a horizon of 1, and `RescaleObservation` often gives these bounds.
-        return Input(kind, False) if space.high.max() > 1 else None
+        return (Input(kind, False) if space.high.max() > 1 else None), experts
     for kind, size in NUM_FEATURES.items():
         if space == Box(-LIMIT, LIMIT, (size * experts,), np.float32):
-            return Input(kind, True)
-    return None
+            return Input(kind, True), experts
+    return None, experts
 
 
 def _fits(found: Input, obs: Array, experts: int) -> bool:
+    """Return whether these observations could be of this kind, with no wrapper applied."""
     if not found.features:
         return could_be_counts(obs, experts)
     # Stacked frames of the basic features have the width of a richer kind.

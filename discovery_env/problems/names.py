@@ -1,4 +1,4 @@
-"""Experts' names, and joining a DataFrame to the experts by them."""
+"""Matches the rows of a DataFrame to the experts, by the experts' names."""
 
 import re
 import warnings
@@ -20,19 +20,19 @@ def default_names(num_experts: int) -> list[str]:
 
 
 def index_names(table: Any) -> list[str]:
-    """The names of a DataFrame's rows. Anything else has none, nor has a bare count of rows."""
+    """Return a DataFrame's row names, or [] for a default index or any other kind of table."""
     labels = _texts(table.index) if hasattr(table, "iloc") else []
     return labels if labels and (table.index.name or labels != _texts(range(len(labels)))) else []
 
 
 def name_key(name: str) -> str:
-    """A name without what spreadsheets change unasked: letter case, and a number's zeros."""
+    """Normalise what spreadsheets tend to change in a name: letter case, and a number's zeros."""
     whole = _WHOLE.fullmatch(name)
     return whole[1] if whole else name.casefold()
 
 
 def joined(frame: Any, expert_names: Sequence[Any]) -> Array:
-    """The experts' rows, by the names in the index or in a column; with no names, in order."""
+    """Return each expert's row, matched by the index or a column of names, or else by position."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     rows: Array = frame.astype(object).where(frame.notna(), None).to_numpy()
     names, labels, where = _texts(expert_names), _texts(frame.index), "the index"
@@ -71,7 +71,7 @@ def _keys(values: Any) -> set[str]:
 
 
 def rows_of(names: list[str], labels: list[str]) -> list[list[int]]:
-    """For each name, the rows that spell it so; failing that, those that are no other's."""
+    """Return each name's rows: its exact matches, or else the unclaimed rows with its key."""
     known = set(names)
     exact: dict[str, list[int]] = defaultdict(list)
     alike: dict[str, list[int]] = defaultdict(list)
@@ -81,19 +81,19 @@ def rows_of(names: list[str], labels: list[str]) -> list[list[int]]:
 
 
 def _column_of_names(rows: Array, names: list[str]) -> int | None:
-    """One that holds all the names; failing that, text that never repeats and holds some."""
+    """Find a column with all the names, or else one of unique texts that has some of them."""
     wanted, columns = _keys(names), list(map(_keys, rows.T))
-    whole = (j for j, keys in enumerate(columns) if wanted <= keys)
-    partly = (
-        j
-        for j, keys in enumerate(columns)
-        if wanted & keys and len(keys) == len(rows) and isinstance(rows[0, j], str)
-    )
-    return next(whole, next(partly, None))
+    for j, keys in enumerate(columns):
+        if wanted <= keys:
+            return j
+    for j, keys in enumerate(columns):
+        if wanted & keys and len(keys) == len(rows) and isinstance(rows[0, j], str):
+            return j
+    return None
 
 
 def _warn_of_near_names(titles: Any, rows: Array, names: list[str]) -> None:
-    """Numbers that never repeat, and are mostly the experts' own, may be names or a trait."""
+    """Warn of a column of unique values that holds most of the names, as it may be no trait."""
     wanted = _keys(names)
     for title, keys in zip(titles, map(_keys, rows.T), strict=True):
         if len(keys) == len(rows) and 2 * len(wanted & keys) > len(wanted):
