@@ -15,6 +15,10 @@ from discovery_env._support.arrays import Floats, Observation, read_only
 from discovery_env.problems.names import joined
 
 MIDDLE = 0.5  # the scaled value of a trait that tells no two experts apart
+_DOUBLE_ROUNDING = 1e-12  # relative; thousands of operations in float64 stay within it
+_SINGLE_ROUNDING = 2.0**-21  # relative; a few operations in float32
+_SMALLEST_REAL_STEP = 1e-3  # larger steps in large numbers, such as seconds in a date, are meant
+_RESIDUE_UNIT = 2.0**-64  # what is left when numbers near 1 cancel is a whole multiple of this
 _UNKNOWN = {"", "NA", "N/A", "NaN", "nan"}
 
 
@@ -100,13 +104,28 @@ def encoded(cells: Sequence[Any]) -> list[list[float]]:
 def scaled(traits: Floats) -> Observation:
     """Each trait from 0 at its least to 1 at its greatest. An unknown value takes the mean.
 
+    A trait that is constant, or constant but for rounding, is 0.5 for every expert.
+
     >>> scaled(np.array([[10, 7], [30, 7], [np.nan, 7]])).tolist()
     [[0.0, 0.5], [1.0, 0.5], [0.5, 0.5]]
     """
     halves = traits / 2  # so that no difference overflows
     low, high = np.fmin.reduce(halves), np.fmax.reduce(halves)
-    known = ~np.isnan(traits) & (high > low)
+    known = ~np.isnan(traits) & (high > low) & ~_differs_only_by_rounding(traits, 2 * low, 2 * high)
     shares = np.divide(halves - low, high - low, out=np.zeros_like(halves), where=known)
     count = known.sum(axis=0)
     mean = np.divide(shares.sum(axis=0), count, out=np.full(len(count), MIDDLE), where=count > 0)
     return np.asarray(np.where(known, shares, mean), np.float32)
+
+
+def _differs_only_by_rounding(traits: Floats, low: Floats, high: Floats) -> Any:
+    """Tell for each trait whether its values are one number, such as 0.1 + 0.2 beside 0.3."""
+    values, size = np.nan_to_num(traits), np.fmax(np.abs(low), np.abs(high))
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = high - low
+        in_single = (values.astype(np.float32) == values).all(axis=0)
+        is_residue = (values % _RESIDUE_UNIT == 0).all(axis=0)  # such as 0.1 + 0.2 − 0.3 beside 0
+    rounding = np.where(
+        in_single & (spread < _SMALLEST_REAL_STEP), _SINGLE_ROUNDING, _DOUBLE_ROUNDING
+    )
+    return (spread <= rounding * size) | (is_residue & (size < _DOUBLE_ROUNDING))
