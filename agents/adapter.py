@@ -66,6 +66,8 @@ class ObservationAdapter:
         if self._width not in (None, batch.shape[1]):
             self._check_experts(agent, batch)
         counts = Counts(batch, agent.num_experts or _guess_num_experts(agent, batch))
+        if self._layout:  # an agent that asked for the traits was warned in `reset`
+            counts._hides_traits = self._hides_traits and agent.observation != "traits"
         if self._other_space and not could_be_counts(batch, counts.num_experts):
             self.require_counts(agent)
         if agent.observation != "basic":

@@ -1,5 +1,6 @@
 """The observation's layout: blocks of K counts, one count per action, and then any traits."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,8 @@ class Counts:
         >>> counts.hapaxes, counts.pulls
         (array([1, 0]), array([3, 2]))
     """
+
+    _hides_traits: bool | None = None  # whether the problem has traits that `obs` lacks, if known
 
     def __init__(self, obs: Any, num_experts: int) -> None:
         self.obs: Array = np.asarray(obs)
@@ -92,6 +95,12 @@ class Counts:
     @property
     def traits(self) -> Array:
         """Each action's d traits, scaled into [0, 1], with shape (..., K, d). d may be 0."""
+        if self._hides_traits or (self._hides_traits is None and not self.extended):
+            warnings.warn(
+                "counts.traits is empty, because this observation has none. Set observation = "
+                '"traits" on your agent, or make the environment with it.',
+                stacklevel=2,
+            )
         rest = self.obs[..., BLOCKS["traits"] * self.num_experts :]
         return rest.reshape(*rest.shape[:-1], self.num_experts, rest.shape[-1] // self.num_experts)
 

@@ -45,9 +45,8 @@ class Planner:
             )
         observation = getattr(self.agent, "observation", "basic")
         self._width = num_blocks(observation) * num_experts
-        if traits is None or observation != "traits":
-            traits = np.empty((num_experts, 0))
-        self._traits = scaled(traits).ravel()
+        traits = np.empty((num_experts, 0)) if traits is None else traits
+        self._traits = scaled(traits if observation == "traits" else traits[:, :0]).ravel()
         seed = None if seed is None else whole_number("seed", seed)
         spec = EnvironmentSpec(num_experts, budget, observation, traits.shape[1])
         self.agent.reset(SpecOnlyEnv(spec), seed=seed)
