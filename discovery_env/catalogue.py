@@ -81,6 +81,8 @@ def built_in_id(name: str) -> str | None:
 def resolve(problem: ProblemLike, split: str) -> Problem | Family:
     """A problem or family from itself, an id, a table's path, or `load_table`'s arguments."""
     one_of("split", split, recipes.SPLITS)
+    if isinstance(problem, Family) and problem._test is not None and split == "test":
+        return problem._test
     if isinstance(problem, Problem | Family):
         return problem
     if isinstance(problem, str) and (name := built_in_id(problem)):
@@ -90,7 +92,7 @@ def resolve(problem: ProblemLike, split: str) -> Problem | Family:
     if isinstance(problem, Mapping) and "source" in problem:
         return load_table(**{"quiet": True, **problem})
     if isinstance(problem, Mapping) and "format_version" in problem:
-        return from_record(problem)
+        return resolve(from_record(problem), split)
     raise ValueError(
         f"problem must be a Problem, a Family, an id or a table's path, got "
         f"{type(problem).__name__}. For probabilities, pass Problem(P)."

@@ -16,12 +16,22 @@ class Family:
     Args:
         instances: the pool. Each reset picks one at random.
         horizon: the budget for environments that are given none; by default the first instance's.
+        test_instances: a second pool, which `split="test"` plays in place of the first. That is
+            the default of `evaluate` and `compare`, while environments default to `"train"`.
     """
 
     instances: tuple[Problem, ...]
     horizon: int
+    _split: str | None  # which of two pools this is, or None if there is only one
+    _test: "Family | None"
 
-    def __init__(self, instances: Iterable[Problem], *, horizon: int | None = None) -> None:
+    def __init__(
+        self,
+        instances: Iterable[Problem],
+        *,
+        horizon: int | None = None,
+        test_instances: Iterable[Problem] | None = None,
+    ) -> None:
         pool = tuple(instances)
         if not pool or not all(isinstance(problem, Problem) for problem in pool):
             raise ValueError("instances must hold at least one Problem, and nothing else")
@@ -30,7 +40,17 @@ class Family:
         if len(sizes := {problem.num_traits for problem in pool}) > 1:
             raise ValueError(f"instances must have one number of traits, got {sorted(sizes)}")
         budget = pool[0].horizon if horizon is None else valid_horizon(horizon)
-        vars(self).update(instances=pool, horizon=budget)
+        vars(self).update(instances=pool, horizon=budget, _split=None, _test=None)
+        if test_instances is not None:
+            test = Family(test_instances, horizon=budget)._as_pool("test")
+            if not set(pool).isdisjoint(test.instances):
+                raise ValueError("an instance is in both pools; keep the test instances apart")
+            Family([pool[0], test.instances[0]], horizon=budget)  # refuses other shapes
+            vars(self).update(_split="train", _test=test)
+
+    def _as_pool(self, split: str) -> Self:
+        vars(self)["_split"] = split
+        return self
 
     @property
     def num_experts(self) -> int:

@@ -23,7 +23,7 @@ Recipe = Callable[[RandomState], Problem]
 
 def draw_family(recipe: Recipe, horizon: int, split: str) -> Family:
     rng = RandomState([zlib.crc32(recipe.__name__.encode()), SPLITS.index(split)])
-    return Family((recipe(rng) for _ in range(POOL_SIZE)), horizon=horizon)
+    return Family((recipe(rng) for _ in range(POOL_SIZE)), horizon=horizon)._as_pool(split)
 
 
 def log_uniform(rng: RandomState, low: float, high: float, size: int) -> Floats:

@@ -12,21 +12,27 @@ from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FIRST_VERSION = 1  # is written where it can hold everything, so that earlier releases read it
 
 
 def to_record(source: Problem | Family) -> dict[str, Any]:
     if isinstance(source, Problem):
-        return {"format_version": FORMAT_VERSION} | _of_problem(source)
-    instances = list(map(_of_problem, source.instances))
-    return {"format_version": FORMAT_VERSION, "instances": instances, "horizon": source.horizon}
+        return {"format_version": _FIRST_VERSION} | _of_problem(source)
+    record = {"instances": list(map(_of_problem, source.instances)), "horizon": source.horizon}
+    if source._test is None:
+        return {"format_version": _FIRST_VERSION} | record
+    test = list(map(_of_problem, source._test.instances))
+    return {"format_version": FORMAT_VERSION, "test_instances": test} | record
 
 
 def from_record(record: Mapping[str, Any]) -> Problem | Family:
     check_version("the saved problem", record["format_version"], FORMAT_VERSION)
     try:
         if "instances" in record:
-            return Family(map(_problem, record["instances"]), horizon=record["horizon"])
+            test = map(_problem, record["test_instances"]) if "test_instances" in record else None
+            instances = map(_problem, record["instances"])
+            return Family(instances, horizon=record["horizon"], test_instances=test)
         return _problem(record)
     except (KeyError, TypeError, IndexError) as error:
         raise ValueError(f"the saved problem is damaged ({error!r}); save the spec again") from None
