@@ -1,6 +1,7 @@
 """Agents by name: `good-ucb`, `good-ucb:c=0.1`, or your own as `my_module:MyAgent`."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, 
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent, load_zip
+from agents.learned.torch_agent import TorchAgent
 from agents.oracles import OCL, OOL
 from discovery_env._support.checks import suggestion
 from discovery_env.observation import Counts
@@ -93,6 +95,8 @@ def as_agent(agent: Any) -> Any:
         return SB3Agent(agent)
     if inspect.ismethod(agent) and agent.__name__ == "predict" and _has_spaces(agent.__self__):
         return as_agent(agent.__self__)  # it returns a pair, and its model tells what to feed it
+    if (torch := sys.modules.get("torch")) and isinstance(agent, torch.nn.Module):
+        return TorchAgent(agent)
     if inspect.isroutine(agent) or isinstance(agent, partial) or _names_its_argument(agent):
         return FunctionAgent(agent)
     raise ValueError(
@@ -106,7 +110,6 @@ def _has_spaces(model: Any) -> bool:
 
 
 def _names_its_argument(thing: Any) -> bool:
-    """A torch module does not, and it takes tensors and returns no action."""
     parameters = inspect.signature(thing).parameters.values() if callable(thing) else ()
     return any(p.kind < p.VAR_POSITIONAL for p in parameters)
 

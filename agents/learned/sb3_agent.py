@@ -16,6 +16,7 @@ from gymnasium.spaces import Box
 from agents._support.user_code import seeded
 from agents.base import Agent, Info
 from agents.learned.sb3_inputs import require_same_normalising, require_same_wrapping, trained_on
+from agents.learned.torch_agent import evaluation_mode
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
@@ -123,7 +124,8 @@ class SB3Agent(Agent):
         # DQN's own exploration tosses one coin for the whole batch, and cannot be seeded.
         explores = hasattr(self.model, "exploration_rate")
         samples = self.deterministic is False and not explores
-        with seeded(int(self.rng.integers(2**32))) if samples else nullcontext():
+        randomness = seeded(int(self.rng.integers(2**32))) if samples else nullcontext()
+        with randomness, evaluation_mode(getattr(self.model, "policy", self.model)):
             actions, self._state = self.model.predict(
                 obs, state=self._state, episode_start=starts, deterministic=not samples
             )

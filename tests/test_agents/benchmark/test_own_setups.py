@@ -169,7 +169,7 @@ def test_a_wrapper_that_samples_actions_is_seeded():
     assert found("uniform", wrappers=slip) == found("ocl", wrappers=slip)
 
 
-def test_a_callable_object_is_an_agent_and_a_bare_network_is_not():
+def test_a_callable_object_is_an_agent():
     class Least:
         observation = "extended"
 
@@ -177,8 +177,6 @@ def test_a_callable_object_is_an_agent_and_a_bare_network_is_not():
             return obs.reshape(5, 7)[1].argmin()
 
     assert found(Least()) == found("uniform")
-    with pytest.raises(ValueError, match="is no agent"):
-        found(torch.nn.Linear(14, 7))
 
 
 def test_a_function_of_counts_is_not_given_features():
