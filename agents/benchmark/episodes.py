@@ -14,12 +14,12 @@ from agents.benchmark.in_place import rollout_in_place
 from agents.benchmark.rollout import rollout
 from agents.benchmark.unbatched import record_pulls
 from agents.benchmark.wrapping import IdOptions, Wrapper, is_users_id, read_users_id
-from agents.capabilities import Capability, has
+from agents.capabilities import Capability, declares, has
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
-from discovery_env._support.arrays import Array
+from discovery_env._support.arrays import Array, Ints
 from discovery_env._support.checks import one_of, require_memory, valid_horizon, whole_number
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
-from discovery_env.engine import lane_bytes
+from discovery_env.engine import first_instances, lane_bytes
 from discovery_env.observation import BLOCKS
 from discovery_env.wrappers import BlindVector
 
@@ -36,6 +36,38 @@ class Step(NamedTuple):
     env: DiscoveryVectorEnv
 
 
+class PullRecorder:
+    """Works out each episode's actions from successive steps."""
+
+    def __init__(self) -> None:
+        self._actions: list[Array] = []
+        self._before: Array | None = None
+
+    def add(self, step: Step) -> None:
+        if self._before is not None:
+            self._actions.append((step.counts.pulls - self._before).argmax(axis=1).astype(np.int32))
+        self._before = step.counts.pulls.copy()
+
+    def pulls(self) -> list[Array]:
+        return list(np.transpose(self._actions))
+
+
+class EpisodeSeeds(NamedTuple):
+    """Enough to give each episode's seed and instance, without the problem itself."""
+
+    first: int
+    episodes: int
+    num_instances: int
+
+    def seeds(self) -> Ints:
+        return self.first + np.arange(self.episodes)
+
+    def instances(self) -> Ints:
+        out = np.empty(self.episodes, np.int64)
+        first_instances(self.seeds().astype(np.uint64), self.num_instances, out)
+        return out
+
+
 @dataclass(frozen=True)
 class Episodes:
     """Seeded episodes of one problem. Episode e has the same draws for every agent."""
@@ -45,7 +77,7 @@ class Episodes:
     horizon: int
     seed: int
     options: IdOptions = field(default_factory=IdOptions)
-    name: str | None = None  # if it is the test pool of one of our ids
+    name: str | None = None  # if it is one of our ids
 
     @classmethod
     def of(
@@ -63,7 +95,7 @@ class Episodes:
             source, own_horizon, options = read_users_id(str(problem), split)
             return cls(source, count, horizon or own_horizon, seed, options)
         source = resolve(problem, split)
-        name = built_in_id(problem) if isinstance(problem, str) and split == "test" else None
+        name = built_in_id(problem) if isinstance(problem, str) else None
         return cls(source, count, horizon or source.horizon, seed, name=name)
 
     def batches(self) -> list[range]:
@@ -71,16 +103,26 @@ class Episodes:
         size = min(max(_BATCH_BYTES // lane_bytes(self.problem), 1), BATCH_SIZE)
         return [range(at, min(at + size, self.count)) for at in range(0, self.count, size)]
 
-    def seeds(self, batch: range) -> range:
-        """The seed with which a single environment plays each of these episodes."""
+    @property
+    def split(self) -> str | None:
+        """Which of a family's two pools is played, or None if the problem has no such pools."""
+        return getattr(self.problem, "_split", None)
+
+    @property
+    def episode_seeds(self) -> EpisodeSeeds:
         # Episode e takes the first seed + e. The hash keeps seeds 0 and 1 from sharing episodes.
-        first = _derive(self.seed)
-        return range(first + batch.start, first + batch.stop)
+        pool = len(self.problem.instances) if isinstance(self.problem, Family) else 1
+        return EpisodeSeeds(_derive(self.seed), self.count, pool)
+
+    def seeds(self, batch: Sequence[int]) -> list[int]:
+        """Return the seed with which a single environment plays each of these episodes."""
+        first = self.episode_seeds.first
+        return [first + episode for episode in batch]
 
     def play(
         self,
         agent: Any,
-        batch: range,
+        batch: Sequence[int],
         wrappers: Sequence[Wrapper] = (),
         times: Container[int] | None = None,
     ) -> Iterator[Step]:
@@ -89,32 +131,41 @@ class Episodes:
         if not has(agent, Capability.READS_RAW_COUNTS):
             wrappers = (*self.options.wrappers, *wrappers)
             layout = max(layout, self.options.observation, key=list(BLOCKS).index)
-        seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch.start) % 2**32
+        seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch[0]) % 2**32
         runs_others_code = wrappers or not has(agent, Capability.SELF_CONTAINED)
         with seeded(agent_seed) if runs_others_code else nullcontext():
             if wrappers or not getattr(agent, "batched", True):
-                make_env = partial(DiscoveryEnv, **self._arguments)
+                make_env = partial(DiscoveryEnv, **self.env_arguments)
                 pulls = record_pulls(agent, make_env, layout, wrappers, seeds, agent_seed)
-                agent, layout = _Replay(pulls), "basic"
-            env = DiscoveryVectorEnv(len(batch), observation=layout, **self._arguments)
+                agent, layout = RecordedAgent(pulls), "basic"
+            env = DiscoveryVectorEnv(len(batch), observation=layout, **self.env_arguments)
             steps: Iterable[int]
             if has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
-                steps = rollout_in_place(agent, env, seeds.start, agent_seed, times)
+                steps = rollout_in_place(agent, env, seeds, agent_seed, times)
             else:
                 shown = env if getattr(agent, "oracle", False) else BlindVector(env)
-                steps = (t for t, _ in enumerate(rollout(agent, shown, seeds.start, agent_seed)))
+                steps = (t for t, _ in enumerate(rollout(agent, shown, seeds, agent_seed)))
             for t in steps:
                 state = env._lanes.state
                 info = {"found": state.lanes["found"], "missing_mass": state.missing_mass}
                 yield Step(t, Counts(state.counts, env.num_experts), info, env)
 
+    def pulls(self, agent: Any, batch: Sequence[int], wrappers: Sequence[Wrapper]) -> list[Array]:
+        """Play, and return the experts that the agent pulled in each episode."""
+        recorder = PullRecorder()
+        for step in self.play(agent, batch, wrappers):
+            recorder.add(step)
+        return recorder.pulls()
+
     @property
-    def _arguments(self) -> dict[str, Any]:
+    def env_arguments(self) -> dict[str, Any]:
+        """The keywords that make an environment of these episodes."""
         shuffle = self.options.shuffle
         return {"problem": self.problem, "horizon": self.horizon, "shuffle_experts": shuffle}
 
 
-class _Replay:
+@declares(Capability.READS_RAW_COUNTS | Capability.INDEPENDENT_EPISODES)
+class RecordedAgent:
     """An agent that repeats the recorded pulls of each episode."""
 
     oracle = True  # it reads no info, so none need be hidden from it

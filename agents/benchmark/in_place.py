@@ -16,7 +16,7 @@ _LONGEST_RUN = 64  # pulls of each episode in one compiled call, during which Ct
 def rollout_in_place(
     agent: Any,
     env: DiscoveryVectorEnv,
-    env_seed: int,
+    env_seed: Any,
     agent_seed: int,
     times: Container[int] | None,
 ) -> Iterator[int]:

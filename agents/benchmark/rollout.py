@@ -15,7 +15,7 @@ from discovery_env.spec import SpecOnlyEnv, single_spaces
 
 
 def rollout(
-    agent: Any, env: Any, env_seed: int, agent_seed: int, wrapped: bool = False
+    agent: Any, env: Any, env_seed: Any, agent_seed: int, wrapped: bool = False
 ) -> Iterator[None]:
     """Play one episode in a single environment, or one in each sub-environment of a vector one.
 

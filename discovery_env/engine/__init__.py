@@ -11,6 +11,7 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 | `begin_lanes`, `pull` | start episodes, and take one step; for compiled code |
 | `blank_outputs` | the arrays that `Lanes.step` fills |
 | `count_sighting` | the step's counting alone, for draws that come from the real world |
+| `first_instances` | the instance that each seed starts with |
 | `bind` | a compiled function with its first arguments fixed, which is quicker to call |
 | `lane_bytes` | the memory that one lane takes |
 | `stream_of` | a seed as a lane's stream of episodes |
@@ -18,7 +19,7 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 Compiled code checks no bounds, so callers check first.
 """
 
-from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, pull
+from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, first_instances, pull
 from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes, stream_of
 from discovery_env.engine.packing import Packed, packed
 
@@ -30,6 +31,7 @@ __all__ = [
     "bind",
     "blank_outputs",
     "count_sighting",
+    "first_instances",
     "lane_bytes",
     "packed",
     "pull",

@@ -118,6 +118,18 @@ def pull(packed: Packed, state: State, j: int, action: int) -> tuple[int, int, i
     return column, state.lanes[j]["found"], state.lanes[j]["left"]
 
 
+@inlined
+def _instance_of(episode: Any, num_instances: int) -> int:
+    return int(_uniform(episode, 2) * num_instances)
+
+
+@kernel
+def first_instances(streams: Array, num_instances: int, out: Ints) -> None:
+    """Fill `out` with the instance that the first episode of each stream plays."""
+    for j in range(len(streams)):
+        out[j] = _instance_of(_hash(streams[j], 0), num_instances)
+
+
 @kernel
 def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle: bool) -> None:
     """Start the next episode of each lane in `mask`."""
@@ -128,7 +140,7 @@ def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle:
         lane, permutation = state.lanes[j], state.permutation[j]
         episode = lane["stream"] = _hash(lane["stream"], 0)
         lane["key"] = _hash(episode, 1)
-        lane["instance"] = int(_uniform(episode, 2) * num_instances)
+        lane["instance"] = _instance_of(episode, num_instances)
         lane["left"], lane["found"] = horizon, 0
         for action in range(num_experts):  # Fisher-Yates, from the inside out
             other = int(_uniform(episode, 3 + action) * (action + 1)) if shuffle else action

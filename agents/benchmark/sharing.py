@@ -1,0 +1,221 @@
+"""The rule that episodes share nothing: a check for it, and a way to enforce it.
+
+A batched agent sees many episodes at once. If what it does in one depends on the others, it can
+learn a fixed problem far faster than any real search could, and its score means nothing. That
+happens by accident too, as with batch normalisation or with attention over the wrong axis.
+
+The check replays a few episodes, and has two tests. Neither flags an agent for being random.
+
+1. Play the same episodes beside different neighbours. If the actions change, and the agent's
+   random numbers do not, then the neighbours changed them.
+2. Play episodes alone. If nearly all of them find less than they did in the batch, the batch
+   helped. This is a sign test, so it holds for any agent, but it sees only large effects.
+"""
+
+import copy
+import math
+import os
+import pickle
+import random
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from agents._support.user_code import describe_error
+from agents.baselines import Random
+from agents.benchmark.episodes import Episodes, PullRecorder
+from agents.benchmark.wrapping import Wrapper
+from agents.capabilities import Capability, has
+from discovery_env._support.arrays import Array
+
+T = TypeVar("T")
+
+WARNING = (
+    "uses other episodes of its batch, so its score is not that of a real search. Mend it, or "
+    "score it with isolate=True (--isolate), which plays each episode apart."
+)
+_FEWEST_PROBES, _MOST_PROBES = 4, 16
+_CHANGED_SHARE = 3 / 8  # of the probes; rounding may break a near tie in one or two
+_MOST_PLAYED_ALONE = 20
+_FALSE_ALARM = 1e-3  # the most often that the sign test may flag an honest agent
+_GENERATOR_DEPTH = 3  # how far into an agent's attributes its generators are looked for
+_UNSAFE_TO_FORK = ("jax", "tensorflow", "onnxruntime")  # their threads hang in a forked process
+
+
+def copy_for_check(agent: Any) -> Any:
+    """Copy an agent before it plays, or return None if it needs no check."""
+    if has(agent, Capability.INDEPENDENT_EPISODES) or not getattr(agent, "batched", True):
+        return None
+    return _copy(agent)
+
+
+def shares_episodes(
+    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], episodes: range, found: Array
+) -> bool:
+    """Tell whether an agent broke the rule when it played `episodes` and found `found`.
+
+    `agent` is the result of `copy_for_check`, and stays unchanged.
+    """
+    if agent is None or len(episodes) < 2:
+        return False
+    with warnings.catch_warnings(action="ignore"):  # the run itself has given them
+        for test in (_depends_on_neighbours, _is_worse_alone):
+            with suppress(Exception):  # an agent may work with only one size of batch
+                if test(agent, plan, wrappers, episodes, found):
+                    return True
+    return False
+
+
+def play_apart(
+    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], batch: range
+) -> list[Array]:
+    """Play each episode as a batch of one, by a fresh copy of the agent, and return its pulls.
+
+    Where it is safe, each is also played in a forked process. Then not even a global variable
+    carries anything from one episode to the next.
+    """
+    # Two steps load the environment's compiled code, which every process then inherits.
+    for _ in zip(range(2), plan.play(_Unknown(), [batch.start]), strict=False):
+        pass
+
+    def play(episode: int, player: Any) -> Array:
+        return plan.pulls(player, [episode], wrappers)[0]
+
+    if _can_fork():
+        return [_in_forked_process(play, episode, agent) for episode in batch]
+    return [play(episode, _copy(agent)) for episode in batch]
+
+
+class _Unknown(Random):
+    """An agent with no declared capabilities, which takes the path that a user's agent takes."""
+
+
+class _Replayed(NamedTuple):
+    pulls: list[Array]  # of each episode
+    random_states: list[int]  # a hash of all the generators' states, after each step
+
+
+def _depends_on_neighbours(
+    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], episodes: range, found: Array
+) -> bool:
+    size = min(max(len(episodes) // 4, _FEWEST_PROBES), _MOST_PROBES)
+    probes, others = list(range(size)), list(range(size, 2 * size))
+
+    def replay(neighbours: list[int]) -> _Replayed:
+        player, recorder, states = _copy(agent), PullRecorder(), []
+        for step in plan.play(player, probes + neighbours, wrappers):
+            if step.t == 0:
+                generators = list(_generators_in(player, _GENERATOR_DEPTH))
+            recorder.add(step)
+            states.append(_hash_of_states(generators))
+        return _Replayed(recorder.pulls(), states)
+
+    beside_themselves, beside_others = replay(probes), replay(others)
+    pulls, states = beside_themselves
+    if _count_changed(pulls[:size], beside_others.pulls[:size]) < _CHANGED_SHARE * size:
+        return False
+    # Some samplers use more or fewer random numbers, depending on what they sample. Other
+    # neighbours then shift an honest agent's random numbers, and this test cannot judge it.
+    uses_known_generator = len(set(states)) > 1
+    is_deterministic = not _count_changed(pulls[:size], pulls[size:])
+    if states != beside_others.random_states or not (uses_known_generator or is_deterministic):
+        return False
+    return not _count_changed(pulls, replay(probes).pulls)  # or it has unseeded randomness
+
+
+def _is_worse_alone(
+    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], episodes: range, found: Array
+) -> bool:
+    # An honest agent does worse alone with a chance of at most a half, in each episode.
+    trials = min(len(episodes), _MOST_PLAYED_ALONE)
+    tails = np.cumsum([math.comb(trials, k) for k in range(trials + 1)]) / 2**trials
+    exceptions_left = int((tails <= _FALSE_ALARM).sum()) - 1
+    for episode, in_batch in zip(episodes[-trials:], found[-trials:], strict=True):
+        if exceptions_left < 0:
+            break
+        *_, last = plan.play(_copy(agent), [episode], wrappers)
+        exceptions_left -= int(last.info["found"][0] >= in_batch)
+    return exceptions_left >= 0
+
+
+def _count_changed(first: list[Array], second: list[Array]) -> int:
+    return sum(not np.array_equal(a, b) for a, b in zip(first, second, strict=True))
+
+
+def _copy(agent: Any) -> Any:
+    try:
+        return copy.deepcopy(agent)
+    except Exception:  # it may hold a lock or an open file, which `reset` will leave alone
+        return copy.copy(agent)
+
+
+def _generators_in(thing: Any, depth: int) -> Iterator[Any]:
+    kinds = (np.random.Generator, np.random.RandomState, random.Random)
+    torch = sys.modules.get("torch")
+    if isinstance(thing, kinds) or (torch and isinstance(thing, torch.Generator)):
+        yield thing
+    elif depth:
+        parts = getattr(thing, "__dict__", thing)
+        parts = list(parts.values()) if isinstance(parts, dict) else parts
+        for part in parts if isinstance(parts, list | tuple) else ():
+            yield from _generators_in(part, depth - 1)
+
+
+def _hash_of_states(generators: list[Any]) -> int:
+    torch = sys.modules.get("torch")
+    states = []
+    for generator in (
+        random,
+        np.random,
+        *([torch.default_generator] if torch else []),
+        *generators,
+    ):
+        if isinstance(generator, np.random.Generator):
+            states.append(generator.bit_generator.state)
+        else:
+            state = (getattr(generator, "get_state", None) or generator.getstate)()
+            states.append(state.numpy() if hasattr(state, "numpy") else state)
+    return hash(pickle.dumps(states))
+
+
+def _can_fork() -> bool:
+    torch = sys.modules.get("torch")
+    uses_gpu = torch is not None and torch.cuda.is_initialized()
+    return sys.platform == "linux" and not uses_gpu and not sys.modules.keys() & _UNSAFE_TO_FORK
+
+
+def _in_forked_process(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function in a copy of this process, so that nothing that it changes lasts."""
+    reader, writer = os.pipe()
+    sys.stdout.flush()
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about threads
+        child = os.fork()
+    if child == 0:
+        try:
+            if torch := sys.modules.get("torch"):
+                torch.set_num_threads(1)  # its pool of threads did not survive the fork
+            try:
+                outcome: Any = function(*arguments)
+            except (Exception, SystemExit) as error:
+                outcome = describe_error(error)
+            with os.fdopen(writer, "wb") as pipe:
+                pickle.dump(outcome, pipe)
+            sys.stdout.flush()
+        finally:
+            os._exit(0)
+    os.close(writer)
+    with os.fdopen(reader, "rb") as pipe:
+        content = pipe.read()
+    os.waitpid(child, 0)
+    result: T | str = pickle.loads(content) if content else "its process died"
+    if isinstance(result, str):
+        summary, *frames = result.splitlines()
+        failure = RuntimeError(f"the agent failed in an isolated episode: {summary}")
+        for line in frames:
+            failure.add_note(line)
+        raise failure
+    return result
