@@ -6,6 +6,7 @@ from agents.base import Agent
 from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
 from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
+from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB
@@ -36,6 +37,7 @@ __all__ = [
     "KernelUCB",
     "Learned",
     "Random",
+    "Replay",
     "Result",
     "SB3Agent",
     "Search",
@@ -49,5 +51,6 @@ __all__ = [
     "learned",
     "make",
     "omniscient_waiting_times",
+    "replay",
     "waiting_times",
 ]

@@ -12,7 +12,7 @@ from numpy.random import RandomState
 
 import agents
 from agents._support.executors import open_executor
-from agents.benchmark.suite import TUNED
+from agents.benchmark.tuning import GOOD_UCB
 from discovery_env import Family, load_table
 from discovery_env.problems.recipes import assemble, log_uniform, power_law
 
@@ -43,7 +43,7 @@ if __name__ == "__main__":
         rows = agents.compare(
             ["adaptive", "learned", "uniform"], problems, 500, executor=pool
         ).summary()
-    names = ("adaptive", "learned", TUNED, "good-ucb", "uniform")
+    names = ("adaptive", "learned", GOOD_UCB.name, "good-ucb", "uniform")
     print("| Problem |", " | ".join(names), "|")
     for problem in problems:
         by_agent = {row["agent"]: row for row in rows if row["problem"] == problem}

@@ -12,7 +12,7 @@ import numpy as np
 import agents
 from agents._support.executors import open_executor
 from agents.benchmark.statistics import estimate
-from agents.benchmark.suite import TUNED, TUNED_KERNEL
+from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from discovery_env import Family, Problem, load_table
 from discovery_env.tables import read_table
 
@@ -27,7 +27,7 @@ def with_traits(folder):
     problems = {f"{horizon:,}": Family([plots], horizon=horizon) for horizon in HORIZONS}
     with open_executor(2) as pool:
         rows = agents.compare(["learned", "adaptive"], problems, EPISODES, executor=pool).summary()
-    print_rows(rows, ("learned", TUNED_KERNEL, "adaptive", TUNED))
+    print_rows(rows, ("learned", KERNEL_UCB.name, "adaptive", GOOD_UCB.name))
 
     # Many rare categories blur a kernel's distances, so it also gets its traits chosen by hand.
     chosen = Problem(plots.to_dense(), traits=plots.traits[:, :NUMERIC])
@@ -35,7 +35,7 @@ def with_traits(folder):
     with open_executor(2) as pool:
         rows = agents.compare(["uniform"], problems, EPISODES, executor=pool).summary()
     print("On position, rainfall and elevation alone:")
-    print_rows(rows, [TUNED_KERNEL])
+    print_rows(rows, [KERNEL_UCB.name])
 
 
 def print_rows(rows, names):

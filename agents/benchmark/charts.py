@@ -10,60 +10,54 @@ from matplotlib.figure import Figure
 
 from agents._support.plotting import colour, label, panels
 from agents.benchmark.jobs import checkpoints
-from agents.benchmark.scoreboard import AgentInfo, Row, Scoreboard
+from agents.benchmark.scoreboard import SHARES_EPISODES, Scoreboard
 from agents.benchmark.statistics import estimate
-from agents.benchmark.suite import (
-    BASELINES,
-    GRID_AGENTS,
-    KERNEL_AGENTS,
-    KERNEL_C_GRID,
-    ORACLE,
-    TUNED,
-    WIDTHS,
-)
+from agents.benchmark.suite import ORACLE
+from agents.benchmark.tuning import BASELINES, C_GRID, GOOD_UCB, KERNEL_C_GRID, KERNEL_UCB, WIDTHS
 from discovery_env._support.arrays import Array
 
 _MOST_EXPERTS = 8
-
-
-def in_order(rows: Sequence[Row]) -> list[Row]:
-    """The user's agents first and the oracles last, and within each group as they were."""
-    return sorted(rows, key=lambda row: (not row.role.own, row.role.oracle))
-
-
-def shown_agents(board: Scoreboard) -> dict[str, tuple[str, str]]:
-    """The agents that get a curve, with their labels and colours."""
-    asked = {name: role for name, role in board.agents.items() if role.shown}
-    asked.pop(ORACLE, None)
-    baselines = [r for r in BASELINES if any(r in board.baselines([p]) for p in board.problems)]
-    roles = asked | {baseline: AgentInfo(baseline) for baseline in baselines}
-    order = sorted(roles, key=lambda name: (not roles[name].own, roles[name].oracle))
-    shown = {name: (_marked(roles[name]), colour(i)) for i, name in enumerate(order)}
-    return shown | {ORACLE: (_marked(board.agents[ORACLE]), "#000000")}
-
-
-def _marked(role: AgentInfo) -> str:
-    return f"{role.label} (oracle)" if role.oracle else role.label
-
-
-def _drawn(board: Scoreboard, problem: str, agent: str) -> bool:
-    baseline_here = agent not in BASELINES or agent in board.baselines([problem])
-    return baseline_here and bool(board.runs(problem, agent))
+_SINGLE_SETTINGS = {baseline.single_name for baseline in BASELINES.values()}
 
 
 def drawn_agents(board: Scoreboard, problem: str) -> dict[str, tuple[str, str]]:
-    return {a: key for a, key in shown_agents(board).items() if _drawn(board, problem, a)}
+    """Return the label and the colour of each agent that gets a curve on this problem.
+
+    An agent has the same colour on every problem.
+    """
+    names = [n for n, info in board.agents.items() if info.shown and n not in _SINGLE_SETTINGS]
+    names.sort(key=lambda n: (n == ORACLE, not board.agents[n].own, board.agents[n].oracle))
+    drawn = {}
+    for i, name in enumerate(names):
+        info, shade = board.agents[name], "#000000" if name == ORACLE else colour(i)
+        remark = " (oracle)" * info.oracle + f" ({SHARES_EPISODES})" * board.shares_episodes(name)
+        if board.runs(problem, name):
+            drawn[name] = info.label + remark, shade
+    return drawn
 
 
 def _bands(ax: Any, board: Scoreboard, problem: str, measure: Callable[[Array], Array]) -> None:
     times = checkpoints(board.problems[problem].horizon)
     for agent, (name, shade) in drawn_agents(board, problem).items():
-        values = measure(np.stack([run_result.curves for run_result in board.runs(problem, agent)]))
-        mean, low, high = np.transpose([estimate(values[..., i]) for i in range(len(times))])
-        style = "--" if agent in board.agents and board.agents[agent].oracle else "-"
+        values = measure(np.stack([run.curves for run in board.runs(problem, agent)]))
+        style = "--" if board.agents[agent].oracle else "-"
+        mean = values.mean(axis=(0, 1))
         ax.plot(times, mean, style, color=shade, linewidth=1.4, label=label(name, 48))
-        ax.fill_between(times, low, high, color=shade, alpha=0.2, linewidth=0)
+        ax.fill_between(times, *band(values), color=shade, alpha=0.2, linewidth=0)
     ax.set_xlabel("pulls t")
+
+
+def band(values: Array) -> tuple[Array, Array]:
+    """Return the edges of the band around the mean of values[run, episode, time].
+
+    With several training seeds, it spans their means. With one, it is the 95% interval, cut to
+    the values that occurred. So it never shows an impossible number.
+    """
+    if len(values) > 1:
+        by_seed = values.mean(axis=1)
+        return by_seed.min(axis=0), by_seed.max(axis=0)
+    _, low, high = np.transpose([estimate(column) for column in values[0].T])
+    return np.fmax(low, values[0].min(axis=0)), np.fmin(high, values[0].max(axis=0))
 
 
 def draw_found(ax: Any, board: Scoreboard, problem: str) -> None:
@@ -78,22 +72,26 @@ def draw_regret(ax: Any, board: Scoreboard, problem: str) -> None:
 
 
 def draw_tuning(ax: Any, board: Scoreboard, problem: str) -> None:
-    gaps = [board.gap([problem], ORACLE, agent) for agent in GRID_AGENTS.values()]
+    gaps = [board.gap([problem], ORACLE, agent) for agent in GOOD_UCB.grid.values()]
     mean, low, high = 100 * np.transpose(gaps)
     shades = {agent: shade for agent, (_, shade) in drawn_agents(board, problem).items()}
-    ax.errorbar(list(GRID_AGENTS), mean, (high - low) / 2, fmt="o-", color=shades[TUNED], capsize=2)
+    ax.errorbar(C_GRID, mean, (high - low) / 2, fmt="o-", color=shades[GOOD_UCB.name], capsize=2)
     for agent, shade in shades.items():
-        if agent not in (ORACLE, TUNED, *GRID_AGENTS.values()):
+        if agent not in (ORACLE, *GOOD_UCB.grid.values()):
             level = 100 * board.gap([problem], ORACLE, agent).value
             if level < 1.5 * mean.max():  # agents far behind would flatten the curve
                 ax.axhline(level, color=shade, linewidth=1.2)
-    ax.set(xscale="log", xlabel="C of Good-UCB (lines: other agents)", ylabel="shortfall (%)")
-    ax.set_xticks(list(GRID_AGENTS), [f"{c:g}" for c in GRID_AGENTS])
+    ax.set(
+        xscale="log",
+        xlabel="C of Good-UCB (lines: tuned, and other agents)",
+        ylabel="shortfall (%)",
+    )
+    ax.set_xticks(C_GRID, [f"{c:g}" for c in C_GRID])
     ax.minorticks_off()
 
 
 def draw_kernel_tuning(ax: Any, board: Scoreboard, problem: str) -> None:
-    gaps = [board.gap([problem], ORACLE, agent).value for agent in KERNEL_AGENTS.values()]
+    gaps = [board.gap([problem], ORACLE, agent).value for agent in KERNEL_UCB.grid.values()]
     table = 100 * np.reshape(gaps, (len(WIDTHS), len(KERNEL_C_GRID)))
     ax.pcolormesh(table, cmap="Greys", vmin=table.min(), vmax=2 * table.max() - table.min())
     for (row, column), value in np.ndenumerate(table):
@@ -114,7 +112,7 @@ def one_panel(draw: Callable[..., None], board: Scoreboard, problem: str) -> Fig
 def pulls_figure(board: Scoreboard, problem: str, agent: str) -> Figure:
     """Mean pulls per expert over time, stacked from the best expert up."""
     plan, runs = board.problems[problem], board.runs(problem, agent)
-    pulls = np.mean([run_result.pulls for run_result in runs], axis=0).T / plan.episodes
+    pulls = np.mean([run.pulls for run in runs], axis=0).T / plan.episodes
     pulls = pulls[_by_oracle(board, problem)]
     if len(pulls) > _MOST_EXPERTS:
         pulls = np.vstack([pulls[: _MOST_EXPERTS - 1], pulls[_MOST_EXPERTS - 1 :].sum(axis=0)])

@@ -6,9 +6,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
+from agents.benchmark import tables
 from agents.benchmark.jobs import RunResult
 from agents.benchmark.runner import run_benchmark
-from agents.benchmark.scoreboard import RECORD_KEYS, AgentInfo, ProblemInfo, Scoreboard
+from agents.benchmark.scoreboard import RECORD_KEYS, SEED_KEYS, AgentInfo, ProblemInfo, Scoreboard
 from agents.benchmark.suite import SUITE, SUITE_AGENTS
 
 
@@ -16,8 +17,9 @@ from agents.benchmark.suite import SUITE, SUITE_AGENTS
 class Comparison:
     """The results of several agents on several problems. `compare` makes it.
 
-    `records()`, `summary()` and `leaderboard()` each suit `pandas.DataFrame`. In them a shortfall
-    is a fraction, and a key that ends in `_low` or `_high` is one end of a 95% interval.
+    Print it to see the tables. `records()`, `summary()` and `leaderboard()` each suit
+    `pandas.DataFrame`. In them a shortfall is a fraction, and a key that ends in `_low` or `_high`
+    is one end of a 95% interval.
 
     Attributes:
         failures: by problem and agent, the error of each agent that raised, with its frames.
@@ -32,14 +34,25 @@ class Comparison:
     reused: Mapping[tuple[str, str], int] = field(default_factory=dict)
     suite: str | None = None
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self, with_seeds: bool = False) -> list[dict[str, Any]]:
         """List the result of every episode.
+
+        Args:
+            with_seeds: also give the `seed` with which `DiscoveryEnv.reset` starts the episode,
+                and the index of the `instance` that it played.
 
         Returns:
             One dict for each problem, agent and episode, with the keys `problem`, `agent`,
             `episode` and `found`.
         """
-        return [dict(zip(RECORD_KEYS, row, strict=True)) for row in self._board.episodes()]
+        records = [dict(zip(RECORD_KEYS, row, strict=True)) for row in self._board.episodes()]
+        if with_seeds:
+            seeds: dict[Any, Any] = {row[:2]: row for row in self._board.seeds()}
+            for record in records:
+                record.update(
+                    zip(SEED_KEYS, seeds[record["problem"], record["episode"]], strict=True)
+                )
+        return records
 
     def summary(self) -> list[dict[str, Any]]:
         """Summarise each agent on each problem.
@@ -59,6 +72,25 @@ class Comparison:
         """
         return self._board.leaderboard()
 
+    def to_markdown(self) -> str:
+        """Write the leaderboard as a Markdown table, with a column for each problem.
+
+        Returns:
+            The table, and beneath it the notes that explain it.
+        """
+        return tables.as_markdown(self._board)
+
+    def to_latex(self) -> str:
+        """Write the leaderboard as a LaTeX table, with a column for each problem.
+
+        Returns:
+            A `table` environment with a caption. It needs the booktabs and graphicx packages.
+        """
+        return tables.as_latex(self._board)
+
+    def __str__(self) -> str:
+        return tables.as_text(self._board)
+
     @property
     def _board(self) -> Scoreboard:
         return Scoreboard(*vars(self).values())
@@ -75,6 +107,8 @@ def compare(
     seed: int = 0,
     *,
     tuned: bool = True,
+    sweep: bool = True,
+    isolate: bool = False,
     wrappers: Any = None,
     deterministic: bool | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -92,7 +126,11 @@ def compare(
         horizon: the budget of each episode. By default each problem has its own.
         seed: fixes the episodes. Different seeds share no episode.
         tuned: also tune Good-UCB for each problem, and `kernel-ucb` where there are traits, and
-            test each agent against them.
+            test each agent against them. They are tuned on other episodes than those reported,
+            and the settings for the built-in suites are stored in the package.
+        sweep: also report a grid of those baselines' settings in `summary()`. Without it only
+            their tuned settings are played, which is much quicker.
+        isolate: play each episode of your own agents apart; see `evaluate`.
         wrappers: as for `evaluate`, for your own agents and models; or a dict of them by agent.
         deterministic: whether SB3 models take their argmax; see `SB3Agent`.
         out: a folder for `episodes.csv`, `settings.json` and `report.html`. The same call resumes
@@ -118,6 +156,8 @@ def compare(
         horizon,
         seed,
         tuned=tuned,
+        sweep=sweep,
+        isolate=isolate,
         wrappers=wrappers,
         deterministic=deterministic,
         out=out,

@@ -18,36 +18,46 @@ from discovery_env.catalogue import resolve
 
 K = TypeVar("K")
 
-_POLL_SECONDS = 3.0  # seconds without a result, after which a cluster is asked how it is
+_POLL_SECONDS = 3.0  # without a result, after which a cluster is asked how it is
 _RESUME = "with an output folder, the same command resumes"
 
 
-def run_jobs(
-    jobs: Mapping[K, Job], executor: Executor | None
-) -> Generator[tuple[K, BatchResult | str]]:
-    """Each job's batch_result or error, as they finish."""
-    if executor is None:
-        yield from ((key, job.run()) for key, job in jobs.items())
-        return
-    cluster = getattr(executor, "_client", None)  # Dask's
-    waiting: dict[Future[Any], K] = {}
-    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    with ExitStack() as stack:
-        stack.callback(lambda: [future.cancel() for future in waiting])
-        payloads: dict[Problem | Family, Any] = {}
-        for key, job in jobs.items():
-            if (problem := job.plan.problem) not in payloads:
-                payloads[problem] = job.plan.name or _payload_for(problem, executor, stack)
-            future = executor.submit(_run_there, job.on(None), payloads[problem])
-            waiting[future] = key
-            future.add_done_callback(finished.put)
-        while waiting:
-            try:
-                future = finished.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                _require_cluster(cluster)
-            else:
-                yield waiting.pop(future), _outcome(future, cluster)
+class Dispatcher:
+    """Runs jobs in this process if the executor is None. Close it to delete what it has sent."""
+
+    def __init__(self, executor: Executor | None) -> None:
+        self._executor, self._stack = executor, ExitStack()
+        self._payloads: dict[Problem | Family, Any] = {}
+
+    def run(self, jobs: Mapping[K, Job]) -> Generator[tuple[K, BatchResult | str]]:
+        """Yield each job's result or error, as the jobs finish."""
+        if (executor := self._executor) is None:
+            yield from ((key, job.run()) for key, job in jobs.items())
+            return
+        cluster = getattr(executor, "_client", None)  # Dask's
+        waiting: dict[Future[Any], K] = {}
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        try:
+            for key, job in jobs.items():
+                if (problem := job.plan.problem) not in self._payloads:
+                    by_id = job.plan.name and (job.plan.name, job.plan.split or "test")
+                    self._payloads[problem] = by_id or _payload_for(problem, executor, self._stack)
+                future = executor.submit(_run_there, job.on(None), self._payloads[problem])
+                waiting[future] = key
+                future.add_done_callback(finished.put)
+            while waiting:
+                try:
+                    future = finished.get(timeout=_POLL_SECONDS)
+                except queue.Empty:
+                    _require_cluster(cluster)
+                else:
+                    yield waiting.pop(future), _outcome(future, cluster)
+        finally:
+            for future in waiting:
+                future.cancel()
+
+    def close(self) -> None:
+        self._stack.close()
 
 
 def _payload_for(problem: Problem | Family, executor: Executor, stack: ExitStack) -> Any:
@@ -64,9 +74,9 @@ def _payload_for(problem: Problem | Family, executor: Executor, stack: ExitStack
 
 
 def _run_there(job: Job, payload: Any) -> BatchResult | str:
-    return job.on(
-        _load_payload(payload) if isinstance(payload, Path) else resolve(payload, "test")
-    ).run()
+    if isinstance(payload, tuple):
+        payload = resolve(*payload)
+    return job.on(_load_payload(payload) if isinstance(payload, Path) else payload).run()
 
 
 @lru_cache(maxsize=1)  # jobs come problem by problem

@@ -7,17 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes
+from agents.benchmark import sharing
+from agents.benchmark.episodes import Episodes, EpisodeSeeds, RecordedAgent
 from agents.benchmark.identity import draws_identity
 from agents.benchmark.inputs import make_seeded
-from agents.benchmark.statistics import Estimate, estimate, relative_gap
+from agents.benchmark.statistics import Estimate, Share, estimate, relative_gap
 from agents.benchmark.wrapping import Wrapper, as_wrappers
+from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.catalogue import ProblemLike
 
 _TRIAL_EPISODES = (10, 100)  # the fewest and the most on which sampling is tried
 _MUCH_BETTER = 1.05
+
+
+class _Default(str):
+    """An argument that the caller did not choose."""
+
+
+_DEFAULT_SPLIT = _Default("test")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +37,26 @@ class Result:
         found: the number of distinct interesting items found in each episode.
         curve: `curve[t]` is the mean number found after t pulls, from t = 0 to the horizon.
         seed: the seed that fixed the episodes.
+        shares_episodes: True if the agent was seen to use other episodes of its batch, which makes
+            the score invalid.
     """
 
     found: Ints
     curve: Floats
     seed: int
     _draws: str | None = None  # a digest of the problem
+    shares_episodes: bool = False
+    _seeds: EpisodeSeeds | None = None
+
+    @property
+    def episode_seeds(self) -> Ints:
+        """For each episode, the seed with which `DiscoveryEnv.reset` starts it."""
+        return self._known_seeds().seeds()
+
+    @property
+    def instances(self) -> Ints:
+        """For each episode, the index of the family's instance that it played, or else 0."""
+        return self._known_seeds().instances()
 
     @property
     def horizon(self) -> int:
@@ -52,7 +75,8 @@ class Result:
             oracle: the result of `evaluate("ocl", ...)` with the same other arguments.
 
         Returns:
-            A named tuple of the `value`, which is a fraction, and its paired 95% interval.
+            A named tuple of the `value`, which is a fraction, and its paired 95% interval. It
+            prints in percent.
 
         Raises:
             ValueError: if the two results are not of the same episodes.
@@ -68,10 +92,18 @@ class Result:
                 "both results need the same problem, episodes, horizon and seed, and these differ "
                 f"in their {' and '.join(wrong)}"
             )
-        return estimate(relative_gap(oracle.found, self.found, oracle.found))
+        return Share(*estimate(relative_gap(oracle.found, self.found, oracle.found)))
+
+    def _known_seeds(self) -> EpisodeSeeds:
+        if self._seeds is None:
+            raise ValueError("only a result of evaluate() knows the seeds of its episodes")
+        return self._seeds
 
     def __repr__(self) -> str:
-        return f"Result({self.mean} found in {self.horizon} pulls, {len(self.found)} episodes)"
+        flag = "; invalid: the agent shares episodes" * self.shares_episodes
+        return (
+            f"Result({self.mean} found in {self.horizon} pulls, {len(self.found)} episodes{flag})"
+        )
 
 
 def evaluate(
@@ -81,9 +113,10 @@ def evaluate(
     horizon: int | None = None,
     seed: int = 0,
     *,
-    split: str = "test",
+    split: str = _DEFAULT_SPLIT,
     wrappers: Wrapper | Sequence[Wrapper] | None = None,
     deterministic: bool | None = None,
+    isolate: bool = False,
 ) -> Result:
     """Let one agent play seeded episodes of one problem, and count what it finds.
 
@@ -96,10 +129,14 @@ def evaluate(
             With more episodes, the first ones stay the same.
         horizon: the budget of each episode. By default the problem's own.
         seed: fixes the episodes. With one seed, all agents meet the same draws.
-        split: `"test"` or `"train"`: which pool of a family's instances to play.
+        split: `"test"` or `"train"`: which pool of a family's instances to play. It warns if the
+            problem has no such pools.
         wrappers: what stands between the agent and each single environment, innermost first.
             Finds are counted beneath them.
         deterministic: whether an SB3 model takes its argmax; see `SB3Agent`.
+        isolate: play each episode apart, so that the agent cannot carry anything from one to
+            another. It is slower. Without it, your own batched agent is checked for that by
+            replaying a few episodes, and a warning says if it fails.
 
     Returns:
         The finds of each episode, and their mean over time.
@@ -115,20 +152,41 @@ def evaluate(
     """
     plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), as_wrappers(wrappers)
     agent = make_seeded(agent, plan.seed, deterministic)
-    result = _score(agent, plan, wrappers)
+    if split is not _DEFAULT_SPLIT and plan.split != split:
+        warnings.warn(
+            f"split={split!r} does nothing here, because this problem has no separate training "
+            "and test pools. An agent that was trained on it may have memorised it. For a "
+            "held-out score, use a family of problems, such as Family(..., test_instances=...).",
+            stacklevel=2,
+        )
+    isolate = isolate and not has(agent, Capability.INDEPENDENT_EPISODES)
+    unplayed = None if isolate else sharing.copy_for_check(agent)
+    result = _score(agent, plan, wrappers, isolate)
+    if sharing.shares_episodes(unplayed, plan, wrappers, range(plan.count), result.found):
+        warnings.warn(f"this agent {sharing.WARNING}", stacklevel=2)
+        result = replace(result, shares_episodes=True)
     if advice := sampling_advice(agent, plan, wrappers, result.found):
         warnings.warn(f"this model {advice}", stacklevel=2)
     return result
 
 
-def _score(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper]) -> Result:
+def _score(
+    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], isolate: bool = False
+) -> Result:
     found, total = np.empty(plan.count, np.int64), np.zeros(plan.horizon + 1)
     for batch in plan.batches():
-        for step in plan.play(agent, batch, wrappers):
+        if isolate:
+            steps = plan.play(
+                RecordedAgent(sharing.play_apart(agent, plan, wrappers, batch)), batch
+            )
+        else:
+            steps = plan.play(agent, batch, wrappers)
+        for step in steps:
             total[step.t] += step.info["found"].sum()
         found[batch.start : batch.stop] = step.info["found"]
         del step  # or its environment would stay in memory beside the next batch's
-    return Result(found, total / plan.count, plan.seed, draws_identity(plan.problem))
+    draws = draws_identity(plan.problem)
+    return Result(found, total / plan.count, plan.seed, draws, _seeds=plan.episode_seeds)
 
 
 def sampling_advice(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], found: Array) -> str:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from agents._support.user_code import seeded
 from agents.benchmark.identity import digest
-from agents.benchmark.suite import SUITES, TUNED, TUNED_KERNEL
+from agents.benchmark.suite import SUITES
+from agents.benchmark.tuning import BASELINES
 from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
@@ -23,12 +24,22 @@ class Run(NamedTuple):
     given: Any  # what a worker gets: a spec or an object
     agent: Any
     wrappers: tuple[Wrapper, ...] = ()
+    deterministic: bool | None = None
+    isolate: bool = False
 
     @classmethod
-    def of(cls, given: Any, seed: int, deterministic: bool | None = None) -> "Run":
+    def of(
+        cls, given: Any, seed: int = 0, deterministic: bool | None = None, isolate: bool = False
+    ) -> "Run":
         agent = make_seeded(given, seed, deterministic)
         # As an object, an agent stays the same even if its file of weights is replaced.
-        return cls(agent if has(agent, Capability.SELF_CONTAINED) else given, agent)
+        return cls(
+            agent if has(agent, Capability.SELF_CONTAINED) else given,
+            agent,
+            (),
+            deterministic,
+            isolate and not has(agent, Capability.INDEPENDENT_EPISODES),
+        )
 
     @property
     def kind(self) -> str:
@@ -48,7 +59,12 @@ def make_seeded(given: Any, seed: int, deterministic: bool | None = None) -> Any
 
 
 def named_agents(
-    agents: Any, references: Collection[str], seed: int, wrappers: Any, deterministic: bool | None
+    agents: Any,
+    references: Collection[str],
+    seed: int,
+    wrappers: Any,
+    deterministic: bool | None,
+    isolate: bool,
 ) -> dict[str, list[Run]]:
     """Each agent's runs, by name. Bad specs fail here, before any work is done."""
     if not isinstance(agents, Mapping):
@@ -57,7 +73,7 @@ def named_agents(
         str(name): list(runs) if isinstance(runs, list | tuple) else [runs]
         for name, runs in agents.items()
     }
-    for name in (*references, TUNED, TUNED_KERNEL):
+    for name in (*references, *BASELINES, *(b.single_name for b in BASELINES.values())):
         if given.get(name, [name]) != [name]:
             raise ValueError(
                 f"the name {name!r} belongs to OCL or to a tuned baseline; choose another"
@@ -66,7 +82,7 @@ def named_agents(
         if not runs:
             raise ValueError(f"the list of runs of {name!r} is empty")
     runs_by_name = {
-        name: [Run.of(run, seed, deterministic) for run in given[name]] for name in given
+        name: [Run.of(run, seed, deterministic, isolate) for run in given[name]] for name in given
     }
     for name, own in _wrappers_by_name(wrappers, runs_by_name, references).items():
         runs_by_name[name] = [run._replace(wrappers=own) for run in runs_by_name[name]]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents._support.user_code import describe_error
-from agents.benchmark.episodes import BATCH_SIZE, Episodes
-from agents.benchmark.inputs import make_seeded
+from agents.benchmark.episodes import BATCH_SIZE, Episodes, RecordedAgent
+from agents.benchmark.inputs import Run, make_seeded
+from agents.benchmark.sharing import copy_for_check, play_apart, shares_episodes
 from agents.benchmark.wrapping import Wrapper
 from agents.capabilities import Capability, has
 from discovery_env._support.arrays import Array, Floats, Ints
@@ -26,6 +27,7 @@ class BatchResult(NamedTuple):
     found: Array  # [episode, checkpoint]
     pulls: Floats  # [checkpoint, expert], summed over episodes; experts by initial missing mass
     separable: bool = False  # whether its episodes would be the same in any other batch
+    shares_episodes: bool = False  # whether the agent was seen to use other episodes of the batch
 
 
 class RunResult:
@@ -36,8 +38,14 @@ class RunResult:
         self.found = np.zeros(plan.count, np.int32)
         self.curves = np.zeros((min(plan.count, CURVE_EPISODES), times), np.int32)
         self.pulls = np.zeros((times, plan.problem.num_experts))
+        self.error = ""  # of the first batch that failed
+        self.shares_episodes = False
+        self.reused = 0  # episodes that came from an output folder
+        self.reusable = True  # whether a later run can tell that the agent is still the same
 
-    def add(self, batch: range, batch_result: BatchResult) -> None:
+    def add(self, batch: range, batch_result: BatchResult, reused: bool = False) -> None:
+        self.shares_episodes |= bool(batch_result.shares_episodes)
+        self.reused += reused * len(batch)
         self.found[batch.start : batch.stop] = batch_result.found[:, -1]
         curves = self.curves[batch.start : batch.stop]
         curves[:] = batch_result.found[: len(curves)]
@@ -50,13 +58,18 @@ class Job(NamedTuple):
     deterministic: bool | None
     plan: Episodes
     batch: range
+    isolate: bool = False
+
+    @classmethod
+    def of(cls, run: Run, plan: Episodes, batch: range) -> "Job":
+        return cls(run.given, run.wrappers, run.deterministic, plan, batch, run.isolate)
 
     def on(self, problem: Any) -> "Job":
         """With this in place of its problem, which travels to a worker apart."""
         return self._replace(plan=replace(self.plan, problem=problem))
 
     def run(self) -> BatchResult | str:
-        """The batch_result, or the agent's error as text."""
+        """Play the batch, and return its result, or the agent's error as text."""
         try:
             return self._play()
         except (Exception, SystemExit) as error:
@@ -66,10 +79,14 @@ class Job(NamedTuple):
         # Each job gets the agent afresh, so that no result depends on what a worker did before.
         agent = make_seeded(self.agent, self.plan.seed, self.deterministic)
         agent = agent if isinstance(self.agent, str) else copy.deepcopy(agent)
-        watched = has(agent, Capability.ALL) and not self.wrappers
+        wrappers = self.wrappers
+        if self.isolate:
+            agent, wrappers = RecordedAgent(play_apart(agent, self.plan, wrappers, self.batch)), ()
+        unplayed = copy_for_check(agent) if self.batch.start == 0 else None
+        watched = has(agent, Capability.ALL) and not wrappers
         times = set(checkpoints(self.plan.horizon).tolist())
         found, pulls = [], []
-        for step in self.plan.play(agent, self.batch, self.wrappers, times):
+        for step in self.plan.play(agent, self.batch, wrappers, times):
             if step.t == 0:
                 ranks = np.lexsort((step.env.expert_order, -step.info["missing_mass"]))
                 unused = watched and agent.rng.bit_generator.state
@@ -77,5 +94,6 @@ class Job(NamedTuple):
                 found.append(step.info["found"].astype(np.int32))
                 pulls.append(np.take_along_axis(step.counts.pulls, ranks, 1).sum(0, np.float64))
         # The episodes of a batch then share nothing but the agent's generator.
-        separable = watched and agent.rng.bit_generator.state == unused
-        return BatchResult(np.stack(found, axis=1), np.stack(pulls), separable)
+        separable = self.isolate or (watched and agent.rng.bit_generator.state == unused)
+        shares = shares_episodes(unplayed, self.plan, wrappers, self.batch, found[-1])
+        return BatchResult(np.stack(found, axis=1), np.stack(pulls), separable, shares)

@@ -9,10 +9,10 @@ import jinja2
 from matplotlib.figure import Figure
 
 from agents._support.plotting import picture
-from agents.benchmark import charts
+from agents.benchmark import charts, tables
 from agents.benchmark.jobs import CURVE_EPISODES
 from agents.benchmark.scoreboard import Scoreboard
-from agents.benchmark.suite import BASELINES, ORACLE, TUNED, TUNED_KERNEL
+from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from discovery_env import __version__
 from discovery_env._support.files import write_atomically
 from discovery_env._support.text import printable
@@ -26,40 +26,37 @@ def write_report(board: Scoreboard, path: Path, executor: Executor | None) -> No
         # Macros return finished markup; all else may be users' text.
         finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
     ).get_template("report.html")
-    plans = board.problems
+    problems = list(board.problems)
     spread: Any = executor.map if executor else map
     page = template.render(
         title=board.title,
         version=__version__,
-        plan=next(iter(plans.values())),
-        leaderboard=charts.in_order(board.rows(list(plans))),
-        baselines=BASELINES,
-        oracle=ORACLE,
+        notes=tables.notes(board),
+        leaderboard=tables.scores(board, problems),
+        by_problem=tables.by_problem(board),
+        episodes=board.problems[problems[0]].episodes,
         curve_episodes=CURVE_EPISODES,
         failures=board.failures,
-        problems=list(spread(_section, [board.only(name) for name in plans], list(plans))),
+        problems=list(spread(_section, [board.only(name) for name in problems], problems)),
     )
     write_atomically(path, page)
 
 
 def _section(board: Scoreboard, problem: str) -> dict[str, Any]:
-    baselines, agents = board.baselines([problem]), charts.drawn_agents(board, problem)
+    agents, info = charts.drawn_agents(board, problem), board.problems[problem]
     drawings = {"Items found": charts.draw_found, "Regret": charts.draw_regret}
-    if TUNED in baselines:
-        drawings["Shortfall against C"] = charts.draw_tuning
-    if TUNED_KERNEL in baselines:
-        drawings["Shortfall (%) against width and C"] = charts.draw_kernel_tuning
+    for baseline, title, draw in (
+        (GOOD_UCB, "Shortfall against C", charts.draw_tuning),
+        (KERNEL_UCB, "Shortfall (%) against width and C", charts.draw_kernel_tuning),
+    ):
+        if all(board.runs(problem, spec) for spec in (baseline.name, *baseline.grid.values())):
+            drawings[title] = draw
     return {
         "name": problem,
-        "plan": board.problems[problem],
-        "tuning": board.tuning(problem),
+        "info": info,
+        "tuning": tables.tuned_settings(board, problem),
         "legend": list(agents.values()),
-        "shortfalls": {
-            agent: board.gap([problem], ORACLE, agent).value
-            for agent in (*board.agents, *BASELINES)
-            if board.runs(problem, agent)
-        },
-        "rows": charts.in_order(board.rows([problem])),
+        "table": tables.scores(board, [problem]),
         "charts": {
             title: _embedded(charts.one_panel(draw, board, problem))
             for title, draw in drawings.items()

@@ -1,27 +1,31 @@
-"""`compare`: several agents on several problems, in parallel, and resumable."""
+"""The work behind `compare`: tune the baselines, play every agent, and save what is played."""
 
 import os
 import warnings
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from agents.benchmark.dispatch import run_jobs
+from agents.benchmark import sharing, tuning
+from agents.benchmark.dispatch import Dispatcher
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import sampling_advice
 from agents.benchmark.inputs import Run, named_agents, named_problems
 from agents.benchmark.jobs import Job, RunResult
-from agents.benchmark.scoreboard import RECORD_KEYS, AgentInfo, ProblemInfo, Scoreboard
-from agents.benchmark.store import EPISODES, Key, Store
-from agents.benchmark.suite import ORACLE, suite_of, sweep
+from agents.benchmark.scoreboard import AgentInfo, ProblemInfo, Scoreboard
+from agents.benchmark.store import Key, Store
+from agents.benchmark.suite import ORACLE, is_standard, suite_of
 from agents.registry import AGENTS
 from discovery_env._support.checks import require_memory
-from discovery_env._support.files import write_csv
+
+K = TypeVar("K", bound=Hashable)
+Progress = Callable[[int, int], None]
 
 _BYTES_PER_RESULT = 8  # an episode's finds, and as much again for the statistics
+_FEWEST_TUNING_EPISODES, _MOST_TUNING_EPISODES = 100, 400
 
 
 def run_benchmark(
@@ -32,129 +36,176 @@ def run_benchmark(
     seed: int,
     *,
     tuned: bool,
+    sweep: bool,
+    isolate: bool,
     wrappers: Any,
     deterministic: bool | None = None,
     out: str | os.PathLike[str] | None,
     executor: Executor | None,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> Scoreboard:
     """Do the work of `compare`, whose docstring explains the arguments."""
     sources = named_problems(problems)
     plans = {name: Episodes.of(source, episodes, horizon, seed) for name, source in sources.items()}
-    references = {
-        name: [ORACLE, *(sweep(plan.problem.num_traits > 0) if tuned else ())]
-        for name, plan in plans.items()
-    }
+    references = {name: _references(plan, tuned and sweep) for name, plan in plans.items()}
     reserved = set().union(*references.values())
-    asked = named_agents(agents, reserved, int(seed), wrappers, deterministic)
-    runs_by_name = asked | {name: [Run.of(name, 0)] for name in reserved - asked.keys()}
+    asked = named_agents(agents, reserved, int(seed), wrappers, deterministic, isolate)
     runs = {
         (problem, agent, index): run
         for problem in plans
         for agent in dict.fromkeys([*asked, *references[problem]])
-        for index, run in enumerate(runs_by_name[agent])
+        for index, run in enumerate(asked.get(agent) or [Run.of(agent)])
     }
     size = int(episodes) * len(runs)
     require_memory(_BYTES_PER_RESULT * size, f"{size:,} results", "Ask for fewer episodes.")
 
     with ExitStack() as stack:
-        store = None if out is None else stack.enter_context(Store(Path(out), plans, runs).opened())
-        work = _Work(plans, runs, deterministic, store)
-        work.finish(executor, progress)
-        roles = {agent: _role(agent, runs_by_name[agent], agent in asked) for _, agent, _ in runs}
-        board = work.comparison(roles, tuned)
+        store = None
         if out is not None:
-            from agents.benchmark.report import write_report
-
-            write_csv(Path(out, EPISODES), RECORD_KEYS, board.episodes())
-            write_report(board, Path(out, "report.html"), executor)
-    work.warn_about_sampling()
+            store = stack.enter_context(Store(Path(out), plans, runs, tuned).opened())
+        player = Player(stack.enter_context(closing(Dispatcher(executor))), store, progress)
+        results = player.play({key: (plans[key[0]], run) for key, run in runs.items()})
+        settings = {name: dict[str, str]() for name in plans}
+        for name, plan in plans.items() if tuned else ():
+            settings[name] = _tuned_specs(plan, sources[name], suite_of(plans), asked, player)
+        baselines = {(p, row, 0): Run.of(spec) for p in plans for row, spec in settings[p].items()}
+        results |= player.play({key: (plans[key[0]], run) for key, run in baselines.items()})
+        board = _scoreboard(plans, settings, runs | baselines, asked, results)
+        if store is not None:
+            store.write_results(board, executor)
+    _warn(board, plans, runs)
     return board
 
 
-def _role(name: str, runs: list[Run], asked: bool) -> AgentInfo:
-    stock = name in AGENTS and type(runs[0].agent) is AGENTS[name]
-    label = f"{name} (C = {runs[0].agent.c:g})" if stock and name == "good-ucb" else name
-    oracle = any(getattr(run.agent, "oracle", False) for run in runs)
-    return AgentInfo(label, asked, asked and not stock, oracle)
-
-
-class _Work:
-    """The jobs of a comparison, and their results so far."""
+class Player:
+    """Plays runs on an executor, and reuses and extends what an output folder holds."""
 
     def __init__(
-        self,
-        plans: dict[str, Episodes],
-        runs: dict[Key, Run],
-        deterministic: bool | None,
-        store: Store | None,
+        self, dispatcher: Dispatcher, store: Store | None = None, progress: Progress | None = None
     ) -> None:
-        self.plans, self.runs, self.store = plans, runs, store
-        self.results = {key: RunResult(plans[key[0]]) for key in runs}
-        self.failures: dict[tuple[str, str], str] = {}
-        self.reused: Counter[tuple[str, str]] = Counter()
-        self.jobs: dict[tuple[Key, range], Job] = {}
-        self.total = 0
-        for key, run in runs.items():
-            for batch in plans[key[0]].batches():
-                self.total += 1
-                if rest := self._reuse(key, batch):
-                    job = Job(run.given, run.wrappers, deterministic, plans[key[0]], rest)
-                    self.jobs[key, rest] = job
+        self._dispatcher, self._store, self._progress = dispatcher, store, progress
+        self._done = self._total = 0
 
-    def _reuse(self, key: Key, batch: range) -> range:
-        """Take what is saved of a batch, and return the rest."""
-        start = batch.start
-        for episodes, batch_result in self.store.saved(key, batch) if self.store else ():
-            self.results[key].add(episodes, batch_result)
-            self.reused[key[:2]] += len(episodes)
-            start = episodes.stop
-        return range(start, batch.stop)
-
-    def finish(
-        self, executor: Executor | None, progress: Callable[[int, int], None] | None
-    ) -> None:
-        with closing(run_jobs(self.jobs, executor)) as outcomes:
-            first = self.total - len(self.jobs) + 1
-            for done, ((key, episodes), outcome) in enumerate(outcomes, first):
-                if not isinstance(outcome, str):
-                    self.results[key].add(episodes, outcome)
-                    if self.store is not None:
-                        self.store.save(key, episodes, outcome)
-                elif key[1] == ORACLE:
-                    cause = outcome.splitlines()[0]
-                    raise ChildProcessError(
-                        f"OCL, against which all are scored, failed on {key[0]}: {cause}"
-                    )
+    def play(self, runs: Mapping[K, tuple[Episodes, Run]]) -> dict[K, RunResult]:
+        """Play each run on its episodes. A run that raises has its error in its result."""
+        results = {key: RunResult(plan) for key, (plan, _) in runs.items()}
+        parts = {key: self._store.parts(*runs[key], key) for key in runs} if self._store else {}
+        jobs = {}
+        for key, (plan, run) in runs.items():
+            for batch in plan.batches():
+                start = batch.start
+                for episodes, saved in parts[key].saved(batch) if parts else ():
+                    results[key].add(episodes, saved, reused=True)
+                    start = episodes.stop
+                if rest := range(start, batch.stop):
+                    jobs[key, rest] = Job.of(run, plan, rest)
+                self._total, self._done = self._total + 1, self._done + (not rest)
+        with closing(self._dispatcher.run(jobs)) as outcomes:
+            for (key, episodes), outcome in outcomes:
+                if isinstance(outcome, str):
+                    results[key].error = results[key].error or outcome
                 else:
-                    self.failures.setdefault(key[:2], outcome)
-                if progress is not None:
-                    progress(done, self.total)
+                    results[key].add(episodes, outcome)
+                    if parts:
+                        parts[key].save(episodes, outcome)
+                self._done += 1
+                if self._progress is not None:
+                    self._progress(self._done, self._total)
+        for key in parts:
+            results[key].reusable = parts[key].reusable
+        return results
 
-    def comparison(self, roles: dict[str, AgentInfo], tuned: bool) -> Scoreboard:
-        results: dict[tuple[str, str], list[RunResult]] = {}
-        for key, run_result in self.results.items():
-            if key[:2] not in self.failures:
-                results.setdefault(key[:2], []).append(run_result)
-        failures = {
-            key[:2]: self.failures[key[:2]] for key in self.runs if key[:2] in self.failures
-        }
-        settings = {name: ProblemInfo.of(plan, tuned) for name, plan in self.plans.items()}
-        unverified = {key[1] for key in self.store.unverified} if self.store else set()
-        roles = {
-            name: role._replace(verified=name not in unverified) for name, role in roles.items()
-        }
-        return Scoreboard(
-            settings, roles, results, failures, dict(self.reused), suite_of(self.plans)
-        )
+    def scorer(self, plan: Episodes) -> tuning.Score:
+        """Make a function that gives specs their mean finds on a plan, and plays none twice."""
+        means: dict[tuple[str, int], float] = {}
 
-    def warn_about_sampling(self) -> None:
-        """Warn once of each model that would do much better if it were sampled."""
-        warned = set()
-        for key, run in self.runs.items():
-            problem, agent, _ = key
-            if agent not in warned and (problem, agent) not in self.failures:
-                plan, found = self.plans[problem], self.results[key].found
-                if advice := sampling_advice(run.agent, plan, run.wrappers, found):
-                    warnings.warn(f"on {problem}, {agent} {advice}", stacklevel=3)
-                    warned.add(agent)
+        def score(specs: Sequence[str], episodes: int) -> list[float]:
+            new = [(spec, episodes) for spec in specs if (spec, episodes) not in means]
+            runs = {key: (replace(plan, count=episodes), Run.of(key[0])) for key in new}
+            for key, result in self.play(runs).items():
+                _require_success(key[0], "while it was tuned", result)
+                means[key] = float(result.found.mean())
+            return [means[spec, episodes] for spec in specs]
+
+        return score
+
+
+def tuning_plan(source: Any, horizon: int | None = None, reported_seed: int = 0) -> Episodes:
+    """Return the episodes to tune on, which are none of those that are reported."""
+    seed = tuning.TUNING_SEED + (reported_seed == tuning.TUNING_SEED)
+    return Episodes.of(source, 1, horizon, seed, split="train")
+
+
+def _references(plan: Episodes, sweep: bool) -> list[str]:
+    """List the agents that are played whether or not they were asked for."""
+    swept = tuning.baselines_for(plan.problem) if sweep else []
+    return [ORACLE, *(spec for baseline in swept for spec in baseline.grid.values())]
+
+
+def _tuned_specs(
+    plan: Episodes, source: Any, suite: str | None, asked: Mapping[str, Any], player: Player
+) -> dict[str, str]:
+    """Return the spec behind each row of a tuned baseline, on one problem."""
+    tested, stored = tuning.baselines_for(plan.problem), tuning.stored_settings()
+    best = stored.get(str(plan.name)) if is_standard(plan) else None
+    if best is None:
+        # A table is read once, and a family is looked up again for its training pool.
+        source = source if plan.split else plan.problem
+        apart = replace(tuning_plan(source, plan.horizon, plan.seed), options=plan.options)
+        episodes = min(max(plan.count, _FEWEST_TUNING_EPISODES), _MOST_TUNING_EPISODES)
+        best = tuning.tune_all(tested, player.scorer(apart), episodes)
+    shown = [b for b in tuning.BASELINES.values() if b in tested or b.agent in asked]
+    single = stored.get(str(suite), {})
+    return {b.name: best[b.agent] for b in shown if b.agent in best} | {
+        b.single_name: single[b.agent] for b in shown if b.agent in single
+    }
+
+
+def _scoreboard(
+    plans: dict[str, Episodes],
+    settings: dict[str, dict[str, str]],
+    runs: dict[Key, Run],
+    asked: dict[str, list[Run]],
+    results: dict[Key, RunResult],
+) -> Scoreboard:
+    by_agent: dict[tuple[str, str], list[RunResult]] = {}
+    for (problem, agent, _), result in results.items():
+        by_agent.setdefault((problem, agent), []).append(result)
+        if agent == ORACLE:
+            _require_success("OCL, against which all are scored,", f"on {problem}", result)
+    failures = {key: r.error for key, each in by_agent.items() for r in each[::-1] if r.error}
+    reused = {key: n for key, each in by_agent.items() if (n := sum(r.reused for r in each))}
+    agents = {}
+    for (problem, name, _), run in runs.items():
+        stock = type(run.agent) is AGENTS.get(name)
+        label = f"{name} (C = {run.agent.c:g})" if stock and name == "good-ucb" else name
+        shown = name in asked or name in settings[problem] or name == ORACLE
+        oracle = any(getattr(r.agent, "oracle", False) for r in asked.get(name, [run]))
+        agents[name] = AgentInfo(label, shown, name in asked and not stock, oracle)
+    return Scoreboard(
+        {name: ProblemInfo.of(plan, settings[name]) for name, plan in plans.items()},
+        agents,
+        {key: each for key, each in by_agent.items() if key not in failures},
+        failures,
+        reused,
+        suite_of(plans),
+    )
+
+
+def _require_success(who: str, where: str, result: RunResult) -> None:
+    if result.error:
+        raise ChildProcessError(f"{who} failed {where}: {result.error.splitlines()[0]}")
+
+
+def _warn(board: Scoreboard, plans: dict[str, Episodes], runs: dict[Key, Run]) -> None:
+    """Warn once of each agent that shares episodes, or would do much better if it were sampled."""
+    for agent in board.agents:
+        if board.shares_episodes(agent):
+            warnings.warn(f"{agent} {sharing.WARNING}", stacklevel=4)
+    warned = set()
+    for (problem, agent, index), run in runs.items():
+        if agent not in warned and (results := board.runs(problem, agent)):
+            advice = sampling_advice(run.agent, plans[problem], run.wrappers, results[index].found)
+            if advice:
+                warnings.warn(f"on {problem}, {agent} {advice}", stacklevel=4)
+                warned.add(agent)

@@ -7,15 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.episodes import Episodes, EpisodeSeeds
 from agents.benchmark.jobs import RunResult
 from agents.benchmark.statistics import Estimate, estimate, relative_gap
-from agents.benchmark.suite import BASELINES, KERNEL_AGENTS, ORACLE, TUNED, TUNED_KERNEL, sweep
+from agents.benchmark.suite import ORACLE
+from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Problem
 from discovery_env._support.arrays import Array
 from discovery_env.engine import packed
 
 RECORD_KEYS = ("problem", "agent", "episode", "found")
+SEED_KEYS = ("problem", "episode", "seed", "instance")
+# The verdicts of an agent that does not play by the rules that the baselines play by.
+SEES_THE_TRUTH, SHARES_EPISODES = "oracle", "shares episodes"
+
+# By a baseline's row, the key of an agent's gap to it in a record.
+_GAP_KEYS = {b.name: b.key for b in BASELINES.values() if b.key} | {
+    b.single_name: f"{b.key}_single" for b in BASELINES.values() if b.key
+}
 
 
 class ProblemInfo(NamedTuple):
@@ -24,41 +33,51 @@ class ProblemInfo(NamedTuple):
     episodes: int
     horizon: int
     seed: int
+    seeds: EpisodeSeeds
     experts: list[str]  # from the largest initial missing mass down
     num_traits: int
-    swept: list[str]  # the agents that tune the baselines
+    has_test_pool: bool
+    tuned: Mapping[str, str]  # the spec behind each row of a tuned baseline
 
     @classmethod
-    def of(cls, plan: Episodes, tuned: bool) -> "ProblemInfo":
+    def of(cls, plan: Episodes, tuned: Mapping[str, str]) -> "ProblemInfo":
         source = plan.problem
         names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
         if isinstance(source, Problem):
             ranking = np.argsort(-packed(source).rows["mass"][0], kind="stable")
             names = [source.expert_names[expert] for expert in ranking]
-        swept = sweep(source.num_traits > 0) if tuned else []
-        return cls(plan.count, plan.horizon, plan.seed, names, source.num_traits, swept)
+        sizes = plan.count, plan.horizon, plan.seed
+        return cls(
+            *sizes, plan.episode_seeds, names, source.num_traits, plan.split == "test", tuned
+        )
 
 
 class AgentInfo(NamedTuple):
+    """What tables and pictures say of an agent."""
+
     label: str
-    shown: bool = True  # or only part of a baseline's tuning
-    own: bool = False  # the user's, and no built-in agent under its plain name
-    oracle: bool = False
-    verified: bool = True  # whether saved results can be shown to be its own
+    shown: bool  # or only a point of a baseline's grid
+    own: bool  # the user's, and not a built-in agent under its plain name
+    oracle: bool
 
 
 class Test(NamedTuple):
-    gap: Estimate  # an agent's shortfall less a baseline's; below 0 is better
+    """An agent against a baseline, on the same episodes."""
+
+    gap: Estimate  # the agent's shortfall less the baseline's; below 0 is better
     verdict: str  # at the 5% level; empty if the agent is that baseline
 
 
 class Row(NamedTuple):
+    """One agent's scores, as means over one or more problems."""
+
     agent: str
-    role: AgentInfo
-    runs: int
+    info: AgentInfo
+    shares_episodes: bool
     found: Estimate
     shortfall: Estimate
-    tests: dict[str, Test]  # by baseline
+    shortfall_by_seed: list[float]  # one for each training seed
+    tests: dict[str, Test]  # by the baseline's row
 
 
 def run_name(agent: str, run: int, runs: int) -> str:
@@ -76,116 +95,128 @@ class Scoreboard:
     reused: Mapping[tuple[str, str], int]  # episodes that were read from the output folder
     suite: str | None  # its name, if the problems and their horizons are a suite's
 
+    @property
+    def title(self) -> str:
+        return self.suite or "Discovery benchmark"
+
+    def runs(self, problem: str, agent: str) -> Sequence[RunResult]:
+        """Return one result for each training seed, or none if the agent did not finish."""
+        return self.results.get((problem, agent), ())
+
+    def shares_episodes(self, agent: str) -> bool:
+        """Tell whether the agent was seen to use other episodes of its batch, on any problem."""
+        return any(
+            run.shares_episodes
+            for (_, name), runs in self.results.items()
+            for run in runs
+            if name == agent
+        )
+
+    def gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
+        """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
+        return estimate(self._gaps(problems, baseline, agent))
+
+    def rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
+        """Score the agents that finished all these problems, best first.
+
+        By default the points of the baselines' grids are left out.
+        """
+        if agents is None:
+            agents = [name for name, info in self.agents.items() if info.shown]
+        finished = [a for a in self.agents if all(self.runs(p, a) for p in problems)]
+        rows = [
+            Row(
+                agent,
+                self.agents[agent],
+                self.shares_episodes(agent),
+                estimate(np.mean([self._found(p, agent) for p in problems], axis=0)),
+                self.gap(problems, ORACLE, agent),
+                self._gaps(problems, ORACLE, agent).mean(axis=1).tolist(),
+                {b: self._test(problems, b, agent) for b in _GAP_KEYS if b in finished},
+            )
+            for agent in agents
+            if agent in finished
+        ]
+        return sorted(rows, key=lambda row: row.shortfall.value)
+
     def summary(self) -> list[dict[str, Any]]:
         """One record per problem and agent: means, shortfalls and their 95% intervals."""
         return [
-            {"problem": problem, "horizon": plan.horizon, "episodes": plan.episodes}
+            {"problem": problem, "horizon": info.horizon, "episodes": info.episodes}
             | _record(row)
-            | ({"tuned_to": self._spec(problem, row.agent)} if row.agent in BASELINES else {})
-            for problem, plan in self.problems.items()
+            | {"test_pool": info.has_test_pool}
+            | ({"tuned_to": info.tuned[row.agent]} if row.agent in info.tuned else {})
+            for problem, info in self.problems.items()
             for row in self.rows([problem], list(self.agents))
         ]
 
     def leaderboard(self) -> list[dict[str, Any]]:
         """One record per agent that finished every problem, by mean shortfall."""
-        swept = set(KERNEL_AGENTS.values())
-        agents = [name for name, role in self.agents.items() if role.shown or name not in swept]
+        hidden = set(KERNEL_UCB.grid.values())
+        agents = [name for name, info in self.agents.items() if info.shown or name not in hidden]
         return [_record(row) for row in self.rows(list(self.problems), agents)]
 
-    @property
-    def title(self) -> str:
-        return self.suite or "Discovery benchmark"
-
     def episodes(self) -> Iterator[tuple[str, str, int, int]]:
+        """Yield the values of `RECORD_KEYS` for every episode of every run."""
         for (problem, agent), runs in self.results.items():
-            for run, run_result in enumerate(runs):
-                name = run_name(agent, run, len(runs))
-                yield from (
-                    (problem, name, e, int(found)) for e, found in enumerate(run_result.found)
-                )
+            for index, run in enumerate(runs):
+                name = run_name(agent, index, len(runs))
+                yield from ((problem, name, e, int(found)) for e, found in enumerate(run.found))
+
+    def seeds(self) -> Iterator[tuple[str, int, int, int]]:
+        """Yield the values of `SEED_KEYS` for every episode, which all agents share."""
+        for problem, info in self.problems.items():
+            pairs = zip(info.seeds.seeds(), info.seeds.instances(), strict=True)
+            yield from ((problem, e, int(seed), int(i)) for e, (seed, i) in enumerate(pairs))
 
     def only(self, problem: str) -> "Scoreboard":
-        results = {key: runs for key, runs in self.results.items() if key[0] == problem}
-        return replace(
-            self, problems={problem: self.problems[problem]}, results=results, failures={}
-        )
-
-    def baselines(self, problems: Sequence[str]) -> list[str]:
-        traits = any(self.problems[problem].num_traits for problem in problems)
-        names = [TUNED, TUNED_KERNEL] if traits else [TUNED]
-        return [name for name in names if all(self._best(p, name) for p in problems)]
-
-    def _best(self, problem: str, baseline: str) -> tuple[float, float] | None:
-        """The width and C that did best on these very episodes, which favours the baseline."""
-        swept = self.problems[problem].swept
-        grid = {at: spec for at, spec in BASELINES[baseline].grid.items() if spec in swept}
-        if not grid or not all((problem, spec) in self.results for spec in grid.values()):
-            return None
-        return max(grid, key=lambda at: self.results[problem, grid[at]][0].found.sum())
-
-    def tuning(self, problem: str) -> str:
-        """In words, what the baselines were tuned to."""
-        sentences = []
-        for baseline in self.baselines([problem]):
-            width, c = self._best(problem, baseline) or (0, 0)
-            kernel = f"width {width:g} and " if baseline == TUNED_KERNEL else ""
-            sentences.append(f"{BASELINES[baseline].title} has {kernel}C = {c:g}")
-        return ", and ".join(sentences)
-
-    def _spec(self, problem: str, agent: str) -> str:
-        best = self._best(problem, agent) if agent in BASELINES else None
-        return agent if best is None else BASELINES[agent].grid[best]
-
-    def runs(self, problem: str, agent: str) -> Sequence[RunResult]:
-        return self.results.get((problem, self._spec(problem, agent)), ())
+        """Drop what a picture of one problem does not need, to send the rest to a worker."""
+        results = {
+            key: runs
+            for key, runs in self.results.items()
+            if key[0] == problem or any(run.shares_episodes for run in runs)
+        }
+        return replace(self, problems={problem: self.problems[problem]}, results=results)
 
     def _found(self, problem: str, agent: str) -> Array:
-        return np.stack([run_result.found for run_result in self.runs(problem, agent)])
+        return np.stack([run.found for run in self.runs(problem, agent)])
 
-    def gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
-        """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
-        gaps = sum(
-            relative_gap(self._found(p, baseline), self._found(p, agent), self._found(p, ORACLE)[0])
-            for p in problems
+    def _gaps(self, problems: Sequence[str], baseline: str, agent: str) -> Array:
+        """[run, episode]: values whose mean is the gap, and whose spread is the gap's."""
+        gaps: Array = np.divide(
+            sum(
+                relative_gap(
+                    self._found(p, baseline), self._found(p, agent), self._found(p, ORACLE)
+                )
+                for p in problems
+            ),
+            len(problems),
         )
-        return estimate(np.divide(gaps, len(problems)))
+        return gaps
 
     def _test(self, problems: Sequence[str], baseline: str, agent: str) -> Test:
-        gap = self.gap(problems, baseline, agent)
-        if all(self._spec(p, agent) == self._spec(p, baseline) for p in problems):
+        gap, info = self.gap(problems, baseline, agent), self.agents[agent]
+        settings = (self.problems[problem].tuned for problem in problems)
+        if all(tuned.get(agent, agent) == tuned[baseline] for tuned in settings):
             return Test(gap, "")
+        if info.oracle and info.own:
+            return Test(gap, SEES_THE_TRUTH)
+        if self.shares_episodes(agent):
+            return Test(gap, SHARES_EPISODES)
         return Test(
             gap, "better" if gap.high < 0 else "worse" if gap.low > 0 else "not significant"
         )
 
-    def rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
-        """By shortfall, with the tuned baselines; by default without the agents that tune them."""
-        if agents is None:
-            agents = [name for name, role in self.agents.items() if role.shown or name == ORACLE]
-        baselines = self.baselines(problems)
-        rows = [
-            Row(
-                agent,
-                self.agents.get(agent, AgentInfo(agent)),
-                len(self.runs(problems[0], agent)),
-                estimate(np.divide(sum(self._found(p, agent) for p in problems), len(problems))),
-                self.gap(problems, ORACLE, agent),
-                {baseline: self._test(problems, baseline, agent) for baseline in baselines},
-            )
-            for agent in (*agents, *baselines)
-            if all(self.runs(p, agent) for p in problems)
-        ]
-        return sorted(rows, key=lambda row: row.shortfall.value)
-
 
 def _record(row: Row) -> dict[str, Any]:
-    record = {"agent": row.agent, "runs": row.runs}
+    record = {"agent": row.agent, "runs": len(row.shortfall_by_seed)}
     record |= _ends("found", row.found) | _ends("shortfall", row.shortfall)
     for name, test in row.tests.items():
-        record |= _ends(BASELINES[name].gap_key, test.gap) | {
-            BASELINES[name].verdict_key: test.verdict
-        }
-    return record
+        key = _GAP_KEYS[name]
+        verdict = "verdict" if key == GOOD_UCB.key else f"{key.removeprefix('vs_')}_verdict"
+        record |= _ends(key, test.gap) | {verdict: test.verdict}
+    flags = {"oracle": row.info.oracle, "shares_episodes": row.shares_episodes}
+    return record | {"shortfall_by_seed": row.shortfall_by_seed} | flags
 
 
 def _ends(name: str, values: Estimate) -> dict[str, Any]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from discovery_env._support.arrays import Array, Floats
 
+_FEWEST_DECIMALS, _MOST_DECIMALS, _NEGLIGIBLE = 2, 6, 1e-9
+
 
 class Estimate(NamedTuple):
     """A value and its 95% interval. The ends are NaN where one episode leaves them unknown."""
@@ -15,14 +17,28 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
-    def text(self, scale: float = 1, sign: str = "") -> str:
-        value = f"{scale * self.value + 0:{sign}.2f}"
-        return (
-            value if math.isnan(self.low) else f"{value} ± {scale * (self.high - self.value):.2f}"
-        )
+    def text(self, scale: float = 1, sign: str = "", interval: bool = True, unit: str = "") -> str:
+        """Write `value ± radius`, with two decimals, or more if the radius would round to 0."""
+        radius = scale * (self.high - self.value) if interval else math.nan
+        decimals = _FEWEST_DECIMALS
+        while decimals < _MOST_DECIMALS and radius > _NEGLIGIBLE and not round(radius, decimals):
+            decimals += 1
+        value = f"{scale * self.value:{sign}z.{decimals}f}{unit}"
+        return value if math.isnan(radius) else f"{value} ± {radius:.{decimals}f}{unit}"
 
     def __str__(self) -> str:
         return self.text()
+
+
+class Share(Estimate):
+    """An estimate that is a fraction, and that is printed in percent.
+
+    >>> print(Share(0.0123, 0.0118, 0.0128))
+    1.23% ± 0.05%
+    """
+
+    def __str__(self) -> str:
+        return self.text(100, unit="%")
 
 
 def estimate(values: Array) -> Estimate:

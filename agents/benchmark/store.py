@@ -1,14 +1,16 @@
 """A run's folder. A part is named by all that decides it, so none goes stale and a run can grow."""
 
 import csv
+import json
 import shutil
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from agents._support.folders import other_settings, run_folder
+from agents._support.folders import SETTINGS, other_settings, run_folder
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import (
     CODE,
@@ -18,10 +20,11 @@ from agents.benchmark.identity import (
 )
 from agents.benchmark.inputs import Run, problem_identity
 from agents.benchmark.jobs import BatchResult
-from agents.benchmark.scoreboard import run_name
+from agents.benchmark.scoreboard import RECORD_KEYS, SEED_KEYS, Scoreboard, run_name
 from agents.benchmark.suite import suite_of
+from agents.benchmark.tuning import BASELINES
 from agents.capabilities import Capability, has
-from discovery_env._support.files import read_arrays, write_arrays
+from discovery_env._support.files import read_arrays, write_arrays, write_atomically, write_csv
 from discovery_env._support.text import spreadsheet_text
 
 FORMAT_VERSION = 2
@@ -33,14 +36,47 @@ _RELEASED |= {"Random", "OCL", "OOL"}
 Key = tuple[str, str, int]  # problem, agent, run
 
 
+class Parts(NamedTuple):
+    """The saved batches of one run on one problem. Each is a file named `STEM-START-STOP.npz`."""
+
+    folder: Path
+    stem: str
+    stops: Mapping[tuple[str, int], list[int]]  # of all the files, by stem and start
+    reusable: bool  # False if nothing shows that the agent is as it was
+
+    def saved(self, batch: range) -> Iterator[tuple[range, BatchResult]]:
+        """Yield the parts that make up a batch, or its beginning."""
+        start = batch.start
+        while self.reusable and (found := self._longest(start, batch)):
+            yield found
+            start = found[0].stop
+
+    def save(self, episodes: range, result: BatchResult) -> None:
+        write_arrays(self.path(episodes), FORMAT_VERSION, result._asdict())
+
+    def path(self, episodes: range) -> Path:
+        return self.folder / f"{self.stem}-{episodes.start}-{episodes.stop}.npz"
+
+    def _longest(self, start: int, batch: range) -> tuple[range, BatchResult] | None:
+        stops = [stop for stop in self.stops[self.stem, start] if start < stop <= batch.stop]
+        for episodes in (range(start, stop) for stop in sorted(stops, reverse=True)):
+            with suppress(ValueError, TypeError):  # a damaged part is played again
+                arrays: Any = read_arrays(self.path(episodes), FORMAT_VERSION, "")
+                result = BatchResult(**arrays)
+                if len(result.found) == len(episodes) and (episodes == batch or result.separable):
+                    return episodes, result
+        return None
+
+
 class Store:
+    """The folder of a run. `runs` leaves out the rows of tuned baselines, which `tuned` adds."""
+
     def __init__(
-        self, folder: Path, plans: Mapping[str, Episodes], runs: Mapping[Key, Run]
+        self, folder: Path, plans: Mapping[str, Episodes], runs: Mapping[Key, Run], tuned: bool
     ) -> None:
-        self._folder, self._plans, self._runs = folder, plans, runs
+        self._folder, self._plans, self._runs, self._tuned = folder, plans, runs, tuned
         self._contents = {name: problem_identity(name, p.problem) for name, p in plans.items()}
-        self.unverified: set[Key] = set()  # of which nothing shows that they are as they were
-        self._stems = {key: self._stem(key) for key in runs}
+        self._identities = {p.problem: self._contents[name] for name, p in plans.items()}
         self._stops: dict[tuple[str, int], list[int]] = defaultdict(list)
 
     @contextmanager
@@ -55,44 +91,32 @@ class Store:
                     self._stops[stem, int(start)].append(int(stop))
             yield self
 
-    def saved(self, key: Key, batch: range) -> Iterator[tuple[range, BatchResult]]:
-        """The parts that make up a batch, or its beginning."""
-        start = batch.start
-        while key not in self.unverified and (found := self._longest(key, start, batch)):
-            yield found
-            start = found[0].stop
-
-    def save(self, key: Key, episodes: range, batch_result: BatchResult) -> None:
-        write_arrays(self._path(key, episodes), FORMAT_VERSION, batch_result._asdict())
-
-    def _longest(self, key: Key, start: int, batch: range) -> tuple[range, BatchResult] | None:
-        stops = [
-            stop for stop in self._stops[self._stems[key], start] if start < stop <= batch.stop
-        ]
-        for stop in sorted(stops, reverse=True):
-            episodes = range(start, stop)
-            with suppress(ValueError, TypeError):  # a damaged part is played again
-                arrays: Any = read_arrays(self._path(key, episodes), FORMAT_VERSION, "")
-                batch_result = BatchResult(**arrays)
-                if len(batch_result.found) == len(episodes) and (
-                    episodes == batch or batch_result.separable
-                ):
-                    return episodes, batch_result
-        return None
-
-    def _path(self, key: Key, episodes: range) -> Path:
-        return self._folder / "parts" / f"{self._stems[key]}-{episodes.start}-{episodes.stop}.npz"
-
-    def _stem(self, key: Key) -> str:
-        plan, run = self._plans[key[0]], self._runs[key]
+    def parts(self, plan: Episodes, run: Run, key: Any) -> Parts:
+        """Return the parts of a run. `key` names them if the agent has no identity."""
+        if plan.problem not in self._identities:  # a pool on which the baselines are tuned
+            self._identities[plan.problem] = problem_identity("", plan.problem)
         own = not has(run.agent, Capability.READS_RAW_COUNTS)
-        identity = agent_identity(
-            run.agent, (*(plan.options.wrappers if own else ()), *run.wrappers)
+        wrappers = (*(plan.options.wrappers if own else ()), *run.wrappers)
+        identity = agent_identity(run.agent, wrappers)
+        episodes = [self._identities[plan.problem], plan.horizon, plan.seed, plan.options.shuffle]
+        stem = digest(
+            [CODE, episodes, own and plan.options.observation, identity or key, run.isolate]
         )
-        if identity is None:
-            self.unverified.add(key)
-        episodes = [self._contents[key[0]], plan.horizon, plan.seed, plan.options.shuffle]
-        return digest([CODE, episodes, own and plan.options.observation, identity or key])
+        return Parts(self._folder / "parts", stem, self._stops, identity is not None)
+
+    def write_results(self, board: Scoreboard, executor: Executor | None) -> None:
+        from agents.benchmark import report  # Matplotlib is slow to import
+
+        write_csv(self._folder / EPISODES, RECORD_KEYS, board.episodes())
+        write_csv(self._folder / "seeds.csv", SEED_KEYS, board.seeds())
+        results = {
+            "tuned baselines": {name: info.tuned for name, info in board.problems.items()},
+            "agents that share episodes": list(filter(board.shares_episodes, board.agents)),
+        }
+        saved = json.loads((self._folder / SETTINGS).read_bytes())
+        saved["settings"] |= results
+        write_atomically(self._folder / SETTINGS, json.dumps(saved, indent=2) + "\n")
+        report.write_report(board, self._folder / "report.html", executor)
 
     def _settings(self) -> dict[str, Any]:
         first = next(iter(self._plans.values()))
@@ -108,7 +132,12 @@ class Store:
             "problem contents": list(self._contents.values()),
             "agents": list(kinds),
             "agent contents": [list(runs.values()) for runs in kinds.values()],
+            "oracles": self._agents_where(lambda run: getattr(run.agent, "oracle", False)),
+            "isolated agents": self._agents_where(lambda run: run.isolate),
         }
+
+    def _agents_where(self, condition: Callable[[Run], bool]) -> list[str]:
+        return list(dict.fromkeys(key[1] for key, run in self._runs.items() if condition(run)))
 
     def _require_superset(self, old: dict[str, Any], version: int) -> None:
         """Refuse unless this run holds the earlier one, whose results it will replace."""
@@ -141,8 +170,11 @@ class Store:
             for problem, agent, index in self._runs
             for name in (agent, run_name(agent, index, index + 2))
         }
+        problems = {problem for problem, _ in kept}
+        tuned_rows = {name for b in BASELINES.values() for name in (b.name, b.single_name)}
         for pair, count in rows.items():
-            if pair not in kept or count > episodes:
+            is_tuned = self._tuned and pair[-1] in tuned_rows and pair[0] in problems
+            if not (pair in kept or is_tuned) or count > episodes:
                 raise ValueError(
                     f"{self._folder} holds {count:,} episodes of {pair[-1]} on {pair[0]}, and this "
                     "run would drop some. Ask for them too, or name a new folder."
@@ -165,8 +197,12 @@ class Store:
                         and released_identity(run.agent) == identity
                     )
                     for batch in batches:
-                        if same and (part := self._folder / f"parts/{number:05}.npz").exists():
-                            shutil.copyfile(part, self._path(key, batch))
+                        if (
+                            run is not None
+                            and same
+                            and (part := self._folder / f"parts/{number:05}.npz").exists()
+                        ):
+                            shutil.copyfile(part, self.parts(plan, run, key).path(batch))
                         number += 1
 
 

@@ -6,22 +6,13 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from agents._support.executors import open_executor
+from agents.benchmark import tables
 from agents.benchmark.runner import run_benchmark
 from agents.benchmark.scoreboard import Scoreboard
-from agents.benchmark.suite import (
-    DEFAULT_AGENTS,
-    ORACLE,
-    SUITE_AGENTS,
-    SUITE_NAME,
-    SUITES,
-    TUNED,
-    TUNED_KERNEL,
-)
+from agents.benchmark.suite import DEFAULT_AGENTS, SUITE_AGENTS, SUITE_NAME, SUITES
 from agents.cli import options
-from agents.cli.output import note, progress_bar, say, say_json, say_table
+from agents.cli.output import note, progress_bar, say_json, terminal_width
 from discovery_env._support.files import refuse_existing
-
-_AGAINST = {TUNED: "vs best C", TUNED_KERNEL: "vs best kernel"}
 
 
 @options.with_table_options
@@ -50,7 +41,19 @@ def bench(
     suite: Annotated[bool, Option("--suite", help=f"Run {SUITE_NAME}.")] = False,
     tuned: Annotated[
         bool,
-        Option("--tuned", help="Test against baselines tuned for each problem, as in a suite."),
+        Option(
+            "--tuned",
+            help="Test against baselines tuned for each problem. A suite always does, and so do "
+            "the default agents.",
+        ),
+    ] = False,
+    no_sweep: Annotated[
+        bool,
+        Option("--no-sweep", help="Play only the baselines' tuned settings, and not their grids."),
+    ] = False,
+    isolate: Annotated[
+        bool,
+        Option("--isolate", help="Play each episode of your own agents apart from all the others."),
     ] = False,
     out: Annotated[
         Path | None, Option(help="A folder for results; a run resumes and grows there.")
@@ -58,11 +61,15 @@ def bench(
     plot: Annotated[Path | None, Option(help="Draw F(t) in this file.")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,
+    latex: Annotated[bool, Option("--latex", help="Print a LaTeX table.")] = False,
     workers: options.Workers = 1,
     cluster: options.Cluster = None,
     table: dict[str, Any],
 ) -> None:
     """Compare agents on paired episodes of built-in problems or of your tables."""
+    if as_json + markdown + latex > 1:
+        raise ValueError("give only one of --json, --markdown and --latex")
     if plot is not None:
         from agents._support import plotting
 
@@ -81,7 +88,9 @@ def bench(
             episodes,
             horizon,
             seed,
-            tuned=tuned or suite,
+            tuned=tuned or suite or no_sweep or not agent,
+            sweep=(tuned or suite) and not no_sweep,
+            isolate=isolate,
             wrappers=wrappers,
             **where,
         )
@@ -105,15 +114,19 @@ def bench(
                 "reused": reused,
             }
         )
+    elif markdown or latex:
+        print((tables.as_latex if latex else tables.as_markdown)(board), end="", flush=True)
     else:
-        _print(board, each=not suite)
+        print(tables.as_text(board, each_problem=not suite, width=terminal_width()), flush=True)
+    if "good-ucb" in board.agents and not any(info.tuned for info in board.problems.values()):
+        note("good-ucb has the paper's C = 0.5, and is usually far better when tuned; add --tuned.")
     if plot is not None:
         from agents.benchmark.charts import overview
 
         plotting.save(overview(board, list(sources)), plot)
     if out is not None:
         _note_reuse(board)
-        note(f"Wrote episodes.csv, settings.json and report.html to {out}")
+        note(f"Wrote episodes.csv, seeds.csv, settings.json and report.html to {out}")
     for i, failure in enumerate(failures):
         note("error: {agent} failed on {problem}: {error}".format(**failure))
         if all(failure["frames"] != earlier["frames"] for earlier in failures[:i]):
@@ -148,42 +161,14 @@ def _note_reuse(board: Scoreboard) -> None:
     roles, reused = board.agents, board.reused
     if reused:
         total = sum(len(run.found) for runs in board.results.values() for run in runs)
-        names = [n if roles[n].shown or n == ORACLE else "the baselines' tuning" for _, n in reused]
+        names = [n if roles[n].shown else "the baselines' grids" for _, n in reused]
         agents = ", ".join(dict.fromkeys(names))
         note(f"Reused {sum(reused.values()):,} of {total:,} episodes from the folder: {agents}")
-    if own := [name for name, role in roles.items() if not role.verified]:
+    afresh = [
+        name for (_, name), runs in board.results.items() if not all(r.reusable for r in runs)
+    ]
+    if own := dict.fromkeys(afresh):
         note(
             f"Played afresh, as on every run: {', '.join(own)}. Nothing shows that your own code "
             "is unchanged, unless the agent has a `fingerprint`."
         )
-
-
-def _print(board: Scoreboard, each: bool) -> None:
-    plans = board.problems
-    for name, plan in plans.items() if each else ():
-        say(f"{name}: {len(plan.experts)} experts, horizon {plan.horizon:,}")
-        _print_rows(board, [name])
-    if len(plans) > 1:
-        say(f"{board.title}: the mean over {len(plans)} problems")
-        _print_rows(board, list(plans))
-    plan = next(iter(plans.values()))
-    say(f"{plan.episodes:,} paired episodes, seed {plan.seed}; ± is a 95% interval.")
-    say("Shortfall is 1 − mean finds / OCL's mean finds.")
-
-
-def _print_rows(board: Scoreboard, problems: list[str]) -> None:
-    lines = []
-    for row in board.rows(problems):
-        line = {"agent": row.agent + (f" ({row.runs} seeds)" if row.runs > 1 else "")}
-        if len(problems) == 1:
-            line["found"] = row.found.text()
-        line["shortfall %"] = row.shortfall.text(100)
-        cells = list(line.values())
-        for test in row.tests.values():
-            cells += [test.gap.text(100, "+") if test.verdict else "", test.verdict]
-        lines.append(cells)
-    against = [name for baseline in row.tests for name in (_AGAINST[baseline], "at 5%")]
-    say_table([*line, *against], lines)
-    if len(problems) == 1 and (tuning := board.tuning(problems[0])):
-        say(f"Here {tuning}.")
-    say()

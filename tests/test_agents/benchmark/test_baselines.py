@@ -14,7 +14,7 @@ from support import matrices
 import agents
 from agents._support.plotting import COLOURS
 from agents.benchmark import charts
-from agents.benchmark.suite import KERNEL_AGENTS, TUNED, TUNED_KERNEL
+from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from discovery_env import Counts, DiscoveryEnv, Problem
 
 SLOPE = Problem(np.kron(np.diag(np.linspace(0, 1, 30) ** 4), np.full(50, 0.02)), traits=range(30))
@@ -41,33 +41,37 @@ def test_kernel_ucb_follows_its_formula_across_episodes(P, width, seed):
             obs = env.step(action)[0]
 
 
-def test_without_traits_it_is_good_ucb_and_twins_take_turns():
+def test_without_traits_it_is_good_ucb_and_equal_experts_take_turns():
     ours, theirs = (agents.evaluate(a, episodes=50) for a in ("kernel-ucb:c=0.1", "good-ucb:c=0.1"))
     assert (ours.found == theirs.found).all()
     twins = Problem(np.diag([1, 1, 1, 0]), traits=["wet", "wet", "wet", "dry"])
     assert (agents.evaluate("kernel-ucb", twins, 20, 12).found == 3).all()
 
 
-def test_every_agent_is_tested_against_both_rivals_and_none_against_itself(tmp_path):
+def test_every_agent_is_tested_against_both_baselines_and_none_against_itself(tmp_path):
     specs = {"uniform": "uniform", "good-ucb": "good-ucb", "mine": "random", "ool": "ool"}
     result = agents.compare(specs, {"slope": SLOPE}, 40, 60, out=tmp_path)
     rows = {row["agent"]: row for row in result.summary()}
-    best = rows[TUNED_KERNEL]["tuned_to"]
+    best = rows[KERNEL_UCB.name]["tuned_to"]
     means = {
-        spec: agents.evaluate(spec, SLOPE, 40, 60).found.mean() for spec in KERNEL_AGENTS.values()
+        spec: agents.evaluate(spec, SLOPE, 40, 60).found.mean()
+        for spec in (best, *KERNEL_UCB.grid.values())
     }
-    assert rows[TUNED_KERNEL]["found"] == means[best] == max(means.values())
+    assert {spec: rows[spec]["found"] for spec in KERNEL_UCB.grid.values()}.items() <= means.items()
+    # It was tuned on other episodes, so a point of the grid may be a little ahead on these.
+    assert rows[KERNEL_UCB.name]["found"] == means[best] > 0.95 * max(means.values())
     assert rows["mine"]["vs_kernel"] == pytest.approx(
         (means[best] - rows["mine"]["found"]) / rows["ocl"]["found"]
     )
-    assert (rows[TUNED]["verdict"], rows[TUNED]["kernel_verdict"]) == ("", "worse")
-    assert rows[best]["kernel_verdict"] == rows[rows[TUNED]["tuned_to"]]["verdict"] == ""
+    assert (rows[GOOD_UCB.name]["verdict"], rows[GOOD_UCB.name]["kernel_verdict"]) == ("", "worse")
+    assert rows[KERNEL_UCB.name]["kernel_verdict"] == ""
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    names = re.findall(r"<tr[^>]*><td>(.*?)</td>", page)
-    assert names[0] == "mine"
-    assert set(names[1:5]) == {TUNED, TUNED_KERNEL, "good-ucb (C = 0.5)", "uniform"}
-    assert sorted(names[5:]) == [f"{name} <small>oracle</small>" for name in ("ocl", "ool")]
+    kinds, names = zip(*re.findall(r'<tr class="(.*?)"><td>(.*?)</td>', page), strict=True)
+    shortfalls = [rows[re.sub(r" \((oracle|C = 0.5)\)", "", name)]["shortfall"] for name in names]
+    assert (len(names), shortfalls) == (7, sorted(shortfalls))
+    assert [name for kind, name in zip(kinds, names, strict=True) if "own" in kind] == ["mine"]
+    assert {"ocl (oracle)", "ool (oracle)", "good-ucb (C = 0.5)"} < set(names)
     assert not {shade for _, shade in charts.expert_legend(result._board, "slope")} & set(COLOURS)
 
 

@@ -1,0 +1,194 @@
+"""A scoreboard as tables of text, and those tables for a terminal, in Markdown and in LaTeX."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from agents._support.terminal import text_table
+from agents.benchmark.scoreboard import SHARES_EPISODES, Row, Scoreboard
+from agents.benchmark.statistics import Estimate
+from agents.benchmark.suite import ORACLE
+from agents.benchmark.tuning import BASELINES
+from discovery_env._support.text import printable
+from discovery_env.catalogue import CATALOGUE
+
+# With two seeds, Student's interval is 12.7 standard errors wide on each side, and says nothing.
+FEWEST_SEEDS = 3
+_TOO_FEW = "too few seeds"
+NO_TEST_POOL = "†"
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
+    **{"±": r"$\pm$", "−": "$-$", NO_TEST_POOL: r"$^\dagger$"},
+}
+
+
+class Table(NamedTuple):
+    """Cells of plain text. Each line of cells stands for one of `rows`."""
+
+    title: str
+    header: list[str]
+    lines: list[list[str]]
+    rows: list[Row]
+
+    def beside(self, other: "Table") -> "Table":
+        """Append the columns of a table of the same rows, without its names."""
+        lines = [a + b[1:] for a, b in zip(self.lines, other.lines, strict=True)]
+        return self._replace(header=self.header + other.header[1:], lines=lines)
+
+
+def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
+    """Tabulate each agent's shortfall over these problems, and its tests against the baselines."""
+    rows = board.rows(problems)
+    tested = [name for name in rows[0].tests if name in BASELINES]
+    has_seeds = any(len(row.shortfall_by_seed) > 1 for row in rows)
+    header = ["agent", *["found"] * (len(problems) == 1), "shortfall %", *["each seed"] * has_seeds]
+    header += [text for name in tested for text in (f"vs {BASELINES[name].title}", "at 5%")]
+    lines = []
+    for row in rows:
+        each = ", ".join(f"{100 * value:.2f}" for value in row.shortfall_by_seed)
+        line = [name_of(row), *[_cell(row, row.found)] * (len(problems) == 1)]
+        line += [_cell(row, row.shortfall, 100), *[each * ("," in each)] * has_seeds]
+        for gap, verdict in map(row.tests.__getitem__, tested):
+            line += [_cell(row, gap, 100, "+") if verdict else "", _verdict(row, verdict)]
+        lines.append(line)
+    title = f"{board.title}: the mean over {len(problems)} problems"
+    if len(problems) == 1:
+        info = board.problems[problems[0]]
+        title = f"{problems[0]}{_mark(board, problems[0])}: {len(info.experts)} experts, "
+        title += f"horizon {info.horizon:,}"
+    return Table(title, header, lines, rows)
+
+
+def by_problem(board: Scoreboard) -> Table:
+    """Tabulate each agent's shortfall on each problem."""
+    rows = board.rows(list(board.problems))
+    header = ["agent", *(_short_name(name) + _mark(board, name) for name in board.problems)]
+    lines = [
+        [name_of(row)]
+        + [f"{100 * board.gap([p], ORACLE, row.agent).value:z.1f}" for p in board.problems]
+        for row in rows
+    ]
+    return Table("Shortfall % on each problem", header, lines, rows)
+
+
+def name_of(row: Row) -> str:
+    """Return an agent's name, with all that a reader must know before trusting its score."""
+    seeds = len(row.shortfall_by_seed)
+    remarks = [f"{seeds} seeds"] * (seeds > 1) + ["oracle"] * row.info.oracle
+    remarks += [f"invalid: {SHARES_EPISODES}"] * row.shares_episodes
+    return f"{row.info.label} ({', '.join(remarks)})" if remarks else row.info.label
+
+
+def notes(board: Scoreboard) -> list[str]:
+    """Return the sentences that explain the tables."""
+    info = next(iter(board.problems.values()))
+    seeds = {len(runs) for runs in board.results.values()}
+    sentences = {
+        f"{info.episodes:,} paired episodes, seed {info.seed}; ± is a 95% interval.": True,
+        "Shortfall is 1 − mean finds / OCL's mean finds, so lower is better.": True,
+        "The baselines were tuned on other episodes. A gap to one is in points of shortfall.": (
+            info.tuned
+        ),
+        f"{NO_TEST_POOL} This problem has no test pool, so an agent that was trained on it may "
+        "have memorised it.": not all(p.has_test_pool for p in board.problems.values()),
+        f"Fewer than {FEWEST_SEEDS} training seeds are too few for an interval.": any(
+            1 < count < FEWEST_SEEDS for count in seeds
+        ),
+        "An agent that shares episodes uses other episodes of its batch, which no real search "
+        "can. Score it with --isolate.": any(map(board.shares_episodes, board.agents)),
+    }
+    failures = [f"{agent} failed on {problem}." for problem, agent in board.failures]
+    return [sentence for sentence, applies in sentences.items() if applies] + failures
+
+
+def tuned_settings(board: Scoreboard, problem: str) -> str:
+    """Say what the baselines were tuned to on one problem, or nothing if they were not tuned."""
+    specs = [spec for row, spec in board.problems[problem].tuned.items() if row in BASELINES]
+    return f"The tuned settings are {' and '.join(dict.fromkeys(specs))}." if specs else ""
+
+
+def as_text(board: Scoreboard, each_problem: bool = False, width: int | None = None) -> str:
+    """Lay the results out for a terminal. With `each_problem`, each has a full table of its own."""
+    problems, parts = list(board.problems), []
+    for problem in problems if each_problem or len(problems) == 1 else ():
+        parts += [_text(scores(board, [problem]), width, tuned_settings(board, problem))]
+    if len(problems) > 1:
+        parts += [_text(table, width) for table in (scores(board, problems), by_problem(board))]
+    return "\n\n".join([*parts, "\n".join(map(printable, notes(board)))])
+
+
+def as_markdown(board: Scoreboard) -> str:
+    """Lay the results out as one Markdown table, with its notes beneath."""
+
+    def escape(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", printable(text))
+
+    table = _for_a_paper(board)
+    rule = ["---", *["---:"] * (len(table.header) - 1)]
+    header, *lines = ([escape(cell) for cell in line] for line in (table.header, *table.lines))
+    body = "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *lines))
+    return f"{body}\n\n{escape(' '.join([f'{table.title}.', *notes(board)]))}\n"
+
+
+def as_latex(board: Scoreboard) -> str:
+    """Lay the results out as one LaTeX table. It needs the booktabs and graphicx packages."""
+
+    def escape(text: str) -> str:
+        signed = "−" + text[1:] if re.fullmatch(r"-[\d. ±]+", text) else text
+        return "".join(_LATEX.get(character, character) for character in printable(signed))
+
+    table = _for_a_paper(board)
+    header, *lines = (
+        " & ".join(map(escape, line)) + r" \\" for line in (table.header, *table.lines)
+    )
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs, graphicx}",
+            r"\begin{table}",
+            r"\centering",
+            rf"\caption{{{escape(' '.join([f'{table.title}.', *notes(board)]))}}}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+            *(r"\toprule", header, r"\midrule", *lines, r"\bottomrule"),
+            r"\end{tabular}}",
+            r"\end{table}",
+            "",
+        ]
+    )
+
+
+def _for_a_paper(board: Scoreboard) -> Table:
+    """One table with everything. An interval shows what a verdict would say, so those are cut."""
+    table = scores(board, list(board.problems))
+    table = table.beside(by_problem(board)) if len(board.problems) > 1 else table
+    kept = [i for i, heading in enumerate(table.header) if heading != "at 5%"]
+    header, *lines = ([line[i] for i in kept] for line in (table.header, *table.lines))
+    return table._replace(header=header, lines=lines)
+
+
+def _text(table: Table, width: int | None, remark: str = "") -> str:
+    body = text_table(table.header, table.lines, width)
+    return "\n".join(filter(None, [printable(table.title), body, remark]))
+
+
+def _cell(row: Row, value: Estimate, scale: float = 1, sign: str = "") -> str:
+    return value.text(scale, sign, interval=not 1 < len(row.shortfall_by_seed) < FEWEST_SEEDS)
+
+
+def _verdict(row: Row, verdict: str) -> str:
+    if row.info.oracle:
+        return ""
+    too_few = 1 < len(row.shortfall_by_seed) < FEWEST_SEEDS
+    return _TOO_FEW if too_few and verdict == "not significant" else verdict
+
+
+def _mark(board: Scoreboard, problem: str) -> str:
+    return "" if board.problems[problem].has_test_pool else NO_TEST_POOL
+
+
+def _short_name(problem: str) -> str:
+    if problem not in CATALOGUE:
+        return problem
+    return problem.removeprefix("Discovery-").removesuffix("-v0")
