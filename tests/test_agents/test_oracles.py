@@ -75,7 +75,7 @@ def test_the_omniscient_time_is_the_sum_of_each_experts_own():
     expected = np.zeros((30, 4))
     for expert in range(3):
         env, seeds = DiscoveryVectorEnv(30, problem, 600), Episodes.of(problem, 30, 600, 5).seeds
-        infos = [env.reset(seed=seeds(range(30)).start)[1]]
+        infos = [env.reset(seed=seeds(range(30))[0])[1]]
         infos += [env.step(np.full(30, expert))[4] for _ in range(600)]
         mass = np.array([info["missing_mass"][:, expert] for info in infos])
         expected += (mass[..., None] <= np.array(levels)).argmax(axis=0)

@@ -40,7 +40,7 @@ def trained(env, algorithm=A2C):
 
 def finds_in(env, model):
     """By Stable-Baselines3's own loop, on the episodes of `evaluate`."""
-    first = Episodes.of(PROBLEM, EPISODES, HORIZON, 0).seeds(range(EPISODES)).start
+    first = Episodes.of(PROBLEM, EPISODES, HORIZON, 0).seeds(range(EPISODES))[0]
     env.seed(first)
     obs = env.reset()
     for _ in range(HORIZON):
