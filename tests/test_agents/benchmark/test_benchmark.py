@@ -11,6 +11,7 @@ from support import start_cluster, wait_for
 import agents
 from agents.benchmark import report
 from agents.benchmark.statistics import estimate, relative_gap
+from agents.benchmark.tuning import stored_settings
 from discovery_env import Problem
 
 
@@ -97,12 +98,13 @@ def test_intervals_across_training_seeds_cover_the_mean(spread):
 
 
 def test_compare_gives_records_verdicts_and_groups():
-    specs = {"mine": agents.GoodUCB(0.1), "seeds": ["uniform", "random"], "bad": Broken()}
+    best = stored_settings()["Discovery-v0"]["good-ucb"]
+    specs = {"mine": agents.make(best), "seeds": ["uniform", "random"], "bad": Broken()}
     with ThreadPoolExecutor(2) as pool:
         result = agents.compare(specs, ["Discovery-v0"], 300, executor=pool)
     frame = pd.DataFrame(result.records())
     assert list(frame) == ["problem", "agent", "episode", "found"]
-    for name, spec in (("mine", "good-ucb:c=0.1"), ("seeds#2", "random")):
+    for name, spec in (("mine", best), ("seeds#2", "random")):
         assert (
             frame[frame.agent == name].found.tolist()
             == agents.evaluate(spec, episodes=300).found.tolist()
