@@ -9,11 +9,11 @@ import agents
 from agents._support.executors import open_executor
 from agents.benchmark.suite import SUITES
 from agents.learned import bonus
-from agents.learned.terms import SHIFTS, TERMS
+from agents.learned.bonus import SHIFTS, TERMS
 
 EPISODES = 200
 NONE = -100  # an action that leaves no bonus
-DOUBLING = np.log(2) / TERMS[0].step
+DOUBLING = np.log(2) / TERMS["constant"].step
 
 
 def before_ppo(constant):

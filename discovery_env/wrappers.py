@@ -59,7 +59,89 @@ class ScaleFree(
     gym.ObservationWrapper[Observation, Any, Observation],
     gym.utils.RecordConstructorArgs,
 ):
-    """Scale-free features for a single environment."""
+    """Replaces a single environment's counts with features that suit any K and any horizon.
+
+    Each action gets the first 12 features below on the basic observation, the first 24 on the
+    extended one, and all 103 on `observation="traits"`. Each is shifted and scaled to lie near the
+    range from −1 to 1, most ratios are given as logarithms, and all are clipped to ±4. "Shared"
+    marks those that are equal for all experts. `discovery_env.features.FEATURE_NAMES[observation]`
+    holds the names in order.
+
+    | Index | Name | Meaning |
+    | --- | --- | --- |
+    | 0 | `upper_bound` | an upper confidence bound on its missing mass, against the highest |
+    | 1 | `relative_mass` | its hapaxes per pull, against all experts' |
+    | 2 | `relative_pulls` | its pulls, against the mean |
+    | 3 | `hapax_noise` | 1 / √(hapaxes + 1), the relative error of that count |
+    | 4 | `pull_noise` | 1 / √(pulls + 1) |
+    | 5 | `exploration` | an even share of the horizon, against its pulls |
+    | 6 | `hapax_rate` | hapaxes / (pulls + 1), about the Good-Turing estimate |
+    | 7 | `progress` | shared: the part of the horizon that is spent, from −1 to 1 |
+    | 8 | `inverse_root_experts` | shared: 2 / √K |
+    | 9 | `overall_hapax_rate` | shared: the hapaxes per pull of all experts |
+    | 10 | `budget_per_expert` | shared: horizon / K |
+    | 11 | `untried_share` | shared: the fraction of experts with no pull |
+    | 12 | `relative_hit_rate` | its hits per pull, against all experts' |
+    | 13 | `relative_novelty` | its discoveries per hit, against all experts' |
+    | 14 | `relative_discoveries` | its discoveries, against a typical expert's at as many pulls |
+    | 15 | `hapax_share` | its hapaxes per discovery |
+    | 16 | `doubleton_share` | its doubletons per discovery |
+    | 17 | `hit_noise` | 1 / √(hits + 1) |
+    | 18 | `discovery_share` | its discoveries per hit |
+    | 19 | `overall_hit_rate` | shared: the hits per pull of all experts |
+    | 20 | `overall_hapax_share` | shared: the hapaxes per discovery of all experts |
+    | 21 | `overall_doubleton_share` | shared: the doubletons per discovery of all experts |
+    | 22 | `hit_dispersion` | shared: how far the experts' hits differ beyond chance |
+    | 23 | `discovery_dispersion` | shared: the same for their discoveries |
+
+    The rest come from the traits, and are 0 if the problem has none. An expert's neighbours are the
+    other experts, weighted by a Gaussian kernel on standardised traits. A trend is the forecast of
+    a Poisson regression on the traits, fitted to the other experts. A capital stands for a run:
+
+    - W is the kernel's width: `narrow` (0.12), `medium` (0.28) and `wide` (0.65).
+    - H is each forecast of hits: `neighbour_hit_rate_W`, `hit_trend` and `close_hit_trend`.
+    - F is each forecast: H, `neighbour_novelty_W`, `neighbour_hits_W` and `hapax_trend`.
+
+    | Index | Name | Meaning |
+    | --- | --- | --- |
+    | 24-26 | `neighbour_hit_rate_W` | its neighbours' hits per pull, against a typical expert's |
+    | 27-29 | `neighbour_novelty_W` | their hapaxes per hit, against a typical expert's |
+    | 30-32 | `neighbour_hits_W` | their total hits |
+    | 33-35 | `neighbour_hapaxes_per_hit_W` | their hapaxes per hit |
+    | 36-38 | `neighbour_noise_W` | how little they have been pulled, from 1 down to −1 |
+    | 39-41 | `neighbour_count_W` | how many they are |
+    | 42 | `hit_trend` | its forecast hit rate, against a typical expert's |
+    | 43 | `hit_trend_std` | the standard deviation of that forecast |
+    | 44 | `close_hit_trend` | the same forecast, with more weight on experts with many hits |
+    | 45 | `close_hit_trend_std` | the standard deviation of that forecast |
+    | 46 | `hapax_trend` | its forecast hapaxes, against a typical expert's at as many hits |
+    | 47 | `hapax_trend_std` | the standard deviation of that forecast |
+    | 48 | `distance_from_centre` | how far its traits lie from the mean |
+    | 49 | `most_extreme_trait` | its largest standardised trait, in absolute value |
+    | 50 | `tail_position` | how far out it lies in the long tails of skewed traits |
+    | 51-62 | `calibrated_F` | the centred forecast, times `slope_F` |
+    | 63-67 | `residual_H` | its hit rate, against the forecast |
+    | 68 | `has_traits` | shared: 1 |
+    | 69 | `few_traits` | shared: 1 / √(1 + the number of traits that are not categories) |
+    | 70 | `trait_correlation` | shared: 1 if all traits say the same, and less if they differ |
+    | 71 | `distance_spread` | shared: how much `distance_from_centre` varies |
+    | 72 | `trait_skew` | shared: the largest skewness of any trait |
+    | 73 | `crowding` | shared: the mean `neighbour_count_narrow`, against K |
+    | 74-85 | `slope_F` | shared: the slope of the counts on the forecast, which is ideally 1 |
+    | 86-97 | `z_score_F` | shared: half the z-score of that slope |
+    | 98-102 | `likelihood_H` | shared: how much likelier the hits are with the forecast |
+
+    Args:
+        env: an environment that shows raw counts.
+
+    Raises:
+        ValueError: if a wrapper beneath this one has changed the observation.
+
+    Example:
+        >>> from discovery_env import DiscoveryEnv
+        >>> ScaleFree(DiscoveryEnv()).reset(seed=0)[0].reshape(7, -1).shape
+        (7, 12)
+    """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

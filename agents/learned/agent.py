@@ -12,22 +12,45 @@ from agents.base import Agent, Info
 from agents.capabilities import Capability, declares
 from agents.learned import bonus, network, scorer
 from discovery_env import Counts
-from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.files import read_arrays
 from discovery_env.features import FeatureExtractor
 
 FORMAT_VERSION = 2
 WEIGHTS = "weights.npz"
 _FIX = "train again, or reinstall discovery-env if it is the shipped file"
-_BLOCK = 8192  # experts described at once, so that their features stay in the cache
+# The experts and the episodes scored at once. These keep the hidden layers in the cache.
+_BLOCK_EXPERTS, _BLOCK_EPISODES = 10_000, 512
+# BLAS may round equal experts differently. Indices this close tie, and the first expert wins.
+_TIE = 1e-5
 
 
 @declares(Capability.ALL)
 class Learned(Agent):
-    """A trained network, for any K, horizon and traits; runs without torch.
+    """A trained network that plays any number of experts, any horizon and any traits.
+
+    The network predicts each expert's missing mass, and the agent pulls the expert whose
+    prediction plus exploration bonus is highest. It runs in NumPy, on one thread, and does not
+    need torch. docs/learning.md describes the network and its training.
 
     Args:
-        path: a folder written by `discovery train`, or a weights file. By default, ours.
+        path: a folder written by `discovery train`, or a weights file. By default, the weights
+            that ship with the package.
+
+    Attributes:
+        weights: the network's arrays, by name.
+        observation: the observation that the weights were trained on. The shipped weights read
+            `"traits"`, and also play on `"extended"`.
+
+    Raises:
+        FileNotFoundError: if there are no weights at `path`.
+        ValueError: if the file is damaged, is from a newer release, or is a Stable-Baselines3 zip.
+
+    Example:
+        >>> import agents
+        >>> learned = agents.evaluate(Learned(), episodes=20, horizon=100)
+        >>> learned.mean.value > agents.evaluate("uniform", episodes=20, horizon=100).mean.value
+        True
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
@@ -39,26 +62,39 @@ class Learned(Agent):
             raise ValueError(f"for a Stable-Baselines3 zip, use sb3:path={file}")
         self.weights = read_arrays(file, FORMAT_VERSION, _FIX)
         self.observation = _validate_weights(self.weights, file)
-        self._extract = FeatureExtractor(network.SPARE)
+        self._extract = FeatureExtractor(network.RESERVED)
         if self.observation == "traits":
-            self._layers = {has: network.packed_layers(self.weights, has) for has in (False, True)}
+            self._layers = {has: network.select_layers(self.weights, has) for has in (False, True)}
 
     def choose(self, counts: Counts, info: Info) -> Ints:
+        """Choose the expert with the highest index in each episode.
+
+        Args:
+            counts: a batch of observations, with one row for each episode.
+            info: not used.
+
+        Returns:
+            One action for each episode.
+        """
         horizons = self.budget(counts)
-        if self.observation != "traits":
-            # The matrices are so small that BLAS's threads only get in one another's way.
-            with _blas().limit(limits=1):
-                return scorer.best_experts(self.weights, counts, horizons, self.observation)
-        size, step = len(horizons), max(_BLOCK // counts.num_experts, 1)
+        # The matrices are so small that BLAS's threads only get in one another's way.
+        with _blas().limit(limits=1):
+            if self.observation == "traits":
+                return self._choose_with_bonus(counts, horizons)
+            return scorer.best_experts(self.weights, counts, horizons, self.observation)
+
+    def _choose_with_bonus(self, counts: Counts, horizons: Floats) -> Ints:
         has_traits = counts.traits.size > 0
-        sizes = bonus.sizes(counts.num_experts, horizons, has_traits)
-        terms = bonus.term_weights(bonus.mean_action(self.weights, sizes), has_traits)
-        best = np.empty(size, np.int64)
-        for at in range(0, size, step):
-            lanes = np.arange(at, min(at + step, size))
-            given = network.inputs(self._extract, counts, horizons, lanes)
-            heads = network.predict(self._layers[has_traits], given)
-            best[lanes] = bonus.indices(heads, given, terms[lanes]).argmax(axis=1)
+        distinct, which = np.unique(horizons, return_inverse=True)  # mostly, there is only one
+        sizes = bonus.observe_sizes(counts.num_experts, distinct, has_traits)
+        weights = bonus.term_weights(bonus.mean_action(self.weights, sizes), has_traits)
+        best = np.empty(len(horizons), np.int64)
+        step = min(max(_BLOCK_EXPERTS // counts.num_experts, 1), _BLOCK_EPISODES)
+        for at in range(0, len(best), step):
+            env_ids = np.arange(at, min(at + step, len(best)))
+            inputs = network.make_inputs(self._extract, counts, horizons, env_ids)
+            index = bonus.compute_indices(self._layers[has_traits], inputs, weights[which[env_ids]])
+            best[env_ids] = (index >= index.max(axis=0) - _TIE).argmax(axis=0)
         return best
 
 
@@ -68,7 +104,7 @@ def _blas() -> ThreadpoolController:
 
 
 def _validate_weights(weights: Mapping[str, Array], file: Path) -> str:
-    """The observation that the weights were trained on, if they are whole."""
+    """Return the observation that the weights were trained on, or raise if they are damaged."""
     if all(w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values()):
         if {name: w.shape for name, w in weights.items()} == network.SHAPES | bonus.SHAPES:
             return "traits"

@@ -1,17 +1,20 @@
-"""What the network believes of each expert, computed from plain arrays.
+"""The network that predicts each expert's missing mass, in NumPy.
 
-    a_i = relu(own · x_i + shared · g)                       x_i, g: the `Description`
-    c   = relu(context · [g, mean of a over experts tried, max of a])
+With x_i the features of expert i, and g the features that all experts share:
+
+    a_i = relu(own · x_i + shared · g)
+    c   = relu(context · [g, mean of a over the experts tried, max of a])
     z_i = relu(mix · a_i + guide · c)
     out_i = heads · z_i + (skip + trust · c) · x_i
 
-The last term lets the state of the whole search say how far each forecast in x_i is to be trusted.
-Each head is a logarithm:
-- mass: of its mean missing mass m;
-- spread and tail: of log(q / m), where q is the 92nd or the 99th percentile of its missing mass;
-- surplus: of what OCL would still gain from it, per pull left, beyond the level where OCL ends.
+The last term lets the state of the whole search say how far to trust each forecast in x_i.
+There are four outputs, or heads, and each is a logarithm:
 
-`agents.training.regression.Network` is the same in torch.
+- MASS: of the expert's mean missing mass m, relative to the hapaxes per pull of all experts;
+- SPREAD and TAIL: of log(q / m), where q is the 92nd or the 99th percentile of its missing mass;
+- SURPLUS: of what OCL would still gain from it per pull left, beyond the level where OCL ends.
+
+`agents.training.regression.Network` is the same network in torch.
 """
 
 from collections.abc import Mapping
@@ -20,22 +23,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.adaptive import indices
-from agents.learned.products import NO_FLOOR, RELU, ROWS, fold, narrow_product, wide_product
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env.features import extractor, pooled
-from discovery_env.features.arithmetic import inlined, kernel, log
-from discovery_env.features.extractor import FeatureExtractor
+from discovery_env.features import FeatureExtractor, extractor, names
 from discovery_env.observation import BLOCKS
 
 MASS, SPREAD, TAIL, SURPLUS = range(NUM_HEADS := 4)
 QUANTILES = {SPREAD: 0.92, TAIL: 0.99}
-ADAPTIVE, SPARE = 0, 1  # before the `Description`'s features stands one of ours
+RESERVED = 1  # how many features of our own stand before the extractor's
+OWN_NAMES, SHARED_NAMES = ("adaptive", *extractor.OWN_NAMES), ("constant", *extractor.SHARED_NAMES)
 _TRUST_SCALE = 0.1  # so that these many weights learn no faster than the rest
 
 
 class Widths(NamedTuple):
-    """Of x, g, a, c and z."""
+    """The lengths of x, g, a, c and z."""
 
     own: int
     shared: int
@@ -44,10 +45,9 @@ class Widths(NamedTuple):
     second: int
 
 
-# The widths of a, c and z are multiples of `products.WIDE`.
-FULL = Widths(SPARE + extractor.NUM_OWN, SPARE + extractor.NUM_SHARED, 96, 64, 48)
+FULL = Widths(len(OWN_NAMES), len(SHARED_NAMES), 96, 64, 48)
 # Without traits, only the first features and the first units of each layer are used.
-PLAIN = Widths(SPARE + pooled.NUM_OWN, SPARE + pooled.NUM_SHARED, 32, 32, 16)
+NO_TRAITS = Widths(RESERVED + len(names.PooledOwn), RESERVED + len(names.PooledShared), 32, 32, 16)
 SHAPES = {
     "own": (FULL.own, FULL.first),
     "shared": (FULL.shared, FULL.first),
@@ -60,126 +60,69 @@ SHAPES = {
 }
 
 
-class Layers(NamedTuple):
-    """The weights in use, as arrays or as tensors."""
-
-    own: Any
-    shared: Any
-    context: Any
-    mix: Any
-    guide: Any
-    heads: Any
-    skip: Any
-    trust: Any
-
-
-def layers(weights: Mapping[str, Any], has_traits: bool) -> Layers:
-    own, shared, first, context, second = FULL if has_traits else PLAIN
+def select_layers(weights: Mapping[str, Any], has_traits: bool) -> dict[str, Any]:
+    """Return the part of each layer that is in use. The weights may be arrays or tensors."""
+    own, shared, first, context, second = FULL if has_traits else NO_TRAITS
     mean, most = FULL.shared, FULL.shared + FULL.first
     summary = np.r_[:shared, mean : mean + first, most : most + first]
-    return Layers(
-        weights["own"][:own, :first],
-        weights["shared"][:shared, :first],
-        weights["context"][summary, :context],
-        weights["mix"][:first, :second],
-        weights["guide"][:context, :second],
-        weights["heads"][:, :second],
-        weights["skip"][:, :own],
-        weights["trust"][:context, : own * NUM_HEADS] * _TRUST_SCALE,
-    )
-
-
-def packed_layers(weights: Mapping[str, Array], has_traits: bool) -> Layers:
-    """As `beliefs` takes them."""
-    used = layers(weights, has_traits)
-    used = used._replace(heads=used.heads.T, skip=used.skip.T.ravel())
-    return Layers(*(np.array(w, np.float32, order="C") for w in used))
+    return {
+        "own": weights["own"][:own, :first],
+        "shared": weights["shared"][:shared, :first],
+        "context": weights["context"][summary, :context],
+        "mix": weights["mix"][:first, :second],
+        "guide": weights["guide"][:context, :second],
+        "heads": weights["heads"][:, :second],
+        "skip": weights["skip"][:, :own],
+        "trust": weights["trust"][:context, : own * NUM_HEADS] * _TRUST_SCALE,
+    }
 
 
 class Inputs(NamedTuple):
-    own: Array  # [lane, feature, expert]; the first is log(`adaptive`'s index / mass)
-    shared: Array  # [lane, feature]; the first is 1
-    pulls: Array  # [lane, expert]
-    mass: Floats  # [lane]: the pooled missing mass, to which the heads are relative
+    """What the network and the bonus read, for a batch of episodes."""
+
+    own: Array  # [episode, feature, expert], in the order of `OWN_NAMES`
+    shared: Array  # [episode, feature], in the order of `SHARED_NAMES`
+    pulls: Array  # [episode, expert]
+    mass: Floats  # [episode]: the hapaxes per pull of all experts, to which the heads are relative
     horizons: Floats
 
 
-def inputs(extract: FeatureExtractor, counts: Counts, horizons: Floats, lanes: Ints) -> Inputs:
-    """`extract` is a `FeatureExtractor(SPARE)`."""
-    own, shared, mass = extract(counts, horizons, lanes)
-    some = Counts(counts.obs[lanes, : BLOCKS["extended"] * counts.num_experts], counts.num_experts)
-    given = Inputs(own, shared, np.ascontiguousarray(some.pulls), mass, horizons[lanes])
-    _fill_spares(given, indices(some, given.horizons))
-    return given
+def make_inputs(
+    extract: FeatureExtractor, counts: Counts, horizons: Floats, env_ids: Ints
+) -> Inputs:
+    """Return the inputs for the rows `env_ids`. `extract` is a `FeatureExtractor(RESERVED)`."""
+    (own, shared, mass), size = extract(counts, horizons, env_ids), counts.num_experts
+    rows = Counts(counts.obs[env_ids, : BLOCKS["extended"] * size], size)
+    relative_index = indices(rows, horizons[env_ids]) / mass[:, None]
+    own[:, OWN_NAMES.index("adaptive")] = np.log(relative_index, dtype=np.float32)
+    shared[:, SHARED_NAMES.index("constant")] = 1
+    return Inputs(own, shared, rows.pulls, mass, horizons[env_ids])
 
 
-@kernel
-def _fill_spares(given: Inputs, adaptive: Floats) -> None:
-    for lane in range(len(adaptive)):
-        given.shared[lane, 0] = 1
-        index, out, scale = adaptive[lane], given.own[lane, ADAPTIVE], 1 / given.mass[lane]
-        for i in range(len(out)):
-            out[i] = log(index[i] * scale)
+def predict(w: Mapping[str, Array], inputs: Inputs) -> Array:
+    """Return the heads, with shape (heads, K, episodes). `w` comes from `select_layers`.
 
+    The hidden layers have shape (K, episodes, units), since NumPy broadcasts and reduces quickly
+    along the first axis. They are stored without their biases, which saves a pass over each:
+    relu(y + bias) = max(y, −bias) + bias, and the next layer takes the added bias into its own.
+    """
+    x, g, tried = inputs.own, inputs.shared, (inputs.pulls > 0).astype(np.float32)
+    num_envs, size = tried.shape
 
-class _Scratch(NamedTuple):
-    """The first six have a row for each of a few lanes."""
+    a, a_bias = np.empty((size, num_envs, len(w["mix"])), np.float32), g @ w["shared"]
+    np.matmul(x.mT, w["own"], out=a.swapaxes(0, 1))
+    np.maximum(a, -a_bias, out=a)
 
-    bias: Array
-    summary: Array
-    c: Array
-    guide: Array
-    trust: Array
-    a: Array
-    z: Array
-    by_z: Array  # the two terms of the heads
-    by_x: Array
-    shares: Array  # of each expert in the mean
-    zeros: Array
+    num_tried = tried.sum(axis=1, keepdims=True)
+    mean = ((tried[:, None] @ a.swapaxes(0, 1))[:, 0] + num_tried * a_bias) / (1 + num_tried)
+    c = np.maximum(np.hstack([g, mean, a.max(axis=0) + a_bias]) @ w["context"], 0)
 
+    z = (a.reshape(size * num_envs, -1) @ w["mix"]).reshape(size, num_envs, -1)
+    z_bias = a_bias @ w["mix"] + c @ w["guide"]
+    np.maximum(z, -z_bias, out=z)
 
-def predict(w: Layers, given: Inputs) -> Array:
-    """The heads, with shape (lanes, heads, K)."""
-    (lanes, _, size), (first, second) = given.own.shape, w.mix.shape
-    shapes = (
-        *((ROWS, width) for width in (first, *w.context.shape, second, len(w.skip))),
-        *((ROWS, size, first), (size, second), (size, NUM_HEADS), (size, NUM_HEADS), size),
-        max(FULL),
-    )
-    out = np.empty((lanes, NUM_HEADS, size), np.float32)
-    _fill_beliefs(w, given, _Scratch._make(np.zeros(shape, np.float32) for shape in shapes), out)
-    return out
-
-
-@kernel
-def _fill_beliefs(w: Layers, given: Inputs, s: _Scratch, out: Array) -> None:
-    """A few lanes at a time, so that the layers stay in the cache."""
-    for first in range(0, len(out), ROWS):
-        lanes = slice(first, first + ROWS)
-        x, g, pulls, heads = given.own[lanes], given.shared[lanes], given.pulls[lanes], out[lanes]
-        wide_product(g, w.shared, s.zeros, NO_FLOOR, s.bias)
-        for j in range(len(g)):
-            wide_product(x[j].T, w.own, s.bias[j], RELU, s.a[j])
-            _summarise(g[j], s.a[j], pulls[j], s.shares, s.summary[j])
-        wide_product(s.summary, w.context, s.zeros, RELU, s.c)
-        wide_product(s.c, w.guide, s.zeros, NO_FLOOR, s.guide)
-        narrow_product(s.c, w.trust, w.skip, NO_FLOOR, s.trust)
-        for j in range(len(g)):
-            wide_product(s.a[j], w.mix, s.guide[j], RELU, s.z)
-            narrow_product(s.z, w.heads, s.zeros, NO_FLOOR, s.by_z)
-            narrow_product(x[j].T, s.trust[j].reshape(-1, NUM_HEADS), s.zeros, NO_FLOOR, s.by_x)
-            for i in range(len(s.z)):
-                for head in range(NUM_HEADS):
-                    heads[j, head, i] = s.by_z[i, head] + s.by_x[i, head]
-
-
-@inlined
-def _summarise(g: Array, a: Array, pulls: Array, shares: Array, summary: Array) -> None:
-    for k in range(len(summary)):
-        summary[k] = g[k] if k < len(g) else 0
-    tried = 0
-    for i in range(len(pulls)):
-        tried += pulls[i] > 0
-    for i in range(len(pulls)):
-        shares[i] = (pulls[i] > 0) * np.float32(1 / (1 + tried))
-    fold(a, shares, summary[len(g) :], summary[len(g) + a.shape[1] :])
+    heads: Array = (w["heads"] @ z.reshape(size * num_envs, -1).T).reshape(-1, size, num_envs)
+    heads += (w["heads"] @ z_bias.T)[:, None]
+    trust = w["skip"].T + (c @ w["trust"]).reshape(num_envs, -1, NUM_HEADS)
+    heads += (trust.mT @ x).transpose(1, 2, 0)
+    return heads

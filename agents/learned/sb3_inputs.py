@@ -9,10 +9,11 @@ from gymnasium.spaces import Box
 
 from discovery_env._support.arrays import Array
 from discovery_env.features import LIMIT, NUM_FEATURES
+from discovery_env.features.names import CountFeature
 from discovery_env.observation import could_be_counts, layout_of_space
 
-_SIZE = 8  # the feature 2 / √K
-_SHARED = slice(7, 12)  # the basic features that all experts have in common
+_SIZE = CountFeature.inverse_root_experts  # 2 / √K
+_SHARED = slice(CountFeature.progress, NUM_FEATURES["basic"])  # equal for all experts
 _WRAPPERS = "Give the wrappers that it was trained with, as wrappers=[...] or --wrapper."
 
 

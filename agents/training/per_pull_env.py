@@ -31,7 +31,8 @@ from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env._support.checks import require_memory
 from discovery_env._support.compiling import compiled
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
-from discovery_env.features import LIMIT, NUM_FEATURES, fill_features
+from discovery_env.features import LIMIT, NUM_FEATURES
+from discovery_env.features.counts import fill_features
 from discovery_env.observation import PULLS
 
 _PULLS_PER_REPEAT = 8

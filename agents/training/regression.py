@@ -11,7 +11,6 @@ from agents.learned import bonus, network
 from agents.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
 from agents.training.rollout import NUM_ENVS, Rollout, sizes
 from discovery_env._support.arrays import Array
-from discovery_env.features.pooled import RELATIVE_MASS
 
 _ACTION_NOISE = 0.4  # of the lanes' actions
 _ACTION_REPEAT = 2.5  # beliefs are true or false whoever chose the pulls, so rough play will do
@@ -53,18 +52,18 @@ class Network(nn.Module):
         for name in ("heads", "skip", "trust"):
             start[name].zero_()
         # So it starts as Good-Turing's estimate.
-        start["skip"][MASS, network.SPARE + RELATIVE_MASS] = 1
+        start["skip"][MASS, network.OWN_NAMES.index("relative_mass")] = 1
         self.w = nn.ParameterDict(start)
 
     def forward(self, x: Tensor, g: Tensor, tried: Tensor) -> Tensor:
         """From x[state, expert, feature] to heads[state, head, expert]."""
-        w = network.layers(dict(self.w), has_traits=x.shape[2] == network.FULL.own)
-        a = (x @ w.own).add_((g @ w.shared)[:, None]).relu_()
+        w = network.select_layers(dict(self.w), has_traits=x.shape[2] == network.FULL.own)
+        a = (x @ w["own"]).add_((g @ w["shared"])[:, None]).relu_()
         mean = (tried[:, None] @ a)[:, 0] / (1 + tried.sum(dim=1, keepdim=True))
-        c = (torch.cat([g, mean, a.max(dim=1).values], dim=1) @ w.context).relu_()
-        z = (a @ w.mix).add_((c @ w.guide)[:, None]).relu_()
-        trust = w.skip + (c @ w.trust).view(len(c), -1, network.NUM_HEADS).mT
-        heads: Tensor = (z @ w.heads.T).mT + trust @ x.mT
+        c = (torch.cat([g, mean, a.max(dim=1).values], dim=1) @ w["context"]).relu_()
+        z = (a @ w["mix"]).add_((c @ w["guide"])[:, None]).relu_()
+        trust = w["skip"] + (c @ w["trust"]).view(len(c), -1, network.NUM_HEADS).mT
+        heads: Tensor = (z @ w["heads"].T).mT + trust @ x.mT
         return heads
 
     def weights(self) -> dict[str, Array]:

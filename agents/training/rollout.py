@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.learned import bonus
-from agents.learned.network import SPARE, Inputs, inputs, packed_layers, predict
+from agents.learned.network import RESERVED, Inputs, make_inputs, select_layers
 from discovery_env import Counts, Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.compiling import compiled
@@ -34,7 +34,9 @@ class Truth(NamedTuple):
 
 def sizes(problem: Problem | Family, lanes: int) -> Floats:
     """What the policy observes."""
-    return bonus.sizes(problem.num_experts, np.full(lanes, problem.horizon), problem.num_traits > 0)
+    return bonus.observe_sizes(
+        problem.num_experts, np.full(lanes, problem.horizon), problem.num_traits > 0
+    )
 
 
 class Rollout:
@@ -51,16 +53,16 @@ class Rollout:
         self, weights: Mapping[str, Array], actions: Array, action_repeat: float = 1
     ) -> Iterator[tuple[Ints, Inputs]]:
         """Before each decision, the lanes still running and what the network sees of them."""
-        lanes, extract = self._lanes, FeatureExtractor(SPARE)
+        lanes, extract = self._lanes, FeatureExtractor(RESERVED)
         counts = Counts(lanes.state.counts, lanes.num_experts)
         has_traits = self.problem.num_traits > 0
-        layers, terms = packed_layers(weights, has_traits), bonus.term_weights(actions, has_traits)
+        layers, terms = select_layers(weights, has_traits), bonus.term_weights(actions, has_traits)
         horizons = np.full(len(actions), float(lanes.horizon))
         while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
-            given = inputs(extract, counts, horizons, running)
+            given = make_inputs(extract, counts, horizons, running)
             yield running, given
             self.decisions += len(running)
-            index = bonus.indices(predict(layers, given), given, terms[running])
+            index = bonus.compute_indices(layers, given, terms[running]).T.copy()
             _decide(lanes.packed, lanes.state, running, index, action_repeat, self.finds)
 
     def truth(self, lanes: Ints) -> Truth:

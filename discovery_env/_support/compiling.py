@@ -31,3 +31,18 @@ def inlined(function: F, **more: bool) -> F:
     """
     options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True} | more
     return cast(F, register_jitable(error_model="numpy", **options)(function))
+
+
+def fast_inlined(function: F) -> F:
+    """`inlined` for callers with `fastmath=True`.
+
+    Such a caller must inline every callee. Otherwise a fresh process runs the callee as it was
+    compiled alone, and a later process runs the copy in the cached caller, which may round
+    differently.
+    """
+    return inlined(function, fastmath=True)
+
+
+def fast_inlined_allocating(function: F) -> F:
+    """`fast_inlined` for a function that makes arrays."""
+    return inlined(function, fastmath=True, _nrt=True)

@@ -6,14 +6,14 @@ import numpy as np
 
 from discovery_env._support.arrays import Array, Floats
 from discovery_env._support.compiling import compiled
+from discovery_env.features.names import GEOMETRY_OWN, GEOMETRY_SHARED
 
-NUM_OWN, NUM_SHARED = 3, 5
-_MOSTLY = 0.9  # a trait with this share of 0s and 1s is a category; the rest may be unknown
+_CATEGORY_SHARE = 0.9  # a trait with this share of 0s and 1s is a category
 _TINY = 1e-12
 
 
 class Geometry(NamedTuple):
-    """One row per lane. In `places`, and in the traits of `design`, the variances add up to 1."""
+    """One row for each episode. In `places` and in `design`, the traits' variances add up to 1."""
 
     places: Array  # [trait, expert], for distances
     design: Array  # [term, expert], for the regressions; the first term is 1
@@ -22,14 +22,14 @@ class Geometry(NamedTuple):
 
 
 def measure_geometry(traits: Array) -> Geometry:
-    """From traits[lane, expert, trait]."""
+    """Return the geometry of traits[episode, expert, trait]."""
     from scipy.special import ndtri
 
     values = np.ascontiguousarray(traits.transpose(0, 2, 1), np.float64)
     centred = values - values.mean(axis=2, keepdims=True)
     standard = centred / np.maximum(centred.std(axis=2, keepdims=True), _TINY)
     # A category's 0 or 1 is left unscaled, or each rare category would be far from all else.
-    is_category = ((values == 0) | (values == 1)).mean(axis=2, keepdims=True) > _MOSTLY
+    is_category = ((values == 0) | (values == 1)).mean(axis=2, keepdims=True) > _CATEGORY_SHARE
     places = _unit_variance(np.where(is_category, centred, standard))
     # Halfway to the normal scores of its ranks, a trait with outliers still has a slope.
     robust = np.where(is_category, 2 * centred, (standard + ndtri(_middle_ranks(values))) / 2)
@@ -37,22 +37,21 @@ def measure_geometry(traits: Array) -> Geometry:
 
     measured = np.where(is_category, 0, robust)
     skews = (standard**3).mean(axis=2, keepdims=True)
-    oddness = np.log(1 / 2 + (places**2).sum(axis=1))
-    own = (
-        oddness,
-        np.abs(measured).max(axis=1) - 1,
-        (measured * np.tanh(skews)).mean(axis=1),  # how far out it is in the long tails
-    )
+    distance = np.log(1 / 2 + (places**2).sum(axis=1))
     covariances = places @ places.transpose(0, 2, 1) / values.shape[2]
-    shared = (
-        np.ones(len(values)),  # that there are traits
-        1 / np.sqrt(1 + (measured.std(axis=2) > 0).sum(axis=1)),
-        2 * np.linalg.norm(covariances, axis=(1, 2)) - 1,  # 1 if all the traits say the same
-        2 * oddness.std(axis=1) - 1,
-        np.arcsinh(np.abs(skews * ~is_category).max(axis=(1, 2))) - 1,
-    )
-    parts = places, design, np.stack(own, axis=1), np.stack(shared, axis=1)
-    return Geometry(*(part.astype(np.float32) for part in parts))
+    features = {
+        "distance_from_centre": distance,
+        "most_extreme_trait": np.abs(measured).max(axis=1) - 1,
+        "tail_position": (measured * np.tanh(skews)).mean(axis=1),
+        "has_traits": np.ones(len(values)),
+        "few_traits": 1 / np.sqrt(1 + (measured.std(axis=2) > 0).sum(axis=1)),
+        "trait_correlation": 2 * np.linalg.norm(covariances, axis=(1, 2)) - 1,
+        "distance_spread": 2 * distance.std(axis=1) - 1,
+        "trait_skew": np.arcsinh(np.abs(skews * ~is_category).max(axis=(1, 2))) - 1,
+    }
+    own = np.stack([features[name] for name in GEOMETRY_OWN], axis=1)
+    shared = np.stack([features[name] for name in GEOMETRY_SHARED], axis=1)
+    return Geometry(*(part.astype(np.float32) for part in (places, design, own, shared)))
 
 
 def _unit_variance(rows: Floats) -> Floats:

@@ -5,23 +5,24 @@ import math
 import numpy as np
 
 from discovery_env._support.arrays import Array
-from discovery_env.features.arithmetic import exp, inlined, inlined_allocating, log
+from discovery_env._support.compiling import fast_inlined, fast_inlined_allocating
+from discovery_env.features.arithmetic import exp, log
 
 _ROUNDS = 2  # of reweighted least squares; from a start near the data, more change little
 _PRIOR_VARIANCE = 1.5  # of the log rate: for its level, and for each slope
-_MOST = 3.0  # no log rate strays further from the typical one
-_MOST_LEVERAGE = 0.9
+_MAX_LOG_RATE = 3.0  # no log rate strays further from the typical one
+_MAX_LEVERAGE = 0.9
 _TINY = 1e-6
 
 
-@inlined_allocating
+@fast_inlined_allocating
 def fill_trend(
     design: Array, observed: Array, expected: Array, trend: Array, spread: Array
 ) -> None:
     """Fit observed ~ Poisson(expected × exp(β · design)), where design[0] is 1 for every expert.
 
-    `trend` gets each expert's log rate as the other experts foretell it, and `spread` its
-    standard deviation. The slopes' prior follows their last fit, so idle traits fade.
+    `trend` gets each expert's log rate as the other experts predict it, and `spread` its
+    standard deviation. The slopes' prior follows their last fit, so useless traits fade.
     """
     terms, size = design.shape
     mean, response = np.empty(size, np.float32), np.empty(size, np.float32)
@@ -41,7 +42,7 @@ def fill_trend(
         _solve(root, beta)
         _combine(beta, design, trend)
         for i in range(size):
-            trend[i] = min(trend[i], _MOST)
+            trend[i] = min(trend[i], _MAX_LOG_RATE)
 
     spread[:] = 0
     for a in range(terms):
@@ -49,13 +50,13 @@ def fill_trend(
         for i in range(size):
             spread[i] += response[i] ** 2
     for i in range(size):  # one Newton step takes the expert's own count out of the fit
-        variance = spread[i] / (1 - min(spread[i] * mean[i], _MOST_LEVERAGE))
-        own_pull = variance * (observed[i] - expected[i] * exp(trend[i]))
-        trend[i] = min(max(trend[i] - own_pull, -_MOST), _MOST)
-        spread[i] = min(math.sqrt(variance), _MOST)
+        variance = spread[i] / (1 - min(spread[i] * mean[i], _MAX_LEVERAGE))
+        own_effect = variance * (observed[i] - expected[i] * exp(trend[i]))
+        trend[i] = min(max(trend[i] - own_effect, -_MAX_LOG_RATE), _MAX_LOG_RATE)
+        spread[i] = min(math.sqrt(variance), _MAX_LOG_RATE)
 
 
-@inlined
+@fast_inlined
 def _weighted_sum(weights: Array, first: Array, second: Array) -> float:
     total = np.float32(0)
     for i in range(len(weights)):
@@ -63,7 +64,7 @@ def _weighted_sum(weights: Array, first: Array, second: Array) -> float:
     return float(total)
 
 
-@inlined
+@fast_inlined
 def _combine(weights: Array, rows: Array, out: Array) -> None:
     out[:] = 0
     for a in range(len(weights)):
@@ -72,9 +73,9 @@ def _combine(weights: Array, rows: Array, out: Array) -> None:
             out[i] += weight * row[i]
 
 
-@inlined
+@fast_inlined
 def _invert_root(matrix: Array) -> None:
-    """From the lower triangle of A to R, in place, where A⁻¹ = Rᵀ R and R is lower triangular.
+    """Replace the lower triangle of A with the lower triangular R for which A⁻¹ = Rᵀ R.
 
     At these sizes, a call to LAPACK would take ten times as long.
     """
@@ -95,7 +96,7 @@ def _invert_root(matrix: Array) -> None:
             matrix[a, b] = -scale * total
 
 
-@inlined
+@fast_inlined
 def _solve(root: Array, vector: Array) -> None:
     """Multiply by Rᵀ R, in place."""
     for a in range(len(vector) - 1, -1, -1):

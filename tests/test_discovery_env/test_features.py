@@ -1,5 +1,7 @@
 """The features of the observation with traits, against plain NumPy and SciPy."""
 
+import re
+
 import gymnasium as gym
 import numba
 import numpy as np
@@ -9,13 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from discovery_env import Counts, DiscoveryVectorEnv, Problem
-from discovery_env.features import (
-    NUM_FEATURES,
-    FeatureExtractor,
-    expert_features,
-    neighbours,
-    pooled,
-)
+from discovery_env.features import FEATURE_NAMES, NUM_FEATURES, FeatureExtractor, expert_features
 from discovery_env.features.arithmetic import exp, log
 from discovery_env.features.forecasts import score_likelihood
 from discovery_env.features.geometry import measure_geometry
@@ -28,12 +24,12 @@ trend_of = numba.njit(lambda *arguments: fill_trend(*arguments))
 likelihood_of = numba.njit(lambda *arguments: score_likelihood(*arguments))
 
 
-def play(traits, steps, lanes=2, horizon=40):
+def play(traits, steps, num_envs=2, horizon=40):
     rng = np.random.default_rng(0)
     P = rng.dirichlet(np.ones(12), len(traits))[:, :-2]
-    env = DiscoveryVectorEnv(lanes, Problem(P, traits=traits), horizon, observation="traits")
+    env = DiscoveryVectorEnv(num_envs, Problem(P, traits=traits), horizon, observation="traits")
     env.reset(seed=0)
-    for actions in rng.integers(len(traits), size=(steps, lanes)):
+    for actions in rng.integers(len(traits), size=(steps, num_envs)):
         yield Counts(env.step(actions)[0], len(traits))
 
 
@@ -48,15 +44,55 @@ def test_the_quick_logarithm_and_exponential(x):
     assert logarithm == pytest.approx(x, abs=1e-5)
 
 
+def test_the_docstring_of_scale_free_lists_every_feature_in_order():
+    runs = {
+        "W": ["narrow", "medium", "wide"],
+        "H": ["neighbour_hit_rate_W", "hit_trend", "close_hit_trend"],
+        "F": ["H", "neighbour_novelty_W", "neighbour_hits_W", "hapax_trend"],
+    }
+
+    def expand(name):
+        if not (letter := re.search("[WHF]", name)):
+            return [name]
+        return [full for part in runs[letter[0]] for full in expand(name.replace(letter[0], part))]
+
+    listed = []
+    for first, last, name in re.findall(r"\| (\d+)(?:-(\d+))? \| `(\w+)` \| \w", ScaleFree.__doc__):
+        assert int(first) == len(listed), name
+        listed += expand(name)
+        assert int(last or first) == len(listed) - 1, name
+    expected = {"basic": listed[:12], "extended": listed[:24], "traits": listed}
+    assert {kind: list(names) for kind, names in FEATURE_NAMES.items()} == expected
+    assert len(set(listed)) == 103
+
+
+def test_the_features_of_the_counts_stand_under_their_names():
+    # The hapaxes, pulls, doubletons, discoveries and hits of four experts.
+    counts = Counts([[3, 0, 0, 0, 15, 5, 0, 0, 2, 0, 0, 0, 6, 0, 0, 0, 8, 0, 0, 0]], 4)
+    first = expert_features(counts, np.array([80.0]), "extended")[0, 0]
+    named = dict(zip(FEATURE_NAMES["extended"], first, strict=True))
+    expected = {
+        "hapax_noise": 1 / 2,
+        "pull_noise": 1 / 4,
+        "hit_noise": 1 / 3,
+        "hapax_rate": 3 / 16,
+        "progress": -0.5,
+        "inverse_root_experts": 1,
+        "untried_share": 0.5,
+        "relative_pulls": np.log(16 / 6),
+    }
+    assert {name: named[name] for name in expected} == pytest.approx(expected, abs=1e-5)
+
+
 def test_neighbours_are_the_kernel_sums_of_the_others():
     *_, counts = play(np.random.default_rng(1).normal(size=(9, 2)), 30)
-    own = FeatureExtractor()(counts, np.full(2, 40.0), np.arange(2)).own[0, pooled.NUM_OWN :]
+    named = dict(zip(FEATURE_NAMES["traits"], features(counts)[0].T, strict=True))
     z = (counts.traits[0] - counts.traits[0].mean(axis=0)) / counts.traits[0].std(axis=0)
     D = ((z[:, None] - z) ** 2).mean(axis=2)
-    for w, width in enumerate(neighbours.WIDTHS):
+    for name, width in {"narrow": 0.12, "medium": 0.28, "wide": 0.65}.items():
         kernel = np.exp(-D / (2 * width**2)) - np.eye(9)
         expected = np.log((kernel @ counts.hapaxes[0] + 0.5) / (kernel @ counts.hits[0] + 0.5))
-        assert own[neighbours.FRESHNESS + w] == pytest.approx(expected, abs=1e-4)
+        assert named[f"neighbour_hapaxes_per_hit_{name}"] == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_trend_is_near_the_poisson_fit_that_leaves_each_expert_out():
@@ -97,7 +133,7 @@ def test_a_rare_category_or_a_constant_hardly_moves_the_distances():
     assert np.ptp(with_more[2:], axis=1) == pytest.approx([np.sqrt(1 / 2), 0], rel=0.01)
 
 
-def test_what_a_describer_remembers_changes_nothing():
+def test_what_an_extractor_caches_changes_nothing():
     extract = FeatureExtractor()
     for num_traits in (1, 3):  # over two episodes of each, with their shuffles
         for counts in play(np.random.default_rng(1).normal(size=(6, num_traits)), 90):

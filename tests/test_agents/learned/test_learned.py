@@ -92,12 +92,12 @@ def test_weights_of_format_1_act_as_the_torch_policy():
         {name: torch.tensor(w) for name, w in agent.weights.items() if name != "residual"}
     )
     agent.reset(DiscoveryEnv(family, observation="extended"))
-    obs, lanes = env.reset(), range(env.num_envs)
+    obs, env_ids = env.reset(), range(env.num_envs)
     for _ in range(300):
         ours = agent.act(env.arrays()["0.counts"])
         logits = policy.get_distribution(torch.tensor(obs)).distribution.logits.detach()
         # The two may differ only between experts that the torch policy rates the same.
-        assert (logits.amax(dim=1) - logits[lanes, ours]).max() < 1e-4
+        assert (logits.amax(dim=1) - logits[env_ids, ours]).max() < 1e-4
         obs = env.step(ours)[0]
 
 

@@ -1,21 +1,22 @@
 """The shipped agent: its formula, what it does with traits, and what it costs to run."""
 
-import math
+import re
+from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3 import PPO
+from support import python
 
 import agents
 from agents.learned import ExpertPolicy, SB3VecEnv, bonus, network
-from agents.learned.products import NARROW, NO_FLOOR, RELU, WIDE, fold, narrow_product, wide_product
 from agents.training.rollout import Rollout
 from discovery_env import DiscoveryEnv, Family, Problem, load_table
-from discovery_env.features import extractor, neighbours, pooled
+
+PAGE = (Path(__file__).parents[3] / "docs" / "learning.md").read_text(encoding="utf-8")
 
 
 def slope(size=30, traits=None):
@@ -25,31 +26,94 @@ def slope(size=30, traits=None):
     return Problem(P, traits=None if traits is None else traits(places), horizon=120)
 
 
-def test_the_index_is_the_formula_of_its_page():
-    weights, rng = agents.Learned().weights, np.random.default_rng(0)
-    rollout, layers = (
-        Rollout(slope(traits=np.sqrt), np.arange(1)),
-        network.packed_layers(weights, True),
-    )
-    for _, seen in rollout.play(weights, np.zeros((1, bonus.NUM_WEIGHTS))):
-        heads, n = network.predict(layers, seen), seen.pulls[0]
-        (log_m, spread, tail, surplus), left = heads[0], 120 - n.sum()
-        largest, reach = min(seen.mass[0] * np.exp(log_m.max()), 1), left / math.sqrt(30)
-        worth = np.maximum(surplus - log_m + math.log(math.sqrt(30)), -8)
-        x, g = seen.own[0, 1 + pooled.NUM_OWN :], seen.shared[0, 1:]
-        shared = [1, np.log(left / 120 + 0.02), np.log1p(largest * reach), np.log(largest)]
-        shared += [np.mean(n > 0), g[pooled.TYPICAL_HIT_RATE], max(0, *g[-5:])]
-        own = [spread, tail - spread, np.log(np.log1p(reach / (n + 3)) + 0.02), worth]
-        own += [np.maximum(log_m - log_m.max(), -8), np.log1p(n), 1 / (n + 1)]
-        own += [x[extractor.LOOSE_TREND + 1] - 0.5, x[neighbours.NOISE + 1]]
-        own += [x[neighbours.CROWD + 1] - 0.8, x[extractor.ODDNESS] - 0.3]
-        terms = np.broadcast_arrays(*shared, *own)
-        other = seen.own[0, 0] - log_m
-        chosen = bonus.term_weights(rng.normal(0, 0.5, (1, bonus.NUM_WEIGHTS)), True)
-        u, v, w = np.split(chosen[0], [3, 3 + len(terms)])
-        index = log_m + u @ [other, other / (n + 1), worth]
-        index += np.log(1 + np.exp(v @ terms) + np.exp(w @ terms))
-        assert bonus.indices(heads, seen, chosen)[0] == pytest.approx(index, abs=1e-3)
+def states(problem, episodes=3):
+    """The network's inputs at each decision of a few episodes."""
+    rollout, actions = Rollout(problem, np.arange(episodes)), np.zeros((episodes, 39))
+    return [inputs for _, inputs in rollout.play(agents.Learned().weights, actions)]
+
+
+def formulas_on_the_page(heading):
+    """The rows of the table under a heading, each a name and a formula in NumPy."""
+    section = PAGE.split(f"#### {heading}\n")[1].split("\n#")[0]
+    return dict(re.findall(r"^\| `(\w+)` \| `(.+?)` \|", section, re.MULTILINE))
+
+
+@pytest.mark.parametrize("traits", [np.sqrt, None])
+def test_the_index_is_the_formula_of_its_page(traits, monkeypatch):
+    """This runs the page's own formulas, on real features and on made-up predictions."""
+    rng, functions = np.random.default_rng(0), vars(np) | {"max": np.max}
+    for inputs in states(slope(traits=traits), episodes=1):
+        heads, weights = rng.normal(-2, 3, (4, 30, 1)).astype(np.float32), rng.normal(0, 0.3, 39)
+        known = dict(zip(("m", "spread", "tail", "gain"), np.exp(heads[..., 0]), strict=True))
+        features = dict(zip(network.OWN_NAMES, inputs.own[0], strict=False))
+        features |= zip(network.SHARED_NAMES, inputs.shared[0], strict=False)
+        known |= {
+            "m": known["m"] * inputs.mass[0],  # the network's masses are relative to this
+            "gain": known["gain"] * inputs.mass[0],
+            "adaptive_index": np.exp(features["adaptive"]) * inputs.mass[0],
+            "likelihoods": [x for name, x in features.items() if name.startswith("likelihood_")],
+            "n": inputs.pulls[0],
+            "K": 30,
+            "T": 120,
+        }
+        for name, formula in formulas_on_the_page("Symbols").items():
+            known[name] = eval(formula, functions, known)
+        shifts, terms = (
+            [
+                np.broadcast_to(eval(formula, functions, features | known), 30)
+                if traits or name not in list(rows)[14:]  # the page says that these are then 0
+                else np.zeros(30)
+                for name, formula in rows.items()
+            ]
+            for rows in map(formulas_on_the_page, ("Shifts", "Terms"))
+        )
+        u, v, w = np.split(weights, [3, 21])
+        expected = np.log(known["m"]) + u @ shifts + np.log1p(np.exp(v @ terms) + np.exp(w @ terms))
+        monkeypatch.setattr(network, "predict", lambda *_, heads=heads: heads)
+        index = bonus.compute_indices({}, inputs, weights[None])[:, 0]
+        assert index + np.log(inputs.mass[0]) == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_page_lists_the_weights_in_the_order_of_the_code():
+    assert list(formulas_on_the_page("Shifts")) == list(bonus.SHIFTS)
+    assert list(formulas_on_the_page("Terms")) == list(bonus.TERMS)
+
+
+@pytest.mark.parametrize("traits", [np.sqrt, None])
+def test_the_compiled_index_is_the_numpy_one(traits, monkeypatch):
+    layers = network.select_layers(agents.Learned().weights, traits is not None)
+    weights = np.random.default_rng(0).normal(0, 0.5, (3, 39))
+    batches = [(layers, x, weights[: len(x.mass)]) for x in states(slope(traits=traits))]
+    compiled = [bonus.compute_indices(*batch) for batch in batches]
+    monkeypatch.setattr(bonus, "_fill_indices", lambda x, out: np.copyto(out, bonus._index(x)))
+    for batch, index in zip(batches, compiled, strict=True):
+        assert index == pytest.approx(bonus.compute_indices(*batch), abs=1e-4)
+
+
+def test_it_and_scale_free_run_without_the_compiler(monkeypatch, capsys):
+    program = """
+import agents, numpy as np, discovery_env as d
+for traits in (None, [3, 1, 2]):
+    problem = d.Problem(np.kron(np.diag([0.9, 0.1, 0.5]), np.full(9, 1 / 9)), traits=traits)
+    print(*agents.evaluate("learned", problem, episodes=3, horizon=12).found)
+    env = d.wrappers.ScaleFree(d.DiscoveryEnv(problem, horizon=12, observation="traits"))
+    env.reset(seed=0)
+    print(*[env.step(t % 3)[0] for t in range(8)][-1])
+"""
+    exec(program, {})
+    compiled = np.array(capsys.readouterr().out.split(), float)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    interpreted = np.array(python("-c", program).split(), float)
+    assert len(compiled) == 3 * (1 + 24) + 3 * (1 + 103)
+    assert interpreted == pytest.approx(compiled, abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [7, 14, 33])
+def test_the_first_of_equal_experts_is_chosen_in_any_batch(size):
+    agent, env = agents.Learned(), DiscoveryEnv(slope(size), observation="traits")
+    agent.reset(env)
+    for episodes in (1, 3, 50):
+        assert not agent.act(np.tile(env.reset(seed=0)[0], (episodes, 1))).any()
 
 
 def test_traits_help_where_they_tell_and_cost_little_where_they_do_not():
@@ -89,10 +153,9 @@ def test_one_set_of_weights_serves_any_size(experts, num_traits, horizon):
     rng = np.random.default_rng(experts)
     traits = rng.choice([0, 1, 7.5, np.nan], (experts, num_traits))
     problem = Problem(rng.dirichlet(np.ones(9), experts)[:, 1:], traits=traits, horizon=horizon)
-    weights = agents.Learned().weights
-    for _, seen in Rollout(problem, np.arange(2)).play(weights, np.zeros((2, bonus.NUM_WEIGHTS))):
-        heads = network.predict(network.packed_layers(weights, num_traits > 0), seen)
-        assert np.isfinite(heads).all()
+    layers = network.select_layers(agents.Learned().weights, num_traits > 0)
+    for inputs in states(problem, episodes=2):
+        assert np.isfinite(network.predict(layers, inputs)).all()
 
 
 def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment():
@@ -106,32 +169,6 @@ def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment()
         assert expert == agent.act(obs, info)
         obs, *_, info = env.step(expert)
         search.tell(expert, None if info["item"] < 0 else info["item"])
-
-
-@numba.njit
-def products(x, w, start, wide, narrow, total, most):
-    wide_product(x, w, start, RELU, wide)
-    narrow_product(x, w, start, NO_FLOOR, narrow)
-    fold(narrow, x[:, 0], total, most)
-
-
-@given(st.integers(1, 9), st.integers(1, 9), st.sampled_from([16, 48]))
-def test_the_products_are_numpys_and_write_nothing_else(rows, inner, columns):
-    rng = np.random.default_rng(rows)
-    x, w, start = (rng.normal(size=(n, columns)).astype(np.float32) for n in (rows, inner, 1))
-    x, out = x[:, :inner].copy(), np.zeros((2, rows + 4, columns), np.float32)
-    total, most = np.zeros((2, columns), np.float32)
-    products(x, w, start[0], out[0, :rows], out[1, :rows], total, most)
-    exact = start + x @ w
-    assert out[:, :rows] == pytest.approx(np.array([np.maximum(exact, 0), exact]), abs=1e-4)
-    assert not out[:, rows:].any()
-    assert total == pytest.approx(x[:, 0] @ exact, abs=1e-3)
-    assert most == pytest.approx(exact.max(axis=0, initial=0), abs=1e-4)
-
-
-def test_the_widths_suit_the_products():
-    assert not np.any(np.array([network.FULL[2:], network.PLAIN[2:]]) % WIDE)
-    assert network.NUM_HEADS % NARROW == 0
 
 
 def test_expert_policy_learns_on_traits_and_serves_other_ones(tmp_path):

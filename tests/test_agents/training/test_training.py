@@ -8,7 +8,7 @@ from support import assert_same, wait_for
 
 import agents
 from agents.learned import bonus, network
-from agents.learned.terms import SHIFTS, TERMS
+from agents.learned.bonus import SHIFTS, TERMS
 from agents.training import two_stage
 from agents.training.optimizers import Muon
 from agents.training.per_pull import PerPullTrainer
@@ -134,8 +134,8 @@ def test_the_numpy_network_is_the_torch_one(problem):
     for _, given in Rollout(problem, np.arange(3)).play(weights, np.zeros((3, bonus.NUM_WEIGHTS))):
         arrays = given.own.transpose(0, 2, 1), given.shared, given.pulls > 0
         theirs = model(*(torch.tensor(a).float() for a in arrays)).detach().numpy()
-        ours = network.predict(network.packed_layers(weights, problem.num_traits > 0), given)
-        assert ours == pytest.approx(theirs, abs=1e-4)
+        ours = network.predict(network.select_layers(weights, problem.num_traits > 0), given)
+        assert ours.transpose(2, 0, 1) == pytest.approx(theirs, abs=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(4, 48), (30, 12)])
@@ -162,18 +162,18 @@ def test_the_truth_is_what_ocl_would_gain():
     assert truth.surplus == pytest.approx(truth.mass - 0.1, abs=1e-9)
 
 
-def test_twins_meet_the_same_draws_and_only_their_weights_earn_a_reward():
+def test_with_common_random_numbers_only_the_weights_earn_a_reward():
     env = BonusEnv(agents.Learned().weights, 1)
     env.problems, env.rng = [SMALL], np.random.default_rng(0)
     actions = np.zeros((NUM_ENVS, bonus.NUM_WEIGHTS))
     assert env.step(actions)[1] == pytest.approx(0, abs=1e-9)
-    actions[::4, len(SHIFTS) + len(TERMS)] = 10  # a bonus that swamps the beliefs
+    actions[::4, len(SHIFTS) + len(TERMS)] = 10  # a bonus that swamps the predictions
     rewards = env.step(actions)[1].reshape(-1, 4)
     assert rewards.sum(axis=1) == pytest.approx(0, abs=1e-4)
     assert rewards[:, 0].mean() < -5
 
 
-def test_the_random_worlds_hold_crowds_and_surveys_that_run_dry():
+def test_the_random_problems_hold_crowds_and_surveys_that_run_dry():
     families = [random_family(np.random.RandomState(seed), 2) for seed in range(150)]
     crowds = [f for f in families if f.num_experts > 60 and f.horizon < 8 * f.num_experts]
     assert {family.num_traits > 0 for family in crowds} == {False, True}
