@@ -9,14 +9,14 @@ from torch import Tensor, nn
 
 from agents.learned import bonus, network
 from agents.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
-from agents.training.rollout import NUM_ENVS, Rollout, sizes
+from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from discovery_env._support.arrays import Array
 
-_ACTION_NOISE = 0.4  # of the lanes' actions
-_ACTION_REPEAT = 2.5  # beliefs are true or false whoever chose the pulls, so rough play will do
+_ACTION_NOISE = 0.4  # the standard deviation of the bonus policy's actions
+_ACTION_REPEAT = 2.5  # the targets are right whoever chose the pulls, so rough play will do
 _SNAPSHOTS = 11  # per episode, evenly spaced in (t / horizon) ** _EARLINESS
 _EARLINESS = 0.6
-_INITIAL_STATES = 4  # lanes whose state before any pull is kept too
+_INITIAL_STATES = 4  # episodes whose state before any pull is kept too
 _EPOCHS = 2
 _BATCH_ROWS = 2000  # experts, from each family in a step
 _FAMILIES_PER_STEP = 4
@@ -26,7 +26,7 @@ _TINY = 1e-12
 _SURPLUS_SHARE = 0.1  # of OCL's finds, roughly
 _LEAST_SPREAD = 0.1
 _LEAST_LOG_WIDTH = -5
-_HINDSIGHT = 0.2  # how far the truth enters a state's weight: enough to cap one outlier's pull
+_TRUTH_SHARE = 0.2  # how far the truth enters a state's loss weight, which limits outliers
 _SURPLUS_WEIGHT, _QUANTILE_WEIGHT = 0.05, 0.1  # of those losses, against the mass's
 
 
@@ -56,7 +56,7 @@ class Network(nn.Module):
         self.w = nn.ParameterDict(start)
 
     def forward(self, x: Tensor, g: Tensor, tried: Tensor) -> Tensor:
-        """From x[state, expert, feature] to heads[state, head, expert]."""
+        """Return heads[state, head, expert] from x[state, expert, feature]."""
         w = network.select_layers(dict(self.w), has_traits=x.shape[2] == network.FULL.own)
         a = (x @ w["own"]).add_((g @ w["shared"])[:, None]).relu_()
         mean = (tried[:, None] @ a)[:, 0] / (1 + tried.sum(dim=1, keepdim=True))
@@ -67,41 +67,29 @@ class Network(nn.Module):
         return heads
 
     def weights(self) -> dict[str, Array]:
-        """Views, which follow the training."""
+        """Return views of the weights, which change as training goes on."""
         return {name: value.detach().numpy() for name, value in self.w.items()}
 
 
 def collect(weights: Mapping[str, Array], rollout: Rollout, rng: np.random.Generator) -> Sample:
-    """States from episodes in which each lane has a random optimism of its own."""
+    """Play episodes, each with a random bonus of its own, and return some of their states."""
     horizon = rollout.problem.horizon
-    actions = rng.normal(
-        bonus.mean_action(weights, sizes(rollout.problem, NUM_ENVS)), _ACTION_NOISE
-    )
+    mean = bonus.mean_action(weights, observe_sizes(rollout.problem))
+    actions = rng.normal(mean, _ACTION_NOISE)
     usual = rollout.truth(np.arange(NUM_ENVS)).finds[:, None] / horizon
     phase, taken, parts = rng.random(NUM_ENVS), np.zeros(NUM_ENVS), []
-    for lanes, given in rollout.play(weights, actions, _ACTION_REPEAT):
-        pulls = given.pulls.sum(axis=1, keepdims=True)
-        marks = np.floor(_SNAPSHOTS * (pulls[:, 0] / horizon) ** _EARLINESS + phase[lanes])
-        due = (marks > taken[lanes]) | ((pulls[:, 0] == 0) & (lanes < _INITIAL_STATES))
+    for env_ids, inputs in rollout.play(weights, actions, _ACTION_REPEAT):
+        pulls = inputs.pulls.sum(axis=1, keepdims=True)
+        snapshots = np.floor(_SNAPSHOTS * (pulls[:, 0] / horizon) ** _EARLINESS + phase[env_ids])
+        due = (snapshots > taken[env_ids]) | ((pulls[:, 0] == 0) & (env_ids < _INITIAL_STATES))
         if due.any():
-            taken[lanes] = marks
-            truth, pooled = rollout.truth(lanes[due]), given.mass[due, None]
-            parts.append(
-                (
-                    given.own[due].transpose(0, 2, 1),
-                    given.shared[due],
-                    given.pulls[due] > 0,
-                    truth.mass / pooled,
-                    truth.surplus / pooled / (horizon - pulls[due]),
-                    usual[lanes[due]] / pooled,
-                )
-            )
-    return Sample(
-        *(
-            torch.from_numpy(np.ascontiguousarray(np.concatenate(part), np.float32))
-            for part in zip(*parts, strict=True)
-        )
-    )
+            taken[env_ids] = snapshots
+            truth, pooled = rollout.truth(env_ids[due]), inputs.mass[due, None]
+            features = inputs.own[due].mT, inputs.shared[due], inputs.pulls[due] > 0
+            surplus = truth.surplus / pooled / (horizon - pulls[due])
+            parts.append((*features, truth.mass / pooled, surplus, usual[env_ids[due]] / pooled))
+    arrays = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return Sample._make(torch.from_numpy(np.ascontiguousarray(a, np.float32)) for a in arrays)
 
 
 def loss(model: Network, sample: Sample) -> Tensor:
@@ -111,26 +99,26 @@ def loss(model: Network, sample: Sample) -> Tensor:
     usual one. It also costs more where the mass is well known, so it is divided by the spread.
     """
     heads = model(sample.own, sample.shared, sample.tried).clamp(*_LOG_RANGE).unbind(dim=1)
-    believed = [head.detach().exp() for head in heads]
-    mass, spread = believed[MASS], believed[SPREAD]
+    predicted = [head.detach().exp() for head in heads]
+    mass, spread = predicted[MASS], predicted[SPREAD]
     weight = _loss_weight(mass, sample.mass, sample.usual)
     losses = weight * _deviance(heads[MASS], sample.mass) / (spread + _LEAST_SPREAD).sqrt()
 
     excess, share = (sample.mass / mass + _TINY).log(), mass / mass.sum(dim=1, keepdim=True)
     for head, level in QUANTILES.items():
         # This has the gradient of the pinball loss over the width, so narrow widths learn too.
-        below = (excess < believed[head]) & (heads[head] > _LEAST_LOG_WIDTH)
+        below = (excess < predicted[head]) & (heads[head] > _LEAST_LOG_WIDTH)
         slope = (below.float() - level) / (level * (1 - level)) ** 0.5
         losses += _QUANTILE_WEIGHT * share * slope * heads[head]
 
-    weight = _loss_weight(believed[SURPLUS], sample.surplus, _SURPLUS_SHARE * sample.usual)
+    weight = _loss_weight(predicted[SURPLUS], sample.surplus, _SURPLUS_SHARE * sample.usual)
     losses += _SURPLUS_WEIGHT * weight * _deviance(heads[SURPLUS], sample.surplus)
     return torch.mean(losses.sum(dim=1))
 
 
-def _loss_weight(believed: Tensor, true: Tensor, usual: Tensor) -> Tensor:
-    """A state's weight. Weighing by the truth alone would teach that rich experts are rare."""
-    total = (believed + _HINDSIGHT * true).sum(dim=1, keepdim=True) + _HINDSIGHT * usual
+def _loss_weight(predicted: Tensor, true: Tensor, usual: Tensor) -> Tensor:
+    """Return each state's weight. Weighting by the truth alone would bias predictions down."""
+    total = (predicted + _TRUTH_SHARE * true).sum(dim=1, keepdim=True) + _TRUTH_SHARE * usual
     return total.reciprocal()
 
 
@@ -144,7 +132,7 @@ def fit(
     samples: Sequence[Sample],
     rng: np.random.Generator,
 ) -> None:
-    """A few passes only: fresh episodes teach more than old ones seen again."""
+    """Train for a few epochs only, since fresh episodes help more than repeated ones."""
     rows = _EPOCHS * sum(sample.mass.numel() for sample in samples)
     for _ in range(max(rows // (_BATCH_ROWS * _FAMILIES_PER_STEP), 1)):
         optimizer.zero_grad()

@@ -21,26 +21,25 @@ from discovery_env.observation import PULLS
 NUM_ENVS = 48  # episodes of one family, side by side
 _PULLS_PER_REPEAT = 8
 _NEAR_TIE = 0.1  # in the log of the index
-_EXPERTS_PER_TIE = 16
+_EXPERTS_PER_TIE = 16  # a decision may pull one more expert for each this many
 
 
 class Truth(NamedTuple):
     """What OCL would do from here on, with the draws to come."""
 
-    mass: Floats  # [lane, expert]: the missing mass now
-    surplus: Floats  # [lane, expert]: what OCL would gain from it, over the level at which it ends
-    finds: Floats  # [lane]: the sum of the masses that OCL would pull
+    mass: Floats  # [episode, expert]: the missing mass now
+    surplus: Floats  # [episode, expert]: what OCL would gain from it, above its final level
+    finds: Floats  # [episode]: the sum of the masses that OCL would pull
 
 
-def sizes(problem: Problem | Family, lanes: int) -> Floats:
-    """What the policy observes."""
-    return bonus.observe_sizes(
-        problem.num_experts, np.full(lanes, problem.horizon), problem.num_traits > 0
-    )
+def observe_sizes(problem: Problem | Family) -> Floats:
+    """Return the policy's observation of `NUM_ENVS` episodes of a problem."""
+    horizons = np.full(NUM_ENVS, problem.horizon)
+    return bonus.observe_sizes(problem.num_experts, horizons, problem.num_traits > 0)
 
 
 class Rollout:
-    """Lanes with equal `streams` play the same instance with the same draws."""
+    """A batch of episodes. Those with equal `streams` play with common random numbers."""
 
     def __init__(self, problem: Problem | Family, streams: Ints) -> None:
         self._lanes = lanes = Lanes(len(streams), problem, None, True, "traits")
@@ -52,24 +51,28 @@ class Rollout:
     def play(
         self, weights: Mapping[str, Array], actions: Array, action_repeat: float = 1
     ) -> Iterator[tuple[Ints, Inputs]]:
-        """Before each decision, the lanes still running and what the network sees of them."""
+        """Play, and before each decision yield the episodes that make it and their inputs.
+
+        `actions` holds the bonus policy's action for each episode. A larger `action_repeat` makes
+        each decision pull more experts, and more times.
+        """
         lanes, extract = self._lanes, FeatureExtractor(RESERVED)
         counts = Counts(lanes.state.counts, lanes.num_experts)
         has_traits = self.problem.num_traits > 0
         layers, terms = select_layers(weights, has_traits), bonus.term_weights(actions, has_traits)
         horizons = np.full(len(actions), float(lanes.horizon))
         while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
-            given = make_inputs(extract, counts, horizons, running)
-            yield running, given
+            inputs = make_inputs(extract, counts, horizons, running)
+            yield running, inputs
             self.decisions += len(running)
-            index = bonus.compute_indices(layers, given, terms[running]).T.copy()
+            index = bonus.compute_indices(layers, inputs, terms[running]).T.copy()
             _decide(lanes.packed, lanes.state, running, index, action_repeat, self.finds)
 
-    def truth(self, lanes: Ints) -> Truth:
-        state = State._make(array[lanes] for array in self._lanes.state)
-        truth = Truth(
-            state.missing_mass.copy(), np.zeros_like(state.missing_mass), np.zeros(len(lanes))
-        )
+    def truth(self, env_ids: Ints) -> Truth:
+        """Let OCL finish copies of these episodes."""
+        state = State._make(array[env_ids] for array in self._lanes.state)
+        mass = state.missing_mass.copy()
+        truth = Truth(mass, np.zeros_like(mass), np.zeros(len(env_ids)))
         _finish_as_oracle(self._lanes.packed, state, truth.surplus, truth.finds)
         return truth
 
@@ -87,9 +90,8 @@ def _decide(
             if index[action] < least:
                 break
             index[action] = -np.inf
-            repeats = 1 + int(
-                action_repeat * state.counts[j, PULLS * size + action] / _PULLS_PER_REPEAT
-            )
+            pulls = state.counts[j, PULLS * size + action]
+            repeats = 1 + int(action_repeat * pulls / _PULLS_PER_REPEAT)
             for _ in range(min(repeats, state.lanes[j]["left"])):
                 finds[j] += state.missing_mass[j, action]
                 pull(packed, state, j, action)

@@ -18,7 +18,7 @@ class Sites(NamedTuple):
 
 
 def log_uniform(rng: RandomState, low: float, high: float) -> float:
-    """Uniform in its logarithm."""
+    """Draw a number whose logarithm is uniform."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 

@@ -26,7 +26,7 @@ from agents.learned.vec_env import OneBatch
 from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
 from agents.training.random_problems import policy_family, random_family
 from agents.training.regression import Network, collect, fit
-from agents.training.rollout import NUM_ENVS, Rollout, sizes
+from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
@@ -70,8 +70,7 @@ class BonusEnv(OneBatch):
         super().__init__(families * NUM_ENVS, observations, actions)
 
     def reset(self) -> Array:
-        rows = [sizes(problem, NUM_ENVS) for problem in self.problems]
-        return np.concatenate(rows, dtype=np.float32)
+        return np.concatenate([*map(observe_sizes, self.problems)], dtype=np.float32)
 
     def step_wait(self) -> VecEnvStepReturn:
         pairs = zip(self.problems, np.split(self._actions, len(self.problems)), strict=True)
@@ -166,13 +165,9 @@ class TwoStageTrainer(Trainer):
         return self.network.weights() | {"policy": policy}
 
     def state(self) -> dict[str, Array]:
-        moments = optimizer_arrays(self.optimizer, "regression")
-        moments |= optimizer_arrays(self.model.policy.optimizer, "adam")
-        return (
-            self._arrays()
-            | moments
-            | {"done": np.array(self.done), "pretrain": np.array(self.pretrain)}
-        )
+        arrays = self._arrays() | optimizer_arrays(self.optimizer, "regression")
+        arrays |= optimizer_arrays(self.model.policy.optimizer, "adam")
+        return arrays | {"done": np.array(self.done), "pretrain": np.array(self.pretrain)}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         for name, array in self._arrays().items():
