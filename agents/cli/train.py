@@ -1,5 +1,6 @@
 """`discovery train`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +30,7 @@ def train(
     method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
     algo: Annotated[str, Option(help=_ALGO_HELP)] = "ppo",
     steps: Annotated[
-        int, Option(help="Decisions to learn from, in all. More extend a run.")
+        int, Option(help="Decisions to make, over all stages. More extend a run.")
     ] = 2_000_000,
     seed: options.Seed = 0,
     observation: Annotated[
@@ -45,6 +46,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3. Ctrl-C saves, and the same command resumes."""
     from agents.training import run as training
+    from agents.training.curve import OWN_LABEL
 
     sources = options.load_problems(problems or ["Discovery-v0"], table, also=training.MIXTURE)
     with progress_bar("Training", resumes=True) as bar:
@@ -63,6 +65,16 @@ def train(
         )
     rows = [(name, f"{100 * value:.2f}") for name, value in trained.shortfalls.items()]
     say_table(("agent", "validation shortfall %"), rows)
-    note(f"Wrote weights.npz and curve.png, after {trained.steps:,} steps.")
+    stages = f"{trained.steps - trained.regression_steps:,} of {algo.upper()}"
+    if trained.method == training.TWO_STAGE:
+        stages = f"{trained.regression_steps:,} of regression, then {stages}"
+    note(f"{out} holds {trained.steps:,} steps of the {trained.method} method: {stages}.")
+    if trained.new_steps:
+        note(f"This command ran {trained.new_steps:,} of them. It wrote weights.npz and curve.png.")
+    else:
+        least = trained.steps + trained.least_round
+        note(f"Nothing was trained. To train further, give at least --steps {least}.")
     same = ", on the same problems" if problems and training.MIXTURE not in problems else ""
-    note(f"To compare{same}: discovery bench {'... ' if same else ''}--agent learned:path={out}")
+    yours = shlex.quote(f"{OWN_LABEL}=learned:path={out}")
+    bench = f"discovery bench {'... ' if same else ''}--agent {yours} --agent learned"
+    note(f"To compare with the shipped weights{same}: {bench}")

@@ -11,6 +11,7 @@ from agents.benchmark.evaluation import evaluate
 from discovery_env import Family, Problem
 from discovery_env._support.files import write_csv
 
+OWN_LABEL = "yours"  # `learned` names the shipped weights
 _VALIDATION_SEED = 2**40  # far from the seeds that people report on
 _BASELINES = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
 _LEAST_EPISODES = 32  # of each problem
@@ -18,6 +19,8 @@ _HEADROOM = 1.5  # the top of the picture, against the baselines' shortfalls and
 
 
 class Curve:
+    """Scores agents on the problems that are trained on, in episodes with seeds of their own."""
+
     def __init__(self, problems: Sequence[Problem | Family], episodes: int) -> None:
         self._problems, self._episodes = problems, max(episodes // len(problems), _LEAST_EPISODES)
         self.points: list[tuple[int, float]] = []
@@ -31,7 +34,7 @@ class Curve:
         write_csv(folder / "curve.csv", ("steps", "shortfall"), self.points)
         figure, (ax,) = plotting.panels(1, size=(6.4, 4.2))
         steps, shortfalls = np.transpose(self.points)
-        ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label="learned")
+        ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label=OWN_LABEL)
         for i, (name, value) in enumerate(self.baselines.items(), 1):
             ax.axhline(100 * value, color=plotting.colour(i), linestyle=":", label=name)
         ax.axhline(0, color="black", linestyle="--", label="ocl")

@@ -59,7 +59,9 @@ class PerPullTrainer(Trainer):
         super().__init__(steps, seed)
         self.residual = residual
         self.env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
+        self.least_round = self.env.num_envs
         algorithm, policy, self._rate, options = _ALGORITHMS[algo]
+        self._n_steps = options.get("n_steps", 1)  # between two updates
         self.model = algorithm(
             policy,
             self.env,
@@ -78,8 +80,18 @@ class PerPullTrainer(Trainer):
     def play_round(self) -> None:
         set_random_seed(self.round_seed(self.done))
         self.model.action_space.seed(self.round_seed(self.done))
-        self.model.learn(_ROUND * self.env.num_envs, reset_num_timesteps=False, log_interval=None)
-        self.done = self.model.num_timesteps
+        model, num_envs, left = self.model, self.env.num_envs, self.steps - self.done
+        if left < num_envs:  # an update needs a step of every sub-environment, so none follows
+            self.env.step_first(model.predict(self.env.reset()[:left])[0])
+            model.num_timesteps += left
+        else:
+            length = min(_ROUND, left // num_envs)
+            n_steps = min(self._n_steps, length)
+            if not isinstance(model, DQN):  # the last rollouts of a run may be shorter
+                model.n_steps = model.rollout_buffer.buffer_size = n_steps
+            steps = length // n_steps * n_steps * num_envs
+            model.learn(steps, reset_num_timesteps=False, log_interval=None)
+        self.done = model.num_timesteps
 
     def weights(self) -> dict[str, Array]:
         scorer = {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
@@ -89,8 +101,9 @@ class PerPullTrainer(Trainer):
 
     def state(self) -> dict[str, Array]:
         arrays = self._arrays() | optimizer_arrays(self.model.policy.optimizer, "adam")
-        arrays["done"] = np.array(self.done)
-        return arrays
+        if isinstance(self.model, DQN):
+            arrays["replay_rows"] = np.array(self.model._n_calls)
+        return arrays | {"done": np.array(self.done)}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         for name, array in self._arrays().items():
@@ -99,7 +112,8 @@ class PerPullTrainer(Trainer):
         restore_optimizer(model.policy.optimizer, "adam", arrays)
         self.done = model.num_timesteps = int(arrays["done"])
         if isinstance(model, DQN) and (replay := model.replay_buffer) is not None:
-            model._n_calls = calls = self.done // self.env.num_envs
+            # Earlier releases only took whole steps of all sub-environments, and saved no count.
+            model._n_calls = calls = int(arrays.get("replay_rows", self.done // self.env.num_envs))
             laps, replay.pos = divmod(calls, replay.buffer_size)
             replay.full = laps > 0
             model.exploration_rate = model.exploration_schedule(0)

@@ -10,7 +10,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -90,19 +89,22 @@ class PerPullEnv(OneBatch):
     def reset(self) -> Array:
         """The episodes under way go on, so that training can stop and resume anywhere."""
         obs = np.zeros(self._shape, np.float32)
-        for observe, out in zip(self._observe, self._by_group(obs), strict=True):
+        groups = obs.reshape(-1, self._size, *obs.shape[1:])
+        for observe, out in zip(self._observe, groups, strict=True):
             observe(out)
         return obs.reshape(self.num_envs, -1)
 
     def step_wait(self) -> VecEnvStepReturn:
-        rewards, ended = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, np.bool_)
-        arrays: list[Array] = [self._actions.astype(np.int64), rewards, ended]
-        for decide, *parts in zip(self._decide, *map(self._by_group, arrays), strict=True):
-            decide(*parts)
+        rewards, ended = self.step_first(self._actions)
         return self.reset(), rewards, ended, [{} for _ in range(self.num_envs)]
 
-    def _by_group(self, array: Array) -> Any:
-        return array.reshape(-1, self._size, *array.shape[1:])
+    def step_first(self, actions: Array) -> tuple[Array, Mask]:
+        """Step as many sub-environments as there are actions. Return their rewards and ends."""
+        rewards, ended = np.empty(len(actions), np.float32), np.empty(len(actions), np.bool_)
+        for decide, first in zip(self._decide, range(0, len(actions), self._size), strict=False):
+            group = slice(first, first + self._size)
+            decide(actions[group].astype(np.int64), rewards[group], ended[group])
+        return rewards, ended
 
 
 @compiled()

@@ -39,12 +39,16 @@ def observe_sizes(problem: Problem | Family) -> Floats:
 
 
 class Rollout:
-    """A batch of episodes. Those with equal `streams` play with common random numbers."""
+    """A batch of episodes. Those with equal `streams` play with common random numbers.
 
-    def __init__(self, problem: Problem | Family, streams: Ints) -> None:
+    It makes at most `budget` decisions, summed over the episodes. If that may be too few for all
+    of them, it finishes the first episodes before it goes on with the others.
+    """
+
+    def __init__(self, problem: Problem | Family, streams: Ints, budget: float = np.inf) -> None:
         self._lanes = lanes = Lanes(len(streams), problem, None, True, "traits")
         lanes.state.lanes["stream"] = streams
-        self.problem, self.decisions = problem, 0
+        self.problem, self.decisions, self._budget = problem, 0, budget
         lanes.begin(np.ones(len(streams), np.bool_))
         self.finds = np.zeros(len(streams))  # expected ones, which are steadier than those drawn
 
@@ -61,12 +65,23 @@ class Rollout:
         has_traits = self.problem.num_traits > 0
         layers, terms = select_layers(weights, has_traits), bonus.term_weights(actions, has_traits)
         horizons = np.full(len(actions), float(lanes.horizon))
-        while (running := np.flatnonzero(lanes.state.lanes["left"])).size:
+        while self.decisions < self._budget and (running := self._next_episodes()).size:
             inputs = make_inputs(extract, counts, horizons, running)
             yield running, inputs
             self.decisions += len(running)
             index = bonus.compute_indices(layers, inputs, terms[running]).T.copy()
             _decide(lanes.packed, lanes.state, running, index, action_repeat, self.finds)
+
+    @property
+    def pulls_left(self) -> Ints:
+        """The pulls that each episode has left."""
+        return np.asarray(self._lanes.state.lanes["left"])
+
+    def _next_episodes(self) -> Ints:
+        """Return as many unfinished episodes as the budget will surely finish, and at least one."""
+        running = np.flatnonzero(self.pulls_left)
+        fits = self.pulls_left[running].cumsum() <= self._budget - self.decisions
+        return running[: max(fits.sum(), 1)]
 
     def truth(self, env_ids: Ints) -> Truth:
         """Let OCL finish copies of these episodes."""

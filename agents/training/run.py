@@ -4,6 +4,7 @@ import hashlib
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from agents._support.folders import run_folder
 from agents.benchmark.inputs import problem_identity
+from agents.benchmark.suite import SUITES
 from agents.learned.agent import WEIGHTS, Learned
-from agents.training.curve import Curve
+from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture
 from agents.training.random_problems import random_family
 from agents.training.trainer import Trainer
@@ -24,19 +26,25 @@ from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import needs_extra, one_of, whole_number
 from discovery_env._support.files import read_arrays, write_arrays
-from discovery_env.catalogue import resolve
+from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.observation import num_blocks
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"
 PER_PULL, TWO_STAGE = METHODS = ("per-pull", "two-stage")
-_CHECKPOINT_SECONDS = 30
+_CHECKPOINT, _CHECKPOINT_SECONDS = "checkpoint.npz", 30
 _MIXTURE_POOL = 600  # problems of each size, where they are not drawn afresh
 _VALIDATION_FAMILIES, _VALIDATION_POOL, _VALIDATION_STREAM = 12, 32, 2**31
 
 
 class Trained(NamedTuple):
-    steps: int
+    """What a folder holds after `train`."""
+
+    method: str
+    steps: int  # in all, from this command and from earlier ones
+    new_steps: int  # from this command
+    regression_steps: int  # the rest are reinforcement learning
+    least_round: int  # the fewest further steps that would train
     shortfalls: dict[str, float]  # on validation episodes, by agent
 
 
@@ -90,22 +98,44 @@ def train(
         from agents.training.two_stage import TwoStageTrainer
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
+    trainer: Trainer
+    if method == TWO_STAGE:
+        trainer = TwoStageTrainer([*map(given.get, sources)], algo, steps, seed, first)
+    else:
+        trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
+    # The two-stage method leaves at least half of a new run's steps to its second stage.
+    least = trainer.least_round * (2 if method == TWO_STAGE else 1)
+    if steps < least and not (out / _CHECKPOINT).exists():
+        raise ValueError(
+            f"{steps:,} steps are too few for the {method} method on these problems; the least "
+            f"that works is --steps {least}"
+        )
+    _warn_of_fixed_problems(sources)
     with run_folder(out, "train", FORMAT_VERSION, settings), threadpool_limits(1):
-        trainer: Trainer
-        if method == TWO_STAGE:
-            trainer = TwoStageTrainer([*map(given.get, sources)], algo, steps, seed, first)
-        else:
-            trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
         run = _Run(trainer, Curve(problems, trainer.validation_episodes), out)
-        with _deferred_interrupt() as interrupted:
-            run.save()
-            while trainer.done < steps and not interrupted.is_set():
-                run.advance()
-                progress(min(trainer.done, steps), steps)
-            run.save()
-    if trainer.done < steps:
-        raise KeyboardInterrupt
-    return Trained(trainer.done, {"learned": run.curve.points[-1][1], **run.curve.baselines})
+        before = trainer.done
+        run.save()  # also if nothing is left to train, in case the weights or the curve were lost
+        if steps - before >= trainer.least_round:
+            run.finish(progress)
+    # The curve gets a point as soon as regression ends.
+    ends = [step for step, _ in run.curve.points if step >= trainer.pretrain]
+    regression_steps = min(ends, default=trainer.done)
+    shortfalls = {OWN_LABEL: run.curve.points[-1][1], **run.curve.baselines}
+    new_steps = trainer.done - before
+    return Trained(
+        method, trainer.done, new_steps, regression_steps, trainer.least_round, shortfalls
+    )
+
+
+def _warn_of_fixed_problems(sources: Mapping[str, Any]) -> None:
+    for name in sources:
+        suites = [suite for suite, ids in SUITES.items() if name in ids]
+        if suites and not CATALOGUE[name].has_splits:
+            warnings.warn(
+                f"{name} is a fixed problem with no separate test pool. Weights trained on it have "
+                f"seen what {' and '.join(suites)} tests, so their score there is not held out.",
+                stacklevel=3,
+            )
 
 
 def _choose_method(method: str | None, observation: str | None, traits: bool) -> tuple[str, str]:
@@ -160,7 +190,7 @@ def _with_horizon(problem: Problem | Family, horizon: int | None) -> Problem | F
 class _Run:
     def __init__(self, trainer: Trainer, curve: Curve, out: Path) -> None:
         self.trainer, self.curve, self.out = trainer, curve, out
-        self.checkpoint, self.saved_at = out / "checkpoint.npz", time.monotonic()
+        self.checkpoint, self.saved_at = out / _CHECKPOINT, time.monotonic()
         if self.checkpoint.exists():
             state = read_arrays(self.checkpoint, trainer.format_version, "delete it to start again")
             trainer.restore(state)
@@ -168,9 +198,22 @@ class _Run:
         else:
             self._measure()
 
-    def advance(self) -> None:
-        before = self._curve_interval()
-        self.trainer.play_round()
+    def finish(self, progress: Callable[[int, int], None]) -> None:
+        """Train to the end of the budget. On Ctrl-C, save and raise `KeyboardInterrupt`."""
+        trainer = self.trainer
+        with _deferred_interrupt() as interrupted:
+            while trainer.done < trainer.steps and not interrupted.is_set():
+                self._advance()
+                progress(trainer.done, trainer.steps)
+            self.save()
+        if trainer.done < trainer.steps:
+            raise KeyboardInterrupt
+
+    def _advance(self) -> None:
+        before, trainer = self._curve_interval(), self.trainer
+        trainer.play_round()
+        while 0 < trainer.steps - trainer.done < trainer.least_round:  # too few to resume for
+            trainer.play_round()
         if self._curve_interval() != before:
             self._measure()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:

@@ -18,13 +18,15 @@ class Trainer(ABC):
         curve_points: how often the learning curve is measured in a run.
         validation_episodes: how many episodes each such measurement plays.
         pretrain: the steps of regression that come before reinforcement learning.
-        steps: the budget of the whole run.
+        least_round: the fewest steps from which a round of reinforcement learning surely learns.
+        steps: the budget of the whole run. No round goes beyond it.
         done: the steps played so far.
     """
 
     format_version: int
     curve_points: int
     validation_episodes: int
+    least_round: int
     pretrain = 0
 
     def __init__(self, steps: int, seed: int) -> None:

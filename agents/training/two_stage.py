@@ -24,7 +24,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.learned import bonus
 from agents.learned.vec_env import OneBatch
 from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
-from agents.training.random_problems import policy_family, random_family
+from agents.training.random_problems import MAX_HORIZON, policy_family, random_family
 from agents.training.regression import Network, collect, fit
 from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from agents.training.trainer import Trainer
@@ -33,6 +33,7 @@ from discovery_env._support.arrays import Array
 
 _FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
 _REGRESSION_SHARE = 0.45
+_OVERRUN = 1.1  # regression may finish its last round beyond its share, up to just under a half
 # Both learning rates fall linearly to 0.
 _REGRESSION_RATE, _POLICY_RATE = 3e-3, 0.008
 _WEIGHT_DECAY = 0.03
@@ -55,11 +56,12 @@ class BonusEnv(OneBatch):
     The sub-environments form groups that play with common random numbers. Each one's reward is what
     it found beyond the rest of its group, in percent of OCL's finds.
 
-    Set `problems` and `rng`, and reset, before each step. `decisions` adds up the decisions made.
+    Set `problems`, `rng` and `budget`, and reset, before each step. Each decision comes off the
+    `budget`. A group that it does not finish gets rewards of 0, which favour no action.
     """
 
     render_mode = None
-    decisions = 0
+    budget: int
     problems: Sequence[Problem | Family]
     rng: np.random.Generator
 
@@ -79,14 +81,16 @@ class BonusEnv(OneBatch):
         return self.reset(), rewards, np.ones(self.num_envs, np.bool_), infos
 
     def _play(self, problem: Problem | Family, actions: Array) -> Array:
-        rollout = Rollout(problem, self.rng.integers(2**63, size=_NUM_GROUPS).repeat(_GROUP_SIZE))
+        streams = self.rng.integers(2**63, size=_NUM_GROUPS).repeat(_GROUP_SIZE)
+        rollout = Rollout(problem, streams, self.budget)
         best = rollout.truth(np.arange(0, len(actions), _GROUP_SIZE)).finds
         for _ in rollout.play(self._weights, actions):
             pass
-        self.decisions += rollout.decisions
+        self.budget -= rollout.decisions
         finds = rollout.finds.reshape(_NUM_GROUPS, _GROUP_SIZE)
         others = (finds.sum(axis=1, keepdims=True) - finds) / (_GROUP_SIZE - 1)
         rewards: Array = _PERCENT * (finds - others) / (best[:, None] + _FEW_FINDS)
+        rewards[rollout.pulls_left.reshape(finds.shape).any(axis=1)] = 0
         return rewards.ravel()
 
 
@@ -113,6 +117,8 @@ class TwoStageTrainer(Trainer):
     ) -> None:
         super().__init__(steps, seed)
         self.problems, self.pretrain = problems, math.ceil(_REGRESSION_SHARE * steps)
+        # A decision makes at least one pull, so this many finish a group of episodes.
+        self.least_round = _GROUP_SIZE * max(p.horizon if p else MAX_HORIZON for p in problems)
         set_random_seed(self.round_seed(0))
         self.network = Network()
         self._rate = _REGRESSION_RATE * (1 if start is None else _FINE_TUNING_FACTOR)
@@ -150,14 +156,21 @@ class TwoStageTrainer(Trainer):
         families = [problem or draw(recipes, _INSTANCES) for problem in chosen]
         if regressing:
             self.optimizer.param_groups[0]["lr"] = self._rate * (1 - self.done / self.pretrain)
-            rollouts = [Rollout(family, rng.integers(2**63, size=NUM_ENVS)) for family in families]
-            samples = [collect(self.weights(), rollout, rng) for rollout in rollouts]
-            fit(self.network, self.optimizer, samples, rng)
-            self.done += sum(rollout.decisions for rollout in rollouts)
+            self._regress(families, rng)
         else:
-            self.env.problems, self.env.rng, self.env.decisions = families, rng, 0
+            self.env.problems, self.env.rng, self.env.budget = families, rng, self.steps - self.done
             self.model.learn(self.env.num_envs, log_interval=None)
-            self.done += self.env.decisions
+            self.done = self.steps - self.env.budget
+
+    def _regress(self, families: Sequence[Problem | Family], rng: np.random.Generator) -> None:
+        limit, samples = min(int(_OVERRUN * self.pretrain), self.steps), []
+        all_streams = rng.integers(2**63, size=(len(families), NUM_ENVS))
+        for family, streams in zip(families, all_streams, strict=True):
+            if self.done < limit:
+                rollout = Rollout(family, streams, limit - self.done)
+                samples.append(collect(self.weights(), rollout, rng))
+                self.done += rollout.decisions
+        fit(self.network, self.optimizer, samples, rng)
 
     def weights(self) -> dict[str, Array]:
         """Return writable views of the weights."""

@@ -1,3 +1,4 @@
+import re
 import signal
 from functools import partial
 
@@ -7,9 +8,10 @@ import torch
 from support import assert_same, wait_for
 
 import agents
+from agents._support import plotting
 from agents.learned import bonus, network
 from agents.learned.bonus import SHIFTS, TERMS
-from agents.training import two_stage
+from agents.training import curve, per_pull_env, rollout, two_stage
 from agents.training.optimizers import Muon
 from agents.training.per_pull import PerPullTrainer
 from agents.training.random_problems import random_family
@@ -17,6 +19,7 @@ from agents.training.regression import Network
 from agents.training.rollout import NUM_ENVS, Rollout
 from agents.training.two_stage import BonusEnv, TwoStageTrainer
 from discovery_env import Problem, paper_problem
+from discovery_env.catalogue import resolve
 
 RATES = np.array([0.02, 0.6, 0.05, 0.3, 0.01])
 SMALL = Problem(np.kron(np.diag(RATES), np.full(40, 1 / 40)), traits=RATES, horizon=40)
@@ -68,15 +71,15 @@ def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spa
     discovery(*command, "stopped")
     discovery(*command, "straight")
     assert_same(agents.Learned("stopped").weights, agents.Learned("straight").weights)
-    curve = (stopped / "curve.csv").read_text()
-    assert curve == (tmp_path / "straight/curve.csv").read_text()
+    points = (stopped / "curve.csv").read_text()
+    assert points == (tmp_path / "straight/curve.csv").read_text()
     assert agents.evaluate("learned:path=stopped").mean.low > 70  # uniform finds 56.8
     assert "seed was 0" in discovery(*command, "stopped", "--seed", 1, code=1).err
 
     discovery("train", "Discovery-v0", "--steps", 270_000, "--out", "stopped")
     *earlier, _ = (stopped / "curve.csv").read_text().splitlines(keepends=True)
-    assert 270_000 <= steps_in(stopped) < 280_000
-    assert "".join(earlier) == curve
+    assert steps_in(stopped) == 270_000
+    assert "".join(earlier) == points
 
 
 def test_a_table_with_traits_trains_an_agent_that_reads_them(discovery, tmp_path):
@@ -100,6 +103,8 @@ def test_a_table_with_traits_trains_an_agent_that_reads_them(discovery, tmp_path
         ("--method per-pull --observation traits", "needs --method two-stage"),
         ("--method two-stage --observation basic", "needs --method per-pull"),
         ("--method two-stages", "Did you mean 'two-stage'"),
+        ("--steps 255", "the least that works is --steps 256"),
+        ("--method two-stage --steps 4095", "the least that works is --steps 4096"),
         ("--start nowhere", "discovery train"),
         ("mixture --observation traits --horizon 9", "leave out --horizon"),
     ],
@@ -124,6 +129,111 @@ def test_the_method_names_what_the_observation_used_to_choose(
     for flags in (old, new):  # the second resumes, which it could not with other settings
         discovery("train", "counts.csv", "--horizon", 3, "--steps", 300, *flags.split())
     assert agents.Learned("runs/train").observation == observation
+
+
+@pytest.fixture
+def decisions(monkeypatch):
+    """The decisions that reach the engine, by kind, counted apart from the trainers' own count."""
+    counts = {"per-pull": 0, "regression": 0, "second stage": 0}
+    decide, step_first = rollout._decide, per_pull_env.PerPullEnv.step_first
+
+    def count_rollout(packed, state, env_ids, index, action_repeat, finds):
+        counts["second stage" if action_repeat == 1 else "regression"] += len(env_ids)
+        decide(packed, state, env_ids, index, action_repeat, finds)
+
+    def count_per_pull(env, actions):
+        counts["per-pull"] += len(actions)
+        return step_first(env, actions)
+
+    monkeypatch.setattr(rollout, "_decide", count_rollout)
+    monkeypatch.setattr(per_pull_env.PerPullEnv, "step_first", count_per_pull)
+    return counts
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
+def test_the_per_pull_method_keeps_to_its_budget(discovery, decisions, algo):
+    weights, before = [], 0
+    for steps in (256, 700, 2000, 2300):
+        said = discovery("train", "--horizon", 9, "--algo", algo, "--steps", steps).err
+        assert decisions["per-pull"] == steps
+        assert f"{steps:,} of {algo.upper()}" in said
+        assert f"ran {steps - before:,} of them" in said
+        weights.append(agents.Learned("runs/train").weights["score.weight"].tobytes())
+        before = steps
+    assert len(set(weights)) == 4
+    if algo == "dqn":  # its replay buffer has no gap where a run ended in mid-step
+        stored = np.load("runs/train/checkpoint.npz")["replay/observations"].any(axis=(1, 2))
+        assert np.flatnonzero(stored).tolist() == list(range(1 + 1 + 5 + 1))
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 2000), ("a2c", 240)])  # 240 is the least
+def test_the_two_stage_method_keeps_to_its_budget_and_runs_both_stages(
+    discovery, decisions, algo, steps
+):
+    command = ["train", "--method", "two-stage", "--horizon", 30, "--algo", algo, "--steps"]
+    said = discovery(*command, steps).err
+    first, second = decisions["regression"], decisions["second stage"]
+    assert first + second == steps
+    assert 0.45 * steps <= first <= 0.5 * steps
+    assert f"{first:,} of regression, then {second:,} of {algo.upper()}" in said
+    weights = agents.Learned("runs/train").weights
+    assert (weights["heads"].any(), weights["policy"].any()) == (True, True)
+
+    for same_or_too_few_more in (steps - 1, steps, steps + 119):
+        said = discovery(*command, same_or_too_few_more).err
+        assert f"Nothing was trained. To train further, give at least --steps {steps + 120}" in said
+        assert "weights.npz" not in said
+    assert_same(agents.Learned("runs/train").weights, weights)
+
+    said = discovery(*command, steps + 120).err
+    assert (decisions["regression"], decisions["second stage"]) == (first, second + 120)
+    assert f"{first:,} of regression, then {second + 120:,} of" in said
+    assert (agents.Learned("runs/train").weights["policy"] != weights["policy"]).any()
+
+
+def test_episodes_that_the_budget_cuts_short_earn_no_reward():
+    env = BonusEnv(agents.Learned().weights, 1)
+    env.problems, env.rng, env.budget = [SMALL], np.random.default_rng(0), 4 * SMALL.horizon
+    actions = np.zeros((NUM_ENVS, bonus.NUM_WEIGHTS))
+    actions[::4, len(SHIFTS) + len(TERMS)] = 10
+    rewards = env.step(actions)[1]
+    assert (env.budget, rewards[:4].all(), rewards[4:].any()) == (0, True, False)
+
+
+def test_a_users_weights_are_not_labelled_as_ours(discovery, monkeypatch):
+    legends = []
+    monkeypatch.setattr(
+        plotting, "save", lambda figure, _: legends.append(figure.axes[0].get_legend().get_texts())
+    )
+    trained = discovery("train", "--horizon", 9, "--steps", 256, "--out", "run")
+    for text in (trained.out, " ".join(label.get_text() for label in legends[-1])):
+        assert ("yours" in text, "learned" in text) == (True, False)
+    suggested = re.search("discovery (bench .*)", trained.err)[1].split()
+    table = discovery(*suggested, "--episodes", 2, "--horizon", 9).out
+    assert ("yours" in table, "path=" in table) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_fixed"), [("Discovery-Grid-v0", 1), ("Discovery-Alike-v0", 0)]
+)
+def test_training_on_a_fixed_problem_of_a_suite_warns(discovery, name, is_fixed):
+    said = discovery("train", name, "--horizon", 5, "--steps", 256).err
+    assert said.count("their score there is not held out") == is_fixed
+
+
+def test_the_validation_curve_never_plays_the_test_pool(discovery, monkeypatch):
+    played, evaluate = [], curve.evaluate
+
+    def spy(agent, problem, *arguments, **keywords):
+        played.append(problem)
+        return evaluate(agent, problem, 2, 5)
+
+    monkeypatch.setattr(curve, "evaluate", spy)
+    discovery("train", "Discovery-Alike-v0", "--steps", 256)
+    # `evaluate` resolves its problem with the test split.
+    (used,) = {id(p): resolve(p, "test") for p in played}.values()
+    train, test = (resolve("Discovery-Alike-v0", split).instances for split in ("train", "test"))
+    assert set(map(id, used.instances)) == set(map(id, train)) != set(map(id, test))
 
 
 @pytest.mark.parametrize("problem", [SMALL, paper_problem(10)])
@@ -164,7 +274,7 @@ def test_the_truth_is_what_ocl_would_gain():
 
 def test_with_common_random_numbers_only_the_weights_earn_a_reward():
     env = BonusEnv(agents.Learned().weights, 1)
-    env.problems, env.rng = [SMALL], np.random.default_rng(0)
+    env.problems, env.rng, env.budget = [SMALL], np.random.default_rng(0), 10**6
     actions = np.zeros((NUM_ENVS, bonus.NUM_WEIGHTS))
     assert env.step(actions)[1] == pytest.approx(0, abs=1e-9)
     actions[::4, len(SHIFTS) + len(TERMS)] = 10  # a bonus that swamps the predictions
