@@ -23,6 +23,7 @@ _FIX = "train again, or reinstall discovery-env if it is the shipped file"
 _BLOCK_EXPERTS, _BLOCK_EPISODES = 10_000, 512
 # BLAS may round equal experts differently. Indices this close tie, and the first expert wins.
 _TIE = 1e-5
+_KEPT_BYTES = 2**24  # more than all the arrays of one block
 
 
 @declares(Capability.ALL)
@@ -84,6 +85,7 @@ class Learned(Agent):
             return scorer.best_experts(self.weights, counts, horizons, self.observation)
 
     def _choose_with_bonus(self, counts: Counts, horizons: Floats) -> Ints:
+        _keep_freed_memory()
         has_traits = counts.traits.size > 0
         distinct, which = np.unique(horizons, return_inverse=True)  # mostly, there is only one
         sizes = bonus.observe_sizes(counts.num_experts, distinct, has_traits)
@@ -96,6 +98,16 @@ class Learned(Agent):
             index = bonus.compute_indices(self._layers[has_traits], inputs, weights[which[env_ids]])
             best[env_ids] = (index >= index.max(axis=0) - _TIE).argmax(axis=0)
         return best
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop the hidden layers' memory from going back to the system after every step.
+
+    glibc keeps up to twice the largest array that was ever freed. If that is too little, each step
+    faults its pages in again, which can more than double its time. So we free one large array.
+    """
+    np.empty(_KEPT_BYTES, np.uint8)
 
 
 @cache
