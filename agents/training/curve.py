@@ -30,20 +30,24 @@ class Curve:
     def measure(self, steps: int, agent: Any) -> None:
         self.points.append((steps, self._shortfall(agent)))
 
-    def save(self, folder: Path, pretrained_at: int = 0) -> None:
+    def regression_end(self, pretrain: int) -> int | None:
+        """Return the step at which regression ended, if it has. A point is measured there."""
+        return min((step for step, _ in self.points if step >= pretrain), default=None)
+
+    def save(self, folder: Path, pretrain: int) -> None:
         write_csv(folder / "curve.csv", ("steps", "shortfall"), self.points)
-        figure, (ax,) = plotting.panels(1, size=(6.4, 4.2))
+        figure, (ax,) = plotting.panels(1, size=(8, 4.2))
         steps, shortfalls = np.transpose(self.points)
         ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label=OWN_LABEL)
         for i, (name, value) in enumerate(self.baselines.items(), 1):
             ax.axhline(100 * value, color=plotting.colour(i), linestyle=":", label=name)
         ax.axhline(0, color="black", linestyle="--", label="ocl")
-        if pretrained_at:
-            ax.axvline(pretrained_at, color="grey", linewidth=1, label="end of regression")
+        if end := self.regression_end(pretrain):
+            ax.axvline(end, color="grey", linewidth=1, label="end of regression")
         ax.set(xlabel="training steps", ylabel="shortfall on validation episodes (%)")
         highest = 100 * max(*self.baselines.values(), shortfalls[-1], 0.01)
         ax.set_ylim(top=min(ax.get_ylim()[1], _HEADROOM * highest))
-        ax.legend()
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))  # beside the curve, so as not to hide it
         plotting.save(figure, folder / "curve.png")
 
     def _finds(self, agent: Any) -> list[float]:

@@ -117,9 +117,8 @@ def train(
         run.save()  # also if nothing is left to train, in case the weights or the curve were lost
         if steps - before >= trainer.least_round:
             run.finish(progress)
-    # The curve gets a point as soon as regression ends.
-    ends = [step for step, _ in run.curve.points if step >= trainer.pretrain]
-    regression_steps = min(ends, default=trainer.done)
+    end = run.curve.regression_end(trainer.pretrain)
+    regression_steps = trainer.done if end is None else end
     shortfalls = {OWN_LABEL: run.curve.points[-1][1], **run.curve.baselines}
     new_steps = trainer.done - before
     return Trained(
