@@ -16,7 +16,7 @@ from released import record, values
 from stable_baselines3 import DQN, PPO
 
 import agents
-from discovery_env import DiscoveryEnv
+from discovery_env import Counts, DiscoveryEnv
 from discovery_env.wrappers import ScaleFree
 
 RELEASES = FIRST, SECOND = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
@@ -157,7 +157,13 @@ def test_the_features_that_saved_weights_read_are_the_same():
 def test_saved_weights_choose_the_same_experts_with_traits(release, saved):
     now = values.choices()
     for case, old in np.load("choices.npz").items():
-        assert (now[case] != old).mean() <= 0.005, case  # rounding may break a near tie
+        # Experts with the same counts and traits tie exactly, so either is the same choice.
+        env = DiscoveryEnv(values.problem(int(case[-1])), observation="traits")
+        obs = np.concatenate([values.observations(env, seed) for seed in range(4)])
+        counts = obs[:, : 5 * values.EXPERTS].reshape(len(obs), 5, -1).mT
+        seen, rows = np.dstack([counts, Counts(obs, values.EXPERTS).traits]), np.arange(len(obs))
+        differs = (seen[rows, now[case]] != seen[rows, old]).any(axis=1)
+        assert differs.mean() <= 0.005, case  # rounding may break a near tie
 
 
 @only(SECOND)
