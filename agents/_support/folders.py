@@ -12,6 +12,8 @@ from filelock import FileLock, Timeout
 
 from discovery_env._support.files import check_version, write_atomically
 
+SETTINGS = "settings.json"
+
 
 @contextmanager
 def exclusive(lock: Path, what: object) -> Iterator[None]:
@@ -40,7 +42,7 @@ def run_folder(
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file; name a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / "settings.json"
+    path = folder / SETTINGS
     if not path.exists() and any(not file.name.startswith(".") for file in folder.iterdir()):
         raise FileExistsError(f"{folder} holds other files; name a new or empty folder")
     with exclusive(folder / ".lock", folder):
