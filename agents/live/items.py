@@ -18,6 +18,8 @@ def plain_item(item: Any) -> Any:
         >>> plain_item(("plot", np.int64(3)))
         ('plot', 3)
     """
+    if type(item) is str or type(item) is int:
+        return item
     if isinstance(item, tuple):
         return tuple(map(plain_item, item))
     if isinstance(item, str):

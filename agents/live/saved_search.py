@@ -11,6 +11,7 @@ Tuples are written as lists, and an unknown trait as null.
 
 import inspect
 import json
+from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -18,12 +19,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.live.advice.survey import Survey
 from agents.live.items import from_json, plain_item
 from agents.registry import AGENTS
 from discovery_env._support.arrays import Floats
 from discovery_env._support.files import check_version, write_atomically
+from discovery_env.tables.table import sum_by_pair
 
 EVENT_KINDS = ("ask", "reserve", "cancel", "tell")
+_TELL = EVENT_KINDS.index("tell")
+_NO_ITEM = -1
 FORMAT_VERSION = 1
 _KIND = "discovery-search"
 _PICKLED_AGENT = "sb3"
@@ -36,6 +41,42 @@ class Event(NamedTuple):
     expert: Any
     item: Any = None
     interesting: bool = True
+
+
+class EventLog:
+    """All the events of a search. There may be millions, so each is packed into three integers."""
+
+    def __init__(self) -> None:
+        self._events = array("i")  # the kind, the expert's index and the item's id
+        self._item_ids: dict[Any, int] = {}
+        self._interesting = array("b")  # indexed by the item's id
+
+    def is_interesting(self, item: Any) -> bool | None:
+        """Return whether an item is interesting, or None if it has not been seen."""
+        return bool(self._interesting[self._item_ids[item]]) if item in self._item_ids else None
+
+    def add(self, kind: str, expert: int) -> None:
+        self._events.extend((EVENT_KINDS.index(kind), expert, _NO_ITEM))
+
+    def add_draw(self, expert: int, item: Any, interesting: bool) -> None:
+        item_id = _NO_ITEM if item is None else self._item_ids.setdefault(item, len(self._item_ids))
+        if item_id == len(self._interesting):
+            self._interesting.append(interesting)
+        self._events.extend((_TELL, expert, item_id))
+
+    def __iter__(self) -> Iterator[Event]:
+        items, numbers = list(self._item_ids), iter(self._events)
+        for kind, expert, item_id in zip(numbers, numbers, numbers, strict=True):
+            told = () if item_id == _NO_ITEM else (items[item_id], bool(self._interesting[item_id]))
+            yield Event(EVENT_KINDS[kind], expert, *told)
+
+    def to_survey(self, traits: Floats) -> Survey:
+        """Count each expert's interesting items, as the input of a forecast."""
+        kinds, experts, item_ids = np.array(self._events, np.int64).reshape(-1, 3).T
+        draws = np.bincount(experts[kinds == _TELL], minlength=len(traits)).astype(np.float64)
+        kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # _NO_ITEM reads False
+        entries = sum_by_pair(experts[kept], item_ids[kept], np.ones(kept.sum()))
+        return Survey(draws, *entries, traits)
 
 
 class SearchHeader(NamedTuple):

@@ -11,18 +11,16 @@ import numpy as np
 
 from agents.live import saved_search
 from agents.live.advice.split import Budget, best_split
-from agents.live.advice.survey import Survey
 from agents.live.estimators import ExpertReport, expert_reports, unseen_and_decay
 from agents.live.items import plain_item
 from agents.live.planning import Planner
-from agents.live.saved_search import Event, SearchHeader
+from agents.live.saved_search import EventLog, SearchHeader
 from discovery_env import Counts
 from discovery_env._support.arrays import Observation
 from discovery_env._support.checks import MAX_HORIZON, suggestion, valid_horizon, whole_number
 from discovery_env.engine import count_sighting
 from discovery_env.observation import BLOCKS, PULLS
 from discovery_env.problems.traits import trait_matrix
-from discovery_env.tables.table import sum_by_pair
 
 
 class _DefaultSpec(str):
@@ -80,15 +78,12 @@ class Search:
         self.traits = trait_matrix(traits, self.experts)
         if agent is DEFAULT_AGENT and self.traits.size:
             agent = _DefaultSpec("learned")
-        self._spec, self._seed = saved_search.agent_spec(agent), seed
+        self._spec, self._seed, self._events = saved_search.agent_spec(agent), seed, EventLog()
         self._planner = Planner(agent, len(self.experts), self.budget, seed, self.traits)
         self._obs = np.zeros(BLOCKS["extended"] * len(self.experts), np.float32)
         self._pending = np.zeros(len(self.experts), np.int64)
         self._num_draws = self._num_open = 0
         self._item_states: dict[Any, int] = {}  # the engine's state of each interesting item
-        self._uninteresting: set[Any] = set()
-        self._events: list[Event] = []
-        self._distinct_events: dict[Event, Event] = {}
 
     @property
     def found(self) -> list[Any]:
@@ -181,7 +176,7 @@ class Search:
             item = plain_item(item)
             if interesting and isinstance(item, str) and not item.strip():
                 warnings.warn("a blank name counts as an item; for nothing, use None", stacklevel=2)
-            if item in (self._uninteresting if interesting else self._item_states):
+            if self._events.is_interesting(item) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
         self._planner.record_draw(self._obs, i, item if interesting else None)
@@ -189,12 +184,10 @@ class Search:
             state = self._item_states.get(item, 0)
             self._item_states[item] = count_sighting(self._obs, len(self.experts), i, state)
             is_new = state == 0
-        elif item is not None:
-            self._uninteresting.add(item)
         self._obs[PULLS * len(self.experts) + i] += 1
         self._num_draws += 1
-        self._record(Event("tell", i, item, item is None or bool(interesting)))
-        if self._pending[i]:
+        self._events.add_draw(i, item, bool(interesting))
+        if self._num_open and self._pending[i]:
             self._close_ask(i)
         return is_new
 
@@ -210,7 +203,7 @@ class Search:
         i = self._index_of(expert)
         if not self._pending[i]:
             raise ValueError(f"{expert!r} has no open ask")
-        self._record(Event("cancel", i))
+        self._events.add("cancel", i)
         self._close_ask(i)
 
     def report(self) -> list[ExpertReport]:
@@ -249,7 +242,7 @@ class Search:
         if not self._num_draws:
             warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=2)
             return 0.0
-        model = ForecastModel(self._survey())
+        model = ForecastModel(self._events.to_survey(self.traits))
         if total and isinstance(self._spec, _DefaultSpec):
             more = best_split(model.mean, Budget.of_draws(total, len(more)))
         elif total:
@@ -308,23 +301,11 @@ class Search:
                 raise ValueError(f"line {line} of {path}: {error}") from error
         return search
 
-    def _record(self, event: Event) -> None:
-        """Keep an event for `save`. There may be millions, so equal events share one object."""
-        self._events.append(self._distinct_events.setdefault(event, event))
-
-    def _survey(self) -> Survey:
-        """Count each expert's interesting items, as the input of a forecast."""
-        ids = {item: i for i, item in enumerate(self._item_states)}
-        hits = [(event.expert, ids[event.item]) for event in self._events if event.item in ids]
-        experts, items = np.array(hits, np.int64).reshape(-1, 2).T
-        draws = self._counts().pulls.astype(np.float64)
-        return Survey(draws, *sum_by_pair(experts, items, np.ones(len(hits))), self.traits)
-
     def _choose(self) -> int:
         return self._planner.choose(self._obs, self._pending if self._num_open else None)
 
     def _open_ask(self, kind: str, i: int) -> None:
-        self._record(Event(kind, i))
+        self._events.add(kind, i)
         self._pending[i] += 1
         self._num_open += 1
 
