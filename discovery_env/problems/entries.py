@@ -56,20 +56,26 @@ def _from_dense(distributions: Any) -> Entries:
     return Entries(len(matrix), range(matrix.shape[1]), experts, columns, matrix[experts, columns])
 
 
-def _from_mappings(rows: Sequence[Mapping[Any, float]]) -> Entries:
-    keys = [key for row in rows for key in row]
-    names: Sequence[Hashable]
+def number_items(keys: Sequence[Any]) -> tuple[Sequence[Hashable], Ints]:
+    """Return the name of each column, and the column of each key.
+
+    Keys that are all non-negative integers are their own columns. Others are numbered in order
+    of first appearance.
+    """
     if all(isinstance(key, numbers.Integral) and 0 <= int(key) < 2**62 for key in keys):
-        names, columns = range(int(max(keys, default=-1)) + 1), keys
-    else:
-        column_of: dict[Hashable, int] = {}
-        columns = [column_of.setdefault(key, len(column_of)) for key in keys]
-        names = tuple(column_of)
+        return range(int(max(keys, default=-1)) + 1), np.array(keys, np.int64)
+    column_of: dict[Hashable, int] = {}
+    columns = [column_of.setdefault(key, len(column_of)) for key in keys]
+    return tuple(column_of), np.array(columns, np.int64)
+
+
+def _from_mappings(rows: Sequence[Mapping[Any, float]]) -> Entries:
+    names, columns = number_items([key for row in rows for key in row])
     probabilities = _floats([p for row in rows for p in row.values()])
     if probabilities.ndim != 1:
         raise ValueError("each item of a mapping must have one probability")
     experts = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-    return Entries(len(rows), names, experts, np.array(columns, np.int64), probabilities)
+    return Entries(len(rows), names, experts, columns, probabilities)
 
 
 def _checked(entries: Entries) -> Entries:
