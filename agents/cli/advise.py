@@ -13,7 +13,7 @@ from discovery_env._support.checks import whole_number
 from discovery_env._support.files import refuse_existing
 
 
-@options.with_table_options
+@options.with_reading_options
 def advise(
     file: Annotated[str, Argument(metavar="FILE", help="What was observed so far.")],
     *,

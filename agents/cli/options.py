@@ -12,7 +12,7 @@ from agents.benchmark.wrapping import is_users_id
 from agents.cli.output import note
 from discovery_env.catalogue import built_in_id
 from discovery_env.tables import read_table
-from discovery_env.tables.options import Options
+from discovery_env.tables.options import PROBLEM_OPTIONS, Options
 from discovery_env.tables.table import Table
 
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -24,12 +24,15 @@ Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler
 Driver = Annotated[str, Option("--agent", metavar="SPEC", help="Any agent but an oracle.")]
 
 
-def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_table_options(
+    command: Callable[..., None], leave_out: Iterable[str] = ()
+) -> Callable[..., None]:
     """Add `load_table`'s options as flags, and pass those given as the dict `table`."""
+    offered = [option for option in fields(Options) if option.name not in leave_out]
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        given = {option.name: arguments.pop(option.name) for option in fields(Options)}
+        given = {option.name: arguments.pop(option.name) for option in offered}
         command(**arguments, table={k: v for k, v in given.items() if v not in (None, [])})
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "table"]
@@ -42,11 +45,16 @@ def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
                 option.metadata["type"] | None, Option(help=option.metadata["help"])
             ],
         )
-        for option in fields(Options)
+        for option in offered
     ]
     vars(wrapper)["__signature__"] = inspect.Signature([*own, *added])
     wrapper.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
     return wrapper
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the same flags, except for those that only matter when a problem is built."""
+    return with_table_options(command, leave_out=PROBLEM_OPTIONS)
 
 
 def announced_table(path: str, options: dict[str, Any], *no_traits: str | None) -> Table:

@@ -2,7 +2,7 @@
 
 `sources` turns a file or a DataFrame into `Cells`, which are rows of strings. One of three readers
 turns those into a `Table`: `long` for one record a row, `wide` for a matrix of experts and items,
-and `biom` for BIOM files. `traits_file` then joins what is known of each expert, and
+and `biom` for BIOM files. `traits_file` and `costs` then add what is known of each expert, and
 `Table.problem` builds the problem.
 """
 
@@ -16,13 +16,14 @@ from typing import Any
 from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.biom import read_biom
-from discovery_env.tables.cells import Cells, prefix_errors
-from discovery_env.tables.columns import NoTableError
+from discovery_env.tables.cells import TOP_ROWS, Cells, prefix_errors
+from discovery_env.tables.columns import NoTableError, heading_key
+from discovery_env.tables.costs import add_costs_from_traits
 from discovery_env.tables.long import read_long
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits_file import TraitsFile
+from discovery_env.tables.traits_file import ExpertsFile
 from discovery_env.tables.wide import read_wide
 
 
@@ -40,6 +41,11 @@ def load_table(
     interesting_column: str | None = None,
     interesting: Iterable[Any] | None = None,
     traits: Any = None,
+    pull: str = "item",
+    cost_column: str | None = None,
+    travel: Any = None,
+    coordinates: tuple[str, str] | None = None,
+    cost_per_km: float | None = None,
     sheet: str | int | None = None,
     header: bool | None = None,
     row_labels: bool | None = None,
@@ -71,6 +77,16 @@ def load_table(
         interesting: The names of the interesting items. By default all items are interesting.
         traits: A file or DataFrame of what is known about the experts (their covariates), with
             one row for each. It is joined by the experts' names.
+        pull: What one pull yields. With `"item"` it is one item. With `"unit"` it is all the items
+            of one of the expert's sampling units, which needs `unit_column`.
+        cost_column: The column with the cost of a pull. If `traits` has this column, it is taken
+            from there and is not a trait. Otherwise it is a column of the table itself, with the
+            cost of each unit or record, and each expert's cost is the mean of those.
+        travel: A file or DataFrame with the cost of moving from each row's expert to each
+            column's expert. Both sides are joined by name, and other names are ignored.
+        coordinates: The columns of `traits` with the latitude and the longitude, in degrees.
+            Travel then costs `cost_per_km` times the great-circle distance. They remain traits.
+        cost_per_km: The cost of one kilometre of travel, in the units of the other costs.
         sheet: A workbook's sheet, by name or by position from 1. By default it is the first
             sheet that holds a table.
         header: Whether the first row is a header. By default the cells decide.
@@ -80,7 +96,7 @@ def load_table(
         quiet: If true, do not print how the table was read. Warnings are still given.
 
     Returns:
-        A `Problem` with the table's experts and items, and their names.
+        A `Problem` with the table's experts and items, their names, and any costs.
 
     Raises:
         FileNotFoundError: If a file does not exist.
@@ -111,31 +127,46 @@ def read_table(source: Any, **keywords: Any) -> Table:
     """Read a table of counts without building a problem. The keywords are `load_table`'s."""
     options = Options(**keywords)
     name = source_name(source, "the DataFrame" if hasattr(source, "itertuples") else "the table")
-    traits = None if options.traits is None else TraitsFile(options.traits, source, options)
+    traits = (
+        None if options.traits is None else ExpertsFile("traits", options.traits, source, options)
+    )
     table, cells = _first_table(source, name, options, traits)
     if traits is not None:
-        table = traits.join_to(table, cells)
+        table = traits.add_traits(table, cells)
+    table = add_costs_from_traits(table, options)
+    if options.travel is not None:
+        table = ExpertsFile("travel", options.travel, source, options).add_travel(table, cells)
     with prefix_errors(cells.locate(name)):
         table.warnings.extend(options.ignored.check_unmatched("ignore"))
     return table
 
 
 def _first_table(
-    source: Any, name: str, options: Options, traits: TraitsFile | None
+    source: Any, name: str, options: Options, traits: ExpertsFile | None
 ) -> tuple[Table, Cells]:
     """Read the first sheet that holds a table. A faulty table is an error."""
     errors = []
     for cells in sheets(source, name, options):
         try:
             with prefix_errors(cells.locate(name)):
+                cost_column = _own_cost_column(cells, options, traits)
                 if cells.document is not None:
                     table = read_biom(cells, options)
                 elif options.long:
-                    table = read_long(cells, options)
+                    table = read_long(cells, options, cost_column)
                 else:
                     named = None if traits is None else partial(traits.matching_share, cells)
-                    table = read_wide(cells, options, named)
-                return table.finalize(name, cells, options.interesting), cells
+                    table = read_wide(cells, options, cost_column, named)
+                return table.finalize(name, cells, options), cells
         except NoTableError as error:
             errors.append(str(error))
     raise ValueError("\n".join(errors) or f"{name}: the workbook has no sheets")
+
+
+def _own_cost_column(cells: Cells, options: Options, traits: ExpertsFile | None) -> str | None:
+    """Return `cost_column` if it is to be read from the data table, and not from the traits."""
+    name = options.cost_column
+    if name is None or traits is None:
+        return name
+    in_data = any(heading_key(name) in map(heading_key, row) for row in cells.peek()[:TOP_ROWS])
+    return name if in_data and not traits.has_column(cells, name) else None

@@ -8,6 +8,7 @@ from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import format_list
+from discovery_env.tables.costs import mean_costs
 from discovery_env.tables.formats import ABSENT, PRESENT, compact_key
 from discovery_env.tables.headings import find_summaries, is_total
 from discovery_env.tables.long_columns import Column, read_columns
@@ -21,9 +22,9 @@ _ABSENCE_WORDS = (NO - {""}) | {"absent", "not detected"}
 _NOTHING_FOUND = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
 
 
-def read_long(cells: Cells, options: Options) -> Table:
+def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     """Sum the records by expert and item, leaving out totals, absences and what is ignored."""
-    columns = read_columns(cells, options)
+    columns = read_columns(cells, options, cost_column)
     expert, item = columns["expert"], columns["item"]
     unit_columns = [column for use, column in columns.items() if use.startswith("unit")]
     counts, uncounted = _counts(columns.get("count"), expert, item, cells)
@@ -96,8 +97,19 @@ def read_long(cells: Cells, options: Options) -> Table:
             "long, and each row is taken as a sighting; if a column says which were, name it as "
             "count_column (--count-column)"
         )
+    records = np.flatnonzero(visits if unit_columns else used)
     if unit_columns:
-        return _by_unit(table, unit_columns, experts, items, visits, sightings & (counts > 0))
+        units = _number_units(unit_columns, experts, records)
+    else:
+        units = np.arange(len(records))
+    if cost := columns.get("cost"):
+        costs = mean_costs(cost, records, units, experts[records], expert_names, cells)
+        table = replace(table, costs=costs)
+    if unit_columns:
+        owners = np.zeros(units.max(initial=-1) + 1, np.int64)
+        owners[units] = experts[records]
+        seen = (sightings & (counts > 0))[records]
+        return table.counted_by_unit(owners, units[seen], items[records][seen])
     if misses.any():
         nothing = np.bincount(experts[misses], counts[misses], len(expert_names))
         return replace(table, misses=nothing.astype(np.float64))
@@ -227,17 +239,9 @@ def _interesting(
     return interesting
 
 
-def _by_unit(
-    table: Table, columns: list[Column], experts: Ints, items: Ints, visits: Mask, seen: Mask
-) -> Table:
-    """Count the units that hold each item. Different experts may use the same names for units."""
-    experts, items, seen = experts[visits], items[visits], seen[visits]
-    units = experts.astype(np.int64)
+def _number_units(columns: list[Column], experts: Ints, records: Ints) -> Ints:
+    """Return the number of each record's unit. Different experts may give units the same name."""
+    units = experts[records].astype(np.int64)
     for column in columns:
-        units = np.unique(units * len(column.texts) + column.codes[visits], return_inverse=True)[1]
-    owner = np.zeros(units.max(initial=-1) + 1, np.int64)
-    owner[units] = experts
-    units, items, _ = sum_by_pair(units[seen], items[seen], np.ones(np.count_nonzero(seen)))
-    experts, items, counts = sum_by_pair(owner[units], items, np.ones(len(items)))
-    sampled = np.bincount(owner, minlength=len(table.expert_names))
-    return replace(table, experts=experts, items=items, counts=counts, units=sampled)
+        units = np.unique(units * len(column.texts) + column.codes[records], return_inverse=True)[1]
+    return units

@@ -59,16 +59,17 @@ class Column:
         return bool(names) and all(len(name) == len("NA") and name.isupper() for name in names)
 
 
-def read_columns(cells: Cells, options: Options) -> dict[str, Column]:
+def read_columns(cells: Cells, options: Options, cost_column: str | None) -> dict[str, Column]:
     """Read the needed columns, and return them by their purpose.
 
-    The keys are "expert", "item", "count", "flag" (is the item interesting?), "status", "level",
-    "unit 0" onwards, and "presence j" for a column j that may say that an item was absent.
+    The keys are "expert", "item", "count", "cost", "flag" (is the item interesting?), "status",
+    "level", "unit 0" onwards, and "presence j" for a column j that may mark an item as absent.
     """
     given = {
         "expert": options.expert_column,
         "item": options.item_column,
         "count": options.count_column,
+        "cost": cost_column,
         "flag": options.interesting_column,
     } | {f"unit {i}": name for i, name in enumerate(options.unit_columns)}
     names = {use: name for use, name in given.items() if name is not None}

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from discovery_env._support.checks import one_of
+from discovery_env._support.checks import one_of, real_number
 from discovery_env.tables.columns import Patterns
 from discovery_env.tables.values import as_text
+
+# These options shape the problem that is built from a table, so `advise` has no use for them.
+PROBLEM_OPTIONS = ("pull", "cost_column", "travel", "coordinates", "cost_per_km")
 
 
 def _option(flag_type: Any, text: str) -> Any:
@@ -40,6 +43,15 @@ class Options:
         list[str], "An interesting item; repeat for more. By default, all."
     )
     traits: object = _option(str, "A table of what is known of each expert, one row for each.")
+    pull: str | None = _option(str, "What a pull yields: one 'item' (default), or a whole 'unit'.")
+    cost_column: str | None = _option(
+        str, "The column with the cost of a pull, in --traits or in the table itself."
+    )
+    travel: object = _option(str, "A square table of the cost of moving between experts.")
+    coordinates: str | Iterable[str] | None = _option(
+        str, "LAT,LON: the columns of --traits from which to compute the travel."
+    )
+    cost_per_km: float | None = _option(float, "With --coordinates: the cost of one kilometre.")
     sheet: str | int | None = _option(str, "A workbook's sheet: its name, or its position from 1.")
     header: bool | None = _option(bool, "Wide table: is the first row a header?")
     row_labels: bool | None = _option(bool, "Wide table: does the first column hold labels?")
@@ -67,6 +79,30 @@ class Options:
         listed = self.interesting
         if listed is not None and (isinstance(listed, str) or self.interesting_column):
             raise ValueError("give either interesting, a list of items, or interesting_column")
+        if self.pull is not None:
+            one_of("pull", self.pull, ("item", "unit"))
+        if self.coordinates is not None or self.cost_per_km is not None:
+            self._check_coordinates()
+
+    def _check_coordinates(self) -> None:
+        if self.travel is not None:
+            raise ValueError("give either travel (--travel), or coordinates with cost_per_km")
+        if self.coordinates is None or self.cost_per_km is None or self.traits is None:
+            raise ValueError(
+                "to compute travel, give all of traits, coordinates and cost_per_km "
+                "(--traits FILE --coordinates LAT,LON --cost-per-km X)"
+            )
+        real_number("cost_per_km", self.cost_per_km)
+        if len(self.coordinate_columns) != 2 or len(set(self.coordinate_columns)) != 2:
+            raise ValueError(
+                "coordinates (--coordinates LAT,LON) must name two columns, the latitude and then "
+                f"the longitude; got {self.coordinates!r}"
+            )
+
+    @cached_property
+    def coordinate_columns(self) -> list[str]:
+        given = self.coordinates
+        return _as_list(given.split(",") if isinstance(given, str) else given)
 
     @property
     def long(self) -> bool:

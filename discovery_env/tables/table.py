@@ -1,8 +1,8 @@
 """`Table`: the counts that were read, with an account of how they were read."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,19 @@ from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import MAX_NAMES_COMPARED, clean_name, format_list
+from discovery_env.tables.options import Options
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 
 MAX_EXPERTS = 100_000
+
+
+class UnitItems(NamedTuple):
+    """Which items each sampling unit held."""
+
+    owners: Ints  # each unit's expert
+    units: Ints  # with `items`, one entry for each item in each unit
+    items: Ints
 
 
 @dataclass(frozen=True)
@@ -37,12 +46,24 @@ class Table:
     expert_heading: str = ""  # what the file calls the experts
     misses: Floats | None = None  # each expert's draws that found nothing; never beside units
     units: Ints | None = None  # each expert's number of sampling units
+    unit_items: UnitItems | None = None  # unknown in a table of incidence frequencies
+    pull_is_unit: bool = False
     traits: Traits | None = None
+    costs: Floats | None = None
+    travel: Floats | None = None
     name: str = ""
     notes: list[str] = field(default_factory=list)  # what was left out
     warnings: list[str] = field(default_factory=list)  # what the user should check
 
-    def finalize(self, name: str, cells: Cells, interesting: Iterable[object] | None) -> "Table":
+    def counted_by_unit(self, owners: Ints, units: Ints, items: Ints) -> "Table":
+        """Replace the counts by numbers of units, given each sighting's unit and item."""
+        units, items, _ = sum_by_pair(units, items, np.ones(len(items)))
+        unit_items = UnitItems(owners, units, items)
+        experts, items, counts = sum_by_pair(owners[units], items, np.ones(len(items)))
+        table = replace(self, experts=experts, items=items, counts=counts, unit_items=unit_items)
+        return replace(table, units=np.bincount(owners, minlength=len(self.expert_names)))
+
+    def finalize(self, name: str, cells: Cells, options: Options) -> "Table":
         """Check the size, and add the name, the interesting items and the notes."""
         if not self.counts.size:
             raise ValueError("the table holds no count above 0")
@@ -51,9 +72,15 @@ class Table:
                 f"{len(self.expert_names):,} experts are over the limit of {MAX_EXPERTS:,}; "
                 "check that experts and items are not swapped"
             )
+        if options.pull == "unit" and self.unit_items is None:
+            has = "no sampling units" if self.units is None else "only incidence frequencies"
+            raise ValueError(
+                f'pull="unit" (--pull unit) needs the items of each unit, and this table has '
+                f"{has}. Give records with unit_column (--unit-column), or leave out pull"
+            )
         mask = self.interesting
-        if interesting is not None:
-            wanted = {clean_name(as_text(item)) for item in interesting}
+        if options.interesting is not None:
+            wanted = {clean_name(as_text(item)) for item in options.interesting}
             if unknown := sorted(wanted.difference(self.item_names)):
                 if len(unknown) == len(wanted):
                     hint = suggestion(unknown[0], self.item_names[:MAX_NAMES_COMPARED])
@@ -62,9 +89,8 @@ class Table:
                     f"listed as interesting, but absent: {format_list(map(repr, unknown))}"
                 )
             mask = np.array([item in wanted for item in self.item_names], np.bool_)
-        return replace(
-            self, name=name, interesting=mask, notes=cells.notes, warnings=cells.warnings
-        )
+        table = replace(self, name=name, interesting=mask, pull_is_unit=options.pull == "unit")
+        return replace(table, notes=cells.notes, warnings=cells.warnings)
 
     @property
     def totals(self) -> Floats:
@@ -73,20 +99,38 @@ class Table:
         return sums if self.misses is None else sums + self.misses
 
     def problem(self) -> Problem:
-        """Build the problem in which each expert draws in proportion to its counts."""
+        """Build the problem in which a pull draws an item by its count, or one of the units."""
+        traits = None if self.traits is None else self.traits.visited().matrix()
+        known: dict[str, Any] = {"traits": traits, "costs": self.costs, "travel": self.travel}
+        if self.pull_is_unit:
+            units, interesting = self._listed_units()
+            return Problem.from_units(units, interesting, self.expert_names, **known)
         if self.units is not None:
             warnings.warn(
                 printable(
                     f"{self.name} counts sampling units, but a pull of a problem yields one item. "
-                    "So a pull is one sighting of an item in a unit, and the horizon counts those"
+                    "So a pull is one sighting of an item in a unit, and the horizon counts those. "
+                    'To pull whole units, give their records and set pull="unit" (--pull unit)'
                 ),
                 stacklevel=3,
             )
         shares = self.counts / self.totals[self.experts]
         names = tuple(self.item_names)
         entries = Entries(len(self.expert_names), names, self.experts, self.items, shares)
-        traits = None if self.traits is None else self.traits.visited().matrix()
-        return Problem(entries, self.interesting, self.expert_names, traits=traits)
+        return Problem(entries, self.interesting, self.expert_names, **known)
+
+    def _listed_units(self) -> tuple[list[list[list[str]]], set[str] | None]:
+        """Return each expert's units as lists of names, and the interesting names among them."""
+        assert self.unit_items is not None
+        owners, units, items = self.unit_items
+        names = np.array(self.item_names, object)
+        starts = np.searchsorted(units, np.arange(1, len(owners)))
+        by_expert: list[list[list[str]]] = [[] for _ in self.expert_names]
+        for owner, unit in zip(owners.tolist(), np.split(names[items], starts), strict=True):
+            by_expert[owner].append(unit.tolist())
+        if self.interesting is None:
+            return by_expert, None
+        return by_expert, set(names[items[self.interesting[items]]])
 
     def summary(self, *other_uses: str | None) -> str:
         """Say in one line how the table was read. `other_uses` are columns that are not traits."""
@@ -97,6 +141,12 @@ class Table:
             f"Read {self.name}: {size:,} expert{'s' * (size != 1)} ({self.layout}), "
             f"{len(self.item_names):,} items{some}, total count {self.totals.sum():,.12g}{units}"
         )
+        if self.pull_is_unit:
+            line += "; a pull is a unit"
+        if self.costs is not None:
+            line += f"; a pull costs {self.costs.min():,.6g} to {self.costs.max():,.6g}"
+        if self.travel is not None:
+            line += f"; travel costs up to {self.travel.max():,.6g}"
         of_traits = [] if self.traits is None else self.traits.notes(other_uses)
         return printable("; ".join([line, *self.notes, *of_traits]) + ".")
 

@@ -1,4 +1,4 @@
-"""Read a traits table, and join it to the experts by their names."""
+"""Read a table of traits or of travel, and join it to the experts by their names."""
 
 import difflib
 import math
@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from discovery_env._support.arrays import Floats
+from discovery_env.problems.costs import travel_matrix
 from discovery_env.problems.names import name_key, rows_of
 from discovery_env.tables.cells import Cells, prefix_errors
 from discovery_env.tables.columns import NoTableError, heading_key
@@ -23,18 +25,21 @@ from discovery_env.tables.values import is_missing, is_number
 _MAX_LISTED = 10  # experts without a row, in an error
 
 
-class TraitsFile:
-    """A traits file. The sheet and the column to join on are those that name most experts."""
+class ExpertsFile:
+    """A file of traits or of travel, with one row for each expert.
 
-    def __init__(self, source: Any, counts: Any, options: Options) -> None:
-        self._name = source_name(source, "the DataFrame of traits")
+    The sheet and the column to join on are those that name the most experts.
+    """
+
+    def __init__(self, content: str, source: Any, counts: Any, options: Options) -> None:
+        self._name = source_name(source, f"the DataFrame of {content}")
         self._shares_file = self._name == source_name(counts, "")
-        self._sheets: list[_TraitsSheet] = []
+        self._sheets: list[_ExpertsSheet] = []
         empty = []
         for cells in sheets(source, self._name, Options(encoding=options.encoding), by_expert=True):
             try:
                 with prefix_errors(cells.locate(self._name)):
-                    self._sheets.append(_TraitsSheet(cells, options))
+                    self._sheets.append(_ExpertsSheet(cells, options))
             except NoTableError as error:
                 empty.append(error)
         if not self._sheets:
@@ -44,11 +49,28 @@ class TraitsFile:
         """Return the greatest share of `names` that any one column holds."""
         return max(self._sheet(counts, names).matches(names)) / max(len(names), 1)
 
-    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_TraitsSheet":
-        others = [s for s in self._sheets if not self._shares_file or s.cells.sheet != counts.sheet]
-        return max(others or self._sheets, key=lambda sheet: max(sheet.matches(names)))
+    def has_column(self, counts: Cells, name: str) -> bool:
+        return any(heading_key(name) in map(heading_key, s.header) for s in self._others(counts))
 
-    def join_to(self, table: Table, counts: Cells) -> Table:
+    def _others(self, counts: Cells) -> list["_ExpertsSheet"]:
+        """Return the sheets, without that of the counts if both are in one workbook."""
+        others = [s for s in self._sheets if not self._shares_file or s.cells.sheet != counts.sheet]
+        return others or self._sheets
+
+    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_ExpertsSheet":
+        """Return the sheet of traits. A sheet whose header names the experts is one of travel."""
+        return max(
+            self._others(counts), key=lambda s: (max(s.matches(names)), -s.header_matches(names))
+        )
+
+    def add_travel(self, table: Table, counts: Cells) -> Table:
+        """Return the table with the cost of travel between its experts."""
+        names = table.expert_names
+        sheet = max(self._others(counts), key=lambda sheet: sheet.header_matches(names))
+        with prefix_errors(sheet.cells.locate(self._name)):
+            return replace(table, travel=travel_matrix(sheet.travel(names), names))
+
+    def add_traits(self, table: Table, counts: Cells) -> Table:
         """Return the table with its experts' traits."""
         sheet = self._sheet(counts, table.expert_names)
         place = sheet.cells.locate(self._name)
@@ -60,17 +82,50 @@ class TraitsFile:
         )
 
 
-class _TraitsSheet:
+class _ExpertsSheet:
     def __init__(self, cells: Cells, options: Options) -> None:
         self.cells, self._options = cells, options
         self._grid = grid = CellGrid(cells, header=True)
+        self.header = grid.header
         self._columns = [grid.line("column", j) for j in range(len(grid.header))]
 
     def traits(self, experts: list[str], expert_heading: str) -> Traits:
         j = self._names_column(experts, expert_heading)
-        rows = self._rows(j, experts)
+        rows = self._rows(j, experts, "cells may be empty")
         names = experts + [self._columns[j][i] for i in rows[len(experts) :]]
         return Traits(names, len(experts), self._traits(j, rows))
+
+    def travel(self, experts: list[str]) -> Floats:
+        """Return the cost from each expert's row to each expert's column, or NaN if missing."""
+        grid, columns = self._grid, []
+        for name, found in zip(experts, rows_of(experts, self.header), strict=True):
+            if len(found) != 1:
+                raise ValueError(
+                    f"there are {len(found) or 'no'} columns for {name!r}. A table of travel must "
+                    "be square, with one row and one column named for each expert"
+                )
+            columns += found
+        others = sorted(set(range(len(self.header))).difference(columns))
+        if not others:
+            raise ValueError("its rows have no names; put the experts' names in the first column")
+        # If the experts are numbers, a column with no heading may only number the rows.
+        matches = self.matches(experts)
+        j = max(others, key=lambda j: (matches[j], bool(self.header[j])))
+        rows = self._rows(j, experts, "a table of travel must be square")[: len(experts)]
+        cells = grid.codes[np.ix_(rows, columns)]
+        used, first, codes = np.unique(cells, return_index=True, return_inverse=True)
+
+        def where(at: int) -> str:
+            start, end = divmod(first[at], len(experts))
+            return f"the travel from {experts[start]!r} to {experts[end]!r}"
+
+        texts = strip_units(grid.texts[code] for code in used.tolist())
+        number_format = replace(self.cells.number_format, decimal=self._options.decimal)
+        values = number_format.parse(texts, where, "in place of a number; correct it", math.nan)
+        return values[codes].reshape(len(experts), -1)
+
+    def header_matches(self, names: Sequence[str]) -> int:
+        return len(set(map(name_key, names)).intersection(map(name_key, self.header)))
 
     def matches(self, names: Sequence[str]) -> list[int]:
         """Return how many of the names each column holds."""
@@ -103,7 +158,7 @@ class _TraitsSheet:
             )
         return best
 
-    def _rows(self, j: int, experts: list[str]) -> list[int]:
+    def _rows(self, j: int, experts: list[str], hint: str) -> list[int]:
         """Return each expert's row, followed by the rows of the sources not yet visited."""
         grid, known = self._grid, set(experts)
         row_of: dict[str, int] = {}
@@ -127,7 +182,7 @@ class _TraitsSheet:
         if missing:
             if name_key(grid.header[j]) in map(name_key, missing):
                 raise ValueError("the first row is an expert's; put a row of headings above it")
-            raise ValueError(_missing_rows_message(missing, list(row_of), experts))
+            raise ValueError(f"{_missing_rows_message(missing, list(row_of), experts)}; {hint}")
         return rows + list(row_of.values())
 
     def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
@@ -179,5 +234,5 @@ def _missing_rows_message(missing: list[str], unmatched: list[str], experts: lis
     rest = f" and {len(missing) - _MAX_LISTED:,} more" if len(missing) > _MAX_LISTED else ""
     return (
         f"there is no row for {len(missing):,} expert(s): {', '.join(listed)}{rest}. Spell the "
-        "names as the counts do, or add rows; cells may be empty"
+        "names as the counts do, or add rows"
     )

@@ -4,6 +4,8 @@ In iNEXT's incidence frequencies, the first line holds each expert's number of u
 line the number of units that held an item. In the other form, each row is one unit.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
@@ -13,7 +15,7 @@ from discovery_env.tables.columns import find_column
 from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, Side
 from discovery_env.tables.long_columns import SINGLE_EXPERT
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, sum_by_pair
+from discovery_env.tables.table import Table
 
 _ASK_INCIDENCE = "set incidence=True or False (--incidence, --no-incidence)"
 # A first row that is constant, and the largest, is unusual in a table of at least this size.
@@ -142,11 +144,7 @@ class UnitRows:
         names, experts = TextCodes(
             key[0] if self._heading else SINGLE_EXPERT for key in keys
         ).factorize()
-        rows, items = np.nonzero(counts)
-        return Table(
-            "one row for each unit",
-            *(names, item_names, *sum_by_pair(experts[rows], items, np.ones(len(rows)))),
-            interesting=None,
-            expert_heading=self._heading or "",
-            units=np.bincount(experts),
-        )
+        none = np.zeros(0, np.int64)
+        table = Table("one row for each unit", names, item_names, none, none, np.zeros(0), None)
+        table = replace(table, expert_heading=self._heading or "")
+        return table.counted_by_unit(experts, *np.nonzero(counts))

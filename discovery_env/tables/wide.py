@@ -1,13 +1,17 @@
 """Read wide tables, which have experts along one side, items along the other, and counts inside."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables import labels, metadata, totals, word_counts
-from discovery_env.tables.cells import Cells, locate_by_code
-from discovery_env.tables.columns import NoTableError, find_column, format_list
+from discovery_env.tables.cells import Cells, TextCodes, locate_by_code
+from discovery_env.tables.columns import NoTableError, find_column, format_list, heading_key
+from discovery_env.tables.costs import mean_costs
 from discovery_env.tables.formats import long_hint, matrix_format, refuse_export, refuse_rank_report
 from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, Side, is_prose
+from discovery_env.tables.long_columns import Column
 from discovery_env.tables.options import Options
 from discovery_env.tables.orientation import MatchingShare, experts_side
 from discovery_env.tables.plausibility import refuse_implausible, warn_of_odd_edges
@@ -24,7 +28,9 @@ from discovery_env.tables.values import (
 )
 
 
-def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | None) -> Table:
+def read_wide(
+    cells: Cells, options: Options, cost_column: str | None, matching_share: MatchingShare | None
+) -> Table:
     """Find the names, leave out every line that holds no counts, and find the experts' side."""
     if options.row_labels is None:
         refuse_export(cells.peek())
@@ -38,7 +44,13 @@ def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | No
         cells.notes.append(known.name)
         metadata.leave_out_format(grid, known, options)
         stated = stated or known.experts
-    flags = _pop_flags(grid, options)
+    if options.interesting_column is not None and options.experts == "rows":
+        raise ValueError("interesting_column needs items in rows; give a list as interesting")
+    flags, costs = _pop_column(grid, options.interesting_column), _pop_column(grid, cost_column)
+    if costs and not options.unit_columns:
+        if flags or stated == "columns":
+            raise ValueError("a column of costs needs experts in rows; give the costs in traits")
+        stated = "rows"
     # Wildcards wait until the labels are taken, so that they cannot remove that column.
     ignored = metadata.leave_out_ignored(grid, "column", options, wildcards=False)
     visits = UnitRows(grid, options) if options.unit_columns else None
@@ -60,7 +72,7 @@ def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | No
     counts = _counts(grid, options, may_be_long, check_totals=not ignored)
     if visits:
         warn_of_odd_edges(grid, counts)
-        return visits.table(grid, counts, _names(grid, "column"))
+        return _add_costs(visits.table(grid, counts, _names(grid, "column")), costs, grid, options)
 
     units = None
     if side_of_items := find_unit_counts(grid, counts, may_be_units, options):
@@ -82,15 +94,16 @@ def read_wide(cells: Cells, options: Options, matching_share: MatchingShare | No
     counts = counts if side == "row" else counts.T
     _warn_of_blank_experts(grid, side)
     i, x = np.nonzero(counts)
-    return Table(
+    table = Table(
         f"in {side}s",
         _names(grid, side),
         _names(grid, OTHER_SIDE[side]),
         *(i, x, counts[i, x]),
-        interesting=None if flags is None else _parsed_flags(grid, *flags),
+        interesting=None if flags is None else _parsed_flags(grid, flags),
         expert_heading=grid.corner or "",
         units=None if units is None else units.astype(np.int64),
     )
+    return _add_costs(table, costs, grid, options)
 
 
 def _counts(grid: CellGrid, options: Options, may_be_long: bool, check_totals: bool) -> Floats:
@@ -118,21 +131,38 @@ def _pop_first(grid: CellGrid, side: Side, counts: Floats) -> tuple[Floats, Floa
     return (counts[0], counts[1:]) if side == "row" else (counts[:, 0], counts[:, 1:])
 
 
-def _pop_flags(grid: CellGrid, options: Options) -> tuple[int, dict[int, str]] | None:
-    """Remove the column that marks interesting items. Return its position, and its cell by row."""
-    if options.interesting_column is None:
+def _pop_column(grid: CellGrid, name: str | None) -> Column | None:
+    """Take a column out of the grid. Its records are numbered as the file's rows are."""
+    if name is None:
         return None
-    if options.experts == "rows":
-        raise ValueError("interesting_column needs items in rows; give a list as interesting")
-    j = find_column(grid.header, options.interesting_column)
-    flags = int(grid.columns[j]), dict(zip(grid.rows.tolist(), grid.line("column", j), strict=True))
+    j = find_column(grid.header, name)
+    cells = np.full(grid.rows[-1] + 1, "", object)
+    cells[grid.rows] = grid.line("column", j)
+    column = Column(grid.header[j], grid.columns[j] - 1, TextCodes(cells), first_row=0)
     grid.keep("column", ~grid.mask_of("column", j))
-    return flags
+    return column
 
 
-def _parsed_flags(grid: CellGrid, column: int, cells: dict[int, str]) -> Mask:
-    rows = grid.rows.tolist()
-    return parse_flags([cells[row] for row in rows], lambda i: f"row {rows[i]}, column {column}")
+def _parsed_flags(grid: CellGrid, flags: Column) -> Mask:
+    texts = [flags.texts[code] for code in flags.codes[grid.rows].tolist()]
+    return parse_flags(texts, lambda i: flags.locate(grid.rows[i]))
+
+
+def _add_costs(table: Table, costs: Column | None, grid: CellGrid, options: Options) -> Table:
+    """Add the costs from the table's own column, if it has one. A row is a unit or an expert."""
+    if costs is None:
+        if options.cost_column and heading_key(options.cost_column) in map(
+            heading_key, grid.header
+        ):
+            grid.cells.warnings.append(
+                f"took the costs from the traits, and this table's column {options.cost_column!r} "
+                "as counts; if it holds costs too, remove it"
+            )
+        return table
+    rows = np.arange(len(grid.rows))
+    experts = rows if table.unit_items is None else table.unit_items.owners
+    means = mean_costs(costs, grid.rows, rows, experts, table.expert_names, grid.cells)
+    return replace(table, costs=means)
 
 
 def _require_counts(grid: CellGrid) -> None:

@@ -15,7 +15,7 @@ from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import suggestion
 from discovery_env._support.text import printable
 from discovery_env.tables import read_table
-from discovery_env.tables.options import Options
+from discovery_env.tables.options import PROBLEM_OPTIONS, Options
 from discovery_env.tables.table import Table
 
 _MAX_RELIABLE_GROWTH = 2  # warn above this many next draws for each draw so far
@@ -66,6 +66,7 @@ def advise(
         ({'wood': 10}, 21)
     """
     known = [*inspect.getfullargspec(advise).kwonlyargs, "draws", *Options.__dataclass_fields__]
+    known = [name for name in known if name == "cost_column" or name not in PROBLEM_OPTIONS]
     for keyword in table.keys() - known:
         raise TypeError(f"advise has no keyword {keyword!r}. {suggestion(keyword, known)}")
     parsed = read_table(source, **table)
