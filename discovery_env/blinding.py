@@ -21,13 +21,28 @@ class ItemLabeller:
 
     def __init__(self) -> None:
         self._labels: dict[Hashable, int] = {}
-        self.info = NO_DRAW | {"found": 0}
+        self.info: dict[str, Any] = NO_DRAW | {"found": 0}
 
     def add(self, action: int, item: Hashable | None) -> None:
         """An item of None is an uninteresting draw."""
         before = len(self._labels)
         self.info = {
             "item": -1 if item is None else self._labels.setdefault(item, before),
+            "found": len(self._labels),
+            "last_action": action,
+            "last_reward": float(len(self._labels) - before),
+        }
+
+    def add_set(self, action: int, items: Ints) -> None:
+        """Note a pull's padded array of columns. Its labels are sorted, which hides their order."""
+        before = len(self._labels)
+        labels = [
+            self._labels.setdefault(item, len(self._labels)) for item in items[items >= 0].tolist()
+        ]
+        padded = np.full_like(items, -1)
+        padded[: len(labels)] = sorted(labels)
+        self.info = ({"item": int(padded[0])} if len(items) == 1 else {}) | {
+            "items": padded,
             "found": len(self._labels),
             "last_action": action,
             "last_reward": float(len(self._labels) - before),
@@ -47,9 +62,12 @@ class BatchItemLabeller:
         self, info: Mapping[str, Any], pulled: Mask, actions: Any = -1, rewards: Any = 0.0
     ) -> dict[str, Any]:
         """`pulled` says which episodes have just made a pull. The others were just reset."""
-        present: Array = info["_item"]
+        present: Array = info["_found"]
+        items = info["items"] if "items" in info else info["item"][:, None]
+        labels = self._labels.of(np.where(pulled[:, None], items, -1)) * present[:, None]
+        shown = {"item": labels[:, 0].copy(), "items": labels}
         return without_truth(info) | {
-            "item": self._labels.of(np.where(pulled, info["item"], -1)) * present,
+            **{key: value for key, value in shown.items() if key in info},
             "last_action": np.where(pulled, np.asarray(actions, np.int64), -1) * present,
             "_last_action": present.copy(),
             "last_reward": np.where(pulled, rewards, 0.0),
@@ -79,13 +97,16 @@ class Labels:
         self._slots = _slots_of(self._keys, self._sizes)
 
     def of(self, keys: Array) -> Ints:
-        """The label of one key in each episode."""
-        if np.shape(keys) != self._sizes.shape:
+        """Label one key in each episode, or a row of them. A row's labels come out sorted."""
+        if np.shape(keys)[:1] != self._sizes.shape:
             raise ValueError(f"got keys of shape {np.shape(keys)} for {len(self._sizes)} episodes")
-        if self._sizes.max() == self._keys.shape[1]:
+        rows = np.ascontiguousarray(keys, np.int64).reshape(len(keys), -1)
+        while self._sizes.max() + rows.shape[1] > self._keys.shape[1]:
             self._keys = np.hstack([self._keys, np.zeros_like(self._keys)])
             self._slots = _slots_of(self._keys, self._sizes)
-        return _label(self._slots, self._keys, self._sizes, np.asarray(keys, np.int64))
+        labels = _label(self._slots, self._keys, self._sizes, rows)
+        labels.view(np.uint64).sort()  # as unsigned numbers, so that -1 comes last
+        return labels.reshape(keys.shape)
 
     def clear(self, mask: Mask) -> None:
         self._sizes[mask], self._slots[mask] = 0, -1
@@ -112,12 +133,13 @@ def _slots_of(keys: Array, sizes: Ints) -> Array:
 
 @compiled()
 def _label(slots: Array, keys: Array, sizes: Ints, wanted: Ints) -> Ints:
-    labels = np.full(len(wanted), -1, np.int64)
-    for lane, key in enumerate(wanted):
-        if key >= 0:
-            at = _place(slots[lane], keys[lane], key)
-            if slots[lane, at] < 0:
-                slots[lane, at], keys[lane, sizes[lane]] = sizes[lane], key
-                sizes[lane] += 1
-            labels[lane] = slots[lane, at]
+    labels = np.full(wanted.shape, -1, np.int64)
+    for lane in range(len(wanted)):
+        for place, key in enumerate(wanted[lane]):
+            if key >= 0:
+                at = _place(slots[lane], keys[lane], key)
+                if slots[lane, at] < 0:
+                    slots[lane, at], keys[lane, sizes[lane]] = sizes[lane], key
+                    sizes[lane] += 1
+                labels[lane, place] = slots[lane, at]
     return labels

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from discovery_env import rendering
-from discovery_env._support.arrays import Ints, Observation
+from discovery_env._support.arrays import Ints, Mask
 from discovery_env._support.checks import whole_number
 from discovery_env.catalogue import ProblemLike, resolve
-from discovery_env.engine import Lanes, stream_of
+from discovery_env.engine import BudgetedLanes, make_lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
@@ -19,7 +19,7 @@ _THE_ONLY_ENV = np.ones(1, np.bool_)
 _INT64 = np.int64  # NumPy's attributes are slow to look up
 
 
-class DiscoveryEnv(gym.Env[Observation, Any]):
+class DiscoveryEnv(gym.Env[Any, Any]):
     """Find as many distinct interesting items as you can, by choosing which expert to ask.
 
     This is the problem of Bubeck, Ernst and Garivier, *Optimal Discovery with Probabilistic Expert
@@ -29,17 +29,23 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     - **Observation.** K hapax counts and then K pull counts, as float32. A hapax is an interesting
       item that was seen exactly once over all experts, and it is credited to the expert that drew
       it. `Counts` names the parts of every layout.
-    - **Reward.** 1.0 for an interesting item that was not seen before, and otherwise 0.0.
+    - **Reward.** 1.0 for each interesting item that was not seen before.
     - **End.** The episode is `terminated` after `horizon` pulls. It is never `truncated`.
+
+    In some problems a pull yields a set of items, or has a price: its cost, plus the journey from
+    the expert that was pulled last. The horizon is then a budget, and the episode is terminated
+    once no action is affordable. An action that is not affordable draws nothing, and ends it too.
 
     Args:
         problem: a `Problem`, a `Family`, a built-in id, a table's path, or a dict of
             `load_table`'s arguments.
-        horizon: the budget, from 1 to 2^24. By default the problem's own.
+        horizon: the budget, which may buy from 1 to 2^24 pulls. By default the problem's own.
         shuffle_experts: assign the experts to the actions anew at each reset, so that an agent
             cannot memorise which action is best.
         observation: `"basic"` has the two counts above. `"extended"` appends K doubletons, K
             discoveries and K hits. `"traits"` appends to those each action's traits.
+            `"dict"` has all of these by name, and also `costs`, `prices`, `here`, `budget` and
+            any `travel`.
         split: `"train"` or `"test"`: which pool of a family's instances to play.
         render_mode: `"ansi"` or `"rgb_array"`.
 
@@ -60,7 +66,7 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     def __init__(
         self,
         problem: ProblemLike = "Discovery-v0",
-        horizon: int | None = None,
+        horizon: float | None = None,
         *,
         shuffle_experts: bool = True,
         observation: str = "basic",
@@ -69,7 +75,8 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
     ) -> None:
         self.metadata = dict(self.metadata)  # Gymnasium's vector environments write into it
         self.render_mode = rendering.valid_mode(render_mode)
-        self._lanes = Lanes(1, resolve(problem, split), horizon, shuffle_experts, observation)
+        self._lanes = make_lanes(1, resolve(problem, split), horizon, shuffle_experts, observation)
+        self._budgets = self._lanes.budgets if isinstance(self._lanes, BudgetedLanes) else None
         self._num_experts = self._lanes.num_experts
         self.action_space = gym.spaces.Discrete(self._num_experts)
         self.observation_space = self._lanes.observation_space
@@ -81,8 +88,8 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         return self._lanes.spec
 
     @property
-    def horizon(self) -> int:
-        """The budget of an episode."""
+    def horizon(self) -> Any:
+        """The budget of an episode: a number of pulls, or with costs a sum in their units."""
         return self._lanes.horizon
 
     @property
@@ -103,7 +110,7 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start a new episode.
 
         Args:
@@ -127,11 +134,11 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         if not lanes.started:
             self._attach()
         lanes.begin(_THE_ONLY_ENV, instances)
-        self._found, self._left = 0, lanes.horizon
+        self._found, self._left = 0, lanes.length
         info = {"item": -1, "found": 0, "missing_mass": self._missing_mass.copy()}
-        return self._counts.copy(), info
+        return lanes.observe_one(0), info if self._budgets is None else self._with_set(info)
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Pull one expert.
 
         Args:
@@ -141,7 +148,9 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
             `(obs, reward, terminated, truncated, info)`. In the info, `item` is the interesting
             item's column in P or else -1, and `found` counts the distinct interesting items so
             far. `missing_mass` is each action's true chance of a new item, and is for oracles and
-            metrics only.
+            metrics only. With sets, costs or the dict observation, `action_mask` is 1 for each
+            affordable action, and `items` holds the columns of the pull's interesting items,
+            padded with -1. Where a pull can yield several items, there is no `item`.
 
         Raises:
             ValueError: if the action is out of range.
@@ -155,10 +164,21 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         if type(action) is not int or not 0 <= action < self._num_experts:
             action = whole_number("action", action, 0, self._num_experts - 1)
         item, found, self._left = self._pull(action)
-        reward = 1.0 if found > self._found else 0.0
+        reward = found - self._found + 0.0
         self._found = found
         info = {"item": item, "found": found, "missing_mass": self._missing_mass.copy()}
-        return self._counts.copy(), reward, not self._left, False, info
+        if self._budgets is None:
+            return self._counts.copy(), reward, not self._left, False, info
+        return self._lanes.observe_one(0), reward, not self._left, False, self._with_set(info)
+
+    def action_masks(self) -> Mask:
+        """Tell which actions the budget can still pay for, as sb3-contrib's `MaskablePPO` asks.
+
+        Returns:
+            K booleans.
+        """
+        mask: Mask = self._lanes.affordable()[0]
+        return mask
 
     def render(self) -> Any:
         """Show each expert's counts beside its estimated and its true missing mass.
@@ -169,11 +189,19 @@ class DiscoveryEnv(gym.Env[Observation, Any]):
         """
         return rendering.render(self._lanes, 0, self.render_mode)
 
+    def _with_set(self, info: dict[str, Any]) -> dict[str, Any]:
+        info["items"], info["action_mask"] = self._items.copy(), self._affordable.copy()
+        if len(self._items) > 1:
+            del info["item"]  # code that expects one item would silently miss the others
+        return info
+
     def _attach(self) -> None:
         """Keep at hand what `step` needs: to look it up each time takes longer than the pull."""
         state = self._lanes.state
         self._pull = self._lanes.pull_of(0)
         self._counts, self._missing_mass = state.counts[0], state.missing_mass[0]
+        if self._budgets is not None:
+            self._items, self._affordable = self._budgets.items[0], self._budgets.affordable[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_pull"}

@@ -1,16 +1,19 @@
-"""The observation's layout: blocks of K counts, one count per action, and then any traits."""
+"""The layouts of an observation: blocks of K counts and then any traits, or a dict of them."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Dict
 
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import one_of
 
 HAPAXES, PULLS, DOUBLETONS, DISCOVERIES, HITS = range(5)
-BLOCKS = {"basic": 2, "extended": 5, "traits": 5}
+COUNT_NAMES = ("hapaxes", "pulls", "doubletons", "discoveries", "hits")
+BLOCKS = {"basic": 2, "extended": 5, "traits": 5, "dict": 5}
+DICT_KEYS = {*COUNT_NAMES, "costs", "prices", "here", "budget"}  # that every dict observation has
 
 
 def num_blocks(observation: Any) -> int:
@@ -24,6 +27,32 @@ def observation_space(num_experts: int, horizon: int, observation: Any, num_trai
     return Box(np.float32(0), np.concatenate([counts, traits]), dtype=np.float32)
 
 
+def dict_space(
+    num_experts: int,
+    num_traits: int,
+    most_pulls: int,
+    most_hits: int,
+    budget: float,
+    highest_cost: float,
+    longest_journey: float | None,
+) -> Dict:
+    """Build the space of `observation="dict"`. There is no travel if `longest_journey` is None."""
+    size = (num_experts,)
+    bounds: dict[str, Any] = dict.fromkeys(COUNT_NAMES, (most_hits, size)) | {
+        "pulls": (most_pulls, size),
+        "costs": (highest_cost, size),
+        "prices": (highest_cost + (longest_journey or 0), size),
+        "here": (1, size),
+        "budget": (budget, (1,)),
+    }
+    if num_traits:
+        bounds["traits"] = 1, (num_experts, num_traits)
+    if longest_journey is not None:
+        bounds["travel"] = longest_journey or 1, (num_experts, num_experts)
+    zero = np.float32(0)
+    return Dict({key: Box(zero, np.float32(high), shape) for key, (high, shape) in bounds.items()})
+
+
 class Counts:
     """Named views of one observation, or of a batch. Each count has one entry for each action.
 
@@ -32,7 +61,7 @@ class Counts:
         num_experts: K.
 
     Attributes:
-        obs: the observation, as an array.
+        obs: the observation, as an array. A dict is laid out as `observation="traits"` is.
         num_experts: K.
 
     Raises:
@@ -45,8 +74,16 @@ class Counts:
     """
 
     _hides_traits: bool | None = None  # whether the problem has traits that `obs` lacks, if known
+    _dict: Mapping[str, Any] | None = None
 
     def __init__(self, obs: Any, num_experts: int) -> None:
+        if isinstance(obs, Mapping):
+            if missing := sorted(DICT_KEYS - obs.keys()):
+                raise ValueError(f"this dict observation lacks {', '.join(missing)}")
+            self._dict, blocks = obs, [np.asarray(obs[name]) for name in COUNT_NAMES]
+            if "traits" in obs:
+                blocks.append(np.reshape(obs["traits"], (*blocks[0].shape[:-1], -1)))
+            obs = np.concatenate(blocks, axis=-1)
         self.obs: Array = np.asarray(obs)
         self.num_experts = num_experts
         each, rest = divmod(self.obs.shape[-1] if self.obs.ndim else 0, num_experts)
@@ -69,7 +106,7 @@ class Counts:
 
     @property
     def hapaxes(self) -> Array:
-        """Interesting items that this expert found, seen exactly once over all experts."""
+        """Interesting items that this expert found, and that no other pull has yielded."""
         return self._block(HAPAXES)
 
     @property
@@ -79,7 +116,7 @@ class Counts:
 
     @property
     def doubletons(self) -> Array:
-        """Interesting items that this expert found, seen exactly twice over all experts."""
+        """Interesting items that this expert found, and that exactly two pulls have yielded."""
         return self._block(DOUBLETONS)
 
     @property
@@ -89,7 +126,7 @@ class Counts:
 
     @property
     def hits(self) -> Array:
-        """This expert's interesting draws, new or not."""
+        """The interesting items in this expert's pulls, new or not."""
         return self._block(HITS)
 
     @property
@@ -104,6 +141,45 @@ class Counts:
         rest = self.obs[..., BLOCKS["traits"] * self.num_experts :]
         return rest.reshape(*rest.shape[:-1], self.num_experts, rest.shape[-1] // self.num_experts)
 
+    @property
+    def costs(self) -> Array:
+        """What a pull of each action costs, without the journey. Only the dict shows it."""
+        return self._entry("costs")
+
+    @property
+    def prices(self) -> Array:
+        """What each action would cost now, with the journey. Only the dict shows it."""
+        return self._entry("prices")
+
+    @property
+    def here(self) -> Array:
+        """1 for the action at which the agent is, and 0 for the others. Only the dict shows it."""
+        return self._entry("here")
+
+    @property
+    def budget(self) -> Array:
+        """What is left to spend, with shape (..., 1). Only the dict shows it."""
+        return self._entry("budget")
+
+    @property
+    def affordable(self) -> Array:
+        """Whether the budget covers each action's price. Only the dict shows it."""
+        return np.asarray(self.prices <= self.budget)
+
+    @property
+    def travel(self) -> Array | None:
+        """The cost of each journey as (..., from, to), or None if the dict has no travel."""
+        self._entry("prices")
+        return None if "travel" not in (self._dict or {}) else self._entry("travel")
+
+    def _entry(self, key: str) -> Array:
+        if self._dict is None:
+            raise ValueError(
+                f'only the dict observation shows {key!r}. Set observation = "dict" on your agent, '
+                "and make the environment with it."
+            )
+        return np.asarray(self._dict[key])
+
 
 def layout_of_space(space: Any, num_experts: int) -> str | None:
     """The `observation=` that gives a space with these bounds, or None if none does.
@@ -111,6 +187,9 @@ def layout_of_space(space: Any, num_experts: int) -> str | None:
     >>> layout_of_space(Box(0, 9, (10,)), 2), layout_of_space(Box(0, 9, (10,)), 5)
     ('extended', 'basic')
     """
+    if isinstance(space, Dict):
+        is_ours = space.keys() >= DICT_KEYS and space["pulls"].shape == (num_experts,)
+        return "dict" if is_ours else None
     if not isinstance(space, Box) or len(space.shape) != 1 or space.low.any():
         return None
     counts, traits = np.split(space.high, [BLOCKS["traits"] * num_experts])
@@ -122,7 +201,7 @@ def layout_of_space(space: Any, num_experts: int) -> str | None:
     return kinds.get(len(counts))
 
 
-def could_be_counts(obs: Array, num_experts: int) -> bool:
+def could_be_counts(obs: Array, num_experts: int, largest_set: float = 1) -> bool:
     """Whether pulls of this many experts can lead to these observations.
 
     >>> could_be_counts(np.array([1, 0, 3, 2]), 2), could_be_counts(np.array([3, 2, 1, 0]), 2)
@@ -130,7 +209,7 @@ def could_be_counts(obs: Array, num_experts: int) -> bool:
     """
     counts = Counts(obs, num_experts)
     whole = obs[..., : BLOCKS["extended"] * num_experts]
-    rising = [counts.hapaxes, counts.pulls]
+    rising = [counts.hapaxes, counts.pulls * largest_set]
     if counts.extended:
         rising[:1] = counts.hapaxes + counts.doubletons, counts.discoveries, counts.hits
     return bool(

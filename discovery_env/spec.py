@@ -1,6 +1,5 @@
 """`EnvironmentSpec`: what every agent may know of the environment that it plays."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +24,9 @@ class EnvironmentSpec:
         observation: the layout, as the environment's argument names it. It is None if a wrapper
             has replaced the counts by something else.
         num_traits: how many traits each expert has. Only some layouts show them.
+        largest_set: the most interesting items that one pull can yield.
+        has_costs: whether the problem has costs or travel. If not, every pull costs 1.
+        has_travel: whether moving from one expert to another costs something.
 
     Example:
         >>> from discovery_env import DiscoveryEnv
@@ -37,6 +39,9 @@ class EnvironmentSpec:
     horizon: Any
     observation: str | None
     num_traits: int = 0
+    largest_set: int = 1
+    has_costs: bool = False
+    has_travel: bool = False
 
 
 def single_spaces(env: Any) -> tuple[Any, Any]:
@@ -65,19 +70,29 @@ def read_spec(env: Any) -> EnvironmentSpec | None:
         return replace(spec, observation=layout, num_experts=size if layout else spec.num_experts)
     if layout is None:
         return None
+    if layout == "dict":
+        bound = {key: float(space.high.max()) for key, space in observations.items()}
+        num_traits = observations["traits"].shape[1] if "traits" in bound else 0
+        largest_set, has_travel = round(bound["hits"] / bound["pulls"]), "travel" in bound
+        return EnvironmentSpec(
+            size, bound["budget"], layout, num_traits, largest_set, True, has_travel
+        )
     num_traits = observations.shape[0] // size - BLOCKS[layout]
     return EnvironmentSpec(size, int(observations.high.max()), layout, num_traits)
 
 
 def _declared_spec(env: Any) -> EnvironmentSpec | None:
     base = getattr(env, "unwrapped", env)
-    spec = getattr(base, "env_spec", None)
-    # Gymnasium's and Stable-Baselines3's vector environments hold separate ones. A missing
-    # attribute would kill a worker process, so only those in this process are asked.
-    if spec is None:
-        with suppress(AttributeError, IndexError):
-            spec = base.envs[0].unwrapped.env_spec
-    return spec
+    if hasattr(base, "env_spec"):
+        spec: EnvironmentSpec = base.env_spec
+        return spec
+    # Gymnasium's and Stable-Baselines3's vector environments hold separate ones. To ask a worker
+    # process for a missing attribute would kill it, so each is first asked whether it has one.
+    if hasattr(base, "has_attr"):
+        is_declared = base.has_attr("env_spec")
+    else:
+        is_declared = hasattr(base, "call") and all(base.call("has_wrapper_attr", "env_spec"))
+    return base.get_attr("env_spec")[0] if is_declared else None
 
 
 class SpecOnlyEnv(VectorEnv[Any, Any, Any]):
@@ -88,8 +103,9 @@ class SpecOnlyEnv(VectorEnv[Any, Any, Any]):
     Args:
         spec: the environment's spec.
         num_envs: the size of the batch, or None for a single environment.
-        spaces: the action and observation spaces of one sub-environment, if wrappers stand
-            between the agent and the environment.
+        spaces: the action and observation spaces of one sub-environment. By default they are
+            built from the spec, which must then be of a problem with no sets or costs.
+        wrapped: whether a user's wrappers stand between the agent and the environment.
     """
 
     def __init__(
@@ -97,10 +113,11 @@ class SpecOnlyEnv(VectorEnv[Any, Any, Any]):
         spec: EnvironmentSpec,
         num_envs: int | None = None,
         spaces: tuple[Any, Any] | None = None,
+        wrapped: bool = False,
     ) -> None:
         self.env_spec, self.num_experts = spec, spec.num_experts
         self.horizon, self.num_envs = spec.horizon or MAX_HORIZON, num_envs or 1
-        self.wrapped = spaces is not None
+        self.wrapped = wrapped
         actions, observations = spaces or (Discrete(spec.num_experts), space_of(spec))
         self.action_space = self.single_action_space = actions
         self.observation_space = self.single_observation_space = observations

@@ -11,18 +11,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from discovery_env import rendering
-from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
+from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env._support.checks import one_of, whole_number
 from discovery_env.catalogue import ProblemLike, resolve
-from discovery_env.engine import Lanes, blank_outputs, stream_of
+from discovery_env.engine import BudgetedLanes, blank_outputs, make_lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
+from discovery_env.observation import DICT_KEYS
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
 
 Seeds = int | Sequence[int | None] | Array | None
 
 
-class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
+class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
     """Many episodes of `DiscoveryEnv` side by side, all advanced by one compiled step.
 
     With the seed s, sub-environment j equals a single environment with the seed s + j, bit for bit.
@@ -60,7 +61,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self,
         num_envs: int = 1,
         problem: ProblemLike = "Discovery-v0",
-        horizon: int | None = None,
+        horizon: float | None = None,
         *,
         shuffle_experts: bool = True,
         observation: str = "basic",
@@ -77,11 +78,12 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self.render_mode = rendering.valid_mode(render_mode)
         self.num_envs = whole_number("num_envs", num_envs, 1)
         source = resolve(problem, split)
-        self._lanes = Lanes(self.num_envs, source, horizon, shuffle_experts, observation)
-        self._limit = self.horizon + 1
+        self._lanes = make_lanes(self.num_envs, source, horizon, shuffle_experts, observation)
+        self._budgets = self._lanes.budgets if isinstance(self._lanes, BudgetedLanes) else None
+        self._limit = self._lanes.length + 1
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say none
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
-            self._lanes.length = min(self._limit, self.horizon)
+            self._lanes.length = min(self._limit, self._lanes.length)
         self.single_action_space = gym.spaces.Discrete(self.num_experts)
         self.single_observation_space = self._lanes.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -99,8 +101,8 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         return self._lanes.spec
 
     @property
-    def horizon(self) -> int:
-        """The budget of an episode."""
+    def horizon(self) -> Any:
+        """The budget of an episode: a number of pulls, or with costs a sum in their units."""
         return self._lanes.horizon
 
     @property
@@ -120,7 +122,7 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
 
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start new episodes.
 
         Args:
@@ -148,16 +150,18 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
         self._lanes.begin(mask, instances)
         self._any_over = not lanes["left"].all()
         nothing = np.zeros(self.num_envs, np.int64)
-        return self._lanes.state.counts.copy(), self._info_of(mask, nothing - 1, nothing)
+        return self._lanes.observe(), self._info_of(mask, nothing - 1, nothing)
 
-    def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
         """Pull one expert in each sub-environment.
 
         Args:
             actions: integers of shape (num_envs,).
 
         Returns:
-            What `DiscoveryEnv.step` returns, with one row for each sub-environment.
+            What `DiscoveryEnv.step` returns, with one row for each sub-environment. In a dict
+            observation, `traits` and `travel` are read-only, since they are not copied until an
+            episode starts. What was returned earlier never changes.
 
         Raises:
             ValueError: if the actions have the wrong shape, or one is out of range.
@@ -177,9 +181,20 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
             items[ended], found[ended], self._any_over = -1, 0, False
         info = _info(self._all_envs, items, found, lanes.state.missing_mass.copy())
         info.update(final)
+        if self._budgets is not None:
+            flags = (self._budgets.accounts[name].copy() for name in ("terminated", "truncated"))
+            return lanes.observe(), rewards, next(flags), next(flags), self._with_sets(info)
         truncated = ended.copy() if self._limit <= lanes.horizon else np.zeros(size, np.bool_)
         terminated = ended if self._limit >= lanes.horizon else np.zeros(size, np.bool_)
         return lanes.state.counts.copy(), rewards, terminated, truncated, info
+
+    def action_masks(self) -> Mask:
+        """Tell which actions each sub-environment's budget can still pay for.
+
+        Returns:
+            Booleans of shape (num_envs, K).
+        """
+        return self._lanes.affordable()
 
     def render(self) -> tuple[Any, ...] | None:
         """Render each sub-environment as `DiscoveryEnv.render` does.
@@ -234,18 +249,65 @@ class DiscoveryVectorEnv(VectorEnv[Observation, Any, Array]):
     def _info_of(self, mask: Mask, items: Ints, found: Ints) -> dict[str, Any]:
         """The info of the episodes in `mask`. As in Gymnasium's own, the other rows hold 0."""
         mass = self._lanes.state.missing_mass
-        return _info(mask, items * mask, found * mask, mass * mask[:, None])
+        return self._with_sets(_info(mask, items * mask, found * mask, mass * mask[:, None]))
+
+    def _with_sets(self, info: dict[str, Any]) -> dict[str, Any]:
+        if self._budgets is not None:
+            mask = info["_found"]
+            for key, rows in (
+                ("items", self._budgets.items),
+                ("action_mask", self._budgets.affordable),
+            ):
+                info[key], info[f"_{key}"] = rows * mask[:, None], mask.copy()
+            if self.env_spec.largest_set > 1:
+                del info["item"], info["_item"]
+        return info
 
     def _final(self, ended: Mask, items: Ints, found: Ints) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, object)
-        for j, obs in zip(np.flatnonzero(ended), self._lanes.state.counts[ended], strict=True):
-            final_obs[j] = obs
+        for j in np.flatnonzero(ended):
+            final_obs[j] = self._lanes.observe_one(int(j))
         return {
             "final_obs": final_obs,
             "_final_obs": ended.copy(),
             "final_info": self._info_of(ended, items, found),
             "_final_info": ended.copy(),
         }
+
+
+class WaitingVectorEnv(DiscoveryVectorEnv):
+    """One episode in each sub-environment, for the benchmark. One that has ended just waits.
+
+    With costs, episodes end at different steps. An agent goes on seeing such an episode as it was
+    before its last step, with something affordable, and its actions there are ignored.
+    """
+
+    with_info = True  # False saves the time of copying large sets
+
+    def reset(self, *, seed: Seeds = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        self._last = super().reset(seed=seed, options=options)
+        return self._last[0], self._last[1] if self.with_info else {}
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
+        self._any_over = False  # so that no episode is reset
+        obs, rewards, terminated, truncated, info = super().step(actions)
+        ended = self._lanes.state.lanes["left"] == 0
+        if ended.any() and not ended.all():
+            old_obs, old_info = self._last
+            pairs = (
+                [(obs, old_obs)]
+                if isinstance(obs, np.ndarray)
+                else [(obs[k], old_obs[k]) for k in DICT_KEYS]
+            )
+            for new, old in (*pairs, (info["action_mask"], old_info["action_mask"])):
+                new[ended] = old[ended]
+        self._last = obs, info
+        return obs, rewards, terminated, truncated, info if self.with_info else {}
+
+    def _with_sets(self, info: dict[str, Any]) -> dict[str, Any]:
+        if self.with_info or self._budgets is None:
+            return super()._with_sets(info)
+        return {"action_mask": self._budgets.affordable.copy()}
 
 
 def _info(mask: Mask, items: Ints, found: Ints, missing_mass: Floats) -> dict[str, Any]:

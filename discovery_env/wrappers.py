@@ -217,7 +217,8 @@ class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
     """Leaves in the info only what a real search would know, as `evaluate` does.
 
     `missing_mass` is removed. An item's column would give away its expert, so `item` becomes a
-    label: 0 for the episode's first interesting item, 1 for the next new one, and so on.
+    label: 0 for the episode's first interesting item, 1 for the next new one, and so on. So do
+    the entries of `items`.
     `last_action` and `last_reward` are added, and are -1 and 0.0 after a reset.
 
     Args:
@@ -248,6 +249,8 @@ class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
         """
         obs, info = self.env.reset(seed=seed, options=options)
         self._labeller = ItemLabeller()
+        if "items" in info:
+            self._labeller.add_set(-1, info["items"])
         return obs, without_truth(info) | self._labeller.info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -260,7 +263,10 @@ class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
             Gymnasium's usual five results, with the info that an agent may see.
         """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        self._labeller.add(int(action), info["item"] if info["item"] >= 0 else None)
+        if "items" in info:
+            self._labeller.add_set(int(action), info["items"])
+        else:
+            self._labeller.add(int(action), info["item"] if info["item"] >= 0 else None)
         return obs, reward, terminated, truncated, without_truth(info) | self._labeller.info
 
 
@@ -289,8 +295,8 @@ class BlindVector(VectorWrapper):
             The observation and the info, with the info that an agent may see.
         """
         obs, info = self.env.reset(seed=seed, options=options)
-        self._labeller.restart(info["_item"])
-        self._over &= ~info["_item"]
+        self._labeller.restart(info["_found"])
+        self._over &= ~info["_found"]
         return obs, self._labeller.label(info, np.zeros_like(self._over))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:

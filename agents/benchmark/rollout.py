@@ -35,8 +35,7 @@ def rollout(
     # Only an oracle gets the environment itself, from which it can read the distributions.
     shown = env
     if not getattr(agent, "oracle", False):
-        spaces = single_spaces(env) if wrapped else None
-        shown = SpecOnlyEnv(env.unwrapped.env_spec, num_envs, spaces)
+        shown = SpecOnlyEnv(env.unwrapped.env_spec, num_envs, single_spaces(env), wrapped)
     seed_spaces(agent_seed, shown.action_space if num_envs else None, single_spaces(shown)[0])
     agent.reset(shown, seed=agent_seed)
     yield

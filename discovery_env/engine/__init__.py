@@ -6,6 +6,8 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 | Name | What it is |
 | --- | --- |
 | `Lanes` | episodes that run side by side: their `packed` problem and their `state` |
+| `BudgetedLanes`, `make_lanes` | the same with sets, costs or travel; and the choice of the two |
+| `PackedPulls`, `packed_pulls` | the units, costs and travel, as flat arrays |
 | `Packed`, `packed` | a problem or a family as flat, read-only arrays |
 | `State` | all that changes in an episode, one row per lane |
 | `begin_lanes`, `pull` | start episodes, and take one step; for compiled code |
@@ -19,13 +21,16 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 Compiled code checks no bounds, so callers check first.
 """
 
+from discovery_env.engine.budgeted_lanes import BudgetedLanes, make_lanes
 from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, first_instances, pull
 from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes, stream_of
-from discovery_env.engine.packing import Packed, packed
+from discovery_env.engine.packing import Packed, PackedPulls, packed, packed_pulls
 
 __all__ = [
+    "BudgetedLanes",
     "Lanes",
     "Packed",
+    "PackedPulls",
     "State",
     "begin_lanes",
     "bind",
@@ -33,7 +38,9 @@ __all__ = [
     "count_sighting",
     "first_instances",
     "lane_bytes",
+    "make_lanes",
     "packed",
+    "packed_pulls",
     "pull",
     "stream_of",
 ]

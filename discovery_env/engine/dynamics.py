@@ -43,7 +43,7 @@ kernel = compiled(_nrt=False)
 
 
 @inlined
-def _hash(key: Any, counter: int) -> Any:
+def hash_at(key: Any, counter: Any) -> Any:
     """Output number `counter` of the SplitMix64 generator (Steele, Lea and Flood) at `key`."""
     z = key + np.uint64(counter + 1) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -52,15 +52,15 @@ def _hash(key: Any, counter: int) -> Any:
 
 
 @inlined
-def _uniform(key: Any, counter: int) -> float:
-    return float(np.int64(_hash(key, counter) >> np.uint64(11))) * 2.0**-53
+def uniform_at(key: Any, counter: int) -> float:
+    return float(np.int64(hash_at(key, counter) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined
 def draw(packed: Packed, instance: Any, key: Any, expert: Any, n: int) -> int:
     """X(expert, n), for n from 0: an item, or -1 if it is uninteresting."""
     row = packed.rows[instance, expert]
-    position = _uniform(_hash(key, expert), n) * row["num_cells"]
+    position = uniform_at(hash_at(key, expert), n) * row["num_cells"]
     index = int(position)
     cell = packed.cells[np.uint64(row["first_cell"] + index)]
     return int(cell["outcomes"][np.uint8(position - index >= cell["threshold"])])
@@ -93,7 +93,7 @@ def _ask(packed: Packed, state: State, j: int, action: int) -> int:
 
 
 @inlined
-def _record(packed: Packed, state: State, j: int, action: int, item: int) -> int:
+def record(packed: Packed, state: State, j: int, action: int, item: int) -> int:
     """Record the draw of an interesting item in lane j, and return its column."""
     lane, item_state = state.lanes[j], state.item_states[j, np.uint64(item)]
     state.item_states[j, np.uint64(item)] = count_sighting(
@@ -114,20 +114,20 @@ def _record(packed: Packed, state: State, j: int, action: int, item: int) -> int
 def pull(packed: Packed, state: State, j: int, action: int) -> tuple[int, int, int]:
     """One step of lane j. Returns the item's column or -1, the finds, and the pulls left."""
     item = _ask(packed, state, j, action)
-    column = _record(packed, state, j, action, item) if item >= 0 else -1
+    column = record(packed, state, j, action, item) if item >= 0 else -1
     return column, state.lanes[j]["found"], state.lanes[j]["left"]
 
 
 @inlined
 def _instance_of(episode: Any, num_instances: int) -> int:
-    return int(_uniform(episode, 2) * num_instances)
+    return int(uniform_at(episode, 2) * num_instances)
 
 
 @kernel
 def first_instances(streams: Array, num_instances: int, out: Ints) -> None:
     """Fill `out` with the instance that the first episode of each stream plays."""
     for j in range(len(streams)):
-        out[j] = _instance_of(_hash(streams[j], 0), num_instances)
+        out[j] = _instance_of(hash_at(streams[j], 0), num_instances)
 
 
 @kernel
@@ -138,12 +138,12 @@ def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle:
         if not mask[j]:
             continue
         lane, permutation = state.lanes[j], state.permutation[j]
-        episode = lane["stream"] = _hash(lane["stream"], 0)
-        lane["key"] = _hash(episode, 1)
+        episode = lane["stream"] = hash_at(lane["stream"], 0)
+        lane["key"] = hash_at(episode, 1)
         lane["instance"] = _instance_of(episode, num_instances)
         lane["left"], lane["found"] = horizon, 0
         for action in range(num_experts):  # Fisher-Yates, from the inside out
-            other = int(_uniform(episode, 3 + action) * (action + 1)) if shuffle else action
+            other = int(uniform_at(episode, 3 + action) * (action + 1)) if shuffle else action
             permutation[0, action] = permutation[0, other]
             permutation[0, other] = action
         for action in range(num_experts):
@@ -189,7 +189,7 @@ def pull_lanes(
         state.hits[np.uint64(num_hits)] = j
         num_hits += item >= 0
     for j in state.hits[:num_hits]:
-        items[j] = _record(packed, state, j, actions[j], items[j])
+        items[j] = record(packed, state, j, actions[j], items[j])
         rewards[j] = state.lanes[j]["found"] - found[j]
         found[j] = state.lanes[j]["found"]
     return num_ended

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env._support.checks import require_memory, valid_horizon, whole_number
+from discovery_env._support.checks import require_memory, whole_number
 from discovery_env.engine.dynamics import (
     LANE,
     State,
@@ -18,15 +18,20 @@ from discovery_env.engine.dynamics import (
     pull_lanes,
 )
 from discovery_env.engine.packing import Packed, packed, scaled_traits
-from discovery_env.observation import Counts
-from discovery_env.problems.family import Family
+from discovery_env.observation import Counts, num_blocks
+from discovery_env.problems.family import Family, instances_of
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec, space_of
 
 
 def lane_bytes(problem: Problem | Family) -> int:
     """A lane's state, with room for its spaces and for one step's results."""
-    return 4 * problem.num_items + (160 + 24 * problem.num_traits) * problem.num_experts + 128
+    size = problem.num_experts
+    plain = 4 * problem.num_items + (160 + 24 * problem.num_traits) * size + 128
+    if problem._is_plain:
+        return plain
+    has_travel = instances_of(problem)[0].travel is not None
+    return plain + 160 * size + 32 * problem._largest_set + 24 * size**2 * has_travel
 
 
 def stream_of(seed: Any) -> int:
@@ -37,7 +42,8 @@ def stream_of(seed: Any) -> int:
 
 
 Outputs = tuple[Floats, Mask, Ints, Ints]  # each lane's reward, end, item and finds so far
-_BOUND = ("_begin", "_pull_lanes")  # these hold on to the arrays of the state
+OUTPUT_TYPES = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"  # the actions, and then `Outputs`
+_BOUND = ("_begin", "_begin_budgets", "_pull_lanes")  # these hold on to the arrays of the state
 
 
 def blank_outputs(size: int) -> Outputs:
@@ -50,7 +56,7 @@ class Lanes:
         self,
         size: int,
         source: Problem | Family,
-        horizon: int | None,
+        horizon: Any,
         shuffle_experts: bool,
         observation: str,
     ) -> None:
@@ -58,27 +64,55 @@ class Lanes:
             raise ValueError(f"shuffle_experts must be True or False, got {shuffle_experts!r}")
         self.shuffle = bool(shuffle_experts)
         self.source = source
-        self.horizon = self.source.horizon if horizon is None else valid_horizon(horizon)
-        self.length = self.horizon  # the pulls after which an episode ends
+        self.horizon: Any = source.horizon if horizon is None else source._valid_horizon(horizon)
+        self.length = int(self.horizon)  # the pulls after which an episode ends
         self.num_experts = experts = self.source.num_experts
         require_memory(
             size * lane_bytes(self.source),
             f"{size:,} environments of {self.source}",
             "Use a smaller num_envs.",
         )
-        self.spec = EnvironmentSpec(experts, self.horizon, observation, source.num_traits)
-        self.observation_space = space_of(self.spec)
         self.observation = observation
+        self.spec = EnvironmentSpec(
+            experts,
+            self.horizon,
+            observation,
+            source.num_traits,
+            source._largest_set,
+            has_costs=source._has_prices,
+            has_travel=instances_of(source)[0].travel is not None,
+        )
+        self.observation_space = self._space()
+        width = (num_blocks(observation) + source.num_traits * (observation == "traits")) * experts
         self.started = False
         small = np.uint8 if experts <= 64 else np.uint32  # so that more lanes fit in the cache
         self.state = State(
             lanes=np.zeros(size, LANE),
-            counts=np.zeros((size, *self.observation_space.shape), np.float32),
+            counts=np.zeros((size, width), np.float32),
             missing_mass=np.zeros((size, experts)),
             permutation=np.zeros((size, 2, experts), small),
             item_states=np.zeros((size, self.source.num_items), small),
             hits=np.zeros(size, np.uint32),
         )
+
+    @property
+    def most_pulls(self) -> int:
+        return int(self.horizon)
+
+    def _space(self) -> Any:
+        return space_of(self.spec)
+
+    def observe(self) -> Any:
+        return self.state.counts.copy()
+
+    def observe_one(self, j: int) -> Any:
+        return self.state.counts[j].copy()
+
+    def affordable(self) -> Mask:
+        """[lane, action]. Every pull costs 1, so all are affordable until the horizon."""
+        spent = Counts(self.state.counts, self.num_experts).pulls.sum(axis=1, keepdims=True)
+        mask: Mask = np.repeat(spent < self.horizon, self.num_experts, axis=1)
+        return mask
 
     def chosen(self, instance: Any) -> Array | None:
         """The option `instance`, one index or one per lane, checked and with one per lane."""
@@ -145,8 +179,7 @@ class Lanes:
 
     @cached_property
     def _pull_lanes(self) -> Callable[..., int]:
-        types = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"
-        return bind(pull_lanes, (self.packed, self.state), types)
+        return bind(pull_lanes, (self.packed, self.state), OUTPUT_TYPES)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _BOUND}

@@ -1,5 +1,6 @@
 """Problems laid out in flat arrays for the compiled step."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -8,9 +9,10 @@ import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints, read_only
 from discovery_env._support.compiling import compiled
-from discovery_env.problems.family import Family
+from discovery_env.problems.family import Family, instances_of
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.traits import scaled
+from discovery_env.problems.units import Units
 
 T = TypeVar("T")
 
@@ -34,13 +36,24 @@ class Packed(NamedTuple):
     holders: Array  # for each item, the experts that can draw it
 
 
+class PackedPulls(NamedTuple):
+    """What a pull yields and costs, for the same instances as a `Packed`."""
+
+    draws: Ints  # [instance]: the draws of one pull, or 0 if a pull yields a unit
+    first_unit: Ints  # [instance, expert]: where its units begin, and one more to close the last
+    unit_starts: Ints  # end to end: where each unit's items begin, and one more
+    unit_items: Array  # end to end
+    costs: Floats  # [instance, expert]
+    travel: Floats  # [instance, from, to], with no rows if there is no travel
+
+
 def _kept(build: Callable[[Sequence[Problem]], T]) -> Callable[[Problem | Family], T]:
     """Build from a source's instances once, and keep the result while the source lives."""
     results: WeakKeyDictionary[Problem | Family, T] = WeakKeyDictionary()
 
     def lookup(source: Problem | Family) -> T:
         if source not in results:
-            results[source] = build(source.instances if isinstance(source, Family) else [source])
+            results[source] = build(instances_of(source))
         return results[source]
 
     return lookup
@@ -65,13 +78,17 @@ def packed(problems: Sequence[Problem]) -> Packed:
     start = 0
     for instance, problem in enumerate(problems):
         experts, end = problem._experts, start + len(problem._items)
-        mass = np.maximum(np.floor(problem._probabilities / MASS_UNIT), 1) * MASS_UNIT
+        # Where a pull yields a set, a missing mass may pass 2, and needs a larger unit.
+        chances = problem._chances
+        unit = MASS_UNIT * 2 ** max(math.frexp(np.bincount(experts, chances, 1).max())[1] - 1, 0)
+        mass = np.maximum(np.floor(chances / unit), 1) * unit
         row = rows[instance]
         row["num_cells"] = sizes = np.bincount(experts, minlength=num_experts) + 1
         row["first_cell"] = start + instance * num_experts + np.cumsum(sizes) - sizes
         row["mass"] = np.bincount(experts, mass, num_experts)
         scratch = np.empty(sizes.max()), np.empty((2, sizes.max()), np.int64)
-        _fill_alias_tables(row, cells, problem._items, problem._probabilities, *scratch)
+        if problem._units is None:
+            _fill_alias_tables(row, cells, problem._items, problem._probabilities, *scratch)
 
         by_item = np.argsort(problem._items, kind="stable")
         holders["expert"][start:end], holders["mass"][start:end] = experts[by_item], mass[by_item]
@@ -82,6 +99,23 @@ def packed(problems: Sequence[Problem]) -> Packed:
         start = end
     items["first_holder"][-1] = num_entries
     return Packed(*map(read_only, (rows, cells, first_item, items, holders)))
+
+
+@_kept
+def packed_pulls(problems: Sequence[Problem]) -> PackedPulls:
+    size, nothing = problems[0].num_experts, np.zeros(0, np.int64)
+    units = [p._units or Units(np.zeros(size, np.int64), nothing, nothing) for p in problems]
+    per_expert, sizes, items = map(np.concatenate, zip(*units, strict=True))
+    first_unit = np.cumsum(np.append(0, per_expert))
+    arrays = (
+        np.array([p.draws_per_pull * (p._units is None) for p in problems], np.int64),
+        first_unit[size * np.arange(len(problems))[:, None] + np.arange(size + 1)],
+        np.cumsum(np.append(0, sizes)),
+        items.astype(np.int32),
+        np.stack([p._pull_costs for p in problems]),
+        np.stack([np.zeros((0, 0)) if p.travel is None else p.travel for p in problems]),
+    )
+    return PackedPulls(*map(read_only, arrays))
 
 
 @compiled(_nrt=False)

@@ -86,6 +86,10 @@ class Family:
         return all(problem._is_plain for problem in self.instances)
 
     @cached_property
+    def _has_prices(self) -> bool:
+        return any(problem._has_prices for problem in self.instances)
+
+    @cached_property
     def _largest_set(self) -> int:
         return max(problem._largest_set for problem in self.instances)
 

@@ -11,17 +11,19 @@ from discovery_env._support.files import check_version
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.units import Units
 
 FORMAT_VERSION = 2
 _FIRST_VERSION = 1  # is written where it can hold everything, so that earlier releases read it
 
 
 def to_record(source: Problem | Family) -> dict[str, Any]:
+    version = _FIRST_VERSION if source._is_plain else FORMAT_VERSION
     if isinstance(source, Problem):
-        return {"format_version": _FIRST_VERSION} | _of_problem(source)
+        return {"format_version": version} | _of_problem(source)
     record = {"instances": list(map(_of_problem, source.instances)), "horizon": source.horizon}
     if source._test is None:
-        return {"format_version": _FIRST_VERSION} | record
+        return {"format_version": version} | record
     test = list(map(_of_problem, source._test.instances))
     return {"format_version": FORMAT_VERSION, "test_instances": test} | record
 
@@ -41,7 +43,15 @@ def from_record(record: Mapping[str, Any]) -> Problem | Family:
 def _of_problem(problem: Problem) -> dict[str, Any]:
     names = problem.item_names
     numbered = isinstance(names, range) and names == range(len(names))
-    return {
+    pulls: dict[str, Any] = {}
+    if not problem._is_plain:
+        arrays = {"costs": problem.costs, "travel": problem.travel}
+        if problem._units is not None:
+            units = problem._units
+            arrays |= units._replace(items=problem._columns[units.items])._asdict()
+        pulls = {key: array.tolist() for key, array in arrays.items() if array is not None}
+        pulls["draws_per_pull"] = problem.draws_per_pull
+    return pulls | {
         "expert_names": problem.expert_names,
         "item_names": len(names) if numbered else list(map(_plain, names)),
         "experts": problem._experts.tolist(),
@@ -62,7 +72,12 @@ def _problem(record: Mapping[str, Any]) -> Problem:
         np.array(record["probabilities"], np.float64),
     )
     traits = np.array(record["traits"], np.float64)
-    problem = Problem(entries, None, experts, horizon=record["horizon"], traits=traits)
+    keywords = {key: record[key] for key in ("draws_per_pull", "costs", "travel") if key in record}
+    P: Any = entries
+    if "per_expert" in record:
+        units = Units(*(np.array(record[key], np.int64) for key in Units._fields))
+        P = Units.of(units.per_expert, units.unit_of, units.items).recorded(entries.item_names)
+    problem = Problem(P, None, experts, horizon=record["horizon"], traits=traits, **keywords)
     # A row that sums to 1 and a rounding error is scaled anew, which would change its draws.
     saved, scaled = entries.probabilities, problem._probabilities
     if saved.shape == scaled.shape and np.allclose(saved, scaled, rtol=1e-9, atol=0):

@@ -1,0 +1,143 @@
+"""`BudgetedLanes`: episodes with sets, costs or travel, and every episode that shows the dict."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from discovery_env._support.arrays import Array, Floats, Mask, read_only
+from discovery_env.engine.budgeted import (
+    ACCOUNT,
+    COSTS,
+    HERE,
+    NUM_SHOWN,
+    PRICES,
+    Budgets,
+    begin_budgets,
+    pull_budgeted,
+    pull_budgeted_lanes,
+)
+from discovery_env.engine.lanes import OUTPUT_TYPES, Lanes, bind
+from discovery_env.engine.packing import packed_pulls, scaled_traits
+from discovery_env.observation import COUNT_NAMES, dict_space, observation_space
+from discovery_env.problems.family import Family
+from discovery_env.problems.problem import Problem
+
+
+def make_lanes(
+    size: int, source: Problem | Family, horizon: Any, shuffle_experts: bool, observation: str
+) -> Lanes:
+    """Make the plain lanes where they will do, since they are quicker."""
+    kind = Lanes if source._is_plain and observation != "dict" else BudgetedLanes
+    return kind(size, source, horizon, shuffle_experts, observation)
+
+
+class BudgetedLanes(Lanes):
+    """Here `horizon` is a budget, and `length` counts only toward `max_episode_steps`."""
+
+    def __init__(self, size: int, source: Problem | Family, *others: Any) -> None:
+        super().__init__(size, source, *others)
+        experts = self.num_experts
+        self.length = self.most_pulls + 1
+        self.budgets = Budgets(
+            accounts=np.zeros(size, ACCOUNT),
+            shown=np.zeros((size, NUM_SHOWN * experts + 1), np.float32),
+            affordable=np.zeros((size, experts), np.int8),
+            items=np.full((size, self.spec.largest_set), -1, np.int64),
+            hits=np.zeros((size, experts)),
+            last_pull=np.zeros(source.num_items, np.int64),
+            num_pulls=np.zeros(1, np.int64),
+        )
+        self._count_slices = {
+            name: slice(block * experts, (block + 1) * experts)
+            for block, name in enumerate(COUNT_NAMES)
+        }
+        self._shown_slices = {
+            name: slice(block * experts, (block + 1) * experts)
+            for name, block in (("costs", COSTS), ("prices", PRICES), ("here", HERE))
+        } | {"budget": slice(NUM_SHOWN * experts, None)}
+        # The traits and the travel, in the order of the actions. They change only at a reset.
+        self._fixed: dict[str, Array] = {}
+        if self.observation == "dict":
+            for name in self.observation_space.keys() & {"traits", "travel"}:
+                self._fixed[name] = np.zeros(
+                    (size, *self.observation_space[name].shape), np.float32
+                )
+
+    @cached_property
+    def most_pulls(self) -> int:
+        """A bound on the pulls of one episode. The last pull may be afforded by rounding."""
+        if not self.spec.has_costs:
+            return int(self.horizon)
+        return int(self.horizon / packed_pulls(self.source).costs.min()) + 1
+
+    @property
+    def spent(self) -> Floats:
+        spent: Floats = self.horizon - self.budgets.accounts["left"]
+        return spent
+
+    def _space(self) -> Any:
+        spec, pulls = self.spec, packed_pulls(self.source)
+        most = self.most_pulls * spec.largest_set
+        if self.observation != "dict":
+            return observation_space(self.num_experts, most, self.observation, spec.num_traits)
+        longest = float(pulls.travel.max()) if spec.has_travel else None
+        bounds = self.most_pulls, most, self.horizon, pulls.costs.max(), longest
+        return dict_space(self.num_experts, spec.num_traits, *bounds)
+
+    def begin(self, mask: Mask, instances: Array | None = None) -> None:
+        super().begin(mask, instances)
+        self._begin_budgets(mask, float(self.horizon))
+        picked, experts = self.state.lanes["instance"][mask, None], self.state.permutation[mask, 0]
+        for name, old in self._fixed.items():
+            new = old.copy()  # the old one may have been handed out
+            if name == "traits":
+                new[mask] = scaled_traits(self.source)[picked, experts]
+            else:
+                travel = packed_pulls(self.source).travel
+                new[mask] = travel[picked[..., None], experts[..., None], experts[:, None]]
+            self._fixed[name] = read_only(new)
+
+    def observe(self) -> Any:
+        """Return every lane's observation. The traits and the travel are shared and read-only."""
+        return self.observe_dict() if self.observation == "dict" else super().observe()
+
+    def observe_dict(self) -> dict[str, Array]:
+        """Return the dict. Under another observation, what that one does not keep is left empty."""
+        counts, shown = self.state.counts.copy(), self.budgets.shown.copy()
+        obs = {name: counts[:, part] for name, part in self._count_slices.items()}
+        obs |= {name: shown[:, part] for name, part in self._shown_slices.items()}
+        return obs | self._fixed
+
+    def observe_one(self, j: int) -> Any:
+        """Return one lane's observation. Gymnasium's checker wants all of it to be a copy."""
+        counts = self.state.counts[j].copy()
+        if self.observation != "dict":
+            return counts
+        shown, obs = self.budgets.shown[j].copy(), {}
+        for name, part in self._count_slices.items():
+            obs[name] = counts[part]
+        for name, part in self._shown_slices.items():
+            obs[name] = shown[part]
+        for name, fixed in self._fixed.items():
+            obs[name] = fixed[j].copy()
+        return obs
+
+    def affordable(self) -> Mask:
+        return self.budgets.affordable.astype(np.bool_)
+
+    def pull_of(self, lane: int) -> Callable[[int], tuple[int, int, int]]:
+        return bind(pull_budgeted, (*self._arrays, lane), "i8,")
+
+    @property
+    def _arrays(self) -> tuple[Any, ...]:
+        return self.packed, packed_pulls(self.source), self.state, self.budgets
+
+    @cached_property
+    def _begin_budgets(self) -> Callable[..., None]:
+        return bind(begin_budgets, self._arrays[1:], "b1[::1], f8")
+
+    @cached_property
+    def _pull_lanes(self) -> Callable[..., int]:
+        return bind(pull_budgeted_lanes, self._arrays, OUTPUT_TYPES)
