@@ -9,6 +9,8 @@ from collections import Counter
 import numpy as np
 from hypothesis import strategies as st
 
+from discovery_env import Problem
+
 
 @st.composite
 def matrices(draw, max_experts=4, max_items=8):
@@ -17,6 +19,20 @@ def matrices(draw, max_experts=4, max_items=8):
     row = st.lists(st.integers(0, 4), min_size=items + 1, max_size=items + 1)
     weights = np.array(draw(st.lists(row, min_size=experts, max_size=experts)), float)
     return (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1))[:, :-1]
+
+
+@st.composite
+def budgeted_problems(draw):
+    """Small problems with any mix of units, several draws, costs and travel, all in halves."""
+    size, halves = len(P := draw(matrices())), st.integers(1, 8).map(lambda n: n / 2)
+    costs = draw(st.none() | st.lists(halves, min_size=size, max_size=size))
+    travel = draw(st.none() | st.lists(halves, min_size=size**2, max_size=size**2))
+    travel = travel and np.reshape(travel, (size, size)) * (1 - np.eye(size))
+    keywords = {"costs": costs, "travel": travel, "horizon": draw(st.integers(4, 30))}
+    if draw(st.booleans()):
+        return Problem(P, draws_per_pull=draw(st.integers(1, 4)), **keywords)
+    units = st.lists(st.lists(st.integers(0, 9), max_size=5), min_size=1, max_size=4)
+    return Problem.from_units(draw(st.lists(units, min_size=size, max_size=size)), **keywords)
 
 
 def recount(history, num_experts):
