@@ -3,12 +3,13 @@
 from agents import learned
 from agents.adaptive import Adaptive
 from agents.base import Agent
-from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
+from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
 from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
+from agents.forager import Forager
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent
@@ -19,6 +20,7 @@ from agents.live.results import Discovery, Verdict
 from agents.live.search import Search
 from agents.oracles import OCL, OOL
 from agents.registry import make
+from agents.uniform import Random, Uniform
 
 __all__ = [
     "GTUCB",
@@ -33,6 +35,7 @@ __all__ = [
     "Comparison",
     "DiscountedUCB",
     "Discovery",
+    "Forager",
     "GoodUCB",
     "KernelUCB",
     "Learned",

@@ -18,6 +18,7 @@ from discovery_env.observation import BLOCKS, Counts, could_be_counts, num_block
 from discovery_env.spec import EnvironmentSpec, single_spaces
 
 _PRESENT = read_only(np.ones(1, np.bool_))
+_FLAT = ("basic", "extended", "traits")
 _CALL_RESET = "call agent.reset(env) first"
 _GUESSED_PULLS_PER_EXPERT = 10  # added to twice the pulls so far, to stand for an unknown horizon
 
@@ -27,9 +28,13 @@ class ObservationAdapter:
 
     def __init__(self, env: Any = None, spec: EnvironmentSpec | None = None) -> None:
         self._layout = spec and spec.observation
-        self._hides_traits = bool(spec and spec.num_traits and self._layout != "traits")
+        self._hides_traits = bool(
+            spec and spec.num_traits and self._layout not in ("traits", "dict")
+        )
         space = None if env is None else single_spaces(env)[1]
-        self._width: int | None = space.shape[0] if space is not None and self._layout else None
+        # Only the paper's kind of counts are regular enough to tell one environment from another.
+        is_plain = spec and spec.largest_set == 1 and not spec.has_costs and self._layout in _FLAT
+        self._width: int | None = space.shape[0] if space is not None and is_plain else None
         self._other_space = "" if space is None or self._layout else str(space)
         self._last_pulls: Array | None = None  # in each episode, at the last `predict`
         self._wrong_horizon = False
@@ -45,6 +50,10 @@ class ObservationAdapter:
 
     def check_layout(self, agent: Any) -> None:
         """Refuse a layout that lacks counts which the agent reads, and warn of hidden traits."""
+        if self._layout and agent.observation == "dict" != self._layout:
+            raise ValueError(
+                f'{_name(agent)} reads the dict; make the environment with observation="dict"'
+            )
         if self._layout and num_blocks(self._layout) < num_blocks(agent.observation):
             raise ValueError(
                 f"{_name(agent)} needs more than the basic observation; "
@@ -59,6 +68,12 @@ class ObservationAdapter:
 
     def to_counts(self, agent: Any, obs: Any) -> tuple[Counts, bool]:
         """Return the observations as a batch of counts, and whether they came as a batch."""
+        if isinstance(obs, Mapping):
+            if agent.num_experts is None and not agent.oracle:
+                warnings.warn(f"{_CALL_RESET}, so that it knows the problem's kind", stacklevel=3)
+            is_batch = np.ndim(obs.get("pulls", [0])) == 2
+            obs = obs if is_batch else {key: np.asarray(part)[None] for key, part in obs.items()}
+            return Counts(obs, np.shape(obs.get("pulls", [0]))[-1]), is_batch
         obs = np.asarray(obs, np.float32)
         if obs.ndim not in (1, 2):
             raise ValueError(f"obs must be one observation or a batch, got shape {obs.shape}")
@@ -76,7 +91,7 @@ class ObservationAdapter:
 
     def check_same_environment(self, agent: Any, obs: Any, episode_start: Any) -> None:
         """Notice observations that cannot come from the environment of the last `reset`."""
-        if self._width is None:
+        if self._width is None or isinstance(obs, Mapping):
             return
         self._check_experts(agent, batch := np.atleast_2d(obs))
         if agent.horizon is None or agent.num_experts is None:

@@ -21,7 +21,8 @@ class Agent:
     by `reset`, and are None before it.
 
     Attributes:
-        observation: the layout that the agent reads: `"basic"`, `"extended"` or `"traits"`.
+        observation: the layout that the agent reads: `"basic"`, `"extended"`, `"traits"` or
+            `"dict"`. Only the last shows prices and the budget left.
         oracle: whether it may see the true distributions.
         batched: whether it can play many episodes at once. If False, it plays one at a time.
         env_spec: the `EnvironmentSpec` of the environment that it plays.

@@ -7,21 +7,30 @@ import numpy as np
 
 from agents._support.choosing import least_asked_of_highest, untried_first
 from agents._support.smoothing import Smoothed, Smoother, update
-from agents.base import Agent, Info
+from agents.base import Info
 from agents.capabilities import Capability, declares
+from agents.per_cost import DEFAULT_STAY, PerCostAgent, PullTerms
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import real_number
 from discovery_env._support.compiling import compiled
 from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.observation import HAPAXES, PULLS, Counts
 
+_TIE_BREAK = 1e-14  # per pull: too small to matter, except among equal indices
+
+
+def _untried_first(index: Floats, counts: Counts, terms: PullTerms | None) -> Ints:
+    if terms is None:
+        return untried_first(index, counts.pulls)
+    return terms.best(np.where(counts.pulls > 0, index, np.inf))
+
 
 @declares(Capability.ALL)
-class GTUCB(Agent):
+class GTUCB(PerCostAgent):
     """GT-UCB, by Lagrée, Cappé, Cautis and Maniu: Good-UCB with a bound that follows the hit rate.
 
     The index is h/n + (1 + √2) √(λ log(4t) / n) + log(4t) / (3n), where λ is the expert's
-    interesting draws per pull.
+    interesting items per pull. It was published for pulls that yield sets.
     """
 
     observation = "extended"
@@ -30,21 +39,29 @@ class GTUCB(Agent):
     def choose(self, counts: Counts, info: Info) -> Ints:
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64) + 1))
         bonus = (1 + math.sqrt(2)) * np.sqrt(counts.hits * log_4t) + log_4t / 3
-        return untried_first((counts.hapaxes + bonus) / np.maximum(counts.pulls, 1), counts.pulls)
+        index = (counts.hapaxes + bonus) / np.maximum(counts.pulls, 1)
+        return _untried_first(index, counts, self._pull_terms(counts, info))
 
 
 @declares(Capability.ALL)
-class Thompson(Agent):
-    """Thompson sampling on hapaxes: the largest draw from Beta(h + 1, n − h + 1)."""
+class Thompson(PerCostAgent):
+    """Thompson sampling on hapaxes: the largest draw from Beta(h + 1, n − h + 1).
+
+    Where pulls yield sets, h may exceed n. It then draws from a Gamma distribution with shape
+    h + 1 and rate n + 1 / s, where s is the mean size of a set.
+    """
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        draws = self.rng.beta(counts.hapaxes + 1, counts.pulls - counts.hapaxes + 1)
-        actions: Ints = np.argmax(draws, axis=1)
+        terms, h, n = self._pull_terms(counts, info), counts.hapaxes, counts.pulls
+        if terms is not None and terms.has_sets:
+            return terms.best(self.rng.standard_gamma(h + 1) / (n + 1 / terms.set_size))
+        draws = self.rng.beta(h + 1, n - h + 1)
+        actions: Ints = np.argmax(draws, axis=1) if terms is None else terms.best(draws)
         return actions
 
 
 @declares(Capability.ALL)
-class DiscountedUCB(Agent):
+class DiscountedUCB(PerCostAgent):
     """Discounted UCB, by Garivier and Moulines: a bandit algorithm for rewards that drift.
 
     The index is the discounted mean reward + √(alpha log(Σ N) / (2N)), where N is the expert's
@@ -85,20 +102,24 @@ class DiscountedUCB(Agent):
         total = np.ascontiguousarray(weight).sum(axis=1, keepdims=True)
         log_total = np.log(np.maximum(total, 1))
         n = np.maximum(weight, 1e-300)
-        return untried_first(reward / n + np.sqrt(self.alpha * log_total / (2 * n)), counts.pulls)
+        terms, bonus = self._pull_terms(counts, info), np.sqrt(self.alpha * log_total / (2 * n))
+        index = reward / n + (bonus if terms is None else bonus * terms.set_size)
+        return _untried_first(index, counts, terms)
 
 
 @declares(Capability.ALL)
-class KernelUCB(Agent):
+class KernelUCB(PerCostAgent):
     """Good-UCB on kernel-smoothed counts, so that experts with like traits share their evidence.
 
     The index is h/n + c √(log(4t) / n), where h and n are sums over all experts with weights
     exp(−D / (2 width²)), and D is the mean squared difference of standardised traits. Ties go to
-    the expert asked least. With no traits, it is Good-UCB.
+    the expert asked least. With no traits, it is Good-UCB. It treats sets and prices as Good-UCB
+    does.
 
     Args:
         width: how far apart, in standard deviations, two experts still share evidence.
         c: how much to explore.
+        stay: the pulls over which a journey is spread.
 
     Example:
         >>> agent = KernelUCB(width=0.5, c=0.1)
@@ -110,14 +131,23 @@ class KernelUCB(Agent):
 
     observation = "traits"
 
-    def __init__(self, width: float = 0.3, c: float = 0.1) -> None:
+    def __init__(self, width: float = 0.3, c: float = 0.1, stay: float = DEFAULT_STAY) -> None:
         self.width, self.c = real_number("width", width, strict=True), real_number("c", c)
-        self._smoother = Smoother(self.width)
+        self.stay, self._smoother = real_number("stay", stay, strict=True), Smoother(self.width)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, dtype=np.float64) + 1))
         obs, smoothed = np.ascontiguousarray(counts.obs), self._smoother.for_traits_of(counts)
-        return _choose_in_each_lane(obs, smoothed, log_4t, self.c)
+        if (terms := self._pull_terms(counts, info)) is None:
+            return _choose_in_each_lane(obs, smoothed, log_4t, self.c)
+        _update_each_lane(obs, smoothed)
+        h, n = smoothed.sums[:, HAPAXES], smoothed.sums[:, PULLS]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bounds = h / n + self.c * terms.set_size * np.sqrt(log_4t[:, None] / n)
+        bounds = np.where(n > 0, bounds, np.inf)
+        if counts.traits.size:
+            bounds *= 1 - _TIE_BREAK * counts.pulls.astype(np.float64)
+        return terms.best(bounds, self.stay)
 
     def _play_ahead(self, lanes: Lanes, times: range) -> None:
         """Make the pulls of these steps, one episode after another, while its sums are cached."""
@@ -142,6 +172,13 @@ def _highest_index(
 
 
 @compiled()
+def _update_each_lane(obs: Array, smoothed: Smoothed) -> None:
+    size = smoothed.sums.shape[2]
+    for lane in range(len(obs)):
+        update(smoothed, lane, obs[lane, HAPAXES * size :][:size], obs[lane, PULLS * size :][:size])
+
+
+@compiled()
 def _choose_in_each_lane(obs: Array, smoothed: Smoothed, log_4t: Floats, c: float) -> Ints:
     actions, index = np.empty(len(obs), np.int64), np.empty(smoothed.sums.shape[2])
     for lane in range(len(obs)):
@@ -157,20 +194,3 @@ def _play_lane_by_lane(
     for lane in range(len(state.counts)):
         for now in log_4t:
             pull(packed, state, lane, _highest_index(state.counts, smoothed, lane, now, c, index))
-
-
-@declares(Capability.ALL)
-class Uniform(Agent):
-    """The paper's uniform sampling: cycle through the experts."""
-
-    def choose(self, counts: Counts, info: Info) -> Ints:
-        actions: Ints = counts.pulls.argmin(axis=1)
-        return actions
-
-
-@declares(Capability.ALL)
-class Random(Agent):
-    """Pick an expert at random."""
-
-    def choose(self, counts: Counts, info: Info) -> Ints:
-        return self.rng.integers(counts.num_experts, size=len(counts.obs))

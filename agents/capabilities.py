@@ -16,7 +16,7 @@ _METHODS = ("reset", "act", "choose")
 class Capability(Flag):
     """What an agent promises. Each comment ends with the shortcut that the promise allows."""
 
-    # It reads nothing from the info, unless it is an oracle. So no items are labelled for it.
+    # Unless it is an oracle, it can do without the info. So no items are labelled for it.
     IGNORES_INFO = auto()
     # It neither keeps nor changes the arrays that it gets. So it reads the engine's own state.
     READS_IN_PLACE = auto()

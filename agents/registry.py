@@ -9,12 +9,14 @@ from typing import Any
 from agents._support.user_code import error_in_user_code, import_spec, parse_parameters
 from agents.adaptive import Adaptive
 from agents.base import Agent, Info
-from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Random, Thompson, Uniform
+from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
+from agents.forager import Forager
 from agents.good_ucb import GoodUCB
 from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent, load_zip
 from agents.learned.torch_agent import TorchAgent
 from agents.oracles import OCL, OOL
+from agents.uniform import Random, Uniform
 from discovery_env._support.checks import suggestion
 from discovery_env.observation import Counts
 
@@ -23,6 +25,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "learned": Learned,
     "good-ucb": GoodUCB,
     "kernel-ucb": KernelUCB,
+    "forager": Forager,
     "gt-ucb": GTUCB,
     "thompson": Thompson,
     "discounted-ucb": DiscountedUCB,

@@ -48,7 +48,7 @@ def least_asked_of_highest(index: Floats, pulls: Array) -> np.int64:
 
 
 def compiled_good_ucb(hapaxes: Array, pulls: Array, c: float) -> Ints:
-    """The fast form of `agents.good_ucb.good_ucb`."""
+    """Choose the highest of `agents.good_ucb.upper_bounds` in each episode."""
     return _highest_bound(by_expert(hapaxes), by_expert(pulls), c)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from agents.adaptive.constants import Constants
 from agents.adaptive.steps import compiled_indices
-from agents.base import Agent, Info
+from agents.base import Info
 from agents.capabilities import Capability, declares
+from agents.per_cost import PerCostAgent
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env.observation import BLOCKS, Counts
 
@@ -18,12 +19,15 @@ __all__ = ["Adaptive", "Constants", "compiled_indices", "indices"]
 
 
 @declares(Capability.ALL)
-class Adaptive(Agent):
+class Adaptive(PerCostAgent):
     """An optimistic agent that sets its own exploration bonus, so it needs no tuning per problem.
 
     It estimates each expert's missing mass with priors fitted to all experts, and adds a bonus that
     grows with the estimate's variance and with the pulls left. It takes no parameters, and its 37
     fitted constants are the same for all problems. docs/adaptive.md has the formulas.
+
+    Where pulls yield sets, it takes each sighting for a pull, and multiplies the index by the
+    expert's mean set size. Where they have prices, it divides by them as Good-UCB does.
 
     Attributes:
         observation: `"extended"`, since it reads all five counts. It ignores traits.
@@ -48,6 +52,9 @@ class Adaptive(Agent):
         Returns:
             One action for each episode.
         """
+        if (terms := self._pull_terms(counts, info)) is not None:
+            sightings, horizons, set_sizes = terms.by_sightings(counts)
+            return terms.best(indices(sightings, horizons, self._constants) * set_sizes)
         actions: Ints = indices(counts, self.budget(counts), self._constants).argmax(axis=1)
         return actions
 

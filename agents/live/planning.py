@@ -44,6 +44,8 @@ class Planner:
                 'use another agent, such as "adaptive"'
             )
         observation = getattr(self.agent, "observation", "basic")
+        if observation == "dict":
+            raise ValueError('a live search has no dict observation; use "traits" or "extended"')
         self._width = num_blocks(observation) * num_experts
         traits = np.empty((num_experts, 0)) if traits is None else traits
         self._traits = scaled(traits if observation == "traits" else traits[:, :0]).ravel()

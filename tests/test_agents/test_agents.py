@@ -11,7 +11,7 @@ from support import matrices
 
 import agents
 from agents._support.choosing import compiled_good_ucb
-from agents.good_ucb import good_ucb
+from agents.good_ucb import upper_bounds
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
 
@@ -48,7 +48,9 @@ def test_the_compiled_good_ucb_equals_the_plain_one(experts, episodes, c, seed):
     rng = np.random.default_rng(seed)
     pulls = rng.integers(0, rng.choice([3, 50, 10**6]), (episodes, experts)).astype(np.float32)
     hapaxes = np.floor(pulls * rng.random(pulls.shape), dtype=np.float32)
-    assert (compiled_good_ucb(hapaxes, pulls, c) == good_ucb(hapaxes, pulls, c)).all()
+    assert (
+        compiled_good_ucb(hapaxes, pulls, c) == upper_bounds(hapaxes, pulls, c).argmax(axis=1)
+    ).all()
 
 
 def test_gt_ucb_follows_its_formula():

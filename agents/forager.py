@@ -1,0 +1,104 @@
+"""`Forager`: a strong rule made by hand, for searches with sets, costs and travel."""
+
+import numpy as np
+
+from agents.base import Info
+from agents.capabilities import Capability, declares
+from agents.per_cost import PerCostAgent
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.checks import real_number
+from discovery_env.observation import Counts
+
+_IMAGINED = 0.5  # an expert with one new item per pull, so that the first means are defined
+_FAR_WEIGHT = 0.2  # of the mean over all experts, where one near neighbour weighs 1
+_STAY_SHARE = 0.5  # of the budget left: the most that one stay is expected to take
+
+
+@declares(Capability.ALL)
+class Forager(PerCostAgent):
+    """Stays where finds come quickly, and moves on when another place is worth the journey.
+
+    An expert has h hapaxes in n pulls. Its index has four parts.
+
+    1. The prior is the hit rate of its neighbours, or without travel of all experts, times the
+       share of all experts' hits that are hapaxes. A neighbour weighs
+       exp(−journey / (reach × the mean journey)).
+    2. The mean is m = (h + k × optimism × prior) / (n + k).
+    3. The bonus is c √(m × the share of the budget left / (n + k)).
+    4. Their sum is divided by cost × (1 + journey / (cost × L))^power. L is the pulls that will
+       share the journey: about `stay`, and fewer as the budget runs out.
+
+    Args:
+        c: the size of the bonus.
+        k: how many pulls the prior is worth.
+        optimism: multiplies the prior.
+        stay: the pulls over which a journey is spread.
+        reach: how far a neighbour's evidence carries, as a share of the mean journey.
+        power: how strongly a journey is avoided.
+
+    Raises:
+        ValueError: if a parameter is not positive.
+
+    Example:
+        >>> from agents import evaluate
+        >>> from discovery_env import Problem
+        >>> units = {"poor": [["oak"]], "rich": [[f"herb {i}"] for i in range(99)]}
+        >>> problem = Problem.from_units(units, costs=[1, 2], travel=[[0, 4], [4, 0]], horizon=40)
+        >>> evaluate(Forager(), problem, episodes=50).mean.value > 13
+        True
+    """
+
+    observation = "extended"
+    _travel: Array | None = None  # and `_nearness`, kept while the environment hands out the same
+
+    def __init__(
+        self,
+        c: float = 0.7,
+        k: float = 1.0,
+        optimism: float = 1.0,
+        stay: float = 10.0,
+        reach: float = 0.25,
+        power: float = 1.0,
+    ) -> None:
+        self.c, self.k = real_number("c", c), real_number("k", k, strict=True)
+        self.optimism = real_number("optimism", optimism, strict=True)
+        self.stay = real_number("stay", stay, strict=True)
+        self.reach = real_number("reach", reach, strict=True)
+        self.power = real_number("power", power, strict=True)
+
+    def choose(self, counts: Counts, info: Info) -> Ints:
+        terms, n = self._any_pull_terms(counts, info), counts.pulls.astype(np.float64)
+        prior = self._prior(counts, counts.travel if terms.has_travel else None)
+        mean = (counts.hapaxes + self.k * self.optimism * prior) / (n + self.k)
+        share_left = np.minimum(terms.left / self.budget(counts)[:, None], 1)
+        bonus = self.c * np.sqrt(mean * share_left / (n + self.k))
+        after_journey = np.maximum(terms.left - terms.journeys, terms.costs)
+        stay_cost = 1 / (1 / (self.stay * terms.costs) + 1 / (_STAY_SHARE * after_journey))
+        price = terms.costs * (1 + terms.journeys / stay_cost) ** self.power
+        return terms.highest((mean + bonus) / price)
+
+    def _prior(self, counts: Counts, travel: Array | None) -> Floats:
+        # An expert weighs n / (n + 1), so that a much-pulled one does not speak for all.
+        weights, hits, hapaxes = (
+            x / (counts.pulls + 1) for x in (counts.pulls, counts.hits, counts.hapaxes)
+        )
+        all_weight, all_hits, all_hapaxes = (
+            _IMAGINED + x.sum(axis=1, keepdims=True, dtype=np.float64)
+            for x in (weights, hits, hapaxes)
+        )
+        hit_rate = all_hits / all_weight
+        if travel is not None:
+            near = self._nearness_of(travel) @ np.stack([hits, weights], axis=2)
+            hit_rate = (near[..., 0] + _FAR_WEIGHT * hit_rate) / (near[..., 1] + _FAR_WEIGHT)
+        prior: Floats = hit_rate * all_hapaxes / all_hits
+        return prior
+
+    def _nearness_of(self, travel: Array) -> Array:
+        if travel is not self._travel or travel.flags.writeable:
+            scale = self.reach * travel.mean(axis=(1, 2), keepdims=True)
+            weights = np.exp(-travel / np.maximum(scale, np.finfo(np.float32).tiny))
+            self._travel, self._nearness = (
+                travel,
+                weights * (1 - np.eye(len(weights[0]), dtype=np.float32)),
+            )
+        return np.asarray(self._nearness)

@@ -1,0 +1,103 @@
+"""What the built-in agents share when a pull yields a set, has a cost, or needs a journey.
+
+Each of them computes an index, which is an optimistic guess of the new items in an expert's next
+pull, and then takes the affordable expert with the highest index per unit of cost.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.base import Agent, Info
+from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env.observation import BLOCKS, HITS, PULLS, Counts
+
+DEFAULT_STAY = 10.0  # the pulls over which a journey is spread
+_MOST_SETS = 3  # with travel, no index exceeds this many sets of the mean size
+_UNTRIED = 1e100  # in place of an infinite index, so that the cheapest untried expert is first
+
+
+class PullTerms(NamedTuple):
+    """What each pull would cost now, and how large pulls are. Rows are episodes."""
+
+    costs: Floats  # [episode, expert]
+    journeys: Floats  # [episode, expert]: from where the agent is
+    affordable: Array  # [episode, expert]
+    left: Floats  # [episode, 1]: of the budget
+    set_size: Floats  # [episode, 1]: (1 + all hits) / (1 + all pulls), or 1 without sets
+    has_sets: bool
+    has_travel: bool
+
+    def best(self, index: Array, stay: float = DEFAULT_STAY) -> Ints:
+        """Choose the affordable expert with the highest index / (cost + journey / stay).
+
+        With travel the index is capped, or an untried expert would be worth any journey.
+        """
+        cap = _MOST_SETS * self.set_size if self.has_travel else _UNTRIED
+        return self.highest(np.minimum(index, cap) / (self.costs + self.journeys / stay))
+
+    def highest(self, scores: Array) -> Ints:
+        """Choose the affordable expert with the highest score."""
+        actions: Ints = np.where(self.affordable, scores, -np.inf).argmax(axis=1)
+        return actions
+
+    def by_sightings(self, counts: Counts) -> tuple[Counts, Floats, Floats]:
+        """Restate the search for an agent that assumes one draw per pull, and a cost of 1.
+
+        Returns:
+            Counts in which each sighting is one pull; the horizon in such pulls; and each
+            expert's mean set size, by which to multiply an index that was computed from them.
+        """
+        pulls, size = counts.pulls.astype(np.float64), counts.num_experts
+        obs, per_pull = counts.obs, np.ones_like(pulls)
+        if self.has_sets and counts.extended:
+            obs = obs.copy()
+            obs[:, PULLS * size : (PULLS + 1) * size] = obs[:, HITS * size : (HITS + 1) * size]
+            per_pull = (counts.hits + self.set_size) / (pulls + 1)
+        restated = Counts(obs, size)
+        restated._hides_traits = False
+        ahead = self.left[:, 0] * (per_pull / self.costs).mean(axis=1)
+        return restated, np.maximum(restated.pulls.sum(axis=1) + ahead, 1), per_pull
+
+
+class PerCostAgent(Agent):
+    """An agent that plays problems with sets, costs and travel too, from the dict observation."""
+
+    _reads_prices = True  # so the benchmark gives it the dict on such problems
+
+    def reset(self, env: Any, seed: int | None = None) -> None:
+        super().reset(env, seed)
+        if (spec := self.env_spec) is None or spec.observation in ("dict", None) or self.oracle:
+            return
+        if spec.has_costs or (spec.largest_set > 1 and spec.observation == "basic"):
+            warnings.warn(
+                f"this observation hides the {'prices' if spec.has_costs else 'sizes of sets'}, so "
+                f"{type(self).__name__} will play badly; make the environment with "
+                'observation="dict"',
+                stacklevel=2,
+            )
+
+    def _pull_terms(self, counts: Counts, info: Info) -> PullTerms | None:
+        """Return None if every pull is one draw and costs 1, as in the paper."""
+        spec = self.env_spec
+        if spec is None and counts._dict is None:
+            return None
+        if spec is not None and spec.largest_set == 1 and not spec.has_costs:
+            return None
+        return self._any_pull_terms(counts, info)
+
+    def _any_pull_terms(self, counts: Counts, info: Info) -> PullTerms:
+        spec, pulls = self.env_spec, counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64)
+        set_size = np.ones_like(pulls)
+        has_sets = spec.largest_set > 1 if spec else counts._dict is not None
+        if has_sets and counts.obs.shape[1] >= BLOCKS["extended"] * counts.num_experts:
+            set_size = (1 + counts.hits.sum(axis=1, keepdims=True, dtype=np.float64)) / (1 + pulls)
+        if counts._dict is not None:
+            costs, left = counts.costs.astype(np.float64), counts.budget.astype(np.float64)
+            prices = costs, counts.prices - costs, counts.affordable, left
+            return PullTerms(*prices, set_size, has_sets, counts.travel is not None)
+        ones = np.ones(counts.pulls.shape)
+        affordable = np.reshape(info.get("action_mask", ones), ones.shape) > 0
+        left = np.maximum(self.budget(counts)[:, None] - pulls, 1)
+        return PullTerms(ones, 0 * ones, affordable, left, set_size, has_sets, False)
