@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from agents._support.plotting import colour, label, panels
-from agents.benchmark.jobs import checkpoints
+from agents.benchmark.curves import checkpoints
 from agents.benchmark.scoreboard import SHARES_EPISODES, Scoreboard
 from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import ORACLE
@@ -36,15 +36,22 @@ def drawn_agents(board: Scoreboard, problem: str) -> dict[str, tuple[str, str]]:
     return drawn
 
 
+def _budget_axis(board: Scoreboard, problem: str) -> tuple[Array, str]:
+    info = board.problems[problem]
+    return checkpoints(
+        info.horizon, info.has_costs
+    ), "budget spent t" if info.has_costs else "pulls t"
+
+
 def _bands(ax: Any, board: Scoreboard, problem: str, measure: Callable[[Array], Array]) -> None:
-    times = checkpoints(board.problems[problem].horizon)
+    times, x_label = _budget_axis(board, problem)
     for agent, (name, shade) in drawn_agents(board, problem).items():
         values = measure(np.stack([run.curves for run in board.runs(problem, agent)]))
         style = "--" if board.agents[agent].oracle else "-"
         mean = values.mean(axis=(0, 1))
         ax.plot(times, mean, style, color=shade, linewidth=1.4, label=label(name, 48))
         ax.fill_between(times, *band(values), color=shade, alpha=0.2, linewidth=0)
-    ax.set_xlabel("pulls t")
+    ax.set_xlabel(x_label)
 
 
 def band(values: Array) -> tuple[Array, Array]:
@@ -119,8 +126,9 @@ def pulls_figure(board: Scoreboard, problem: str, agent: str) -> Figure:
     figure, (ax,) = panels(1, size=(2.6, 2.2))
     figure.set_layout_engine(None)  # there are many of these, and the layout engine is slow
     figure.subplots_adjust(0.28, 0.21, 0.93, 0.97)
-    ax.stackplot(checkpoints(plan.horizon), pulls, colors=_expert_colours(len(pulls)))
-    ax.set(xlabel="pulls t", ylabel="pulls per expert")
+    times, x_label = _budget_axis(board, problem)
+    ax.stackplot(times, pulls, colors=_expert_colours(len(pulls)))
+    ax.set(xlabel=x_label, ylabel="pulls per expert")
     return figure
 
 

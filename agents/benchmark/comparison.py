@@ -103,7 +103,7 @@ def compare(
     agents: Iterable[Any] | Mapping[str, Any] = SUITE_AGENTS,
     problems: Any = SUITE,
     episodes: int = 1000,
-    horizon: int | None = None,
+    horizon: float | None = None,
     seed: int = 0,
     *,
     tuned: bool = True,

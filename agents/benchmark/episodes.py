@@ -17,10 +17,11 @@ from agents.benchmark.wrapping import IdOptions, Wrapper, is_users_id, read_user
 from agents.capabilities import Capability, declares, has
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support.arrays import Array, Ints
-from discovery_env._support.checks import one_of, require_memory, valid_horizon, whole_number
+from discovery_env._support.checks import one_of, require_memory, whole_number
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
-from discovery_env.engine import first_instances, lane_bytes
+from discovery_env.engine import BudgetedLanes, first_instances, lane_bytes
 from discovery_env.observation import BLOCKS
+from discovery_env.vector_env import WaitingVectorEnv
 from discovery_env.wrappers import BlindVector
 
 BATCH_SIZE = 1000
@@ -30,10 +31,24 @@ _BATCH_BYTES = 2**27
 class Step(NamedTuple):
     """The state of a batch. The next step overwrites these arrays, so copy what you keep."""
 
-    t: int  # pulls so far
+    t: int  # steps so far
     counts: Counts
     info: dict[str, Any]  # `found` and `missing_mass`
     env: DiscoveryVectorEnv
+
+    @property
+    def spent(self) -> Array:
+        """What each episode has spent of its budget."""
+        lanes = self.env._lanes
+        return (
+            lanes.spent if isinstance(lanes, BudgetedLanes) else np.full(self.env.num_envs, self.t)
+        )
+
+
+def pulled_since(before: Array, pulls: Array) -> Array:
+    """Return the action that each episode has pulled in one step, or -1 if it pulled none."""
+    changed = pulls != before
+    return np.where(changed.any(axis=1), changed.argmax(axis=1), -1)
 
 
 class PullRecorder:
@@ -45,11 +60,11 @@ class PullRecorder:
 
     def add(self, step: Step) -> None:
         if self._before is not None:
-            self._actions.append((step.counts.pulls - self._before).argmax(axis=1).astype(np.int32))
+            self._actions.append(pulled_since(self._before, step.counts.pulls).astype(np.int32))
         self._before = step.counts.pulls.copy()
 
     def pulls(self) -> list[Array]:
-        return list(np.transpose(self._actions))
+        return [row[row >= 0] for row in np.transpose(self._actions)]
 
 
 class EpisodeSeeds(NamedTuple):
@@ -74,18 +89,17 @@ class Episodes:
 
     problem: Problem | Family
     count: int
-    horizon: int
+    horizon: Any
     seed: int
     options: IdOptions = field(default_factory=IdOptions)
     name: str | None = None  # if it is one of our ids
 
     @classmethod
     def of(
-        cls, problem: ProblemLike, count: int, horizon: int | None, seed: int, split: str = "test"
+        cls, problem: ProblemLike, count: int, horizon: Any, seed: int, split: str = "test"
     ) -> "Episodes":
         count, seed = whole_number("episodes", count, 1), whole_number("seed", seed)
         require_memory(64 * count, f"the results of {count:,} episodes", "Ask for fewer episodes.")
-        horizon = None if horizon is None else valid_horizon(horizon)
         if isinstance(problem, gym.Env | gym.vector.VectorEnv):
             raise ValueError(
                 "got an environment, and each episode needs its own. Give its id or its Problem, "
@@ -93,10 +107,12 @@ class Episodes:
             )
         if is_users_id(problem):
             source, own_horizon, options = read_users_id(str(problem), split)
-            return cls(source, count, horizon or own_horizon, seed, options)
+            budget = own_horizon if horizon is None else source._valid_horizon(horizon)
+            return cls(source, count, budget, seed, options)
         source = resolve(problem, split)
         name = built_in_id(problem) if isinstance(problem, str) else None
-        return cls(source, count, horizon or source.horizon, seed, name=name)
+        budget = source.horizon if horizon is None else source._valid_horizon(horizon)
+        return cls(source, count, budget, seed, name=name)
 
     def batches(self) -> list[range]:
         """The episodes that run side by side. Their memory is bounded, however many there are."""
@@ -131,6 +147,8 @@ class Episodes:
         if not has(agent, Capability.READS_RAW_COUNTS):
             wrappers = (*self.options.wrappers, *wrappers)
             layout = max(layout, self.options.observation, key=list(BLOCKS).index)
+        if getattr(agent, "_reads_prices", False) and not self.problem._is_plain:
+            layout = "dict"
         seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch[0]) % 2**32
         runs_others_code = wrappers or not has(agent, Capability.SELF_CONTAINED)
         with seeded(agent_seed) if runs_others_code else nullcontext():
@@ -138,12 +156,15 @@ class Episodes:
                 make_env = partial(DiscoveryEnv, **self.env_arguments)
                 pulls = record_pulls(agent, make_env, layout, wrappers, seeds, agent_seed)
                 agent, layout = RecordedAgent(pulls), "basic"
-            env = DiscoveryVectorEnv(len(batch), observation=layout, **self.env_arguments)
+            env = WaitingVectorEnv(len(batch), observation=layout, **self.env_arguments)
+            is_plain = not isinstance(env._lanes, BudgetedLanes)
             steps: Iterable[int]
-            if has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
+            if is_plain and has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
                 steps = rollout_in_place(agent, env, seeds, agent_seed, times)
             else:
-                shown = env if getattr(agent, "oracle", False) else BlindVector(env)
+                oracle = getattr(agent, "oracle", False)
+                env.with_info = oracle or not has(agent, Capability.IGNORES_INFO)
+                shown = BlindVector(env) if env.with_info and not oracle else env
                 steps = (t for t, _ in enumerate(rollout(agent, shown, seeds, agent_seed)))
             for t in steps:
                 state = env._lanes.state
@@ -168,16 +189,23 @@ class Episodes:
 class RecordedAgent:
     """An agent that repeats the recorded pulls of each episode."""
 
-    oracle = True  # it reads no info, so none need be hidden from it
+    oracle = True  # it reads only the action mask, so nothing need be hidden from it
 
     def __init__(self, pulls: list[Array]) -> None:
-        self._steps = iter(np.transpose(pulls))
+        padded = np.full((max(map(len, pulls)) + 1, len(pulls)), -1, np.int32)
+        for episode, actions in enumerate(pulls):
+            padded[: len(actions), episode] = actions
+        self._steps = iter(padded)
 
     def reset(self, env: Any, seed: int) -> None:
         pass
 
     def act(self, obs: Any, info: Any) -> Any:
-        return next(self._steps)
+        actions = next(self._steps)
+        if "action_mask" not in info:
+            return actions
+        # An episode that goes on past its pulls had been ended by an unaffordable action.
+        return np.where(actions < 0, info["action_mask"].argmin(axis=1), actions)
 
 
 def _derive(seed: int, *path: int) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.benchmark import sharing
+from agents.benchmark.curves import curve_points, total_found
 from agents.benchmark.episodes import Episodes, EpisodeSeeds, RecordedAgent
 from agents.benchmark.identity import draws_identity
 from agents.benchmark.inputs import make_seeded
@@ -35,7 +36,8 @@ class Result:
 
     Attributes:
         found: the number of distinct interesting items found in each episode.
-        curve: `curve[t]` is the mean number found after t pulls, from t = 0 to the horizon.
+        curve: `curve[t]` is the mean number found after t pulls, from t = 0 to the horizon. With
+            costs, it is the mean found within a budget of `spent[t]`.
         seed: the seed that fixed the episodes.
         shares_episodes: True if the agent was seen to use other episodes of its batch, which makes
             the score invalid.
@@ -47,6 +49,16 @@ class Result:
     _draws: str | None = None  # a digest of the problem
     shares_episodes: bool = False
     _seeds: EpisodeSeeds | None = None
+    _spent: Array | None = None  # only with costs
+
+    @property
+    def spent(self) -> Array:
+        """The budget at each point of `curve`.
+
+        It is 0, 1, 2, ... up to the horizon. For a budget in which whole numbers would be too
+        coarse or too many, it is 1,001 evenly spaced points.
+        """
+        return np.arange(len(self.curve)) if self._spent is None else self._spent
 
     @property
     def episode_seeds(self) -> Ints:
@@ -59,9 +71,9 @@ class Result:
         return self._known_seeds().instances()
 
     @property
-    def horizon(self) -> int:
+    def horizon(self) -> Any:
         """The budget of each episode."""
-        return len(self.curve) - 1
+        return self.spent[-1].item()
 
     @property
     def mean(self) -> Estimate:
@@ -101,16 +113,15 @@ class Result:
 
     def __repr__(self) -> str:
         flag = "; invalid: the agent shares episodes" * self.shares_episodes
-        return (
-            f"Result({self.mean} found in {self.horizon} pulls, {len(self.found)} episodes{flag})"
-        )
+        budget = f"{self.horizon} pulls" if self._spent is None else f"a budget of {self.horizon:g}"
+        return f"Result({self.mean} found in {budget}, {len(self.found)} episodes{flag})"
 
 
 def evaluate(
     agent: Any,
     problem: ProblemLike = "Discovery-v0",
     episodes: int = 1000,
-    horizon: int | None = None,
+    horizon: float | None = None,
     seed: int = 0,
     *,
     split: str = _DEFAULT_SPLIT,
@@ -173,7 +184,8 @@ def evaluate(
 def _score(
     agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], isolate: bool = False
 ) -> Result:
-    found, total = np.empty(plan.count, np.int64), np.zeros(plan.horizon + 1)
+    points = curve_points(plan)
+    found, total = np.empty(plan.count, np.int64), np.zeros(len(points))
     for batch in plan.batches():
         if isolate:
             steps = plan.play(
@@ -181,12 +193,10 @@ def _score(
             )
         else:
             steps = plan.play(agent, batch, wrappers)
-        for step in steps:
-            total[step.t] += step.info["found"].sum()
-        found[batch.start : batch.stop] = step.info["found"]
-        del step  # or its environment would stay in memory beside the next batch's
-    draws = draws_identity(plan.problem)
-    return Result(found, total / plan.count, plan.seed, draws, _seeds=plan.episode_seeds)
+        found[batch.start : batch.stop], more = total_found(steps, points, plan.problem._is_plain)
+        total += more
+    draws, spent = draws_identity(plan.problem), points if plan.problem._has_prices else None
+    return Result(found, total / plan.count, plan.seed, draws, False, plan.episode_seeds, spent)
 
 
 def sampling_advice(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], found: Array) -> str:

@@ -17,7 +17,7 @@ import discovery_env
 from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
 from discovery_env import Family, Problem
-from discovery_env.engine import packed
+from discovery_env.engine import packed, packed_pulls
 
 _SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
@@ -52,10 +52,15 @@ def _code_digest() -> str:
 CODE = _code_digest()  # computed on import, so that later edits to the files do not count
 
 
+def arrays_of(problem: Problem | Family) -> list[Any]:
+    """List the arrays that decide a problem's episodes. Saved digests hold these, in this order."""
+    return [*packed(problem), *(() if problem._is_plain else packed_pulls(problem))]
+
+
 def draws_identity(problem: Problem | Family) -> str:
     """Return one hash for all problems with equal draws, whatever their traits or names."""
     if problem not in _DRAWS_CACHE:
-        _DRAWS_CACHE[problem] = digest(packed(problem))
+        _DRAWS_CACHE[problem] = digest(arrays_of(problem))
     return _DRAWS_CACHE[problem]
 
 
@@ -78,7 +83,8 @@ def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
 
 def released_identity(agent: Any) -> str:
     """Describe a built-in agent in the way that folders of format 1 record it."""
-    state = {key: value for key, value in _state(agent).items() if not key.startswith("_")}
+    # That release had no `stay`, which matters only with travel.
+    state = {key: value for key, value in _state(agent).items() if key[0] != "_" and key != "stay"}
     return f"{type(agent).__name__} {digest(['', state])}"
 
 

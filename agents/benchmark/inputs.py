@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from agents._support.user_code import seeded
-from agents.benchmark.identity import digest
+from agents.benchmark.identity import arrays_of, digest
 from agents.benchmark.suite import SUITES
 from agents.benchmark.tuning import BASELINES
 from agents.benchmark.wrapping import Wrapper, as_wrappers
@@ -15,7 +15,6 @@ from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
 from discovery_env import Family, Problem
 from discovery_env.catalogue import CATALOGUE, resolve
-from discovery_env.engine import packed
 
 
 class Run(NamedTuple):
@@ -128,7 +127,7 @@ def problem_identity(name: str, problem: Problem | Family) -> str:
     if name in CATALOGUE and resolve(name, "test") is problem:
         return name
     instances = problem.instances if isinstance(problem, Family) else [problem]
-    return digest([*packed(problem), *(p.traits for p in instances if p.num_traits)])
+    return digest([*arrays_of(problem), *(p.traits for p in instances if p.num_traits)])
 
 
 def _by_name(things: Any, what: str) -> dict[str, Any]:

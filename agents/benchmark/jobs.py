@@ -1,26 +1,22 @@
 """The unit of a benchmark's work: one agent on one batch of episodes."""
 
 import copy
+import itertools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents._support.user_code import describe_error
+from agents.benchmark.curves import checkpoints, finds_and_pulls
 from agents.benchmark.episodes import BATCH_SIZE, Episodes, RecordedAgent
 from agents.benchmark.inputs import Run, make_seeded
 from agents.benchmark.sharing import copy_for_check, play_apart, shares_episodes
 from agents.benchmark.wrapping import Wrapper
 from agents.capabilities import Capability, has
-from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.arrays import Array, Floats
 
-_CHECKPOINTS = 40
 CURVE_EPISODES = BATCH_SIZE  # pictures of F(t) show the first ones
-
-
-def checkpoints(horizon: int) -> Ints:
-    """The times at which curves are kept; the first is 0 and the last is the horizon."""
-    return np.unique(np.linspace(0, horizon, _CHECKPOINTS + 1).round().astype(np.int64))
 
 
 class BatchResult(NamedTuple):
@@ -34,7 +30,7 @@ class RunResult:
     """What stays in memory of one run on one problem: four bytes an episode, and a few curves."""
 
     def __init__(self, plan: Episodes) -> None:
-        times = len(checkpoints(plan.horizon))
+        times = len(checkpoints(plan.horizon, plan.problem._has_prices))
         self.found = np.zeros(plan.count, np.int32)
         self.curves = np.zeros((min(plan.count, CURVE_EPISODES), times), np.int32)
         self.pulls = np.zeros((times, plan.problem.num_experts))
@@ -84,16 +80,13 @@ class Job(NamedTuple):
             agent, wrappers = RecordedAgent(play_apart(agent, self.plan, wrappers, self.batch)), ()
         unplayed = copy_for_check(agent) if self.batch.start == 0 else None
         watched = has(agent, Capability.ALL) and not wrappers
-        times = set(checkpoints(self.plan.horizon).tolist())
-        found, pulls = [], []
-        for step in self.plan.play(agent, self.batch, wrappers, times):
-            if step.t == 0:
-                ranks = np.lexsort((step.env.expert_order, -step.info["missing_mass"]))
-                unused = watched and agent.rng.bit_generator.state
-            if step.t in times:
-                found.append(step.info["found"].astype(np.int32))
-                pulls.append(np.take_along_axis(step.counts.pulls, ranks, 1).sum(0, np.float64))
+        points = checkpoints(self.plan.horizon, self.plan.problem._has_prices)
+        steps = self.plan.play(agent, self.batch, wrappers, set(points.tolist()))
+        first = next(steps)
+        unused = watched and agent.rng.bit_generator.state
+        is_plain = self.plan.problem._is_plain
+        found, pulls = finds_and_pulls(itertools.chain([first], steps), points, is_plain)
         # The episodes of a batch then share nothing but the agent's generator.
         separable = self.isolate or (watched and agent.rng.bit_generator.state == unused)
-        shares = shares_episodes(unplayed, self.plan, wrappers, self.batch, found[-1])
-        return BatchResult(np.stack(found, axis=1), np.stack(pulls), separable, shares)
+        shares = shares_episodes(unplayed, self.plan, wrappers, self.batch, found[:, -1])
+        return BatchResult(found, pulls, separable, shares)

@@ -35,7 +35,7 @@ def replay(
     episode: int,
     *,
     episodes: int = 1000,
-    horizon: int | None = None,
+    horizon: float | None = None,
     seed: int = 0,
     split: str = "test",
     wrappers: Wrapper | Sequence[Wrapper] | None = None,

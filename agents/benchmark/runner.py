@@ -32,7 +32,7 @@ def run_benchmark(
     agents: Any,
     problems: Any,
     episodes: int,
-    horizon: int | None,
+    horizon: float | None,
     seed: int,
     *,
     tuned: bool,
@@ -130,7 +130,7 @@ class Player:
         return score
 
 
-def tuning_plan(source: Any, horizon: int | None = None, reported_seed: int = 0) -> Episodes:
+def tuning_plan(source: Any, horizon: float | None = None, reported_seed: int = 0) -> Episodes:
     """Return the episodes to tune on, which are none of those that are reported."""
     seed = tuning.TUNING_SEED + (reported_seed == tuning.TUNING_SEED)
     return Episodes.of(source, 1, horizon, seed, split="train")

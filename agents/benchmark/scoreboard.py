@@ -31,11 +31,12 @@ class ProblemInfo(NamedTuple):
     """What tables and pictures say of a problem. It is light enough to send to a worker."""
 
     episodes: int
-    horizon: int
+    horizon: float
     seed: int
     seeds: EpisodeSeeds
     experts: list[str]  # from the largest initial missing mass down
     num_traits: int
+    has_costs: bool
     has_test_pool: bool
     tuned: Mapping[str, str]  # the spec behind each row of a tuned baseline
 
@@ -48,7 +49,13 @@ class ProblemInfo(NamedTuple):
             names = [source.expert_names[expert] for expert in ranking]
         sizes = plan.count, plan.horizon, plan.seed
         return cls(
-            *sizes, plan.episode_seeds, names, source.num_traits, plan.split == "test", tuned
+            *sizes,
+            plan.episode_seeds,
+            names,
+            source.num_traits,
+            source._has_prices,
+            plan.split == "test",
+            tuned,
         )
 
 

@@ -135,7 +135,8 @@ class _Batch(VectorEnv[Any, Any, Any]):
         for j, (env, action) in enumerate(zip(self.envs, actions, strict=True)):
             if not env.recorder.ended:
                 obs, *_, info = env.step(action)
-                self._latest[j] = obs, info
+                if not env.recorder.ended:  # or the agent would see a state with no legal action
+                    self._latest[j] = obs, info
         obs, info = self._stacked()
         return obs, None, np.array([env.recorder.ended for env in self.envs]), False, info
 

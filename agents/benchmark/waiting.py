@@ -19,12 +19,12 @@ def waiting_times(
     problem: ProblemLike,
     levels: ArrayLike,
     episodes: int = 100,
-    horizon: int | None = None,
+    horizon: float | None = None,
     seed: int = 0,
     *,
     split: str = "test",
 ) -> Floats:
-    """Measure T(λ): the pulls until no expert has more than λ of missing mass.
+    """Measure T(λ): the budget spent until no expert has more than λ of missing mass.
 
     Args:
         agent: as for `evaluate`.
@@ -50,7 +50,7 @@ def omniscient_waiting_times(
     problem: ProblemLike,
     levels: ArrayLike,
     episodes: int = 100,
-    horizon: int | None = None,
+    horizon: float | None = None,
     seed: int = 0,
     *,
     split: str = "test",
@@ -70,10 +70,12 @@ def omniscient_waiting_times(
         one that is not reached within the horizon has time inf.
 
     Raises:
-        ValueError: if two experts share an interesting item.
+        ValueError: if two experts share an interesting item, or the problem has costs or travel.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
     instances = plan.problem.instances if isinstance(plan.problem, Family) else [plan.problem]
+    if plan.problem._has_prices:
+        raise ValueError('the omniscient oracle assumes equal costs; use waiting_times("ocl", ...)')
     if not all(instance.disjoint for instance in instances):
         raise ValueError(
             "the omniscient oracle needs disjoint supports, and these experts share interesting "
@@ -85,7 +87,12 @@ def omniscient_waiting_times(
 
 
 def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
-    wanted = np.array([real_number("each of levels", x, 0, 1) for x in np.ravel(levels).tolist()])
+    wanted = np.array(
+        [
+            real_number("each of levels", x, 0, plan.problem._largest_set)
+            for x in np.ravel(levels).tolist()
+        ]
+    )
     require_memory(8 * plan.count * len(wanted), "the waiting times", "Ask for fewer levels.")
     order = np.argsort(-wanted)
     falling = np.append(wanted[order], -1)
@@ -95,7 +102,7 @@ def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
         for step in plan.play(agent, batch):
             largest = step.info["missing_mass"].max(axis=1)
             while (rows := np.flatnonzero(largest <= falling[reached])).size:
-                times[batch.start + rows, order[reached[rows]]] = step.t
+                times[batch.start + rows, order[reached[rows]]] = step.spent[rows]
                 reached[rows] += 1
             if step.t % 64 == 0 and (reached == len(wanted)).all():
                 break

@@ -103,6 +103,11 @@ def read_users_id(name: str, split: str) -> tuple[Problem | Family, int, IdOptio
         _as_function(name, layer) for layer in layers if type(layer) is not stock.TimeLimit
     )
     lanes = base._lanes
+    if limits and lanes.spec.has_costs:
+        raise ValueError(
+            f"{name!r} limits its steps, and with costs all agents must share one budget; "
+            "leave out max_episode_steps, and set the horizon"
+        )
     options = IdOptions(lanes.shuffle, lanes.observation, wrappers)
     return lanes.source, min([base.horizon, *limits]), options
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.baselines import Uniform
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import evaluate
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB
+from agents.uniform import Uniform
 from discovery_env import paper_problem, theory
 from discovery_env._support.arrays import Floats
 from discovery_env.problems.paper import PROPORTIONS
