@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from discovery_env._support.checks import one_of, suggestion
-from discovery_env.problems import landscapes, recipes
+from discovery_env.problems import fieldwork, landscapes, recipes
+from discovery_env.problems.cascades import cascades
+from discovery_env.problems.coverage import coverage_family
 from discovery_env.problems.family import Family
 from discovery_env.problems.grid import branches_problem, grid_problem
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.recipes import POOL_SIZE, SMALL_POOL_SIZE
 from discovery_env.problems.records import from_record
 from discovery_env.tables import load_table
 
@@ -31,8 +34,8 @@ def _paper(n: int) -> Listing:
     return Listing(summary, partial(paper_problem, n))
 
 
-def _family(summary: str, recipe: recipes.Recipe, horizon: int) -> Listing:
-    build = partial(recipes.draw_family, recipe, horizon)
+def _family(summary: str, recipe: recipes.Recipe, horizon: int, size: int = POOL_SIZE) -> Listing:
+    build = partial(recipes.draw_family, recipe, horizon, size=size)
     return Listing(f"family: {summary}; horizon {horizon:,}", build, has_splits=True)
 
 
@@ -58,6 +61,21 @@ CATALOGUE = {
     "Discovery-Decoy-v0": _family("80 experts whose traits mean nothing", landscapes.decoy, 600),
     "Discovery-Branches-v0": Listing(
         "173 branches of the grid, with 4 traits; horizon 2,000", branches_problem
+    ),
+    "Discovery-Checklists-v0": _family(
+        "30 sites; a pull is a checklist", fieldwork.checklists, 150, SMALL_POOL_SIZE
+    ),
+    "Discovery-Cascades-v0": _family(
+        "16 accounts with costs; a pull is a cascade", cascades, 300, SMALL_POOL_SIZE
+    ),
+    "Discovery-Coverage-v0": Listing(
+        "family: 16 input generators with costs test a parser; horizon 200",
+        partial(coverage_family, 200),
+        has_splits=True,
+    ),
+    "Discovery-Travel-v0": _family("30 sites in 6 clusters, with travel", fieldwork.travel, 450),
+    "Discovery-Expedition-v0": _family(
+        "30 sites with checklists, costs and travel", fieldwork.expedition, 250, SMALL_POOL_SIZE
     ),
 }
 

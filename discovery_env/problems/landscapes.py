@@ -3,6 +3,8 @@
 As in `recipes`, published figures rest on these pools, so a change here needs new `-vN` ids.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.random import RandomState
 
@@ -35,13 +37,13 @@ def survey(
     return Problem(np.array(counts) / individuals, traits=traits)
 
 
-def graded(rng: RandomState, log_quality: Floats, traits: Floats) -> Problem:
+def graded(rng: RandomState, log_quality: Floats, traits: Floats, **options: Any) -> Problem:
     """Disjoint experts whose hit rates follow their quality, as their sizes do more weakly."""
     size = len(log_quality)
     quality = np.exp(log_quality - log_quality.max())
     sizes = 150 * np.sqrt(quality) * rng.lognormal(0, 0.3, size)
     weights = map(power_law, sizes, rng.uniform(0, 0.6, size))
-    return assemble(rng.uniform(0.3, 0.8) * quality, weights, traits=traits)
+    return assemble(rng.uniform(0.3, 0.8) * quality, weights, traits=traits, **options)
 
 
 def field(rng: RandomState) -> Problem:

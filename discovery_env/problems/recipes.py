@@ -6,6 +6,7 @@ Published figures rest on these pools, so a change here needs new `-vN` ids. The
 
 import zlib
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.random import RandomState
@@ -16,14 +17,15 @@ from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 
 POOL_SIZE = 1024
+SMALL_POOL_SIZE = 256  # for instances made of recorded units, which take more time and memory
 SPLITS = ("train", "test")
 
 Recipe = Callable[[RandomState], Problem]
 
 
-def draw_family(recipe: Recipe, horizon: int, split: str) -> Family:
+def draw_family(recipe: Recipe, horizon: int, split: str, size: int = POOL_SIZE) -> Family:
     rng = RandomState([zlib.crc32(recipe.__name__.encode()), SPLITS.index(split)])
-    return Family((recipe(rng) for _ in range(POOL_SIZE)), horizon=horizon)._as_pool(split)
+    return Family((recipe(rng) for _ in range(size)), horizon=horizon)._as_pool(split)
 
 
 def log_uniform(rng: RandomState, low: float, high: float, size: int) -> Floats:
@@ -39,13 +41,18 @@ def assemble(
     weights: Iterable[Floats],
     supports: Iterable[Ints] | None = None,
     traits: Floats | None = None,
+    **options: Any,
 ) -> Problem:
-    """Each expert spreads its hit rate over its support; the supports are disjoint by default."""
+    """Each expert spreads its hit rate over its support; the supports are disjoint by default.
+
+    The options are further arguments of `Problem`.
+    """
     rows = [rate * row / row.sum() for rate, row in zip(hit_rates, weights, strict=True)]
     experts = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
     columns = np.arange(len(experts)) if supports is None else np.concatenate(list(supports))
     names = range(columns.max() + 1)
-    return Problem(Entries(len(rows), names, experts, columns, np.concatenate(rows)), traits=traits)
+    entries = Entries(len(rows), names, experts, columns, np.concatenate(rows))
+    return Problem(entries, traits=traits, **options)
 
 
 def zipf(rng: RandomState) -> Problem:
