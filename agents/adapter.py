@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, read_only
-from discovery_env.observation import BLOCKS, Counts, could_be_counts, num_blocks
+from discovery_env.observation import BLOCKS, Counts, as_batch, could_be_counts, num_blocks
 from discovery_env.spec import EnvironmentSpec, single_spaces
 
 _PRESENT = read_only(np.ones(1, np.bool_))
@@ -72,7 +72,7 @@ class ObservationAdapter:
             if agent.num_experts is None and not agent.oracle:
                 warnings.warn(f"{_CALL_RESET}, so that it knows the problem's kind", stacklevel=3)
             is_batch = np.ndim(obs.get("pulls", [0])) == 2
-            obs = obs if is_batch else {key: np.asarray(part)[None] for key, part in obs.items()}
+            obs = obs if is_batch else as_batch(obs)
             return Counts(obs, np.shape(obs.get("pulls", [0]))[-1]), is_batch
         obs = np.asarray(obs, np.float32)
         if obs.ndim not in (1, 2):

@@ -7,6 +7,7 @@ from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import real_number
+from discovery_env.features.prices import nearness
 from discovery_env.observation import Counts
 
 _IMAGINED = 0.5  # an expert with one new item per pull, so that the first means are defined
@@ -67,6 +68,15 @@ class Forager(PerCostAgent):
         self.power = real_number("power", power, strict=True)
 
     def choose(self, counts: Counts, info: Info) -> Ints:
+        """Choose the affordable expert with the highest index in each episode.
+
+        Args:
+            counts: a batch of observations, with one row for each episode.
+            info: its `action_mask` is read if the observation is not the dict.
+
+        Returns:
+            One action for each episode.
+        """
         terms, n = self._any_pull_terms(counts, info), counts.pulls.astype(np.float64)
         prior = self._prior(counts, counts.travel if terms.has_travel else None)
         mean = (counts.hapaxes + self.k * self.optimism * prior) / (n + self.k)
@@ -95,10 +105,5 @@ class Forager(PerCostAgent):
 
     def _nearness_of(self, travel: Array) -> Array:
         if travel is not self._travel or travel.flags.writeable:
-            scale = self.reach * travel.mean(axis=(1, 2), keepdims=True)
-            weights = np.exp(-travel / np.maximum(scale, np.finfo(np.float32).tiny))
-            self._travel, self._nearness = (
-                travel,
-                weights * (1 - np.eye(len(weights[0]), dtype=np.float32)),
-            )
+            self._travel, self._nearness = travel, nearness(travel, self.reach)
         return np.asarray(self._nearness)

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.base import Agent, Info
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env.observation import BLOCKS, HITS, PULLS, Counts
+from discovery_env.observation import Counts
 
 DEFAULT_STAY = 10.0  # the pulls over which a journey is spread
 _MOST_SETS = 3  # with travel, no index exceeds this many sets of the mean size
@@ -29,13 +29,17 @@ class PullTerms(NamedTuple):
     has_sets: bool
     has_travel: bool
 
+    def prices(self, stay: float = DEFAULT_STAY) -> Floats:
+        """Return each pull's cost, with its journey spread over `stay` pulls."""
+        return self.costs + self.journeys / stay
+
     def best(self, index: Array, stay: float = DEFAULT_STAY) -> Ints:
         """Choose the affordable expert with the highest index / (cost + journey / stay).
 
         With travel the index is capped, or an untried expert would be worth any journey.
         """
         cap = _MOST_SETS * self.set_size if self.has_travel else _UNTRIED
-        return self.highest(np.minimum(index, cap) / (self.costs + self.journeys / stay))
+        return self.highest(np.minimum(index, cap) / self.prices(stay))
 
     def highest(self, scores: Array) -> Ints:
         """Choose the affordable expert with the highest score."""
@@ -49,14 +53,10 @@ class PullTerms(NamedTuple):
             Counts in which each sighting is one pull; the horizon in such pulls; and each
             expert's mean set size, by which to multiply an index that was computed from them.
         """
-        pulls, size = counts.pulls.astype(np.float64), counts.num_experts
-        obs, per_pull = counts.obs, np.ones_like(pulls)
+        restated, per_pull = counts, np.ones(counts.pulls.shape)
         if self.has_sets and counts.extended:
-            obs = obs.copy()
-            obs[:, PULLS * size : (PULLS + 1) * size] = obs[:, HITS * size : (HITS + 1) * size]
-            per_pull = (counts.hits + self.set_size) / (pulls + 1)
-        restated = Counts(obs, size)
-        restated._hides_traits = False
+            restated = counts._with_pulls(counts.hits)
+            per_pull = (counts.hits + self.set_size) / (counts.pulls + 1)
         ahead = self.left[:, 0] * (per_pull / self.costs).mean(axis=1)
         return restated, np.maximum(restated.pulls.sum(axis=1) + ahead, 1), per_pull
 
@@ -91,7 +91,7 @@ class PerCostAgent(Agent):
         spec, pulls = self.env_spec, counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64)
         set_size = np.ones_like(pulls)
         has_sets = spec.largest_set > 1 if spec else counts._dict is not None
-        if has_sets and counts.obs.shape[1] >= BLOCKS["extended"] * counts.num_experts:
+        if has_sets and counts.extended:
             set_size = (1 + counts.hits.sum(axis=1, keepdims=True, dtype=np.float64)) / (1 + pulls)
         if counts._dict is not None:
             costs, left = counts.costs.astype(np.float64), counts.budget.astype(np.float64)

@@ -172,6 +172,12 @@ class Counts:
         self._entry("prices")
         return None if "travel" not in (self._dict or {}) else self._entry("travel")
 
+    def _with_pulls(self, pulls: Array) -> "Counts":
+        """Copy the counts and the traits, with other numbers of pulls."""
+        copy = Counts(self.obs.copy(), self.num_experts)
+        copy.pulls[:], copy._hides_traits = pulls, self._hides_traits
+        return copy
+
     def _entry(self, key: str) -> Array:
         if self._dict is None:
             raise ValueError(
@@ -179,6 +185,13 @@ class Counts:
                 "and make the environment with it."
             )
         return np.asarray(self._dict[key])
+
+
+def as_batch(obs: Any) -> Any:
+    """Make one observation, flat or a dict, into a batch of one."""
+    if isinstance(obs, Mapping):
+        return {key: np.asarray(part)[None] for key, part in obs.items()}
+    return np.asarray(obs)[None]
 
 
 def layout_of_space(space: Any, num_experts: int) -> str | None:

@@ -1,8 +1,9 @@
 """Wrappers for single and vector environments.
 
 `ScaleFree` replaces raw counts with features that networks learn from faster: K runs of them, one
-run per action: 12 each over the basic observation, 24 over the extended one, and 103 over any
-number of traits. `Blind` gives a step loop the info that an agent gets under `evaluate`.
+run per action: 12 each over the basic observation, 24 over the extended one, 103 over any
+number of traits, and 113 over the dict.
+`Blind` gives a step loop the info that an agent gets under `evaluate`.
 """
 
 from typing import Any
@@ -14,8 +15,15 @@ from gymnasium.vector.utils import batch_space
 
 from discovery_env._support.arrays import Observation
 from discovery_env.blinding import BatchItemLabeller, ItemLabeller, without_truth
-from discovery_env.features import LIMIT, NUM_FEATURES, FeatureExtractor, expert_features
-from discovery_env.observation import Counts, could_be_counts, layout_of_space
+from discovery_env.features import (
+    LIMIT,
+    NUM_FEATURES,
+    FeatureExtractor,
+    expert_features,
+    feature_horizon,
+)
+from discovery_env.observation import Counts, as_batch, could_be_counts
+from discovery_env.spec import read_spec, single_spaces
 
 __all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
 
@@ -23,35 +31,43 @@ _NOT_RAW = "this wrapper needs raw counts; apply it before any other that change
 
 
 class _Transform:
-    def __init__(self, actions: Any, observations: Any, innermost: Any) -> None:
+    def __init__(self, env: Any) -> None:
+        (actions, observations), spec = single_spaces(env), read_spec(env)
         self.num_experts = int(actions.n)
-        kind = layout_of_space(observations, self.num_experts)
-        if not kind or not np.array_equal(observations.high, innermost.high):
+        innermost = single_spaces(env.unwrapped)[1]
+        if spec is None or spec.observation is None or not _same_bounds(observations, innermost):
             raise ValueError(_NOT_RAW)
-        self.horizon, self._trusted = float(observations.high.max()), False
-        self.kind, self._describe = kind, FeatureExtractor()
+        self.kind, self.largest_set = spec.observation, spec.largest_set
+        self.horizon, self._trusted = feature_horizon(spec, observations), False
+        self._describe = FeatureExtractor()
         width = self.num_experts * NUM_FEATURES[self.kind]
         self.space = gym.spaces.Box(-LIMIT, LIMIT, (width,), np.float32)
 
-    def __call__(self, obs: Observation) -> Observation:
-        counts = Counts(np.atleast_2d(obs), self.num_experts)
+    def __call__(self, obs: Any) -> Observation:
+        is_batch = np.ndim(obs["pulls"] if self.kind == "dict" else obs) == 2
+        counts = Counts(obs if is_batch else as_batch(obs), self.num_experts)
         if not self._trusted:  # a wrapper below may change the counts, and keep their space
-            if not could_be_counts(counts.obs, self.num_experts):
+            if not could_be_counts(counts.obs, self.num_experts, self.largest_set):
                 raise ValueError(_NOT_RAW)
             self._trusted = bool(counts.pulls.any())
-        features = expert_features(
-            counts, np.full(len(counts.obs), self.horizon), self.kind, self._describe
-        )
-        return features.reshape(*obs.shape[:-1], -1)
+        horizons = np.full(len(counts.obs), self.horizon)
+        features = expert_features(counts, horizons, self.kind, self._describe, self.largest_set)
+        return features.reshape(len(features), -1) if is_batch else features.ravel()
+
+
+def _same_bounds(space: Any, other: Any) -> bool:
+    if isinstance(space, gym.spaces.Dict):
+        return bool(space == other)
+    return np.array_equal(space.high, getattr(other, "high", None))  # type: ignore[arg-type]
 
 
 class _ShowsHorizon:
     """So that `set_attr("horizon", ...)` raises, and does not leave a number on the wrapper."""
 
     @property
-    def horizon(self: Any) -> int:
+    def horizon(self: Any) -> Any:
         """The budget of an episode."""
-        return int(self.env.unwrapped.horizon)
+        return self.env.unwrapped.horizon
 
 
 class ScaleFree(
@@ -62,7 +78,8 @@ class ScaleFree(
     """Replaces a single environment's counts with features that suit any K and any horizon.
 
     Each action gets the first 12 features below on the basic observation, the first 24 on the
-    extended one, and all 103 on `observation="traits"`. Each is shifted and scaled to lie near the
+    extended one, 103 on `observation="traits"`, and all 113 on `observation="dict"`. Where pulls
+    yield sets, a pull counts as the most items that one can hold. Each feature lies near the
     range from −1 to 1, most ratios are given as logarithms, and all are clipped to ±4. "Shared"
     marks those that are equal for all experts. `discovery_env.features.FEATURE_NAMES[observation]`
     holds the names in order.
@@ -131,6 +148,22 @@ class ScaleFree(
     | 86-97 | `z_score_F` | shared: half the z-score of that slope |
     | 98-102 | `likelihood_H` | shared: how much likelier the hits are with the forecast |
 
+    The last ten come from the dict. Here a neighbour weighs exp(−journey / (R × the mean journey)),
+    where R is 0.1 for `near` and 0.4 for `far`. Without travel, those four features are 0.
+
+    | Index | Name | Meaning |
+    | --- | --- | --- |
+    | 103 | `relative_cost` | its cost, against the geometric mean |
+    | 104 | `journey` | the journey to it, against its cost |
+    | 105 | `here` | 1 if the agent is there |
+    | 106 | `affordable` | 1 if the budget covers its price |
+    | 107 | `price_share` | the root of its price as a share of the budget left, at most 1 |
+    | 108 | `budget_left` | shared: the part of the budget that is left, from 1 down to −1 |
+    | 109 | `near_hapax_rate` | its near neighbours' hapaxes per pull, against all experts' |
+    | 110 | `near_tried` | how many of them have been pulled |
+    | 111 | `far_hapax_rate` | the same rate, over its far neighbours too |
+    | 112 | `far_tried` | how many of those have been pulled |
+
     Args:
         env: an environment that shows raw counts.
 
@@ -146,9 +179,7 @@ class ScaleFree(
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self._transform = _Transform(
-            env.action_space, env.observation_space, env.unwrapped.observation_space
-        )
+        self._transform = _Transform(env)
         self.observation_space = self._transform.space
 
     def observation(self, observation: Observation) -> Observation:
@@ -175,11 +206,7 @@ class ScaleFreeVector(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._transform = _Transform(
-            env.single_action_space,
-            env.single_observation_space,
-            env.unwrapped.single_observation_space,
-        )
+        self._transform = _Transform(env)
         self.single_observation_space = self._transform.space
         self.observation_space = batch_space(self._transform.space, env.num_envs)
 

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from agents.base import Agent, Info
+from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.learned import bonus, network, scorer
+from agents.per_cost import PerCostAgent
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.files import read_arrays
@@ -27,12 +28,16 @@ _KEPT_BYTES = 2**24  # more than all the arrays of one block
 
 
 @declares(Capability.ALL)
-class Learned(Agent):
+class Learned(PerCostAgent):
     """A trained network that plays any number of experts, any horizon and any traits.
 
     The network predicts each expert's missing mass, and the agent pulls the expert whose
     prediction plus exploration bonus is highest. It runs in NumPy, on one thread, and does not
     need torch. docs/learning.md describes the network and its training.
+
+    It was trained with one draw per pull and no costs. Where pulls yield sets, it takes each
+    sighting for a pull, and multiplies the index by the expert's mean set size. Where they have
+    prices, it divides by them as Good-UCB does.
 
     Args:
         path: a folder written by `discovery train`, or a weights file. By default, the weights
@@ -77,27 +82,43 @@ class Learned(Agent):
         Returns:
             One action for each episode.
         """
-        horizons = self.budget(counts)
+        terms = self._pull_terms(counts, info)
         # The matrices are so small that BLAS's threads only get in one another's way.
         with _blas().limit(limits=1):
-            if self.observation == "traits":
-                return self._choose_with_bonus(counts, horizons)
-            return scorer.best_experts(self.weights, counts, horizons, self.observation)
+            if terms is not None:
+                self._require_two_stage()
+                sightings, horizons, set_sizes = terms.by_sightings(counts)
+                index = self._log_indices(sightings, horizons)
+                return terms.highest(index + np.log(set_sizes / terms.prices()))
+            if self.observation != "traits":
+                horizons = self.budget(counts)
+                return scorer.best_experts(self.weights, counts, horizons, self.observation)
+            index = self._log_indices(counts, self.budget(counts))
+        actions: Ints = (index >= index.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
+        return actions
 
-    def _choose_with_bonus(self, counts: Counts, horizons: Floats) -> Ints:
+    def _require_two_stage(self) -> None:
+        if self.observation != "traits":
+            raise ValueError(
+                "weights from the per-pull method only rank the experts, so they cannot weigh "
+                "sets or costs; train with --method two-stage"
+            )
+
+    def _log_indices(self, counts: Counts, horizons: Floats) -> Array:
+        """Return the log of each index as [episode, expert], less a constant for each episode."""
         _keep_freed_memory()
         has_traits = counts.traits.size > 0
         distinct, which = np.unique(horizons, return_inverse=True)  # mostly, there is only one
         sizes = bonus.observe_sizes(counts.num_experts, distinct, has_traits)
         weights = bonus.term_weights(bonus.mean_action(self.weights, sizes), has_traits)
-        best = np.empty(len(horizons), np.int64)
+        blocks = []
         step = min(max(_BLOCK_EXPERTS // counts.num_experts, 1), _BLOCK_EPISODES)
-        for at in range(0, len(best), step):
-            env_ids = np.arange(at, min(at + step, len(best)))
+        for at in range(0, len(horizons), step):
+            env_ids = np.arange(at, min(at + step, len(horizons)))
             inputs = network.make_inputs(self._extract, counts, horizons, env_ids)
-            index = bonus.compute_indices(self._layers[has_traits], inputs, weights[which[env_ids]])
-            best[env_ids] = (index >= index.max(axis=0) - _TIE).argmax(axis=0)
-        return best
+            layers = self._layers[has_traits]
+            blocks.append(bonus.compute_indices(layers, inputs, weights[which[env_ids]]))
+        return np.concatenate(blocks, axis=1).T
 
 
 @cache

@@ -16,6 +16,7 @@ from discovery_env.catalogue import ProblemLike
 from discovery_env.wrappers import ScaleFreeVector
 
 _FIXED = inspect.signature(DiscoveryVectorEnv).parameters
+_INFO_KEYS = ("item", "found", "missing_mass", "items", "action_mask")
 
 
 class OneBatch(VecEnv):
@@ -45,7 +46,8 @@ class OneBatch(VecEnv):
     ) -> list[Any]:
         self._require_all(indices)
         result = getattr(self._shared, method_name)(*method_args, **method_kwargs)
-        return list(result) if method_name == "render" and result else [result] * self.num_envs
+        is_per_env = method_name in ("render", "action_masks") and result is not None
+        return list(result) if is_per_env else [result] * self.num_envs
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
@@ -61,7 +63,7 @@ class SB3VecEnv(OneBatch):
     """A Stable-Baselines3 `VecEnv` that runs all its episodes in one compiled step.
 
     It gives the same episodes and logs as `DummyVecEnv` over `Monitor`, much faster. Its methods
-    are those of `VecEnv`.
+    are those of `VecEnv`, and sb3-contrib's `MaskablePPO` finds its action masks.
 
     Args:
         problem: as for `DiscoveryEnv`.
@@ -81,6 +83,7 @@ class SB3VecEnv(OneBatch):
         self._shared = DiscoveryVectorEnv(
             num_envs, problem, autoreset_mode=AutoresetMode.SAME_STEP, **keywords
         )
+        self._lengths = np.zeros(num_envs, np.int64)  # of the episodes under way
         self._born = time.time()
         self._env = ScaleFreeVector(self._shared) if scale_free else self._shared
         super().__init__(
@@ -95,35 +98,51 @@ class SB3VecEnv(OneBatch):
             )
         super().set_attr(attr_name, value, indices)
 
-    def reset(self) -> Array:
+    def reset(self) -> Any:
         names = {name for options in self._options for name in options}
         by_env = {name: [options.get(name) for options in self._options] for name in names}
         obs, info = self._env.reset(seed=self._seeds, options=by_env)
         self.reset_infos = _by_env(info)
+        self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
-        return np.asarray(obs)
+        return _writable(obs)
 
     def step_wait(self) -> VecEnvStepReturn:
         obs, rewards, terminated, truncated, info = self._env.step(self._actions)
-        infos, ended = _by_env(info, truncated=False), terminated | truncated
+        infos, ended = _by_env(info, {"TimeLimit.truncated": False}), terminated | truncated
+        self._lengths += 1
         if "final_obs" in info:
-            starts = _by_env(info)
-            finals = _by_env(info["final_info"], truncated=not terminated.any())
-            episode = {"l": self._shared._lanes.length, "t": round(time.time() - self._born, 6)}
+            age = round(time.time() - self._born, 6)
             for j in np.flatnonzero(ended):
-                self.reset_infos[j] = starts[j]
-                infos[j] = finals[j] | {
-                    "episode": episode | {"r": float(finals[j]["found"])},
-                    "terminal_observation": info["final_obs"][j],
+                self.reset_infos[j], final = _row(info, j), _row(info["final_info"], j)
+                infos[j] = final | {
+                    "TimeLimit.truncated": not terminated[j],
+                    "episode": {"l": int(self._lengths[j]), "t": age, "r": float(final["found"])},
+                    "terminal_observation": _writable(info["final_obs"][j]),
                 }
-        return obs, rewards.astype(np.float32), ended, infos
+            self._lengths[ended] = 0
+        return _writable(obs), rewards.astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[Array | None]:
         return self._shared.render() or [None] * self.num_envs
 
 
-def _by_env(info: dict[str, Any], truncated: bool | None = None) -> list[dict[str, Any]]:
-    extra = {} if truncated is None else {"TimeLimit.truncated": truncated}
-    rows = zip(info["item"].tolist(), info["found"].tolist(), info["missing_mass"], strict=True)
-    return [{"item": i, "found": f, "missing_mass": m, **extra} for i, f, m in rows]
+def _by_env(info: dict[str, Any], extra: dict[str, Any] | None = None) -> list[dict[str, Any]]:
+    infos = [dict(extra or ()) for _ in info["found"]]
+    for key in _INFO_KEYS:
+        if (rows := info.get(key)) is not None:
+            for each, value in zip(infos, rows.tolist() if rows.ndim == 1 else rows, strict=True):
+                each[key] = value
+    return infos
+
+
+def _row(info: dict[str, Any], j: Any) -> dict[str, Any]:
+    return _by_env({key: info[key][j : j + 1] for key in _INFO_KEYS if key in info})[0]
+
+
+def _writable(obs: Any) -> Any:
+    """Copy the read-only parts of a dict, since torch warns of them."""
+    if isinstance(obs, dict):
+        return {key: part if part.flags.writeable else part.copy() for key, part in obs.items()}
+    return obs

@@ -4,13 +4,17 @@
 them. Saved weights depend on these exact definitions, so a change needs a new weights format.
 """
 
+from typing import Any
+
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Observation
 from discovery_env.features.counts import LIMIT, fill_features
 from discovery_env.features.extractor import FeatureExtractor
 from discovery_env.features.names import FEATURE_NAMES
+from discovery_env.features.prices import price_features
 from discovery_env.observation import BLOCKS, Counts
+from discovery_env.spec import EnvironmentSpec
 
 __all__ = ["FEATURE_NAMES", "LIMIT", "NUM_FEATURES", "FeatureExtractor", "expert_features"]
 
@@ -18,13 +22,27 @@ NUM_FEATURES = {observation: len(names) for observation, names in FEATURE_NAMES.
 
 
 def expert_features(
-    counts: Counts, horizons: Floats, observation: str, extract: FeatureExtractor | None = None
+    counts: Counts,
+    horizons: Floats,
+    observation: str,
+    extract: FeatureExtractor | None = None,
+    largest_set: int = 1,
 ) -> Observation:
     """Return the features of a batch of observations, with shape (episodes, K, features).
 
-    With traits, it is quicker to pass the same `extract` at every step.
+    With traits, it is quicker to pass the same `extract` at every step. Where pulls yield sets, a
+    pull counts as `largest_set` draws, so that no rate exceeds 1. For the dict, `horizons` are the
+    budgets. For the other observations they are the most pulls that an episode can have.
     """
     num_envs, size = len(counts.obs), counts.num_experts
+    if observation == "dict":
+        ahead = counts.budget[:, 0] * (1 / counts.costs).mean(axis=1)
+        pulls = np.maximum(counts.pulls.sum(axis=1, dtype=np.float64) + ahead, 1)
+        of_counts = expert_features(counts, pulls, "traits", extract, largest_set)
+        of_prices = price_features(counts, horizons).clip(-LIMIT, LIMIT)
+        return np.concatenate([of_counts, of_prices], axis=2)
+    if largest_set > 1:
+        counts, horizons = counts._with_pulls(largest_set * counts.pulls), largest_set * horizons
     if observation == "traits":
         added = (extract or FeatureExtractor())(counts, horizons, np.arange(num_envs)).of_traits()
         extended = expert_features(counts, horizons, "extended")
@@ -33,3 +51,10 @@ def expert_features(
     obs = counts.obs[:, : BLOCKS[observation] * size]
     fill_features(np.ascontiguousarray(obs, np.float32), horizons, features)
     return features
+
+
+def feature_horizon(spec: EnvironmentSpec, space: Any) -> float:
+    """Return the horizon to pass to `expert_features`, given one sub-environment's space."""
+    if spec.observation == "dict":
+        return float(spec.horizon)
+    return float(space.high.max()) / spec.largest_set

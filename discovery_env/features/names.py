@@ -57,9 +57,15 @@ TRAIT_SHARED = (
     *(f"likelihood_{name}" for name in HIT_FORECASTS),
 )
 
+PRICE_FEATURES = (
+    *("relative_cost", "journey", "here", "affordable", "price_share", "budget_left"),
+    *("near_hapax_rate", "near_tried", "far_hapax_rate", "far_tried"),
+)
+
 _OF_COUNTS = tuple(CountFeature.__members__)
 FEATURE_NAMES = {
     "basic": _OF_COUNTS[: CountFeature.relative_hit_rate],
     "extended": _OF_COUNTS,
     "traits": _OF_COUNTS + TRAIT_OWN + TRAIT_SHARED,
+    "dict": _OF_COUNTS + TRAIT_OWN + TRAIT_SHARED + PRICE_FEATURES,
 }

@@ -61,9 +61,10 @@ def test_the_docstring_of_scale_free_lists_every_feature_in_order():
         assert int(first) == len(listed), name
         listed += expand(name)
         assert int(last or first) == len(listed) - 1, name
-    expected = {"basic": listed[:12], "extended": listed[:24], "traits": listed}
+    expected = {"basic": listed[:12], "extended": listed[:24], "traits": listed[:103]}
+    expected["dict"] = listed
     assert {kind: list(names) for kind, names in FEATURE_NAMES.items()} == expected
-    assert len(set(listed)) == 103
+    assert len(set(listed)) == 113
 
 
 def test_the_features_of_the_counts_stand_under_their_names():
