@@ -39,9 +39,11 @@ def tune_suite(suite, player):
     tested = {name: tuning.baselines_for(plan.problem) for name, plan in plans.items()}
     scorers[suite] = mean_share_of_oracle(list(scorers.values()))
     tested[suite] = [b for b in tuning.BASELINES.values() if all(b in t for t in tested.values())]
+    travel = {name: plan.problem._has_travel for name, plan in plans.items()}
+    travel[suite] = any(travel.values())
     for name, score in scorers.items():
         episodes = EPISODES_WITHOUT_TRAITS if suite == SUITE_NAME else EPISODES
-        specs = tuning.tune_all(tested[name], score, episodes)
+        specs = tuning.tune_all(tested[name], score, episodes, travel[name])
         yield name, specs | tuning.tune_all([tuning.DISCOUNTED_UCB], score, EPISODES_OF_UNTESTED)
 
 

@@ -38,7 +38,7 @@ class _Transform:
         if spec is None or spec.observation is None or not _same_bounds(observations, innermost):
             raise ValueError(_NOT_RAW)
         self.kind, self.largest_set = spec.observation, spec.largest_set
-        self.horizon, self._trusted = feature_horizon(spec, observations), False
+        self.horizon, self._trusted = feature_horizon(self.kind, spec, observations), False
         self._describe = FeatureExtractor()
         width = self.num_experts * NUM_FEATURES[self.kind]
         self.space = gym.spaces.Box(-LIMIT, LIMIT, (width,), np.float32)

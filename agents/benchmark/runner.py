@@ -153,7 +153,7 @@ def _tuned_specs(
         source = source if plan.split else plan.problem
         apart = replace(tuning_plan(source, plan.horizon, plan.seed), options=plan.options)
         episodes = min(max(plan.count, _FEWEST_TUNING_EPISODES), _MOST_TUNING_EPISODES)
-        best = tuning.tune_all(tested, player.scorer(apart), episodes)
+        best = tuning.tune_all(tested, player.scorer(apart), episodes, plan.problem._has_travel)
     shown = [b for b in tuning.BASELINES.values() if b in tested or b.agent in asked]
     single = stored.get(str(suite), {})
     return {b.name: best[b.agent] for b in shown if b.agent in best} | {

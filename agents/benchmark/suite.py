@@ -1,6 +1,6 @@
 """The citable suites. A suite is frozen: a change gets a new name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 SUITE_NAME = "discovery-suite-v1"
@@ -23,12 +23,30 @@ TRAITS_SUITE = (
     "Discovery-Decoy-v0",
     "Discovery-Branches-v0",
 )
-SUITES = {SUITE_NAME: SUITE, TRAITS_SUITE_NAME: TRAITS_SUITE}
+COSTS_SUITE_NAME = "discovery-costs-v1"
+COSTS_SUITE = (
+    "Discovery-Checklists-v0",
+    "Discovery-Cascades-v0",
+    "Discovery-Coverage-v0",
+    "Discovery-Travel-v0",
+    "Discovery-Expedition-v0",
+)
+SUITES = {SUITE_NAME: SUITE, TRAITS_SUITE_NAME: TRAITS_SUITE, COSTS_SUITE_NAME: COSTS_SUITE}
 
 DEFAULT_AGENTS = ("adaptive", "learned", "good-ucb", "uniform")
 SUITE_AGENTS = (*DEFAULT_AGENTS, "gt-ucb", "thompson", "discounted-ucb", "random", "ool")
 
 ORACLE = "ocl"
+
+
+def default_agents(problems: Iterable[Any], is_suite: bool) -> list[str]:
+    """List the agents to play on these problems if the user names none."""
+    problems, agents = list(problems), list(SUITE_AGENTS if is_suite else DEFAULT_AGENTS)
+    if any(not problem._is_plain for problem in problems):
+        agents.append("forager")
+    if any(problem._has_travel for problem in problems):
+        return [agent for agent in agents if agent != "ool"]  # which plans no route
+    return agents
 
 
 def is_standard(plan: Any) -> bool:

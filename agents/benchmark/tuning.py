@@ -93,7 +93,26 @@ DISCOUNTED_UCB = Baseline(
     ),
     "gamma and alpha",
 )
-BASELINES = {baseline.name: baseline for baseline in (GOOD_UCB, KERNEL_UCB, DISCOUNTED_UCB)}
+FORAGER = Baseline(
+    "forager",
+    (
+        Parameter("c", (0.1, 0.4, 1.6), *_C_LIMITS),
+        Parameter("k", (0.25, 1, 4), 0.01, 100),
+        Parameter("optimism", (1,), 0.1, 100),
+    ),
+    "setting",
+    "tuned forager",
+    "vs_forager",
+)
+BASELINES = {b.name: b for b in (GOOD_UCB, KERNEL_UCB, FORAGER, DISCOUNTED_UCB)}
+
+# These parameters matter only where there is travel, and are tuned there too.
+_STAY = Parameter("stay", (3, 30), 0.1, 10_000)
+_OF_TRAVEL = {
+    "good-ucb": (_STAY,),
+    "kernel-ucb": (_STAY._replace(coarse=(10,)),),
+    "forager": (_STAY, Parameter("reach", (0.25,), 0.01, 10), Parameter("power", (1,), 0.1, 10)),
+}
 
 # Each stage multiplies and divides the best setting by its factor, and plays its share of the
 # episodes: large differences show in few episodes.
@@ -103,7 +122,17 @@ _DIGITS = 2  # of a setting, so that it is short enough to cite
 
 def baselines_for(problem: Any) -> list[Baseline]:
     """List the baselines that every agent is tested against on a problem."""
-    return [GOOD_UCB, KERNEL_UCB] if problem.num_traits else [GOOD_UCB]
+    applies = {
+        GOOD_UCB.name: True,
+        KERNEL_UCB.name: problem.num_traits,
+        FORAGER.name: not problem._is_plain,
+    }
+    return [BASELINES[name] for name in applies if applies[name]]
+
+
+def with_travel(baseline: Baseline) -> Baseline:
+    """Add the parameters that only matter where there is travel."""
+    return baseline._replace(parameters=baseline.parameters + _OF_TRAVEL.get(baseline.agent, ()))
 
 
 def tune(baseline: Baseline, score: Score, episodes: int) -> str:
@@ -125,9 +154,11 @@ def tune(baseline: Baseline, score: Score, episodes: int) -> str:
     return baseline.spec(best)
 
 
-def tune_all(baselines: Sequence[Baseline], score: Score, episodes: int) -> dict[str, str]:
+def tune_all(
+    baselines: Sequence[Baseline], score: Score, episodes: int, has_travel: bool = False
+) -> dict[str, str]:
     """Return the best spec of each baseline, by the baseline's agent."""
-    specs = {baseline.agent: tune(baseline, score, episodes) for baseline in baselines}
+    specs = {b.agent: tune(with_travel(b) if has_travel else b, score, episodes) for b in baselines}
     if KERNEL_UCB in baselines:  # a kernel of no width is Good-UCB, which may be the best of all
         candidates = [specs[KERNEL_UCB.agent], specs[GOOD_UCB.agent]]
         kernel, plain = score(candidates, episodes)

@@ -93,6 +93,9 @@ class _Recorder(gym.Env[Any, Any]):
         self.pulls.append(action)
         return obs, reward, self.ended, truncated, info
 
+    def action_masks(self) -> Any:
+        return self._env.unwrapped.action_masks()
+
 
 class _WrappedEpisode(gym.Wrapper[Any, Any, Any, Any]):
     """One episode under a user's wrappers. It ends when the episode beneath them does."""
@@ -115,6 +118,8 @@ class _WrappedEpisode(gym.Wrapper[Any, Any, Any, Any]):
                 f"a wrapper ended the episode after {len(self.recorder.pulls)} of "
                 f"{self.recorder.horizon} pulls. All agents need one budget, so leave it out, and "
                 "set the horizon."
+                if not self.recorder.env_spec.has_costs
+                else "a wrapper ended the episode before its budget was spent; leave it out"
             )
         return obs, reward, self.recorder.ended, False, info
 

@@ -7,9 +7,10 @@ from typer import Argument, Exit, Option
 
 from agents._support.executors import open_executor
 from agents.benchmark import tables
+from agents.benchmark.episodes import Episodes
 from agents.benchmark.runner import run_benchmark
 from agents.benchmark.scoreboard import Scoreboard
-from agents.benchmark.suite import DEFAULT_AGENTS, SUITE_AGENTS, SUITE_NAME, SUITES
+from agents.benchmark.suite import SUITE_NAME, SUITES, default_agents
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_json, terminal_width
 from discovery_env._support.files import refuse_existing
@@ -78,7 +79,7 @@ def bench(
     given = [*([SUITE_NAME] if suite else ()), *(problems or ())] or ["Discovery-v0"]
     suite = any(name in SUITES for name in given)
     sources = options.load_problems([n for name in given for n in SUITES.get(name, [name])], table)
-    runs_by_name = _by_name(agent or list(SUITE_AGENTS if suite else DEFAULT_AGENTS))
+    runs_by_name = _by_name(agent or default_agents(map(_problem_of, sources.values()), suite))
     wrappers = _wrappers(wrapper or [])
     with progress_bar("Playing", out is not None) as bar, open_executor(workers, cluster) as pool:
         where: dict[str, Any] = {"out": out, "executor": pool, "progress": bar}
@@ -134,6 +135,10 @@ def bench(
                 note(line)
     if failures:
         raise Exit(1)
+
+
+def _problem_of(source: Any) -> Any:
+    return Episodes.of(source, 1, None, 0).problem
 
 
 def _named(text: str) -> tuple[str | None, str]:

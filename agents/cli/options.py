@@ -16,7 +16,17 @@ from discovery_env.tables.options import PROBLEM_OPTIONS, Options
 from discovery_env.tables.table import Table
 
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
-Horizon = Annotated[int | None, Option(help="Pulls per episode. By default the problem's own.")]
+_HORIZON_HELP = (
+    "The budget of an episode: a number of pulls, or with costs a sum in their units. By default "
+    "the problem's own."
+)
+
+
+def _whole_if_possible(value: float | None) -> float | None:
+    return int(value) if value is not None and value.is_integer() else value
+
+
+Horizon = Annotated[float | None, Option(help=_HORIZON_HELP, callback=_whole_if_possible)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing pictures and tables.")]
 Workers = Annotated[int, Option(help="Local processes.")]

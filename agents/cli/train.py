@@ -12,7 +12,7 @@ from agents.cli.output import note, progress_bar, say_table
 _METHOD_HELP = (
     "per-pull learns a policy that chooses each pull. two-stage learns to predict missing masses, "
     "and then tunes an exploration bonus. By default it follows --observation; without that, it is "
-    "two-stage if there are traits or --start, and otherwise per-pull."
+    "two-stage if there are traits, sets, costs or --start, and otherwise per-pull."
 )
 _ALGO_HELP = (
     "Under per-pull, ppo, a2c or dqn learns which expert to pull. Under two-stage, ppo or a2c runs "

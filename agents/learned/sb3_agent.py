@@ -1,6 +1,7 @@
 """Any model with Stable-Baselines3's `predict`, as an agent."""
 
 import copy
+import inspect
 import json
 import os
 import pickle
@@ -11,22 +12,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Dict
 
 from agents._support.user_code import seeded
 from agents.base import Agent, Info
-from agents.learned.sb3_inputs import require_same_normalising, require_same_wrapping, trained_on
+from agents.learned.sb3_inputs import (
+    require_same_normalising,
+    require_same_wrapping,
+    require_unwrapped,
+    trained_on,
+)
 from agents.learned.torch_agent import evaluation_mode
 from discovery_env import Counts
 from discovery_env._support.arrays import Ints
 from discovery_env._support.checks import needs_extra
-from discovery_env.features import FeatureExtractor, expert_features
+from discovery_env.features import FeatureExtractor, expert_features, feature_horizon
 from discovery_env.observation import BLOCKS, layout_of_space
-from discovery_env.spec import single_spaces
+from discovery_env.spec import read_spec, single_spaces
 
 
 class SB3Agent(Agent):
     """Plays a Stable-Baselines3 model, on the counts or the features that it was trained on.
+
+    A model whose `predict` takes `action_masks`, as `MaskablePPO`'s does, is given them. Any other
+    may choose an expert that it cannot afford, which ends its episode.
 
     Args:
         model: anything with Stable-Baselines3's `predict`.
@@ -51,22 +60,32 @@ class SB3Agent(Agent):
         self._until_check = 0  # steps
         self._state, self._features, self._wrapped = None, False, False
         self._describe = FeatureExtractor()
-        with suppress(ValueError):  # `reset` says so, unless wrappers explain it
-            self._find_input()
+        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self._largest_set = 1
+        self._horizon: float | None = None  # for the features, where pulls have sets or costs
+        if self._space is not None:
+            with suppress(ValueError):  # `reset` says so, unless wrappers explain it
+                self.observation, self._features = trained_on(model)
 
     @property
     def can_sample(self) -> bool:
         """Whether its policy is a distribution over actions, as PPO's is and DQN's is not."""
         return hasattr(getattr(self.model, "policy", self.model), "get_distribution")
 
+    @property
+    def _has_sets(self) -> bool:
+        return self._largest_set > 1
+
     def reset(self, env: Any, seed: int | None = None) -> None:
         actions, observations = single_spaces(env)
         wrapped, self._state = getattr(env, "wrapped", False), None
-        self._wrapped = wrapped and self.takes(env)
+        self._wrapped, spec = wrapped and self.takes(env), read_spec(env)
+        self._largest_set = spec.largest_set if spec else 1
         if self._wrapped:
             if self._space is not None:
-                require_same_normalising(self.model, self._normalised)
-                self._until_check = 0 if self._normalised else env.horizon // 2 + 1
+                require_same_normalising(self.model, self._normalised, self._has_sets)
+                pulls = env.num_experts if spec and spec.has_costs else env.horizon // 2
+                self._until_check = 0 if self._normalised else pulls + 1
             self._rng = np.random.default_rng(seed)
             return
         if wrapped and not layout_of_space(observations, env.num_experts):
@@ -74,9 +93,14 @@ class SB3Agent(Agent):
                 f"the model was built for observations {self._space}, and these wrappers give "
                 f"{observations}; give the ones that it was trained with, in the same order"
             )
-        self._find_input()
+        if self._space is not None:
+            require_same_normalising(self.model, self._normalised, self._has_sets)
+            require_unwrapped(self.model, bool(self._normalised), self._has_sets)
         super().reset(env, seed)
         self._adapter.require_counts(self)
+        self._horizon = None
+        if spec and (self._has_sets or spec.has_costs):
+            self._horizon = feature_horizon(self.observation, spec, observations)
         if self._space is None or self._scorer() is not None:
             return
         if self.model.action_space.n != actions.n:
@@ -84,6 +108,11 @@ class SB3Agent(Agent):
                 f"the model was built for {self.model.action_space.n} experts, and this problem "
                 f"has {actions.n}. Train it on this problem, or with ExpertPolicy, which serves "
                 "any K."
+            )
+        if self.observation == "dict" and not self._features and not self.takes(env):
+            raise ValueError(
+                f"the model was built for {self._space}, and this problem shows {observations}. "
+                "Train it on this problem, or on ScaleFree's features."
             )
         if self.observation == "traits" and not self._features:
             ours, theirs = (
@@ -100,25 +129,31 @@ class SB3Agent(Agent):
             return super().act(obs, info)
         self._until_check -= 1
         if self._until_check == 0:
-            require_same_wrapping(self.model, obs)
-        return self._predict(obs, np.asarray((info or {})["last_action"]) < 0)
+            require_same_wrapping(self.model, obs, self._has_sets)
+        info = info or {}
+        return self._predict(obs, np.asarray(info["last_action"]) < 0, info.get("action_mask"))
 
     def choose(self, counts: Counts, info: Info) -> Ints:
-        obs = counts.obs
+        obs: Any = counts.obs
         if self._features:
+            horizons = np.full(len(obs), self._horizon) if self._horizon else self.budget(counts)
             features = expert_features(
-                counts, self.budget(counts), self.observation, self._describe
+                counts, horizons, self.observation, self._describe, self._largest_set
             )
             if (scorer := self._scorer()) is not None:
                 if self.deterministic is False and self.can_sample:
                     return np.asarray(scorer.sample(features, self.rng))
                 return self._explore(scorer.best(features), counts.num_experts)
             obs = features.reshape(len(obs), -1)
+        elif self.observation == "dict":
+            obs = {key: np.array(part) for key, part in (counts._dict or {}).items()}
         elif self.observation != "traits":
             obs = obs[:, : BLOCKS[self.observation] * counts.num_experts]
-        return self._predict(obs, ~counts.pulls.any(axis=1))
+        mask = info.get("action_mask") if counts._dict is None else counts.affordable
+        return self._predict(obs, ~counts.pulls.any(axis=1), mask)
 
-    def _predict(self, obs: Any, starts: Any) -> Ints:
+    def _predict(self, obs: Any, starts: Any, mask: Any) -> Ints:
+        masks = {"action_masks": mask} if self._takes_masks else {}
         if self.normaliser is not None:
             obs = self.normaliser.normalize_obs(obs)
         # DQN's own exploration tosses one coin for the whole batch, and cannot be seeded.
@@ -127,7 +162,7 @@ class SB3Agent(Agent):
         randomness = seeded(int(self.rng.integers(2**32))) if samples else nullcontext()
         with randomness, evaluation_mode(getattr(self.model, "policy", self.model)):
             actions, self._state = self.model.predict(
-                obs, state=self._state, episode_start=starts, deterministic=not samples
+                obs, state=self._state, episode_start=starts, deterministic=not samples, **masks
             )
         actions = np.asarray(actions)
         return self._explore(actions, self.model.action_space.n) if explores else actions
@@ -137,11 +172,6 @@ class SB3Agent(Agent):
             return actions
         by_chance = self.rng.random(len(actions)) < getattr(self.model, "exploration_rate", 0)
         return np.where(by_chance, self.rng.integers(choices, size=len(actions)), actions)
-
-    def _find_input(self) -> None:
-        if self._space is not None:
-            require_same_normalising(self.model, self._normalised)
-            self.observation, self._features = trained_on(self.model, bool(self._normalised))
 
     def takes(self, env: Any) -> bool:
         """Tell whether a wrapped environment shows the model's observation space.
@@ -153,10 +183,17 @@ class SB3Agent(Agent):
             Whether the model can read its observations.
         """
         ours, theirs = self._space, single_spaces(env)[1]
+        if isinstance(ours, Dict) and isinstance(theirs, Dict):
+            return [(k, s.shape) for k, s in ours.items()] == [
+                (k, s.shape) for k, s in theirs.items()
+            ]
         if not (isinstance(ours, Box) and isinstance(theirs, Box)):
             return ours is None or ours == theirs
+        spec = read_spec(env)
+        is_plain = spec is None or (spec.largest_set == 1 and not spec.has_costs)
+        most = env.horizon if is_plain else theirs.high.max() if spec and spec.observation else None
         return np.array_equal(ours.low, theirs.low) and bool(
-            ((ours.high == theirs.high) | (theirs.high == env.horizon)).all()
+            ((ours.high == theirs.high) | (theirs.high == most)).all()
         )
 
     def acting(self, deterministic: bool) -> "SB3Agent":

@@ -10,10 +10,11 @@ from gymnasium.spaces import Box
 from discovery_env._support.arrays import Array
 from discovery_env.features import LIMIT, NUM_FEATURES
 from discovery_env.features.names import CountFeature
-from discovery_env.observation import could_be_counts, layout_of_space
+from discovery_env.observation import COUNT_NAMES, Counts, could_be_counts, layout_of_space
 
 _SIZE = CountFeature.inverse_root_experts  # 2 / √K
 _SHARED = slice(CountFeature.progress, NUM_FEATURES["basic"])  # equal for all experts
+_ANY_SET_SIZE = 2**24  # the model may have been trained on larger sets than it now plays
 _WRAPPERS = "Give the wrappers that it was trained with, as wrappers=[...] or --wrapper."
 
 
@@ -24,35 +25,37 @@ class Input(NamedTuple):
     features: bool  # whether `ScaleFree` turned the observations into features
 
 
-def trained_on(model: Any, normalised: bool) -> Input:
-    """Infer the model's input from its spaces, and check it against its last observation.
-
-    The check is needed because a wrapper can change the observations and keep their space.
-    """
-    space, (found, experts) = model.observation_space, _infer_input(model)
-    if found is None:
+def trained_on(model: Any) -> Input:
+    """Infer the model's input from its spaces."""
+    if (found := _infer_input(model)[0]) is None:
         raise ValueError(
-            f"the model was built for observations {space} and actions {model.action_space}, "
-            f"which are no DiscoveryEnv's, with or without ScaleFree. {_WRAPPERS}"
-        )
-    seen = getattr(model, "_last_original_obs", None) if normalised else _last_observations(model)
-    if seen is not None and not _fits(found, np.asarray(seen), experts):
-        raise ValueError(
-            "the model's last observation in training is not what its space suggests, so a wrapper "
-            f"rescaled or stacked the {'features' if found.features else 'counts'}. {_WRAPPERS}"
+            f"the model was built for observations {model.observation_space} and actions "
+            f"{model.action_space}, which are no DiscoveryEnv's, with or without ScaleFree. "
+            + _WRAPPERS
         )
     return found
 
 
-def require_same_normalising(model: Any, normalised: bool | None) -> None:
+def require_unwrapped(model: Any, normalised: bool, has_sets: bool) -> None:
+    """Check the model's last observation, since a wrapper can change it and keep its space."""
+    found, experts = trained_on(model), int(model.action_space.n)
+    seen = _flat(model, "_last_original_obs") if normalised else _last_observations(model)
+    if seen is not None and not _fits(found, seen, experts, has_sets):
+        raise ValueError(
+            "the model's last observation in training is not what its space suggests, so a wrapper "
+            f"rescaled or stacked the {'features' if found.features else 'counts'}. {_WRAPPERS}"
+        )
+
+
+def require_same_normalising(model: Any, normalised: bool | None, has_sets: bool) -> None:
     """Raise ValueError if `normalised` does not match the use of `VecNormalize` in training.
 
     A model that was trained under `VecNormalize` keeps its last observation both raw and
     normalised. `normalised` is None if the user did not say.
     """
-    last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
+    last, original = (_flat(model, name) for name in ("_last_obs", "_last_original_obs"))
     found, experts = _infer_input(model)
-    plain = found and last is not None and _fits(found, last, experts)
+    plain = found and last is not None and _fits(found, last, experts, has_sets)
     if normalised:
         if plain and (seen := _last_observations(model)) is not None and seen.any():
             raise ValueError(
@@ -64,9 +67,9 @@ def require_same_normalising(model: Any, normalised: bool | None) -> None:
     if original is None or plain:
         return
     off_policy, certain = hasattr(model, "replay_buffer"), False
-    if found and last is not None and _fits(found, original, experts):
+    if found and last is not None and _fits(found, original, experts, has_sets):
         # An on-policy model keeps its first raw observation, which many wrappers leave as zeros.
-        certain = (off_policy and original.any()) or found.features or (last < 0).any()
+        certain = bool((off_policy and original.any()) or found.features or (last < 0).any())
     if certain or (normalised is None and not off_policy):
         unless = "" if certain else ", or vecnormalize=false if only rewards were normalised"
         raise ValueError(
@@ -75,12 +78,13 @@ def require_same_normalising(model: Any, normalised: bool | None) -> None:
         )
 
 
-def require_same_wrapping(model: Any, obs: Any) -> None:
+def require_same_wrapping(model: Any, obs: Any, has_sets: bool) -> None:
     """Raise or warn if an observation from mid-episode is wrapped differently from training."""
     found, experts = _infer_input(model)
     if found is None or (seen := _last_observations(model)) is None or not seen.any():
         return
-    then, now = _fits(found, seen, experts), _fits(found, np.asarray(obs), experts)
+    obs = Counts(obs, experts).obs if isinstance(obs, dict) else np.asarray(obs)
+    then, now = (_fits(found, each, experts, has_sets) for each in (seen, obs))
     if now and not then:
         raise ValueError(
             f"in training a wrapper changed the model's observations, and these do not. {_WRAPPERS}"
@@ -99,13 +103,19 @@ def _last_observations(model: Any) -> Array | None:
     They are all zeros if training stopped at the end of an episode, as PPO does on `Discovery-v0`.
     So the end of the last rollout is added, although a model that was loaded from a zip has none.
     """
-    if (last := getattr(model, "_last_obs", None)) is None:
-        return None
-    last, rollout = np.asarray(last), getattr(model, "rollout_buffer", None)
-    if rollout is None or not rollout.full:
+    last, rollout = _flat(model, "_last_obs"), getattr(model, "rollout_buffer", None)
+    if last is None or rollout is None or not rollout.full or isinstance(model._last_obs, dict):
         return last
     rows = rollout.observations.reshape(-1, last.shape[-1])
     return np.concatenate([last, rows[-1:]])
+
+
+def _flat(model: Any, name: str) -> Array | None:
+    """Return a batch of observations that the model has kept, with a dict laid out flat."""
+    obs = getattr(model, name, None)
+    if isinstance(obs, dict):
+        return np.concatenate([obs[k] for k in COUNT_NAMES if k in obs] or [np.zeros((1, 0))], 1)
+    return None if obs is None else np.asarray(obs)
 
 
 def _infer_input(model: Any) -> tuple[Input | None, int]:
@@ -115,17 +125,17 @@ def _infer_input(model: Any) -> tuple[Input | None, int]:
         return None, 0
     if kind := layout_of_space(space, experts):
         # No one trains on a horizon of 1, and `RescaleObservation` often gives these bounds.
-        return (Input(kind, False) if space.high.max() > 1 else None), experts
+        return (Input(kind, False) if kind == "dict" or space.high.max() > 1 else None), experts
     for kind, size in NUM_FEATURES.items():
         if space == Box(-LIMIT, LIMIT, (size * experts,), np.float32):
             return Input(kind, True), experts
     return None, experts
 
 
-def _fits(found: Input, obs: Array, experts: int) -> bool:
+def _fits(found: Input, obs: Array, experts: int, has_sets: bool) -> bool:
     """Return whether these observations could be of this kind, with no wrapper applied."""
     if not found.features:
-        return could_be_counts(obs, experts)
+        return could_be_counts(obs, experts, _ANY_SET_SIZE if has_sets else 1)
     # Stacked frames of the basic features have the width of a richer kind.
     newest = obs[:, -NUM_FEATURES["basic"] * experts :]
     stacked = newest.shape != obs.shape and _begin_as_features(newest, experts)

@@ -21,13 +21,13 @@ from agents.learned.agent import WEIGHTS, Learned
 from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture
 from agents.training.random_problems import random_family
+from agents.training.sightings import as_sightings
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import needs_extra, one_of, whole_number
 from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env.catalogue import CATALOGUE, resolve
-from discovery_env.observation import num_blocks
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"
@@ -57,7 +57,7 @@ def train(
     seed: int,
     observation: str | None,
     residual: bool,
-    horizon: int | None,
+    horizon: float | None,
     progress: Callable[[int, int], None],
     start: str | None = None,
     method: str | None = None,
@@ -72,7 +72,11 @@ def train(
         if source != MIXTURE
     }
     has_traits = any(problem.num_traits for problem in given.values())
-    method, observation = _choose_method(method, observation, has_traits or bool(start))
+    has_sets_or_costs = not all(problem._is_plain for problem in given.values())
+    prefers_two_stage = has_traits or has_sets_or_costs or bool(start)
+    method, observation = _choose_method(method, observation, prefers_two_stage)
+    if has_sets_or_costs:
+        _warn_of_sets_and_costs(method)
     _check_options(method, observation, algo, residual, start)
     if method == TWO_STAGE and horizon is not None and MIXTURE in sources:
         raise ValueError("the two-stage mixture draws its own horizons; leave out --horizon")
@@ -100,7 +104,13 @@ def train(
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
     trainer: Trainer
     if method == TWO_STAGE:
-        trainer = TwoStageTrainer([*map(given.get, sources)], algo, steps, seed, first)
+        trainer = TwoStageTrainer(
+            [as_sightings(given[name]) if name in given else None for name in sources],
+            algo,
+            steps,
+            seed,
+            first,
+        )
     else:
         trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
     # The two-stage method leaves at least half of a new run's steps to its second stage.
@@ -137,12 +147,25 @@ def _warn_of_fixed_problems(sources: Mapping[str, Any]) -> None:
             )
 
 
+def _warn_of_sets_and_costs(method: str) -> None:
+    if method == PER_PULL:
+        raise ValueError(
+            "the per-pull method cannot weigh sets or costs; leave out --method and --observation, "
+            "or train sb3-contrib's MaskablePPO on the environment itself"
+        )
+    warnings.warn(
+        "the network is trained on single sightings, without the costs or the travel. In play, and "
+        "in the validation, its index is multiplied by the size of a set and divided by the price.",
+        stacklevel=3,
+    )
+
+
 def _choose_method(method: str | None, observation: str | None, traits: bool) -> tuple[str, str]:
     """Return the method and the observation. Either one decides the other, if that is not given."""
     if observation is None:
         two_stage = traits if method is None else method == TWO_STAGE
         observation = "traits" if two_stage else "basic"
-    num_blocks(observation)
+    one_of("observation", observation, ("basic", "extended", "traits"))
     needed = TWO_STAGE if observation == "traits" else PER_PULL
     if method is not None and one_of("method", method, METHODS) != needed:
         raise ValueError(
@@ -172,7 +195,7 @@ def _starting_weights(start: str) -> dict[str, Array]:
     return agent.weights
 
 
-def _mixture(method: str, horizon: int | None) -> list[Problem | Family]:
+def _mixture(method: str, horizon: float | None) -> list[Problem | Family]:
     """Return the mixture. The two-stage method uses it for validation only, and draws its own."""
     if method == TWO_STAGE:
         rng = RandomState([_VALIDATION_STREAM, 0])
@@ -180,7 +203,7 @@ def _mixture(method: str, horizon: int | None) -> list[Problem | Family]:
     return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
 
 
-def _with_horizon(problem: Problem | Family, horizon: int | None) -> Problem | Family:
+def _with_horizon(problem: Problem | Family, horizon: float | None) -> Problem | Family:
     if horizon is None:
         return problem
     return Family(problem.instances if isinstance(problem, Family) else [problem], horizon=horizon)

@@ -53,8 +53,10 @@ def expert_features(
     return features
 
 
-def feature_horizon(spec: EnvironmentSpec, space: Any) -> float:
+def feature_horizon(observation: str, spec: EnvironmentSpec, space: Any) -> float:
     """Return the horizon to pass to `expert_features`, given one sub-environment's space."""
-    if spec.observation == "dict":
+    if observation == "dict":
         return float(spec.horizon)
+    if spec.observation == "dict":
+        return float(space["pulls"].high.max())
     return float(space.high.max()) / spec.largest_set

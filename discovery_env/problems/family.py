@@ -89,6 +89,10 @@ class Family:
     def _has_prices(self) -> bool:
         return any(problem._has_prices for problem in self.instances)
 
+    @property
+    def _has_travel(self) -> bool:
+        return self.instances[0]._has_travel
+
     @cached_property
     def _largest_set(self) -> int:
         return max(problem._largest_set for problem in self.instances)
