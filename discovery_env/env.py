@@ -47,7 +47,9 @@ class DiscoveryEnv(gym.Env[Any, Any]):
             `"dict"` has all of these by name, and also `costs`, `prices`, `here`, `budget` and
             any `travel`.
         split: `"train"` or `"test"`: which pool of a family's instances to play.
-        render_mode: `"ansi"` or `"rgb_array"`.
+        render_mode: `"ansi"` gives a table as text, and `"rgb_array"` gives it as a picture, or
+            gives a map if the problem has travel. `"map"` gives a map of any problem that has
+            traits or travel. Gymnasium's `RecordVideo` takes both kinds of picture.
 
     Raises:
         ValueError: if an argument is not valid.
@@ -73,10 +75,11 @@ class DiscoveryEnv(gym.Env[Any, Any]):
         split: str = "train",
         render_mode: str | None = None,
     ) -> None:
-        self.metadata = dict(self.metadata)  # Gymnasium's vector environments write into it
-        self.render_mode = rendering.valid_mode(render_mode)
         self._lanes = make_lanes(1, resolve(problem, split), horizon, shuffle_experts, observation)
         self._budgets = self._lanes.budgets if isinstance(self._lanes, BudgetedLanes) else None
+        self._renderer = rendering.Renderer(self._lanes, render_mode)
+        self.render_mode = self._renderer.mode
+        self.metadata = self.metadata | {"render_modes": self._renderer.modes}
         self._num_experts = self._lanes.num_experts
         self.action_space = gym.spaces.Discrete(self._num_experts)
         self.observation_space = self._lanes.observation_space
@@ -181,13 +184,16 @@ class DiscoveryEnv(gym.Env[Any, Any]):
         return mask
 
     def render(self) -> Any:
-        """Show each expert's counts beside its estimated and its true missing mass.
+        """Show each expert's counts beside its estimated and its true missing mass, or a map.
+
+        The map shows each site's pulls and true missing mass, and with travel the route so far.
+        It places the sites by their first two traits, or else by the costs of travel.
 
         Returns:
-            Text under `"ansi"`, an array of shape (height, width, 3) under `"rgb_array"`, and
-            None if the environment has no `render_mode`.
+            Text under `"ansi"`, an array of shape (height, width, 3) under `"rgb_array"` and
+            `"map"`, and None if the environment has no `render_mode`.
         """
-        return rendering.render(self._lanes, 0, self.render_mode)
+        return self._renderer.render(0)
 
     def _with_set(self, info: dict[str, Any]) -> dict[str, Any]:
         info["items"], info["action_mask"] = self._items.copy(), self._affordable.copy()
@@ -198,7 +204,7 @@ class DiscoveryEnv(gym.Env[Any, Any]):
     def _attach(self) -> None:
         """Keep at hand what `step` needs: to look it up each time takes longer than the pull."""
         state = self._lanes.state
-        self._pull = self._lanes.pull_of(0)
+        self._pull = self._renderer.recording(self._lanes.pull_of(0))
         self._counts, self._missing_mass = state.counts[0], state.missing_mass[0]
         if self._budgets is not None:
             self._items, self._affordable = self._budgets.items[0], self._budgets.affordable[0]

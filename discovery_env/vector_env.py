@@ -74,12 +74,14 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(one_of("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
-        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
-        self.render_mode = rendering.valid_mode(render_mode)
         self.num_envs = whole_number("num_envs", num_envs, 1)
         source = resolve(problem, split)
         self._lanes = make_lanes(self.num_envs, source, horizon, shuffle_experts, observation)
         self._budgets = self._lanes.budgets if isinstance(self._lanes, BudgetedLanes) else None
+        self._renderer = rendering.Renderer(self._lanes, render_mode)
+        self.render_mode = self._renderer.mode
+        own = {"autoreset_mode": autoreset_mode, "render_modes": self._renderer.modes}
+        self.metadata = self.metadata | own
         self._limit = self._lanes.length + 1
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say none
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
@@ -169,6 +171,8 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
         """
         lanes, size = self._lanes, self.num_envs
         actions = self._checked(actions)
+        if self._renderer.draws_map:
+            self._renderer.record(actions)
         over = lanes.state.lanes["left"] == 0 if self._any_over else None
         rewards, ended, items, found = out = blank_outputs(size)
         self._any_over = lanes.step(actions, out)
@@ -204,8 +208,7 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
         """
         if self.render_mode is None:
             return None
-        lanes = range(self.num_envs)
-        return tuple(rendering.render(self._lanes, j, self.render_mode) for j in lanes)
+        return tuple(map(self._renderer.render, range(self.num_envs)))
 
     def _checked(self, actions: Any) -> Array:
         if not self._lanes.started:

@@ -69,9 +69,13 @@ def add_costs_from_traits(table: Table, options: Options) -> Table:
 
 
 def _distances_km(traits: Traits, latitude_column: str, longitude_column: str) -> Floats:
-    """Return the great-circle distance between each pair of experts, by the haversine formula."""
     latitude = _radians(traits, latitude_column, "latitude", limit=90)
     longitude = _radians(traits, longitude_column, "longitude", limit=180)
+    return great_circle_km(latitude, longitude)
+
+
+def great_circle_km(latitude: Floats, longitude: Floats) -> Floats:
+    """Return the distance between each pair of places, given in radians, by the haversine rule."""
     size = len(latitude)
     temporary_bytes = 4 * size**2 * latitude.itemsize
     require_memory(temporary_bytes, f"travel between {size:,} experts", "Group the experts.")
