@@ -7,14 +7,12 @@ import zlib
 from collections.abc import Iterator
 
 from discovery_env._support.checks import suggestion
-from discovery_env.tables import xls
 from discovery_env.tables.cells import MAX_CELLS, Cells, Chunk, chunked
 from discovery_env.tables.values import NumberFormat
 
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 
-_ZIP = b"PK\x03\x04"
-SIGNATURES = (_ZIP, xls.SIGNATURE)
+_ZIP, _XLS = SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _XLSX_ERROR = re.compile(rb'(<(?:\w+:)?c [^<>]*?)t="e"')
 _ODS_ERROR = re.compile(rb'(<table:table-cell)( [^<>]*value-type="error"[^<>]*>)')
 _ODS_VALUE = re.compile(rb' \w+:[\w-]*value[\w-]*="[^"]*"')
@@ -37,14 +35,13 @@ def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> 
             "If it is a zip archive, unpack it"
         ) from None
     names = book.sheet_names
-    errors = {} if zipped else xls.error_cells(data)
 
     def chunks(name: str, number_format: NumberFormat) -> Iterator[Chunk]:
         try:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except CalamineError as error:
             raise ValueError(f"it is damaged ({error}); save it again, or as CSV") from None
-        for row, column, text in errors.get(names.index(name), ()):
+        for row, column, text in () if zipped else _xls_error_cells(data, name):
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = text
         yield from chunked(list(map(number_format.text, row)) for row in rows)
@@ -54,6 +51,22 @@ def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> 
         notes = [f"sheet {name!r}, of {len(names)}"] if len(names) > 1 else []
         more = sheet is None and name != names[-1]
         yield Cells(chunks(name, number_format), number_format, notes, sheet=name, more_sheets=more)
+
+
+def _xls_error_cells(data: bytes, name: str) -> Iterator[tuple[int, int, str]]:
+    """Yield the row, the column and the text of each error cell in a sheet of an xls file."""
+    import xlrd
+
+    lenient = {"ignore_workbook_corruption": True, "ragged_rows": True, "logfile": io.StringIO()}
+    try:
+        book = xlrd.open_workbook(file_contents=data, on_demand=True, **lenient)
+        sheet = book.sheet_by_name(name) if name in book.sheet_names() else None  # or a chart
+    except Exception as error:  # xlrd raises many kinds of error on a damaged file
+        raise ValueError(f"it is damaged ({error}); save it again, or as CSV") from None
+    for i, row in enumerate(sheet or ()):
+        for j, cell in enumerate(row):
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                yield i, j, xlrd.error_text_from_code.get(cell.value, "#N/A")
 
 
 def _sheet_name(sheet: str | int, names: list[str]) -> str:

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from discovery_env.tables import read_table, sources, xls
+from discovery_env.tables import read_table, sources
 
 ROWS = [["species", "gut", "skin"], ["a", 4, 0], ["b", 1, 2], ["c", 0, 6]]
 TEXT = "".join(",".join(map(str, row)) + "\n" for row in ROWS)
@@ -145,10 +145,10 @@ def test_an_error_cell_in_ods(tmp_path):
 
 def test_error_cells_in_xls(data, read):
     content = (data / "conditwebtable.xls").read_bytes()
-    assert [cell[:2] for cell in xls.error_cells(content)[0]] == [(424, 0), (425, 0), (556, 0)]
-    # The last of them, moved one column on, among the counts.
-    before, after = (struct.pack("<4H", 0x205, 8, 556, column) for column in (0, 1))
-    with pytest.raises(ValueError, match=r"row 557, column 2 \('BCI0'\) holds the error"):
+    assert "no name in row 425, 426, 557:" in "".join(read(content).warnings)
+    # The last of them, moved among the counts.
+    before, after = (struct.pack("<4H", 0x205, 8, *cell) for cell in ((556, 0), (555, 1)))
+    with pytest.raises(ValueError, match=r"row 556, column 2 \('BCI0'\) holds the error"):
         read(content.replace(before, after))
 
 
