@@ -4,17 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.live.advice.diagnostics import check_counts_of_draws
 from agents.live.advice.split import Budget
 from agents.live.advice.survey import Survey
-from discovery_env._support.arrays import Array, Floats
+from discovery_env._support.arrays import Floats
 from discovery_env._support.checks import real_number, whole_number
-from discovery_env.tables.columns import format_list
 from discovery_env.tables.table import Table
 
 MAX_DRAWS = 10**12  # up to here, sums of costs are exact to one draw
 _COLUMN_KEYWORDS = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
-_MANY_DOUBLETONS, _DOUBLETONS_PER_HAPAX = 10, 4
-_MANY_REPEATS = 10  # if this many are expected, seeing none has a probability of e^-10
 
 
 @dataclass(frozen=True)
@@ -48,18 +46,8 @@ def prepare_inputs(
                     f"column {name!r} is taken as a trait; if it is each source's {kind}, "
                     f"add --{kind}-column {name!r}"
                 )
-    if table.units is None and (where := _where_singletons_are_missing(table)):
-        warnings.append(
-            f"singletons seem to have been removed from {where}, as denoising pipelines do. The "
-            "estimates rest on items seen once, so they may be far too low; use the unfiltered "
-            "counts if you can"
-        )
-    if table.units is None and _holds_presences(table):
-        warnings.append(
-            "every count is 1, so these seem to be presences and not counts of draws, and the "
-            "forecast does not hold. Give counts, or records by visit with --unit-column, or "
-            "the number of visits that saw each item with --incidence"
-        )
+    if table.units is None:
+        warnings += check_counts_of_draws(table)
 
     def padded(values: Floats) -> Floats:
         return np.pad(values, (0, len(names) - len(values)))
@@ -83,35 +71,6 @@ def _require_whole_counts(table: Table) -> None:
             f"{table.expert_names[table.experts[at]]!r} has {table.counts[at]:g} of "
             f"{table.item_names[table.items[at]]!r}"
         )
-
-
-def _where_singletons_are_missing(table: Table) -> str:
-    """Name the sources that seem to have had their singletons removed, or return "".
-
-    The sign is that there are no singletons, or far fewer singletons than doubletons. A filter that
-    works on each sample separately leaves a few. A nearly complete survey has few as well, but it
-    differs in having more items seen three times than twice.
-    """
-
-    def too_few(f1: Array, f2: Array, f3: Array) -> Array:
-        return (f2 >= _MANY_DOUBLETONS) & (f2 >= _DOUBLETONS_PER_HAPAX * f1) & (f2 >= f3)
-
-    totals, times = np.bincount(table.items, table.counts), (1, 2, 3)
-    if 1 not in totals or too_few(*(np.sum(totals == k) for k in times)):
-        return "the table"
-    each = too_few(*(np.bincount(table.experts, table.counts == k) for k in times))
-    return format_list(repr(table.expert_names[i]) for i in np.flatnonzero(each))
-
-
-def _holds_presences(table: Table) -> bool:
-    """Return whether no source repeats an item, although different sources often share one."""
-    if table.counts.max(initial=0) > 1:
-        return False
-    matches, within, pairs = (
-        float(np.sum(n * (n - 1) / 2))
-        for n in (np.bincount(table.items, table.counts), table.totals, table.totals.sum())
-    )
-    return matches * within > _MANY_REPEATS * (pairs - within)
 
 
 def _make_budget(total: float, names: list[str], costs: Floats, caps: Floats) -> Budget:

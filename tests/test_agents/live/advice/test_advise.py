@@ -9,6 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.linalg import block_diag
 
 import agents
+from agents.live.advice.diagnostics import check_counts_of_draws
 from agents.live.advice.plan import advise_from_table
 from discovery_env.tables.table import Table
 
@@ -235,11 +236,22 @@ def test_costs_and_caps_bind():
 
 @pytest.mark.parametrize(
     ("frequencies", "warns"),
-    [((0, 1, 1), True), ((2, 30, 18), True), ((40, 30, 18), False), ((2, 12, 30), False)],
+    [((0, 1, 1), False), ((2, 30, 18), True), ((40, 30, 18), False), ((2, 14, 30), True)],
 )
 def test_missing_singletons_are_pointed_out(frequencies, warns):
     advice = advise_from_table(table(np.repeat([1, 2, 3], frequencies)[None]), 1)
     assert any("singletons" in warning for warning in advice.warnings) == warns
+
+
+@pytest.mark.parametrize(("species", "draws"), [(7, 5000), (15, 400), (300, 3000), (2000, 20_000)])
+def test_singletons_are_missed_only_where_the_other_counts_predict_them(species, draws):
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        weights = rng.lognormal(0, 1.5, species)
+        counts = rng.multinomial(draws, weights / weights.sum(), 1)
+        assert check_counts_of_draws(table(counts)) == []
+        counts[0, np.flatnonzero(counts == 1)[2:]] = 0
+        assert len(check_counts_of_draws(table(counts))) == (species > 100)
 
 
 def test_a_source_whose_singletons_are_missing_is_named():
@@ -270,6 +282,10 @@ def test_numbers_in_a_frames_index_name_the_sources():
 def test_presences_in_place_of_counts_are_pointed_out():
     present = np.random.default_rng(0).random((6, 40)) < 0.4
     assert "presences" in advise_from_table(table(present), 10).warnings[0]
+    for repeat in (2, 50):
+        but_one = present.astype(int)
+        but_one[0, 0] = repeat
+        assert "presences" in check_counts_of_draws(table(but_one))[-1]
     one_draw_each, all_new = np.tile(np.eye(3), (20, 1)), np.kron(np.eye(3), np.ones(20))
     for counts in (one_draw_each, all_new, present * np.arange(1, 41)):
         assert not any(
