@@ -38,6 +38,8 @@ def load_table(
     incidence: bool | None = None,
     ignore: str | Iterable[Any] | None = None,
     keep: str | Iterable[Any] | None = None,
+    presence: bool = False,
+    merge_names: bool = False,
     interesting_column: str | None = None,
     interesting: Iterable[Any] | None = None,
     traits: Any = None,
@@ -71,8 +73,13 @@ def load_table(
             An item's count is then the number of units that held it. Without `item_column`,
             each row is one unit.
         incidence: Whether a wide table starts with each expert's number of units, as iNEXT's do.
+            If true, a table of only 0 and 1 is read as the units of a single expert.
         ignore: Columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
         keep: Columns or rows to read as counts, even if they look like metadata or totals.
+        presence: If true, any cell that is not empty, 0, "." or "-" counts as 1. This reads cover
+            codes, such as Braun-Blanquet's.
+        merge_names: If true, add up repeated names, and names that differ only in letter case,
+            spaces, a final full stop or the width of their letters.
         interesting_column: A column of yes and no that says which items are interesting.
         interesting: The names of the interesting items. By default all items are interesting.
         traits: A file or DataFrame of what is known about the experts (their covariates), with
@@ -89,7 +96,8 @@ def load_table(
         cost_per_km: The cost of one kilometre of travel, in the units of the other costs.
         sheet: A workbook's sheet, by name or by position from 1. By default it is the first
             sheet that holds a table.
-        header: Whether the first row is a header. By default the cells decide.
+        header: Whether the first row is a header. By default the cells decide. If a long table
+            has none, name its columns by their positions from 1.
         row_labels: Whether a wide table's first column names its rows. By default the cells decide.
         decimal: The decimal mark, `"."` or `","`. By default the numbers decide.
         encoding: A text file's encoding, if it is neither Unicode nor Windows-1252.
@@ -127,9 +135,9 @@ def read_table(source: Any, **keywords: Any) -> Table:
     """Read a table of counts without building a problem. The keywords are `load_table`'s."""
     options = Options(**keywords)
     name = source_name(source, "the DataFrame" if hasattr(source, "itertuples") else "the table")
-    traits = (
-        None if options.traits is None else ExpertsFile("traits", options.traits, source, options)
-    )
+    traits = None
+    if options.traits is not None:
+        traits = ExpertsFile("traits", options.traits, source, options)
     table, cells = _first_table(source, name, options, traits)
     if traits is not None:
         table = traits.add_traits(table, cells)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints
-from discovery_env.tables.cells import Cells
+from discovery_env.tables.cells import Cells, merge_names
 from discovery_env.tables.columns import clean_name
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table, sum_by_pair
@@ -30,7 +30,7 @@ def read_biom(cells: Cells, options: Options) -> Table:
 
     for axis, side in enumerate(("row", "column")):
         for name, times in Counter(names[axis]).most_common(1):
-            if times > 1:
+            if times > 1 and not options.merge_names:
                 raise ValueError(f"{times} {side}s are named {name!r}; rename them")
         kept = ~options.ignored.mask(names[axis])
         if not kept.all():
@@ -39,6 +39,8 @@ def read_biom(cells: Cells, options: Options) -> Table:
             places, counts = [at[stay] for at in places], counts[stay]
             places[axis] = (np.cumsum(kept) - 1)[places[axis]]
             names[axis] = [name for name, keep in zip(names[axis], kept, strict=True) if keep]
+        names[axis], merged = merge_names(names[axis], side, options.merge_names, cells)
+        places[axis] = merged[places[axis]]
     experts, items = (0, 1) if options.experts == "rows" else (1, 0)
     entries = sum_by_pair(places[experts], places[items], counts)
     layout = f"in the {options.experts or 'columns'} of a BIOM table"

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from discovery_env._support.arrays import Array, Ints
-from discovery_env.tables.columns import NoTableError, clean_name
+from discovery_env.tables.columns import NoTableError, clean_name, format_list, merge_key
 from discovery_env.tables.values import NumberFormat
 
 MAX_CELLS = 50_000_000  # of a wide table or a sheet
 TOP_ROWS = 50  # where a header is looked for
+MERGE_FIX = "To add them up, set merge_names=True (--merge-names)"
 
 Chunk = list[list[str]]
 _CHUNK_ROWS = 512
@@ -49,6 +50,27 @@ class Cells:
     def locate(self, file: str) -> str:
         """Name the file, and the sheet if there is one, for a message."""
         return file if self.sheet is None else f"{file}, sheet {self.sheet!r}"
+
+
+def merge_names(
+    names: list[str], what: str, merge: bool | None, cells: Cells, fix: str = MERGE_FIX
+) -> tuple[list[str], Ints]:
+    """Merge the names that differ only in spelling, or else warn of them and suggest `fix`.
+
+    Returns the names that remain, and the index among them of each of the given names.
+    """
+    _, index = TextCodes(map(merge_key, names)).factorize()
+    first = np.unique(index, return_index=True)[1]
+    if (repeats := np.flatnonzero(first[index] != np.arange(len(names)))).size:
+        examples = format_list((f"{names[first[index[i]]]!r} and {names[i]!r}" for i in repeats), 3)
+        if merge:
+            cells.notes.append(f"merged {len(repeats):,} {what} name(s) into others: {examples}")
+            return [names[i] for i in first], index
+        cells.warnings.append(
+            f"{len(repeats):,} {what} name(s) differ from another only in letter case, spaces, a "
+            f"full stop or width, and are kept apart: {examples}. {fix}"
+        )
+    return names, np.arange(len(names))
 
 
 def chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:

@@ -28,12 +28,22 @@ def heading_key(name: object) -> str:
     return clean_name(str(name)).casefold()
 
 
+def merge_key(name: str) -> str:
+    """Return a name without its letter case, spaces, final full stop or width of letters.
+
+    >>> merge_key("Carex sp."), merge_key("CAREX  SP")
+    ('carexsp', 'carexsp')
+    """
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
+
+
 def find_column(header: Sequence[str], name: object) -> int:
     """Return the index of the one column with this name, or raise an error that suggests others."""
     matches = [i for i, cell in enumerate(header) if heading_key(cell) == heading_key(name)]
     if not matches:
         known = [cell.strip() for cell in header if cell.strip()]
-        raise NoTableError(f"there is no column {name!r}. {suggestion(name, known)}")
+        hint = " For columns by position, add --no-header." if str(name).isdecimal() else ""
+        raise NoTableError(f"there is no column {name!r}. {suggestion(name, known)}{hint}")
     if len(matches) > 1:
         first, second = matches[0] + 1, matches[1] + 1
         raise ValueError(f"columns {first} and {second} are both named {name!r}; rename one")

@@ -1,6 +1,5 @@
 """Read what pulls cost, and what travel between the experts costs."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from discovery_env.tables.cells import Cells, prefix_errors
 from discovery_env.tables.long_columns import Column
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits import Traits, strip_units
+from discovery_env.tables.traits import Traits, parse_costs
 
 EARTH_RADIUS_KM = 6371.0  # the mean radius
 
@@ -25,14 +24,11 @@ def mean_costs(
     `records` are the records to use, and `units` and `experts` say where each of them belongs.
     A unit's cost may be repeated in all its records, or written in only one.
     """
-    used, first, codes = np.unique(column.codes[records], return_index=True, return_inverse=True)
 
     def locate(at: int) -> str:
         return f"{column.locate(records[at])}, a cost of {names[experts[at]]!r},"
 
-    texts = strip_units(column.texts[code] for code in used.tolist())
-    advice = "in place of a number; correct it"
-    costs = cells.number_format.parse(texts, lambda i: locate(first[i]), advice, math.nan)[codes]
+    costs = parse_costs(column.texts, column.codes[records], locate, cells.number_format)
     stated = ~np.isnan(costs)
     times_stated = np.bincount(units, stated)
     for at in np.flatnonzero((costs <= 0) | np.isinf(costs) | (times_stated[units] == 0))[:1]:

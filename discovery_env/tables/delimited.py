@@ -15,6 +15,7 @@ from discovery_env.tables.values import NumberFormat, is_number
 
 _SAMPLE_LINES = 200
 _JSON = re.compile(r'\s*\{\s*"[^"]*"\s*:')
+_CODE_FENCE = re.compile(r"(?<![^\r\n]) *```[^\r\n]*")
 _QUOTED = re.compile(r' *"((?:[^"]|"")*+)" *')
 _SENTINEL = "\x00end"  # an added last line, which ends up inside any unclosed quote
 _BYTE_ORDER_MARKS = {
@@ -31,6 +32,8 @@ def from_text(data: bytes, encoding: str | None, decimal: str | None) -> Cells:
     def lines() -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
 
+    if lines().read(_SAMPLE_LINES).lstrip().startswith("```"):  # pasted from Markdown
+        data = _CODE_FENCE.sub("", lines().read()).encode(encoding := "utf-8")
     if _JSON.match(lines().read(_SAMPLE_LINES)):
         return Cells(iter(()), NumberFormat(".", None), warnings=warnings, document=_json(lines()))
     rest = lines()
@@ -45,9 +48,8 @@ def from_text(data: bytes, encoding: str | None, decimal: str | None) -> Cells:
         chunks = chunked(map(_split_at_tabs, chain(sample, rest)))
     else:
         chunks = _quoted_rows(chain(sample, rest), delimiter)
-    return Cells(
-        chunks, NumberFormat(decimal, "." if delimiter == "," else None), warnings=warnings
-    )
+    number_format = NumberFormat(decimal, "." if delimiter == "," else None)
+    return Cells(chunks, number_format, warnings=warnings)
 
 
 def _json(file: io.TextIOWrapper) -> object:
@@ -78,14 +80,10 @@ def _one_row_a_line(lines: Iterable[str]) -> bool:
 def _split_at_tabs(line: str) -> list[str]:
     """Split a line at every tab. Quotes are removed only where they enclose a whole cell."""
     cells = line.rstrip("\r\n").split("\t")
-    if '"' not in line:
-        return cells
-    return [
-        quoted[1].replace('""', '"')
-        if '"' in cell and (quoted := _QUOTED.fullmatch(cell))
-        else cell
-        for cell in cells
-    ]
+    for j, cell in enumerate(cells if '"' in line else ()):
+        if '"' in cell and (quoted := _QUOTED.fullmatch(cell)):
+            cells[j] = quoted[1].replace('""', '"')
+    return cells
 
 
 def _quoted_rows(lines: Iterable[str], delimiter: str) -> Iterator[Chunk]:
@@ -145,9 +143,8 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, list[str]]:
             raise ValueError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
         except UnicodeDecodeError:
             continue
-        warning = (
-            f"not UTF-8, so read as {encoding}; if names look wrong, set encoding (--encoding)"
-        )
+        fix = "if names look wrong, set encoding (--encoding)"
+        warning = f"not UTF-8, so read as {encoding}; {fix}"
         return encoding, [] if stated or encoding == "utf-8" else [warning]
     raise ValueError(f"this is not valid {stated} text; save the table as UTF-8 CSV or xlsx")
 

@@ -5,8 +5,11 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from discovery_env.tables.cells import TOP_ROWS, Chunk
-from discovery_env.tables.headings import is_count, plain_words, role
+import numpy as np
+
+from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk
+from discovery_env.tables.headings import heads_record_counts, may_be_metadata, plain_words, role
+from discovery_env.tables.values import is_number, magnitude
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,9 @@ class MatrixFormat:
     """A wide table that a program writes."""
 
     name: str
-    signature: tuple[str, ...]  # these headings together identify it
-    labels: str
-    experts: str
+    signature: tuple[str, ...]  # these headings identify it, and the first has the rows' names
     not_counts: tuple[str, ...]
+    experts: str = "columns"
     version: str | None = None  # a column that tells apart several tables in one file
 
 
@@ -64,42 +66,23 @@ EXPORT_FORMATS = (
         count=("count",),
     ),
 )
+_BRACKEN = "taxonomy_id", "taxonomy_lvl", "kraken_assigned_reads", "added_reads"
+_METAPHLAN = "NCBI_tax_id", "clade_taxid", "coverage", "additional_species"
+_GENE = "Chr", "Start", "End", "Strand", "Length"
 MATRIX_FORMATS = (
     MatrixFormat(
-        "mothur's shared file",
-        ("label", "Group", "numOtus"),
-        "Group",
-        "rows",
-        ("numOtus",),
-        "label",
+        "mothur's shared file", ("Group", "label", "numOtus"), ("numOtus",), "rows", "label"
     ),
-    MatrixFormat(
-        "Bracken's table",
-        ("name", "taxonomy_id", "taxonomy_lvl"),
-        "name",
-        "columns",
-        ("taxonomy_id", "taxonomy_lvl", "kraken_assigned_reads", "added_reads"),
-    ),
-    MatrixFormat(
-        "MetaPhlAn's profile",
-        ("clade_name", "relative_abundance"),
-        "clade_name",
-        "columns",
-        ("NCBI_tax_id", "clade_taxid", "coverage", "additional_species"),
-    ),
-    MatrixFormat(
-        "featureCounts' table",
-        ("Geneid", "Chr", "Start", "End", "Strand", "Length"),
-        "Geneid",
-        "columns",
-        ("Chr", "Start", "End", "Strand", "Length"),
-    ),
+    MatrixFormat("Bracken's table", ("name", "taxonomy_id", "taxonomy_lvl"), _BRACKEN),
+    MatrixFormat("MetaPhlAn's profile", ("clade_name", "relative_abundance"), _METAPHLAN),
+    MatrixFormat("featureCounts' table", ("Geneid", *_GENE), _GENE),
 )
 _WIDEST_EXPORT = 400  # columns; a full Darwin Core archive has over 200
 STATUS_COLUMN, ABSENT = "occurrenceStatus", {"absent", "notdetected"}  # Darwin Core's
 LEVEL_COLUMN = "observationLevel"  # Camtrap DP's: "event", or "media" for each picture of one
 _KRAKEN_ROW = re.compile(r"\d+\.\d\d(\t\d+){2,4}\t[URDKPCOFGS-]\d*\t\d+\t.+")
 _TAX_SUMMARY = ["taxlevel", "rankid", "taxon", "daughterlevels"]
+_MIN_FREQUENCIES, _MAX_TITLE_ROWS = 4, 4  # rows of numbers, and other rows above them
 PRESENT = {"x", "+"}  # counts that mean "at least one"; eBird writes X
 
 
@@ -110,10 +93,8 @@ def compact_key(name: str) -> str:
 
 def matrix_format(header: Sequence[str]) -> MatrixFormat | None:
     keys = set(map(compact_key, header[:TOP_ROWS]))
-    return next(
-        (known for known in MATRIX_FORMATS if keys.issuperset(map(compact_key, known.signature))),
-        None,
-    )
+    fitting = (f for f in MATRIX_FORMATS if keys.issuperset(map(compact_key, f.signature)))
+    return next(fitting, None)
 
 
 def is_export(header: Sequence[str]) -> bool:
@@ -142,6 +123,34 @@ def refuse_rank_report(top: Chunk) -> None:
     raise ValueError(f"this is {name}, which counts each read again at every rank; give {fix}")
 
 
+def check_frequency_counts(cells: Cells) -> None:
+    """Refuse a table of how many items were seen once, twice and so on, or warn if it may be one.
+
+    Its first column rises from 1 or 2, and its second falls. Ranks and their counts look the same,
+    except that ranks have no gaps. R may add a column of row numbers.
+    """
+    rows = [row for line in cells.peek() if (row := list(filter(None, map(str.strip, line))))]
+    pairs = [row[-2:] for row in rows if len(row) in (2, 3) and all(map(is_number, row))]
+    above = rows[: len(rows) - len(pairs)]
+    if len(pairs) < _MIN_FREQUENCIES or len(above) > _MAX_TITLE_ROWS:
+        return
+    numbers = np.array([list(map(magnitude, pair)) for pair in pairs])
+    times, items = numbers[numbers[:, 1] > 0].T
+    labelled = any(len(row) > 1 and role(row[0]) for row in above)
+    if labelled or len(set(items)) < 2 or times[0] not in (1, 2) or np.diff(times).min() <= 0:
+        return
+    # Without a trend, the correlation would be within about 2 / sqrt(n) of 0.
+    if np.corrcoef(np.log([times, items]))[0, 1] < -max(0.5, 1.9 / len(times) ** 0.5):
+        message = (
+            "this looks like frequency counts (how many items were seen once, twice and so on), "
+            "as breakaway and preseq take them. If so, write one row for each item, with its "
+            "count. If the first column names the items, set row_labels=True (--row-labels)"
+        )
+        if np.diff(times).max() > 1:
+            raise ValueError(message)
+        cells.warnings.append(message)
+
+
 def refuse_export(top: Chunk) -> None:
     """Refuse a known export that was given without flags, and suggest the flags that fit it.
 
@@ -151,15 +160,8 @@ def refuse_export(top: Chunk) -> None:
     at = filled.index(max(filled)) if filled else None
     if at is None or (known := _export_format(header := top[at])) is None:
         return
-    place = {compact_key(name): j for j, name in enumerate(header)}
-    expert, item, count, unit = (
-        _pick_column(
-            header,
-            [place[compact_key(name)] for name in names if compact_key(name) in place],
-            top[at + 1 :],
-        )
-        for names in (known.expert, known.item, known.count, known.unit)
-    )
+    purposes = known.expert, known.item, known.count, known.unit
+    expert, item, count, unit = (_pick_column(header, names, top[at + 1 :]) for names in purposes)
     units = f"To draw whole visits, add {_flags(unit=unit)} to these. " if unit else ""
     raise ValueError(
         f"this is {known.name}, with one record a row, so name its expert_column and "
@@ -167,8 +169,10 @@ def refuse_export(top: Chunk) -> None:
     )
 
 
-def _pick_column(header: list[str], choices: list[int], body: Chunk) -> str | None:
+def _pick_column(header: list[str], names: Sequence[str], body: Chunk) -> str | None:
     """Return the first of the columns that is at least half filled, or else the fullest."""
+    place = {compact_key(name): j for j, name in enumerate(header)}
+    choices = [place[key] for key in map(compact_key, names) if key in place]
 
     def filled(j: int) -> float:
         return min(sum(bool(row[j].strip()) for row in body if j < len(row)), len(body) / 2)
@@ -176,12 +180,13 @@ def _pick_column(header: list[str], choices: list[int], body: Chunk) -> str | No
     return header[max(choices, key=filled)].strip() if choices else None
 
 
-def long_hint(header: Sequence[str] = ()) -> str:
+def long_hint(header: Sequence[str] = (), numbers: str | None = None) -> str:
     """Return a sentence for an error message that suggests the flags for reading a long table."""
     # Take the first column of each role, but "year" only if no other names the experts.
     ranked = sorted(header[:TOP_ROWS], key=lambda name: plain_words(name) == "year")
     roles = {role(name): name for name in reversed(ranked)}
-    count = next((name for name in ranked if is_count(name) or plain_words(name) == "n"), None)
+    numbers = None if not numbers or role(numbers) or may_be_metadata(numbers) else numbers
+    count = next(filter(heads_record_counts, ranked), numbers)
     flags = "--expert-column, --item-column"
     if "item" in roles and ("expert" in roles or count):
         flags = _flags(expert=roles.get("expert"), item=roles["item"], count=count)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -150,7 +151,9 @@ is_share = _matcher(_SHARE)
 is_total = _matcher(_TOTAL)  # a plain "Total", which must equal the sum
 is_summary = _matcher(_SUMMARY)  # such as "Total cover" or "Richness", which cannot be checked
 is_count = _matcher(_COUNT)
-heads_record_counts = _matcher(re.compile(rf"{_COUNT.pattern}|n|(?:individual|observation) ?count"))
+heads_record_counts = _matcher(
+    re.compile(rf"{_COUNT.pattern}|n(?: ?(?:obs|ind)\w*)?|(?:individual|observation) ?count")
+)
 heads_presence = _matcher(re.compile(r"present|presence(?:\W*absence)?|detected|detection"))
 may_be_sum = _matcher(_POSSIBLE_SUM)
 is_statistic = _matcher(re.compile(_STATISTICS))
@@ -167,11 +170,8 @@ may_be_number_of_units = _matcher(re.compile(rf"{_UNITS}|t|n"))
 
 def find_summaries(names: Sequence[str]) -> list[int]:
     """Return the indices of the names that stand for totals or other summaries."""
-    return [
-        i
-        for i, name in enumerate(map(str.casefold, names))
-        if _SUMMARY_PREFILTER.search(name) and (is_total(name) or is_summary(name))
-    ]
+    likely = (i for i, name in enumerate(names) if _SUMMARY_PREFILTER.search(name.casefold()))
+    return [i for i in likely if is_total(names[i]) or is_summary(names[i])]
 
 
 def is_measure(name: str) -> bool:
@@ -181,10 +181,8 @@ def is_measure(name: str) -> bool:
 
 def are_words(title: str, names: Sequence[str]) -> bool:
     """Return whether the names are words from a text, in which case any word may be an item."""
-    return (
-        bool(_WORD_HEADING.fullmatch(plain_words(title)))
-        or len(_COMMON_WORDS.intersection(names)) > 1
-    )
+    has_common_words = len(_COMMON_WORDS.intersection(names)) > 1
+    return has_common_words or bool(_WORD_HEADING.fullmatch(plain_words(title)))
 
 
 def unlike_the_rest(names: Sequence[str]) -> list[bool]:
@@ -193,6 +191,17 @@ def unlike_the_rest(names: Sequence[str]) -> list[bool]:
         odd = [not fits(name) for name in names]
         if len(odd) - sum(odd) >= max(_MIN_NAMES_FOR_PATTERN, 2 * sum(odd)):
             return odd
+    return [False] * len(names)
+
+
+def share_a_form(names: Sequence[str]) -> list[bool]:
+    """Return which names have the form of most: numbered alike, Latin, or codes of one length."""
+    numbered = [re.sub(r"\d+", "0", name) for name in names]
+    latin = [_is_binomial(name) or name for name in names]
+    for forms in (numbered, latin, list(map(len, names))):
+        form, times = Counter[object](forms).most_common(1)[0]
+        if times >= max(_MIN_NAMES_FOR_PATTERN, 2 * len(names) / 3):
+            return [each == form for each in forms]
     return [False] * len(names)
 
 

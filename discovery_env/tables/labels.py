@@ -1,16 +1,19 @@
-"""Find the column that names a wide table's rows, and refuse a long table that looks wide."""
+"""Find the names of a wide table's rows and columns, and refuse a long table that looks wide."""
 
+import shlex
 from typing import NoReturn
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
+from discovery_env._support.arrays import Floats, Ints
 from discovery_env.tables import headings
-from discovery_env.tables.cells import TOP_ROWS
-from discovery_env.tables.formats import compact_key, long_hint
+from discovery_env.tables.cells import MERGE_FIX, TOP_ROWS, merge_names
+from discovery_env.tables.columns import format_list, merge_key
+from discovery_env.tables.formats import compact_key
 from discovery_env.tables.headings import heads_names, plain_words, role
-from discovery_env.tables.layout import ASK_HEADER, CellGrid
-from discovery_env.tables.values import is_number
+from discovery_env.tables.layout import ASK_HEADER, OTHER_SIDE, CellGrid, Side
+from discovery_env.tables.options import Options
+from discovery_env.tables.values import ERRORS, MISSING_OR_WORD, NO_NAME, is_number
 
 _ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
 
@@ -87,11 +90,8 @@ def _distinct(grid: CellGrid, *columns: int) -> bool:
 def _refuse_rising_column(grid: CellGrid) -> None:
     """Ask the user about a first column of rising numbers, which may be labels or counts."""
     first = [grid.texts[code] for code in grid.codes[:1000, 0].tolist()]
-    if (
-        len(first) > 4
-        and all(map(str.isdecimal, first))
-        and (np.diff(list(map(float, first))) > 0).all()
-    ):
+    numbers = list(map(float, first)) if all(map(str.isdecimal, first)) else []
+    if len(numbers) > 4 and (np.diff(numbers) > 0).all():
         raise ValueError(
             f"column {grid.columns[0]} rises from row {grid.rows[0]} on, so it may hold labels "
             f"or counts; {_ASK_LABELS}"
@@ -127,27 +127,69 @@ def refuse_long_names(grid: CellGrid) -> None:
 def refuse_long_numbers(grid: CellGrid, counts: Floats) -> None:
     """Refuse a long table whose experts or items are numbers, which could pass for counts."""
     height, width = counts.shape
-    for number, name, droppable in zip(
-        grid.columns, grid.header, grid.droppable("column"), strict=True
-    ):
-        if droppable and (heads_names(name) or (width > 1 and headings.is_count(name))):
-            _refuse_as_long(f"column {number} is headed {name!r}", grid)
+    for j in np.flatnonzero(grid.droppable("column")).tolist():
+        if heads_names(name := grid.header[j]) or (width > 1 and headings.is_count(name)):
+            _refuse_as_long(f"column {grid.columns[j]} is headed {name!r}", grid)
     if grid.corner is None and width in (2, 3) and height >= 12 and counts[:, 2:].all():
         # Records come grouped by one key, or name each pair of keys once; counts do neither.
         keys = counts[:, :2]
-        repeats = [len(np.unique(key)) <= height / 3 for key in keys.T]
-        grouped = any(
-            r and (np.diff(k) >= 0).all() and np.ptp(k)
-            for r, k in zip(repeats, keys.T, strict=True)
-        )
-        if grouped or (width == 3 and any(repeats) and len(np.unique(keys, axis=0)) == height):
-            _refuse_as_long(
-                f"columns {grid.columns[0]} and {grid.columns[1]} repeat like names", grid
-            )
+        repeats = np.array([len(np.unique(key)) <= height / 3 for key in keys.T])
+        rising = (np.diff(keys, axis=0) >= 0).all(axis=0) & (np.ptp(keys, axis=0) > 0)
+        distinct = width == 3 and len(np.unique(keys, axis=0)) == height
+        if (repeats & (rising | distinct)).any():
+            _refuse_as_long(f"columns {format_list(grid.columns[:2])} repeat like names", grid)
 
 
 def _refuse_as_long(reason: str, grid: CellGrid) -> NoReturn:
     raise ValueError(
-        f"{reason}, as in a long table.{long_hint(grid.first_header)} If it is a wide table, "
+        f"{reason}, as in a long table.{grid.long_hint()} If it is a wide table, "
         f"ignore (--ignore) the columns that hold no counts, or {_ASK_LABELS}"
     )
+
+
+def warn_of_blank_experts(grid: CellGrid, side: Side) -> None:
+    """Warn of an expert with only empty cells, since it may be a footnote or a subheading."""
+    lines = grid.lines(side)
+    if (blank := np.count_nonzero(lines.codes, axis=1) == 0).any():
+        grid.cells.warnings.append(
+            f"nothing is written in {lines.listed(blank)}: each is kept as an expert with no "
+            "draws, unless ignore (--ignore) lists it"
+        )
+
+
+def line_names(grid: CellGrid, side: Side, options: Options) -> tuple[list[str], Ints]:
+    """Return the distinct names of the lines, and each line's index among them."""
+    lines = grid.lines(side)
+    if grid.corner is None if side == "row" else not any(grid.first_header):
+        return [f"{side} {i + 1}" for i in range(len(lines.names))], np.arange(len(lines.names))
+    names, unnamed = list(lines.names), []
+    for i, name in enumerate(names):
+        is_word = side in grid.word_sides and name in MISSING_OR_WORD
+        if name in NO_NAME and not is_word and (side == "row" or not name or name in ERRORS):
+            unnamed.append(lines.numbers[i])
+            names[i] = f"unnamed ({side} {lines.numbers[i]})"
+    if unnamed:
+        grid.cells.warnings.append(
+            f"no name in {side} {format_list(unnamed)}: each is kept, apart from the rest"
+        )
+    fix, first = _fix_for_repeats(grid, side, names), dict[str, int]()
+    for i, name in enumerate(() if options.merge_names else names):
+        if first.setdefault(name, i) != i:
+            raise ValueError(
+                f"{side}s {lines.numbers[first[name]]} and {lines.numbers[i]} are both named "
+                f"{name!r}. {fix}.{grid.long_hint() if side == 'row' else ''}"
+            )
+    return merge_names(names, side, options.merge_names, grid.cells, fix)
+
+
+def _fix_for_repeats(grid: CellGrid, side: Side, names: list[str]) -> str:
+    """Suggest adding up lines of the same name, unless some metadata tells them apart."""
+    across, keys = OTHER_SIDE[side], list(map(merge_key, names))
+    codes = (grid.all_codes if side == "row" else grid.all_codes.T)[grid.lines(side).numbers - 1]
+    for number in grid.describing[across]:
+        if len(set(zip(keys, codes[:, number - 1].tolist(), strict=True))) > len(set(keys)):
+            fix = f"{across.title()} {number} tells them apart, so give each {side} its own name"
+            if side == "row" and grid.corner and len(set(codes[:, number - 1])) == len(keys):
+                return f"{fix}, or take the names from it with --ignore {shlex.quote(grid.corner)}"
+            return fix
+    return MERGE_FIX

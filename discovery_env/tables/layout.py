@@ -76,6 +76,8 @@ class CellGrid:
         self.protected: dict[Side, list[int]] = {"row": [], "column": []}
         self.word_sides: set[Side] = set()  # the sides that are named by words of a text
         self.metadata_names: dict[Side, list[str]] = {"row": [], "column": []}
+        self.describing: dict[Side, list[int]] = {"row": [], "column": []}  # metadata's positions
+        self.all_codes = self.codes  # with the lines that are later left out
 
         self.keep("row", np.count_nonzero(self.codes, axis=1) > 0)
         if not self.codes.size:
@@ -120,6 +122,7 @@ class CellGrid:
     def leave_out_metadata(self, side: Side, which: Mask, what: str, *, warn: bool = False) -> None:
         """Drop lines of metadata, and remember their names, which hint at the experts' side."""
         self.metadata_names[side] += compress(self.lines(side).names, which.tolist())
+        self.describing[side] += self.lines(side).numbers[which].tolist()
         self.leave_out(side, which, what, warn=warn)
 
     def protect(self, side: Side, which: Mask) -> None:
@@ -152,6 +155,15 @@ class CellGrid:
         name = f" ({self.header[j][:40]!r})" if self.header[j] else ""
         return f"row {self.rows[i]}, column {self.columns[j]}{name}"
 
+    def locate_flat(self, at: int) -> str:
+        """Name a cell by its index in the flattened grid."""
+        return self.locate(*divmod(at, len(self.columns)))
+
+    def long_hint(self) -> str:
+        """Suggest the flags of a long table. A lone column of whole numbers is likely its count."""
+        alone = len(self.header) == 1 and not (self.magnitudes("column") % 1).any()
+        return long_hint(self.first_header, self.header[0] if alone else None)
+
     def text_mask(self, codes: Array) -> Mask:
         mask: Mask = (codes > 0) & ~self.is_number[codes]
         return mask
@@ -162,13 +174,11 @@ class CellGrid:
     def _title_rows(self) -> int:
         """Return the number of rows above the header."""
         top = self.codes[:TOP_ROWS]
-        filled, words = np.count_nonzero(top, axis=1), self.text_mask(top).sum(axis=1)
+        filled, words = np.count_nonzero(top, axis=1), self.is_word[top].sum(axis=1)
         if filled.max() == 1 and words.all():
             return 0
         # The fullest row of names above the first counts; failing that, names that are numbers.
-        counts = np.flatnonzero(
-            (filled > words) & (filled - words >= words) & (filled >= filled.max() - 1)
-        )
+        counts = np.flatnonzero((filled >= 2 * words) & (filled >= max(filled.max() - 1, 1)))
         above = int(counts[0]) if counts.size else len(top)
         if above and filled[:above].max() >= min(filled.max() - 1, 2):
             fullest = np.flatnonzero(filled[:above] == filled[:above].max())
@@ -184,9 +194,8 @@ class CellGrid:
         used = self.codes[:, self.codes.any(axis=0)]
         first = [self.texts[code] for code in used[0].tolist()]
         text = self.text_mask(used[0])
-        if text[1:].any() or (
-            text[0] and (len(first) == 1 or not self.text_mask(used[1:, 0]).any())
-        ):
+        only_text_in_column = len(first) == 1 or not self.text_mask(used[1:, 0]).any()
+        if text[1:].any() or (text[0] and only_text_in_column):
             return True
         if heads_names(first[0]) or self._header_is_short() or (not first[0] and all(first[1:])):
             return True

@@ -1,12 +1,13 @@
 """Read long tables, which have one record a row and a column that names its item."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.problems.names import name_key
-from discovery_env.tables.cells import Cells
+from discovery_env.tables.cells import Cells, merge_names
 from discovery_env.tables.columns import format_list
 from discovery_env.tables.costs import mean_costs
 from discovery_env.tables.formats import ABSENT, PRESENT, compact_key
@@ -14,11 +15,17 @@ from discovery_env.tables.headings import find_summaries, is_total
 from discovery_env.tables.long_columns import Column, read_columns
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table, sum_by_pair
-from discovery_env.tables.values import ERRORS, NO, check_counts, is_missing, parse_flags
+from discovery_env.tables.values import (
+    ERRORS,
+    NO,
+    PRESENCE_HINT,
+    check_counts,
+    is_missing,
+    parse_presences,
+)
 
 _MIN_MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 _MAX_UNNAMED_SHARE = 0.2  # the share of the records that may lack a name without a warning
-_ABSENCE_WORDS = (NO - {""}) | {"absent", "not detected"}
 _NOTHING_FOUND = {"none", "nothing", "nil", "empty", "no catch", "none seen", "nothing seen"}
 
 
@@ -27,7 +34,7 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     columns = read_columns(cells, options, cost_column)
     expert, item = columns["expert"], columns["item"]
     unit_columns = [column for use, column in columns.items() if use.startswith("unit")]
-    counts, uncounted = _counts(columns.get("count"), expert, item, cells)
+    counts, uncounted = _counts(columns.get("count"), expert, item, cells, options)
     no_expert, no_item = expert.unnamed(), item.unnamed()
     used = np.ones(len(counts), np.bool_)
 
@@ -46,8 +53,9 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
 
     written = [column.holds(bool) for column in columns.values()]
     leave_out(~np.logical_or.reduce(written), "empty row(s)")
-    stated = np.where(uncounted, np.nan, counts) if "count" in columns else None
-    if (totals := _find_totals(expert, item, stated, no_expert, no_item, options)).any():
+    is_counted = "count" in columns and not options.presence
+    stated = np.where(uncounted, np.nan, counts) if is_counted else None
+    if (totals := _find_totals(expert, item, stated, options)).any():
         rows = np.flatnonzero(totals) + item.first_row
         cells.notes.append(f"left out the totals in row {format_list(rows)}")
         used &= ~totals
@@ -65,7 +73,7 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     if status := columns.get("status"):
         leave_out(status.holds(lambda text: compact_key(text) in ABSENT), "absence(s)")
     for column in (column for use, column in columns.items() if use.startswith("presence")):
-        absent = column.holds(lambda text: name_key(text) in _ABSENCE_WORDS)
+        absent = column.holds(lambda t: name_key(t) in NO - {""} or compact_key(t) in ABSENT)
         if (absent & used & ~no_item).any():
             cells.warnings.append(
                 f"took a 0 or a no in column {column.name!r} to mean that the item was not there; "
@@ -81,12 +89,14 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
         kind = "mark units that were sampled" if unit_columns else "are draws that found nothing"
         cells.notes.append(f"{number:,} record(s) with no item {kind}")
 
-    expert_names, experts = _used_names(expert, visits if unit_columns else used, "expert", cells)
-    item_names, items = _used_names(item, sightings, "item", cells)
+    sampled = visits if unit_columns else used
+    expert_names, experts = _used_names(expert, sampled, "expert", options, cells)
+    item_names, items = _used_names(item, sightings, "item", options, cells)
     for name in () if item.holds_words else item_names:
         if name.casefold() in _NOTHING_FOUND:
             cells.warnings.append(f"took {name!r} as an item; if nothing was found, leave it empty")
-    interesting = _interesting(columns.get("flag"), sightings, items, item_names)
+    flags = columns.get("flag")
+    interesting = _interesting(flags, sightings, items, item_names) if flags else None
     layout = f"column {expert.name!r} of a long table" if expert.name else "one source, long table"
     chosen = slice(None) if sightings.all() else sightings  # a slice makes no copies
     entries = sum_by_pair(experts[chosen], items[chosen], counts[chosen])
@@ -97,11 +107,11 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
             "long, and each row is taken as a sighting; if a column says which were, name it as "
             "count_column (--count-column)"
         )
-    records = np.flatnonzero(visits if unit_columns else used)
-    if unit_columns:
-        units = _number_units(unit_columns, experts, records)
-    else:
-        units = np.arange(len(records))
+    records = np.flatnonzero(sampled)
+    units = experts[records] if unit_columns else np.arange(len(records))
+    for column in unit_columns:  # different experts may give their units the same names
+        names, codes = _used_names(column, visits, "unit", options, cells)
+        units = np.unique(units * np.int64(len(names)) + codes[records], return_inverse=True)[1]
     if cost := columns.get("cost"):
         costs = mean_costs(cost, records, units, experts[records], expert_names, cells)
         table = replace(table, costs=costs)
@@ -117,16 +127,20 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
 
 
 def _counts(
-    column: Column | None, expert: Column, item: Column, cells: Cells
+    column: Column | None, expert: Column, item: Column, cells: Cells, options: Options
 ) -> tuple[Floats, Mask]:
     """Return each record's count, and which records give no number and so count as 1."""
     if column is None:
         return np.ones(len(item.codes)), np.zeros(len(item.codes), np.bool_)
+    if options.presence:
+        values = parse_presences(column.texts, column.where)
+        return np.sign(values[column.codes]), np.zeros(len(item.codes), np.bool_)
     texts = [
         "" if text.casefold() in PRESENT or (is_missing(text) and text not in ERRORS) else text
         for text in column.texts
     ]
-    values = cells.number_format.parse(texts, column.where, "among counts; write a number.", 1.0)
+    advice = f"among counts; write a number.{PRESENCE_HINT}"
+    values = cells.number_format.parse(texts, column.where, advice, 1.0)
     check_counts(values, column.where)
     counts, uncounted = values[column.codes], column.among(i for i, t in enumerate(texts) if not t)
     if uncounted.any() and counts.all() and _is_melted(expert, item):
@@ -153,24 +167,15 @@ def _is_melted(expert: Column, item: Column) -> bool:
 def _is_uniform(table: Table, records: int) -> bool:
     """Return whether each expert has the same count of every item."""
     experts, items = len(table.expert_names), len(table.item_names)
-    if (
-        not 1 < items < records
-        or records < _MIN_MELTED_RECORDS
-        or len(table.counts) < experts * items
-    ):
+    complete = len(table.counts) == experts * items
+    if not (complete and 1 < items < records and records >= _MIN_MELTED_RECORDS):
         return False
     return not np.ptp(table.counts.reshape(experts, items), axis=1).any()
 
 
-def _find_totals(
-    expert: Column,
-    item: Column,
-    counts: Floats | None,
-    no_expert: Mask,
-    no_item: Mask,
-    options: Options,
-) -> Mask:
+def _find_totals(expert: Column, item: Column, counts: Floats | None, options: Options) -> Mask:
     """Return which records are totals of others. `counts` is NaN where a record gives none."""
+    no_expert, no_item = expert.unnamed(), item.unnamed()
 
     def named(column: Column) -> tuple[Mask, Mask]:
         found = np.array(find_summaries(column.texts), np.int64)
@@ -212,24 +217,22 @@ def _true_totals(expert: Column, item: Column, counts: Floats | None, named: Mas
     return named & ~item.among(np.unique(item.codes[named & (counts < most[expert.codes])]))
 
 
-def _used_names(column: Column, records: Mask, what: str, cells: Cells) -> tuple[list[str], Ints]:
+def _used_names(
+    column: Column, records: Mask, what: str, options: Options, cells: Cells
+) -> tuple[list[str], Ints]:
     """Return the names in the chosen records, and each record's index among those names."""
     used = np.zeros(len(column.texts), np.bool_)
     used[slice(None) if records.all() else column.codes[records]] = True
-    names = [column.texts[i] for i in np.flatnonzero(used).tolist()]
     if column.na_is_a_code:
         cells.warnings.append(f"the {what} names are codes of two letters, so NA is taken as one")
-    if len(set(map(str.casefold, names))) < len(names):
-        cells.warnings.append(f"some {what} names differ only in letter case; they stay apart")
-    return names, column.codes if used.all() else (np.cumsum(used) - 1)[column.codes]
+    index = np.zeros(len(used), np.int64)
+    names = list(compress(column.texts, used.tolist()))
+    names, index[used] = merge_names(names, what, options.merge_names, cells)
+    return names, index[column.codes]
 
 
-def _interesting(
-    column: Column | None, records: Mask, items: Ints, names: list[str]
-) -> Mask | None:
-    if column is None:
-        return None
-    flags = parse_flags(column.texts, column.where)[column.codes[records]]
+def _interesting(column: Column, records: Mask, items: Ints, names: list[str]) -> Mask:
+    flags = column.flags(records)
     interesting = np.bincount(items[records][flags], minlength=len(names)) > 0
     for at in np.flatnonzero(records)[interesting[items[records]] != flags][:1].tolist():
         raise ValueError(
@@ -237,11 +240,3 @@ def _interesting(
             "row says that it is; make them agree"
         )
     return interesting
-
-
-def _number_units(columns: list[Column], experts: Ints, records: Ints) -> Ints:
-    """Return the number of each record's unit. Different experts may give units the same name."""
-    units = experts[records].astype(np.int64)
-    for column in columns:
-        units = np.unique(units * len(column.texts) + column.codes[records], return_inverse=True)[1]
-    return units

@@ -7,13 +7,13 @@ from operator import itemgetter
 
 import numpy as np
 
-from discovery_env._support.arrays import Mask
+from discovery_env._support.arrays import Array, Mask
 from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
 from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, compact_key
 from discovery_env.tables.headings import are_words, heads_presence, heads_record_counts
 from discovery_env.tables.options import Options
-from discovery_env.tables.values import MISSING_OR_WORD, NO_NAME, Locator
+from discovery_env.tables.values import MISSING_OR_WORD, NO, NO_NAME, YES, Locator
 
 SINGLE_EXPERT = "all"  # the expert of a table that has no column for it
 _STANDARD_COLUMNS = {compact_key(STATUS_COLUMN): "status", compact_key(LEVEL_COLUMN): "level"}
@@ -42,6 +42,16 @@ class Column:
     def holds(self, test: Callable[[str], bool]) -> Mask:
         """Return which records hold a text that passes the test."""
         return self.among(code for code, text in enumerate(self.texts) if test(text))
+
+    def flags(self, records: Array) -> Mask:
+        """Return which of the chosen records say yes, in a column of yes and no."""
+        others = self.holds(lambda text: text.casefold() not in YES | NO)
+        for at in np.arange(len(others))[records][others[records]][:1].tolist():
+            raise ValueError(
+                f"{self.locate(at)} holds {self.texts[self.codes[at]][:40]!r}; say whether the "
+                "item is interesting with yes or no, true or false, or 1 or 0"
+            )
+        return self.holds(lambda text: text.casefold() in YES)[records]
 
     def unnamed(self) -> Mask:
         """Return which records have no name in this column."""
@@ -75,6 +85,8 @@ def read_columns(cells: Cells, options: Options, cost_column: str | None) -> dic
     names = {use: name for use, name in given.items() if name is not None}
     top = next(cells.chunks, [])
     at, header = _header(top, list(names.values()))
+    if options.header is False and all(str(name).isdecimal() for name in names.values()):
+        at, header = -1, [str(j + 1) for j in range(max(map(len, top)))]
     indices = {use: find_column(header, name) for use, name in names.items()}
     for j in np.flatnonzero(~options.ignored.mask([name.strip() for name in header])).tolist():
         if j in indices.values():

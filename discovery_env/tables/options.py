@@ -29,12 +29,16 @@ class Options:
     unit_column: str | Iterable[str] | None = _option(
         list[str], "The column of sampling units; repeat if several name a unit."
     )
-    incidence: bool | None = _option(bool, "Wide table: do the counts start with numbers of units?")
+    incidence: bool | None = _option(bool, "Wide table: numbers of units first, or 0/1 by unit?")
     ignore: str | Iterable[Any] | None = _option(
         list[str], "A column or row to leave out, with * and ? as wildcards; repeat for more."
     )
     keep: str | Iterable[Any] | None = _option(
         list[str], "A column or row of counts that looks like something else; as for --ignore."
+    )
+    presence: bool | None = _option(bool, "Take any cell but an empty one, 0, . or - as 1.")
+    merge_names: bool | None = _option(
+        bool, "Add up repeated names, and those that differ only in case, spaces or a full stop."
     )
     interesting_column: str | None = _option(
         str, "A yes/no column that marks the interesting items."
@@ -53,7 +57,7 @@ class Options:
     )
     cost_per_km: float | None = _option(float, "With --coordinates: the cost of one kilometre.")
     sheet: str | int | None = _option(str, "A workbook's sheet: its name, or its position from 1.")
-    header: bool | None = _option(bool, "Wide table: is the first row a header?")
+    header: bool | None = _option(bool, "Is the first row a header? If not, columns go by number.")
     row_labels: bool | None = _option(bool, "Wide table: does the first column hold labels?")
     decimal: str | None = _option(str, "The decimal mark, '.' or ','.")
     encoding: str | None = _option(str, "A text file's encoding, such as cp1250.")
@@ -74,7 +78,8 @@ class Options:
                 "experts and incidence (--experts, --incidence) are for wide tables with no column "
                 "of units"
             )
-        if self.unit_columns and not self.long and self.interesting_column:
+        items_in_columns = self.experts == "rows" or (self.unit_columns and not self.long)
+        if self.interesting_column and items_in_columns:
             raise ValueError("interesting_column needs items in rows; give a list as interesting")
         listed = self.interesting
         if listed is not None and (isinstance(listed, str) or self.interesting_column):

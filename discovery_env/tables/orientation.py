@@ -1,10 +1,11 @@
 """Decide whether the experts of a wide table are its rows or its columns."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from discovery_env.tables import headings
 from discovery_env.tables.columns import format_list
-from discovery_env.tables.layout import CellGrid, Side
+from discovery_env.tables.layout import SIDES, CellGrid, Side
 
 MatchingShare = Callable[[Sequence[str]], float]
 _ASK = 'set experts="rows" or "columns" (--experts rows|columns)'
@@ -28,6 +29,10 @@ def experts_side(grid: CellGrid, matching_share: MatchingShare | None) -> Side:
     elif not choice:
         choice = shape
         caveat = "only the shape tells" if min(height, width) > 1 else None
+        # A corner such as "Species/Samples" names the rows and then the columns.
+        if not shape and len(parts := re.split(r"[/\\]", grid.corner or "")) == 2:
+            of_rows, of_columns = (_ROWS_BY_ROLE[headings.role(part)] for part in parts)
+            choice, caveat = of_rows - of_columns, "only the corner tells"
     elif choice * shape < 0 and abs(choice) == 1 and sum(strong) * choice <= 0:
         caveat = "one sign points to the longer side"
     rows, columns = (
@@ -63,16 +68,11 @@ def _votes_for_rows(grid: CellGrid) -> tuple[list[int], list[int]]:
     def of_items(names: list[str]) -> bool:
         return any(map(headings.describes_items, names))
 
-    columns, rows, corner = (
-        grid.metadata_names["column"],
-        grid.metadata_names["row"],
-        grid.corner or "",
-    )
+    columns, rows = (grid.metadata_names[side] for side in SIDES)
+    corner = grid.corner or ""
     strong = [of_places(columns) - of_items(columns), of_items(rows) - of_places(rows)]
-    weak = [
-        _ROWS_BY_ROLE[headings.role_of_names(grid.labels)],
-        -_ROWS_BY_ROLE[headings.role_of_names(grid.header)],
-    ]
+    of_rows, of_columns = (headings.role_of_names(names) for names in (grid.labels, grid.header))
+    weak = [_ROWS_BY_ROLE[of_rows], -_ROWS_BY_ROLE[of_columns]]
     if headings.is_identifier(corner) or headings.role(corner) == "item":
         strong.append(_ROWS_BY_ROLE[headings.role(corner)])
     elif not of_places(rows):  # or else "Site" labels the header, as "Depth" does the next row

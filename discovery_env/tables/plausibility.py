@@ -5,12 +5,17 @@ import shlex
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Mask
+from discovery_env.tables.headings import share_a_form
 from discovery_env.tables.layout import SIDES, CellGrid, Side
-from discovery_env.tables.metadata import are_years, odd_edge_names
+from discovery_env.tables.metadata import EDGE_LINES, are_years, near_edges, odd_edge_names
 from discovery_env.tables.values import check_counts
 
 _MAX_LISTED = 12
-_MIN_CELLS = 5  # a shorter line may lack zeros by chance
+_MIN_CELLS = 4  # a shorter line may lack zeros, or be regular, by chance
+_MIN_LINES = 5  # among fewer, the commonest item is often at an edge by chance
+_MIN_TIE = 5  # smaller counts are often equal by chance
+_FEW_FULL = 0.1  # lines with no 0 are exceptions if they are at most this share
+_STRIKING = 10  # times the largest count; a dominant species seldom leads by so much
 _SPARSE_ZERO_SHARE = 0.25  # a table with at least this share of zeros is sparse
 _LARGER, _FAR_LARGER = 3, 100  # suspicious multiples of the typical count: if sparse, and if not
 _MANY_COUNTS = 20
@@ -40,39 +45,79 @@ def refuse_implausible(grid: CellGrid, counts: Floats, ambiguous: dict[Side, set
             continue
         names = [shlex.quote(lines.name(i)) for i in np.flatnonzero(which)[:_MAX_LISTED].tolist()]
         flags = " ".join(f"--ignore {name}" for name in names)
-        check_counts(
-            counts,
-            lambda at: grid.locate(*divmod(at, counts.shape[1])),
-            f", or leave out {lines.listed(which, _MAX_LISTED)} with ignore=[...] ({flags})",
-        )
+        fix = f", or leave out {lines.listed(which, _MAX_LISTED)} with ignore=[...] ({flags})"
+        check_counts(counts, grid.locate_flat, fix)
         reason = "fractions among whole counts" if fractional.any() else "numbers unlike the rest"
         raise ValueError(
             f"there are {reason} in {lines.listed(which, _MAX_LISTED)}. Leave out what is no "
             f"count with ignore=[...] ({flags}), and list what is with keep=[...] "
             "(--keep NAME, or --keep '*')"
         )
-    check_counts(counts, lambda at: grid.locate(*divmod(at, counts.shape[1])))
+    check_counts(counts, grid.locate_flat)
 
 
-def warn_of_odd_edges(grid: CellGrid, counts: Floats) -> None:
-    """Warn of a line at an edge that has an unusual name, and no 0 where most lines have one."""
+def warn_of_odd_edges(grid: CellGrid, counts: Floats, may_be_incidence: bool) -> None:
+    """Warn of the lines at each edge whose values are unlike counts, whatever their language."""
     for side in SIDES:
         lines, values = grid.lines(side), counts if side == "row" else counts.T
-        odd = odd_edge_names(lines.names) & grid.droppable(side)
-        if not odd.any() or values.shape[1] < _MIN_CELLS:
-            continue
-        if (odd & values.all(axis=1)).any() and 2 * values[~odd].all(axis=1).sum() < (~odd).sum():
+        near, usual, odd = near_edges(len(values)), grid.mask_of(side), grid.mask_of(side)
+        usual[near] = share_a_form([lines.names[i] for i in near])
+        unusual = odd_edge_names(lines.names) | (~usual & usual.any())
+        suspect = grid.droppable(side) & values.all(axis=1)
+        for i in near:  # one of many names such as OTU_1 is never metadata
+            suspect[i] &= not (usual[i] and any(map(str.isdigit, lines.names[i])))
+        for way in (slice(None), slice(None, None, -1)):
+            odd[way] |= _odd_first_lines(values[way], suspect[way], usual[way], unusual[way])
+        if (odd := odd & grid.droppable(side)).any():
+            grid.describing[side] += lines.numbers[odd].tolist()
+            units = may_be_incidence and side == "row" and (values <= values[0]).all()
+            hint = " If the first row holds numbers of units, add --incidence." if units else ""
             grid.cells.warnings.append(
-                f"took {lines.listed(odd, _MAX_LISTED)} as counts, though unlike the rest in "
-                "name and numbers; ignore (--ignore) what is no count, and keep (--keep) what is"
+                f"took {lines.listed(odd, _MAX_LISTED)} as counts, though the numbers are unlike "
+                f"the rest.{hint} Use ignore (--ignore) for metadata, and keep (--keep) for counts"
             )
+
+
+def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_name: Mask) -> Mask:
+    """Return which of the first lines look like metadata, beside the lines further in.
+
+    We look at the leading lines that have no 0 or an unusual name. They are returned as a block if
+    a suspect shows a strong sign: it is a running number, a constant, or far above every count.
+    Two weak signs, that it alone has no 0 or that no count exceeds it, also fit a common species.
+    They count only if its name is unusual, or if neither its name nor the order of the lines
+    explains them.
+    """
+    full, odd = np.array(values.all(axis=1)), np.zeros(len(values), np.bool_)
+    size = min(int(np.argmin([*(full | unusual_name)[:EDGE_LINES], False])), len(values) - 2)
+    if size < 1 or (cells := values.shape[1]) < 2:
+        return odd
+    rest, totals = values[size:], values.sum(axis=1)
+    sparse = cells >= _MIN_CELLS and full[size:].mean() <= _FEW_FULL and size < len(rest)
+    # In a table that is sorted by abundance or by frequency, the commonest item is at the edge.
+    is_sorted = any((np.diff(key) <= 0).all() for key in (totals, (values > 0).sum(axis=1)))
+    largest = rest.max(axis=0)
+    for i in reversed(range(size)):
+        line, steps = values[i], set(np.diff(values[i]).tolist())
+        bounds = cells >= 3 - unusual_name[i] and (line >= largest).all() and line.max() > 1
+        regular = cells >= _MIN_CELLS and steps in ({1}, {0}) and line[-1] > 1
+        far_larger = np.median(line / np.maximum(largest, 1)) >= _STRIKING
+        # A number of units is often matched exactly, by an item that was found in all of them.
+        matched = bounds and ((line == largest) & (line >= _MIN_TIE)).any()
+        unexplained = not (is_sorted or usual_name[i]) and len(rest) >= _MIN_LINES
+        weak = (sparse or bounds) and (unusual_name[i] or unexplained)
+        odd[i] = suspect[i] and (weak or far_larger or regular or (matched and not usual_name[i]))
+        largest = np.maximum(largest, line)
+    if odd.any():
+        odd[: np.flatnonzero(odd)[-1]] = True
+        odd[:size] |= sparse & suspect[:size] & ~usual_name[:size]
+    return odd
 
 
 def _are_too_large(lines: Floats, rest: Floats) -> Mask:
     """Return which of the lines are much larger than the rest. Sparse tables need less."""
     if not rest.any():
         return np.zeros(len(lines), np.bool_)
-    sparse = lines.shape[1] >= _MIN_CELLS and (rest == 0).mean() >= _SPARSE_ZERO_SHARE
+    sparse = lines.shape[1] > _MIN_CELLS and (rest == 0).mean() >= _SPARSE_ZERO_SHARE
     typical = np.median(rest[rest != 0])
     large: Mask = np.median(lines, axis=1) > typical * (_LARGER if sparse else _FAR_LARGER)
     return large

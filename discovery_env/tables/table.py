@@ -8,7 +8,7 @@ import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env._support.checks import suggestion
-from discovery_env._support.text import printable
+from discovery_env._support.text import printable, shorten
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
@@ -18,6 +18,7 @@ from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 
 MAX_EXPERTS = 100_000
+_NAME_WIDTH = 40  # of an item in the summary
 
 
 class UnitItems(NamedTuple):
@@ -78,7 +79,9 @@ class Table:
                 f'pull="unit" (--pull unit) needs the items of each unit, and this table has '
                 f"{has}. Give records with unit_column (--unit-column), or leave out pull"
             )
-        mask = self.interesting
+        mask, counts = self.interesting, self.counts
+        if options.presence and self.units is None:
+            counts = np.sign(counts)
         if options.interesting is not None:
             wanted = {clean_name(as_text(item)) for item in options.interesting}
             if unknown := sorted(wanted.difference(self.item_names)):
@@ -90,7 +93,7 @@ class Table:
                 )
             mask = np.array([item in wanted for item in self.item_names], np.bool_)
         table = replace(self, name=name, interesting=mask, pull_is_unit=options.pull == "unit")
-        return replace(table, notes=cells.notes, warnings=cells.warnings)
+        return replace(table, counts=counts, notes=cells.notes, warnings=cells.warnings)
 
     @property
     def totals(self) -> Floats:
@@ -147,8 +150,11 @@ class Table:
             line += f"; a pull costs {self.costs.min():,.6g} to {self.costs.max():,.6g}"
         if self.travel is not None:
             line += f"; travel costs up to {self.travel.max():,.6g}"
-        of_traits = [] if self.traits is None else self.traits.notes(other_uses)
-        return printable("; ".join([line, *self.notes, *of_traits]) + ".")
+        shares = np.bincount(self.items, self.counts) / self.totals.sum()
+        top = np.argsort(-shares, kind="stable")[:3]
+        largest = (f"{shorten(self.item_names[x], _NAME_WIDTH)} {shares[x]:.0%}" for x in top)
+        notes = [line, *self.notes, *(self.traits.notes(other_uses) if self.traits else [])]
+        return printable(f"{'; '.join(notes)}. Largest items: {', '.join(largest)}.")
 
 
 def sum_by_pair(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:

@@ -25,14 +25,11 @@ class _InnerLines(NamedTuple):
 def leave_out_summaries(grid: CellGrid, side: Side, check: bool) -> None:
     """Leave out summaries by name. With `check`, a lone "Total" stays, to be verified later."""
     lines = grid.lines(side)
-    near = set(near_edges(len(lines.names)))
-    found = [
-        i
-        for i in headings.find_summaries(lines.names)
-        if i in near or "total" in lines.names[i].casefold() or headings.is_total(lines.names[i])
-    ]
+    near, names = set(near_edges(len(lines.names))), lines.names
+    found = headings.find_summaries(names)
+    plain = [i for i in found if headings.is_total(names[i])]
+    found = [i for i in found if i in near or "total" in names[i].casefold()] + plain
     out = grid.mask_of(side, *found) & grid.droppable(side)
-    plain = [i for i in found if headings.is_total(lines.names[i])]
     if out.all():  # as in "North total" and "South total"
         out &= grid.mask_of(side, *plain) & (len(plain) < len(out))
     if check and len(plain) == 1:
@@ -78,9 +75,7 @@ def _sums_at_the_ends(lines: Lines, values: Floats, rest: Ints, droppable: Mask)
                 richness - np.count_nonzero(outer, axis=0),
                 int(parts - np.count_nonzero(outer.any(axis=1))),
             )
-            evidence = [
-                _summary_evidence(lines, i, values[i], inside, at_foot) for i in ends.tolist()
-            ]
+            evidence = [_summary_evidence(lines, i, values[i], inside, at_foot) for i in ends]
             if None not in evidence and any(evidence) and droppable[ends].all():
                 return list(ends)
     return []
@@ -97,9 +92,7 @@ def _summary_evidence(
         return None
     if not _mismatch(line, inside.sums).any():
         # A table sorted by abundance may start with an item as common as all the rest.
-        enough = entries >= _MIN_ENTRIES or (
-            at_foot and entries > 1 and inside.parts >= _MIN_ENTRIES
-        )
+        enough = entries >= (2 if at_foot and inside.parts >= _MIN_ENTRIES else _MIN_ENTRIES)
         blank = not name and any(lines.names)
         return bool(hinted or blank or (enough and inside.sums.sum() >= _MIN_SUM))
     if np.array_equal(line, inside.richness):

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
+from discovery_env._support.arrays import Array, Floats
 from discovery_env.problems.traits import encoded
 from discovery_env.tables.columns import find_column, format_list, heading_key
-from discovery_env.tables.values import is_missing, is_number
+from discovery_env.tables.values import Locator, NumberFormat, is_missing, is_number
 
 _MAX_LISTED = 30
 Trait = list[float] | list[str]  # NaN and the empty text are unknown
@@ -23,6 +23,11 @@ _NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
 _NUMBER_WITH_UNIT = re.compile(
     r"(?P<before>[$€£<>~≤≥]?) ?(?P<number>[-+−]?\d[\d.,]*)"
     r"(?P<after> ?[%‰°€]\S*| [^\W\d]\S*|[mg]|[^\W\d]{2,3}(/\w+)?|)"
+)
+_PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_ANGLE = re.compile(  # as in 47.06N, S 12.5 or 47°03'44"N
+    rf"^(?=.*[NSEW°º])([-−NSEW])? ?{_PART} ?"
+    rf"""(?:[°º] ?(?:{_PART} ?['\u2032\u2019] ?(?:{_PART} ?(?:["″”]|''))?)?)? ?([NSEW])?$"""
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _HUNDREDS = re.compile(r"[1-9]\d\d")
@@ -70,14 +75,12 @@ class Traits:
     def describe(self, taken: Iterable[str | None] = ()) -> list[str]:
         """Return each column's name and how it was read, except for the columns in `taken`."""
         others = set(map(heading_key, filter(None, taken)))
-        return [
-            k + _describe_column(v) for k, v in self.columns.items() if heading_key(k) not in others
-        ]
+        kept = (name for name in self.columns if heading_key(name) not in others)
+        return [name + _describe_column(self.columns[name]) for name in kept]
 
     def notes(self, taken: Iterable[str | None] = ()) -> list[str]:
-        notes = [
-            f"traits from {self.place}: {format_list(self.describe(taken), _MAX_LISTED) or 'none'}"
-        ]
+        listed = format_list(self.describe(taken), _MAX_LISTED) or "none"
+        notes = [f"traits from {self.place}: {listed}"]
         if self.unvisited:
             notes.append(
                 f"{len(self.unvisited):,} source(s) have traits and no counts, so only advice "
@@ -109,6 +112,9 @@ def strip_units(column: Iterable[str]) -> list[str]:
     """
     cells = ["" if is_missing(cell) else cell for cell in column]
     measured = ["" if _NOT_MEASURED.fullmatch(cell) else cell for cell in cells]
+    angles = [match for cell in measured if (match := _ANGLE.fullmatch(cell))]
+    if any(re.search("[.,°º]", angle[0]) for angle in angles):  # or else "3N" is a code
+        measured = [_ANGLE.sub(_decimal_degrees, cell) for cell in measured]
     units = set()
     for i, cell in enumerate(measured):
         if cell and not is_number(cell):
@@ -118,6 +124,22 @@ def strip_units(column: Iterable[str]) -> list[str]:
             units.add((match["before"], match["after"].strip()))
             measured[i] = match["number"]
     return measured if len(units) <= 1 else cells
+
+
+def parse_costs(texts: list[str], codes: Array, where: Locator, numbers: NumberFormat) -> Floats:
+    """Parse the cells `texts[codes]`, which may have a unit. An empty cell is NaN."""
+    used, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+    cells = strip_units(texts[code] for code in used.tolist())
+    advice = "in place of a number; correct it"
+    return numbers.parse(cells, lambda i: where(first[i]), advice, math.nan)[codes]
+
+
+def _decimal_degrees(angle: re.Match[str]) -> str:
+    """Write an angle with an exponent, which reads the same under either decimal mark."""
+    sign, *parts, hemisphere = angle.groups("")
+    degrees = sum(float(part.replace(",", ".") or 0) / 60**i for i, part in enumerate(parts))
+    negative = {sign, hemisphere} & {"S", "W", "-", "−"}
+    return f"{'-' if negative else ''}{degrees * 1e12:.0f}e-12"
 
 
 def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: bool) -> str | None:
@@ -130,9 +152,7 @@ def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: b
     read = [cell for cell, x in zip(cells, numbers, strict=True) if "." in cell and abs(x) < 1000]
     grouped = read and all(map(_THOUSANDS.fullmatch, read))
     if grouped and not mark_is_known and any(map(_HUNDREDS.fullmatch, written)):
-        return (
-            f'has {read[0]}, taken as a fraction; if it is thousands, set decimal="," (--decimal)'
-        )
+        return f'has {read[0]}, read as a fraction; if it is thousands, set decimal="," (--decimal)'
     values = np.unique([x for x in numbers if x == x])
     if len(values) > _MIN_OTHER_VALUES:
         for end, rest in ((values[0], values[1:]), (values[-1], values[:-1])):

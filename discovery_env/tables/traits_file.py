@@ -19,7 +19,7 @@ from discovery_env.tables.layout import CellGrid
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits import Trait, Traits, check_column, strip_units
+from discovery_env.tables.traits import Trait, Traits, check_column, parse_costs, strip_units
 from discovery_env.tables.values import is_missing, is_number
 
 _MAX_LISTED = 10  # experts without a row, in an error
@@ -59,9 +59,8 @@ class ExpertsFile:
 
     def _sheet(self, counts: Cells, names: Sequence[str]) -> "_ExpertsSheet":
         """Return the sheet of traits. A sheet whose header names the experts is one of travel."""
-        return max(
-            self._others(counts), key=lambda s: (max(s.matches(names)), -s.header_matches(names))
-        )
+        others = self._others(counts)
+        return max(others, key=lambda s: (max(s.matches(names)), -s.header_matches(names)))
 
     def add_travel(self, table: Table, counts: Cells) -> Table:
         """Return the table with the cost of travel between its experts."""
@@ -76,10 +75,8 @@ class ExpertsFile:
         place = sheet.cells.locate(self._name)
         with prefix_errors(place):
             traits = sheet.traits(table.expert_names, table.expert_heading)
-        warnings = [f"{place}: {warning}" for warning in sheet.cells.warnings]
-        return replace(
-            table, traits=replace(traits, place=place), warnings=table.warnings + warnings
-        )
+        table.warnings.extend(f"{place}: {warning}" for warning in sheet.cells.warnings)
+        return replace(table, traits=replace(traits, place=place))
 
 
 class _ExpertsSheet:
@@ -112,17 +109,13 @@ class _ExpertsSheet:
         matches = self.matches(experts)
         j = max(others, key=lambda j: (matches[j], bool(self.header[j])))
         rows = self._rows(j, experts, "a table of travel must be square")[: len(experts)]
-        cells = grid.codes[np.ix_(rows, columns)]
-        used, first, codes = np.unique(cells, return_index=True, return_inverse=True)
 
         def where(at: int) -> str:
-            start, end = divmod(first[at], len(experts))
+            start, end = divmod(at, len(experts))
             return f"the travel from {experts[start]!r} to {experts[end]!r}"
 
-        texts = strip_units(grid.texts[code] for code in used.tolist())
         number_format = replace(self.cells.number_format, decimal=self._options.decimal)
-        values = number_format.parse(texts, where, "in place of a number; correct it", math.nan)
-        return values[codes].reshape(len(experts), -1)
+        return parse_costs(grid.texts, grid.codes[np.ix_(rows, columns)], where, number_format)
 
     def header_matches(self, names: Sequence[str]) -> int:
         return len(set(map(name_key, names)).intersection(map(name_key, self.header)))

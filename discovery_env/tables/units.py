@@ -4,22 +4,17 @@ In iNEXT's incidence frequencies, the first line holds each expert's number of u
 line the number of units that held an item. In the other form, each row is one unit.
 """
 
-from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Mask
+from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables import headings
-from discovery_env.tables.cells import TextCodes
+from discovery_env.tables.cells import TextCodes, merge_names
 from discovery_env.tables.columns import find_column
 from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, Side
 from discovery_env.tables.long_columns import SINGLE_EXPERT
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table
-
-_ASK_INCIDENCE = "set incidence=True or False (--incidence, --no-incidence)"
-# A first row that is constant, and the largest, is unusual in a table of at least this size.
-_MIN_EXPERTS, _MIN_ITEMS, _MIN_UNITS = 3, 5, 5
 
 
 def _possible_sides(grid: CellGrid, options: Options) -> list[Side]:
@@ -47,16 +42,19 @@ def protect_unit_counts(grid: CellGrid, options: Options) -> list[Side]:
     return named
 
 
-def find_unit_counts(
+def pop_unit_counts(
     grid: CellGrid, counts: Floats, named: list[Side], options: Options
-) -> Side | None:
-    """Return the side whose first line holds the numbers of units, or None if there is none."""
+) -> tuple[Floats, Floats | None, Side | None]:
+    """Remove a first line of numbers of units. Return the counts, it, and the experts' side."""
     sides = _possible_sides(grid, options)
     for side in sides:
         values = counts if side == "row" else counts.T
-        fits = len(values) > 1 and (values <= values[0]).all() and not _impossible(values).any()
+        fits = len(values) > 1 and not _impossible(values).any()
         if fits and (options.incidence or _detect_incidence(grid, side, values, side in named)):
-            return side
+            grid.leave_out(
+                side, grid.mask_of(side, 0), "the numbers of units, which are not an item,"
+            )
+            return np.delete(counts, 0, axis=int(side == "column")), values[0], OTHER_SIDE[side]
     if options.incidence:
         values = counts if sides[0] == "row" else counts.T
         for i, j in np.argwhere(_impossible(values))[:1].tolist():
@@ -67,7 +65,11 @@ def find_unit_counts(
                 "correct it, or leave out incidence (--incidence)"
             )
         raise ValueError("the table has numbers of units and no items")
-    return None
+    for side in named:
+        what = "numbers of units that do not fit the counts"
+        grid.leave_out(side, grid.mask_of(side, 0), what, warn=True)
+        counts = np.delete(counts, 0, axis=int(side == "column"))
+    return counts, None, None
 
 
 def _impossible(values: Floats) -> Mask:
@@ -88,16 +90,12 @@ def _detect_incidence(grid: CellGrid, side: Side, values: Floats, named: bool) -
             "If they count individuals, set incidence=False (--no-incidence)"
         )
         return True
-    if side == "row" and (named or grid.droppable(side)[0]):
-        question = (
-            f"{line} may hold numbers of sampling units, as in iNEXT's incidence form; "
-            f"{_ASK_INCIDENCE}"
+    perhaps = grid.droppable(side)[0] and headings.may_be_number_of_units(name)
+    if side == "row" and (named or perhaps):
+        raise ValueError(
+            f"{line} may hold numbers of sampling units, as in iNEXT's incidence form; set "
+            "incidence=True or False (--incidence, --no-incidence)"
         )
-        if named or headings.may_be_number_of_units(name):
-            raise ValueError(question)
-        large = len(first) >= _MIN_EXPERTS and len(values) > _MIN_ITEMS and first[0] >= _MIN_UNITS
-        if large and not np.ptp(first) and np.median(values) < first[0]:
-            grid.cells.warnings.append(question)
     return False
 
 
@@ -108,7 +106,7 @@ class UnitRows:
     """
 
     def __init__(self, grid: CellGrid, options: Options) -> None:
-        self._heading = options.expert_column
+        self._heading, self._merge = options.expert_column, options.merge_names
         titles = [*filter(None, [self._heading]), *options.unit_columns]
         columns = [find_column(grid.header, title) for title in titles]
         keys = list(zip(*(grid.line("column", j) for j in columns), strict=True))
@@ -116,11 +114,8 @@ class UnitRows:
         grid.corner, grid.labels = titles[0], [" ".join(key).strip() for key in keys]
         self._key_of = dict(zip(grid.rows.tolist(), keys, strict=True))
 
-        experts = [key[0] for key in keys]
-        ignored = options.ignored.mask(experts)
-        sums = grid.mask_of(
-            "row", *(i for line in zip(*keys, strict=True) for i in headings.find_summaries(line))
-        )
+        ignored = options.ignored.mask([key[0] for key in keys])
+        sums = grid.mask_of("row", *chain(*map(headings.find_summaries, zip(*keys, strict=True))))
         grid.leave_out("row", ignored | sums, "totals" if sums.any() else "what is ignored")
         grid.protect("row", np.ones(len(grid.rows), np.bool_))
         row_of: dict[tuple[str, ...], int] = {}
@@ -138,13 +133,10 @@ class UnitRows:
                     "each as unit_column (--unit-column)"
                 )
 
-    def table(self, grid: CellGrid, counts: Floats, item_names: list[str]) -> Table:
-        """Build the table, in which an item's count is the number of an expert's rows with it."""
+    def experts(self, grid: CellGrid) -> tuple[list[str], Ints]:
+        """Return the experts' names, and the index of each remaining row's expert."""
         keys = (self._key_of[row] for row in grid.rows.tolist())
-        names, experts = TextCodes(
-            key[0] if self._heading else SINGLE_EXPERT for key in keys
-        ).factorize()
-        none = np.zeros(0, np.int64)
-        table = Table("one row for each unit", names, item_names, none, none, np.zeros(0), None)
-        table = replace(table, expert_heading=self._heading or "")
-        return table.counted_by_unit(experts, *np.nonzero(counts))
+        codes = TextCodes(key[0] if self._heading else SINGLE_EXPERT for key in keys)
+        names, experts = codes.factorize()
+        names, merged = merge_names(names, "expert", self._merge, grid.cells)
+        return names, merged[experts]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Mask
+from discovery_env._support.arrays import Floats
 
 Locator = Callable[[int], str]  # names the row and column of the i-th cell, for a message
 
@@ -18,15 +18,17 @@ NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", 
 MISSING_OR_WORD = {"null", "nan"}
 ZERO_SIGNS = {"-", "–", "—", "."}
 _MISSING = {text.casefold() for text in NO_NAME} | ZERO_SIGNS | {"?"}
-_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
+YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
+_ABSENT = {"", "no", "false", "absent", *ZERO_SIGNS}
+PRESENCE_HINT = " If the cells are cover codes or ticks, set presence=True (--presence)."
 # What people write in place of an exact count: a tick, a cover class, "<5" or "20+".
-_INEXACT_COUNT = re.compile(r"[xX+*r✓✔]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
+_INEXACT_COUNT = re.compile(r"[xX+*r✓✔]|2[abm]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
 
-_THOUSANDS_SEPARATORS = " \u00a0\u202f'\u2019"
+_GROUPERS = " \u00a0\u202f'\u2019"  # may stand between groups of thousands
 _NUMBER_PATTERNS = {
     mark: re.compile(
-        rf"[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_THOUSANDS_SEPARATORS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        rf"[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_GROUPERS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
         r"([eE][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
@@ -39,18 +41,20 @@ def as_text(cell: Any) -> str:
     return str(int(cell) if whole else cell)
 
 
+def _fitting_marks(text: str, decimal: str | None = None) -> list[str]:
+    """Return the decimal marks under which the text is a number."""
+    return [mark for mark in decimal or _NUMBER_PATTERNS if _NUMBER_PATTERNS[mark].fullmatch(text)]
+
+
 def is_number(text: str) -> bool:
-    return text.isdecimal() or any(form.fullmatch(text) for form in _NUMBER_PATTERNS.values())
+    return text.isdecimal() or bool(_fitting_marks(text))
 
 
 def magnitude(text: str) -> float:
     """Return a cell's value under the decimal mark that makes it largest, or 0 for text."""
     if text.isdecimal():
         return float(text)
-    return max(
-        (_number(text, m) for m, form in _NUMBER_PATTERNS.items() if form.fullmatch(text)),
-        default=0,
-    )
+    return max((_number(text, mark) for mark in _fitting_marks(text)), default=0)
 
 
 def is_missing(text: str) -> bool:
@@ -80,15 +84,8 @@ class NumberFormat:
     def parse(self, texts: Sequence[str], where: Locator, advice: str, empty: float) -> Floats:
         """Parse the cells as numbers. `advice` ends the error about a cell that holds text."""
         plain = [text.isdecimal() or text in self.exact for text in texts]
-        possible_marks = {
-            i: [
-                mark
-                for mark in self.decimal or _NUMBER_PATTERNS
-                if _NUMBER_PATTERNS[mark].fullmatch(text)
-            ]
-            for i, text in enumerate(texts)
-            if text and not plain[i]
-        }
+        unclear = [i for i, text in enumerate(texts) if text and not plain[i]]
+        possible_marks = {i: _fitting_marks(texts[i], self.decimal) for i in unclear}
         shown = {fits[0] for fits in possible_marks.values() if len(fits) == 1}
         usual = shown.pop() if len(shown) == 1 else None
         numbers = np.array([float(t) if p else empty for t, p in zip(texts, plain, strict=True)])
@@ -108,6 +105,14 @@ class NumberFormat:
         return numbers
 
 
+def parse_presences(texts: Sequence[str], where: Locator) -> Floats:
+    """Return 0 for each absence, a number's own size, and 1 for any other text, such as "+"."""
+    for i in [i for i, text in enumerate(texts) if text and text in NO_NAME][:1]:
+        raise ValueError(f"{where(i)} holds {texts[i]!r}; write 1 if present, and 0 if absent")
+    sizes = [abs(magnitude(t)) if is_number(t) else t.lower() not in _ABSENT for t in texts]
+    return np.array(sizes, np.float64)
+
+
 def check_counts(counts: Floats, where: Locator, hint: str = "") -> None:
     for i in np.flatnonzero(~((counts >= 0) & (counts < 2**53)))[:1].tolist():
         count = counts.flat[i]
@@ -118,18 +123,5 @@ def check_counts(counts: Floats, where: Locator, hint: str = "") -> None:
 
 
 def _number(text: str, mark: str) -> float:
-    grouping = str.maketrans(
-        mark + "−", ".-", _THOUSANDS_SEPARATORS + ("," if mark == "." else ".")
-    )
+    grouping = str.maketrans(mark + "−", ".-", _GROUPERS + ("," if mark == "." else "."))
     return float(text.translate(grouping))
-
-
-def parse_flags(texts: Sequence[str], where: Locator) -> Mask:
-    words = [text.casefold() for text in texts]
-    for i, word in enumerate(words):
-        if word not in _YES and word not in NO:
-            raise ValueError(
-                f"{where(i)} holds {texts[i][:40]!r}; say whether the item is interesting "
-                "with yes or no, true or false, or 1 or 0"
-            )
-    return np.array([word in _YES for word in words], np.bool_)

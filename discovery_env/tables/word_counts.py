@@ -33,28 +33,21 @@ def protect_words_amid_counts(grid: CellGrid, side: Side) -> None:
     """Protect a line named like metadata if it stands amid the counts and resembles them."""
     lines = grid.lines(side)
     names, near = lines.names, near_edges(len(lines.names))
-    suspects = [
-        *(i for i in near if headings.is_measure(names[i])),
-        *headings.find_summaries(names),
-    ]
-    if (
-        not suspects
-        or 2 * sum(map(str.isalpha, names)) <= len(names)
-        or headings.role_of_names(names)
-    ):
+    suspects = [i for i in near if headings.is_measure(names[i])] + headings.find_summaries(names)
+    mostly_words = 2 * sum(map(str.isalpha, names)) > len(names)
+    if not suspects or not mostly_words or headings.role_of_names(names):
         return
     times = Counter(names)
-    single_words = grid.mask_of(
-        side, *(i for i in suspects if names[i].isalpha() and times[names[i]] == 1)
-    )
+    single = [i for i in suspects if names[i].isalpha() and times[names[i]] == 1]
+    single_words = grid.mask_of(side, *single) & grid.droppable(side)
     tests = headings.may_be_metadata, headings.may_be_sum, headings.is_share
     ordinary = ~grid.mask_of(side, *suspects, *(i for i in near if any(t(names[i]) for t in tests)))
     before = np.cumsum(ordinary)
     amid = (before >= _MIN_LINES_EACH_SIDE) & (before[-1] - before >= _MIN_LINES_EACH_SIDE)
-    if not (single_words & grid.droppable(side)).any() or ordinary.sum() < _MIN_LINES_EACH_SIDE:
+    if not single_words.any() or ordinary.sum() < _MIN_LINES_EACH_SIDE:
         return
     values = grid.magnitudes(side)
-    words = single_words & grid.droppable(side) & _like_counts(values, ordinary)
+    words = single_words & _like_counts(values, ordinary)
     for i in np.flatnonzero(words).tolist():
         words[i] = not (headings.is_total(names[i]) and _is_subtotal(values, i, ordinary))
     if (words & amid).any():
