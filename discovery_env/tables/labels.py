@@ -185,11 +185,12 @@ def line_names(grid: CellGrid, side: Side, options: Options) -> tuple[list[str],
 def _fix_for_repeats(grid: CellGrid, side: Side, names: list[str]) -> str:
     """Suggest adding up lines of the same name, unless some metadata tells them apart."""
     across, keys = OTHER_SIDE[side], list(map(merge_key, names))
-    codes = (grid.all_codes if side == "row" else grid.all_codes.T)[grid.lines(side).numbers - 1]
-    for number in grid.describing[across]:
-        if len(set(zip(keys, codes[:, number - 1].tolist(), strict=True))) > len(set(keys)):
+    codes = grid.all_codes if side == "row" else grid.all_codes.T
+    for number in grid.describing[across] if len(set(keys)) < len(keys) else ():
+        cells = codes[grid.lines(side).numbers - 1, number - 1].tolist()
+        if len(set(zip(keys, cells, strict=True))) > len(set(keys)):
             fix = f"{across.title()} {number} tells them apart, so give each {side} its own name"
-            if side == "row" and grid.corner and len(set(codes[:, number - 1])) == len(keys):
+            if side == "row" and grid.corner and len(set(cells)) == len(keys):
                 return f"{fix}, or take the names from it with --ignore {shlex.quote(grid.corner)}"
             return fix
     return MERGE_FIX

@@ -91,9 +91,9 @@ def read_wide(
         labels.warn_of_blank_experts(grid, side)
         layout, (names, experts) = f"in {side}s", labels.line_names(grid, side, options)
     i, x = np.nonzero(counts)
+    entries = experts[i], items[x], counts[i, x]
     table = Table(
-        layout,
-        *(names, item_names, *sum_by_pair(experts[i], items[x], counts[i, x])),
+        *(layout, names, item_names, *(sum_by_pair(*entries) if options.merge_names else entries)),
         interesting=np.bincount(items, flags.flags(grid.rows)) > 0 if flags else None,
         expert_heading=(options.expert_column if visits else grid.corner) or "",
         units=None if units is None else np.bincount(experts, units).astype(np.int64),
