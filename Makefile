@@ -21,7 +21,7 @@ lint: .venv/dev
 benchmarks: .venv/dev
 	$(BIN)/python benchmarks/first_runs.py $(RELEASE)
 	$(BIN)/python benchmarks/suite.py $(RELEASE)
-	for name in environment agents_speed long_runs training tables live grid; do \
+	for name in environment costs agents_speed long_runs training tables live grid; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 

@@ -12,6 +12,7 @@ from discovery_env.observation import Counts
 
 _IMAGINED = 0.5  # an expert with one new item per pull, so that the first means are defined
 _FAR_WEIGHT = 0.2  # of the mean over all experts, where one near neighbour weighs 1
+_FADING = 0.25  # at 0, finds elsewhere take nothing from an untried expert; at 1, they take all
 _STAY_SHARE = 0.5  # of the budget left: the most that one stay is expected to take
 
 
@@ -22,10 +23,11 @@ class Forager(PerCostAgent):
     An expert has h hapaxes in n pulls. Its index has four parts.
 
     1. The prior is the hit rate of its neighbours, or without travel of all experts, times the
-       share of all experts' hits that are hapaxes. A neighbour weighs
+       fourth root of the share of all experts' hits that are hapaxes. A neighbour weighs
        exp(−journey / (reach × the mean journey)).
     2. The mean is m = (h + k × optimism × prior) / (n + k).
-    3. The bonus is c √(m × the share of the budget left / (n + k)).
+    3. The bonus is c √(m × s × the share of the budget left / (n + k)). s is the mean size of a
+       set, since the items of one set tend to be new together.
     4. Their sum is divided by cost × (1 + journey / (cost × L))^power. L is the pulls that will
        share the journey: about `stay`, and fewer as the budget runs out.
 
@@ -54,10 +56,10 @@ class Forager(PerCostAgent):
 
     def __init__(
         self,
-        c: float = 0.7,
+        c: float = 0.5,
         k: float = 1.0,
         optimism: float = 1.0,
-        stay: float = 10.0,
+        stay: float = 5.0,
         reach: float = 0.25,
         power: float = 1.0,
     ) -> None:
@@ -81,7 +83,7 @@ class Forager(PerCostAgent):
         prior = self._prior(counts, counts.travel if terms.has_travel else None)
         mean = (counts.hapaxes + self.k * self.optimism * prior) / (n + self.k)
         share_left = np.minimum(terms.left / self.budget(counts)[:, None], 1)
-        bonus = self.c * np.sqrt(mean * share_left / (n + self.k))
+        bonus = self.c * np.sqrt(mean * terms.set_size * share_left / (n + self.k))
         after_journey = np.maximum(terms.left - terms.journeys, terms.costs)
         stay_cost = 1 / (1 / (self.stay * terms.costs) + 1 / (_STAY_SHARE * after_journey))
         price = terms.costs * (1 + terms.journeys / stay_cost) ** self.power
@@ -100,7 +102,7 @@ class Forager(PerCostAgent):
         if travel is not None:
             near = self._nearness_of(travel) @ np.stack([hits, weights], axis=2)
             hit_rate = (near[..., 0] + _FAR_WEIGHT * hit_rate) / (near[..., 1] + _FAR_WEIGHT)
-        prior: Floats = hit_rate * all_hapaxes / all_hits
+        prior: Floats = hit_rate * (all_hapaxes / all_hits) ** _FADING
         return prior
 
     def _nearness_of(self, travel: Array) -> Array:

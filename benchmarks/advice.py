@@ -28,7 +28,7 @@ from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Traits
 
 BATCH, MOST_TRIALS = 100, 1500
-LEAST_GAIN, MOST_ERROR, LEAST_OF_RIVAL = 0.99, 0.2, 0.95
+LEAST_GAIN, MOST_ERROR, LEAST_OF_BASELINE = 0.99, 0.2, 0.95
 OUTCOMES = 50  # of each trial, to try its interval on
 RICHNESS_AT = 100  # draws, in which a richer source shows more items
 PORTAL = "Portal_plant_transects_2015_present.csv"
@@ -104,16 +104,16 @@ def ratio(above, below):
     return value, 1.96 * np.std(above - value * below, ddof=1) / np.mean(below) / len(above) ** 0.5
 
 
-def row(name, one_trial, *arguments, rival=None, **keywords):
+def row(name, one_trial, *arguments, baseline=None, **keywords):
     rng, results, in_doubt = np.random.default_rng(1), [], True
     while in_doubt and len(results) < MOST_TRIALS:
         results += [one_trial(*arguments, rng, **keywords) for _ in range(BATCH)]
         finds, even, forecast, coverage = np.transpose(results)
         (gain, gain_doubt), (bias, bias_doubt) = ratio(finds, even), ratio(forecast, finds)
         margins = [(gain - LEAST_GAIN, gain_doubt), (abs(bias - 1) - MOST_ERROR, bias_doubt)]
-        if rival is not None:
-            share, share_doubt = ratio(finds, rival)
-            margins.append((share - LEAST_OF_RIVAL, share_doubt))
+        if baseline is not None:
+            share, share_doubt = ratio(finds, baseline)
+            margins.append((share - LEAST_OF_BASELINE, share_doubt))
         in_doubt = any(abs(margin) < doubt for margin, doubt in margins)
     print(
         f"{name}: finds {estimate(finds)}, even {even.mean():.1f}, forecast {forecast.mean():.1f}, "
@@ -123,9 +123,9 @@ def row(name, one_trial, *arguments, rival=None, **keywords):
     report("  finds / an even split's", gain, at_least=LEAST_GAIN, note=note)
     note = f"{100 * (bias - 1):+.1f}% ± {100 * bias_doubt:.1f}"
     report("  forecast's error, %", 100 * abs(bias - 1), at_most=100 * MOST_ERROR, note=note)
-    if rival is not None:
+    if baseline is not None:
         note = f"± {share_doubt:.2f}"
-        report("  finds / the better rival's", share, at_least=LEAST_OF_RIVAL, note=note)
+        report("  finds / the better baseline's", share, at_least=LEAST_OF_BASELINE, note=note)
     return finds.mean(), coverage.mean()
 
 
@@ -146,15 +146,15 @@ def published(folder):
     """Runs the rows that need the published tables, and returns those tables."""
     groups, plots = matrix(folder / "condit_groups.csv"), matrix(folder / "conditwebtable.xls")
     pooled = read_table(folder / "condit_groups.csv").totals @ groups
-    # The rivals are `--agent adaptive`, and a planner with Gamma priors written apart from ours.
-    for name, P, efforts, draws, rival in (
+    # The baselines are `--agent adaptive`, and a planner with Gamma priors written apart from ours.
+    for name, P, efforts, draws, baseline in (
         ("4 groups", groups, [100], 300, 58.7),
         ("4 groups", groups, [1000, 100, 10, 1], 300, 51.6),
         ("100 plots", plots, [20], 500, 111.0),
         ("100 plots", plots, [0, 1, 2, 5, 20, 100], 500, 93.1),
         ("10 copies", np.tile(pooled / pooled.sum(), (10, 1)), [50], 500, 62.4),
     ):
-        row(f"{name}, {efforts} + {draws}", trial, P, efforts, draws, rival=rival)
+        row(f"{name}, {efforts} + {draws}", trial, P, efforts, draws, baseline=baseline)
 
     transects = portal_units(folder / PORTAL)
     for efforts, draws in (([1], 24), ([3], 72), ([6], 144), ([12, 2, 1], 72), ([4, 0], 48)):

@@ -27,8 +27,8 @@ class Idle(gym.Env):
         return self.obs, 0.0, False, False, {}
 
 
-def single(env, steps=STEPS):
-    actions = list(np.random.default_rng(0).integers(env.action_space.n, size=steps))
+def single(env, steps=STEPS, stay=1):
+    actions = list(np.random.default_rng(0).integers(env.action_space.n, size=steps // stay).repeat(stay))
 
     def job():
         env.reset(seed=0)
@@ -40,9 +40,9 @@ def single(env, steps=STEPS):
     return job
 
 
-def vector(name, lanes, steps=1100, **keywords):
-    env = gym.make_vec(name, num_envs=lanes, vectorization_mode="vector_entry_point", **keywords)
-    actions = np.random.default_rng(0).integers(env.single_action_space.n, size=(steps, lanes))
+def vector(name, num_envs, steps=1100, **keywords):
+    env = gym.make_vec(name, num_envs=num_envs, vectorization_mode="vector_entry_point", **keywords)
+    actions = np.random.default_rng(0).integers(env.single_action_space.n, size=(steps, num_envs))
     env.reset(seed=0)
 
     def job():
@@ -65,11 +65,11 @@ if __name__ == "__main__":
     rate = f"{STEPS / ours:,.0f} steps/s"
     report("single: speed / CartPole-v1", cartpole / ours, at_least=6, note=rate)
     report("single: speed / an environment that does nothing", idle / ours)
-    for lanes, target in ((256, 7), (4096, 4)):
-        ours, cartpole = timed(vector("Discovery-v0", lanes), vector("CartPole-v1", lanes))
-        rate = f"{1100 * lanes / ours:,.0f} steps/s"
+    for num_envs, target in ((256, 7), (4096, 4)):
+        ours, cartpole = timed(vector("Discovery-v0", num_envs), vector("CartPole-v1", num_envs))
+        rate = f"{1100 * num_envs / ours:,.0f} steps/s"
         report(
-            f"{lanes} lanes: speed / vector CartPole", cartpole / ours, at_least=target, note=rate
+            f"{num_envs} sub-environments: speed / vector CartPole", cartpole / ours, at_least=target, note=rate
         )
     large, small = timed(
         *(
@@ -82,5 +82,5 @@ if __name__ == "__main__":
     for num_traits in (2, 4, 8):
         make = partial(vector, "Discovery-v0", 256, problem=with_traits(num_traits))
         traits, extended = timed(make(observation="traits"), make(observation="extended"))
-        what = f"K = 64, 256 lanes: time with {num_traits} traits / extended"
+        what = f"K = 64, 256 sub-environments: time with {num_traits} traits / extended"
         report(what, traits / extended, at_most=1.5)

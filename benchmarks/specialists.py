@@ -31,7 +31,8 @@ def gaps(problem, steps):
 
 
 if __name__ == "__main__":
-    for name, problems in SUITES.items():
+    for name in STEPS:
+        problems = SUITES[name]
         with ThreadPoolExecutor(2) as pool:
             values = np.array(list(pool.map(gaps, problems, [STEPS[name]] * len(problems))))
         each = " | ".join(f"{100 * row.mean():.1f}" for row in values)

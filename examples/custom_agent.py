@@ -13,7 +13,7 @@ class AddOne(agents.Agent):
         self.imagined = imagined
 
     def choose(self, counts, info):
-        # Each count has shape (lanes, K); return one action per lane.
+        # Each count has shape (episodes, K). Return one action for each episode.
         return ((counts.hapaxes + self.imagined) / (counts.pulls + 1e-9)).argmax(axis=1)
 
 
