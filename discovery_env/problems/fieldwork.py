@@ -82,7 +82,7 @@ def expedition(rng: RandomState) -> Problem:
     remote = 0.5 + 0.5 * np.column_stack([np.cos(angles), np.sin(angles)])
     places = np.concatenate([near, remote])
     surface = smooth(rng, places, reach=rng.uniform(0.1, 0.2)) + rng.normal(0, 0.5, SITES)
-    richness = np.clip(40 * np.exp(surface), 5, SPECIES / 2)
+    richness = np.clip(25 * np.exp(1.4 * surface), 5, SPECIES / 2)
     costs = (richness / 40) ** 0.25 * log_uniform(rng, 0.6, 1 / 0.6, SITES)
     units = record_checklists(rng, places, richness)
     return Problem(units, traits=places, costs=costs, travel=25 * distances(places, places))
