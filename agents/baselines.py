@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from agents._support.choosing import least_asked_of_highest, untried_first
 from agents._support.smoothing import Smoothed, Smoother, update
@@ -36,6 +37,7 @@ class GTUCB(PerCostAgent):
     observation = "extended"
     _prefers_column_major = True
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64) + 1))
         bonus = (1 + math.sqrt(2)) * np.sqrt(counts.hits * log_4t) + log_4t / 3
@@ -51,6 +53,7 @@ class Thompson(PerCostAgent):
     h + 1 and rate n + 1 / s, where s is the mean size of a set.
     """
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         terms, h, n = self._pull_terms(counts, info), counts.hapaxes, counts.pulls
         if terms is not None and terms.has_sets:
@@ -79,10 +82,12 @@ class DiscountedUCB(PerCostAgent):
         self.gamma = real_number("gamma", gamma, 0.01, 1)
         self.alpha = real_number("alpha", alpha)
 
+    @override
     def reset(self, env: Any, seed: int | None = None) -> None:
         super().reset(env, seed)
         self._memory = None
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         if self._memory is None or self._memory.shape[1:] != counts.pulls.shape:
             self._memory = np.zeros((4, *counts.pulls.T.shape)).swapaxes(1, 2)  # column-major
@@ -135,6 +140,7 @@ class KernelUCB(PerCostAgent):
         self.width, self.c = real_number("width", width, strict=True), real_number("c", c)
         self.stay, self._smoother = real_number("stay", stay, strict=True), Smoother(self.width)
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         log_4t = np.log(4 * (counts.pulls.sum(axis=1, dtype=np.float64) + 1))
         obs, smoothed = np.ascontiguousarray(counts.obs), self._smoother.for_traits_of(counts)

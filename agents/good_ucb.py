@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from agents._support.choosing import compiled_good_ucb
 from agents.base import Info
@@ -52,6 +53,7 @@ class GoodUCB(PerCostAgent):
     def __init__(self, c: float = 0.5, stay: float = DEFAULT_STAY) -> None:
         self.c, self.stay = real_number("c", c), real_number("stay", stay, strict=True)
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         if (terms := self._pull_terms(counts, info)) is None:
             # This is upper_bounds(...).argmax(axis=1), only faster. A test holds the two equal.

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from agents.base import Info
 from agents.capabilities import Capability, declares
@@ -28,6 +29,7 @@ class OCL(PerCostAgent):
     oracle = True
     _lanes: BudgetedLanes | None = None
 
+    @override
     def reset(self, env: Any, seed: int | None = None) -> None:
         super().reset(env, seed)
         lanes = _lanes_of(env)
@@ -35,6 +37,7 @@ class OCL(PerCostAgent):
         if self._lanes is not None and self._lanes.spec.has_travel:
             self._entries = _entries_by_expert(instances_of(self._lanes.source))
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         if "missing_mass" not in info:
             raise ValueError('OCL needs info["missing_mass"]; call act(obs, info)')
@@ -113,6 +116,7 @@ class OOL(PerCostAgent):
     oracle = True
     _lanes: Lanes | None = None
 
+    @override
     def reset(self, env: Any, seed: int | None = None) -> None:
         if (lanes := _lanes_of(env)) is None:
             raise ValueError("OOL reads the problem from a DiscoveryEnv or a DiscoveryVectorEnv")
@@ -126,6 +130,7 @@ class OOL(PerCostAgent):
         self._sequences: dict[Problem, Array] = {}
         self._table: Array = np.empty(0)
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         if self._lanes is None:
             raise ValueError("OOL needs the problem; call reset(env) first")

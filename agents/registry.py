@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from typing_extensions import override
+
 from agents._support.user_code import error_in_user_code, import_spec, parse_parameters
 from agents.adaptive import Adaptive
 from agents.base import Agent, Info
@@ -146,9 +148,11 @@ class FunctionAgent(Agent):
             if hasattr(own := getattr(function, "func", function), name):
                 setattr(self, name, getattr(own, name))
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Any:
         return self.function(counts, info) if self._takes_info else self.function(counts)
 
+    @override
     def act(self, obs: Any, info: Info | None = None) -> Any:
         return super().act(obs, info) if self._chooses else self.choose(obs, info or {})
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from agents.base import Info
 from agents.capabilities import Capability, declares
@@ -24,10 +25,12 @@ class Uniform(PerCostAgent):
 
     _tour: tuple[Array, Array] | None = None  # each expert's place in the tour, and its pulls
 
+    @override
     def reset(self, env: Any, seed: int | None = None) -> None:
         super().reset(env, seed)
         self._tour = None
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         if (terms := self._pull_terms(counts, info)) is None:
             actions: Ints = counts.pulls.argmin(axis=1)
@@ -74,6 +77,7 @@ def _plan_tours(counts: Counts) -> tuple[Array, Array]:
 class Random(PerCostAgent):
     """Pick an expert at random, among those that the budget can pay for."""
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         if (terms := self._pull_terms(counts, info)) is None:
             return self.rng.integers(counts.num_experts, size=len(counts.obs))

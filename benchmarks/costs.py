@@ -120,7 +120,10 @@ if __name__ == "__main__":
         rate = f"{VECTOR_STEPS * NUM_ENVS / ours:,.0f} steps/s"
         report(f"  {NUM_ENVS} sub-environments / plain NumPy", plain / ours, at_least=3, note=rate)
     small = recorded_units(300, 30)
-    for what, large in (("units", recorded_units(3000, 30)), ("set size", recorded_units(300, 300))):
+    for what, large in (
+        ("units", recorded_units(3000, 30)),
+        ("set size", recorded_units(300, 300)),
+    ):
         slow, quick = timed(*(partial(build_and_play, u) for u in (large, small)), repeats=3)
         report(f"time to build and play, at 10 x the {what}", slow / quick, at_most=11)
         report("  peak memory", peak_memory(large) / peak_memory(small), at_most=11)

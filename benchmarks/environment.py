@@ -28,7 +28,9 @@ class Idle(gym.Env):
 
 
 def single(env, steps=STEPS, stay=1):
-    actions = list(np.random.default_rng(0).integers(env.action_space.n, size=steps // stay).repeat(stay))
+    actions = list(
+        np.random.default_rng(0).integers(env.action_space.n, size=steps // stay).repeat(stay)
+    )
 
     def job():
         env.reset(seed=0)
@@ -69,7 +71,10 @@ if __name__ == "__main__":
         ours, cartpole = timed(vector("Discovery-v0", num_envs), vector("CartPole-v1", num_envs))
         rate = f"{1100 * num_envs / ours:,.0f} steps/s"
         report(
-            f"{num_envs} sub-environments: speed / vector CartPole", cartpole / ours, at_least=target, note=rate
+            f"{num_envs} sub-environments: speed / vector CartPole",
+            cartpole / ours,
+            at_least=target,
+            note=rate,
         )
     large, small = timed(
         *(

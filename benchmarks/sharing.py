@@ -70,4 +70,6 @@ if __name__ == "__main__":
     oracle = agents.evaluate("ocl", "Discovery-Branches-v0", 100)
     for isolate in (False, True):
         run = agents.evaluate(Pooling(), "Discovery-Branches-v0", 100, isolate=isolate)
-        print(f"Pooling, isolate={isolate}: {run.shortfall(oracle)}; flagged: {run.shares_episodes}")
+        print(
+            f"Pooling, isolate={isolate}: {run.shortfall(oracle)}; flagged: {run.shares_episodes}"
+        )

@@ -17,6 +17,7 @@ DICT_KEYS = {*COUNT_NAMES, "costs", "prices", "here", "budget"}  # that every di
 
 
 def num_blocks(observation: Any) -> int:
+    """Return how many counts of each expert this observation shows."""
     return BLOCKS[one_of("observation", observation, BLOCKS)]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from typing_extensions import override
 
 from discovery_env import rendering
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
@@ -287,10 +288,12 @@ class WaitingVectorEnv(DiscoveryVectorEnv):
 
     with_info = True  # False saves the time of copying large sets
 
+    @override
     def reset(self, *, seed: Seeds = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         self._last = super().reset(seed=seed, options=options)
         return self._last[0], self._last[1] if self.with_info else {}
 
+    @override
     def step(self, actions: Any) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
         self._any_over = False  # so that no episode is reset
         obs, rewards, terminated, truncated, info = super().step(actions)

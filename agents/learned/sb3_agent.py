@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Dict
+from typing_extensions import override
 
 from agents._support.user_code import seeded
 from agents.base import Agent, Info
@@ -76,6 +77,7 @@ class SB3Agent(Agent):
     def _has_sets(self) -> bool:
         return self._largest_set > 1
 
+    @override
     def reset(self, env: Any, seed: int | None = None) -> None:
         actions, observations = single_spaces(env)
         wrapped, self._state = getattr(env, "wrapped", False), None
@@ -124,6 +126,7 @@ class SB3Agent(Agent):
                     "Train it on this problem, or on ScaleFree's features."
                 )
 
+    @override
     def act(self, obs: Any, info: Info | None = None) -> Any:
         if not self._wrapped:
             return super().act(obs, info)
@@ -133,6 +136,7 @@ class SB3Agent(Agent):
         info = info or {}
         return self._predict(obs, np.asarray(info["last_action"]) < 0, info.get("action_mask"))
 
+    @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         obs: Any = counts.obs
         if self._features:

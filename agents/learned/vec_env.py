@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from typing_extensions import override
 
 from discovery_env import DiscoveryVectorEnv
 from discovery_env._support.arrays import Array
@@ -24,19 +25,23 @@ class OneBatch(VecEnv):
 
     _shared: Any
 
+    @override
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def close(self) -> None:
         """There is nothing to release."""
 
+    @override
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self._shared, attr_name) for _ in self._get_indices(indices)]
 
+    @override
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._require_all(indices)
         setattr(self._shared, attr_name, value)
 
+    @override
     def env_method(
         self,
         method_name: str,
@@ -49,6 +54,7 @@ class OneBatch(VecEnv):
         is_per_env = method_name in ("render", "action_masks") and result is not None
         return list(result) if is_per_env else [result] * self.num_envs
 
+    @override
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
@@ -90,6 +96,7 @@ class SB3VecEnv(OneBatch):
             num_envs, self._env.single_observation_space, self._env.single_action_space
         )
 
+    @override
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name in _FIXED:
             raise AttributeError(
@@ -98,6 +105,7 @@ class SB3VecEnv(OneBatch):
             )
         super().set_attr(attr_name, value, indices)
 
+    @override
     def reset(self) -> Any:
         names = {name for options in self._options for name in options}
         by_env = {name: [options.get(name) for options in self._options] for name in names}
@@ -108,6 +116,7 @@ class SB3VecEnv(OneBatch):
         self._reset_options()
         return _writable(obs)
 
+    @override
     def step_wait(self) -> VecEnvStepReturn:
         obs, rewards, terminated, truncated, info = self._env.step(self._actions)
         infos, ended = _by_env(info, {"TimeLimit.truncated": False}), terminated | truncated
@@ -124,6 +133,7 @@ class SB3VecEnv(OneBatch):
             self._lengths[ended] = 0
         return _writable(obs), rewards.astype(np.float32), ended, infos
 
+    @override
     def get_images(self) -> Sequence[Array | None]:
         return self._shared.render() or [None] * self.num_envs
 
