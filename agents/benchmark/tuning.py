@@ -107,11 +107,11 @@ FORAGER = Baseline(
 BASELINES = {b.name: b for b in (GOOD_UCB, KERNEL_UCB, FORAGER, DISCOUNTED_UCB)}
 
 # These parameters matter only where there is travel, and are tuned there too.
-_STAY = Parameter("stay", (3, 30), 0.1, 10_000)
+_STAY = Parameter("stay", (0.5, 3, 20), 0.01, 10_000)
 _OF_TRAVEL = {
     "good-ucb": (_STAY,),
-    "kernel-ucb": (_STAY._replace(coarse=(10,)),),
-    "forager": (_STAY, Parameter("reach", (0.25,), 0.01, 10), Parameter("power", (1,), 0.1, 10)),
+    "kernel-ucb": (_STAY._replace(coarse=(0.5, 5)),),
+    "forager": (_STAY._replace(coarse=(2, 10)), Parameter("reach", (0.25,), 0.01, 10), Parameter("power", (1,), 0.1, 10)),
 }
 
 # Each stage multiplies and divides the best setting by its factor, and plays its share of the

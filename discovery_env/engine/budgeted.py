@@ -103,6 +103,20 @@ def begin_budgets(
         _show_budget(budgets, j)
 
 
+@kernel
+def copy_by_action(
+    pool: Array, lanes: Array, permutation: Array, mask: Mask, is_square: bool, out: Array
+) -> None:
+    """Copy each masked lane's matrix, with its rows and perhaps its columns in action order."""
+    for j in range(len(mask)):
+        if mask[j]:
+            matrix, experts = pool[lanes[j]["instance"]], permutation[j, 0]
+            for row in range(out.shape[1]):
+                for column in range(out.shape[2]):
+                    source = experts[column] if is_square else column
+                    out[j, row, column] = matrix[experts[row], source]
+
+
 @inlined
 def _pay(pulls: PackedPulls, state: State, budgets: Budgets, j: int, action: int) -> None:
     account = budgets.accounts[j]

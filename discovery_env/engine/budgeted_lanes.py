@@ -15,6 +15,7 @@ from discovery_env.engine.budgeted import (
     PRICES,
     Budgets,
     begin_budgets,
+    copy_by_action,
     pull_budgeted,
     pull_budgeted_lanes,
 )
@@ -35,6 +36,8 @@ def make_lanes(
 
 class BudgetedLanes(Lanes):
     """Here `horizon` is a budget, and `length` counts only toward `max_episode_steps`."""
+
+    _views_of_first: Any = None
 
     def __init__(self, size: int, source: Problem | Family, *others: Any) -> None:
         super().__init__(size, source, *others)
@@ -89,14 +92,12 @@ class BudgetedLanes(Lanes):
     def begin(self, mask: Mask, instances: Array | None = None) -> None:
         super().begin(mask, instances)
         self._begin_budgets(mask, float(self.horizon))
-        picked, experts = self.state.lanes["instance"][mask, None], self.state.permutation[mask, 0]
+        self._views_of_first = None
         for name, old in self._fixed.items():
             new = old.copy()  # the old one may have been handed out
-            if name == "traits":
-                new[mask] = scaled_traits(self.source)[picked, experts]
-            else:
-                travel = packed_pulls(self.source).travel
-                new[mask] = travel[picked[..., None], experts[..., None], experts[:, None]]
+            is_travel = name == "travel"
+            pool = packed_pulls(self.source).travel if is_travel else scaled_traits(self.source)
+            copy_by_action(pool, self.state.lanes, self.state.permutation, mask, is_travel, new)
             self._fixed[name] = read_only(new)
 
     def observe(self) -> Any:
@@ -112,17 +113,20 @@ class BudgetedLanes(Lanes):
 
     def observe_one(self, j: int) -> Any:
         """Return one lane's observation. Gymnasium's checker wants all of it to be a copy."""
-        counts = self.state.counts[j].copy()
         if self.observation != "dict":
-            return counts
-        shown, obs = self.budgets.shown[j].copy(), {}
-        for name, part in self._count_slices.items():
-            obs[name] = counts[part]
-        for name, part in self._shown_slices.items():
-            obs[name] = shown[part]
-        for name, fixed in self._fixed.items():
-            obs[name] = fixed[j].copy()
-        return obs
+            return self.state.counts[j].copy()
+        if j == 0 and self._views_of_first is None:  # a single environment asks at every step
+            self._views_of_first = self._views(0)
+        views = self._views_of_first if j == 0 else self._views(j)
+        return {name: view.copy() for name, view in views}
+
+    def _views(self, j: int) -> list[tuple[str, Array]]:
+        views = [(name, self.state.counts[j, part]) for name, part in self._count_slices.items()]
+        views += [(name, self.budgets.shown[j, part]) for name, part in self._shown_slices.items()]
+        return views + [(name, fixed[j]) for name, fixed in self._fixed.items()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_views_of_first": None}  # a copied view is no view
 
     def affordable(self) -> Mask:
         return self.budgets.affordable.astype(np.bool_)
