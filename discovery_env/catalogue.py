@@ -73,7 +73,9 @@ CATALOGUE = {
         partial(coverage_family, 200),
         has_splits=True,
     ),
-    "Discovery-Travel-v0": _family("30 sites in 6 clusters, with travel", fieldwork.travel, 450),
+    "Discovery-Travel-v0": _family(
+        "30 sites in 6 clusters, with travel", fieldwork.travel, 450, SMALL_POOL_SIZE
+    ),
     "Discovery-Expedition-v0": _family(
         "30 sites with checklists, costs and travel", fieldwork.expedition, 250, SMALL_POOL_SIZE
     ),

@@ -17,7 +17,7 @@ from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 
 POOL_SIZE = 1024
-SMALL_POOL_SIZE = 256  # for instances made of recorded units, which take more time and memory
+SMALL_POOL_SIZE = 256  # for instances with units or travel, which take more time and memory
 SPLITS = ("train", "test")
 
 Recipe = Callable[[RandomState], Problem]

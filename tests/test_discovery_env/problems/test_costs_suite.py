@@ -67,7 +67,7 @@ def test_the_pools_never_change():
             for values in (problem.to_dense(), problem.traits, problem.costs, problem.travel):
                 if values is not None:
                     digest.update(np.round(values * 1e4).astype("<i8").tobytes())
-    assert digest.hexdigest()[:16] == "9173bcac5b03f5f3"
+    assert digest.hexdigest()[:16] == "a03343189f6f0d45"
 
 
 def test_checklists_come_from_unequal_communities_that_overlap():

@@ -93,12 +93,12 @@ def test_families_change_at_each_reset_and_keep_their_splits_apart(name):
         {p._probabilities.tobytes() for p in resolve(name, split).instances}
         for split in ("train", "test")
     )
-    has_units = name.split("-")[1] in ("Checklists", "Cascades", "Coverage", "Expedition")
-    assert len(train) == len(test) == (256 if has_units else 1024)
+    is_small = name.split("-")[1] in ("Checklists", "Cascades", "Coverage", "Travel", "Expedition")
+    assert len(train) == len(test) == (256 if is_small else 1024)
     assert not train & test
     env = DiscoveryEnv(name)
     env.reset(seed=0)
-    assert len({env.reset() and env.problem for _ in range(30)}) >= (25 if has_units else 28)
+    assert len({env.reset() and env.problem for _ in range(30)}) >= (25 if is_small else 28)
 
 
 def test_families_are_what_their_names_say():
