@@ -125,15 +125,16 @@ def compare(
         episodes: how many episodes each agent plays of each problem.
         horizon: the budget of each episode. By default each problem has its own.
         seed: fixes the episodes. Different seeds share no episode.
-        tuned: also tune Good-UCB for each problem, and `kernel-ucb` where there are traits, and
-            test each agent against them. They are tuned on other episodes than those reported,
+        tuned: also tune Good-UCB for each problem, `kernel-ucb` where there are traits, and
+            `forager` where there are sets or costs, and test each agent against them.
+            They are tuned on other episodes than those reported,
             and the settings for the built-in suites are stored in the package.
         sweep: also report a grid of those baselines' settings in `summary()`. Without it only
             their tuned settings are played, which is much quicker.
         isolate: play each episode of your own agents apart; see `evaluate`.
         wrappers: as for `evaluate`, for your own agents and models; or a dict of them by agent.
         deterministic: whether SB3 models take their argmax; see `SB3Agent`.
-        out: a folder for `episodes.csv`, `settings.json` and `report.html`. The same call resumes
+        out: a folder for the CSV files, `settings.json` and `report.html`. The same call resumes
             there after any interruption, and a larger one plays only what is new.
         executor: where to run. The results do not depend on it.
         progress: called with the jobs done, and their total.

@@ -111,7 +111,11 @@ _STAY = Parameter("stay", (0.5, 3, 20), 0.01, 10_000)
 _OF_TRAVEL = {
     "good-ucb": (_STAY,),
     "kernel-ucb": (_STAY._replace(coarse=(0.5, 5)),),
-    "forager": (_STAY._replace(coarse=(2, 10)), Parameter("reach", (0.25,), 0.01, 10), Parameter("power", (1,), 0.1, 10)),
+    "forager": (
+        _STAY._replace(coarse=(2, 10)),
+        Parameter("reach", (0.25,), 0.01, 10),
+        Parameter("power", (1,), 0.1, 10),
+    ),
 }
 
 # Each stage multiplies and divides the best setting by its factor, and plays its share of the
