@@ -20,10 +20,12 @@ from discovery_env.observation import HAPAXES, PULLS, Counts
 _TIE_BREAK = 1e-14  # per pull: too small to matter, except among equal indices
 
 
-def _untried_first(index: Floats, counts: Counts, terms: PullTerms | None) -> Ints:
+def _untried_first(
+    index: Floats, counts: Counts, terms: PullTerms | None, stay: float = DEFAULT_STAY
+) -> Ints:
     if terms is None:
         return untried_first(index, counts.pulls)
-    return terms.best(np.where(counts.pulls > 0, index, np.inf))
+    return terms.best(np.where(counts.pulls > 0, index, np.inf), stay)
 
 
 @declares(Capability.ALL)
@@ -73,14 +75,15 @@ class DiscountedUCB(PerCostAgent):
     Args:
         gamma: the discount for each step, from 0.01 to 1.
         alpha: how much to explore.
+        stay: the pulls over which a journey is spread.
     """
 
     _prefers_column_major = True
     _memory: Floats | None = None  # pulls and finds: as last seen, then discounted
 
-    def __init__(self, gamma: float = 0.99, alpha: float = 1.0) -> None:
+    def __init__(self, gamma: float = 0.99, alpha: float = 1.0, stay: float = DEFAULT_STAY) -> None:
         self.gamma = real_number("gamma", gamma, 0.01, 1)
-        self.alpha = real_number("alpha", alpha)
+        self.alpha, self.stay = real_number("alpha", alpha), real_number("stay", stay, strict=True)
 
     @override
     def reset(self, env: Any, seed: int | None = None) -> None:
@@ -109,7 +112,7 @@ class DiscountedUCB(PerCostAgent):
         n = np.maximum(weight, 1e-300)
         terms, bonus = self._pull_terms(counts, info), np.sqrt(self.alpha * log_total / (2 * n))
         index = reward / n + (bonus if terms is None else bonus * terms.set_size)
-        return _untried_first(index, counts, terms)
+        return _untried_first(index, counts, terms, self.stay)
 
 
 @declares(Capability.ALL)

@@ -13,7 +13,7 @@ from agents.base import Agent, Info
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.observation import Counts
 
-DEFAULT_STAY = 10.0  # the pulls over which a journey is spread
+DEFAULT_STAY = 2.0  # the pulls over which a journey is spread
 _MOST_SETS = 3  # with travel, no index exceeds this many sets of the mean size
 _UNTRIED = 1e100  # in place of an infinite index, so that the cheapest untried expert is first
 

@@ -44,7 +44,8 @@ def tune_suite(suite, player):
     for name, score in scorers.items():
         episodes = EPISODES_WITHOUT_TRAITS if suite == SUITE_NAME else EPISODES
         specs = tuning.tune_all(tested[name], score, episodes, travel[name])
-        yield name, specs | tuning.tune_all([tuning.DISCOUNTED_UCB], score, EPISODES_OF_UNTESTED)
+        untested = [tuning.DISCOUNTED_UCB], score, EPISODES_OF_UNTESTED
+        yield name, specs | tuning.tune_all(*untested, travel[name])
 
 
 if __name__ == "__main__":

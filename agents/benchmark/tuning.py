@@ -110,6 +110,7 @@ BASELINES = {b.name: b for b in (GOOD_UCB, KERNEL_UCB, FORAGER, DISCOUNTED_UCB)}
 _STAY = Parameter("stay", (0.5, 3, 20), 0.01, 10_000)
 _OF_TRAVEL = {
     "good-ucb": (_STAY,),
+    "discounted-ucb": (_STAY,),
     "kernel-ucb": (_STAY._replace(coarse=(0.5, 5)),),
     "forager": (
         _STAY._replace(coarse=(2, 10)),
