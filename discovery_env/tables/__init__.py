@@ -76,8 +76,8 @@ def load_table(
             If true, a table of only 0 and 1 is read as the units of a single expert.
         ignore: Columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
         keep: Columns or rows to read as counts, even if they look like metadata or totals.
-        presence: If true, any cell that is not empty, 0, "." or "-" counts as 1. This reads cover
-            codes, such as Braun-Blanquet's.
+        presence: If true, any cell counts as 1 unless it is empty, 0, a dot, a dash or a word
+            such as "no". This reads cover codes, such as Braun-Blanquet's.
         merge_names: If true, add up repeated names, and names that differ only in letter case,
             spaces, a final full stop or the width of their letters.
         interesting_column: A column of yes and no that says which items are interesting.

@@ -123,11 +123,11 @@ def refuse_rank_report(top: Chunk) -> None:
     raise ValueError(f"this is {name}, which counts each read again at every rank; give {fix}")
 
 
-def check_frequency_counts(cells: Cells) -> None:
+def check_frequency_counts(cells: Cells, *, may_refuse: bool) -> None:
     """Refuse a table of how many items were seen once, twice and so on, or warn if it may be one.
 
     Its first column rises from 1 or 2, and its second falls. Ranks and their counts look the same,
-    except that ranks have no gaps. R may add a column of row numbers.
+    except that ranks have no gaps. R may add a column of row numbers. The rows may be in reverse.
     """
     rows = [row for line in cells.peek() if (row := list(filter(None, map(str.strip, line))))]
     pairs = [row[-2:] for row in rows if len(row) in (2, 3) and all(map(is_number, row))]
@@ -135,6 +135,7 @@ def check_frequency_counts(cells: Cells) -> None:
     if len(pairs) < _MIN_FREQUENCIES or len(above) > _MAX_TITLE_ROWS:
         return
     numbers = np.array([list(map(magnitude, pair)) for pair in pairs])
+    numbers = numbers[::-1] if numbers[0, 0] > numbers[-1, 0] else numbers
     times, items = numbers[numbers[:, 1] > 0].T
     labelled = any(len(row) > 1 and role(row[0]) for row in above)
     if labelled or len(set(items)) < 2 or times[0] not in (1, 2) or np.diff(times).min() <= 0:
@@ -144,10 +145,10 @@ def check_frequency_counts(cells: Cells) -> None:
         message = (
             "this looks like frequency counts (how many items were seen once, twice and so on), "
             "as breakaway and preseq take them. If so, write one row for each item, with its "
-            "count. If the first column names the items, set row_labels=True (--row-labels)"
+            "count. If the first column names the items, give it the heading 'item'"
         )
-        if np.diff(times).max() > 1:
-            raise ValueError(message)
+        if may_refuse and np.diff(times).max() > 1:
+            raise ValueError(f"{message}, or set row_labels=True (--row-labels)")
         cells.warnings.append(message)
 
 

@@ -198,7 +198,9 @@ def share_a_form(names: Sequence[str]) -> list[bool]:
     """Return which names have the form of most: numbered alike, Latin, or codes of one length."""
     numbered = [re.sub(r"\d+", "0", name) for name in names]
     latin = [_is_binomial(name) or name for name in names]
-    for forms in (numbered, latin, list(map(len, names))):
+    # Most Chinese words have the same length, and that does not make them codes.
+    lengths = [len(name) if name.isascii() else name for name in names]
+    for forms in (numbered, latin, lengths):
         form, times = Counter[object](forms).most_common(1)[0]
         if times >= max(_MIN_NAMES_FOR_PATTERN, 2 * len(names) / 3):
             return [each == form for each in forms]

@@ -25,8 +25,15 @@ def take_labels(grid: CellGrid, row_labels: bool | None, title: str | None) -> N
     keys = [compact_key(name) for name in grid.header] if title else []
     j = keys.index(compact_key(title)) if title else _labels_column(grid, bool(row_labels))
     if j is None:
-        _refuse_rising_column(grid)
-        return
+        if not _first_column_rises(grid):
+            return
+        if len(grid.header) < 2 or not (grid.mostly_text(1) and _distinct(grid, 1)):
+            raise ValueError(
+                f"column {grid.columns[0]} rises from row {grid.rows[0]} on, so it may hold labels "
+                f"or counts; {_ASK_LABELS}"
+            )
+        grid.leave_out("column", grid.mask_of("column", 0), "rising numbers", warn=True)
+        j = 0
     grid.corner, taken = grid.header[j], [j]
     grid.labels = grid.line("column", j)
     if _needs_prefix(grid, j):
@@ -87,15 +94,11 @@ def _distinct(grid: CellGrid, *columns: int) -> bool:
     return len(set(keys)) == len(keys)
 
 
-def _refuse_rising_column(grid: CellGrid) -> None:
-    """Ask the user about a first column of rising numbers, which may be labels or counts."""
+def _first_column_rises(grid: CellGrid) -> bool:
+    """Return whether the first column holds rising numbers, which may number the rows."""
     first = [grid.texts[code] for code in grid.codes[:1000, 0].tolist()]
     numbers = list(map(float, first)) if all(map(str.isdecimal, first)) else []
-    if len(numbers) > 4 and (np.diff(numbers) > 0).all():
-        raise ValueError(
-            f"column {grid.columns[0]} rises from row {grid.rows[0]} on, so it may hold labels "
-            f"or counts; {_ASK_LABELS}"
-        )
+    return len(numbers) > 4 and bool((np.diff(numbers) > 0).all())
 
 
 def refuse_missing_header(grid: CellGrid) -> None:

@@ -10,8 +10,8 @@ from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells, merge_names
 from discovery_env.tables.columns import format_list
 from discovery_env.tables.costs import mean_costs
-from discovery_env.tables.formats import ABSENT, PRESENT, compact_key
-from discovery_env.tables.headings import find_summaries, is_total
+from discovery_env.tables.formats import ABSENT, PRESENT, check_frequency_counts, compact_key
+from discovery_env.tables.headings import find_summaries, heads_presence, is_total
 from discovery_env.tables.long_columns import Column, read_columns
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table, sum_by_pair
@@ -19,8 +19,11 @@ from discovery_env.tables.values import (
     ERRORS,
     NO,
     PRESENCE_HINT,
+    YES,
     check_counts,
+    is_absence,
     is_missing,
+    is_number,
     parse_presences,
 )
 
@@ -31,6 +34,8 @@ _NOTHING_FOUND = {"none", "nothing", "nil", "empty", "no catch", "none seen", "n
 
 def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     """Sum the records by expert and item, leaving out totals, absences and what is ignored."""
+    if options.count_column and not options.expert_column:
+        check_frequency_counts(cells, may_refuse=False)
     columns = read_columns(cells, options, cost_column)
     expert, item = columns["expert"], columns["item"]
     unit_columns = [column for use, column in columns.items() if use.startswith("unit")]
@@ -73,13 +78,7 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     if status := columns.get("status"):
         leave_out(status.holds(lambda text: compact_key(text) in ABSENT), "absence(s)")
     for column in (column for use, column in columns.items() if use.startswith("presence")):
-        absent = column.holds(lambda t: name_key(t) in NO - {""} or compact_key(t) in ABSENT)
-        if (absent & used & ~no_item).any():
-            cells.warnings.append(
-                f"took a 0 or a no in column {column.name!r} to mean that the item was not there; "
-                "if it does not, ignore (--ignore) the column"
-            )
-        leave_out(absent & ~no_item, "absence(s)")
+        leave_out(_find_absences(column, used & ~no_item, cells), "absence(s)")
     leave_out(options.ignored.mask(item.texts)[item.codes], "record(s) of ignored items")
     leave_out(no_item & (counts == 0), "row(s) with no item and a count of 0")
     sightings, misses = used & ~no_item, used & no_item
@@ -126,6 +125,26 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     return table
 
 
+def _find_absences(column: Column, records: Mask, cells: Cells) -> Mask:
+    """Return which of the records the column marks as absent, and warn of unknown values."""
+    absent = records & column.holds(lambda t: name_key(t) in NO - {""} or compact_key(t) in ABSENT)
+    if heads_presence(column.name) and any(column.texts):  # and so it is not a column of counts
+        absent |= records & column.holds(is_absence)
+        known = YES | PRESENT | {"present", "detected"}
+        unknown = records & ~absent & ~column.holds(lambda t: t.lower() in known or is_number(t))
+        if values := [repr(column.texts[code]) for code in np.unique(column.codes[unknown])]:
+            cells.warnings.append(
+                f"took the records with {format_list(values)} in column {column.name!r} as "
+                "sightings; write 0 where the item was not there, or ignore (--ignore) the column"
+            )
+    if absent.any():
+        cells.warnings.append(
+            f"took a 0 or a no in column {column.name!r} to mean that the item was not there; "
+            "if it does not, ignore (--ignore) the column"
+        )
+    return absent
+
+
 def _counts(
     column: Column | None, expert: Column, item: Column, cells: Cells, options: Options
 ) -> tuple[Floats, Mask]:
@@ -133,8 +152,8 @@ def _counts(
     if column is None:
         return np.ones(len(item.codes)), np.zeros(len(item.codes), np.bool_)
     if options.presence:
-        values = parse_presences(column.texts, column.where)
-        return np.sign(values[column.codes]), np.zeros(len(item.codes), np.bool_)
+        values = parse_presences(column.texts, column.codes, column.where, cells.warnings)
+        return np.sign(values), np.zeros(len(item.codes), np.bool_)
     texts = [
         "" if text.casefold() in PRESENT or (is_missing(text) and text not in ERRORS) else text
         for text in column.texts

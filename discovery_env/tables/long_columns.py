@@ -1,5 +1,6 @@
 """Find a long table's header, and read the columns that are needed."""
 
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import chain
@@ -97,10 +98,11 @@ def read_columns(cells: Cells, options: Options, cost_column: str | None) -> dic
             continue
         elif heads_presence(header[j]) or (options.unit_columns and heads_record_counts(header[j])):
             indices[f"presence {j}"] = j
-        elif heads_record_counts(header[j]):
+        elif heads_record_counts(header[j]) or (at < 0 and _may_be_counts(top, j, options)):
             cells.warnings.append(
                 f"each row counts once, though there is a column {header[j].strip()!r}; name it "
-                "as count_column (--count-column), or ignore (--ignore) it"
+                f"as count_column (--count-column {shlex.quote(header[j].strip())}), or ignore "
+                "(--ignore) it"
             )
 
     coded = {use: TextCodes() for use in indices}
@@ -122,6 +124,12 @@ def read_columns(cells: Cells, options: Options, cost_column: str | None) -> dic
         row_number += len(chunk)
     columns = {use: Column(header[j].strip(), j, coded[use], at + 2) for use, j in indices.items()}
     return {"expert": Column("", 0, one_source, at + 2)} | columns
+
+
+def _may_be_counts(top: Chunk, j: int, options: Options) -> bool:
+    """Return whether column `j` holds whole numbers, which matter only if there are no units."""
+    cells = [cell for row in top if j < len(row) and (cell := row[j].strip())]
+    return bool(cells) and all(map(str.isdecimal, cells)) and not options.unit_columns
 
 
 def _header(top: Chunk, names: Sequence[str]) -> tuple[int, list[str]]:

@@ -36,7 +36,7 @@ class Options:
     keep: str | Iterable[Any] | None = _option(
         list[str], "A column or row of counts that looks like something else; as for --ignore."
     )
-    presence: bool | None = _option(bool, "Take any cell but an empty one, 0, . or - as 1.")
+    presence: bool | None = _option(bool, "Take any cell as 1, unless it is empty, 0, ., - or no.")
     merge_names: bool | None = _option(
         bool, "Add up repeated names, and those that differ only in case, spaces or a full stop."
     )

@@ -19,6 +19,8 @@ _STRIKING = 10  # times the largest count; a dominant species seldom leads by so
 _SPARSE_ZERO_SHARE = 0.25  # a table with at least this share of zeros is sparse
 _LARGER, _FAR_LARGER = 3, 100  # suspicious multiples of the typical count: if sparse, and if not
 _MANY_COUNTS = 20
+_DOMINANT_SHARE, _MANY_LINES = 0.4, 10  # among so many lines, one seldom has this share of the sum
+_STEADIER = 3  # counts typically vary this many times as much as a measure such as total cover
 
 
 def refuse_implausible(grid: CellGrid, counts: Floats, ambiguous: dict[Side, set[int]]) -> None:
@@ -63,7 +65,7 @@ def warn_of_odd_edges(grid: CellGrid, counts: Floats, may_be_incidence: bool) ->
         near, usual, odd = near_edges(len(values)), grid.mask_of(side), grid.mask_of(side)
         usual[near] = share_a_form([lines.names[i] for i in near])
         unusual = odd_edge_names(lines.names) | (~usual & usual.any())
-        suspect = grid.droppable(side) & values.all(axis=1)
+        suspect = grid.droppable(side)
         for i in near:  # one of many names such as OTU_1 is never metadata
             suspect[i] &= not (usual[i] and any(map(str.isdigit, lines.names[i])))
         for way in (slice(None), slice(None, None, -1)):
@@ -85,7 +87,8 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
     a suspect shows a strong sign: it is a running number, a constant, or far above every count.
     Two weak signs, that it alone has no 0 or that no count exceeds it, also fit a common species.
     They count only if its name is unusual, or if neither its name nor the order of the lines
-    explains them.
+    explains them. The same goes for a dominant share of the sum, which may come with a few zeros.
+    Under an unusual name, it is also a sign to vary far less than the other lines do.
     """
     full, odd = np.array(values.all(axis=1)), np.zeros(len(values), np.bool_)
     size = min(int(np.argmin([*(full | unusual_name)[:EDGE_LINES], False])), len(values) - 2)
@@ -95,7 +98,8 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
     sparse = cells >= _MIN_CELLS and full[size:].mean() <= _FEW_FULL and size < len(rest)
     # In a table that is sorted by abundance or by frequency, the commonest item is at the edge.
     is_sorted = any((np.diff(key) <= 0).all() for key in (totals, (values > 0).sum(axis=1)))
-    largest = rest.max(axis=0)
+    has_few_zeros = suspect[:size] & ((values[:size] == 0).mean(axis=1) < _SPARSE_ZERO_SHARE)
+    largest, suspect = rest.max(axis=0), suspect & full
     for i in reversed(range(size)):
         line, steps = values[i], set(np.diff(values[i]).tolist())
         bounds = cells >= 3 - unusual_name[i] and (line >= largest).all() and line.max() > 1
@@ -104,13 +108,24 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
         # A number of units is often matched exactly, by an item that was found in all of them.
         matched = bounds and ((line == largest) & (line >= _MIN_TIE)).any()
         unexplained = not (is_sorted or usual_name[i]) and len(rest) >= _MIN_LINES
-        weak = (sparse or bounds) and (unusual_name[i] or unexplained)
+        steady = unusual_name[i] and cells >= _MIN_LINES and _is_steady(line, rest)
+        weak = steady or ((sparse or bounds) and (unusual_name[i] or unexplained))
         odd[i] = suspect[i] and (weak or far_larger or regular or (matched and not usual_name[i]))
+        if cells >= _MIN_CELLS and len(rest) >= _MANY_LINES and (unusual_name[i] or unexplained):
+            odd[i] |= has_few_zeros[i] and totals[i] > _DOMINANT_SHARE * totals[i:].sum()
         largest = np.maximum(largest, line)
     if odd.any():
         odd[: np.flatnonzero(odd)[-1]] = True
         odd[:size] |= sparse & suspect[:size] & ~usual_name[:size]
     return odd
+
+
+def _is_steady(line: Floats, rest: Floats) -> bool:
+    """Return whether a line's coefficient of variation is far below that of a typical line."""
+    if line.min() < _MIN_TIE or not (rest := rest[rest.any(axis=1)]).size:
+        return False
+    typical = np.median(rest.std(axis=1) / rest.mean(axis=1))
+    return bool(_STEADIER * line.std() / line.mean() < typical)
 
 
 def _are_too_large(lines: Floats, rest: Floats) -> Mask:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -26,8 +27,8 @@ _NUMBER_WITH_UNIT = re.compile(
 )
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(  # as in 47.06N, S 12.5 or 47°03'44"N
-    rf"^(?=.*[NSEW°º])([-−NSEW])? ?{_PART} ?"
-    rf"""(?:[°º] ?(?:{_PART} ?['\u2032\u2019] ?(?:{_PART} ?(?:["″”]|''))?)?)? ?([NSEW])?$"""
+    rf"^(?=.*[NSEWO°º])([-−NSEWO])? ?{_PART} ?"
+    rf"""(?:[°º] ?(?:{_PART} ?['\u2032\u2019] ?(?:{_PART} ?(?:["″”]|''))?)?)? ?([NSEWO])?$"""
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _HUNDREDS = re.compile(r"[1-9]\d\d")
@@ -112,9 +113,10 @@ def strip_units(column: Iterable[str]) -> list[str]:
     """
     cells = ["" if is_missing(cell) else cell for cell in column]
     measured = ["" if _NOT_MEASURED.fullmatch(cell) else cell for cell in cells]
-    angles = [match for cell in measured if (match := _ANGLE.fullmatch(cell))]
-    if any(re.search("[.,°º]", angle[0]) for angle in angles):  # or else "3N" is a code
-        measured = [_ANGLE.sub(_decimal_degrees, cell) for cell in measured]
+    if angles := _join_angles(measured):
+        # O is west (oeste, ouest) beside E, and east (Ost, oost) beside W.
+        negative = "SWO-−" if "E" in angles and "W" not in angles else "SW-−"
+        measured = [_ANGLE.sub(partial(_decimal_degrees, negative), cell) for cell in measured]
     units = set()
     for i, cell in enumerate(measured):
         if cell and not is_number(cell):
@@ -134,12 +136,25 @@ def parse_costs(texts: list[str], codes: Array, where: Locator, numbers: NumberF
     return numbers.parse(cells, lambda i: where(first[i]), advice, math.nan)[codes]
 
 
-def _decimal_degrees(angle: re.Match[str]) -> str:
+def _join_angles(cells: list[str]) -> str:
+    """Join the cells that are angles. Without a decimal mark or a degree sign, "3N" is a code."""
+    angles = "".join(filter(_ANGLE.fullmatch, cells))
+    return angles if re.search("[.,°º]", angles) else ""
+
+
+def check_hemispheres(cells: list[str]) -> str | None:
+    """Return a warning if a column has longitudes with an O that may be east or west."""
+    angles = _join_angles(cells)
+    if "O" in angles and ("E" in angles) == ("W" in angles):
+        return "has an O, which is taken as east (Ost); if it is west (oeste, ouest), write W"
+    return None
+
+
+def _decimal_degrees(negative: str, angle: re.Match[str]) -> str:
     """Write an angle with an exponent, which reads the same under either decimal mark."""
     sign, *parts, hemisphere = angle.groups("")
     degrees = sum(float(part.replace(",", ".") or 0) / 60**i for i, part in enumerate(parts))
-    negative = {sign, hemisphere} & {"S", "W", "-", "−"}
-    return f"{'-' if negative else ''}{degrees * 1e12:.0f}e-12"
+    return f"{'-' if {sign, hemisphere} & set(negative) else ''}{degrees * 1e12:.0f}e-12"
 
 
 def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: bool) -> str | None:

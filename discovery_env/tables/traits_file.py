@@ -19,7 +19,14 @@ from discovery_env.tables.layout import CellGrid
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits import Trait, Traits, check_column, parse_costs, strip_units
+from discovery_env.tables.traits import (
+    Trait,
+    Traits,
+    check_column,
+    check_hemispheres,
+    parse_costs,
+    strip_units,
+)
 from discovery_env.tables.values import is_missing, is_number
 
 _MAX_LISTED = 10  # experts without a row, in an error
@@ -204,7 +211,8 @@ class _ExpertsSheet:
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
         mark_is_known = bool(self.cells.number_format.likely or self._options.decimal)
         for j in kept:
-            if warning := check_column(cells[j], numbers.get(j), mark_is_known):
+            warning = check_column(cells[j], numbers.get(j), mark_is_known)
+            if warning := warning or check_hemispheres([self._columns[j][i] for i in rows]):
                 self.cells.warnings.append(f"column {grid.header[j]!r} {warning}")
         return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
 

@@ -4,7 +4,7 @@ In iNEXT's incidence frequencies, the first line holds each expert's number of u
 line the number of units that held an item. In the other form, each row is one unit.
 """
 
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -30,6 +30,15 @@ def _has_units_name(grid: CellGrid, side: Side) -> bool:
     return headings.is_number_of_units(name) or (side == "row" and headings.is_unit_number(name))
 
 
+def _starts_with_measure(grid: CellGrid, side: Side) -> bool:
+    """Return whether the first line is named as a measurement, above a table of 0 and 1."""
+    names = grid.lines(side).names
+    if not headings.is_measure(names[0]):
+        return False
+    larger = compress(names, grid.magnitudes(side).max(axis=1) > 1)
+    return all(headings.is_measure(name) or headings.find_summaries([name]) for name in larger)
+
+
 def protect_unit_counts(grid: CellGrid, options: Options) -> list[Side]:
     """Protect a first line that may hold numbers of units, until its values can be checked.
 
@@ -37,7 +46,8 @@ def protect_unit_counts(grid: CellGrid, options: Options) -> list[Side]:
     """
     sides = _possible_sides(grid, options)
     named = [side for side in sides if _has_units_name(grid, side) and grid.droppable(side)[0]]
-    for side in named or (sides[:1] if options.incidence else []):
+    stated = options.incidence and not options.presence and not _starts_with_measure(grid, sides[0])
+    for side in named or (sides[:1] if stated else []):
         grid.protected[side].append(int(grid.lines(side).numbers[0]))
     return named
 
@@ -51,6 +61,11 @@ def pop_unit_counts(
         values = counts if side == "row" else counts.T
         fits = len(values) > 1 and not _impossible(values).any()
         if fits and (options.incidence or _detect_incidence(grid, side, values, side in named)):
+            if side not in named and values[1:].max() <= 1:
+                grid.cells.warnings.append(
+                    f"took {grid.lines(side).listed(grid.mask_of(side, 0))} as numbers of units, "
+                    "though all other cells are 0 or 1; if it is metadata, ignore (--ignore) it"
+                )
             grid.leave_out(
                 side, grid.mask_of(side, 0), "the numbers of units, which are not an item,"
             )

@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
+from discovery_env._support.arrays import Array, Floats
+from discovery_env.tables.columns import format_list
 
 Locator = Callable[[int], str]  # names the row and column of the i-th cell, for a message
 
@@ -20,7 +22,12 @@ ZERO_SIGNS = {"-", "–", "—", "."}
 _MISSING = {text.casefold() for text in NO_NAME} | ZERO_SIGNS | {"?"}
 YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
-_ABSENT = {"", "no", "false", "absent", *ZERO_SIGNS}
+# Words of absence, and any run of dashes or small dots. A bullet is usually a tick.
+_ABSENCE = re.compile(
+    r"no|false|absent|(not[\W_]*|un)detected|[-.·…\u2010-\u2015\u2212\u22c5\u30fb\uff0d]+",
+    re.IGNORECASE,
+)
+_FEW_ABSENCES = 0.05  # a smaller share of the cells may be mere gaps in the typing
 PRESENCE_HINT = " If the cells are cover codes or ticks, set presence=True (--presence)."
 # What people write in place of an exact count: a tick, a cover class, "<5" or "20+".
 _INEXACT_COUNT = re.compile(r"[xX+*r✓✔]|2[abm]|[<>~≤≥] ?\d+|\d+ ?[+?*]")
@@ -105,12 +112,32 @@ class NumberFormat:
         return numbers
 
 
-def parse_presences(texts: Sequence[str], where: Locator) -> Floats:
-    """Return 0 for each absence, a number's own size, and 1 for any other text, such as "+"."""
+def is_absence(text: str) -> bool:
+    return _ABSENCE.fullmatch(text) is not None
+
+
+def parse_presences(
+    texts: Sequence[str], codes: Array, where: Locator, warnings: list[str]
+) -> Floats:
+    """Parse the cells `texts[codes]`. An absence is 0, a number keeps its size, and "+" is 1."""
     for i in [i for i, text in enumerate(texts) if text and text in NO_NAME][:1]:
         raise ValueError(f"{where(i)} holds {texts[i]!r}; write 1 if present, and 0 if absent")
-    sizes = [abs(magnitude(t)) if is_number(t) else t.lower() not in _ABSENT for t in texts]
-    return np.array(sizes, np.float64)
+    marks = set(map(str.lower, texts)) - {""}
+    # N and F mean no only beside Y and T. Elsewhere they are codes, as F is for "frequent".
+    absent = {"", "n" if "y" in marks else "", "f" if marks == {"t", "f"} else ""}
+    sizes = [
+        abs(magnitude(t)) if is_number(t) else not (t.lower() in absent or is_absence(t))
+        for t in texts
+    ]
+    values: Floats = np.array(sizes, np.float64)[codes]
+    present = list(compress(texts, sizes))
+    unknown = not all(is_number(text) or is_count_placeholder(text) for text in present)
+    if unknown and len(present) > 1 and (values == 0).mean() < _FEW_ABSENCES:
+        warnings.append(
+            f"took all of {format_list(map(repr, present))} as present, so few or no cells are "
+            "absent; if one of these marks an absence, replace it with 0"
+        )
+    return values
 
 
 def check_counts(counts: Floats, where: Locator, hint: str = "") -> None:

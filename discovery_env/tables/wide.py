@@ -32,7 +32,7 @@ def read_wide(
     if options.row_labels is None:
         formats.refuse_export(cells.peek())
         formats.refuse_rank_report(cells.peek())
-        formats.check_frequency_counts(cells)
+    formats.check_frequency_counts(cells, may_refuse=options.row_labels is None)
     if cells.more_sheets and not options.presence and is_prose(cells.peek()):
         raise NoTableError("it holds text and no counts")
     grid = CellGrid(cells, cells.header if options.header is None else options.header)
@@ -75,7 +75,8 @@ def read_wide(
         counts, units, found = pop_unit_counts(grid, counts, may_be_units, options)
         stated = f"{found}s" if found else stated
         _require_counts(grid)
-    warn_of_odd_edges(grid, counts, not visits and units is None and options.incidence is None)
+    may_be_incidence = not (visits or options.presence) and options.incidence is None
+    warn_of_odd_edges(grid, counts, may_be_incidence and units is None)
     if visits or stated or flags:
         side = "row" if visits or stated == "rows" else "column"
     else:
@@ -160,7 +161,7 @@ def _parsed(grid: CellGrid, options: Options) -> Floats:
     where = locate_by_code(codes, grid.locate_flat)
     texts = [grid.texts[code] for code in np.flatnonzero(used).tolist()]
     if options.presence:
-        return parse_presences(texts, where)[codes]
+        return parse_presences(texts, codes, where, grid.cells.warnings)
     texts = _blank_zero_signs(texts, grid.cells)
     hint = grid.long_hint() if grid.metadata_names["column"] else ""
     advice = (

@@ -22,10 +22,11 @@ _BIN_TOPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 1024, 4096])
 def check_counts_of_draws(table: Table) -> list[str]:
     """Return a warning if singletons seem to have been removed, or the counts to be presences."""
     if _holds_presences(table):
+        wide_fix = ". If this is a 0/1 table of the plots of one source, add --incidence"
         return [
             "all or nearly all counts are 1, so these seem to be presences and not counts of "
             "draws, and the forecast does not hold. Give counts, or records by visit with "
-            "--unit-column. If this is a 0/1 table of the plots of one source, add --incidence"
+            f"--unit-column{'' if 'long table' in table.layout else wide_fix}"
         ]
     if where := _where_singletons_are_missing(table):
         return [

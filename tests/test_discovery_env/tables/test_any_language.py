@@ -247,3 +247,107 @@ def test_a_markdown_code_fence_is_not_data(read, encoding):
 )
 def test_a_corner_may_name_both_sides(read, corner, layout):
     assert read(CATCH.to_csv(index_label=corner)).layout == f"in {layout}"
+
+
+PLOTS = (CATCH.T > 0).astype(int).rename_axis("species")  # 17 presences in 5 plots
+
+
+def under_a_row(name, frame):
+    top = pd.DataFrame([[604, 458, 890, 774, 880]], [name], frame.columns)
+    return pd.concat([top, frame]).to_csv(index_label="species")
+
+
+@pytest.mark.parametrize("presence", [False, True])
+@pytest.mark.parametrize("name", ["Elevation", "Altitude (m)"])
+def test_a_measurement_above_a_matrix_of_0_and_1_is_left_out(read, name, presence):
+    table = read(under_a_row(name, PLOTS), incidence=True, presence=presence)
+    assert (size(table), table.units.tolist(), table.warnings) == ((1, 8, 17), [5], [])
+
+
+@pytest.mark.parametrize("presence", [False, True])
+def test_an_unknown_row_above_a_matrix_of_0_and_1_is_named(read, presence):
+    (warning,) = read(under_a_row("korkeus", PLOTS), incidence=True, presence=presence).warnings
+    assert "'korkeus'" in warning
+    assert "--ignore" in warning
+
+
+def test_effort_above_incidence_frequencies_is_the_numbers_of_units(read):
+    assert read(under_a_row("effort", CATCH.T), incidence=True).units[0] == 604
+
+
+@pytest.mark.parametrize(
+    "marks", ["·+", "\u2212+", "NY", "FT", ".F", ".N", ".•", ("Not detected", "detected")]
+)
+def test_marks_of_absence(read, marks):
+    table = read(PLOTS.map(marks.__getitem__).to_csv(), presence=True)
+    assert (size(table), table.warnings) == ((5, 8, 17), [])
+
+
+@pytest.mark.parametrize("marks", ["AP", ("nein", "ja")])
+def test_marks_are_listed_if_none_is_an_absence(read, marks):
+    (warning,) = read(PLOTS.map(marks.__getitem__).to_csv(), presence=True).warnings
+    assert all(repr(mark) in warning for mark in marks)
+
+
+@pytest.mark.parametrize("value", ["nein", "ND", "NA", ""])
+def test_an_unknown_value_under_present_is_named(read, value):
+    (warning,) = read(f"site,species,present\nA,oak,x\nA,elm,{value}\n", **RECORDS).warnings
+    assert f"with {value!r} in column 'present'" in warning
+
+
+@pytest.mark.parametrize(
+    ("other", "degrees", "warned"),
+    [("2.2 E", [-3.7, 2.2], False), ("2.2 W", [3.7, -2.2], False), ("2.2 O", [3.7, 2.2], True)],
+)
+def test_o_is_the_hemisphere_that_the_other_letter_is_not(other, degrees, warned):
+    traits = pd.DataFrame({"lon": ["3,7 O", *[other] * 4]}, CATCH.index)
+    table = read_table(CATCH, traits=traits)
+    assert table.traits.columns["lon"][:2] == pytest.approx(degrees)
+    assert any("'lon' has an O" in warning for warning in table.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    "options", [{"row_labels": True}, {"item_column": "j", "count_column": "f"}]
+)
+def test_frequency_counts_that_are_read_as_items_bring_a_warning(read, options):
+    text = "j,f\n" + "".join(f"{k},{f}\n" for k, f in FREQUENCIES)
+    assert "frequency counts" in read(text, **options).warnings[0]
+
+
+def test_frequency_counts_in_descending_order_are_refused(read):
+    with pytest.raises(ValueError, match="frequency counts"):
+        read("j,f\n" + "".join(f"{k},{f}\n" for k, f in FREQUENCIES[::-1]))
+
+
+LATIN = [f"{genus} {kind}" for genus in ("Carex", "Poa", "Salix") for kind in ("alba", "nigra")]
+LATIN += [f"{name} minor" for name in LATIN]
+CHINESE = [first + second for first in "白灰山" for second in "雀鹊燕鹭"]
+
+
+@pytest.mark.parametrize(
+    ("names", "name", "cells"),
+    [
+        (LATIN, "Hoogte", [0, 120, 340, 560, 210, 800]),
+        (CHINESE, "海拔", [177, 612, 253, 394, 215, 140]),
+        (LATIN, "Deckung gesamt", [99, 98, 73, 94, 82, 64]),
+    ],
+)
+def test_a_dominant_or_steady_edge_is_named_among_large_counts(read, names, name, cells):
+    counts = [np.roll([1, 2, 4, 9, 30, 200 - 10 * (j % 5)], j) for j in range(12)]
+    frame = pd.DataFrame(np.transpose(counts), pd.Index(list("ABCDEF"), name="site"), names)
+    frame.iloc[:, 5:] //= 2
+    assert not odd_lines(read(frame.to_csv()))
+    frame.insert(0, name, cells)
+    assert f"column {name!r} as counts" in odd_lines(read(frame.to_csv()))
+
+
+def test_an_unused_column_of_whole_numbers_is_suggested_as_the_counts(read):
+    table = read("A,oak,2,0.5\nB,elm,1,1.5\n", header=False, expert_column="1", item_column="2")
+    assert ["--count-column 3" in warning for warning in table.warnings] == [True]
+
+
+def test_a_running_number_before_the_names_is_left_out(read):
+    frame = CATCH.T.rename_axis("laji").reset_index().set_axis(range(1, 9))
+    table = read(frame.to_csv(index_label="Nro"), experts="columns")
+    assert (table.item_names, table.totals.sum()) == (FISH, CATCH.sum().sum())
+    assert table.warnings == ["left out rising numbers in column 'Nro'"]

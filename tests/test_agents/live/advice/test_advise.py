@@ -293,6 +293,14 @@ def test_presences_in_place_of_counts_are_pointed_out():
         )
 
 
+def test_only_a_wide_table_of_presences_is_offered_incidence():
+    wide = table(np.random.default_rng(0).random((6, 40)) < 0.4)
+    records = pd.DataFrame({"site": wide.experts, "species": wide.items})
+    long = read_table(records, expert_column="site", item_column="species")
+    assert "--incidence" in check_counts_of_draws(wide)[0]
+    assert check_counts_of_draws(long)[0].endswith("--unit-column")
+
+
 def test_with_costs_the_picture_compares_the_splits_at_equal_cost(tmp_path, monkeypatch):
     figures = []
     monkeypatch.setattr("agents._support.plotting.save", lambda figure, _: figures.append(figure))
