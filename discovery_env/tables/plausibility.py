@@ -97,8 +97,12 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
     rest, totals = values[size:], values.sum(axis=1)
     sparse = cells >= _MIN_CELLS and full[size:].mean() <= _FEW_FULL and size < len(rest)
     # In a table that is sorted by abundance or by frequency, the commonest item is at the edge.
-    is_sorted = any((np.diff(key) <= 0).all() for key in (totals, (values > 0).sum(axis=1)))
-    has_few_zeros = suspect[:size] & ((values[:size] == 0).mean(axis=1) < _SPARSE_ZERO_SHARE)
+    frequencies = (values > 0).sum(axis=1)
+    is_sorted = any((np.diff(key) <= 0).all() for key in (totals, frequencies))
+    # Among lines of one frequency, only their totals can explain which comes first.
+    ranks = list(zip(frequencies.tolist(), totals.tolist(), strict=True))
+    is_ranked = (np.diff(totals) <= 0).all() or ranks == sorted(ranks, reverse=True)
+    may_dominate = suspect & (unusual_name | ~(usual_name | is_ranked))
     largest, suspect = rest.max(axis=0), suspect & full
     for i in reversed(range(size)):
         line, steps = values[i], set(np.diff(values[i]).tolist())
@@ -111,13 +115,21 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
         steady = unusual_name[i] and cells >= _MIN_LINES and _is_steady(line, rest)
         weak = steady or ((sparse or bounds) and (unusual_name[i] or unexplained))
         odd[i] = suspect[i] and (weak or far_larger or regular or (matched and not usual_name[i]))
-        if cells >= _MIN_CELLS and len(rest) >= _MANY_LINES and (unusual_name[i] or unexplained):
-            odd[i] |= has_few_zeros[i] and totals[i] > _DOMINANT_SHARE * totals[i:].sum()
         largest = np.maximum(largest, line)
     if odd.any():
         odd[: np.flatnonzero(odd)[-1]] = True
         odd[:size] |= sparse & suspect[:size] & ~usual_name[:size]
+    for i in range(size):
+        odd[: i + 1] |= may_dominate[i] and _is_dominant(values[i], totals[i + 1 :])
     return odd
+
+
+def _is_dominant(line: Floats, later_totals: Floats) -> bool:
+    """Return whether a line with few zeros holds much of the sum, beside many later lines."""
+    if len(line) < _MIN_CELLS or len(later_totals) < _MANY_LINES:
+        return False
+    is_large = line.sum() > _DOMINANT_SHARE * (line.sum() + later_totals.sum())
+    return bool(is_large and (line == 0).mean() < _SPARSE_ZERO_SHARE)
 
 
 def _is_steady(line: Floats, rest: Floats) -> bool:

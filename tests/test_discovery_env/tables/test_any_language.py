@@ -249,7 +249,7 @@ def test_a_corner_may_name_both_sides(read, corner, layout):
     assert read(CATCH.to_csv(index_label=corner)).layout == f"in {layout}"
 
 
-PLOTS = (CATCH.T > 0).astype(int).rename_axis("species")  # 17 presences in 5 plots
+PLOTS = (CATCH.T > 0).astype(int).rename_axis("species")  # 4 + 4 + 2 + 5 + 3 = 18 presences
 
 
 def under_a_row(name, frame):
@@ -261,7 +261,7 @@ def under_a_row(name, frame):
 @pytest.mark.parametrize("name", ["Elevation", "Altitude (m)"])
 def test_a_measurement_above_a_matrix_of_0_and_1_is_left_out(read, name, presence):
     table = read(under_a_row(name, PLOTS), incidence=True, presence=presence)
-    assert (size(table), table.units.tolist(), table.warnings) == ((1, 8, 17), [5], [])
+    assert (size(table), table.units.tolist(), table.warnings) == ((1, 8, 18), [5], [])
 
 
 @pytest.mark.parametrize("presence", [False, True])
@@ -280,7 +280,7 @@ def test_effort_above_incidence_frequencies_is_the_numbers_of_units(read):
 )
 def test_marks_of_absence(read, marks):
     table = read(PLOTS.map(marks.__getitem__).to_csv(), presence=True)
-    assert (size(table), table.warnings) == ((5, 8, 17), [])
+    assert (size(table), table.warnings) == ((5, 8, 18), [])
 
 
 @pytest.mark.parametrize("marks", ["AP", ("nein", "ja")])
