@@ -12,6 +12,7 @@ from support import assert_same, matrices
 
 from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
 from discovery_env._support import checks
+from discovery_env.problems import records
 from discovery_env.wrappers import Blind, ScaleFree
 
 FAMILY = Family(
@@ -48,8 +49,9 @@ def test_a_spec_keeps_a_familys_names_and_traits_and_its_wrappers():
     assert again.unwrapped.problem.item_names == (("a", 1), "b", 7.5)
     assert_same(again.unwrapped.problem.traits, FAMILY.instances[0].traits)
     saved = json.loads(gym.make_vec("Discovery-v0", 2, problem=FAMILY).spec.to_json())
+    assert saved["kwargs"]["problem"]["format_version"] == 1  # so that the releases read it
     with pytest.raises(ValueError, match="upgrade"):
-        DiscoveryEnv(saved["kwargs"]["problem"] | {"format_version": 2})
+        DiscoveryEnv(saved["kwargs"]["problem"] | {"format_version": records.FORMAT_VERSION + 1})
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])

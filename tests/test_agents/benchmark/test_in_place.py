@@ -54,4 +54,5 @@ def test_a_replaced_choose_is_called_at_each_step_and_may_keep_the_counts(where,
     else:
         monkeypatch.setattr(kind, "choose", choose)
     batch_result(agent, 100)
-    assert [counts.pulls[0, 0] for counts in kept] == list(range(100))
+    scored = [counts for counts in kept if len(counts.obs) == 9]  # the check for sharing plays 8
+    assert [counts.pulls[0, 0] for counts in scored] == list(range(100))

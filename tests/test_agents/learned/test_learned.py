@@ -144,8 +144,10 @@ def test_a_recurrent_model_keeps_its_state(tmp_path):
     model.save(tmp_path / "model")
 
     def spy(obs, state, episode_start, deterministic):
-        calls.append((state, episode_start, predict(obs, state, episode_start, deterministic)))
-        return calls[-1][2]
+        answer = predict(obs, state, episode_start, deterministic)
+        if len(obs) == 3:  # the scored episodes; the check for sharing plays 8
+            calls.append((state, episode_start, answer))
+        return answer
 
     model.predict = spy
     found = agents.evaluate(model, episodes=3, horizon=30).found
