@@ -20,16 +20,19 @@ _STAY_SHARE = 0.5  # of the budget left: the most that one stay is expected to t
 class Forager(PerCostAgent):
     """Stays where finds come quickly, and moves on when another place is worth the journey.
 
-    An expert has h hapaxes in n pulls. Its index has four parts.
+    An expert has h hapaxes and g hits in n pulls. Its index has four parts.
 
-    1. The prior is the hit rate of its neighbours, or without travel of all experts, times the
-       fourth root of the share of all experts' hits that are hapaxes. A neighbour weighs
-       exp(−journey / (reach × the mean journey)).
+    1. Let N, G and H be ½ plus the sums over all experts of n, g and h, each divided by n + 1.
+       The prior is r × (H / G)^¼, where the hit rate r is G / N. With travel, r is
+       (Σ w g / (n + 1) + 0.2 G / N) / (Σ w n / (n + 1) + 0.2), summed over the other experts, and
+       w = exp(−journey to that expert / (reach × the mean of the travel matrix)).
     2. The mean is m = (h + k × optimism × prior) / (n + k).
     3. The bonus is c √(m × s × the share of the budget left / (n + k)). s is the mean size of a
-       set, since the items of one set tend to be new together.
+       set, (1 + Σ g) / (1 + Σ n), since the items of one set tend to be new together. It is 1 if
+       every pull is one draw.
     4. Their sum is divided by cost × (1 + journey / (cost × L))^power. L is the pulls that will
-       share the journey: about `stay`, and fewer as the budget runs out.
+       share the journey: 1 / L = 1 / stay + 2 / A, where A is the budget left after the journey
+       divided by the cost. So L is about `stay`, and shrinks as the budget runs out.
 
     Args:
         c: the size of the bonus.

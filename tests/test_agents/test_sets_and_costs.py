@@ -1,5 +1,6 @@
 """The built-in agents, and the benchmark, on problems with sets, costs and travel."""
 
+import json
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,6 +14,7 @@ from support import assert_near_reference, budgeted_problems
 import agents
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.jobs import Job
+from agents.per_cost import PullTerms
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv, Family, Problem
 
@@ -85,6 +87,46 @@ def test_good_ucb_per_cost_follows_its_formula(problem, spec):
         capped = bounds if problem.travel is None else np.minimum(bounds, 3 * s)
         index = capped / (costs + (obs["prices"] - costs) / 4) * (obs["prices"] <= obs["budget"])
         assert index[action] == pytest.approx(index.max())
+
+
+def forager_indices(obs, horizon, has_sets, c, k, optimism, stay, reach, power):
+    """The index of each affordable expert, as the docstring of `Forager` gives it."""
+    h, g, n, costs, prices = (
+        obs[key].tolist() for key in ("hapaxes", "hits", "pulls", "costs", "prices")
+    )
+    experts, left, indices = range(len(n)), float(obs["budget"][0]), {}
+    N, G, H = (0.5 + sum(x[i] / (n[i] + 1) for i in experts) for x in (n, g, h))
+    s = (1 + sum(g)) / (1 + sum(n)) if has_sets else 1
+    for i in (i for i in experts if prices[i] <= left):
+        r = G / N
+        if "travel" in obs:
+            hits, pulls = 0.2 * r, 0.2
+            for j in set(experts) - {i}:
+                w = math.exp(-obs["travel"][i, j] / (reach * obs["travel"].mean()))
+                hits += w * g[j] / (n[j] + 1)
+                pulls += w * n[j] / (n[j] + 1)
+            r = hits / pulls
+        m = (h[i] + k * optimism * r * (H / G) ** 0.25) / (n[i] + k)
+        bonus = c * math.sqrt(m * s * left / horizon / (n[i] + k))
+        journey = prices[i] - costs[i]
+        L = 1 / (1 / stay + 2 * costs[i] / (left - journey))
+        indices[i] = (m + bonus) / (costs[i] * (1 + journey / (costs[i] * L)) ** power)
+    return indices
+
+
+UPHILL = Problem(P, costs=COSTS, travel=TRAVEL / 4 + np.triu(TRAVEL), horizon=80)
+
+
+@pytest.mark.parametrize("problem", [PRICED, MAPPED, UPHILL, Problem(P, horizon=40)])
+@pytest.mark.parametrize("setting", [(0.5, 1, 1, 5, 0.25, 1), (1.5, 3, 1.4, 12, 0.6, 0.7)])
+def test_forager_follows_its_formula(problem, setting, monkeypatch):
+    scores, highest = [], PullTerms.highest
+    monkeypatch.setattr(PullTerms, "highest", lambda t, x: scores.append(x[0]) or highest(t, x))
+    for seed in range(3):
+        for _, obs, _, action in steps(agents.Forager(*setting), problem, seed):
+            indices = forager_indices(obs, problem.horizon, problem in (PRICED, MAPPED), *setting)
+            assert indices[action] == pytest.approx(max(indices.values()), rel=1e-5)
+            assert {i: scores[-1][i] for i in indices} == pytest.approx(indices, rel=1e-5)
 
 
 @pytest.mark.parametrize("observation", ["basic", "dict"])
@@ -220,3 +262,18 @@ def test_a_saved_run_notices_other_costs(tmp_path):
         same = {"draws_per_pull": 4, "costs": COSTS, "travel": TRAVEL, "traits": PLACES}
         with pytest.raises(ValueError, match="problem contents"):
             run(Problem(P, horizon=80, **same | change))
+
+
+def test_the_command_takes_a_fractional_horizon(discovery, tmp_path):
+    # Each of the many units holds a species of its own, so a short run finds one at each pull.
+    records = "".join(f"A,{visit},herb {visit}\n" for visit in range(5000))
+    (tmp_path / "log.csv").write_text(f"site,visit,species\n{records}")
+    (tmp_path / "sites.csv").write_text("site,hours\nA,0.25\n")
+    command = "bench log.csv --expert-column site --unit-column visit --item-column species"
+    command += " --pull unit --agent uniform --episodes 4 --json"
+    priced = f"{command} --traits sites.csv --cost-column hours --horizon"
+    for horizon, pulls in ((0.3, 1), (0.75, 3), (1.7, 6)):
+        rows = json.loads(discovery(*priced.split(), horizon).out)["results"]
+        assert {(row["horizon"], row["found"]) for row in rows} == {(horizon, pulls)}
+    assert "buys no pull" in discovery(*priced.split(), 0.2, code=1).err
+    assert "one integer" in discovery(*command.split(), "--horizon", 1.7, code=1).err

@@ -80,6 +80,26 @@ def test_the_stored_c_does_as_well_as_an_independent_fine_search(name, reference
     assert result.leaderboard()[-1]["shortfall"] < reference + 0.003
 
 
+@pytest.mark.parametrize("name", agents.SUITES["discovery-costs-v1"])
+def test_the_stored_settings_with_costs_are_whole_and_no_rough_guess_beats_them(name):
+    def found(spec):
+        return agents.evaluate(spec, name, 60).found
+
+    stored, uniform, oracle = tuning.stored_settings()[name], found("uniform"), found("ocl")
+    has_travel = name in ("Discovery-Travel-v0", "Discovery-Expedition-v0")
+    tuned_parameters = {
+        "good-ucb": {"c", *["stay"] * has_travel},
+        "forager": {"c", "k", "optimism", *["stay", "reach", "power"] * has_travel},
+    }
+    for agent, names in tuned_parameters.items():
+        assert parameters(stored[agent]).keys() == names
+        ours = found(stored[agent])
+        for guess in (f"{agent}:c={c}" for c in (0.02, 0.2, 2)):
+            lead = ours - found(guess)
+            assert lead.mean() >= -3 * lead.std(ddof=1) / math.sqrt(len(lead)), guess
+        assert uniform.mean() < ours.mean() < oracle.mean()
+
+
 def test_plain_bench_shows_tuned_good_ucb_and_another_run_says_that_it_is_missing(discovery):
     assert tuning.GOOD_UCB.name in discovery("bench", "--episodes", 5).out
     assert "add --tuned" in discovery("bench", "--episodes", 5, "--agent", "good-ucb").err
