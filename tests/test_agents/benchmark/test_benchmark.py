@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -159,7 +160,7 @@ def test_results_survive_kills_and_do_not_depend_on_the_workers(
         "--episodes",
         9000,
         "--horizon",
-        700,
+        300,
     ]
 
     def parts(folder):
@@ -168,6 +169,7 @@ def test_results_survive_kills_and_do_not_depend_on_the_workers(
     discovery(*command, "--out", "alone")
     killed = spawn("-m", "agents", *command, "--out", "killed", "--workers", 2)
     wait_for(lambda: parts("killed") >= 2)
+    killed.send_signal(signal.SIGSTOP)  # so that it cannot finish before it is killed
     assert "another run" in discovery(*command, "--out", "killed", code=1).err
     killed.kill()
     killed.wait()

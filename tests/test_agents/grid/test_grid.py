@@ -1,7 +1,7 @@
 import copy
 import json
 from collections import Counter
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 import pandapower as pp
@@ -68,8 +68,8 @@ def test_the_table_agrees_with_pandapower(illinois):
 
 def test_each_sampler_follows_its_stated_probabilities(illinois):
     _, singles = illinois
-    sets = np.array(list(combinations(singles.candidates, 3)))
-    index = {outage: i for i, outage in enumerate(map(tuple, sets.tolist()))}
+    index = {outage: i for i, outage in enumerate(combinations(singles.candidates.tolist(), 3))}
+    sets = np.fromiter(chain.from_iterable(index), int).reshape(-1, 3)
     dangerous = [index[tuple(row)] for row in np.load(TABLE)["sets"].tolist()]
     shipped, rng = grid_problem().to_dense(), np.random.default_rng(1)
     for row, expert in zip(shipped, make_random_experts(singles, 3).values(), strict=True):
@@ -101,10 +101,10 @@ def test_dc_screening_matches_a_dc_power_flow(illinois):
 
 
 def test_a_rebuilt_table_lists_dangerous_pairs():
-    table = build_table("case39", 2)
+    table, net = build_table("case39", 2), cases.case39()
     assert table["probabilities"].shape == (7, len(table["sets"]))
     for outage in table["sets"][:: len(table["sets"]) // 4]:
-        assert pandapower_verdict(cases.case39(), outage)[0] in ("overload", "divergence")
+        assert pandapower_verdict(net, outage)[0] in ("overload", "divergence")
 
 
 def test_a_branch_overloaded_in_the_base_case_gets_a_margin():

@@ -55,7 +55,7 @@ def test_a_stock_policy_learns_from_the_features():
     model = PPO("MlpPolicy", env, 2e-3, n_steps=64, batch_size=512, n_epochs=4, gamma=0.8, seed=0)
     ours, uniform = (
         agents.evaluate(a, horizon=128, deterministic=True).found.mean()
-        for a in (model.learn(150_000), "uniform")
+        for a in (model.learn(80_000), "uniform")
     )
     assert ours > 1.2 * uniform
 

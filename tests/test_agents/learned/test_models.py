@@ -159,21 +159,22 @@ def test_sampling_has_the_policys_odds_and_is_seeded(policy, wrap):
 
 
 def test_the_default_says_when_sampling_is_much_better(tmp_path):
-    model = A2C("MlpPolicy", DiscoveryEnv(), seed=0)
+    problem = Problem(np.eye(7), horizon=12)
+    model = A2C("MlpPolicy", DiscoveryEnv(problem), seed=0)
     torch.nn.init.zeros_(model.policy.action_net.weight)  # its argmax asks one expert for ever
     model.save(tmp_path / "model")
     with pytest.warns(UserWarning, match="deterministic=False"):
-        default = agents.evaluate(model, episodes=60)
-    with pytest.warns(UserWarning, match="on Discovery-v0, A2C was scored by its argmax"):
-        agents.compare([model], "Discovery-v0", 60, tuned=False)
+        default = agents.evaluate(model, problem, 60)
+    with pytest.warns(UserWarning, match="on seven, A2C was scored by its argmax"):
+        agents.compare([model], {"seven": problem}, 60, tuned=False)
     with warnings.catch_warnings(action="error"):
         argmax, sampled = (
-            agents.evaluate(model, episodes=60, deterministic=d) for d in (True, False)
+            agents.evaluate(model, problem, 60, deterministic=d) for d in (True, False)
         )
-        spec = agents.evaluate(f"sb3:path={tmp_path}/model,deterministic=false", episodes=60)
+        spec = agents.evaluate(f"sb3:path={tmp_path}/model,deterministic=false", problem, 60)
     assert (default.found == argmax.found).all()
     assert (spec.found == sampled.found).all()
-    assert_near_reference(sampled.found, 56.78, 0.03)  # as good as uniform
+    assert_near_reference(sampled.found, 7 * (1 - (6 / 7) ** 12), 0)  # of pulls at random
 
 
 def test_the_vec_env_logs_returns_takes_options_and_refuses_a_new_horizon():

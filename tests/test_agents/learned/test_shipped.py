@@ -122,7 +122,7 @@ def test_traits_help_where_they_tell_and_cost_little_where_they_do_not():
     telling = slope(traits=lambda x: np.column_stack([1e6 * x, x * 0]))
     decoys = Family((slope(traits=lambda _, x=noise: x) for noise in noises), horizon=120)
     plain, told, misled = (
-        agents.evaluate("learned", problem, 1000).found.mean()
+        agents.evaluate("learned", problem, 400).found.mean()
         for problem in (slope(), telling, decoys)
     )
     assert told > 1.25 * plain

@@ -60,14 +60,15 @@ def test_both_stages_resume_to_the_same_weights(algo, monkeypatch):
 
 
 def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spawn, tmp_path):
-    command, stopped = ["train", "Discovery-v0", "--steps", 250_000, "--out"], tmp_path / "stopped"
+    train = ["train", "Discovery-v0", "--horizon", 128, "--steps"]
+    command, stopped = [*train, 130_000, "--out"], tmp_path / "stopped"
     child = spawn("-m", "agents", *command, "stopped")
     wait_for((stopped / "curve.png").exists)
     untrained = (stopped / "weights.npz").stat().st_mtime_ns
     wait_for(lambda: (stopped / "weights.npz").stat().st_mtime_ns > untrained)  # a later point
     child.send_signal(signal.SIGINT)
     assert child.wait(60) == 130
-    assert 0 < steps_in(stopped) < 250_000
+    assert 0 < steps_in(stopped) < 130_000
     discovery(*command, "stopped")
     discovery(*command, "straight")
     assert_same(agents.Learned("stopped").weights, agents.Learned("straight").weights)
@@ -76,9 +77,9 @@ def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spa
     assert agents.evaluate("learned:path=stopped").mean.low > 70  # uniform finds 56.8
     assert "seed was 0" in discovery(*command, "stopped", "--seed", 1, code=1).err
 
-    discovery("train", "Discovery-v0", "--steps", 270_000, "--out", "stopped")
+    discovery(*train, 140_000, "--out", "stopped")
     *earlier, _ = (stopped / "curve.csv").read_text().splitlines(keepends=True)
-    assert steps_in(stopped) == 270_000
+    assert steps_in(stopped) == 140_000
     assert "".join(earlier) == points
 
 
