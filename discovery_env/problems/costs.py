@@ -17,12 +17,7 @@ def cost_vector(costs: Any, names: Sequence[str]) -> Floats | None:
     """Return one positive cost for each expert. A dict or a named Series is joined by name."""
     if costs is None:
         return None
-    if isinstance(costs, Mapping):
-        given = list(costs.values())
-        costs = [given[row] for row in _positions("costs", list(costs), names)]
-    elif _is_named(costs, names):
-        costs = costs.iloc[_positions("costs", costs.index, names)]
-    values = _numbers("costs", costs, (len(names),), "one number for each expert")
+    values = _by_expert("costs", costs, names)
     for expert in np.flatnonzero(~((values >= SMALLEST) & (values <= LARGEST)))[:1]:
         raise ValueError(
             f"the cost of {names[expert]!r} is {_describe(values[expert])}; every pull must cost a "
@@ -54,24 +49,44 @@ def travel_matrix(travel: Any, names: Sequence[str]) -> Floats | None:
     return read_only(values)
 
 
-def valid_budget(value: Any, costs: Floats, travel: Floats | None) -> float:
+def journey_vector(journeys: Any, names: Sequence[str]) -> Floats:
+    """Return the cost of the journey between one place and each expert, joined as costs are."""
+    values = _by_expert("travel", journeys, names)
+    for expert in np.flatnonzero(~((values >= 0) & (values <= LARGEST)))[:1]:
+        raise ValueError(
+            f"the travel for {names[expert]!r} is {_describe(values[expert])}; it must be a number "
+            f"from 0 to {LARGEST:g}"
+        )
+    return values
+
+
+def valid_budget(value: Any, costs: Floats, travel: Floats | None, name: str = "horizon") -> float:
     """Check a budget in the units of the costs. A whole number is returned as an int."""
-    budget = real_number("horizon", value, 0, LARGEST, strict=True)
+    budget = real_number(name, value, 0, LARGEST, strict=True)
     # An episode may start at any expert, and must be able to pay for a first pull from there.
     first_pull = costs.min() if travel is None else (costs + travel).min(axis=1).max()
     if np.float32(budget) < np.float32(first_pull):
         where = "" if travel is None else " from some starting points"
         raise ValueError(
-            f"a horizon of {budget:g} buys no pull{where}. The horizon is the budget, in the "
-            f"units of the costs, and must be at least {first_pull:g}."
+            f"a {name} of {budget:g} buys no pull{where}. The {name} is in the units of the "
+            f"costs, and must be at least {first_pull:g}."
         )
     if budget / costs.min() > MAX_HORIZON:
         raise ValueError(
-            f"a horizon of {budget:g} buys {budget / costs.min():,.0f} pulls of the cheapest "
-            f"expert, and the limit is {MAX_HORIZON:,}. Use a horizon of at most "
+            f"a {name} of {budget:g} buys {budget / costs.min():,.0f} pulls of the cheapest "
+            f"expert, and the limit is {MAX_HORIZON:,}. Use a {name} of at most "
             f"{MAX_HORIZON * costs.min():g}, or raise the smallest cost."
         )
     return int(budget) if budget.is_integer() else budget
+
+
+def _by_expert(argument: str, given: Any, names: Sequence[str]) -> Floats:
+    if isinstance(given, Mapping):
+        values = list(given.values())
+        given = [values[row] for row in _positions(argument, list(given), names)]
+    elif _is_named(given, names):
+        given = given.iloc[_positions(argument, given.index, names)]
+    return _numbers(argument, given, (len(names),), "one number for each expert")
 
 
 def _is_named(table: Any, names: Sequence[str]) -> bool:
