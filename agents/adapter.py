@@ -20,7 +20,7 @@ from discovery_env.spec import EnvironmentSpec, single_spaces
 _PRESENT = read_only(np.ones(1, np.bool_))
 _FLAT = ("basic", "extended", "traits")
 _CALL_RESET = "call agent.reset(env) first"
-_GUESSED_PULLS_PER_EXPERT = 10  # added to twice the pulls so far, to stand for an unknown horizon
+GUESSED_PULLS_PER_EXPERT = 10  # added to twice the pulls so far, to stand for an unknown horizon
 
 
 class ObservationAdapter:
@@ -118,7 +118,7 @@ class ObservationAdapter:
         elif agent.num_experts is None:
             warnings.warn(f"{_CALL_RESET}, so that it knows the horizon", stacklevel=5)
         pulls: Floats = counts.pulls.sum(axis=1, dtype=np.float64)
-        return 2 * pulls + _GUESSED_PULLS_PER_EXPERT * counts.num_experts
+        return 2 * pulls + GUESSED_PULLS_PER_EXPERT * counts.num_experts
 
     def _check_experts(self, agent: Any, batch: Array) -> None:
         """Make the agent forget its environment if the batch has another number of experts."""
