@@ -10,7 +10,8 @@ import numpy as np
 from agents._support import plotting
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver
-from agents.live.results import Discovery, Find
+from agents.live.events import Find
+from agents.live.results import Discovery
 from discovery_env._support.files import write_csv
 
 

@@ -1,15 +1,25 @@
 """Calls the user's experts and test, and turns what they return or raise into a `CallResult`."""
 
 import inspect
+import time
 import traceback
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Mapping
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Collection,
+    Iterator,
+    KeysView,
+    Mapping,
+    Sequence,
+)
 from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
 
-from agents.live.items import plain_item, to_json_types
+from agents.live.items import in_fixed_order, plain_item, to_json_types
 from agents.live.results import RETURNED_NONE, CallResult, Verdict
 
 Expert = Callable[..., Any]
@@ -19,38 +29,53 @@ _LAZY_TYPES = (Awaitable, AsyncIterator, Iterator, Future)
 class ExpertSampler:
     """Draws from one expert, in such a way that a resumed search repeats no earlier draw."""
 
-    def __init__(self, function: Expert, seed: int, position: int) -> None:
+    def __init__(self, function: Expert, seed: int, position: int, is_timed: bool) -> None:
+        self._is_timed = is_timed
         self._function, self._takes_rng = function, _takes_rng(function)
         self._bit_generator = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(position,)))
         self._rng, self._state = np.random.Generator(self._bit_generator), self._bit_generator.state
         self._count = 0
         self._skipped_items: deque[Any] = deque()
 
-    def skip(self, item: Any) -> None:
+    def skip(self, outcome: CallResult) -> None:
         """Skip a draw that an earlier run made."""
         self._count += 1
         if not self._takes_rng:
-            self._skipped_items.append(item)
+            self._skipped_items.append(items_of(outcome))
 
     def __next__(self) -> CallResult:
-        """Draw the next item. If the expert raises, the result has an error and no item."""
+        """Draw the next item or set. If the expert raises, the result has an error and no item."""
         # Philox's third counter word gives each draw its own stream of 2^128 blocks.
         self._state["state"]["counter"][2] = self._count
         self._bit_generator.state = self._state
         self._count += 1
         outcome = self._call()
         # A function that seeds itself repeats its earlier items in a new process, so skip them.
-        while self._skipped_items and self._skipped_items.popleft() == outcome["item"]:
+        while self._skipped_items and self._skipped_items.popleft() == items_of(outcome):
             outcome = self._call()
         self._skipped_items.clear()
         return outcome
 
     def _call(self) -> CallResult:
+        start = time.perf_counter()
+        outcome: CallResult
         try:
-            item = self._function(self._rng) if self._takes_rng else self._function()
-            return {"item": None if item is None else plain_item(item)}
+            drawn = self._function(self._rng) if self._takes_rng else self._function()
+            if isinstance(drawn, set | frozenset | KeysView):
+                items = {plain_item(item) for item in drawn if item is not None}
+                outcome = {"items": tuple(in_fixed_order(items))}
+            else:
+                outcome = {"item": None if drawn is None else plain_item(drawn)}
         except Exception as error:
-            return {"item": None, **describe_failure(error)}
+            outcome = {"item": None, **describe_failure(error)}
+        return outcome | {"seconds": time.perf_counter() - start} if self._is_timed else outcome
+
+
+def items_of(draw: CallResult) -> Sequence[Any]:
+    """Return the distinct items that an expert's call gave."""
+    if "items" in draw:
+        return tuple(draw["items"])
+    return () if draw["item"] is None else (draw["item"],)
 
 
 def _takes_rng(function: Expert) -> bool:
@@ -71,9 +96,20 @@ def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
         outcome: CallResult = {"interesting": as_bool(answer)}
         if not isinstance(answer, bool | np.bool_):
             outcome["type"] = type(answer).__name__
-        return outcome if detail is None else outcome | {"detail": to_json_types(detail)}
+        if detail is not None:
+            made_text: list[str] = []
+            outcome["detail"] = to_json_types(detail, made_text)
+            if made_text:
+                outcome["made_text"] = made_text[0]
+        return outcome
     except Exception as error:
         return describe_failure(error)
+
+
+def run_timed_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
+    """Test one item, and time it where it runs, so that waiting for a worker does not count."""
+    start = time.perf_counter()
+    return run_test(is_interesting, item) | {"seconds": time.perf_counter() - start}
 
 
 def describe_failure(error: BaseException) -> CallResult:

@@ -9,7 +9,7 @@ draws with f1 hapaxes and f2 doubletons:
     m more draws   f0 (1 − A^m) new items
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,13 @@ class ExpertReport:
         discoveries: The number of interesting items that it was the first to draw.
         hapaxes: The number of its interesting items that were seen once over all experts.
         missing_mass: The estimated probability that its next draw is new and interesting, or None
-            before its first draw.
+            before its first draw. Where draws give sets, it is the share of such items in a set.
         low: The lower end of a 95% interval for the missing mass.
         high: The upper end of that interval.
-        unseen: The Chao1 estimate of the number of items that it has yet to find, which tends to be
-            too low, or None before its first draw.
+        unseen: The Chao1 estimate, or Chao2 for sets, of the number of items that it has yet to
+            find. It tends to be too low, and is None before the first draw.
+        finds_per_draw: The estimated number of finds in its next draw, or None before its first.
+        spent: What its draws and the journeys to it have cost. Without costs, this is `pulls`.
     """
 
     name: Any
@@ -48,6 +50,8 @@ class ExpertReport:
     low: float
     high: float
     unseen: float | None
+    finds_per_draw: float | None = None
+    spent: float = 0
 
 
 @compiled()
@@ -84,10 +88,21 @@ def project(obs: Array, more: Array) -> Array:
     return counts.ravel()
 
 
-def expert_reports(names: list[Any], counts: Counts) -> list[ExpertReport]:
-    """Return a report for each expert, from the counts of one extended observation."""
-    columns = (counts.pulls, counts.hapaxes, counts.doubletons, counts.discoveries)
-    return [make_report(name, *map(float, row)) for name, *row in zip(names, *columns, strict=True)]
+def expert_reports(
+    names: list[Any], counts: Counts, sightings: Array | None = None, spent: Array | None = None
+) -> list[ExpertReport]:
+    """Return a report for each expert, from the counts of one extended observation.
+
+    Where draws give sets, pass each expert's `sightings`, the uninteresting ones included.
+    """
+    totals = np.zeros(len(names)) if sightings is None else sightings
+    columns = (counts.pulls, counts.hapaxes, counts.doubletons, counts.discoveries, totals)
+    return [
+        replace(make_report(name, *map(float, row)), spent=float(paid))
+        for name, paid, *row in zip(
+            names, counts.pulls if spent is None else spent, *columns, strict=True
+        )
+    ]
 
 
 def make_report(
@@ -112,4 +127,5 @@ def make_report(
     high = betaincinv(thinning * f1 + 1, thinning * (trials - f1), upper) if f1 < trials else 1.0
     mass = decay * f1 / trials
     low, high = min(float(low), mass), float(high)
-    return ExpertReport(name, round(n), round(discoveries), round(f1), mass, low, high, unseen)
+    counts = round(n), round(discoveries), round(f1)
+    return ExpertReport(name, *counts, mass, low, high, unseen, decay * f1 / n)

@@ -7,7 +7,8 @@ from typing import Any
 
 from agents.live.results import RETURNED_NONE, CallResult, Discovery
 
-_TEST = object()  # the test's key in dicts that are otherwise keyed by expert
+_TEST, _KEY = object(), object()  # these functions' places in dicts that otherwise hold experts
+_NAMES = {_TEST: "is_interesting", _KEY: "key"}
 # None is also how `re.search` says no, and its matches may be rare. So a test that returns only
 # None gets this many times `limit` calls before a warning, and never stops the search.
 _PATIENCE_WITH_NONE = 10
@@ -18,7 +19,7 @@ _ONLY_NONE = (
 
 
 class FailureMonitor:
-    """Tracks the consecutive failures of the test and of each expert, within one run.
+    """Tracks the consecutive failures of the test, the key and each expert, within one run.
 
     A function that fails `limit` times before its first success is taken to be broken, and stops
     the search. Later failures may be temporary, so they only give a warning.
@@ -45,6 +46,13 @@ class FailureMonitor:
         elif item not in self.expected_failures:
             self._record_failure(_TEST, outcome | {"on": f" on {item!r}"})
 
+    def record_key(self, item: Any, failure: CallResult | None) -> None:
+        if failure is None:
+            self._record_success(_KEY)
+        else:
+            self._tracebacks[item] = failure["traceback"]
+            self._record_failure(_KEY, failure | {"on": f" on {item!r}"})
+
     def record_draw(self, expert: Any, outcome: CallResult) -> None:
         if "error" in outcome:
             self._record_failure(expert, outcome)
@@ -63,7 +71,7 @@ class FailureMonitor:
             yield f"{self._describe_streak(source)}\n{trace}"
         if _only_returned_none(result):
             yield _ONLY_NONE.format(result.tests)
-        elif _TEST not in never_worked and len(result.failed) > len(result.finds):
+        elif not _NAMES.keys() & never_worked and len(result.failed) > len(result.finds):
             item, error = next(iter(result.failed.items()))
             yield (
                 f"{len(result.failed)} of {result.tests} tests gave no verdict, against "
@@ -100,7 +108,7 @@ class FailureMonitor:
         raise error
 
     def _describe_streak(self, source: Any) -> str:
-        name = "is_interesting" if source is _TEST else f"the expert {source!r}"
+        name = _NAMES.get(source, f"the expert {source!r}")
         first, count = self._streaks[source][0], len(self._streaks[source])
         calls = f"its last {count} calls" if source in self._warn_after else f"every call ({count})"
         return f"{name} failed in {calls}, first{first.get('on', '')} with {first['error']}"

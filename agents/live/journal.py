@@ -1,15 +1,19 @@
 """The journal, an append-only JSON Lines file from which `discover` and `screen` resume.
 
-    {"kind": "discovery-journal", "format_version": 2, "experts": [...], "seed": 0}
+    {"kind": "discovery-journal", "format_version": 3, "experts": [...], "seed": 0, "settings": {}}
     {"draw": "north", "item": ...}                  written before the item's test starts
+    {"draw": "north", "items": [...]}               the expert returned a set
     {"draw": "north", "item": null, "error": "..."} the expert raised
     {"test": item, "interesting": true}             or "error": "...", and perhaps "detail"
+    {"experts": [...], "settings": {...}}           these have changed since the lines above
 
 An item whose test failed may be tested again, unless the failure is marked "fatal". Its last test
 is the one that counts. When the test's fingerprint is new, the run's first verdict holds it as
-"code". In format 1, each item has one test, and draws have no errors.
+"code". Draws and tests that were timed have "seconds". Format 2 has no sets, bytes, seconds or
+settings. In format 1, each item also has only one test, and draws have no errors.
 
-Tuples are written as lists. Each line is flushed at once, so it survives a crash of the process.
+Items are written by `items.to_json`. Each line is flushed at once, so it survives a crash of the
+process.
 """
 
 import json
@@ -23,12 +27,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from agents._support.folders import exclusive
-from agents.live.items import from_json
+from agents.live.items import from_json, to_json
 from discovery_env._support.files import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "discovery-journal"
-_NOT_SAVED = ("traceback", "type")  # keys of a `CallResult` that only warnings need
+_NOT_SAVED = ("traceback", "type", "made_text")  # keys of a `CallResult` that only warnings need
 _MAX_HEADER_BYTES = 2**24
 _SYNC_SECONDS = 1.0  # at most this much is lost if the whole machine fails
 
@@ -36,9 +40,15 @@ _SYNC_SECONDS = 1.0  # at most this much is lost if the whole machine fails
 class Journal:
     """An open, locked journal. Use `open_journal` to get one."""
 
-    def __init__(self, path: Path, file: BinaryIO, experts: list[Any], seed: int) -> None:
+    def __init__(
+        self, path: Path, file: BinaryIO, experts: list[Any], seed: int, settings: dict[str, Any]
+    ) -> None:
         self.path, self._file, self._synced = path, file, time.monotonic()
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
+        header["settings"] = settings
+        self._experts = tuple(experts)
+        self._current: dict[str, Any] = {"experts": self._experts, "settings": settings}
+        self.last_run = self._current  # the experts and the settings that `records` has read
         self._outdated_header: bytes | None = None
         self.last_fingerprint: str | None = None  # the last one that `records` has read
         file.seek(0)
@@ -55,11 +65,7 @@ class Journal:
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{path} is no journal of a search; name a new file") from None
         check_version(path, saved.get("format_version"), FORMAT_VERSION)
-        if from_json(saved.get("experts")) != tuple(experts):
-            raise ValueError(
-                f"{path} is the journal of other experts, {saved.get('experts')}; "
-                "pass the same ones in the same order, or name a new file"
-            )
+        self._read_settings(saved)
         if saved.get("seed") != seed:
             warnings.warn(
                 f"{path} was begun with seed {saved.get('seed')}, and goes on with seed {seed}, so "
@@ -81,43 +87,75 @@ class Journal:
                 break
             try:
                 record = json.loads(line)
-                for key in ("draw", "item") if "draw" in record else ("test",):
-                    record[key] = from_json(record[key])
-                if not record.keys() & {"draw", "interesting", "error"}:
-                    raise KeyError("interesting")
-            except (ValueError, KeyError, TypeError):
+                is_change = record.keys() == self._current.keys()
+                if not is_change:
+                    _restore_items(record)
+            except (ValueError, KeyError, TypeError, AttributeError):
                 raise ValueError(
                     f"line {number} of {self.path} is damaged; mend or delete it"
                 ) from None
             end, self.last_fingerprint = end + len(line), record.get("code", self.last_fingerprint)
-            yield record
+            if is_change:
+                self._read_settings(record)
+            else:
+                yield record
         self._file.truncate(end)
 
     def append(self, record: dict[str, Any]) -> None:
         if self._outdated_header is not None:
             self._upgrade_header(self._outdated_header)
+        if self.last_run is not self._current:
+            if self.last_run != self._current:
+                self._file.write(encode_line(self._current))
+            self.last_run = self._current
         self._file.write(encode_line({k: v for k, v in record.items() if k not in _NOT_SAVED}))
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = now
 
+    def _read_settings(self, record: dict[str, Any]) -> None:
+        """Note an earlier run's settings. This run must have its experts, and may add to them."""
+        experts = from_json(record.get("experts"))
+        if not isinstance(experts, tuple) or experts != self._experts[: len(experts)]:
+            raise ValueError(
+                f"{self.path} is the journal of other experts, {record.get('experts')}; "
+                "pass the same ones in the same order, and any new ones last, or name a new file"
+            )
+        settings = record.get("settings")
+        self.last_run = {
+            "experts": experts,
+            "settings": settings if isinstance(settings, dict) else {},
+        }
+
     def _upgrade_header(self, header: bytes) -> None:
-        """Change the version from 1 to 2. Only one byte changes, so a crash cannot damage it."""
+        """Raise the version to today's. Only one byte changes, so a crash cannot damage it."""
         with self.path.open("r+b") as file:
-            file.write(re.sub(rb'(?<="format_version":)(\s*)1', rb"\g<1>2", header, count=1))
+            version = rb"\g<1>%d" % FORMAT_VERSION
+            file.write(re.sub(rb'(?<="format_version":)(\s*)\d', version, header, count=1))
         self._outdated_header = None
 
 
 @contextmanager
-def open_journal(path: Path, experts: list[Any], seed: int) -> Iterator[Journal]:
+def open_journal(
+    path: Path, experts: list[Any], seed: int, settings: dict[str, Any] | None = None
+) -> Iterator[Journal]:
     """Open or create a journal, and lock it against other runs."""
     path = path.resolve()  # so that a link to a journal shares its lock
     path.parent.mkdir(parents=True, exist_ok=True)
     with exclusive(path.with_name(f".{path.name}.lock"), path), path.open("a+b") as file:
-        yield Journal(path, file, experts, seed)
+        yield Journal(path, file, experts, seed, settings or {})
         os.fsync(file.fileno())
 
 
 def encode_line(record: dict[str, Any]) -> bytes:
-    return json.dumps(record).encode() + b"\n"
+    return to_json(record).encode() + b"\n"
+
+
+def _restore_items(record: dict[str, Any]) -> None:
+    """Restore the tuples and bytes of a draw or a test. Raise KeyError if it lacks a part."""
+    drawn = "items" if "items" in record else "item"
+    for key in ("draw", drawn) if "draw" in record else ("test",):
+        record[key] = from_json(record[key])
+    if not record.keys() & {"draw", "interesting", "error"}:
+        raise KeyError("interesting")

@@ -2,21 +2,22 @@
 
 import copy
 import math
+import warnings
 import weakref
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
+from agents.base import Agent
 from agents.capabilities import Capability, has
+from agents.live.account import Prices
 from agents.live.estimators import project
+from agents.live.events import EventLog, Tally, by_key
+from agents.live.showing import Display, DrawInfo, Setting
 from agents.registry import as_agent
-from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env._support.arrays import Array, Ints, Mask
 from discovery_env._support.checks import whole_number
-from discovery_env.blinding import NO_DRAW, ItemLabeller
-from discovery_env.observation import num_blocks
-from discovery_env.problems.traits import scaled
-from discovery_env.spec import EnvironmentSpec, SpecOnlyEnv
 
 # The planner that is using each of the users' agent objects, by the agent's id.
 _PLANNER_OF: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()
@@ -25,17 +26,10 @@ _MAX_CHOICES, _MAX_CHOICES_PER_EXPERT = 2000, 20
 
 
 class Planner:
-    """Runs an agent on extended observations. The `budget` is None if it is not known."""
+    """Runs an agent, given as a spec or an object, on extended observations."""
 
-    def __init__(
-        self,
-        agent: Any,
-        num_experts: int,
-        budget: int | None,
-        seed: int | None,
-        traits: Floats | None = None,
-    ) -> None:
-        self.agent, self.num_experts = as_agent(agent), num_experts
+    def __init__(self, agent: Any, setting: Setting, seed: int | None) -> None:
+        self.agent, self.setting, self.num_experts = as_agent(agent), setting, len(setting.traits)
         if self.agent is agent:
             self._avoid_sharing_agent()
         if getattr(self.agent, "oracle", False):
@@ -43,17 +37,43 @@ class Planner:
                 "an oracle needs the true distributions, which a real search lacks; "
                 'use another agent, such as "adaptive"'
             )
-        observation = getattr(self.agent, "observation", "basic")
-        if observation == "dict":
-            raise ValueError('a live search has no dict observation; use "traits" or "extended"')
-        self._width = num_blocks(observation) * num_experts
-        traits = np.empty((num_experts, 0)) if traits is None else traits
-        self._traits = scaled(traits if observation == "traits" else traits[:, :0]).ravel()
-        seed = None if seed is None else whole_number("seed", seed)
-        spec = EnvironmentSpec(num_experts, budget, observation, traits.shape[1])
-        self.agent.reset(SpecOnlyEnv(spec), seed=seed)
-        self._labeller = None if has(self.agent, Capability.IGNORES_INFO) else ItemLabeller()
-        self._saw_last_draw = False
+        layout = getattr(self.agent, "observation", "basic")
+        self._reads_prices = layout == "dict" or getattr(self.agent, "_reads_prices", False)
+        if self._reads_prices and not setting.is_plain:
+            layout = "dict"
+        self._display = Display(layout, setting)
+        self._seed = None if seed is None else whole_number("seed", seed)
+        self.agent.reset(self._display.environment(), seed=self._seed)
+        self._reads_info = not has(self.agent, Capability.IGNORES_INFO)
+        self._info = DrawInfo(setting.largest_set)
+        self._has_warned = False
+
+    def restarted(self, events: EventLog, agent: Any = None, **changes: Any) -> "Planner":
+        """Return a planner whose agent is reset for a changed setting, after these events."""
+        seed = None if self._seed is None else self._seed + 1  # so as not to repeat its choices
+        planner = Planner(agent or self._require_agent(), self.setting._replace(**changes), seed)
+        if planner._reads_info:  # it may remember the draws, so it sees them all again
+            tally = Tally(planner.num_experts)
+            for event in events:
+                if event.kind == "tell":
+                    keys = list(by_key(event.sightings))
+                    planner.record_draw(tally.obs, event.expert, keys)
+                    tally.add_draw(event.expert, keys)
+        return planner
+
+    def for_sets(self, largest_set: int, events: EventLog, agent: Any = None) -> "Planner":
+        """Return a planner for larger sets. Built-in agents ask only whether there are sets."""
+        if self.setting.largest_set > 1 and has(self.agent, Capability.ALL):
+            self.setting = self.setting._replace(largest_set=largest_set)
+            return self
+        return self.restarted(events, agent, largest_set=largest_set)
+
+    def for_masks(self, events: EventLog) -> "Planner":
+        """Return a planner that can choose among a subset of the experts."""
+        if self._reads_prices and self._display.layout != "dict":
+            return self.restarted(events, has_masks=True)
+        self.setting = self.setting._replace(has_masks=True)
+        return self
 
     def _avoid_sharing_agent(self) -> None:
         """Make sure that no two searches use the same agent object.
@@ -71,39 +91,87 @@ class Planner:
                 earlier.agent = None
         _PLANNER_OF[id(self.agent)] = self
 
-    def record_draw(self, obs: Array, expert: int, item: Hashable | None) -> None:
-        """Record a draw that `obs` does not count yet. `item` is None unless it is interesting.
+    def record_draw(self, obs: Array, expert: int, keys: Sequence[Hashable]) -> None:
+        """Record the interesting items of a draw that `obs` does not count yet.
 
         An agent that reads the info must see each draw once, as it does in an episode. So if it has
         not acted since the previous draw, it acts now, and its action is ignored.
         """
-        if self._labeller is not None:
-            if not self._saw_last_draw:
-                self.choose(obs, None)
-            self._labeller.add(expert, item)
-            self._saw_last_draw = False
+        if self._reads_info:
+            if not self._info.was_shown:
+                self._act(obs, self._prices(obs))
+            self._info.add(expert, keys)
 
-    def choose(self, obs: Array, pending: Ints | None) -> int:
-        """Return the next expert, as if the `pending` pulls had given their expected counts."""
+    def choose(self, obs: Array, pending: Ints | None, among: Mask | None = None) -> int:
+        """Return the next expert, as if the `pending` pulls had given their expected counts.
+
+        The expert is affordable, and is one of those that `among` marks, if any such expert exists.
+        """
+        obs = obs if pending is None else project(obs, pending)
+        if (prices := self._prices(obs)) is None:
+            return self._act(obs, None)
+        prices = prices if among is None else prices.only(among)
+        action, allowed = self._act(obs, prices), prices.affordable
+        if allowed[action]:
+            return action
+        if among is not None and not among[action] and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                "the agent chose an expert that is not in `among`, so the least asked of those "
+                'takes its place. An agent can read which are allowed from info["action_mask"].',
+                stacklevel=4,
+            )
+        return int(np.where(allowed, self._display.pulls(obs), np.inf).argmin())
+
+    def _prices(self, obs: Array) -> Prices | None:
+        """Return None if there is nothing to show beyond the counts."""
+        if self.setting.account is not None:
+            return self.setting.account.prices()
+        if self.setting.is_plain and self._display.layout != "dict":
+            return None
+        return Prices.of_draws(self._display.pulls(obs), self._display.budget)
+
+    def _require_agent(self) -> Any:
         if self.agent is None:
             raise ValueError(
                 "this search's agent cannot be copied, and a later search has taken it; "
                 "give each search an agent of its own"
             )
-        obs = obs if pending is None else project(obs, pending)
-        info = {}
-        if self._labeller is not None:
-            info = self._labeller.info | (NO_DRAW if self._saw_last_draw else {})
-        action = self.agent.act(np.concatenate([obs[: self._width], self._traits]), info)
-        self._saw_last_draw = True
+        return self.agent
+
+    def _act(self, obs: Array, prices: Prices | None) -> int:
+        agent, info = self._require_agent(), self._info.show() if self._reads_info else {}
+        if prices is not None and self._reads_info:
+            info["action_mask"] = prices.affordable.astype(np.int8)
+        if prices is not None and self.setting.account is not None and isinstance(agent, Agent):
+            agent.horizon = prices.budget  # its own guess of an unknown one would count draws
+        action = agent.act(self._display.observation(obs, prices), info)
         return whole_number("the agent's action", action, 0, self.num_experts - 1)
 
     def split(self, obs: Array, pending: Ints, draws: int) -> Ints:
         """Return how many of the next `draws` each expert gets."""
         planned = np.zeros(self.num_experts, np.int64)
-        max_choices = max(_MAX_CHOICES, _MAX_CHOICES_PER_EXPERT * self.num_experts)
-        block = math.ceil(draws / max_choices)
+        block = math.ceil(draws / self._max_choices)
         for start in range(0, draws, block):
             action = self.choose(obs, pending + planned)
             planned[action] += min(block, draws - start)
         return planned
+
+    def split_further(self, obs: Array, total: float) -> Ints:
+        """Plan how to spend `total` more, and return each expert's draws. Call this on a copy."""
+        planned = np.zeros(self.num_experts, np.int64)
+        if (account := self.setting.account) is None:
+            return self.split(obs, planned, int(total))
+        account.set_budget(account.committed + total)
+        block = total / self._max_choices
+        while (prices := account.prices()).affordable.any():
+            action = self.choose(obs, planned)
+            after_first = min(block, prices.left) - prices.prices[action]
+            draws = 1 + max(int(after_first / prices.costs[action]), 0)
+            account.open(action, draws)
+            planned[action] += draws
+        return planned
+
+    @property
+    def _max_choices(self) -> int:
+        return max(_MAX_CHOICES, _MAX_CHOICES_PER_EXPERT * self.num_experts)

@@ -1,4 +1,4 @@
-"""Resumes `discover` from its journal: replays it, retries tests, and notices a changed test."""
+"""Resumes `discover` from its journal: replays it, retries tests, and notices what has changed."""
 
 import functools
 import hashlib
@@ -12,10 +12,16 @@ from concurrent.futures import BrokenExecutor
 from types import CodeType
 from typing import Any
 
+import numpy as np
+
+from agents.live.arguments import SECONDS
+from agents.live.building import ResultBuilder
 from agents.live.calls import ExpertSampler
 from agents.live.items import from_json
 from agents.live.journal import FORMAT_VERSION, Journal, encode_line
-from agents.live.results import CallResult, ResultBuilder
+from agents.live.results import CallResult
+from agents.live.saved_search import agent_spec
+from agents.live.search import Search
 from agents.live.tester import Tester
 from discovery_env._support.files import write_atomically
 
@@ -53,9 +59,9 @@ def replay(
                 draws_to_ignore[record["draw"]] -= 1
                 continue
             builder.result.search.reserve(record["draw"])
-            builder.record_draw(record["draw"], record["item"], record.get("error"))
+            builder.record_draw(record["draw"], record)
             if samplers is not None:
-                samplers[record["draw"]].skip(record["item"])
+                samplers[record["draw"]].skip(record)
         elif (item := record["test"]) in builder.waiting:
             builder.record_test(item, failed.get(item, record))
         elif item not in failed:
@@ -74,6 +80,42 @@ def warn_if_test_changed(journal: Journal, current: str | None) -> None:
             "those still count; if they may be wrong, name a new file",
             stacklevel=4,
         )
+
+
+def settings_of(search: Search, num_experts: int) -> dict[str, Any]:
+    """Describe a new search's agent, and the traits, costs and travel of its first experts."""
+    header, agent = search._header, search._planner.agent
+    own = slice(num_experts)
+    arrays = {
+        "traits": header.traits[own] if header.traits.size else None,
+        "costs": header.costs[own] if isinstance(header.costs, np.ndarray) else header.costs,
+        "travel": None if header.travel is None else header.travel[own, own],
+    }
+    named = getattr(agent, "function", agent)
+    name = agent_spec(agent) or header.agent or getattr(named, "__name__", type(named).__name__)
+    return {"agent": str(name), "start": repr(header.start)} | {
+        setting: _digest(value.tolist()) if isinstance(value, np.ndarray) else value
+        for setting, value in arrays.items()
+    }
+
+
+def warn_if_settings_changed(journal: Journal, search: Search) -> None:
+    """Warn if the last run had other settings. A journal before format 3 does not tell."""
+    saved, now = journal.last_run["settings"], settings_of(search, len(journal.last_run["experts"]))
+    if not (changed := [name for name in now if saved.get(name, now[name]) != now[name]]):
+        return
+    notes = ""
+    if "agent" in changed:
+        notes += f" The agent was {saved['agent']}, and is now {now['agent']}."
+    if "costs" in changed and now["costs"] == SECONDS:
+        notes += " Earlier draws that were not timed cost nothing."
+    elif {"costs", "travel"} & set(changed):
+        notes += " Earlier draws are charged at the new prices."
+    warnings.warn(
+        f"the {' and '.join(changed)} changed since {journal.path} was last written, and the "
+        f"search goes on with the new settings.{notes} To keep the runs apart, name a new file.",
+        stacklevel=4,
+    )
 
 
 class RetryQueue:
@@ -153,8 +195,11 @@ def fingerprint(function: Any) -> str | None:
     code = getattr(function, "__code__", None) or getattr(function.__call__, "__code__", None)
     if not isinstance(code, CodeType):
         return None
-    digest = hashlib.sha256(repr(_stable_contents(code)).encode()).hexdigest()[:_DIGITS]
-    return f"{sys.implementation.cache_tag}:{digest}"
+    return f"{sys.implementation.cache_tag}:{_digest(_stable_contents(code))}"
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:_DIGITS]
 
 
 def _stable_contents(value: Any) -> Any:

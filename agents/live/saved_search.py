@@ -1,93 +1,51 @@
-"""The events of a `Search`, and the file that `Search.save` writes them to.
+"""The file that `Search.save` writes.
 
-The file is in JSON Lines. It has a header, and then the events in order:
+It is in JSON Lines. It has a header, and then the events in order:
 
-    {"kind": "discovery-search", "format_version": 1, "experts": [...], "budget": 300, ...}
-    {"ask": "north"}                                or "reserve", or "cancel"
-    {"tell": "north", "item": ..., "interesting": true}
+    {"kind": "discovery-search", "format_version": 2, "experts": [...], "budget": 300, ...}
+    {"ask": "north"}                                or "reserve", or "cancel"; perhaps "among"
+    {"tell": "north", "item": ..., "interesting": true}         perhaps "detail", "key" and "cost"
+    {"tell": "north", "items": [...], "interesting": [...]}     the same, with a list for each
+    {"add": "east", "traits": [...], "cost": 2.0, "travel": [[...], [...]]}
 
-Tuples are written as lists, and an unknown trait as null.
+Items are written by `items.to_json`, and an unknown trait as null. Format 1 has only single items,
+and no details, keys, costs, travel, subsets or added experts.
 """
 
 import inspect
 import json
-from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.live.advice.survey import Survey
-from agents.live.items import from_json, plain_item
+from agents.live.events import EVENT_KINDS, Event, Sighting
+from agents.live.items import from_json, plain_item, to_json
 from agents.registry import AGENTS
 from discovery_env._support.arrays import Floats
 from discovery_env._support.files import check_version, write_atomically
-from discovery_env.tables.table import sum_by_pair
 
-EVENT_KINDS = ("ask", "reserve", "cancel", "tell")
-_TELL = EVENT_KINDS.index("tell")
-_NO_ITEM = -1
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "discovery-search"
 _PICKLED_AGENT = "sb3"
-
-
-class Event(NamedTuple):
-    """One call of `ask`, `reserve`, `cancel` or `tell`. Only `tell` has an item."""
-
-    kind: str
-    expert: Any
-    item: Any = None
-    interesting: bool = True
-
-
-class EventLog:
-    """All the events of a search. There may be millions, so each is packed into three integers."""
-
-    def __init__(self) -> None:
-        self._events = array("i")  # the kind, the expert's index and the item's id
-        self._item_ids: dict[Any, int] = {}
-        self._interesting = array("b")  # indexed by the item's id
-
-    def is_interesting(self, item: Any) -> bool | None:
-        """Return whether an item is interesting, or None if it has not been seen."""
-        return bool(self._interesting[self._item_ids[item]]) if item in self._item_ids else None
-
-    def add(self, kind: str, expert: int) -> None:
-        self._events.extend((EVENT_KINDS.index(kind), expert, _NO_ITEM))
-
-    def add_draw(self, expert: int, item: Any, interesting: bool) -> None:
-        item_id = _NO_ITEM if item is None else self._item_ids.setdefault(item, len(self._item_ids))
-        if item_id == len(self._interesting):
-            self._interesting.append(interesting)
-        self._events.extend((_TELL, expert, item_id))
-
-    def __iter__(self) -> Iterator[Event]:
-        items, numbers = list(self._item_ids), iter(self._events)
-        for kind, expert, item_id in zip(numbers, numbers, numbers, strict=True):
-            told = () if item_id == _NO_ITEM else (items[item_id], bool(self._interesting[item_id]))
-            yield Event(EVENT_KINDS[kind], expert, *told)
-
-    def to_survey(self, traits: Floats) -> Survey:
-        """Count each expert's interesting items, as the input of a forecast."""
-        kinds, experts, item_ids = np.array(self._events, np.int64).reshape(-1, 3).T
-        draws = np.bincount(experts[kinds == _TELL], minlength=len(traits)).astype(np.float64)
-        kept = np.array([*self._interesting, False], np.bool_)[item_ids]  # _NO_ITEM reads False
-        entries = sum_by_pair(experts[kept], item_ids[kept], np.ones(kept.sum()))
-        return Survey(draws, *entries, traits)
+_OPTIONS = {"ask": ("among",), "tell": ("cost",), "add": ("traits", "cost", "travel")}
 
 
 class SearchHeader(NamedTuple):
     """The first line of the file, which holds the arguments of the `Search`."""
 
     experts: tuple[Any, ...]
-    budget: int | None
+    budget: float | None
     agent: str | None  # None for an object that no spec describes
     default_agent: bool
     seed: int | None
     traits: Floats
+    costs: Floats | str | None = None
+    travel: Floats | None = None
+    start: Any = None
+    has_key: bool = False
 
     def safe_spec(self, path: object) -> str:
         """Return the agent's spec, or raise ValueError if building it could run foreign code."""
@@ -112,22 +70,27 @@ def agent_spec(agent: Any) -> str | None:
     return None
 
 
-def write(path: Path, header: SearchHeader, events: Iterable[Event], overwrite: bool) -> None:
-    """Write a saved search atomically."""
+def write(
+    path: Path,
+    header: SearchHeader,
+    experts: Iterable[Any],
+    events: Iterable[Event],
+    overwrite: bool,
+) -> None:
+    """Write a saved search atomically. `experts` includes those that were added later."""
     try:
-        names = tuple(map(plain_item, header.experts))
+        names = tuple(map(plain_item, experts))
     except ValueError:
         raise ValueError("to be saved, experts' names must be strings, numbers or tuples") from None
-    traits = np.where(np.isnan(header.traits), np.array(None), header.traits).tolist()
-    record = {"kind": _KIND, "format_version": FORMAT_VERSION, **header._asdict()}
-    record |= {"experts": names, "traits": traits if header.traits.size else None}
-    named = [event._replace(expert=names[event.expert]) for event in events]
+    start = None if header.start is None else plain_item(header.start)
+    header = header._replace(experts=names[: len(header.experts)], start=start)
+    record = {"kind": _KIND, "format_version": FORMAT_VERSION, **_with_lists(header._asdict())}
+    lines = [_encode_event(_with_names(event, names), header.has_key) for event in events]
     path = path.resolve()  # write through a symbolic link, and do not replace it
     if path.exists() and not overwrite:
-        _require_earlier_save(path, names, named)
+        _require_earlier_save(path, header.experts, lines)
     path.parent.mkdir(parents=True, exist_ok=True)
-    records = (record, *map(_encode_event, named))
-    write_atomically(path, "".join(f"{json.dumps(r)}\n" for r in records))
+    write_atomically(path, "".join(f"{line}\n" for line in (to_json(record), *lines)))
 
 
 def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:
@@ -143,22 +106,23 @@ def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:
         raise ValueError(f"{path} is no saved search; {fix}") from None
     check_version(path, record.get("format_version"), FORMAT_VERSION)
     try:
-        header = SearchHeader(*(record[key] for key in SearchHeader._fields))
+        of_format_1 = SearchHeader._field_defaults if record["format_version"] == 1 else {}
+        header = SearchHeader(*((of_format_1 | record)[key] for key in SearchHeader._fields))
         experts = tuple(map(plain_item, from_json(header.experts)))
         traits = np.array(record["traits"] or [[]] * len(experts), np.float64)
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"line 1 of {path} is damaged; mend it") from None
     numbered = ((number, line) for number, line in enumerate(lines, 2) if line.strip())
     events = ((number, _decode_event(line, number, path)) for number, line in numbered)
-    return header._replace(experts=experts, traits=traits), events
+    return header._replace(experts=experts, traits=traits, start=from_json(header.start)), events
 
 
-def _require_earlier_save(path: Path, names: tuple[Any, ...], events: list[Event]) -> None:
+def _require_earlier_save(path: Path, names: tuple[Any, ...], events: list[str]) -> None:
     """Raise FileExistsError unless the file's events are a prefix of these events."""
     fix = "choose another name, or pass overwrite=True"
     with suppress(ValueError):
         header, numbered = read(path)
-        saved = [event for _, event in numbered]
+        saved = [_encode_event(event, header.has_key) for _, event in numbered]
         if header.experts == names:
             if saved == events[: len(saved)]:
                 return
@@ -169,16 +133,55 @@ def _require_earlier_save(path: Path, names: tuple[Any, ...], events: list[Event
     raise FileExistsError(f"{path} exists, and is no earlier save of this search; {fix}")
 
 
-def _encode_event(event: Event) -> dict[str, Any]:
-    told = {"item": event.item, "interesting": event.interesting} if event.kind == "tell" else {}
-    return {event.kind: event.expert, **told}
+def _with_lists(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn each array into a list, with None for NaN. An empty array becomes None."""
+    return dict(values) | {
+        name: np.where(np.isnan(value), np.array(None), value).tolist() if value.size else None
+        for name, value in values.items()
+        if isinstance(value, np.ndarray)
+    }
+
+
+def _with_names(event: Event, names: tuple[Any, ...]) -> Event:
+    """Replace each expert's index by its name."""
+    if "among" in event.options:
+        event = event._replace(options={"among": [names[i] for i in event.options["among"]]})
+    return event._replace(expert=names[event.expert])
+
+
+def _encode_event(event: Event, has_key: bool) -> str:
+    told: dict[str, Any] = {}
+    if event.kind == "tell":
+        items, interesting, details, keys = zip(
+            *event.sightings or [Sighting(None, True)], strict=True
+        )
+        told = {"item" if len(items) == 1 else "items": items, "interesting": interesting}
+        if any(detail is not None for detail in details):
+            told["detail"] = details
+        if has_key and any(key is not None for key in keys):
+            told["key"] = keys
+        if len(items) == 1:
+            told = {name: value for name, (value,) in told.items()}
+    return to_json({event.kind: event.expert, **told, **_with_lists(event.options)})
 
 
 def _decode_event(line: str, number: int, path: Path) -> Event:
     try:
         record = json.loads(line)
         (kind,) = record.keys() & EVENT_KINDS
-        told = (from_json(record["item"]), record["interesting"]) if kind == "tell" else ()
-        return Event(kind, from_json(record[kind]), *told)
-    except (ValueError, KeyError, AttributeError):
+        options = {
+            name: from_json(record[name]) for name in _OPTIONS.get(kind, ()) if name in record
+        }
+        sightings = _decode_sightings(record) if kind == "tell" else []
+        return Event(kind, from_json(record[kind]), sightings, options)
+    except (ValueError, KeyError, AttributeError, TypeError):
         raise ValueError(f"line {number} of {path} is damaged; mend or delete it") from None
+
+
+def _decode_sightings(record: dict[str, Any]) -> list[Sighting]:
+    if "items" not in record:
+        record = {name: [value] for name, value in record.items()} | {"items": [record["item"]]}
+    items, blank = from_json(record["items"]), [None] * len(record["items"])
+    details, keys = record.get("detail", blank), from_json(record.get("key", blank))
+    rows = zip(items, record["interesting"], details, keys, strict=True)
+    return [Sighting(*row) for row in rows if row[0] is not None]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from agents.live.calls import describe_failure, run_test
+from agents.live.calls import describe_failure, run_test, run_timed_test
 from agents.live.results import CallResult
 
 _MAX_WAIT_SECONDS = 1.0  # Ctrl-C does not interrupt a long wait on every system
@@ -28,8 +28,13 @@ class Tester:
     """
 
     def __init__(
-        self, test: Callable[[Any], Any], executor: Executor | None, max_running: int
+        self,
+        test: Callable[[Any], Any],
+        executor: Executor | None,
+        max_running: int,
+        is_timed: bool,
     ) -> None:
+        self._run = run_timed_test if is_timed else run_test
         self._test, self._executor = test, executor
         self._users_executor, self.max_running = executor, max_running
         self._waiting: deque[Any] = deque()
@@ -83,11 +88,11 @@ class Tester:
 
     def _start(self, item: Any, isolated: bool) -> tuple[Any, CallResult] | None:
         if self._executor is None:
-            return item, run_test(self._test, item)
+            return item, self._run(self._test, item)
         try:
-            future = self._executor.submit(run_test, self._test, item)
+            future = self._executor.submit(self._run, self._test, item)
         except BrokenExecutor as error:
-            future = self._replace_pool(error).submit(run_test, self._test, item)
+            future = self._replace_pool(error).submit(self._run, self._test, item)
         self._running[future] = _Job(item, self._executor, isolated)
         self._last_was_isolated = isolated
         future.add_done_callback(self._finished.put)

@@ -49,10 +49,12 @@ def test_every_call_still_binds_as_it_did(release):
         assert name in now
         if old is None:
             continue
-        placed = [[p for p in ps if p[1].startswith("POSITIONAL")] for ps in (old, now[name])]
+        # A parameter that was required may gain a default, since every old call passes it.
+        current = [[*p[:2], None] if [*p[:2], None] in old else p for p in now[name]]
+        placed = [[p for p in ps if p[1].startswith("POSITIONAL")] for ps in (old, current)]
         assert placed[1][: len(placed[0])] == placed[0], name
-        assert all(p in now[name] for p in old), name
-        added = [p for p in now[name] if p not in old]
+        assert all(p in current for p in old), name
+        added = [p for p in current if p not in old]
         assert all(default is not None or "VAR" in kind for _, kind, default in added), name
 
 

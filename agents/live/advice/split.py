@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.live.advice.survey import Survey
 from agents.live.planning import Planner
+from agents.live.showing import Setting
 from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env._support.checks import MAX_HORIZON
 
@@ -111,6 +112,6 @@ def split_by_agent(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
     obs = np.concatenate([survey.hapaxes, pulls, doubletons, discoveries, hits]).astype(np.float32)
     planned = max(round(draws * per_draw), 1)
     horizon = min(int(pulls.sum()) + planned, MAX_HORIZON)
-    planner = Planner(agent, survey.size, horizon, seed, survey.traits)
+    planner = Planner(agent, Setting(horizon, survey.traits), seed)
     shares = planner.split(obs, np.zeros(survey.size, np.int64), planned) / planned
     return np.asarray(np.diff(np.round(np.cumsum(shares) * draws), prepend=0), np.int64)

@@ -88,7 +88,7 @@ def test_a_journal_of_format_1_is_mended_and_says_so(journal):
     before = journal.read_text()
     result = counting(budget=2, journal=journal)
     assert (result.found, result.search.report()[0].hapaxes) == ([7], 0)
-    assert journal.read_text().startswith(before.replace('version": 1', 'version": 2'))
+    assert journal.read_text().startswith(before.replace('version": 1', 'version": 3'))
 
 
 def test_another_seed_is_pointed_out(journal):

@@ -88,7 +88,7 @@ def test_damage_is_named(tmp_path):
     good = path.read_text()
     for content, message in (
         ("", "no saved search"),
-        (good.replace('"format_version": 1', '"format_version": 2'), "upgrade"),
+        (good.replace('"format_version": 2', '"format_version": 3'), "upgrade"),
         (good.replace('"budget"', '"bugdet"'), "line 1"),
         (good.replace('"ask"', '"asq"'), "line 2"),
         (good.replace('"tell": "a"', '"tell": "c"'), "line 3 .* unknown expert"),
@@ -120,3 +120,62 @@ def test_a_stale_search_is_told_to_load_the_newer_save(tmp_path):
     with pytest.raises(FileExistsError, match=r"that this one lacks.*Search\.load"):
         agents.Search(["north"], budget=9).save(tmp_path / "season")
     assert agents.Search.load(tmp_path / "season").found == ["oak"]
+
+
+PRICED = [
+    {},
+    {"agent": "thompson", "costs": [1, 0.1, 2], "traits": TRAITS},
+    {"costs": "seconds"},
+    {"agent": "uniform", "travel": [[0, 1, 2], [3, 0, 1], [1, 1, 0]], "start": NAMES[1]},
+]
+MORE_STEPS = st.lists(st.tuples(st.sampled_from("asctttn"), st.integers(0, 9)), max_size=15)
+
+
+def by_detail(item, detail):
+    return detail
+
+
+def play_with_sets(search, steps, keywords):
+    answers = []
+    for kind, n in steps:
+        expert, size = search.experts[n % len(search.experts)], len(search.experts)
+        if kind in "as":
+            answers.append(search.ask([expert, NAMES[1]] if kind == "s" else None))
+        elif kind == "c":
+            search.cancel(search.ask())
+        elif kind == "n":
+            given = {"traits": [n, None], "travel": ([n] * size, [1] * size)}
+            given = {name: value for name, value in given.items() if name in keywords}
+            cost = 0.3 if keywords.get("costs", "seconds") != "seconds" else None
+            search.add_expert(("new", size), cost=cost, **given)
+        else:
+            items = [(bytes([250 + m % 6]), m) for m in range(n, n + n % 4)]
+            details = [[(m + search.draws) % 3, None] for _, m in items]
+            cost = n / 7 if "costs" in keywords and (n % 2 or "agent" not in keywords) else None
+            statuses = [m % 5 > 0 for _, m in items]
+            answers.append(search.tell_many(expert, items, statuses, details=details, cost=cost))
+    finds = [find[:3] for find in search.finds]
+    return answers, finds, search.remaining, search.spent, search.report()
+
+
+@given(st.sampled_from(PRICED), st.sampled_from([None, by_detail]), MORE_STEPS, MORE_STEPS)
+def test_sets_costs_keys_and_new_experts_are_saved(tmp_path, keywords, key, before, after):
+    search, path = agents.Search(NAMES, 500, key=key, **keywords), tmp_path / "s"
+    play_with_sets(search, before, keywords)
+    search.save(path, overwrite=True)
+    loaded = agents.Search.load(path, key=key)
+    assert loaded.finds == search.finds == agents.Search.load(path).finds
+    assert play_with_sets(loaded, after, keywords) == play_with_sets(search, after, keywords)
+    loaded.save(path)  # which holds an earlier save of it
+
+
+def test_a_search_that_is_loaded_without_its_key_takes_no_finds(tmp_path):
+    search = agents.Search(["a"], key=str.lower)
+    search.tell_many("a", ["Oak", "oak", "elm"])
+    search.save(tmp_path / "s")
+    loaded = agents.Search.load(tmp_path / "s")
+    with pytest.raises(ValueError, match=r"key=\.\.\."):
+        loaded.tell("a", "OAK")
+    loaded.save(tmp_path / "s")
+    assert agents.Search.load(tmp_path / "s").found == ["Oak", "elm"]
+    assert agents.Search.load(tmp_path / "s", key=len).found == ["Oak"]

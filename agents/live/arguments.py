@@ -1,0 +1,154 @@
+"""Checks the costs, travel, traits and sets that a user gives to a live search."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+
+from agents.live.account import Account
+from agents.live.items import in_fixed_order, int_if_whole
+from discovery_env._support.arrays import Floats
+from discovery_env._support.checks import MAX_HORIZON, real_number, valid_horizon, whole_number
+from discovery_env.problems.costs import (
+    LARGEST,
+    cost_vector,
+    journey_vector,
+    travel_matrix,
+    valid_budget,
+)
+from discovery_env.problems.traits import trait_matrix
+
+SECONDS = "seconds"
+
+
+def declared_costs(costs: Any, experts: Sequence[Any]) -> Floats | str | None:
+    """Return one cost for each expert, or "seconds", or None."""
+    if isinstance(costs, str):
+        if costs != SECONDS:
+            raise ValueError(f'costs must be a number for each expert, or "seconds"; got {costs!r}')
+        return costs
+    if isinstance(costs, numbers.Real) and not isinstance(costs, bool):
+        costs = [costs] * len(experts)
+    return cost_vector(costs, _as_text(experts))
+
+
+def declared_travel(travel: Any, experts: Sequence[Any]) -> Floats | None:
+    """Return the travel as [from, to]. A dict of dicts is joined by name, and needs no diagonal."""
+    if isinstance(travel, Mapping):
+        for name in experts:
+            if name not in travel:
+                raise ValueError(f"travel is missing the journeys from {name!r}")
+        rows = [
+            {n: 0, **travel[n]} if isinstance(travel[n], Mapping) else travel[n] for n in experts
+        ]
+        travel = [journey_vector(row, _as_text(experts)) for row in rows]
+    return travel_matrix(travel, _as_text(experts))
+
+
+def open_account(
+    size: int, costs: Floats | str | None, travel: Floats | None, start: int | None
+) -> Account | None:
+    """Return an account with no budget yet, or None if every draw costs 1."""
+    if costs is None and travel is None:
+        return None
+    if not isinstance(costs, np.ndarray):
+        costs = np.full(size, 1.0 if costs is None else math.nan)
+    return Account(None, costs, travel, start)
+
+
+def search_budget(budget: Any, account: Account | None, is_measured: bool) -> Any:
+    """Check a budget, which counts draws if there is no account."""
+    if budget is None:
+        return None
+    if account is None:
+        return valid_horizon(int_if_whole(budget), "budget")
+    if is_measured:
+        return int_if_whole(real_number("budget", budget, 0, LARGEST, strict=True))
+    return valid_budget(budget, account.prices().prices, None, "budget")
+
+
+def number_of_draws(draws: Any) -> int:
+    return whole_number("draws", int_if_whole(draws), 0, MAX_HORIZON)
+
+
+def rows_of_draw(items: Any, interesting: Any, details: Any) -> list[tuple[Any, Any, Any]]:
+    """Return each item of `tell_many` with its status and its detail."""
+    if isinstance(items, str | bytes | Mapping) or not isinstance(items, Iterable | None):
+        fix = "list the keys that were seen" if isinstance(items, Mapping) else "for one, use tell"
+        raise ValueError(f"items must be a list or a set of items, got {items!r}; {fix}")
+    is_set = isinstance(items, set | frozenset)
+    items = [] if items is None else items
+    items = in_fixed_order(items) if is_set else list(items)
+
+    def for_each_item(argument: str, values: Any) -> list[Any]:
+        if is_set:
+            raise ValueError(f"a set has no order to match {argument} with; give a list of items")
+        is_listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping | Set)
+        if not is_listed or len(values := list(values)) != len(items):
+            raise ValueError(
+                f"{argument} must list one value for each of the {len(items)} items, got {values!r}"
+            )
+        return list(values)
+
+    is_one = isinstance(interesting, bool | np.bool_)
+    statuses = [interesting] * len(items) if is_one else for_each_item("interesting", interesting)
+    details = [None] * len(items) if details is None else for_each_item("details", details)
+    return list(zip(items, statuses, details, strict=True))
+
+
+def added_traits(name: Any, row: Any, width: int) -> Floats:
+    """Check the traits of a new expert. If there are none, they are unknown."""
+    if row is None:
+        return np.full(width, math.nan)
+    if not width:
+        raise ValueError(f"the other experts have no traits, so {name!r} can have none")
+    try:
+        values = np.array(row, np.float64).ravel()
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if len(values) != width:
+        raise ValueError(
+            f"the traits of {name!r} must be a row like those of search.traits, with {width} "
+            f"numbers and NaN where one is unknown; got {row!r}"
+        )
+    return np.asarray(trait_matrix(values[None], [name])[0])
+
+
+def added_cost(name: Any, cost: Any, account: Account | None, is_measured: bool) -> float | None:
+    """Check the cost of a new expert. If one is needed and there is none, guess it and warn."""
+    if account is None or is_measured:
+        if cost is not None:
+            why = "measures its costs" if is_measured else "was made without costs="
+            raise ValueError(f"this search {why}, so {name!r} takes no cost")
+        return None
+    if cost is not None:
+        return real_number("cost", cost, 0, LARGEST, strict=True)
+    if np.ptp(account.costs) == 0:
+        return float(account.costs[0])
+    mean = float(account.costs.mean())
+    warnings.warn(f"{name!r} has no cost=, so it gets the others' mean, {mean:g}", stacklevel=3)
+    return mean
+
+
+def added_journeys(
+    name: Any, given: Any, experts: Sequence[Any], account: Account | None
+) -> Floats | None:
+    """Return the journeys from a new expert, and those to it. If needed, guess them and warn."""
+    if account is None or account.travel is None:
+        if given is not None:
+            raise ValueError(f"this search was made without travel=, so {name!r} takes none")
+        return None
+    if given is None:
+        warnings.warn(f"{name!r} has no travel=, so it gets the mean journeys", stacklevel=3)
+        totals = [account.travel.sum(axis=axis) for axis in (0, 1)]
+        return np.asarray(np.array(totals) / max(len(experts) - 1, 1))
+    has_two = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
+    rows = given if has_two and not isinstance(given[0], numbers.Real) else (given, given)
+    return np.array([journey_vector(row, _as_text(experts)) for row in rows])
+
+
+def _as_text(experts: Sequence[Any]) -> list[str]:
+    return list(map(str, experts))

@@ -1,0 +1,112 @@
+"""Builds the result of `discover` from its draws and tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from agents.live.calls import describe_failure, items_of
+from agents.live.events import Sighting
+from agents.live.results import RETURNED_NONE, CallResult, Discovery
+from agents.live.search import Search
+
+
+@dataclass(slots=True)
+class _Draw:
+    """A draw that is not told yet. Its seconds include the tests that it was the first to need."""
+
+    expert: Any
+    items: Sequence[Any]
+    seconds: float | None
+    untested: int = 0
+
+
+class ResultBuilder:
+    """Builds a `Discovery` from draws and tests, which may be new or read from a journal.
+
+    A draw is told to the `Search` once the tests of all its items have finished.
+
+    If a test has returned a true value and never a false one, as `re.search` does, then its None
+    means "not interesting". From any other test, None may be a failure or a forgotten `return`, so
+    the item is listed as failed.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self.result = Discovery(search)
+        self.waiting: dict[Any, list[_Draw]] = {}  # the draws that hold each untested item
+        self.failed_keys: dict[Any, CallResult] = {}  # by item; its test need not run again
+        self._sightings: dict[Any, Sighting | None] = {}  # None if the status is unknown
+        self._verdicts_seen: set[bool] = set()
+        self._returned_none: dict[Any, str] = {}
+
+    def record_draw(self, expert: Any, outcome: CallResult) -> list[Any]:
+        """Record a draw, and return those of its items that need a test."""
+        if "error" in outcome:
+            self.result.failed_draws.append((expert, outcome["error"]))
+        draw, new = _Draw(expert, items_of(outcome), outcome.get("seconds")), []
+        for item in draw.items:
+            if item not in self._sightings:
+                draw.untested += 1
+                if item not in self.waiting:
+                    new.append(item)
+                self.waiting.setdefault(item, []).append(draw)
+        if not draw.untested:
+            self._tell(draw)
+        return new
+
+    def record_test(self, item: Any, outcome: CallResult) -> None:
+        """Record an item's first test, and tell the search the draws that waited only for it."""
+        self.result.tests += 1
+        if "error" in outcome:  # the draw counts, but the item's status stays unknown
+            self._sightings[item] = None
+            self.record_failure(item, outcome["error"])
+        else:
+            self._sightings[item] = self._sighting(item, outcome)
+            self._note_verdict(outcome["interesting"])
+        draws = self.waiting.pop(item)
+        if draws[0].seconds is not None:
+            draws[0].seconds += outcome.get("seconds", 0.0)
+        for draw in draws:
+            draw.untested -= 1
+            if not draw.untested:
+                self._tell(draw)
+
+    def _sighting(self, item: Any, outcome: CallResult) -> Sighting | None:
+        search = self.result.search
+        if search._key is None:
+            return search._sighting(item, outcome["interesting"], outcome.get("detail"))
+        if "made_text" in outcome and outcome["interesting"]:
+            search._key.warn_of_text(outcome["made_text"])
+        try:
+            return search._sighting(item, outcome["interesting"], outcome.get("detail"))
+        except Exception as error:  # the user's key may raise anything
+            self.failed_keys[item] = failure = describe_failure(error)
+            self.result.failed[item] = f"key failed with {failure['error']}"
+            return None
+
+    def _tell(self, draw: _Draw) -> None:
+        search = self.result.search
+        i, cost = search._index[draw.expert], None
+        if search._is_measured and search._account is not None and draw.seconds is not None:
+            cost = draw.seconds + search._account.journey_to_pay(i)
+        sightings = [known for item in draw.items if (known := self._sightings[item]) is not None]
+        self.result.finds += search._record(i, sightings, cost)
+
+    def record_failure(self, item: Any, error: str) -> None:
+        """Record a test that gave no verdict, whether on the first try or on a retry."""
+        self._returned_none.pop(item, None)
+        self.result.failed[item] = error
+        if error == RETURNED_NONE:
+            self._returned_none[item] = error
+            if self._verdicts_seen == {True}:
+                del self.result.failed[item]
+
+    def _note_verdict(self, verdict: bool) -> None:
+        """Reinterpret the earlier None answers after the first True, and after the first False."""
+        if verdict in self._verdicts_seen:
+            return
+        self._verdicts_seen.add(verdict)
+        if self._verdicts_seen == {True}:
+            for item in self._returned_none:
+                del self.result.failed[item]
+        else:
+            self.result.failed.update(self._returned_none)

@@ -1,0 +1,156 @@
+"""All that a `Search` was asked and told, in order, and the counts that follow from it."""
+
+import math
+from array import array
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from discovery_env._support.arrays import Floats, Ints
+from discovery_env.engine import count_sighting
+from discovery_env.observation import BLOCKS, PULLS
+from discovery_env.tables.table import sum_by_pair
+
+EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add")
+_TELL = EVENT_KINDS.index("tell")
+
+
+class Sighting(NamedTuple):
+    """One item of a draw. An interesting one has a `key`, which by default is the item itself."""
+
+    item: Any
+    interesting: bool
+    detail: Any = None
+    key: Hashable = None
+
+
+class Find(NamedTuple):
+    """An interesting item, and how it was first found.
+
+    Attributes:
+        item: The item. With a key, it is the first item that had its key.
+        expert: The name of the expert that drew it.
+        draw: The number of draws that were recorded by then, including this one.
+        detail: The detail that came with it, as from the test's `Verdict`, or None.
+    """
+
+    item: Any
+    expert: Any
+    draw: int
+    detail: Any
+
+
+class Event(NamedTuple):
+    """One call of `ask`, `reserve`, `cancel`, `tell` or `add_expert`, with its keywords."""
+
+    kind: str
+    expert: Any
+    sightings: Sequence[Sighting]
+    options: Mapping[str, Any]
+
+
+class Tally:
+    """The extended observation, kept up to date by the environment's own counting."""
+
+    def __init__(self, num_experts: int) -> None:
+        self.obs = np.zeros(BLOCKS["extended"] * num_experts, np.float32)
+        self._size = num_experts
+        self._states: dict[Hashable, int] = {}  # the engine's state of each key
+
+    def add_draw(self, expert: int, keys: Sequence[Hashable]) -> list[Hashable]:
+        """Count a draw with these distinct keys, and return those that are new."""
+        new = []
+        for key in keys:
+            if not (state := self._states.get(key, 0)):
+                new.append(key)
+            self._states[key] = count_sighting(self.obs, self._size, expert, state)
+        self.obs[PULLS * self._size + expert] += 1
+        return new
+
+    def add_expert(self) -> None:
+        self.obs = np.pad(self.obs.reshape(-1, self._size), ((0, 0), (0, 1))).ravel()
+        self._size += 1
+
+
+def by_key(sightings: Sequence[Sighting]) -> dict[Hashable, Sighting]:
+    """Return the first sighting of each key, since a key counts once in a draw."""
+    first: dict[Hashable, Sighting] = {}
+    for sighting in sightings:
+        if sighting.interesting:
+            first.setdefault(sighting.key, sighting)
+    return first
+
+
+class EventLog:
+    """All the events of a search. There may be millions, so they are packed into arrays."""
+
+    def __init__(self) -> None:
+        self._events = array("i")  # the kind, the expert's index and the number of sightings
+        self._options: dict[int, Mapping[str, Any]] = {}  # by the event's number
+        self._costs = array("d")  # by draw; NaN if none was told
+        self._sighting_ids = array("i")  # those of all draws, one draw after another
+        self._distinct: list[Sighting] = []  # by id
+        self._ids: dict[Any, int] = {}  # by item
+        self._ids_of_later_keys: dict[tuple[Any, Hashable], int] = {}  # an item's key may vary
+
+    def is_interesting(self, item: Any) -> bool | None:
+        """Return whether an item is interesting, or None if it has not been seen."""
+        return self._distinct[self._ids[item]].interesting if item in self._ids else None
+
+    def add(self, kind: str, expert: int, options: Mapping[str, Any] | None = None) -> None:
+        if options:
+            self._options[len(self)] = options
+        self._events.extend((EVENT_KINDS.index(kind), expert, 0))
+
+    def add_draw(self, expert: int, sightings: Sequence[Sighting], cost: float | None) -> None:
+        distinct = self._distinct
+        for sighting in sightings:
+            number = self._ids.setdefault(sighting.item, len(distinct))
+            if number < len(distinct) and distinct[number].key != sighting.key:
+                pair = sighting.item, sighting.key
+                number = self._ids_of_later_keys.setdefault(pair, len(distinct))
+            if number == len(distinct):
+                distinct.append(sighting)
+            self._sighting_ids.append(number)
+        self._costs.append(math.nan if cost is None else cost)
+        self._events.extend((_TELL, expert, len(sightings)))
+
+    def __len__(self) -> int:
+        return len(self._events) // 3
+
+    def __iter__(self) -> Iterator[Event]:
+        numbers, ids, costs = iter(self._events), iter(self._sighting_ids), iter(self._costs)
+        for at, (kind, expert, size) in enumerate(zip(numbers, numbers, numbers, strict=True)):
+            options = self._options.get(at, {})
+            if kind == _TELL and not math.isnan(cost := next(costs)):
+                options = {"cost": cost}
+            sightings = [self._distinct[number] for number in islice(ids, size)]
+            yield Event(EVENT_KINDS[kind], expert, sightings, options)
+
+    def uninteresting_in_sets(self, num_experts: int) -> Ints | None:
+        """Count each expert's uninteresting sightings, or return None if no draw held several."""
+        _, experts, sizes = self._columns()
+        if not (sizes > 1).any():
+            return None
+        is_dull = np.array([not sighting.interesting for sighting in self._distinct])
+        sighted_by = experts.repeat(sizes)[is_dull[np.array(self._sighting_ids)]]
+        return np.bincount(sighted_by, minlength=num_experts)
+
+    def table(self, num_experts: int) -> tuple[Floats, Ints, Ints, Floats]:
+        """Return each expert's draws, and in how many it gave each key, for a `Survey`."""
+        kinds, experts, sizes = self._columns()
+        draws = np.bincount(experts[kinds == _TELL], minlength=num_experts).astype(np.float64)
+        numbers: dict[Hashable, int] = {}
+        key_ids = [
+            numbers.setdefault(sighting.key, at) if sighting.interesting else -1
+            for at, sighting in enumerate(self._distinct)
+        ]
+        keys = np.array(key_ids, np.int64)[np.array(self._sighting_ids, np.int64)]
+        events, keys = np.arange(len(sizes)).repeat(sizes)[keys >= 0], keys[keys >= 0]
+        events, keys, _ = sum_by_pair(events, keys, np.ones(len(keys)))  # once in a draw
+        return draws, *sum_by_pair(experts[events], keys, np.ones(len(keys)))
+
+    def _columns(self) -> Ints:
+        return np.array(self._events, np.int64).reshape(-1, 3).T

@@ -1,0 +1,48 @@
+"""Keeps the work of `discover` itself small beside a budget in seconds, and charges it to that."""
+
+import time
+from typing import Any
+
+from agents.live.search import Search
+
+_DRAWING_PER_CHOOSING = 10  # the time to spend on draws for each second that the agent takes
+_DRAWS_PER_REPEAT = 8  # one choice adds at most an eighth to its expert's draws
+_LONGEST_ORDINARY_STEP = 0.002  # seconds; the slowest built-in agent chooses in less
+
+
+class Pacer:
+    """Asks a search for experts, and times all that the loop does between the user's calls.
+
+    Where draws are timed and are quicker than the agent, one choice serves for several of them.
+    """
+
+    def __init__(self) -> None:
+        self._since, self._previous = time.perf_counter(), 0.0
+        self._choice = self._repeats = 0
+
+    def ask(self, search: Search) -> Any:
+        if not search._is_measured or (account := search._account) is None:
+            return search.ask()
+        if self._repeats and account.prices().affordable[self._choice]:
+            self._repeats -= 1
+            search.reserve(expert := search.experts[self._choice])
+            return expert
+        start, costs = time.perf_counter(), account.costs
+        self._choice = i = search._index[search.ask()]
+        wanted = _DRAWING_PER_CHOOSING * (time.perf_counter() - start) / costs[i]
+        self._repeats = int(min(wanted, search._counts().pulls[i] / _DRAWS_PER_REPEAT))
+        return search.experts[i]
+
+    def leave_out(self, seconds: float) -> None:
+        """Exclude time that was spent in the user's functions, or in waiting for them."""
+        self._since += seconds
+
+    def overhead(self) -> float:
+        """Return the loop's own seconds since the last call.
+
+        A single long pause, as for compiling the agent or while the machine sleeps, is cut short.
+        """
+        now = time.perf_counter()
+        elapsed, self._since = max(now - self._since, 0.0), now
+        limit, self._previous = max(self._previous, _LONGEST_ORDINARY_STEP), elapsed
+        return min(elapsed, limit)
