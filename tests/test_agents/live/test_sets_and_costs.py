@@ -1,0 +1,366 @@
+"""A `Search` with sets, costs, travel, a key, and experts that come and go."""
+
+from collections import Counter
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import agents
+from agents.registry import AGENTS
+from discovery_env import DiscoveryEnv, Problem
+
+DRIVERS = [name for name, agent in AGENTS.items() if not getattr(agent, "oracle", True)]
+NAMES = ["a", "b", "c"]
+COSTS = [1, 2.5, 0.5]
+TRAVEL = [[0, 4, 1], [3, 0, 2], [1.5, 7, 0]]
+DRAWS = st.lists(
+    st.tuples(st.integers(0, 2), st.lists(st.integers(0, 11), max_size=6)), max_size=12
+)
+
+
+def recount(draws, size):
+    """The extended observation, from a list of (expert, set of interesting keys)."""
+    seen = Counter(key for _, keys in draws for key in keys)
+    finder = {key: expert for expert, keys in reversed(draws) for key in keys}
+    blocks = [
+        [finder[key] for key in seen if seen[key] == 1],
+        [expert for expert, _ in draws],
+        [finder[key] for key in seen if seen[key] == 2],
+        [finder[key] for key in seen],
+        [expert for expert, keys in draws for _ in keys],
+    ]
+    return [block.count(i) for block in blocks for i in range(size)]
+
+
+@pytest.mark.parametrize("name", DRIVERS)
+@pytest.mark.parametrize("kind", ["sets", "costs", "travel"])
+def test_a_search_chooses_as_the_agent_does_in_the_environment(name, kind):
+    rng = np.random.default_rng(1)
+    keywords = {"traits": [[0], [3], [1]], "costs": None if kind == "sets" else COSTS}
+    keywords["travel"] = TRAVEL if kind == "travel" else None
+    if kind == "costs":
+        problem = Problem(rng.dirichlet([0.2] * 40, 3), **keywords)
+    else:
+        units = [[rng.choice(n, 4, replace=False) for _ in range(9)] for n in (9, 90, 30)]
+        problem = Problem.from_units(units, **keywords)
+    env, agent = (
+        DiscoveryEnv(problem, 60, observation="dict", shuffle_experts=False),
+        agents.make(name),
+    )
+    obs, info = env.reset(seed=2)
+    start = int(obs["here"].argmax()) if kind == "travel" else None
+    search = agents.Search(range(3), 60, name, 3, start=start, **keywords)
+    if kind != "costs":
+        search._allow_sets_of(4)  # or it would learn this from its first draw, and reset the agent
+    agent.reset(env, seed=3 + (kind != "costs"))
+    ended = False
+    while not ended:
+        assert search.remaining == obs["budget"][0]
+        assert search.affordable == np.flatnonzero(info["action_mask"]).tolist()
+        expert = search.ask()
+        assert expert == agent.act(obs, info)
+        obs, reward, ended, _, info = env.step(expert)
+        assert search.tell_many(expert, info["items"][info["items"] >= 0]) == reward
+        if search.draws == 9 and name == "thompson":
+            assert search.forecast(20) > 0  # and must not disturb the agent
+    assert (search.remaining, len(search.found)) == (0, info["found"])
+
+
+@given(DRAWS, st.booleans())
+def test_sets_and_keys_are_counted_as_by_hand(draws, has_key):
+    key = (lambda item, detail: detail["group"]) if has_key else None
+    search, history, finds = agents.Search(range(3), agent="uniform", key=key), [], {}
+    for number, (expert, items) in enumerate(draws, 1):
+        kept = [(item // 3 if has_key else item, item) for item in items if item % 4]
+        before, details = len(finds), [{"group": item // 3} for item in items]
+        for its_key, item in kept:
+            finds.setdefault(its_key, (item, expert, number, {"group": item // 3}))
+        new = search.tell_many(expert, items, [item % 4 > 0 for item in items], details=details)
+        assert new == len(finds) - before
+        history.append((expert, {its_key for its_key, _ in kept}))
+    assert search.observation.tolist() == recount(history, 3)
+    assert search.finds == list(finds.values())
+    _, experts, _, counts = search._events.table(3)
+    by_hand = Counter((expert, its_key) for expert, keys in history for its_key in keys)
+    pairs = zip(experts, counts, strict=True)
+    assert sorted(pairs) == sorted((expert, n) for (expert, _), n in by_hand.items())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_estimates_for_sets_are_those_of_the_advice(tmp_path):
+    rng = np.random.default_rng(0)
+    search, rows = agents.Search(NAMES, costs=COSTS), []
+    for site, richness in zip(NAMES, (30, 300, 80), strict=True):
+        for visit in range(12):
+            species = {f"{site} {n}" for n in rng.integers(richness, size=7)}
+            search.tell_many(site, species)
+            rows += [(site, visit, name) for name in species]
+    table = pd.DataFrame(rows, columns=["site", "visit", "species"])
+    columns = {"expert_column": "site", "unit_column": "visit", "item_column": "species"}
+    costs = pd.DataFrame({"site": NAMES, "cost": COSTS})
+    advice = agents.advise(table, 25, cost_column="cost", traits=costs, quiet=True, **columns)
+    assert search.forecast(25) == pytest.approx(advice.forecast.mean)
+    for ours, theirs in zip(search.report(), advice.sources, strict=True):
+        assert (ours.missing_mass, ours.low, ours.high) == pytest.approx(
+            (theirs.chance_of_new, theirs.chance_low, theirs.chance_high)
+        )
+    times = Counter(Counter(table["species"]).values())
+    assert search.unseen == pytest.approx(35 / 36 * times[1] ** 2 / (2 * times[2]))  # Chao2
+    assert [report.spent for report in search.report()] == [12, 30, 6]
+
+
+@given(st.lists(st.tuples(st.sampled_from("rrtc"), st.integers(0, 2)), max_size=25))
+def test_the_route_is_paid_in_the_order_of_the_asks(steps):
+    search, route = agents.Search(range(3), 500, costs=COSTS, travel=TRAVEL, start=1), []
+    for kind, i in steps:
+        still_open = [stop for stop in route if stop["expert"] == i and stop["paid"] is None]
+        if kind == "c" and still_open:
+            search.cancel(i)
+            route = [stop for stop in route if stop is not still_open[-1]]
+        elif kind == "r":
+            search.reserve(i)
+            route.append({"expert": i, "paid": None})
+        elif kind == "t" and not still_open:
+            route.append({"expert": i, "paid": None})
+            still_open = route[-1:]
+        legs = pairwise([1, *(stop["expert"] for stop in route)])
+        for stop, (origin, end) in zip(route, legs, strict=True):
+            stop["price"] = TRAVEL[origin][end] + COSTS[end]
+        if kind == "t":
+            search.tell(i, None)
+            still_open[0]["paid"] = still_open[0]["price"]
+        assert search.spent == sum(stop["paid"] or 0 for stop in route)
+        assert search.remaining == 500 - sum(stop["paid"] or stop["price"] for stop in route)
+
+
+@pytest.mark.parametrize(
+    ("cost", "budget"), [("0.1", "1"), ("0.3", "0.9"), ("0.07", "70"), ("2", "3")]
+)
+def test_rounding_costs_no_draw(cost, budget):
+    search = agents.Search(["a"], float(budget), "uniform", costs=float(cost))
+    while search.remaining:
+        search.tell(search.ask(), None)
+    assert search.draws == Fraction(budget) // Fraction(cost)
+
+
+def spend(search, cost_of):
+    """Every draw is a find, so the cheaper expert is the better."""
+    while search.remaining:
+        expert = search.ask()
+        search.tell(expert, search.draws, cost=cost_of(expert, search.draws))
+    return {report.name: report.spent for report in search.report()}
+
+
+@pytest.mark.parametrize("costs", ["seconds", [1, 1], [2, 0.01]])
+@pytest.mark.parametrize("budget", [100, None])
+def test_the_costs_that_were_paid_are_charged_and_learned(costs, budget):
+    search = agents.Search(["cheap", "dear"], budget, costs=costs)
+    for _ in range(100):
+        expert = search.ask()
+        search.tell(expert, search.draws, cost={"cheap": 0.25, "dear": 4}[expert])
+    cheap, dear = search.report()
+    assert (cheap.spent, dear.spent) == (cheap.pulls / 4, dear.pulls * 4)
+    assert dear.pulls <= 5
+
+
+@pytest.mark.parametrize("stall", [30, 70])
+@pytest.mark.parametrize("at", [0, 1, 5])
+def test_one_stalled_draw_starves_no_expert(stall, at):
+    search, calls = agents.Search(["quick", "slow"], 100, costs="seconds"), iter(range(999))
+    spent = spend(
+        search, lambda name, _: 1 if name == "slow" else stall if next(calls) == at else 0.1
+    )
+    assert spent["slow"] <= 5
+    assert search.spent == pytest.approx(100, abs=0.11)
+
+
+def test_an_expert_that_stalled_and_found_nothing_gets_a_second_draw():
+    search = agents.Search(["quick", "slow", "slower"], 200, costs="seconds")
+    search.tell("quick", None, cost=50)
+    spent = spend(search, lambda name, _: {"quick": 0.5, "slow": 1, "slower": 2}[name])
+    assert spent["quick"] > 120
+
+
+def test_a_paid_cost_includes_its_journey_and_may_be_nothing():
+    search = agents.Search(NAMES, 30, costs=COSTS, travel=TRAVEL, start="a")
+    search.tell("b", "oak", cost=9)
+    search.tell("b", "elm", cost=0)
+    assert (search.spent, search.remaining) == (9, 21)
+    search.tell("a", None, cost=25)
+    assert (search.remaining, search.affordable) == (0, [])
+
+
+@pytest.mark.parametrize("name", DRIVERS)
+@pytest.mark.parametrize("keywords", [{}, {"costs": COSTS, "travel": TRAVEL, "traits": [1, 5, 2]}])
+@pytest.mark.parametrize("budget", [90, None])
+@pytest.mark.filterwarnings("error")
+def test_experts_come_and_go(name, keywords, budget):
+    search, history = agents.Search(NAMES, budget, name, **keywords), []
+
+    def draw(expert, size):
+        items = {(expert, len(history) % 5, n) for n in range(size)}
+        search.tell_many(expert, items)
+        history.append((search.experts.index(expert), items))
+        return expert
+
+    draw(search.ask(), 1)
+    assert {draw(search.ask(among=["c", "b"]), 1) for _ in range(4)} <= {"b", "c"}
+    waiting = search.ask()
+    search.add_expert("d", **({"cost": 1, "travel": [1, 1, 1], "traits": [5]} if keywords else {}))
+    draw(waiting, 3)
+    assert draw(search.ask(among={"d"}), 9) == "d"
+    while search.remaining and search.draws < 30:
+        draw(search.ask(), 0)
+    assert search.observation.tolist() == recount(history, 4)
+    assert search.spent <= (budget or np.inf)
+
+
+@pytest.mark.parametrize("name", ["adaptive", "good-ucb", "learned"])
+def test_a_subset_changes_no_choice_that_lies_in_it(name):
+    free, limited = (agents.Search(range(4), 80, name) for _ in range(2))
+    for n in range(80):
+        expert = free.ask()
+        assert limited.ask(among=[expert, (expert + 1 + n % 3) % 4]) == expert
+        for search in (free, limited):
+            search.tell(expert, (expert, n % (3 + 5 * expert)))
+
+
+def test_a_new_expert_gets_its_own_prices_or_a_guess_with_a_warning():
+    travel = {"a": {"b": 4}, "b": {"a": 2}}
+    search = agents.Search(["a", "b"], 99, costs={"b": 3, "a": 1}, travel=travel, start="a")
+    search.add_expert("c", cost=5, travel=({"b": 7, "a": 6}, [8, 9]))
+    for expert in "cba":
+        search.tell(expert, None)
+    assert search.spent == (8 + 5) + (7 + 3) + (2 + 1)
+    with pytest.warns(UserWarning, match="no cost=.*mean, 3"), pytest.warns(match="no travel="):
+        search.add_expert("d")
+    search.tell("d", None)
+    assert search.spent == 26 + (4 + 8) / 2 + 3
+
+
+class Remembering(agents.Agent):
+    batched = False
+
+    def reset(self, env, seed=None):
+        super().reset(env, seed)
+        self.draws = []
+
+    def choose(self, counts, info):
+        if info["last_action"] >= 0:
+            labels = np.atleast_1d(info.get("items", info.get("item")))
+            self.draws.append((info["last_action"], labels[labels >= 0].tolist()))
+        return [0]
+
+
+def test_an_agent_of_your_own_sees_every_draw_once_and_cannot_overspend():
+    search = agents.Search(["a", "b"], 9, agent := Remembering(), costs=[3, 1])
+    search.tell(search.ask(), "oak")
+    search.tell_many("b", ["elm", "oak"])
+    search.add_expert("c", cost=1)
+    search.tell_many("c", ["ash", "yew", "elm"])
+    search.tell_many("c", [])
+    with pytest.warns(UserWarning, match="action_mask"):
+        assert search.ask(among=["b", "c"]) == "b"
+    assert search.ask() != "a"  # of which 2 buys no draw
+    assert agent.draws == [(0, [0]), (1, [0, 1]), (2, [1, 2, 3]), (2, [])]
+
+
+@pytest.mark.parametrize("costs", [None, COSTS])
+def test_an_agent_of_your_own_may_read_the_dict(costs):
+    def last_affordable(counts):
+        return 2 - counts.affordable[:, ::-1].argmax(axis=1)
+
+    last_affordable.observation = "dict"
+    search = agents.Search(NAMES, 9, last_affordable, costs=costs)
+    assert [search.ask(), search.ask(["a", "b"])] == ["c", "b"]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "single", "sets"),
+    [
+        ({}, "adaptive", "learned"),
+        ({"traits": [1, 2, 3]}, "learned", "learned"),
+        ({"costs": COSTS}, "forager", "forager"),
+        ({"costs": "seconds", "traits": [1, 2, 3]}, "learned", "learned"),
+        ({"travel": TRAVEL, "traits": [1, 2, 3]}, "forager", "forager"),
+        ({"agent": "adaptive"}, "adaptive", "adaptive"),
+    ],
+)
+def test_the_default_agent_follows_the_kind_of_search(keywords, single, sets):
+    search, cost = agents.Search(NAMES, 9, **keywords), 1 if "costs" in keywords else None
+    for items, name in ((["oak"], single), (["oak", "elm"], sets)):
+        search.tell_many("a", items, cost=cost)
+        assert type(search._planner.agent) is AGENTS[name]
+
+
+@pytest.mark.parametrize("keywords", [{"travel": np.array(TRAVEL) * 9}, {"agent": "uniform"}, {}])
+def test_a_forecast_spends_no_more_than_its_amount(keywords):
+    search = agents.Search(NAMES, 50, costs=COSTS, **keywords)
+    for n in range(60):
+        search.tell(NAMES[n // 20], n)  # every draw is new, and the cheapest costs 0.5
+    assert search.forecast(0.4) == 0
+    assert 6 < search.forecast(8) <= 16
+
+
+def test_whole_floats_bytes_and_keys_of_any_shape():
+    search = agents.Search(["a"], 1e2, seed=1.0, key=lambda item, detail=None: detail or item)
+    told = [(b"\xff", None), (bytearray(b"\xff"), None), ("\xff", None), (1, {2, 1}), (2, [1, 2])]
+    told += [(3, {"x": None, "y": 1}), (4, {"y": 1, "x": None}), (1, "another error")]
+    assert [search.tell("a", item, detail=detail) for item, detail in told] == [
+        1,
+        0,
+        1,
+        1,
+        0,
+        1,
+        0,
+        1,
+    ]
+    assert (search.remaining, search.forecast(1e1)) == (92, search.forecast(10))
+
+
+def test_a_detail_that_reaches_the_key_as_text_is_pointed_out():
+    search = agents.Search(["a"], key=lambda item, error: type(error).__name__)
+    with pytest.warns(UserWarning, match="KeyError, which key gets as text"):
+        search.tell("a", 1, detail=KeyError(1))
+
+
+def test_misuse_changes_nothing():
+    search = agents.Search(NAMES, 3, costs=COSTS, traits=[1, 2, 3], key=lambda item, d: d)
+    search.tell("a", "oak", detail="tree")
+    for call, message in (
+        (lambda: search.tell("a", {"elm"}), "tell_many"),
+        (lambda: search.tell_many("a", "elm"), "for one, use tell"),
+        (lambda: search.tell_many("a", {"elm": 0}), "list the keys"),
+        (lambda: search.tell_many("a", ["elm", "ash"], [True]), "each of the 2"),
+        (lambda: search.tell_many("a", {"elm", "ash"}, details=[1, 2]), "no order"),
+        (lambda: search.tell_many("a", ["elm", "elm"], [False, True]), "as uninteresting"),
+        (lambda: search.tell_many("a", ["elm", "ash"], details=[1, None]), "key returned None"),
+        (lambda: search.tell("a", "elm", detail=np.nan), "key returned nan"),
+        (lambda: search.tell("a", None, cost=-1), "cost must be"),
+        (lambda: search.ask(among="a"), "list of experts"),
+        (lambda: search.ask(among=[]), "empty"),
+        (lambda: search.ask(among=["z"]), "unknown expert"),
+        (lambda: search.add_expert("a"), "already"),
+        (lambda: search.add_expert("d", cost=0), "cost must be"),
+        (lambda: search.add_expert("d", cost=1, traits=[1, 2]), "a row like"),
+        (lambda: search.add_expert("d", cost=1, travel=[1, 1, 1]), "without travel="),
+        (lambda: agents.Search(NAMES, 0.4, costs=COSTS), "budget of 0.4 buys no pull"),
+        (lambda: agents.Search(NAMES, 2.5), "budget must be one integer"),
+        (lambda: agents.Search(NAMES, costs={"a": 1, "b": 1}), "missing 'c'"),
+        (lambda: agents.Search(NAMES, costs="minutes"), "seconds"),
+        (lambda: agents.Search(NAMES, start="a"), "needs travel"),
+        (lambda: agents.Search(NAMES, key="detail"), "key must be"),
+        (lambda: agents.Search(NAMES).tell("a", 1, cost=2), "make it with costs="),
+        (lambda: agents.Search(NAMES, costs="seconds").tell("a", 1), "cost="),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
+    with pytest.raises(RuntimeError, match=r"search\.affordable"):
+        search.ask(among=["b"])
+    assert (search.draws, search.found, search.remaining, len(search.experts)) == (1, ["oak"], 2, 3)
