@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 from typing import Any
 
 from agents.live.calls import describe_failure, items_of
@@ -43,12 +44,11 @@ class ResultBuilder:
         if "error" in outcome:
             self.result.failed_draws.append((expert, outcome["error"]))
         draw, new = _Draw(expert, items_of(outcome), outcome.get("seconds")), []
-        for item in draw.items:
-            if item not in self._sightings:
-                draw.untested += 1
-                if item not in self.waiting:
-                    new.append(item)
-                self.waiting.setdefault(item, []).append(draw)
+        for item in filterfalse(self._sightings.__contains__, draw.items):
+            draw.untested += 1
+            if item not in self.waiting:
+                new.append(item)
+            self.waiting.setdefault(item, []).append(draw)
         if not draw.untested:
             self._tell(draw)
         return new
@@ -88,7 +88,7 @@ class ResultBuilder:
         i, cost = search._index[draw.expert], None
         if search._is_measured and search._account is not None and draw.seconds is not None:
             cost = draw.seconds + search._account.journey_to_pay(i)
-        sightings = [known for item in draw.items if (known := self._sightings[item]) is not None]
+        sightings = list(filter(None, map(self._sightings.__getitem__, draw.items)))
         self.result.finds += search._record(i, sightings, cost)
 
     def record_failure(self, item: Any, error: str) -> None:

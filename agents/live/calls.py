@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.items import in_fixed_order, plain_item, to_json_types
+from agents.live.items import plain_item, plain_set, to_json_types
 from agents.live.results import RETURNED_NONE, CallResult, Verdict
 
 Expert = Callable[..., Any]
@@ -62,8 +62,7 @@ class ExpertSampler:
         try:
             drawn = self._function(self._rng) if self._takes_rng else self._function()
             if isinstance(drawn, set | frozenset | KeysView):
-                items = {plain_item(item) for item in drawn if item is not None}
-                outcome = {"items": tuple(in_fixed_order(items))}
+                outcome = {"items": plain_set(drawn)}
             else:
                 outcome = {"item": None if drawn is None else plain_item(drawn)}
         except Exception as error:

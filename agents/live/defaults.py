@@ -15,7 +15,7 @@ def default_agent(has_traits: bool, has_costs: bool, has_travel: bool) -> Defaul
     return DefaultSpec("learned") if has_traits else DEFAULT_AGENT
 
 
-def agent_for_sets(spec: object) -> DefaultSpec | None:
+def agent_for_sets(spec: object, has_travel: bool) -> DefaultSpec | None:
     """Return the agent that takes over from `spec` once a draw has given a set, if any does."""
-    is_replaced = isinstance(spec, DefaultSpec) and spec == DEFAULT_AGENT
+    is_replaced = isinstance(spec, DefaultSpec) and spec != "learned" and not has_travel
     return DefaultSpec("learned") if is_replaced else None

@@ -3,18 +3,20 @@
 import math
 from array import array
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import filterfalse, islice
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints
 from discovery_env.engine import count_sighting
-from discovery_env.observation import BLOCKS, PULLS
+from discovery_env.observation import BLOCKS, HITS, PULLS
 from discovery_env.tables.table import sum_by_pair
 
 EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add")
 _TELL = EVENT_KINDS.index("tell")
+_KEY_OF = attrgetter("key")
 
 
 class Sighting(NamedTuple):
@@ -58,14 +60,19 @@ class Tally:
         self.obs = np.zeros(BLOCKS["extended"] * num_experts, np.float32)
         self._size = num_experts
         self._states: dict[Hashable, int] = {}  # the engine's state of each key
+        self._common: set[Hashable] = set()  # keys seen so often that a sighting only adds a hit
 
     def add_draw(self, expert: int, keys: Sequence[Hashable]) -> list[Hashable]:
         """Count a draw with these distinct keys, and return those that are new."""
-        new = []
-        for key in keys:
+        new, rare = [], list(filterfalse(self._common.__contains__, keys))
+        for key in rare:
             if not (state := self._states.get(key, 0)):
                 new.append(key)
             self._states[key] = count_sighting(self.obs, self._size, expert, state)
+            if self._states[key] == state:
+                self._common.add(key)
+        if len(rare) < len(keys):
+            self.obs[HITS * self._size + expert] += len(keys) - len(rare)
         self.obs[PULLS * self._size + expert] += 1
         return new
 
@@ -74,13 +81,11 @@ class Tally:
         self._size += 1
 
 
-def by_key(sightings: Sequence[Sighting]) -> dict[Hashable, Sighting]:
-    """Return the first sighting of each key, since a key counts once in a draw."""
-    first: dict[Hashable, Sighting] = {}
-    for sighting in sightings:
-        if sighting.interesting:
-            first.setdefault(sighting.key, sighting)
-    return first
+def distinct_keys(sightings: Sequence[Sighting]) -> list[Hashable]:
+    """Return the keys of a draw's interesting items, each once, in the order of the items."""
+    keys = dict.fromkeys(map(_KEY_OF, sightings))
+    keys.pop(None, None)
+    return list(keys)
 
 
 class EventLog:

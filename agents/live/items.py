@@ -3,7 +3,7 @@
 import json
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,13 @@ def plain_item(item: Any) -> Any:
             "return them from an expert as a set"
         )
     raise ValueError(message)
+
+
+def plain_set(items: Collection[Any]) -> tuple[Any, ...]:
+    """Convert a set's members to plain items, in a fixed order. None is left out."""
+    if not set(map(type, items)) <= {str, int, bytes}:  # these are plain already
+        items = {plain_item(item) for item in items if item is not None}
+    return tuple(in_fixed_order(items))
 
 
 def in_fixed_order(members: Iterable[Any]) -> list[Any]:

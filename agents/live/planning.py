@@ -13,7 +13,7 @@ from agents.base import Agent
 from agents.capabilities import Capability, has
 from agents.live.account import Prices
 from agents.live.estimators import project
-from agents.live.events import EventLog, Tally, by_key
+from agents.live.events import EventLog, Tally, distinct_keys
 from agents.live.showing import Display, DrawInfo, Setting
 from agents.registry import as_agent
 from discovery_env._support.arrays import Array, Ints, Mask
@@ -56,7 +56,7 @@ class Planner:
             tally = Tally(planner.num_experts)
             for event in events:
                 if event.kind == "tell":
-                    keys = list(by_key(event.sightings))
+                    keys = distinct_keys(event.sightings)
                     planner.record_draw(tally.obs, event.expert, keys)
                     tally.add_draw(event.expert, keys)
         return planner

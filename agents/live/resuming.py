@@ -20,7 +20,6 @@ from agents.live.calls import ExpertSampler
 from agents.live.items import from_json
 from agents.live.journal import FORMAT_VERSION, Journal, encode_line
 from agents.live.results import CallResult
-from agents.live.saved_search import agent_spec
 from agents.live.search import Search
 from agents.live.tester import Tester
 from discovery_env._support.files import write_atomically
@@ -83,17 +82,14 @@ def warn_if_test_changed(journal: Journal, current: str | None) -> None:
 
 
 def settings_of(search: Search, num_experts: int) -> dict[str, Any]:
-    """Describe a new search's agent, and the traits, costs and travel of its first experts."""
-    header, agent = search._header, search._planner.agent
-    own = slice(num_experts)
+    """Describe a search's first agent, and the traits, costs and travel of its first experts."""
+    header, own = search._header, slice(num_experts)
     arrays = {
         "traits": header.traits[own] if header.traits.size else None,
         "costs": header.costs[own] if isinstance(header.costs, np.ndarray) else header.costs,
         "travel": None if header.travel is None else header.travel[own, own],
     }
-    named = getattr(agent, "function", agent)
-    name = agent_spec(agent) or header.agent or getattr(named, "__name__", type(named).__name__)
-    return {"agent": str(name), "start": repr(header.start)} | {
+    return {"agent": search._agent_name, "start": repr(header.start)} | {
         setting: _digest(value.tolist()) if isinstance(value, np.ndarray) else value
         for setting, value in arrays.items()
     }

@@ -70,6 +70,12 @@ def agent_spec(agent: Any) -> str | None:
     return None
 
 
+def agent_name(agent: Any, spec: str | None) -> str:
+    """Name an agent that was built from `spec` or given, in the same way in every process."""
+    named = getattr(agent, "function", agent)
+    return str(agent_spec(agent) or spec or getattr(named, "__name__", type(named).__name__))
+
+
 def write(
     path: Path,
     header: SearchHeader,

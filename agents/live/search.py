@@ -15,7 +15,7 @@ from agents.live.advice.split import Budget, best_split
 from agents.live.advice.survey import Survey
 from agents.live.defaults import DEFAULT_AGENT, DefaultSpec, agent_for_sets, default_agent
 from agents.live.estimators import ExpertReport, expert_reports, unseen_and_decay
-from agents.live.events import Event, EventLog, Find, Sighting, Tally, by_key
+from agents.live.events import Event, EventLog, Find, Sighting, Tally, distinct_keys
 from agents.live.items import int_if_whole, plain_item, to_json_types
 from agents.live.keys import KeyFunction
 from agents.live.planning import Planner
@@ -38,8 +38,8 @@ class Search:
         budget: The total number of draws, including earlier ones, or None if it is not known. With
             costs or travel, it is the total that may be spent, in their units.
         agent: The agent that chooses, as a spec or an object. It cannot be an oracle. The default
-            is `forager` with travel, or with costs and no traits. Otherwise it is `learned` if
-            there are traits or once a draw has given a set, and else `adaptive`.
+            is `forager` with travel. Otherwise it is `learned` if there are traits or once a draw
+            has given a set, `forager` if there are costs, and else `adaptive`.
         seed: The seed of an agent that chooses at random.
         traits: The experts' features, with one row for each expert, as for `Problem`.
         costs: What a draw of each expert costs, as a list, a dict by name, or one number for all.
@@ -107,6 +107,7 @@ class Search:
             *(self.traits, costs, travel, start, key is not None),
         )
         self._planner = Planner(agent, Setting(self.budget, self.traits, self._account), seed)
+        self._agent_name = saved_search.agent_name(self._planner.agent, self._spec)
         self._tally = Tally(len(self.experts))
         self._pending = np.zeros(len(self.experts), np.int64)
         self._num_draws = self._num_open = 0
@@ -497,17 +498,18 @@ class Search:
         """Record a draw whose arguments are checked, and return its new finds."""
         if self._num_draws >= MAX_HORIZON:
             raise ValueError(f"a search holds at most {MAX_HORIZON:,} draws")
-        first = by_key(sightings)
-        keys = list(first)
+        keys = distinct_keys(sightings)
         if len(keys) > self._planner.setting.largest_set:
             self._allow_sets_of(len(keys))
         self._planner.record_draw(self._tally.obs, i, keys)
         self._num_draws += 1
-        finds = [
-            Find(first[key].item, self.experts[i], self._num_draws, first[key].detail)
-            for key in self._tally.add_draw(i, keys)
-        ]
-        self._finds += finds
+        finds = []
+        if new := self._tally.add_draw(i, keys):
+            first = {sighting.key: sighting for sighting in reversed(sightings)}
+            finds = [
+                Find(first[k].item, self.experts[i], self._num_draws, first[k].detail) for k in new
+            ]
+            self._finds += finds
         self._events.add_draw(i, sightings, cost)
         if self._account is not None:
             self._account.pay(i, cost)
@@ -517,7 +519,10 @@ class Search:
 
     def _allow_sets_of(self, size: int) -> None:
         """Raise the bound on a set's size to a power of two, so that this seldom happens again."""
-        bound, successor = 1 << (size - 1).bit_length(), agent_for_sets(self._spec)
+        bound, successor = (
+            1 << (size - 1).bit_length(),
+            agent_for_sets(self._spec, self._header.travel is not None),
+        )
         self._planner = self._planner.for_sets(bound, self._events, successor)
         self._spec = successor or self._spec
 

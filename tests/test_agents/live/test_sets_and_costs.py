@@ -285,7 +285,7 @@ def test_an_agent_of_your_own_may_read_the_dict(costs):
     [
         ({}, "adaptive", "learned"),
         ({"traits": [1, 2, 3]}, "learned", "learned"),
-        ({"costs": COSTS}, "forager", "forager"),
+        ({"costs": COSTS}, "forager", "learned"),
         ({"costs": "seconds", "traits": [1, 2, 3]}, "learned", "learned"),
         ({"travel": TRAVEL, "traits": [1, 2, 3]}, "forager", "forager"),
         ({"agent": "adaptive"}, "adaptive", "adaptive"),
