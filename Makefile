@@ -21,7 +21,8 @@ lint: .venv/dev
 benchmarks: .venv/dev
 	$(BIN)/python benchmarks/first_runs.py $(RELEASE)
 	$(BIN)/python benchmarks/suite.py $(RELEASE)
-	for name in environment costs agents_speed long_runs training tables live grid; do \
+	$(BIN)/python benchmarks/live.py $(RELEASE)
+	for name in environment costs agents_speed long_runs training tables grid; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 
