@@ -76,9 +76,13 @@ def number_of_draws(draws: Any) -> int:
 
 def rows_of_draw(items: Any, interesting: Any, details: Any) -> list[tuple[Any, Any, Any]]:
     """Return each item of `tell_many` with its status and its detail."""
-    if isinstance(items, str | bytes | Mapping) or not isinstance(items, Iterable | None):
-        fix = "list the keys that were seen" if isinstance(items, Mapping) else "for one, use tell"
-        raise ValueError(f"items must be a list or a set of items, got {items!r}; {fix}")
+    if isinstance(items, Mapping) or hasattr(items, "columns"):
+        kind = type(items).__name__
+        raise ValueError(f"items cannot be a {kind}; list the keys or the cells that were seen")
+    if isinstance(items, str | bytes | bytearray) or not isinstance(items, Iterable | None):
+        raise ValueError(
+            f"items must be a list or a set of items, got {items!r}; for one, use tell"
+        )
     is_set = isinstance(items, set | frozenset)
     items = [] if items is None else items
     items = in_fixed_order(items) if is_set else list(items)

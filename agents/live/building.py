@@ -70,6 +70,14 @@ class ResultBuilder:
             if not draw.untested:
                 self._tell(draw)
 
+    def keep_unfinished_finds(self) -> None:
+        """At the end of a run, tell the tested part of each set that holds a find not yet told."""
+        tally = self.result.search._tally
+        for draw in {id(draw): draw for each in self.waiting.values() for draw in each}.values():
+            tested = filter(None, map(self._sightings.get, draw.items))
+            if any(known.interesting and not tally.has_seen(known.key) for known in tested):
+                self._tell(draw)
+
     def _sighting(self, item: Any, outcome: CallResult) -> Sighting | None:
         search = self.result.search
         if search._key is None:
@@ -88,7 +96,7 @@ class ResultBuilder:
         i, cost = search._index[draw.expert], None
         if search._is_measured and search._account is not None and draw.seconds is not None:
             cost = draw.seconds + search._account.journey_to_pay(i)
-        sightings = list(filter(None, map(self._sightings.__getitem__, draw.items)))
+        sightings = list(filter(None, map(self._sightings.get, draw.items)))
         self.result.finds += search._record(i, sightings, cost)
 
     def record_failure(self, item: Any, error: str) -> None:

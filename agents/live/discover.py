@@ -71,7 +71,8 @@ def discover(
             a draw, but is not tested again. With costs or travel, it is the total in their units.
         time_limit: The number of seconds for this call. With an executor, the call returns on time.
             Without one, the running test finishes first.
-        executor: A `concurrent.futures` executor that runs the tests. It is left open.
+        executor: A `concurrent.futures` executor that runs the tests. It is left open. The
+            agent's choices then depend on which tests finish first.
         journal: A file that records the search, so that the same call resumes it.
         seed: The random seed. An expert's n-th draw depends only on the seed, the expert's position
             and n.
@@ -110,7 +111,7 @@ def discover(
         ['Oak', 'elm']
     """
     if budget is None and time_limit is None:
-        raise ValueError("give a budget, a time_limit or both")
+        raise ValueError("give a budget=, a time_limit= or both")
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit)
     deadline = time.monotonic() + seconds
     if callable(experts) and not isinstance(experts, Iterable):
@@ -157,6 +158,7 @@ def discover(
         stack.push(loop.close)
         loop.resume(retry_failed, fingerprint(is_interesting))
         stopped_by = loop.run(deadline)
+    loop.builder.keep_unfinished_finds()
     monitor.warn_at_end(loop.builder.result)
     loop.builder.result.stopped_by = stopped_by
     return loop.builder.result

@@ -62,6 +62,9 @@ class Tally:
         self._states: dict[Hashable, int] = {}  # the engine's state of each key
         self._common: set[Hashable] = set()  # keys seen so often that a sighting only adds a hit
 
+    def has_seen(self, key: Hashable) -> bool:
+        return key in self._states
+
     def add_draw(self, expert: int, keys: Sequence[Hashable]) -> list[Hashable]:
         """Count a draw with these distinct keys, and return those that are new."""
         new, rare = [], list(filterfalse(self._common.__contains__, keys))

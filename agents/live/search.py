@@ -37,9 +37,10 @@ class Search:
         experts: The experts' names, all different.
         budget: The total number of draws, including earlier ones, or None if it is not known. With
             costs or travel, it is the total that may be spent, in their units.
-        agent: The agent that chooses, as a spec or an object. It cannot be an oracle. The default
-            is `forager` with travel. Otherwise it is `learned` if there are traits or once a draw
-            has given a set, `forager` if there are costs, and else `adaptive`.
+        agent: The agent that chooses, as a spec or an object. It cannot be an oracle. If one object
+            serves several searches, the latest uses it, and the others go on with copies. The
+            default is `forager` with travel. Otherwise it is `learned` if there are traits or once
+            a draw has given a set, `forager` if there are costs, and else `adaptive`.
         seed: The seed of an agent that chooses at random.
         traits: The experts' features, with one row for each expert, as for `Problem`.
         costs: What a draw of each expert costs, as a list, a dict by name, or one number for all.

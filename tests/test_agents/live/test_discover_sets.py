@@ -229,3 +229,11 @@ def test_a_slow_agent_chooses_for_several_quick_draws(clock):
         result.search.spent == pytest.approx(time.perf_counter()) == pytest.approx(0.5, abs=0.002)
     )
     assert result.draws > 3000  # and 455 with a choice for each
+
+
+def test_the_time_limit_loses_no_find_of_a_half_tested_set(journal, monkeypatch):
+    tested = []
+    monkeypatch.setattr(time, "monotonic", lambda: len(tested))
+    search = partial(agents.discover, [lambda: {1, 2, 3}], lambda n: tested.append(n) or True, 1)
+    assert search(time_limit=2, journal=journal).found == [1, 2]
+    assert (search(journal=journal).found, tested) == ([1, 2, 3], [1, 2, 3])

@@ -337,6 +337,7 @@ def test_misuse_changes_nothing():
         (lambda: search.tell("a", {"elm"}), "tell_many"),
         (lambda: search.tell_many("a", "elm"), "for one, use tell"),
         (lambda: search.tell_many("a", {"elm": 0}), "list the keys"),
+        (lambda: search.tell_many("a", pd.DataFrame({"species": ["elm"]})), "DataFrame"),
         (lambda: search.tell_many("a", ["elm", "ash"], [True]), "each of the 2"),
         (lambda: search.tell_many("a", {"elm", "ash"}, details=[1, 2]), "no order"),
         (lambda: search.tell_many("a", ["elm", "elm"], [False, True]), "as uninteresting"),
