@@ -39,7 +39,7 @@ class PullTerms(NamedTuple):
         With travel the index is capped, or an untried expert would be worth any journey.
         """
         cap = _MOST_SETS * self.set_size if self.has_travel else _UNTRIED
-        return self.highest(np.minimum(index, cap) / self.prices(stay))
+        return self.highest(np.minimum(index, cap, dtype=np.float64) / self.prices(stay))
 
     def highest(self, scores: Array) -> Ints:
         """Choose the affordable expert with the highest score."""
@@ -62,7 +62,11 @@ class PullTerms(NamedTuple):
 
 
 class PerCostAgent(Agent):
-    """An agent that plays problems with sets, costs and travel too, from the dict observation."""
+    """An agent that plays problems with sets, costs and travel too, from the dict observation.
+
+    In `choose`, call `terms = self._pull_terms(counts, info)`. If that is None, the problem is of
+    the paper's kind, so return the argmax of your index. Otherwise return `terms.best(index)`.
+    """
 
     _reads_prices = True  # so the benchmark gives it the dict on such problems
 

@@ -69,7 +69,7 @@ def locate(problem: Problem, budget: float) -> tuple[Floats, str]:
         if np.ptp(longitude % 360) < np.ptp(longitude) - 180:  # the sites straddle the date line
             longitude = longitude % 360
         east = longitude * np.cos(np.radians(latitude.mean()))
-        return np.column_stack([east, latitude]), f"trait {columns[1]} across, {columns[0]} up"
+        return np.column_stack([east, latitude]), "longitude across, latitude up"
     if problem.num_traits >= 2:
         places = traits[:, :2]
         if travel is not None and (np.abs(places) <= LARGEST).all():  # so none is unknown

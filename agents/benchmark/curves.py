@@ -15,7 +15,7 @@ _ROUNDING = 1e-6  # of the distance between two points
 
 def checkpoints(horizon: float, has_costs: bool) -> Array:
     """Return the budgets at which a report's curves are kept, from 0 to the horizon."""
-    points = np.linspace(0, horizon, _CHECKPOINTS + 1)
+    points = np.linspace(0, float(horizon), _CHECKPOINTS + 1)
     return points if has_costs else np.unique(points.round().astype(np.int64))
 
 
@@ -26,7 +26,7 @@ def curve_points(plan: Episodes) -> Array:
         cheapest = min(problem._pull_costs.min() for problem in instances_of(plan.problem))
         is_fine = cheapest >= 1 or horizon >= _FEWEST_POINTS
         if not (isinstance(horizon, int) and is_fine and horizon <= _MOST_POINTS):
-            return np.linspace(0, horizon, _EVEN_POINTS + 1)
+            return np.linspace(0, float(horizon), _EVEN_POINTS + 1)
     return np.arange(horizon + 1)
 
 

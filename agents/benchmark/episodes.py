@@ -44,6 +44,22 @@ class Step(NamedTuple):
             lanes.spent if isinstance(lanes, BudgetedLanes) else np.full(self.env.num_envs, self.t)
         )
 
+    @property
+    def cut_short(self) -> int:
+        """How many episodes have been ended by an unaffordable action, with budget to spare."""
+        if not isinstance(lanes := self.env._lanes, BudgetedLanes):
+            return 0
+        return int(((lanes.state.lanes["left"] == 0) & lanes.affordable().any(axis=1)).sum())
+
+
+def cut_short_advice(cut_short: int, episodes: int) -> str:
+    """Return the end of a warning about an agent that chose what it could not afford."""
+    return (
+        f"ended {cut_short:,} of {episodes:,} episodes with an action that it could not afford, "
+        "and so left part of its budget unspent. Choose only where info['action_mask'] is 1, or "
+        "set observation = 'dict' and read counts.affordable."
+    )
+
 
 def pulled_since(before: Array, pulls: Array) -> Array:
     """Return the action that each episode has pulled in one step, or -1 if it pulled none."""

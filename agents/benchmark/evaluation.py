@@ -1,5 +1,6 @@
 """`evaluate`: one agent on one problem."""
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from agents.benchmark import sharing
 from agents.benchmark.curves import curve_points, total_found
-from agents.benchmark.episodes import Episodes, EpisodeSeeds, RecordedAgent
+from agents.benchmark.episodes import Episodes, EpisodeSeeds, RecordedAgent, cut_short_advice
 from agents.benchmark.identity import draws_identity
 from agents.benchmark.inputs import make_seeded
 from agents.benchmark.statistics import Estimate, Share, estimate, relative_gap
@@ -186,6 +187,7 @@ def _score(
 ) -> Result:
     points = curve_points(plan)
     found, total = np.empty(plan.count, np.int64), np.zeros(len(points))
+    cut_short = 0
     for batch in plan.batches():
         if isolate:
             steps = plan.play(
@@ -193,8 +195,13 @@ def _score(
             )
         else:
             steps = plan.play(agent, batch, wrappers)
+        first = next(steps)
+        steps = itertools.chain([first], steps)
         found[batch.start : batch.stop], more = total_found(steps, points, plan.problem._is_plain)
         total += more
+        cut_short += first.cut_short  # which reads the environment as it is now
+    if cut_short:
+        warnings.warn(f"this agent {cut_short_advice(cut_short, plan.count)}", stacklevel=3)
     draws, spent = draws_identity(plan.problem), points if plan.problem._has_prices else None
     return Result(found, total / plan.count, plan.seed, draws, False, plan.episode_seeds, spent)
 

@@ -24,6 +24,7 @@ class BatchResult(NamedTuple):
     pulls: Floats  # [checkpoint, expert], summed over episodes; experts by initial missing mass
     separable: bool = False  # whether its episodes would be the same in any other batch
     shares_episodes: bool = False  # whether the agent was seen to use other episodes of the batch
+    cut_short: int = 0  # the episodes that an unaffordable action ended
 
 
 class RunResult:
@@ -35,12 +36,13 @@ class RunResult:
         self.curves = np.zeros((min(plan.count, CURVE_EPISODES), times), np.int32)
         self.pulls = np.zeros((times, plan.problem.num_experts))
         self.error = ""  # of the first batch that failed
-        self.shares_episodes = False
+        self.shares_episodes, self.cut_short = False, 0
         self.reused = 0  # episodes that came from an output folder
         self.reusable = True  # whether a later run can tell that the agent is still the same
 
     def add(self, batch: range, batch_result: BatchResult, reused: bool = False) -> None:
         self.shares_episodes |= bool(batch_result.shares_episodes)
+        self.cut_short += int(batch_result.cut_short)
         self.reused += reused * len(batch)
         self.found[batch.start : batch.stop] = batch_result.found[:, -1]
         curves = self.curves[batch.start : batch.stop]
@@ -89,4 +91,4 @@ class Job(NamedTuple):
         # The episodes of a batch then share nothing but the agent's generator.
         separable = self.isolate or (watched and agent.rng.bit_generator.state == unused)
         shares = shares_episodes(unplayed, self.plan, wrappers, self.batch, found[:, -1])
-        return BatchResult(found, pulls, separable, shares)
+        return BatchResult(found, pulls, separable, shares, first.cut_short)

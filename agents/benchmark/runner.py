@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from agents.benchmark import sharing, tuning
 from agents.benchmark.dispatch import Dispatcher
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.episodes import Episodes, cut_short_advice
 from agents.benchmark.evaluation import sampling_advice
 from agents.benchmark.inputs import Run, named_agents, named_problems
 from agents.benchmark.jobs import Job, RunResult
@@ -198,14 +198,17 @@ def _require_success(who: str, where: str, result: RunResult) -> None:
 
 
 def _warn(board: Scoreboard, plans: dict[str, Episodes], runs: dict[Key, Run]) -> None:
-    """Warn once of each agent that shares episodes, or would do much better if it were sampled."""
+    """Warn once of each agent that shares episodes, wastes its budget, or should be sampled."""
     for agent in board.agents:
         if board.shares_episodes(agent):
             warnings.warn(f"{agent} {sharing.WARNING}", stacklevel=4)
     warned = set()
     for (problem, agent, index), run in runs.items():
         if agent not in warned and (results := board.runs(problem, agent)):
-            advice = sampling_advice(run.agent, plans[problem], run.wrappers, results[index].found)
+            plan, result = plans[problem], results[index]
+            advice = sampling_advice(run.agent, plan, run.wrappers, result.found)
+            if result.cut_short:
+                advice = cut_short_advice(result.cut_short, plan.count)
             if advice:
                 warnings.warn(f"on {problem}, {agent} {advice}", stacklevel=4)
                 warned.add(agent)

@@ -18,6 +18,8 @@ from discovery_env.engine import packed
 
 RECORD_KEYS = ("problem", "agent", "episode", "found")
 SEED_KEYS = ("problem", "episode", "seed", "instance")
+# With two seeds, Student's interval is 12.7 standard errors wide on each side, and says nothing.
+FEWEST_SEEDS = 3
 # The verdicts of an agent that does not play by the rules that the baselines play by.
 SEES_THE_TRUTH, SHARES_EPISODES = "oracle", "shares episodes"
 
@@ -85,6 +87,11 @@ class Row(NamedTuple):
     shortfall: Estimate
     shortfall_by_seed: list[float]  # one for each training seed
     tests: dict[str, Test]  # by the baseline's row
+
+    @property
+    def has_too_few_seeds(self) -> bool:
+        """Whether it has several training seeds, but too few for an interval."""
+        return 1 < len(self.shortfall_by_seed) < FEWEST_SEEDS
 
 
 def run_name(agent: str, run: int, runs: int) -> str:
@@ -223,6 +230,7 @@ def _record(row: Row) -> dict[str, Any]:
         verdict = "verdict" if key == GOOD_UCB.key else f"{key.removeprefix('vs_')}_verdict"
         record |= _ends(key, test.gap) | {verdict: test.verdict}
     flags = {"oracle": row.info.oracle, "shares_episodes": row.shares_episodes}
+    flags["too_few_seeds"] = row.has_too_few_seeds
     return record | {"shortfall_by_seed": row.shortfall_by_seed} | flags
 
 

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from agents._support.terminal import text_table
-from agents.benchmark.scoreboard import SHARES_EPISODES, Row, Scoreboard
+from agents.benchmark.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
 from agents.benchmark.statistics import Estimate
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES
 from discovery_env._support.text import printable
 from discovery_env.catalogue import CATALOGUE
 
-# With two seeds, Student's interval is 12.7 standard errors wide on each side, and says nothing.
-FEWEST_SEEDS = 3
 _TOO_FEW = "too few seeds"
 NO_TEST_POOL = "†"
 _LATEX = {
@@ -174,14 +172,13 @@ def _text(table: Table, width: int | None, remark: str = "") -> str:
 
 
 def _cell(row: Row, value: Estimate, scale: float = 1, sign: str = "") -> str:
-    return value.text(scale, sign, interval=not 1 < len(row.shortfall_by_seed) < FEWEST_SEEDS)
+    return value.text(scale, sign, interval=not row.has_too_few_seeds)
 
 
 def _verdict(row: Row, verdict: str) -> str:
     if row.info.oracle:
         return ""
-    too_few = 1 < len(row.shortfall_by_seed) < FEWEST_SEEDS
-    return _TOO_FEW if too_few and verdict == "not significant" else verdict
+    return _TOO_FEW if row.has_too_few_seeds and verdict == "not significant" else verdict
 
 
 def _mark(board: Scoreboard, problem: str) -> str:

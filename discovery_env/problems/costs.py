@@ -27,14 +27,24 @@ def cost_vector(costs: Any, names: Sequence[str]) -> Floats | None:
 
 
 def travel_matrix(travel: Any, names: Sequence[str]) -> Floats | None:
-    """Return the cost of each journey, as [from, to]. A named DataFrame is joined by name."""
+    """Return the cost of each journey, as [from, to]. A dict or a DataFrame is joined by name."""
     if travel is None:
         return None
-    if _is_named(travel, names) and travel.ndim == 2:
-        rows, columns = (_positions("travel", labels, names) for labels in travel.axes)
-        travel = travel.iloc[rows, columns]
+    if isinstance(travel, Mapping):
+        rows = list(travel.items())
+        travel = [
+            _by_expert("travel", {start: 0, **row} if isinstance(row, Mapping) else row, names)
+            for start, row in map(rows.__getitem__, _positions("travel", travel, names))
+        ]
+    elif getattr(travel, "ndim", 0) == 2 and hasattr(travel, "iloc"):
+        has_rows, has_columns = _is_named(travel, names), _is_named(travel.T, names)
+        if has_rows or (has_columns and len(travel) == len(travel.T)):
+            # If only one side has names, the other is in the same order.
+            sides = travel.axes if has_rows else [travel.columns] * 2
+            travel = travel.iloc[tuple(_positions("travel", labels, names) for labels in sides)]
     size = len(names)
     values = _numbers("travel", travel, (size, size), "a row and a column for each expert")
+    np.fill_diagonal(values, np.nan_to_num(values.diagonal()))  # a blank diagonal is 0
     for start, end in np.argwhere(~((values >= 0) & (values <= LARGEST)))[:1]:
         raise ValueError(
             f"the travel from {names[start]!r} to {names[end]!r} is "
@@ -90,6 +100,9 @@ def _by_expert(argument: str, given: Any, names: Sequence[str]) -> Floats:
 
 
 def _is_named(table: Any, names: Sequence[str]) -> bool:
+    """Tell whether a Series or a DataFrame is indexed by the experts' names, and not by row."""
+    if hasattr(table, "iloc") and sorted(map(str, table.index)) == sorted(names):
+        return True
     return bool(index_names(table)) and list(names) != default_names(len(names))
 
 

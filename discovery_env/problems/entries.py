@@ -1,6 +1,7 @@
 """Users' distributions, dense or sparse, as checked (expert, column, probability) entries."""
 
 import numbers
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -109,6 +110,13 @@ def interesting_entries(entries: Entries, interesting: Any) -> Mask:
         return np.ones(len(entries.columns), np.bool_)
     names = entries.item_names
     if isinstance(interesting, set | frozenset):
+        texts = {item for item in interesting if isinstance(item, str)}
+        if absent := sorted(texts and texts.difference(names)):
+            warnings.warn(
+                f"{len(absent)} interesting item(s), such as {absent[0]!r}, are not among the "
+                "problem's items; check their spelling",
+                stacklevel=3,
+            )
         return np.array([names[column] in interesting for column in entries.columns.tolist()], bool)
     mask = np.asarray(interesting)
     if mask.shape != (len(names),) or (mask.size and mask.dtype != np.bool_):

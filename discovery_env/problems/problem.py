@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from discovery_env._support.arrays import Floats, Ints, read_only
-from discovery_env._support.checks import require_memory, valid_horizon, whole_number
+from discovery_env._support.checks import MAX_HORIZON, require_memory, valid_horizon, whole_number
 from discovery_env.problems.costs import cost_vector, travel_matrix, valid_budget
 from discovery_env.problems.entries import interesting_entries, parse
 from discovery_env.problems.names import default_names, index_names
@@ -42,7 +42,8 @@ class Problem:
         costs: what a pull of each expert costs: K positive numbers, or a dict of them by name.
             By default every pull costs 1.
         travel: `travel[i, j]` is added to the cost of pulling expert j right after expert i.
-            It is a K × K table with no negative entry, and 0 on the diagonal.
+            It is a K × K table with no negative entry, and 0 on the diagonal. A DataFrame, or a
+            dict of dicts, is joined by name.
 
     Attributes:
         num_experts: K.
@@ -192,7 +193,10 @@ class Problem:
             return valid_horizon(low * self.num_experts)
         budget = low * self._pull_costs.sum()
         if self.travel is not None and self.num_experts > 1:
-            budget += np.partition(self.travel, 1)[:, 1].sum()
+            nearest = np.partition(self.travel, 1)[:, 1]
+            budget += nearest[nearest < MAX_HORIZON * self._pull_costs.min()].sum()
+        # Very unequal prices would give a budget that buys more pulls than an episode can have.
+        budget = min(budget, MAX_HORIZON / 2 * self._pull_costs.min())
         return self._valid_horizon(float(f"{budget:.3g}"))
 
     @property

@@ -70,6 +70,7 @@ def parse_units(by_expert: Iterable[Any], names: Sequence[str]) -> RecordedUnits
                 items.sort(key=repr)  # a set's order differs between processes
             sizes.append(len(items))
             keys += items
+    _refuse_presences(keys, sizes)
     try:
         item_names, columns = number_items(keys)
     except TypeError as error:
@@ -78,6 +79,15 @@ def parse_units(by_expert: Iterable[Any], names: Sequence[str]) -> RecordedUnits
         raise ValueError("None and NaN are not items; write a unit that held nothing as []")
     unit_of = np.repeat(np.arange(len(sizes)), sizes)
     return Units.of(np.array(per_expert, np.int64), unit_of, columns).recorded(item_names)
+
+
+def _refuse_presences(items: list[Any], sizes: list[int]) -> None:
+    """Refuse rows of a presence matrix, whose 0s and 1s would be taken for two items."""
+    if len(set(sizes)) == 1 and sizes[0] > 2 and all(np.isscalar(x) and x in (0, 1) for x in items):
+        raise ValueError(
+            "these units look like the rows of a presence matrix, and a unit must list its items. "
+            "Convert each row with numpy.flatnonzero(row)."
+        )
 
 
 def _as_list(value: Any, what: str, wanted: str) -> list[Any]:

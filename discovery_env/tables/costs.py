@@ -65,6 +65,12 @@ def add_costs_from_traits(table: Table, options: Options) -> Table:
 
 
 def _distances_km(traits: Traits, latitude_column: str, longitude_column: str) -> Floats:
+    first, second = latitude_column.casefold(), longitude_column.casefold()
+    if ("lon" in first or "lng" in first) and "lat" not in first and "lat" in second:
+        raise ValueError(
+            f"the coordinates {latitude_column!r} and {longitude_column!r} seem to be swapped; "
+            "name the latitude first, and then the longitude"
+        )
     latitude = _radians(traits, latitude_column, "latitude", limit=90)
     longitude = _radians(traits, longitude_column, "longitude", limit=180)
     return great_circle_km(latitude, longitude)

@@ -277,3 +277,28 @@ def test_the_command_takes_a_fractional_horizon(discovery, tmp_path):
         assert {(row["horizon"], row["found"]) for row in rows} == {(horizon, pulls)}
     assert "buys no pull" in discovery(*priced.split(), 0.2, code=1).err
     assert "one integer" in discovery(*command.split(), "--horizon", 1.7, code=1).err
+
+
+def test_an_agent_that_chooses_what_it_cannot_afford_is_told_so(tmp_path, recwarn):
+    # The dear expert is affordable once, which leaves 40 of the budget.
+    problem = Problem(np.eye(2), costs=[1, 60], horizon=100)
+    message = "ended 7 of 7 episodes with an action that it could not afford"
+
+    def dearest(counts):
+        return counts.costs.argmax(axis=1)
+
+    def dearest_affordable(counts):
+        return (counts.costs * counts.affordable).argmax(axis=1)
+
+    dearest.observation = dearest_affordable.observation = "dict"
+    agents.evaluate(dearest_affordable, problem, 7)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=message):
+        agents.evaluate(dearest, problem, 7)
+    with pytest.warns(UserWarning, match=message):
+        agents.compare({"mine": dearest}, {"p": problem}, episodes=7, tuned=False)
+
+
+def test_a_huge_whole_budget_has_a_curve():
+    problem = Problem(np.eye(2), costs=[1e19, 2e19])
+    assert agents.evaluate("uniform", problem, 5, 1e20).found.tolist() == [2] * 5

@@ -304,3 +304,39 @@ def test_bad_input_names_its_cause(keywords, message):
 def test_bad_units_name_their_cause(units, message):
     with pytest.raises(ValueError, match=message):
         Problem.from_units(units)
+
+
+@pytest.mark.parametrize(
+    "travel",
+    [
+        pd.DataFrame([[0, 2], [9, 0]]),
+        pd.DataFrame([[None, 2], [9, None]], columns=["0", "1"]),
+        {0: {1: 2}, 1: {0: 9}},
+    ],
+)
+def test_prices_are_joined_to_experts_whose_names_are_row_numbers(travel):
+    costs = pd.Series({0: 1, 1: 50})
+    problem = Problem.from_units({1: [["a"]], 0: [["b"]]}, costs=costs, travel=travel)
+    assert (problem.costs.tolist(), problem.travel.tolist()) == ([50, 1], [[0, 9], [2, 0]])
+
+
+def test_travel_with_names_on_its_columns_alone_is_joined_by_them():
+    travel = pd.DataFrame([[0, 1], [7, 0]], columns=["s", "n"])
+    problem = Problem.from_units({"n": [["a"]], "s": [["b"]]}, travel=travel)
+    assert problem.travel.tolist() == [[0, 7], [1, 0]]
+
+
+@pytest.mark.parametrize("matrix", [np.eye(5, dtype=bool), np.eye(3).tolist()])
+def test_a_presence_matrix_is_not_taken_for_units(matrix):
+    with pytest.raises(ValueError, match="presence matrix"):
+        Problem.from_units({"n": matrix})
+
+
+def test_a_misspelt_interesting_item_brings_a_warning():
+    with pytest.warns(UserWarning, match="such as 'B'"):
+        assert Problem.from_units([[["a", "b"]]], interesting={"a", "B"}).num_items == 1
+
+
+def test_the_default_budget_stands_extreme_prices():
+    assert Problem(np.eye(2), travel=[[0, 1e9], [1e9, 0]]).horizon == 20  # ten rounds
+    assert Problem(np.eye(2), costs=[1e-9, 1]).horizon > 0

@@ -169,6 +169,8 @@ def test_a_bad_travel_table_names_the_expert_and_the_file(old, new, message):
 
 
 def test_coordinates_give_great_circle_distances_and_stay_traits():
+    with pytest.raises(ValueError, match="swapped"):
+        load(traits="sites.csv", coordinates=("lon", "lat"), cost_per_km=2)
     problem = load(traits="sites.csv", coordinates=("lat", "lon"), cost_per_km=2)
     quarter_of_the_equator = math.pi / 2 * 6371
     assert problem.travel == pytest.approx(2 * quarter_of_the_equator * (1 - np.eye(3)))
