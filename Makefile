@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 bench: .venv/base
 	$(BIN)/discovery bench $(ARGS)
 
+# The tests start many processes, and each would compile the source where Python writes no bytecode.
 test: .venv/dev
+	$(BIN)/python -m compileall -q agents discovery_env
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/dev
@@ -22,7 +24,7 @@ benchmarks: .venv/dev
 	$(BIN)/python benchmarks/first_runs.py $(RELEASE)
 	$(BIN)/python benchmarks/suite.py $(RELEASE)
 	$(BIN)/python benchmarks/live.py $(RELEASE)
-	for name in environment costs agents_speed long_runs training tables grid; do \
+	for name in environment costs agents_speed sharing long_runs training tables grid; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 
