@@ -90,7 +90,7 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
     explains them. The same goes for a dominant share of the sum, which may come with a few zeros.
     Under an unusual name, it is also a sign to vary far less than the other lines do.
     """
-    full, odd = np.array(values.all(axis=1)), np.zeros(len(values), np.bool_)
+    full, odd = _are_full(values), np.zeros(len(values), np.bool_)
     size = min(int(np.argmin([*(full | unusual_name)[:EDGE_LINES], False])), len(values) - 2)
     if size < 1 or (cells := values.shape[1]) < 2:
         return odd
@@ -108,7 +108,7 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
         line, steps = values[i], set(np.diff(values[i]).tolist())
         bounds = cells >= 3 - unusual_name[i] and (line >= largest).all() and line.max() > 1
         regular = cells >= _MIN_CELLS and steps in ({1}, {0}) and line[-1] > 1
-        far_larger = np.median(line / np.maximum(largest, 1)) >= _STRIKING
+        far_larger = _is_far_larger(line, largest)
         # A number of units is often matched exactly, by an item that was found in all of them.
         matched = bounds and ((line == largest) & (line >= _MIN_TIE)).any()
         unexplained = not (is_sorted or usual_name[i]) and len(rest) >= _MIN_LINES
@@ -122,6 +122,20 @@ def _odd_first_lines(values: Floats, suspect: Mask, usual_name: Mask, unusual_na
     for i in range(size):
         odd[: i + 1] |= may_dominate[i] and _is_dominant(values[i], totals[i + 1 :])
     return odd
+
+
+def _are_full(values: Floats) -> Mask:
+    """Return which lines have no 0. A leading line far above the counts may have a few gaps."""
+    full = np.array(values.all(axis=1))
+    few_gaps = (values[:EDGE_LINES] == 0).mean(axis=1) <= _SPARSE_ZERO_SHARE
+    size = min(int(np.argmin([*few_gaps, False])), len(values) - 2)
+    for i in np.flatnonzero(~full[: max(size, 0)]).tolist():
+        full[i] = _is_far_larger(values[i], values[size:].max(axis=0))
+    return full
+
+
+def _is_far_larger(line: Floats, largest: Floats) -> bool:
+    return bool(np.median(line / np.maximum(largest, 1)) >= _STRIKING)
 
 
 def _is_dominant(line: Floats, later_totals: Floats) -> bool:

@@ -45,6 +45,13 @@ def test_an_edge_with_unusual_values_is_named(read, cells, at, transposed):
     assert size(read(text, ignore="korkeus")) == (5, 8, CATCH.sum().sum())
 
 
+def test_a_gap_in_a_measurement_hides_neither_it_nor_its_neighbour(read):
+    frame = CATCH[:4].copy()
+    frame.insert(0, "syvyys", [31, 48, 22, 57])
+    frame.insert(0, "korkeus", ["", 980, 655, 720])
+    assert "columns 'korkeus', 'syvyys' as counts" in odd_lines(read(frame.to_csv()))
+
+
 def test_far_larger_values_stand_out_in_a_table_with_no_zeros(read):
     frame = (CATCH + 1).assign(korkeus=[410, 980, 655, 720, 390])
     assert "column 'korkeus' as" in odd_lines(read(frame.to_csv()))
