@@ -89,6 +89,8 @@ def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
     """Test one item. An exception or an ambiguous answer is returned as an error."""
     try:
         answer = is_interesting(item)
+        if type(answer) is bool:
+            return {"interesting": answer}
         answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
         if answer is None:
             return {"error": RETURNED_NONE}

@@ -86,6 +86,8 @@ class Tally:
 
 def distinct_keys(sightings: Sequence[Sighting]) -> list[Hashable]:
     """Return the keys of a draw's interesting items, each once, in the order of the items."""
+    if len(sightings) == 1:
+        return [sightings[0].key] if sightings[0].interesting else []
     keys = dict.fromkeys(map(_KEY_OF, sightings))
     keys.pop(None, None)
     return list(keys)

@@ -18,6 +18,7 @@ from agents.live.showing import Display, DrawInfo, Setting
 from agents.registry import as_agent
 from discovery_env._support.arrays import Array, Ints, Mask
 from discovery_env._support.checks import whole_number
+from discovery_env.observation import BLOCKS, Counts
 
 # The planner that is using each of the users' agent objects, by the agent's id.
 _PLANNER_OF: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()
@@ -47,6 +48,12 @@ class Planner:
         self._reads_info = not has(self.agent, Capability.IGNORES_INFO)
         self._info = DrawInfo(setting.largest_set)
         self._has_warned = False
+        # A built-in agent is given one `Counts` that is refilled, to save time.
+        self._counts: Counts | None = None
+        if layout != "dict" and has(self.agent, Capability.ALL):
+            empty = np.zeros(BLOCKS["extended"] * self.num_experts, np.float32)
+            shown = self._display.observation(empty, None)
+            self._counts = self.agent._adapter.to_counts(self.agent, shown)[0]
 
     def restarted(self, events: EventLog, agent: Any = None, **changes: Any) -> "Planner":
         """Return a planner whose agent is reset for a changed setting, after these events."""
@@ -108,6 +115,10 @@ class Planner:
         The expert is affordable, and is one of those that `among` marks, if any such expert exists.
         """
         obs = obs if pending is None else project(obs, pending)
+        if self._counts is not None and self.setting.is_plain:
+            width = self._display.width
+            self._counts.obs[0, :width] = obs[:width]
+            return int(self.agent.choose(self._counts, {})[0])
         if (prices := self._prices(obs)) is None:
             return self._act(obs, None)
         prices = prices if among is None else prices.only(among)

@@ -50,7 +50,7 @@ class Search:
             dicts. Asks are taken to be carried out in the order in which they were made.
         start: The expert at which the travel starts. By default the first journey is free.
         key: A function `key(item, detail)` or `key(item)`. Interesting items with the same key are
-            one find. It returns a string, bytes, a number, or a collection of them.
+            one find. It returns a string, bytes, a number, or a collection of them as one key.
 
     Attributes:
         experts: The experts' names, as a tuple.
@@ -520,10 +520,8 @@ class Search:
 
     def _allow_sets_of(self, size: int) -> None:
         """Raise the bound on a set's size to a power of two, so that this seldom happens again."""
-        bound, successor = (
-            1 << (size - 1).bit_length(),
-            agent_for_sets(self._spec, self._header.travel is not None),
-        )
+        bound = 1 << (size - 1).bit_length()
+        successor = agent_for_sets(self._spec, self._header.travel is not None)
         self._planner = self._planner.for_sets(bound, self._events, successor)
         self._spec = successor or self._spec
 

@@ -43,7 +43,7 @@ class Display:
     def __init__(self, layout: str, setting: Setting) -> None:
         budget, traits, account, largest_set, has_masks = setting
         self.layout, self.budget, self._size = layout, budget, len(traits)
-        self._width = num_blocks(layout) * self._size
+        self.width = num_blocks(layout) * self._size
         self._traits = scaled(traits if layout in ("traits", "dict") else traits[:, :0]).ravel()
         self._fixed: dict[str, Array] = {}  # the entries of the dict that never change
         if self._traits.size:
@@ -75,7 +75,7 @@ class Display:
     def observation(self, obs: Array, prices: Prices | None) -> Any:
         """Lay out a copy of the extended observation `obs`. Only the dict needs the `prices`."""
         if prices is None or self.layout != "dict":
-            return np.concatenate([obs[: self._width], self._traits])
+            return np.concatenate([obs[: self.width], self._traits])
         here = np.zeros(self._size, np.float32)
         if prices.here is not None:
             here[prices.here] = 1
