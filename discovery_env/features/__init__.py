@@ -54,7 +54,12 @@ def expert_features(
 
 
 def feature_horizon(observation: str, spec: EnvironmentSpec, space: Any) -> float:
-    """Return the horizon to pass to `expert_features`, given one sub-environment's space."""
+    """Return the horizon to pass to `expert_features`, given one sub-environment's space.
+
+    It is 0 in a live search that has no budget.
+    """
+    if spec.horizon is None:
+        return 0.0
     if observation == "dict":
         return float(spec.horizon)
     if spec.observation == "dict":
