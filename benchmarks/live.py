@@ -1,4 +1,4 @@
-"""The overhead of `discover`, and what it gains on the job of examples/parser_coverage.py.
+"""The overhead of `discover`, and what it gains on the jobs of examples/parser_coverage.py.
 
 python benchmarks/live.py [CHECKOUT OF AN EARLIER RELEASE]
 """
@@ -18,15 +18,18 @@ from measure import HERE, cpu_seconds, median_times, report, run_python
 import agents
 from agents.benchmark.statistics import estimate
 
-DRAWS, FEW_DRAWS = 1_000_000, 20_000
+DRAWS, FEW_DRAWS = 1_000_000, 2000
 SEEDS, BUDGETS = range(100, 130), (0.5, 2)  # the budgets are in seconds
-# This program runs on any release. Its time with no draws is subtracted.
+# This program runs on any release. It appends the CPU time of each of its searches to a file.
 PROGRAM = """
-import agents, itertools, sys, tempfile
+import agents, itertools, sys, tempfile, time
 counter = itertools.count()
-with tempfile.TemporaryDirectory() as folder:
-    experts = [lambda rng: next(counter)] * 7
-    agents.discover(experts, lambda n: n % 3 == 0, int(sys.argv[1]), journal=folder + "/journal")
+experts = [lambda rng: next(counter)] * 7
+for _ in range(5):
+    with tempfile.TemporaryDirectory() as folder, open(sys.argv[1], "a") as times:
+        start = time.process_time()
+        agents.discover(experts, lambda n: n % 3 == 0, 5000, journal=folder + "/journal")
+        print(time.process_time() - start, file=times)
 """
 
 
@@ -47,7 +50,7 @@ def overhead():
 
 
 def overhead_of_each_kind():
-    counter, draws = itertools.count(), FEW_DRAWS // 10
+    counter, draws = itertools.count(), FEW_DRAWS
     single, ten = [lambda: next(counter)] * 7, [lambda: set(itertools.islice(counter, 10))] * 7
     kinds = {
         "a key": partial(agents.discover, single, None, draws, key=lambda n: n // 2),
@@ -62,13 +65,10 @@ def overhead_of_each_kind():
 
 def overhead_against(release):
     with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-        jobs = [
-            partial(run_python, checkout, cache, "-c", PROGRAM, str(draws))
-            for checkout, cache in ((HERE, ours), (release, theirs))
-            for draws in (1, 3 * FEW_DRAWS)
-        ]
-        start, now, old_start, old = median_times(*jobs, repeats=5, clock=cpu_seconds)
-    report("  time per draw / the release's", (now - start) / (old - old_start), at_most=1.25)
+        for checkout, cache in [(HERE, ours), (release, theirs)] * 9:  # in turns
+            run_python(checkout, cache, "-c", PROGRAM, f"{cache}/times")
+        now, old = (np.median(np.loadtxt(f"{cache}/times")) for cache in (ours, theirs))
+    report("  time per draw / the release's", now / old, at_most=1.25)
 
 
 def even_split(experts, finds_of, seconds, seed):
@@ -82,7 +82,7 @@ def even_split(experts, finds_of, seconds, seed):
 
 
 @patch("time.perf_counter", time.process_time)  # so that other work on the machine matters less
-def gains(seeds=SEEDS):
+def gains(names=("lines", "errors", "paths")):
     example = runpy.run_path(HERE / "examples/parser_coverage.py")
     crashes = example["crashes"]
 
@@ -90,11 +90,17 @@ def gains(seeds=SEEDS):
         return {verdict.detail} if (verdict := crashes(text)) else set()
 
     by_error = {"is_interesting": crashes, "key": lambda _, error: error}
+    # Lines and errors soon run out. Distinct sets of lines, which fuzzers call paths, do not.
+    paths = {
+        name: lambda rng, f=f: hash(frozenset(f(rng))) for name, f in example["COVERERS"].items()
+    }
     jobs = {
+        "paths": (paths, {}, lambda path: {path}),
         "lines": (example["COVERERS"], {}, set),
         "errors": (example["GENERATORS"], by_error, errors_of),
     }
-    for (job, (experts, keywords, finds_of)), budget in itertools.product(jobs.items(), BUDGETS):
+    for job, budget in itertools.product(names, BUDGETS):
+        experts, keywords, finds_of = jobs[job]
         search = partial(agents.discover, experts, budget=budget, costs="seconds", **keywords)
         search(budget=0.1)  # compile
         ours, *others = np.transpose(
@@ -104,7 +110,7 @@ def gains(seeds=SEEDS):
                     len(search(seed=seed, agent="uniform").found),
                     even_split(experts, finds_of, budget, seed),
                 )
-                for seed in seeds
+                for seed in SEEDS
             ]
         )
         for rival, even in zip(("by `uniform`", "in a bare loop"), others, strict=True):
