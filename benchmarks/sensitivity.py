@@ -24,13 +24,14 @@ class Trial:
     """One set of episodes, with the finds of OCL and of the shipped constants."""
 
     def __init__(self, seed):
-        self.seed, self.problems = seed, [*mixture(EPISODES, seed), *FAMILIES]
+        self.seed, self.problems = seed, [(problem, {}) for problem in mixture(EPISODES, seed)]
+        self.problems += [(name, {"split": "train"}) for name in FAMILIES]
         self.oracle, self.shipped = self.finds("ocl"), self.finds("adaptive")
 
     def finds(self, agent):
         return [
-            agents.evaluate(agent, problem, EPISODES, seed=self.seed, split="train").found
-            for problem in self.problems
+            agents.evaluate(agent, problem, EPISODES, seed=self.seed, **options).found
+            for problem, options in self.problems
         ]
 
     def gap(self, more, less):
