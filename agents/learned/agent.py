@@ -2,29 +2,24 @@
 
 import os
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from agents._support.blas import keep_freed_memory, one_thread
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.learned import bonus, network, scorer
+from agents.learned.weights_file import damaged, read_weights
 from agents.per_cost import PerCostAgent
 from discovery_env import Counts
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.files import read_arrays
 from discovery_env.features import FeatureExtractor
 
-FORMAT_VERSION = 2
-WEIGHTS = "weights.npz"
-_FIX = "train again, or reinstall discovery-env if it is the shipped file"
 # The experts and the episodes scored at once. These keep the hidden layers in the cache.
 _BLOCK_EXPERTS, _BLOCK_EPISODES = 10_000, 512
 # BLAS may round equal experts differently. Indices this close tie, and the first expert wins.
 _TIE = 1e-5
-_KEPT_BYTES = 2**24  # more than all the arrays of one block
 
 
 @declares(Capability.ALL)
@@ -60,13 +55,9 @@ class Learned(PerCostAgent):
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        file = Path(__file__).parent if path is None else Path(path)
-        file = file / WEIGHTS if file.is_dir() else file
-        if not file.is_file():
-            raise FileNotFoundError(f"there is no {file}; name a folder from `discovery train`")
-        if file.suffix == ".zip":
-            raise ValueError(f"for a Stable-Baselines3 zip, use sb3:path={file}")
-        self.weights = read_arrays(file, FORMAT_VERSION, _FIX)
+        self.weights, file = read_weights(
+            Path(__file__).parent if path is None else path, "learned"
+        )
         self.observation = _validate_weights(self.weights, file)
         self._extract = FeatureExtractor(network.RESERVED)
         if self.observation == "traits":
@@ -83,8 +74,7 @@ class Learned(PerCostAgent):
             One action for each episode.
         """
         terms = self._pull_terms(counts, info)
-        # The matrices are so small that BLAS's threads only get in one another's way.
-        with _blas().limit(limits=1):
+        with one_thread():
             if terms is not None:
                 self._require_two_stage()
                 sightings, horizons, set_sizes = terms.by_sightings(counts)
@@ -100,13 +90,13 @@ class Learned(PerCostAgent):
     def _require_two_stage(self) -> None:
         if self.observation != "traits":
             raise ValueError(
-                "weights from the per-pull method only rank the experts, so they cannot weigh "
-                "sets or costs; train with --method two-stage"
+                "these weights were trained on counts alone, so they cannot weigh sets or costs; "
+                "train with --observation dict"
             )
 
     def _log_indices(self, counts: Counts, horizons: Floats) -> Array:
         """Return the log of each index as [episode, expert], less a constant for each episode."""
-        _keep_freed_memory()
+        keep_freed_memory()
         has_traits = counts.traits.size > 0
         distinct, which = np.unique(horizons, return_inverse=True)  # mostly, there is only one
         sizes = bonus.observe_sizes(counts.num_experts, distinct, has_traits)
@@ -121,26 +111,10 @@ class Learned(PerCostAgent):
         return np.concatenate(blocks, axis=1).T
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """Stop the hidden layers' memory from going back to the system after every step.
-
-    glibc keeps up to twice the largest array that was ever freed. If that is too little, each step
-    faults its pages in again, which can more than double its time. So we free one large array.
-    """
-    np.empty(_KEPT_BYTES, np.uint8)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 def _validate_weights(weights: Mapping[str, Array], file: Path) -> str:
     """Return the observation that the weights were trained on, or raise if they are damaged."""
-    if all(w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values()):
-        if {name: w.shape for name, w in weights.items()} == network.SHAPES | bonus.SHAPES:
-            return "traits"
-        if observation := scorer.trained_on(weights):
-            return observation
-    raise ValueError(f"{file} is damaged: its arrays are not a network's finite weights; {_FIX}")
+    if {name: w.shape for name, w in weights.items()} == network.SHAPES | bonus.SHAPES:
+        return "traits"
+    if observation := scorer.trained_on(weights):
+        return observation
+    raise damaged(file)

@@ -19,7 +19,7 @@ PRESENT, PRIOR, TRUE_SHARE, TRUE_SURPLUS, BEST_SURPLUS = range(-5, 0)
 HIDDEN_COLUMNS = 5
 _LOGIT_SCALE = 5.0  # good policies have sharp logits, which small steps would be slow to reach
 _CRITIC_ROWS, _CRITIC = 32, 64  # the widths of the critic's layers, before and after the mean
-_PADDING_SCORE = -1e9  # so low that padding is never chosen
+PADDING_SCORE = -1e9  # so low that padding is never chosen
 
 
 class Scorer(nn.Module):
@@ -39,6 +39,15 @@ class Scorer(nn.Module):
         scores: Tensor = self.score(torch.addmm(context, own, self.mix.weight.T).relu_())
         return scores[:, 0]
 
+    def score_episodes(self, features: Tensor) -> Tensor:
+        """Score features[episode, expert, feature], where all episodes have as many experts."""
+        shape = features.shape[:2]
+        own = self.own(features.flatten(0, 1)).relu_()
+        context = self.context(own.unflatten(0, shape).sum(dim=1) / shape[1])
+        mixed = (self.mix(own).unflatten(0, shape) + context[:, None]).relu_()
+        scores: Tensor = mixed @ self.score.weight[0]
+        return scores
+
     def best(self, features: Array) -> Ints:
         """Return the best expert of each episode, from features[episode, expert, feature]."""
         return np.asarray(self._scores(features).argmax(axis=1))
@@ -49,13 +58,9 @@ class Scorer(nn.Module):
         return np.asarray((logits + rng.gumbel(size=logits.shape)).argmax(axis=1))
 
     def _scores(self, features: Array) -> Array:
-        size, experts, _ = features.shape
-        device = self.own.weight.device
-        env_ids = torch.arange(size, device=device).repeat_interleave(experts)
-        rows = torch.as_tensor(features, device=device).flatten(0, 1)
         with torch.no_grad():
-            scores = self(rows, env_ids, torch.full((size, 1), experts, device=device))
-        return np.asarray(scores.view(size, experts).cpu())
+            scores = self.score_episodes(torch.as_tensor(features, device=self.own.weight.device))
+        return np.asarray(scores.cpu())
 
 
 def _mean_by_episode(rows: Tensor, env_ids: Tensor, sizes: Tensor) -> Tensor:
@@ -90,7 +95,7 @@ class _ActorCriticHeads(nn.Module):
             rows = rows.index_select(0, places)
         env_ids = places // self.experts
         sizes = torch.bincount(env_ids, minlength=len(obs))[:, None]
-        scores = obs.new_full((len(obs) * self.experts,), _PADDING_SCORE)
+        scores = obs.new_full((len(obs) * self.experts,), PADDING_SCORE)
         own = self.scorer(rows[:, : self.features], env_ids, sizes)
         if self.padded:
             own = own + RESIDUAL_WEIGHT * rows[:, PRIOR]

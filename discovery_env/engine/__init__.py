@@ -11,6 +11,7 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 | `Packed`, `packed` | a problem or a family as flat, read-only arrays |
 | `State` | all that changes in an episode, one row per lane |
 | `begin_lanes`, `pull` | start episodes, and take one step; for compiled code |
+| `Budgets`, `pull_budgeted` | the further state, and the step, with sets, costs or travel |
 | `blank_outputs` | the arrays that `Lanes.step` fills |
 | `count_sighting` | the step's counting alone, for draws that come from the real world |
 | `first_instances` | the instance that each seed starts with |
@@ -21,6 +22,7 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 Compiled code checks no bounds, so callers check first.
 """
 
+from discovery_env.engine.budgeted import Budgets, pull_budgeted
 from discovery_env.engine.budgeted_lanes import BudgetedLanes, make_lanes
 from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, first_instances, pull
 from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes, stream_of
@@ -28,6 +30,7 @@ from discovery_env.engine.packing import Packed, PackedPulls, packed, packed_pul
 
 __all__ = [
     "BudgetedLanes",
+    "Budgets",
     "Lanes",
     "Packed",
     "PackedPulls",
@@ -42,5 +45,6 @@ __all__ = [
     "packed",
     "packed_pulls",
     "pull",
+    "pull_budgeted",
     "stream_of",
 ]

@@ -92,6 +92,10 @@ class BudgetedLanes(Lanes):
     def begin(self, mask: Mask, instances: Array | None = None) -> None:
         super().begin(mask, instances)
         self._begin_budgets(mask, float(self.horizon))
+        self.show_fixed(mask)
+
+    def show_fixed(self, mask: Mask) -> None:
+        """Put the traits and the travel of these lanes' episodes in the order of their actions."""
         self._views_of_first = None
         for name, old in self._fixed.items():
             new = old.copy()  # the old one may have been handed out

@@ -1,0 +1,33 @@
+"""Reads the weights that `discovery train` saves, and tells which agent they are for."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from discovery_env._support.arrays import Array
+from discovery_env._support.files import read_arrays
+
+WEIGHTS = "weights.npz"
+FORMAT_VERSION = 3
+PPO_MARK = "candidates"  # only the weights of `ppo` hold this array
+_FIX = "train again, or reinstall discovery-env if it is the shipped file"
+
+
+def read_weights(path: str | os.PathLike[str], agent: str) -> tuple[dict[str, Array], Path]:
+    """Return the weights in a file or a run's folder, and the file. `agent` is to play them."""
+    file = Path(path) / WEIGHTS if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise FileNotFoundError(f"there is no {file}; name a folder from `discovery train`")
+    if file.suffix == ".zip":
+        raise ValueError(f"for a Stable-Baselines3 zip, use sb3:path={file}")
+    weights = read_arrays(file, FORMAT_VERSION, _FIX)
+    if not all(w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values()):
+        raise damaged(file)
+    if (owner := "ppo" if PPO_MARK in weights else "learned") != agent:
+        raise ValueError(f"{file} holds no weights for {agent}; use {owner}:path={path}")
+    return weights, file
+
+
+def damaged(file: Path) -> ValueError:
+    return ValueError(f"{file} is damaged: its arrays are not a network's finite weights; {_FIX}")
