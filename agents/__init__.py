@@ -19,6 +19,7 @@ from agents.live.discover import discover
 from agents.live.results import Discovery, Verdict
 from agents.live.search import Search
 from agents.oracles import OCL, OOL
+from agents.ppo.agent import PPOAgent
 from agents.registry import make
 from agents.uniform import Random, Uniform
 
@@ -39,6 +40,7 @@ __all__ = [
     "GoodUCB",
     "KernelUCB",
     "Learned",
+    "PPOAgent",
     "Random",
     "Replay",
     "Result",

@@ -18,6 +18,7 @@ from agents.learned.agent import Learned
 from agents.learned.sb3_agent import SB3Agent, load_zip
 from agents.learned.torch_agent import TorchAgent
 from agents.oracles import OCL, OOL
+from agents.ppo.agent import PPOAgent
 from agents.uniform import Random, Uniform
 from discovery_env._support.checks import suggestion
 from discovery_env.observation import Counts
@@ -25,6 +26,7 @@ from discovery_env.observation import Counts
 AGENTS: dict[str, Callable[..., Any]] = {
     "adaptive": Adaptive,
     "learned": Learned,
+    "ppo": PPOAgent,
     "good-ucb": GoodUCB,
     "kernel-ucb": KernelUCB,
     "forager": Forager,

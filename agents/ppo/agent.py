@@ -1,0 +1,100 @@
+"""`PPOAgent`, and the rule from which its training starts."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from typing_extensions import override
+
+from agents._support.blas import keep_freed_memory, one_thread
+from agents.base import Info
+from agents.capabilities import Capability, declares
+from agents.learned import scorer
+from agents.learned.weights_file import PPO_MARK, damaged, read_weights
+from agents.per_cost import PerCostAgent
+from agents.ppo.features import INDEX, NUM_FEATURES, Candidates, find_candidates
+from agents.ppo.neighbours import Neighbours
+from agents.ppo.rule import Estimates, estimate
+from discovery_env._support.arrays import Array, Ints
+from discovery_env.observation import Counts
+
+# BLAS may round equal candidates differently. Scores this close tie, and the first one wins.
+_TIE = 1e-5
+
+
+@declares(Capability.ALL)
+class StartingRule(PerCostAgent):
+    """`ppo` before any training: it pulls the candidate with the highest index."""
+
+    observation = "traits"
+
+    def __init__(self) -> None:
+        self._neighbours = Neighbours()
+
+    @override
+    def choose(self, counts: Counts, info: Info) -> Ints:
+        with one_thread():
+            candidates, _ = self.candidates(counts, info)
+            scores = np.where(candidates.present, self.scores(candidates.features), -np.inf)
+        best = (scores >= scores.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
+        actions: Ints = candidates.actions[np.arange(len(best)), best]
+        return actions
+
+    def candidates(self, counts: Counts, info: Info) -> tuple[Candidates, Estimates]:
+        """Return the experts to choose among, and the rule's estimates of all experts."""
+        keep_freed_memory()
+        terms = self._any_pull_terms(counts, info)
+        costs: Array = terms.costs.astype(np.float32)
+        terms = terms._replace(
+            costs=costs,
+            journeys=np.maximum(terms.journeys, 0, dtype=np.float32),
+            # An episode that has ended has nothing left, and its features must stay finite.
+            left=np.maximum(terms.left, costs.min(axis=1, keepdims=True), dtype=np.float32),
+        )
+        estimates = estimate(counts, terms, self._neighbours)
+        return find_candidates(counts, terms, estimates, self.budget(counts)), estimates
+
+    def scores(self, features: Array) -> Array:
+        """Score each candidate, from features[episode, candidate, feature]."""
+        return features[..., INDEX]
+
+
+@declares(Capability.ALL)
+class PPOAgent(StartingRule):
+    """A policy trained with PPO. It plays any number of experts, sets, costs, travel and traits.
+
+    A rule by hand gives each expert an index, and names 12 candidates: the best 6 that have been
+    tried, and the best 6 that have not. A small network reads 48 features of each candidate, and
+    adds a correction to the log of its index. The agent pulls the candidate with the highest sum.
+    It runs in NumPy, on one thread, and does not need torch. docs/learning.md describes the
+    training, and shows what it added to the rule.
+
+    Args:
+        path: a folder written by `discovery train --observation dict`, or its weights file. By
+            default, the weights that ship with the package.
+
+    Attributes:
+        weights: the network's arrays, by name.
+        observation: `"traits"`. It also plays on `"extended"`, and needs `"dict"` to see prices.
+
+    Raises:
+        FileNotFoundError: if there are no weights at `path`.
+        ValueError: if the file is damaged, is from a newer release, or is for another agent.
+
+    Example:
+        >>> from agents import evaluate
+        >>> trained = evaluate(PPOAgent(), "Discovery-Travel-v0", episodes=20)
+        >>> trained.mean.value > evaluate("uniform", "Discovery-Travel-v0", episodes=20).mean.value
+        True
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        super().__init__()
+        self.weights, file = read_weights(Path(__file__).parent if path is None else path, "ppo")
+        expected = scorer.shapes(self.weights, NUM_FEATURES) | {PPO_MARK: ()}
+        if {name: array.shape for name, array in self.weights.items()} != expected:
+            raise damaged(file)
+
+    @override
+    def scores(self, features: Array) -> Array:
+        return np.asarray(features[..., INDEX] + scorer.forward(self.weights, features))
