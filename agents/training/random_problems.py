@@ -21,6 +21,7 @@ from discovery_env.problems.landscapes import graded, survey
 from discovery_env.problems.recipes import assemble, power_law
 
 _WITH_TRAITS = 0.62  # of the families
+_FEW_PULLS = 0.12  # of the families: these have too few pulls to try every expert twice
 _SHUFFLED_TRAITS = 0.1  # of the problems with traits: theirs are shuffled
 _BY_CHANCE = 0.2  # of the landscapes: quality owes little or nothing to the places
 _AS_THE_SUITE = 0.45  # of the landscapes: hit rates and sizes follow quality as in the suite
@@ -29,7 +30,7 @@ _FROM_POOLS = 0.5
 MAX_HORIZON = 10_000
 
 
-class _Size(NamedTuple):
+class Size(NamedTuple):
     experts: int
     numbers: int  # traits that are measured
     categories: int  # traits that are 0 or 1
@@ -39,6 +40,11 @@ class _Size(NamedTuple):
 def random_family(rng: RandomState, instances: int) -> Family:
     """Problems that share only their number of experts, their number of traits and the horizon."""
     numbers = categories = 0
+    if rng.rand() < _FEW_PULLS:
+        experts = round(log_uniform(rng, 15, 150))
+        horizon = max(round(experts * log_uniform(rng, 0.12, 1.5)), 4)
+        size = Size(experts, round(log_uniform(rng, 1, 6)), 0, horizon)
+        return Family((_with_few_pulls(rng, size) for _ in range(instances)), horizon=horizon)
     if rng.rand() < _WITH_TRAITS:
         experts = round(log_uniform(rng, 4 if rng.rand() < 0.15 else 30, 220))
         numbers = round(log_uniform(rng, 1.2, 9))
@@ -47,8 +53,8 @@ def random_family(rng: RandomState, instances: int) -> Family:
     else:
         experts = round(log_uniform(rng, 2, 16 if rng.rand() < 0.55 else 160))
         each = log_uniform(rng, max(2, 200 / experts**1.2), 2500 / experts**0.6)
-    size = _Size(experts, numbers, categories, min(round(experts * each), MAX_HORIZON))
-    recipe = _with_traits if numbers else _without_traits
+    size = Size(experts, numbers, categories, min(round(experts * each), MAX_HORIZON))
+    recipe = with_traits if numbers else without_traits
     return Family((recipe(rng, size) for _ in range(instances)), horizon=size.horizon)
 
 
@@ -62,7 +68,7 @@ def policy_family(rng: RandomState, instances: int) -> Problem | Family:
     return random_family(rng, instances)
 
 
-def _without_traits(rng: RandomState, size: _Size) -> Problem:
+def without_traits(rng: RandomState, size: Size) -> Problem:
     kind = rng.rand()
     if kind < 0.47:
         return random_problem(rng, size.experts, size.horizon)
@@ -74,7 +80,7 @@ def _without_traits(rng: RandomState, size: _Size) -> Problem:
     return _community(rng, random_sites(rng, size.experts, rng.randint(1, 3), 0.5), size, None)
 
 
-def _with_traits(rng: RandomState, size: _Size) -> Problem:
+def with_traits(rng: RandomState, size: Size) -> Problem:
     kind = rng.rand()
     is_survey, has_outliers = kind < (0.55 if size.categories else 0.28), kind > 0.87
     dimensions = min(size.numbers, 1 + rng.binomial(4, 0.35))
@@ -95,12 +101,39 @@ def _with_traits(rng: RandomState, size: _Size) -> Problem:
     return recipe(rng, _draw_top_hit_rate(rng, size.horizon), quality, size.horizon, traits)
 
 
+def _with_few_pulls(rng: RandomState, size: Size) -> Problem:
+    """Mostly one good region, around any expert. Slopes would teach that the edges are best."""
+    if rng.rand() < 0.2:
+        return with_traits(rng, size)
+    sites = random_sites(rng, size.experts, min(size.numbers, 4), clustered=0.15)
+    squares = ((sites.places - sites.places[rng.randint(size.experts)]) ** 2).sum(axis=1)
+    reach = np.quantile(squares, log_uniform(rng, 0.04, 0.3)) + 1e-9
+    quality = np.exp(-squares / reach) + log_uniform(rng, 0.003, 0.15)
+    quality *= rng.lognormal(0, log_uniform(rng, 0.05, 0.5), size.experts)
+    traits = random_traits(rng, sites, size.numbers, 0, skew=0.05)
+    # The number of items is as if the horizon were longer, since few pulls seldom empty an expert.
+    horizon = round(size.horizon * log_uniform(rng, 2, 30))
+    return _disjoint_problem(
+        rng, log_uniform(rng, 0.2, 1), quality / quality.max(), horizon, traits
+    )
+
+
+def at_sites(rng: RandomState, sites: Sites, size: Size) -> Problem:
+    """A problem with no traits, whose items or quality may follow these places."""
+    kind = rng.rand()
+    if kind < 0.45:
+        return _community(rng, sites, size, None)
+    quality = np.exp(log_uniform(rng, 0.3, 2) * _landscape(rng, sites, size, 0.5))
+    recipe = graded_problem if kind < 0.75 else _disjoint_problem
+    return recipe(rng, _draw_top_hit_rate(rng, size.horizon), quality, size.horizon, None)
+
+
 def _draw_top_hit_rate(rng: RandomState, horizon: int) -> float:
     """The hit rate of the best expert."""
     return best_hit_rate(rng, horizon) if rng.rand() < 0.25 else log_uniform(rng, 0.2, 1)
 
 
-def _landscape(rng: RandomState, sites: Sites, size: _Size, roughest: float) -> Floats:
+def _landscape(rng: RandomState, sites: Sites, size: Size, roughest: float) -> Floats:
     """Return each expert's log quality against the best, from its place and from chance."""
     # The more traits there are, the likelier it is that quality is linear in them.
     by_place = random_surface(rng, sites.places, straight=size.numbers / (size.numbers + 4))
@@ -142,7 +175,7 @@ def _disjoint_problem(
     return assemble(top * quality, map(power_law, sizes, exponents), traits=traits)
 
 
-def _community(rng: RandomState, sites: Sites, size: _Size, traits: Floats | None) -> Problem:
+def _community(rng: RandomState, sites: Sites, size: Size, traits: Floats | None) -> Problem:
     """A survey of species with niches: from a few dozen that all get found, to a thousand."""
     experts, dimensions = sites.places.shape
     species = round(min(max(size.horizon * log_uniform(rng, 0.06, 6), 25), 1500, 80_000 / experts))

@@ -1,0 +1,168 @@
+"""The problems on which `ppo` is trained: with and without sets, costs, travel and traits.
+
+Each begins as a random problem of the paper's kind, and may then get sets, costs and travel. No
+reported instance is drawn from here. The numbers in these recipes are the ranges of the random
+draws, and were chosen to be wide.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import RandomState
+
+from agents.training import random_problems
+from agents.training.random_problems import Size
+from agents.training.sites import Sites, log_uniform, random_sites, random_traits
+from discovery_env import Family, Problem
+from discovery_env._support.arrays import Array, Floats
+from discovery_env.catalogue import resolve
+from discovery_env.problems.entries import Entries
+from discovery_env.problems.units import RecordedUnits, Units
+
+
+class Kind(NamedTuple):
+    """What the problems of one family share."""
+
+    experts: int
+    pulls: tuple[int, int]  # the range of the pulls that the budget buys
+    traits: int = 0
+    has_sets_and_costs: bool = False
+    has_travel: bool = False
+
+
+KINDS = (
+    Kind(6, (60, 4000)),
+    Kind(32, (20, 2000)),
+    Kind(60, (20, 1000), traits=2),
+    Kind(100, (200, 1500), traits=5),
+    Kind(8, (30, 600), has_sets_and_costs=True),
+    Kind(22, (40, 500), traits=1, has_sets_and_costs=True),
+    Kind(10, (30, 500), has_sets_and_costs=True, has_travel=True),
+    Kind(18, (80, 400), traits=3, has_sets_and_costs=True, has_travel=True),
+    Kind(16, (60, 400), has_sets_and_costs=True, has_travel=True),
+    Kind(24, (80, 400), has_sets_and_costs=True, has_travel=True),
+    Kind(36, (80, 500), has_sets_and_costs=True, has_travel=True),
+)
+# The training pools of these ids are played too. One that stands twice gets twice the steps.
+POOLS = ("Cascades", "Travel", "Expedition", "Expedition", "Expedition")
+_BUDGET = 1000.0  # of every family; the costs set how many pulls it buys
+_MOST_SIGHTINGS = 12_000  # in all the recorded units of one problem
+
+
+def search_mixture(pool_size: int, seed: int) -> list[Problem | Family]:
+    """Return one random family of each kind, and then the training pools."""
+    rng = RandomState([seed, len(KINDS)])
+    families = [random_searches(rng, kind, pool_size) for kind in KINDS]
+    return [*families, *(resolve(f"Discovery-{name}-v0", "train") for name in POOLS)]
+
+
+def random_searches(rng: RandomState, kind: Kind, instances: int) -> Family:
+    return Family((_random_search(rng, kind) for _ in range(instances)), horizon=_BUDGET)
+
+
+def _random_search(rng: RandomState, kind: Kind) -> Problem:
+    pulls = round(log_uniform(rng, *kind.pulls))
+    if not kind.has_sets_and_costs:
+        recipe = random_problems.with_traits if kind.traits else random_problems.without_traits
+        plain = recipe(rng, Size(kind.experts, kind.traits, 0, pulls))
+        costs = np.full(kind.experts, _BUDGET / pulls)
+        return Problem(_entries(plain), traits=plain.traits if kind.traits else None, costs=costs)
+
+    sites = random_sites(rng, kind.experts, 2, clustered=0.6)
+    distances, options = _distances(rng, sites), dict[str, Any]()
+    if kind.traits:
+        traits = random_traits(rng, sites, kind.traits, 0, skew=0.2)
+        options["traits"] = rng.permutation(traits) if rng.rand() < 0.3 else traits
+    if kind.has_travel:
+        median = min(log_uniform(rng, 2, 40), pulls / 6)
+        options["travel"] = median * _BUDGET / pulls * distances
+    if rng.rand() < (0.55 if kind.has_travel else 0.15):
+        source: Any = _regional_survey(rng, distances)
+    else:
+        draws = 1 if rng.rand() < 0.15 else round(log_uniform(rng, 1.5, 16))
+        plain = random_problems.at_sites(rng, sites, Size(kind.experts, 2, 0, pulls * draws))
+        if draws > 1 and rng.rand() < 0.75:
+            source = _units(rng, plain, draws)
+        else:
+            source, options["draws_per_pull"] = _entries(plain), draws
+    yields = Problem(source, draws_per_pull=options.get("draws_per_pull", 1))
+    sizes = np.bincount(yields._experts, yields._chances, kind.experts)
+    costs = np.minimum(_costs(rng, sizes) * _BUDGET / pulls, _BUDGET / 4)
+    return Problem(source, costs=costs, **options)
+
+
+def _entries(problem: Problem) -> Entries:
+    arrays = problem._experts, problem._items, problem._probabilities
+    return Entries(problem.num_experts, range(max(problem.num_items, 1)), *arrays)
+
+
+def _units(rng: RandomState, plain: Problem, draws: int) -> RecordedUnits:
+    """Record units of uneven effort. Items may come in blocks, as lines of code do."""
+    size = plain.num_experts
+    effort = draws * rng.lognormal(0, 0.9 * rng.rand(), size)
+    blocks = np.ones(plain.num_items, np.int64)
+    if rng.rand() < 0.3:
+        blocks += rng.lognormal(0, rng.uniform(0.5, 1.5), plain.num_items).astype(np.int64)
+    hit_rates = np.bincount(plain._experts, plain._probabilities, size)
+    affordable = _MOST_SIGHTINGS / (blocks.mean() * (effort * hit_rates).sum())
+    typical = min(log_uniform(rng, 20, 400), max(affordable, 10))
+    per_expert = np.clip(typical * rng.lognormal(0, rng.rand(), size), 3, 500).astype(np.int64)
+
+    # With a small shape, most units are empty and a few are huge.
+    expert_of, shape = np.repeat(np.arange(size), per_expert), log_uniform(rng, 0.1, 30)
+    means = (effort * hit_rates)[expert_of] * rng.gamma(shape, 1 / shape, len(expert_of))
+    unit_of = np.repeat(np.arange(len(means)), rng.poisson(means))
+    experts = expert_of[unit_of]
+    points = np.cumsum(hit_rates)[experts] - hit_rates[experts] * rng.rand(len(experts))
+    drawn = plain._items[np.searchsorted(np.cumsum(plain._probabilities)[:-1], points)]
+
+    lengths = blocks[drawn]
+    ends = np.repeat(np.cumsum(blocks)[drawn] - np.cumsum(lengths), lengths)
+    units = Units.of(per_expert, np.repeat(unit_of, lengths), ends + np.arange(len(ends)))
+    return units.recorded(range(blocks.sum()))
+
+
+def _regional_survey(rng: RandomState, distances: Floats) -> RecordedUnits:
+    """Record checklists at sites whose species turn over with distance.
+
+    A site may hold a handful of species, which a few visits find, or a hundred with many rare ones.
+    """
+    size = len(distances)
+    drawn = log_uniform(rng, 4, 100) * rng.lognormal(0, log_uniform(rng, 0.15, 1.1), size)
+    richness = np.clip(drawn, 1, 250).astype(np.int64)
+    species = round(max(richness.mean() * log_uniform(rng, 4, 25), richness.max() + 1))
+    ranges = rng.lognormal(0, 0.5, species)
+    remoteness = (distances[:, rng.randint(size, size=species)] + 0.2) / ranges
+    remoteness *= rng.lognormal(0, log_uniform(rng, 0.1, 0.8), (size, species))  # patchiness
+    is_home = remoteness <= np.sort(remoteness)[np.arange(size), richness - 1, None]
+    site, item = np.nonzero(is_home)
+
+    # The log odds that one visit detects a species of the site.
+    odds = rng.normal(0, 1, species)[item] + rng.normal(0, rng.uniform(0.5, 1.8), len(item))
+    odds += 2 - np.log(richness.mean()) * rng.uniform(0.7, 1.3) + rng.normal(0, 0.4, size)[site]
+    visits = round(min(log_uniform(rng, 30, 300), 8 * _MOST_SIGHTINGS / len(item)))
+    luck = rng.normal(0, 0.5, (visits, size))[:, site]
+    visit, seen = np.nonzero(rng.logistic(size=luck.shape) < odds + luck)
+    units = Units.of(np.full(size, visits), site[seen] * visits + visit, item[seen])
+    return units.recorded(range(species))
+
+
+def _costs(rng: RandomState, set_sizes: Array) -> Floats:
+    """Return costs with a geometric mean near 1. They may rise with the size of a set."""
+    if rng.rand() < 0.25:
+        return np.ones(len(set_sizes))
+    log_costs = max(rng.uniform(-0.4, 1.1), 0) * np.log(set_sizes + 0.1 * set_sizes.mean() + 1e-9)
+    log_costs += rng.normal(0, log_uniform(rng, 0.1, 1.5), len(set_sizes))
+    limit = math.log(log_uniform(rng, 3, 15))
+    return np.asarray(np.exp(np.clip(log_costs - log_costs.mean(), -limit, limit)))
+
+
+def _distances(rng: RandomState, sites: Sites) -> Floats:
+    """Return distances whose median is 1. A few sites may be remote, and a move may have a fee."""
+    size = len(sites.places)
+    is_remote = rng.rand(size) < max(rng.uniform(-0.2, 0.25), 0)
+    places = sites.places * np.where(is_remote, rng.uniform(2, 5, size), 1)[:, None]
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    distances += max(rng.uniform(-2, 1), 0) * np.median(distances) * (1 - np.eye(size))
+    return np.asarray(distances / np.median(distances))
