@@ -12,7 +12,11 @@ from agents.cli.output import note, progress_bar, say_table
 _METHOD_HELP = (
     "per-pull learns a policy that chooses each pull. two-stage learns to predict missing masses, "
     "and then tunes an exploration bonus. By default it follows --observation; without that, it is "
-    "two-stage if there are traits, sets, costs or --start, and otherwise per-pull."
+    "two-stage if there are traits or --start but no sets or costs, and otherwise per-pull."
+)
+_OBSERVATION_HELP = (
+    "Under per-pull: basic, extended, or dict, which trains an agent like ppo. The default is dict "
+    "with sets or costs, and otherwise basic. Under two-stage: traits."
 )
 _ALGO_HELP = (
     "Under per-pull, ppo, a2c or dqn learns which expert to pull. Under two-stage, ppo or a2c runs "
@@ -35,13 +39,16 @@ def train(
     seed: options.Seed = 0,
     observation: Annotated[
         str | None,
-        Option(help="basic (the default) or extended under per-pull; traits under two-stage."),
+        Option(help=_OBSERVATION_HELP),
     ] = None,
     start: Annotated[
         str | None, Option(metavar="DIR", help="Go on from these weights; 'learned' is ours.")
     ] = None,
     residual: Annotated[bool, Option("--residual", help="Learn to correct `adaptive`.")] = False,
     horizon: options.Horizon = None,
+    tensorboard: Annotated[
+        bool, Option("--tensorboard", help="Log the finds, losses and entropy in OUT/tensorboard.")
+    ] = False,
     table: dict[str, Any],
 ) -> None:
     """Train an agent with Stable-Baselines3. Ctrl-C saves, and the same command resumes."""
@@ -62,6 +69,7 @@ def train(
             progress=bar,
             start=start,
             method=method,
+            tensorboard=tensorboard,
         )
     rows = [(name, f"{100 * value:.2f}") for name, value in trained.shortfalls.items()]
     say_table(("agent", "validation shortfall %"), rows)
@@ -75,6 +83,6 @@ def train(
         least = trained.steps + trained.least_round
         note(f"Nothing was trained. To train further, give at least --steps {least}.")
     same = ", on the same problems" if problems and training.MIXTURE not in problems else ""
-    yours = shlex.quote(f"{OWN_LABEL}=learned:path={out}")
-    bench = f"discovery bench {'... ' if same else ''}--agent {yours} --agent learned"
+    yours = shlex.quote(f"{OWN_LABEL}={trained.agent}:path={out}")
+    bench = f"discovery bench {'... ' if same else ''}--agent {yours} --agent {trained.agent}"
     note(f"To compare with the shipped weights{same}: {bench}")

@@ -25,10 +25,13 @@ class Curve:
         self._problems, self._episodes = problems, max(episodes // len(problems), _LEAST_EPISODES)
         self.points: list[tuple[int, float]] = []
         self._oracle = self._finds("ocl")
-        self.baselines = {baseline: self._shortfall(baseline) for baseline in _BASELINES}
+        self.baselines = {name: self._shortfall(self._finds(name)) for name in _BASELINES}
 
-    def measure(self, steps: int, agent: Any) -> None:
-        self.points.append((steps, self._shortfall(agent)))
+    def measure(self, steps: int, agent: Any) -> tuple[float, float]:
+        """Add a point, and return its finds and its shortfall, both as means over the problems."""
+        finds = self._finds(agent)
+        self.points.append((steps, self._shortfall(finds)))
+        return float(np.mean(finds)), self.points[-1][1]
 
     def regression_end(self, pretrain: int) -> int | None:
         """Return the step at which regression ended, if it has. A point is measured there."""
@@ -56,6 +59,6 @@ class Curve:
             for problem in self._problems
         ]
 
-    def _shortfall(self, agent: Any) -> float:
-        pairs = zip(self._finds(agent), self._oracle, strict=True)
+    def _shortfall(self, finds: Sequence[float]) -> float:
+        pairs = zip(finds, self._oracle, strict=True)
         return float(np.mean([1 - found / best if best else 0 for found, best in pairs]))

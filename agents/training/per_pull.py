@@ -10,6 +10,10 @@ from stable_baselines3.common.utils import set_random_seed
 
 from agents.learned.policy import ExpertPolicy, ExpertQPolicy
 from agents.learned.scorer import RESIDUAL_WEIGHT
+from agents.learned.weights_file import PPO_MARK
+from agents.ppo.features import NUM_CANDIDATES
+from agents.training.candidates_env import CandidatesEnv
+from agents.training.candidates_policy import CandidatesPolicy, InPlaceBuffer
 from agents.training.optimizers import optimizer_arrays, restore_optimizer
 from agents.training.per_pull_env import PerPullEnv
 from agents.training.trainer import Trainer
@@ -40,6 +44,16 @@ _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
     "dqn": (DQN, ExpertQPolicy, 1e-3, _DQN),
 }
 
+# With the dict observation, PPO trains a policy over the rule's candidates.
+_CANDIDATES_ENVS, _CANDIDATES_RATE = 2048, 4e-3
+_CANDIDATES_PPO = _PPO | {
+    "gamma": 1,
+    "gae_lambda": 0.95,
+    "max_grad_norm": 5,
+    "rollout_buffer_class": InPlaceBuffer,
+}
+_SHARPNESS = 4, 12  # of the logits, at the start and at the end
+
 
 class PerPullTrainer(Trainer):
     """Trains `ExpertPolicy`. With `residual`, it learns a correction to `adaptive`'s index."""
@@ -58,15 +72,24 @@ class PerPullTrainer(Trainer):
     ) -> None:
         super().__init__(steps, seed)
         self.residual = residual
-        self.env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
-        self.least_round = self.env.num_envs
-        algorithm, policy, self._rate, options = _ALGORITHMS[algo]
+        env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
+        algorithm, policy, rate, options = _ALGORITHMS[algo]
+        self._start(env, algorithm, policy, rate, options | {"policy_kwargs": {"_padded": True}})
+
+    def _start(
+        self,
+        env: PerPullEnv | CandidatesEnv,
+        algorithm: Any,
+        policy: Any,
+        rate: float,
+        options: dict[str, Any],
+    ) -> None:
+        self.env, self.least_round, self._rate = env, env.num_envs, rate
         self._n_steps = options.get("n_steps", 1)  # between two updates
         self.model = algorithm(
             policy,
             self.env,
             learning_rate=1.0,
-            policy_kwargs={"_padded": True},
             seed=self.round_seed(0),
             device="cpu",
             **options,
@@ -94,7 +117,7 @@ class PerPullTrainer(Trainer):
         self.done = model.num_timesteps
 
     def weights(self) -> dict[str, Array]:
-        scorer = {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
+        scorer = self._scorer_weights()
         if self.residual:
             scorer["score.weight"] *= _SAVED_CORRECTION
         return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
@@ -118,6 +141,9 @@ class PerPullTrainer(Trainer):
             replay.full = laps > 0
             model.exploration_rate = model.exploration_schedule(0)
 
+    def _scorer_weights(self) -> dict[str, Array]:
+        return {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
+
     def _arrays(self) -> dict[str, Array]:
         """Return writable views of the weights, the episodes and the replay buffer."""
         arrays = {f"policy/{k}": v.numpy() for k, v in self.model.policy.state_dict().items()}
@@ -133,3 +159,27 @@ class PerPullTrainer(Trainer):
 
     def _share_left(self) -> float:
         return float(1 - self.model.num_timesteps / self.steps)
+
+
+class CandidatesTrainer(PerPullTrainer):
+    """Trains `ppo`, which reads the dict observation and so weighs sets, costs and travel."""
+
+    agent, format_version, residual = "ppo", 3, False
+    curve_points = 4
+
+    def __init__(self, problems: Sequence[Problem | Family], steps: int, seed: int) -> None:
+        Trainer.__init__(self, steps, seed)
+        self._env = CandidatesEnv(problems, _CANDIDATES_ENVS, seed)
+        self._start(self._env, PPO, CandidatesPolicy, _CANDIDATES_RATE, _CANDIDATES_PPO)
+
+    def play_round(self) -> None:
+        first, last = _SHARPNESS
+        self.model.policy.heads.sharpness = last * (first / last) ** self._share_left()
+        super().play_round()
+
+    def weights(self) -> dict[str, Array]:
+        return self._scorer_weights() | {PPO_MARK: np.array(float(NUM_CANDIDATES))}
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        super().restore(arrays)
+        self._env.refresh()

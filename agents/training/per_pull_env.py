@@ -34,7 +34,7 @@ from discovery_env.features import LIMIT, NUM_FEATURES
 from discovery_env.features.counts import fill_features
 from discovery_env.observation import PULLS
 
-_PULLS_PER_REPEAT = 8
+PULLS_PER_REPEAT = 8
 _CONSTANTS = tuple(Constants())
 _SAVED_NAMES = {"permutation": "seats", "item_states": "marks"}  # in checkpoints of format 1
 _LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
@@ -135,11 +135,11 @@ def _decide(
     The expected finds would be the unbiased reward, but their variance is too high.
     """
     size = state.missing_mass.shape[1]
-    decisions = size * _PULLS_PER_REPEAT * math.log1p(horizon / (size * _PULLS_PER_REPEAT))
+    decisions = size * PULLS_PER_REPEAT * math.log1p(horizon / (size * PULLS_PER_REPEAT))
     for j in range(len(actions)):
         lane, mass = state.lanes[j], state.missing_mass[j]
         action = actions[j] % size  # DQN explores among the padding too
-        repeats = 1 + int(state.counts[j, PULLS * size + action]) // _PULLS_PER_REPEAT
+        repeats = 1 + int(state.counts[j, PULLS * size + action]) // PULLS_PER_REPEAT
         regret = 0.0
         for _ in range(min(repeats, lane["left"])):
             regret += mass.max() - mass[action]

@@ -131,8 +131,13 @@ def fit(
     optimizer: torch.optim.Optimizer,
     samples: Sequence[Sample],
     rng: np.random.Generator,
-) -> None:
-    """Train for a few epochs only, since fresh episodes help more than repeated ones."""
+) -> float:
+    """Train for a few epochs only, since fresh episodes help more than repeated ones.
+
+    Returns:
+        The mean loss of the minibatches.
+    """
+    losses = []
     rows = _EPOCHS * sum(sample.mass.numel() for sample in samples)
     for _ in range(max(rows // (_BATCH_ROWS * _FAMILIES_PER_STEP), 1)):
         optimizer.zero_grad()
@@ -143,5 +148,7 @@ def fit(
             )
             value = loss(model, Sample(*(part.index_select(0, batch) for part in samples[chosen])))
             torch.autograd.backward(value)
+            losses.append(value.item())
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimizer.step()
+    return float(np.mean(losses))

@@ -1,12 +1,13 @@
 """A training run in a folder: checkpoints, the learning curve, and a clean stop on Ctrl-C."""
 
 import hashlib
+import importlib.util
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,11 +18,13 @@ from threadpoolctl import threadpool_limits
 from agents._support.folders import run_folder
 from agents.benchmark.inputs import problem_identity
 from agents.benchmark.suite import SUITES
-from agents.learned.agent import WEIGHTS, Learned
+from agents.learned.agent import Learned
+from agents.learned.weights_file import WEIGHTS
+from agents.registry import make
 from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture
 from agents.training.random_problems import random_family
-from agents.training.sightings import as_sightings
+from agents.training.random_searches import search_mixture
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
@@ -34,6 +37,7 @@ MIXTURE, SHIPPED = "mixture", "learned"
 PER_PULL, TWO_STAGE = METHODS = ("per-pull", "two-stage")
 _CHECKPOINT, _CHECKPOINT_SECONDS = "checkpoint.npz", 30
 _MIXTURE_POOL = 600  # problems of each size, where they are not drawn afresh
+_SEARCHES_POOL = 256  # the same, with sets and costs
 _VALIDATION_FAMILIES, _VALIDATION_POOL, _VALIDATION_STREAM = 12, 32, 2**31
 
 
@@ -41,6 +45,7 @@ class Trained(NamedTuple):
     """What a folder holds after `train`."""
 
     method: str
+    agent: str  # the name of the agent that plays the weights
     steps: int  # in all, from this command and from earlier ones
     new_steps: int  # from this command
     regression_steps: int  # the rest are reinforcement learning
@@ -61,28 +66,35 @@ def train(
     progress: Callable[[int, int], None],
     start: str | None = None,
     method: str | None = None,
+    tensorboard: bool = False,
 ) -> Trained:
     """Train, or resume, until the folder holds `steps` steps. See `discovery train --help`."""
     one_of("algo", algo, ("ppo", "a2c", "dqn"))
     whole_number("seed", seed)
     whole_number("steps", steps, 1)
+    if tensorboard and importlib.util.find_spec("tensorboard") is None:
+        raise ValueError("--tensorboard needs TensorBoard; install it: pip install tensorboard")
     given = {
         name: _with_horizon(resolve(source, "train"), horizon)
         for name, source in sources.items()
         if source != MIXTURE
     }
-    has_traits = any(problem.num_traits for problem in given.values())
     has_sets_or_costs = not all(problem._is_plain for problem in given.values())
-    prefers_two_stage = has_traits or has_sets_or_costs or bool(start)
+    if has_sets_or_costs and observation is None and method != TWO_STAGE:
+        observation = "dict"
+    prefers_two_stage = any(problem.num_traits for problem in given.values()) or bool(start)
     method, observation = _choose_method(method, observation, prefers_two_stage)
-    if has_sets_or_costs:
-        _warn_of_sets_and_costs(method)
+    if has_sets_or_costs and observation != "dict":
+        raise ValueError(
+            "only the dict observation shows sets, costs and travel; leave out --method and "
+            "--observation"
+        )
     _check_options(method, observation, algo, residual, start)
-    if method == TWO_STAGE and horizon is not None and MIXTURE in sources:
-        raise ValueError("the two-stage mixture draws its own horizons; leave out --horizon")
+    if observation in ("traits", "dict") and horizon is not None and MIXTURE in sources:
+        raise ValueError("this mixture draws its own horizons; leave out --horizon")
     first = None if start is None else _starting_weights(start)
     groups = {
-        name: [given[name]] if name in given else _mixture(method, horizon) for name in sources
+        name: [given[name]] if name in given else _mixture(observation, horizon) for name in sources
     }
     problems = [problem for group in groups.values() for problem in group]
     settings = {
@@ -98,19 +110,15 @@ def train(
     with needs_extra("rl"):
         import torch
 
-        from agents.training.per_pull import PerPullTrainer
+        from agents.training.per_pull import CandidatesTrainer, PerPullTrainer
         from agents.training.two_stage import TwoStageTrainer
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
     trainer: Trainer
     if method == TWO_STAGE:
-        trainer = TwoStageTrainer(
-            [as_sightings(given[name]) if name in given else None for name in sources],
-            algo,
-            steps,
-            seed,
-            first,
-        )
+        trainer = TwoStageTrainer([given.get(name) for name in sources], algo, steps, seed, first)
+    elif observation == "dict":
+        trainer = CandidatesTrainer(problems, steps, seed)
     else:
         trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
     # The two-stage method leaves at least half of a new run's steps to its second stage.
@@ -121,8 +129,12 @@ def train(
             f"that works is --steps {least}"
         )
     _warn_of_fixed_problems(sources)
-    with run_folder(out, "train", FORMAT_VERSION, settings), threadpool_limits(1):
-        run = _Run(trainer, Curve(problems, trainer.validation_episodes), out)
+    with (
+        run_folder(out, "train", FORMAT_VERSION, settings),
+        threadpool_limits(1),
+        _tensorboard(out) if tensorboard else nullcontext() as board,
+    ):
+        run = _Run(trainer, Curve(problems, trainer.validation_episodes), out, board)
         before = trainer.done
         run.save()  # also if nothing is left to train, in case the weights or the curve were lost
         if steps - before >= trainer.least_round:
@@ -132,8 +144,20 @@ def train(
     shortfalls = {OWN_LABEL: run.curve.points[-1][1], **run.curve.baselines}
     new_steps = trainer.done - before
     return Trained(
-        method, trainer.done, new_steps, regression_steps, trainer.least_round, shortfalls
+        method,
+        trainer.agent,
+        trainer.done,
+        new_steps,
+        regression_steps,
+        trainer.least_round,
+        shortfalls,
     )
+
+
+def _tensorboard(out: Path) -> Any:
+    from stable_baselines3.common.logger import TensorBoardOutputFormat
+
+    return closing(TensorBoardOutputFormat(str(out / "tensorboard")))
 
 
 def _warn_of_fixed_problems(sources: Mapping[str, Any]) -> None:
@@ -147,25 +171,12 @@ def _warn_of_fixed_problems(sources: Mapping[str, Any]) -> None:
             )
 
 
-def _warn_of_sets_and_costs(method: str) -> None:
-    if method == PER_PULL:
-        raise ValueError(
-            "the per-pull method cannot weigh sets or costs; leave out --method and --observation, "
-            "or train sb3-contrib's MaskablePPO on the environment itself"
-        )
-    warnings.warn(
-        "the network is trained on single sightings, without the costs or the travel. In play, and "
-        "in the validation, its index is multiplied by the size of a set and divided by the price.",
-        stacklevel=3,
-    )
-
-
 def _choose_method(method: str | None, observation: str | None, traits: bool) -> tuple[str, str]:
     """Return the method and the observation. Either one decides the other, if that is not given."""
     if observation is None:
         two_stage = traits if method is None else method == TWO_STAGE
         observation = "traits" if two_stage else "basic"
-    one_of("observation", observation, ("basic", "extended", "traits"))
+    one_of("observation", observation, ("basic", "extended", "traits", "dict"))
     needed = TWO_STAGE if observation == "traits" else PER_PULL
     if method is not None and one_of("method", method, METHODS) != needed:
         raise ValueError(
@@ -180,7 +191,12 @@ def _check_options(
     if residual and observation != "extended":
         raise ValueError("--residual corrects `adaptive`, which needs --observation extended")
     if start is not None and method == PER_PULL:
-        raise ValueError("--start needs the two-stage method; leave out --observation and --method")
+        raise ValueError(
+            "--start needs the two-stage method, which takes no sets or costs; leave out "
+            "--observation and --method, or leave out --start"
+        )
+    if observation == "dict" and algo != "ppo":
+        raise ValueError("only PPO trains on the dict observation; leave out --algo")
     if method == TWO_STAGE and algo == "dqn":
         raise ValueError(
             "the two-stage method's actions are real numbers, which DQN cannot learn. Use --algo "
@@ -195,9 +211,11 @@ def _starting_weights(start: str) -> dict[str, Array]:
     return agent.weights
 
 
-def _mixture(method: str, horizon: float | None) -> list[Problem | Family]:
+def _mixture(observation: str, horizon: float | None) -> list[Problem | Family]:
     """Return the mixture. The two-stage method uses it for validation only, and draws its own."""
-    if method == TWO_STAGE:
+    if observation == "dict":
+        return search_mixture(_SEARCHES_POOL, seed=0)
+    if observation == "traits":
         rng = RandomState([_VALIDATION_STREAM, 0])
         return [random_family(rng, _VALIDATION_POOL) for _ in range(_VALIDATION_FAMILIES)]
     return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
@@ -210,8 +228,8 @@ def _with_horizon(problem: Problem | Family, horizon: float | None) -> Problem |
 
 
 class _Run:
-    def __init__(self, trainer: Trainer, curve: Curve, out: Path) -> None:
-        self.trainer, self.curve, self.out = trainer, curve, out
+    def __init__(self, trainer: Trainer, curve: Curve, out: Path, board: Any) -> None:
+        self.trainer, self.curve, self.out, self.board = trainer, curve, out, board
         self.checkpoint, self.saved_at = out / _CHECKPOINT, time.monotonic()
         if self.checkpoint.exists():
             state = read_arrays(self.checkpoint, trainer.format_version, "delete it to start again")
@@ -236,6 +254,7 @@ class _Run:
         trainer.play_round()
         while 0 < trainer.steps - trainer.done < trainer.least_round:  # too few to resume for
             trainer.play_round()
+        self._log(trainer.statistics())
         if self._curve_interval() != before:
             self._measure()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
@@ -253,12 +272,19 @@ class _Run:
         done, points = self.trainer.done, self.trainer.curve_points
         return min(done * points // self.trainer.steps, points), done < self.trainer.pretrain
 
+    def _log(self, values: Mapping[str, Any]) -> None:
+        if self.board is not None:
+            self.board.write(values, dict.fromkeys(values), self.trainer.done)
+
     def _write_weights(self) -> None:
         write_arrays(self.out / WEIGHTS, self.trainer.format_version, self.trainer.weights())
 
     def _measure(self) -> None:
         self._write_weights()
-        self.curve.measure(self.trainer.done, Learned(self.out))
+        finds, shortfall = self.curve.measure(
+            self.trainer.done, make(self.trainer.agent, path=self.out)
+        )
+        self._log({"validation/finds": finds, "validation/shortfall": shortfall})
 
 
 @contextmanager

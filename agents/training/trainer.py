@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ class Trainer(ABC):
     A step is one decision in one episode. A decision may pull its expert several times.
 
     Attributes:
+        agent: the name of the agent that plays its weights.
+        model: the algorithm of Stable-Baselines3.
         format_version: the version of its weights and of its checkpoints.
         curve_points: how often the learning curve is measured in a run.
         validation_episodes: how many episodes each such measurement plays.
@@ -23,6 +26,8 @@ class Trainer(ABC):
         done: the steps played so far.
     """
 
+    agent = "learned"
+    model: Any
     format_version: int
     curve_points: int
     validation_episodes: int
@@ -36,13 +41,20 @@ class Trainer(ABC):
         """Return a seed for the round at this step, so that a resumed run repeats exactly."""
         return int(np.random.SeedSequence([self.seed, step]).generate_state(1)[0])
 
+    def statistics(self) -> dict[str, float]:
+        """Return the last update's losses and entropy, under Stable-Baselines3's names."""
+        values = dict(self.model.logger.name_to_value)
+        if "train/entropy_loss" in values:
+            values["train/entropy"] = -values["train/entropy_loss"]
+        return values
+
     @abstractmethod
     def play_round(self) -> None:
         """Play some steps, learn from them, and add them to `done`."""
 
     @abstractmethod
     def weights(self) -> dict[str, Array]:
-        """Return the weights that `agents.Learned` plays."""
+        """Return the weights that the agent plays."""
 
     @abstractmethod
     def state(self) -> dict[str, Array]:

@@ -170,7 +170,8 @@ class TwoStageTrainer(Trainer):
                 rollout = Rollout(family, streams, limit - self.done)
                 samples.append(collect(self.weights(), rollout, rng))
                 self.done += rollout.decisions
-        fit(self.network, self.optimizer, samples, rng)
+        loss = fit(self.network, self.optimizer, samples, rng)
+        self.model.logger.record("train/regression_loss", loss)
 
     def weights(self) -> dict[str, Array]:
         """Return writable views of the weights."""
