@@ -22,15 +22,14 @@ from agents.learned.agent import Learned
 from agents.learned.weights_file import WEIGHTS
 from agents.registry import make
 from agents.training.curve import OWN_LABEL, Curve
-from agents.training.mixture import mixture
-from agents.training.random_problems import random_family
-from agents.training.random_searches import search_mixture
+from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
 from discovery_env._support.checks import needs_extra, one_of, whole_number
 from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env.catalogue import CATALOGUE, resolve
+from discovery_env.problems.generators.at_places import random_family
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"

@@ -23,13 +23,14 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.learned import bonus
 from agents.learned.vec_env import OneBatch
+from agents.training.mixture import policy_family
 from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
-from agents.training.random_problems import MAX_HORIZON, policy_family, random_family
 from agents.training.regression import Network, collect, fit
 from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
+from discovery_env.problems.generators.at_places import MAX_HORIZON, random_family
 
 _FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
 _REGRESSION_SHARE = 0.45

@@ -14,12 +14,12 @@ from agents.learned.bonus import SHIFTS, TERMS
 from agents.training import curve, per_pull_env, rollout, two_stage
 from agents.training.optimizers import Muon
 from agents.training.per_pull import PerPullTrainer
-from agents.training.random_problems import random_family
 from agents.training.regression import Network
 from agents.training.rollout import NUM_ENVS, Rollout
 from agents.training.two_stage import BonusEnv, TwoStageTrainer
 from discovery_env import Problem, paper_problem
 from discovery_env.catalogue import resolve
+from discovery_env.problems.generators.at_places import random_family
 
 RATES = np.array([0.02, 0.6, 0.05, 0.3, 0.01])
 SMALL = Problem(np.kron(np.diag(RATES), np.full(40, 1 / 40)), traits=RATES, horizon=40)

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from agents.training import random_problems
-from agents.training.random_problems import Size
-from agents.training.sites import Sites, log_uniform, random_sites, random_traits
-from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array, Floats
-from discovery_env.catalogue import resolve
 from discovery_env.problems.entries import Entries
+from discovery_env.problems.family import Family
+from discovery_env.problems.generators import at_places
+from discovery_env.problems.generators.at_places import Size
+from discovery_env.problems.generators.sites import Sites, log_uniform, random_sites, random_traits
+from discovery_env.problems.problem import Problem
 from discovery_env.problems.units import RecordedUnits, Units
 
 
@@ -31,30 +31,8 @@ class Kind(NamedTuple):
     has_travel: bool = False
 
 
-KINDS = (
-    Kind(6, (60, 4000)),
-    Kind(32, (20, 2000)),
-    Kind(60, (20, 1000), traits=2),
-    Kind(100, (200, 1500), traits=5),
-    Kind(8, (30, 600), has_sets_and_costs=True),
-    Kind(22, (40, 500), traits=1, has_sets_and_costs=True),
-    Kind(10, (30, 500), has_sets_and_costs=True, has_travel=True),
-    Kind(18, (80, 400), traits=3, has_sets_and_costs=True, has_travel=True),
-    Kind(16, (60, 400), has_sets_and_costs=True, has_travel=True),
-    Kind(24, (80, 400), has_sets_and_costs=True, has_travel=True),
-    Kind(36, (80, 500), has_sets_and_costs=True, has_travel=True),
-)
-# The training pools of these ids are played too. One that stands twice gets twice the steps.
-POOLS = ("Cascades", "Travel", "Expedition", "Expedition", "Expedition")
 _BUDGET = 1000.0  # of every family; the costs set how many pulls it buys
 _MOST_SIGHTINGS = 12_000  # in all the recorded units of one problem
-
-
-def search_mixture(pool_size: int, seed: int) -> list[Problem | Family]:
-    """Return one random family of each kind, and then the training pools."""
-    rng = RandomState([seed, len(KINDS)])
-    families = [random_searches(rng, kind, pool_size) for kind in KINDS]
-    return [*families, *(resolve(f"Discovery-{name}-v0", "train") for name in POOLS)]
 
 
 def random_searches(rng: RandomState, kind: Kind, instances: int) -> Family:
@@ -64,7 +42,7 @@ def random_searches(rng: RandomState, kind: Kind, instances: int) -> Family:
 def _random_search(rng: RandomState, kind: Kind) -> Problem:
     pulls = round(log_uniform(rng, *kind.pulls))
     if not kind.has_sets_and_costs:
-        recipe = random_problems.with_traits if kind.traits else random_problems.without_traits
+        recipe = at_places.with_traits if kind.traits else at_places.without_traits
         plain = recipe(rng, Size(kind.experts, kind.traits, 0, pulls))
         costs = np.full(kind.experts, _BUDGET / pulls)
         return Problem(_entries(plain), traits=plain.traits if kind.traits else None, costs=costs)
@@ -81,7 +59,7 @@ def _random_search(rng: RandomState, kind: Kind) -> Problem:
         source: Any = _regional_survey(rng, distances)
     else:
         draws = 1 if rng.rand() < 0.15 else round(log_uniform(rng, 1.5, 16))
-        plain = random_problems.at_sites(rng, sites, Size(kind.experts, 2, 0, pulls * draws))
+        plain = at_places.at_sites(rng, sites, Size(kind.experts, 2, 0, pulls * draws))
         if draws > 1 and rng.rand() < 0.75:
             source = _units(rng, plain, draws)
         else:

@@ -12,12 +12,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from agents.training.mixture import best_hit_rate, graded_problem, random_problem, random_quality
-from agents.training.sites import Sites, log_uniform, random_sites, random_surface, random_traits
-from discovery_env import Family, Problem
 from discovery_env._support.arrays import Floats
-from discovery_env.catalogue import resolve
+from discovery_env.problems.family import Family
+from discovery_env.problems.generators.by_quality import (
+    best_hit_rate,
+    graded_problem,
+    random_problem,
+    random_quality,
+)
+from discovery_env.problems.generators.sites import (
+    Sites,
+    log_uniform,
+    random_sites,
+    random_surface,
+    random_traits,
+)
 from discovery_env.problems.landscapes import graded, survey
+from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import assemble, power_law
 
 _WITH_TRAITS = 0.62  # of the families
@@ -25,8 +36,6 @@ _FEW_PULLS = 0.12  # of the families: these have too few pulls to try every expe
 _SHUFFLED_TRAITS = 0.1  # of the problems with traits: theirs are shuffled
 _BY_CHANCE = 0.2  # of the landscapes: quality owes little or nothing to the places
 _AS_THE_SUITE = 0.45  # of the landscapes: hit rates and sizes follow quality as in the suite
-POOLS = ("Field", "Linear", "Niche", "Decoy", "Zipf", "Overlap", "Many", "Rare", "Alike")
-_FROM_POOLS = 0.5
 MAX_HORIZON = 10_000
 
 
@@ -56,16 +65,6 @@ def random_family(rng: RandomState, instances: int) -> Family:
     size = Size(experts, numbers, categories, min(round(experts * each), MAX_HORIZON))
     recipe = with_traits if numbers else without_traits
     return Family((recipe(rng, size) for _ in range(instances)), horizon=size.horizon)
-
-
-def policy_family(rng: RandomState, instances: int) -> Problem | Family:
-    """For the second stage: a random family, or one of the suites' training pools.
-
-    The network never trains on those pools, since it could tell them apart by their sizes alone.
-    """
-    if rng.rand() < _FROM_POOLS:
-        return resolve(f"Discovery-{rng.choice(POOLS)}-v0", "train")
-    return random_family(rng, instances)
 
 
 def without_traits(rng: RandomState, size: Size) -> Problem:
