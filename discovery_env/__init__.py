@@ -8,6 +8,7 @@ from discovery_env.catalogue import register_ids
 from discovery_env.env import DiscoveryEnv
 from discovery_env.observation import Counts
 from discovery_env.problems.family import Family
+from discovery_env.problems.generators.families import random_family
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
@@ -26,6 +27,7 @@ __all__ = [
     "load_table",
     "paper_problem",
     "primes_problem",
+    "random_family",
     "theory",
     "wrappers",
 ]

@@ -13,6 +13,8 @@ from discovery_env.problems import fieldwork, landscapes, recipes
 from discovery_env.problems.cascades import cascades
 from discovery_env.problems.coverage import coverage_family
 from discovery_env.problems.family import Family
+from discovery_env.problems.generators import at_places
+from discovery_env.problems.generators.at_places import FIXED_SIZE
 from discovery_env.problems.grid import branches_problem, grid_problem
 from discovery_env.problems.paper import paper_problem, primes_problem
 from discovery_env.problems.problem import Problem
@@ -78,6 +80,9 @@ CATALOGUE = {
     ),
     "Discovery-Expedition-v0": _family(
         "30 sites with checklists, costs and travel", fieldwork.expedition, 250, SMALL_POOL_SIZE
+    ),
+    "Discovery-Random-v0": _family(
+        "20 experts, from the recipes for training", at_places.twenty_experts, FIXED_SIZE.horizon
     ),
 }
 

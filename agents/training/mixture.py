@@ -4,7 +4,7 @@ from numpy.random import RandomState
 
 from discovery_env import Family, Problem
 from discovery_env.catalogue import resolve
-from discovery_env.problems.generators.at_places import random_family
+from discovery_env.problems.generators.at_places import family_of_any_size
 from discovery_env.problems.generators.by_quality import random_problem
 from discovery_env.problems.generators.with_costs import Kind, random_searches
 
@@ -52,7 +52,7 @@ def policy_family(rng: RandomState, instances: int) -> Problem | Family:
     """
     if rng.rand() < _FROM_POOLS:
         return resolve(f"Discovery-{rng.choice(POOLS)}-v0", "train")
-    return random_family(rng, instances)
+    return family_of_any_size(rng, instances)
 
 
 def search_mixture(pool_size: int, seed: int) -> list[Problem | Family]:

@@ -29,7 +29,7 @@ from discovery_env._support.arrays import Array
 from discovery_env._support.checks import needs_extra, one_of, whole_number
 from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env.catalogue import CATALOGUE, resolve
-from discovery_env.problems.generators.at_places import random_family
+from discovery_env.problems.generators.at_places import family_of_size, size_with_many_pulls
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"
@@ -215,8 +215,9 @@ def _mixture(observation: str, horizon: float | None) -> list[Problem | Family]:
     if observation == "dict":
         return search_mixture(_SEARCHES_POOL, seed=0)
     if observation == "traits":
-        rng = RandomState([_VALIDATION_STREAM, 0])
-        return [random_family(rng, _VALIDATION_POOL) for _ in range(_VALIDATION_FAMILIES)]
+        rng = RandomState([_VALIDATION_STREAM, 0])  # saved runs resume only on the same families
+        sizes = (size_with_many_pulls(rng) for _ in range(_VALIDATION_FAMILIES))
+        return [family_of_size(rng, size, _VALIDATION_POOL) for size in sizes]
     return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
 
 

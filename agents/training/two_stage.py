@@ -30,7 +30,7 @@ from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array
-from discovery_env.problems.generators.at_places import MAX_HORIZON, random_family
+from discovery_env.problems.generators.at_places import MAX_HORIZON, family_of_any_size
 
 _FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
 _REGRESSION_SHARE = 0.45
@@ -153,7 +153,7 @@ class TwoStageTrainer(Trainer):
         rng, recipes = np.random.default_rng(seed), RandomState(seed)
         regressing = self.done < self.pretrain
         chosen = [self.problems[i] for i in rng.integers(len(self.problems), size=_FAMILIES)]
-        draw = random_family if regressing else policy_family
+        draw = family_of_any_size if regressing else policy_family
         families = [problem or draw(recipes, _INSTANCES) for problem in chosen]
         if regressing:
             self.optimizer.param_groups[0]["lr"] = self._rate * (1 - self.done / self.pretrain)

@@ -44,16 +44,33 @@ class Size(NamedTuple):
     numbers: int  # traits that are measured
     categories: int  # traits that are 0 or 1
     horizon: int
+    has_few_pulls: bool = False
 
 
-def random_family(rng: RandomState, instances: int) -> Family:
+FIXED_SIZE = Size(experts=20, numbers=2, categories=0, horizon=500)
+
+
+def family_of_any_size(rng: RandomState, instances: int) -> Family:
     """Problems that share only their number of experts, their number of traits and the horizon."""
-    numbers = categories = 0
+    return family_of_size(rng, random_size(rng), instances)
+
+
+def family_of_size(rng: RandomState, size: Size, instances: int) -> Family:
+    recipe = with_traits if size.numbers else without_traits
+    recipe = _with_few_pulls if size.has_few_pulls else recipe
+    return Family((recipe(rng, size) for _ in range(instances)), horizon=size.horizon)
+
+
+def random_size(rng: RandomState) -> Size:
     if rng.rand() < _FEW_PULLS:
         experts = round(log_uniform(rng, 15, 150))
         horizon = max(round(experts * log_uniform(rng, 0.12, 1.5)), 4)
-        size = Size(experts, round(log_uniform(rng, 1, 6)), 0, horizon)
-        return Family((_with_few_pulls(rng, size) for _ in range(instances)), horizon=horizon)
+        return Size(experts, round(log_uniform(rng, 1, 6)), 0, horizon, has_few_pulls=True)
+    return size_with_many_pulls(rng)
+
+
+def size_with_many_pulls(rng: RandomState) -> Size:
+    numbers = categories = 0
     if rng.rand() < _WITH_TRAITS:
         experts = round(log_uniform(rng, 4 if rng.rand() < 0.15 else 30, 220))
         numbers = round(log_uniform(rng, 1.2, 9))
@@ -62,9 +79,12 @@ def random_family(rng: RandomState, instances: int) -> Family:
     else:
         experts = round(log_uniform(rng, 2, 16 if rng.rand() < 0.55 else 160))
         each = log_uniform(rng, max(2, 200 / experts**1.2), 2500 / experts**0.6)
-    size = Size(experts, numbers, categories, min(round(experts * each), MAX_HORIZON))
-    recipe = with_traits if numbers else without_traits
-    return Family((recipe(rng, size) for _ in range(instances)), horizon=size.horizon)
+    return Size(experts, numbers, categories, min(round(experts * each), MAX_HORIZON))
+
+
+def twenty_experts(rng: RandomState) -> Problem:
+    """The recipe of `Discovery-Random-v0`."""
+    return with_traits(rng, FIXED_SIZE)
 
 
 def without_traits(rng: RandomState, size: Size) -> Problem:

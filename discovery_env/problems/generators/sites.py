@@ -76,7 +76,7 @@ def random_traits(
     related = rng.rand() ** 0.5 if rng.rand() < 0.5 or categories else 0
     for column in range(numbers):
         if column >= dimensions and rng.rand() < related:
-            noise = traits[sites.cluster if rng.rand() < 0.5 else slice(None), column]
+            noise = traits[sites.cluster % size if rng.rand() < 0.5 else slice(None), column]
             traits[:, column] = (
                 random_surface(rng, sites.places, 0.6) + log_uniform(rng, 0.03, 0.8) * noise
             )

@@ -29,14 +29,14 @@ class Kind(NamedTuple):
     traits: int = 0
     has_sets_and_costs: bool = False
     has_travel: bool = False
+    budget: float = 1000.0  # the costs are scaled so that it buys those pulls
 
 
-_BUDGET = 1000.0  # of every family; the costs set how many pulls it buys
 _MOST_SIGHTINGS = 12_000  # in all the recorded units of one problem
 
 
 def random_searches(rng: RandomState, kind: Kind, instances: int) -> Family:
-    return Family((_random_search(rng, kind) for _ in range(instances)), horizon=_BUDGET)
+    return Family((_random_search(rng, kind) for _ in range(instances)), horizon=kind.budget)
 
 
 def _random_search(rng: RandomState, kind: Kind) -> Problem:
@@ -44,7 +44,7 @@ def _random_search(rng: RandomState, kind: Kind) -> Problem:
     if not kind.has_sets_and_costs:
         recipe = at_places.with_traits if kind.traits else at_places.without_traits
         plain = recipe(rng, Size(kind.experts, kind.traits, 0, pulls))
-        costs = np.full(kind.experts, _BUDGET / pulls)
+        costs = np.full(kind.experts, kind.budget / pulls)
         return Problem(_entries(plain), traits=plain.traits if kind.traits else None, costs=costs)
 
     sites = random_sites(rng, kind.experts, 2, clustered=0.6)
@@ -54,7 +54,7 @@ def _random_search(rng: RandomState, kind: Kind) -> Problem:
         options["traits"] = rng.permutation(traits) if rng.rand() < 0.3 else traits
     if kind.has_travel:
         median = min(log_uniform(rng, 2, 40), pulls / 6)
-        options["travel"] = median * _BUDGET / pulls * distances
+        options["travel"] = median * kind.budget / pulls * distances
     if rng.rand() < (0.55 if kind.has_travel else 0.15):
         source: Any = _regional_survey(rng, distances)
     else:
@@ -66,7 +66,7 @@ def _random_search(rng: RandomState, kind: Kind) -> Problem:
             source, options["draws_per_pull"] = _entries(plain), draws
     yields = Problem(source, draws_per_pull=options.get("draws_per_pull", 1))
     sizes = np.bincount(yields._experts, yields._chances, kind.experts)
-    costs = np.minimum(_costs(rng, sizes) * _BUDGET / pulls, _BUDGET / 4)
+    costs = np.minimum(_costs(rng, sizes) * kind.budget / pulls, kind.budget / 4)
     return Problem(source, costs=costs, **options)
 
 

@@ -19,7 +19,7 @@ from agents.training.rollout import NUM_ENVS, Rollout
 from agents.training.two_stage import BonusEnv, TwoStageTrainer
 from discovery_env import Problem, paper_problem
 from discovery_env.catalogue import resolve
-from discovery_env.problems.generators.at_places import random_family
+from discovery_env.problems.generators.at_places import family_of_any_size
 
 RATES = np.array([0.02, 0.6, 0.05, 0.3, 0.01])
 SMALL = Problem(np.kron(np.diag(RATES), np.full(40, 1 / 40)), traits=RATES, horizon=40)
@@ -285,7 +285,7 @@ def test_with_common_random_numbers_only_the_weights_earn_a_reward():
 
 
 def test_the_random_problems_hold_crowds_and_surveys_that_run_dry():
-    families = [random_family(np.random.RandomState(seed), 2) for seed in range(150)]
+    families = [family_of_any_size(np.random.RandomState(seed), 2) for seed in range(150)]
     crowds = [f for f in families if f.num_experts > 60 and f.horizon < 8 * f.num_experts]
     assert {family.num_traits > 0 for family in crowds} == {False, True}
     dry = [
