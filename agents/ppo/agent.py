@@ -64,7 +64,7 @@ class PPOAgent(StartingRule):
     """A policy trained with PPO. It plays any number of experts, sets, costs, travel and traits.
 
     A rule by hand gives each expert an index, and names 12 candidates: the best 6 that have been
-    tried, and the best 6 that have not. A small network reads 48 features of each candidate, and
+    tried, and the best 6 that have not. A small network reads 50 features of each candidate, and
     adds a correction to the log of its index. The agent pulls the candidate with the highest sum.
     It runs in NumPy, on one thread, and does not need torch. docs/learning.md describes the
     training, and shows what it added to the rule.

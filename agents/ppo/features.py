@@ -11,13 +11,14 @@ import numpy as np
 
 from agents.per_cost import PullTerms
 from agents.ppo.rule import Estimates, total
+from agents.ppo.tours import tour_lengths
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env.features import LIMIT
 from discovery_env.observation import Counts
 
 PER_GROUP = 6  # candidates among the experts that have been tried, and as many among the others
 NUM_CANDIDATES = 2 * PER_GROUP
-NUM_FEATURES = 48
+NUM_FEATURES = 50
 INDEX = 0  # the first feature is the log of the rule's index, less that of the best candidate
 _ROUTE_FEATURES = (
     "value_next_door",  # of the other experts, within a journey of about one pull's cost
@@ -26,6 +27,8 @@ _ROUTE_FEATURES = (
     "next_untried",  # the journey from there to the nearest untried expert
     "first_untried",  # the same from here
     "detour",  # what going there adds to the way to an untried expert
+    "tour_excess",  # a tour of the untried experts that starts there, over the shortest such tour
+    "tour_share",  # that shortest tour, against the budget left
 )
 
 
@@ -107,11 +110,16 @@ def _of_candidates(
         "near_weight": np.log1p(pick(around.near_weight)),
         "far_weight": np.log1p(pick(around.far_weight)) / 2,
         "trend": pick(around.trend),
-    } | _of_routes(counts, terms, rule, actions, pick)
+    } | _of_routes(counts, terms, rule, actions, present, pick)
 
 
 def _of_routes(
-    counts: Counts, terms: PullTerms, rule: Estimates, actions: Ints, pick: Callable[[Array], Array]
+    counts: Counts,
+    terms: PullTerms,
+    rule: Estimates,
+    actions: Ints,
+    present: Mask,
+    pick: Callable[[Array], Array],
 ) -> dict[str, Array]:
     """Describe where a journey would lead on to. Without travel, these features are 0."""
     if not terms.has_travel or counts.travel is None:
@@ -129,6 +137,8 @@ def _of_routes(
     if_untried = np.where(counts.pulls > 0, np.float32(np.inf), np.float32(0))
     next_untried = np.minimum((onward + if_untried[:, None]).min(axis=2), terms.left)
     first_untried = np.minimum((terms.journeys + if_untried).min(axis=1, keepdims=True), terms.left)
+    tours = pick(terms.journeys) + tour_lengths(counts.travel, counts.pulls == 0, actions)
+    shortest = np.where(present, tours, tours.max(axis=1, keepdims=True)).min(axis=1, keepdims=True)
     features = (
         value_within(terms.costs),
         value_within(terms.left / 10),
@@ -136,6 +146,8 @@ def _of_routes(
         np.log1p(next_untried / cost) / 2,
         np.log1p(first_untried / cost) / 2,
         (pick(terms.journeys) + next_untried - first_untried) / (first_untried + cost) / 2,
+        np.arcsinh((tours - shortest) / cost) / 2,
+        2 * shortest / (shortest + terms.left),
     )
     return dict(zip(_ROUTE_FEATURES, features, strict=True))
 
