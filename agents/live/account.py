@@ -72,6 +72,9 @@ class Account:
         self.spent_on = np.zeros(len(costs))
         self._mean_costs, self._num_open = MeanCosts(costs), np.zeros(len(costs))
         self._open_moves: dict[int, deque[_Move]] = defaultdict(deque)  # by destination
+        # Moves that were charged the planned journey from an ask that is still open, with their
+        # destinations, by the number of that ask's move. Cancelling it changes their journey.
+        self._charged_from: dict[int, tuple[_Move, int]] = {}
         self._num_moves = self._last_move = 0
         self._open_journeys = 0.0
         self._costs: Floats | None = None  # these two are kept until something changes them
@@ -138,12 +141,23 @@ class Account:
         if not self._num_open[expert]:
             self.open(expert)
         journey = self.journey_to_pay(expert)
-        self._close(expert, oldest=True)
-        if paid is not None:
+        if (move := self._close(expert, oldest=True)) is not None:
+            self._charged_from.pop(move.number, None)
+        if paid is None:  # if costs are measured, this is a draw from a journal that was not timed
+            paid = journey + (float(self.costs[expert]) if self._mean_costs.is_declared else 0.0)
+            self._note_charged(move, expert)
+        elif paid >= journey or not self._mean_costs.is_declared:  # else the journey was cheaper
             self._mean_costs.add(expert, max(paid - journey, 0.0))
             self._costs = None
-        else:  # if costs are measured, this is a draw from a journal that was not timed
-            paid = journey + (float(self.costs[expert]) if self._mean_costs.is_declared else 0.0)
+        self._charge(expert, paid)
+
+    def _note_charged(self, move: _Move | None, expert: int) -> None:
+        if move is not None and self._num_open.any():
+            numbers = (other.number for moves in self._open_moves.values() for other in moves)
+            if move.previous in numbers:
+                self._charged_from[move.previous] = move, expert
+
+    def _charge(self, expert: int, paid: float) -> None:
         parts = self.spent, self._rounding, paid
         self.spent = math.fsum(parts)
         self._rounding = math.fsum((*parts, -self.spent))
@@ -158,9 +172,17 @@ class Account:
         for end, moves in self._open_moves.items():
             for later in moves:
                 if later.previous == move.number:
-                    self._open_journeys += self._journey(move.origin, end)
-                    self._open_journeys -= self._journey(later.origin, end)
-                    later.origin, later.previous = move.origin, move.previous
+                    self._open_journeys += self._skip(move, later, end)
+        if move.number in self._charged_from:
+            later, end = self._charged_from.pop(move.number)
+            self._charge(end, self._skip(move, later, end))
+            self._note_charged(later, end)
+
+    def _skip(self, cancelled: _Move, later: _Move, end: int) -> float:
+        """Start the later move where the cancelled one started, and return what that adds."""
+        change = self._journey(cancelled.origin, end) - self._journey(later.origin, end)
+        later.origin, later.previous = cancelled.origin, cancelled.previous
+        return change
 
     def with_expert(self, cost: float, journeys: Floats | None) -> "Account":
         """Return a copy with one more expert. `journeys` has two rows: from it, and to it."""

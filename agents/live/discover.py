@@ -35,6 +35,8 @@ from discovery_env._support.checks import real_number, whole_number
 
 _OPEN_ASKS_PER_TEST = 4  # a limit, since untested draws cannot guide the agent
 
+_SECOND_IS_THE_TEST = ". The second argument is the test, so write the budget with its name."
+
 
 def discover(
     experts: Mapping[Any, Expert] | Sequence[Expert],
@@ -111,7 +113,8 @@ def discover(
         ['Oak', 'elm']
     """
     if budget is None and time_limit is None:
-        raise ValueError("give a budget=, a time_limit= or both")
+        slip = "" if is_interesting is None or callable(is_interesting) else _SECOND_IS_THE_TEST
+        raise ValueError(f"give a budget=, a time_limit= or both{slip}")
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit)
     deadline = time.monotonic() + seconds
     if callable(experts) and not isinstance(experts, Iterable):

@@ -25,7 +25,7 @@ def plain_item(item: Any) -> Any:
     if type(item) is str or type(item) is int:
         return item
     if isinstance(item, tuple):
-        return tuple(map(plain_item, item))
+        return tuple(None if part is None else plain_item(part) for part in item)
     if isinstance(item, str):
         return str(item)
     if isinstance(item, numbers.Integral):

@@ -1,8 +1,8 @@
 """Learns each expert's mean cost from the costs that were paid.
 
 An expert that looks dear is not asked again, so a mean that one stalled draw has spoilt would never
-be corrected. Each expert's largest cost therefore counts only as much as its second largest, which
-is called winsorising. The estimate still tends to the true mean.
+be corrected. Where costs are seconds, each expert's largest therefore counts only as much as its
+second largest, which is called winsorising. The estimate still tends to the true mean.
 """
 
 import math
@@ -17,31 +17,31 @@ _DRAWS_TO_CONFIRM = 2  # so that there is a second largest cost
 class MeanCosts:
     """The expected cost of each expert's next draw.
 
-    A declared cost counts as one draw. With none, it takes two draws to confirm a cost, and until
-    then the guess is optimistic. An untried expert is as cheap as the cheapest, and after one draw
-    it is no dearer than the median. Both guesses fall as the search goes on, so every expert gets
-    its second draw in the end.
+    With declared costs it is the mean of what was paid. The declared cost counts as one more draw
+    if that raises the mean, so that one free draw does not make an expert look free.
+
+    With none, it takes two draws to confirm a cost, and until then the guess is optimistic. An
+    untried expert is as cheap as the cheapest, and after one draw it is no dearer than the median.
+    Both guesses fall as the search goes on, so every expert gets its second draw in the end.
 
     Example:
-        >>> costs = MeanCosts(np.array([2.0, 1.0]))
+        >>> costs = MeanCosts(np.array([np.nan]))
         >>> for paid in (2, 900, 2):
         ...     costs.add(0, paid)
         >>> costs.means()
-        array([2., 1.])
+        array([2.])
     """
 
     def __init__(self, declared: Floats) -> None:
         """NaN stands for a cost that is not declared. Either all of them are NaN, or none is."""
         self.is_declared = not np.isnan(declared).any()
-        self._counts, self._largest, self._second, self._rest = np.zeros((4, 0))
-        for cost in declared:
-            self.add_expert(cost)
+        self._declared = declared
+        self._counts, self._largest, self._second, self._rest = np.zeros((4, len(declared)))
 
     def add_expert(self, declared: float) -> None:
         columns = self._counts, self._largest, self._second, self._rest
         self._counts, self._largest, self._second, self._rest = (np.append(c, 0) for c in columns)
-        if self.is_declared:
-            self.add(-1, declared)
+        self._declared = np.append(self._declared, declared)
 
     def add(self, expert: int, cost: float) -> None:
         smaller = min(cost, self._largest[expert])
@@ -57,12 +57,13 @@ class MeanCosts:
         the start could end the search.
         """
         counts = self._counts
+        if self.is_declared:
+            paid = self._rest + self._largest
+            return np.maximum(paid / np.maximum(counts, 1), (paid + self._declared) / (counts + 1))
         winsorised: Floats = (self._rest + self._second) / np.maximum(counts, 1)
         if counts.min() >= _DRAWS_TO_CONFIRM:
             return winsorised
         means = np.where(counts >= _DRAWS_TO_CONFIRM, winsorised, self._largest)
-        if self.is_declared:
-            return means
         if not len(known := np.sort(means[counts > 0])):
             return None
         cheapest, median = known[0], known[(len(known) - 1) // 2]

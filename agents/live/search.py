@@ -11,9 +11,16 @@ from typing import Any
 import numpy as np
 
 from agents.live import arguments, saved_search
+from agents.live.account import Prices
 from agents.live.advice.split import Budget, best_split
 from agents.live.advice.survey import Survey
-from agents.live.defaults import DEFAULT_AGENT, DefaultSpec, agent_for_sets, default_agent
+from agents.live.defaults import (
+    DEFAULT_AGENT,
+    DefaultSpec,
+    agent_for_sets,
+    default_agent,
+    overdue_trial,
+)
 from agents.live.estimators import ExpertReport, expert_reports, unseen_and_decay
 from agents.live.events import Event, EventLog, Find, Sighting, Tally, distinct_keys
 from agents.live.items import int_if_whole, plain_item, to_json_types
@@ -44,8 +51,8 @@ class Search:
         seed: The seed of an agent that chooses at random.
         traits: The experts' features, with one row for each expert, as for `Problem`.
         costs: What a draw of each expert costs, as a list, a dict by name, or one number for all.
-            The costs that you tell refine these. With `"seconds"`, none is known beforehand, and
-            each `tell` gives its own.
+            The means of the costs that you tell replace these. With `"seconds"`, none is known
+            beforehand, and each `tell` gives its own.
         travel: The cost of each journey between experts, as a matrix [from, to] or a dict of
             dicts. Asks are taken to be carried out in the order in which they were made.
         start: The expert at which the travel starts. By default the first journey is free.
@@ -147,7 +154,10 @@ class Search:
 
     @property
     def remaining(self) -> Any:
-        """The budget, minus the recorded draws and the open asks. It is 0 once it buys no draw."""
+        """The budget, minus the recorded draws and the open asks. It is 0 once it buys no draw.
+
+        With no budget, it counts down from 2^24 draws or, with costs or travel, is infinite.
+        """
         used = self._num_draws + self._num_open
         if self._account is None:
             return max((self._budget or MAX_HORIZON) - used, 0)
@@ -176,6 +186,8 @@ class Search:
         """The number of finds left, by Chao1 or, for sets, Chao2. It tends to be too low."""
         counts = self._counts()
         n, f1, f2 = float(self.draws), float(counts.hapaxes.sum()), float(counts.doubletons.sum())
+        if n == 1 and f1 > 1:
+            warnings.warn("one set cannot tell what is left, so 0 says nothing", stacklevel=2)
         return unseen_and_decay(n, f1, f2)[0]
 
     def ask(self, among: Iterable[Hashable] | None = None) -> Any:
@@ -442,9 +454,23 @@ class Search:
         if among is not None:
             self._planner = self._planner.for_masks(self._events)
         i = self._planner.choose(self._tally.obs, self._pending if self._num_open else None, among)
+        if (
+            isinstance(self._spec, DefaultSpec)
+            and (trial := self._overdue_trial(among)) is not None
+        ):
+            i = trial
         i = i if recorded_choice is None else recorded_choice
         self._open_ask("ask", i, None if among is None else {"among": np.flatnonzero(among)})
         return i
+
+    def _overdue_trial(self, among: Mask | None) -> int | None:
+        if self._account is None and self._planner.setting.largest_set == 1:
+            return None
+        if (pulls := self._counts().pulls + self._pending).all():
+            return None
+        account = self._account
+        prices = account.prices() if account else Prices.of_draws(pulls, self._budget)
+        return overdue_trial((pulls == 0) & (True if among is None else among), prices)
 
     def _tell(self, expert: Hashable, rows: Iterable[tuple[Any, ...]], cost: Any) -> int:
         i, cost = self._index_of(expert), self._valid_cost(cost)

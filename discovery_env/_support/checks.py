@@ -6,6 +6,7 @@ import numbers
 import operator
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def real_number(
     name: str, value: Any, low: float = 0, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """`value` as a finite float from `low` to `high`; `strict` leaves out both ends."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         number = float(value)
         if math.isfinite(number) and (low < number < high if strict else low <= number <= high):
             return number

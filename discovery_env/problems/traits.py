@@ -4,7 +4,7 @@ import math
 import numbers
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import Any
@@ -25,14 +25,17 @@ _UNKNOWN = {"", "NA", "N/A", "NaN", "nan"}
 def trait_matrix(traits: Any, expert_names: Sequence[Any]) -> Floats:
     """Users' traits as a read-only array of shape (K, d), in which NaN is unknown.
 
-    A DataFrame is joined by the names in its index, or in a column. One that has no names, and
-    anything else, is taken in order.
+    A DataFrame is joined by the names in its index, or in a column. So is a dict of rows. A
+    DataFrame that has no names, and anything else, is taken in order.
     """
     size = len(expert_names)
     if traits is None:
         return read_only(np.empty((size, 0)))
     if hasattr(traits, "iloc"):
         traits = joined(traits, expert_names)
+    if isinstance(traits, Mapping) and all(name in traits for name in expert_names):
+        rows = [traits[name] for name in expert_names]
+        traits = traits if any(isinstance(row, Mapping) for row in rows) else rows
     if np.ma.isMaskedArray(traits):
         traits = traits.tolist()
     table = traits if isinstance(traits, np.ndarray) else np.array(traits, object)
@@ -40,7 +43,7 @@ def trait_matrix(traits: Any, expert_names: Sequence[Any]) -> Floats:
     if table.ndim != 2 or len(table) != size:
         raise ValueError(
             f"traits must have one row for each of the {size} experts, and rows of one length; "
-            f"got shape {np.shape(table)}. For a dict, give a DataFrame; for a file, use "
+            f"got shape {np.shape(table)}. A dict needs a row for each name; for a file, use "
             "load_table(..., traits=FILE)."
         )
     if table.dtype.kind not in "biuf":

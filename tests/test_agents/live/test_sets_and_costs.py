@@ -1,6 +1,7 @@
 """A `Search` with sets, costs, travel, a key, and experts that come and go."""
 
 from collections import Counter
+from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 
@@ -365,3 +366,59 @@ def test_misuse_changes_nothing():
     with pytest.raises(RuntimeError, match=r"search\.affordable"):
         search.ask(among=["b"])
     assert (search.draws, search.found, search.remaining, len(search.experts)) == (1, ["oak"], 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("poor", "prices"), [(3, {"travel": [[0, 1], [1, 0]]}), (1, {"costs": [1, 2]}), (3, {})]
+)
+def test_the_default_agent_leaves_no_cheap_expert_untried(poor, prices):
+    experts = [lambda rng, n=n: set(rng.integers(10**12, size=n).tolist()) for n in (poor, 100)]
+    found = agents.discover(experts, budget=100, **prices).found
+    assert len(found) > len(agents.discover(experts, budget=100, agent="uniform", **prices).found)
+
+
+@pytest.mark.parametrize(
+    ("bills", "expected"), [([0], 0.5), ([60], 60), ([1, 1, 1, 1, 96], 20), ([Decimal("1.5")], 1.5)]
+)
+def test_a_draw_with_no_bill_is_charged_the_mean_of_the_bills(bills, expected):
+    search = agents.Search(["a"], Decimal(200), costs=Decimal(1))
+    for bill in bills:
+        search.tell("a", None, cost=bill)
+    search.tell("a", None)
+    assert search.spent == float(sum(bills)) + expected
+
+
+def test_a_journey_that_was_cheaper_than_planned_does_not_make_draws_free():
+    search = agents.Search(["a", "b"], 200, costs=2, travel=[[0, 10], [10, 0]], start="a")
+    search.tell("b", None, cost=9)
+    search.tell("b", None)
+    assert search.spent == 11
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.booleans()), max_size=8), st.randoms())
+def test_only_the_journeys_between_answered_asks_are_charged_in_any_order(asks, random):
+    asks, places = list(dict(asks).items()), np.array([0, 1, 10, 100])
+    search = agents.Search(range(4), 1000, travel=abs(places[:, None] - places), start=0)
+    for expert, _ in asks:
+        search.reserve(expert)
+    for expert, is_answered in random.sample(asks, len(asks)):
+        search.tell(expert, None) if is_answered else search.cancel(expert)
+    route = [0] + [expert for expert, is_answered in asks if is_answered]
+    assert search.spent == abs(np.diff(places[route])).sum() + len(route) - 1
+
+
+def test_one_set_gives_no_estimate_of_what_is_left():
+    search = agents.Search(["a"])
+    search.tell_many("a", range(50))
+    with pytest.warns(UserWarning, match="one set cannot tell"):
+        assert search.unseen == 0
+
+
+def test_traits_by_name_and_none_in_a_tuple_are_ordinary(tmp_path):
+    search = agents.Search(["a", "b"], traits={"b": [2, 3], "a": [0, 1]})
+    search.tell("a", ("f.py", None))
+    search.save(tmp_path / "search.jsonl")
+    search = agents.Search.load(tmp_path / "search.jsonl")
+    assert (search.traits.tolist(), search.found) == ([[0, 1], [2, 3]], [("f.py", None)])
+    with pytest.raises(ValueError, match="second argument is the test"):
+        agents.discover([lambda: 1], 100)
