@@ -33,7 +33,7 @@ KINDS = (
     Kind(36, (80, 500), has_sets_and_costs=True, has_travel=True),
 )
 # The training pools of these ids are played too. One that stands twice gets twice the steps.
-SEARCH_POOLS = ("Cascades", "Travel", "Expedition", "Expedition", "Expedition")
+SEARCH_POOLS = ("Cascades", *["Travel"] * 3, *["Expedition"] * 4)
 
 
 def mixture(pool_size: int, seed: int) -> list[Family]:
