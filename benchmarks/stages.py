@@ -1,4 +1,4 @@
-"""What each stage of training added to `learned`, on both suites.
+"""What each stage of training added to `learned`, on the two suites without costs.
 
 The second stage leaves the network as it is, so the shipped weights hold the first stage too.
 """
@@ -7,7 +7,7 @@ import numpy as np
 
 import agents
 from agents._support.executors import open_executor
-from agents.benchmark.suite import SUITES
+from agents.benchmark.suite import SUITE_NAME, TRAITS_SUITE_NAME
 from agents.learned import bonus
 from agents.learned.bonus import SHIFTS, TERMS
 
@@ -32,7 +32,7 @@ if __name__ == "__main__":
         "the same, with twice its bonus": before_ppo(DOUBLING),
         "then PPO": agents.Learned(),
     }
-    for name in SUITES:
+    for name in (TRAITS_SUITE_NAME, SUITE_NAME):
         with open_executor(2) as pool:
             comparison = agents.compare(stages, name, EPISODES, tuned=False, executor=pool)
         for row in comparison.leaderboard()[1:]:
