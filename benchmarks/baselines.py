@@ -93,4 +93,5 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)  # quicker, and no different
     warnings.filterwarnings("ignore", ".*afford")  # without masks, that is how an episode ends
+    warnings.filterwarnings("ignore", "split='train' does nothing")  # on the one fixed problem
     main(Path(sys.argv[1]), sys.argv[2:] or list(LEARNERS))

@@ -13,8 +13,8 @@ import numpy as np
 from agents import evaluate
 from discovery_env import Family, Problem
 
-EXPERTS, ITEMS, INSTANCES, EPISODES = 60, 50, 50, 1000
-HORIZONS = 6, 12, 20, 40, 60
+EXPERTS, ITEMS, INSTANCES, EPISODES = 60, 50, 50, 500
+HORIZONS = 6, 20, 60, 120
 BUMPS = {"centre": (0.5, 0.5), "inside": (0.3, 0.7), "face": (0, 0.5), "corner": (0, 1)}
 WIDTHS = {1: 0.06, 2: 0.15, 3: 0.22, 4: 0.28}  # so that about a tenth of the experts are good
 BEST_HIT_RATE, LEAST_HIT_RATE = 0.8, 0.005

@@ -43,7 +43,9 @@ def default_agents(problems: Iterable[Any], is_suite: bool) -> list[str]:
     """List the agents to play on these problems if the user names none."""
     problems, agents = list(problems), list(SUITE_AGENTS if is_suite else DEFAULT_AGENTS)
     if any(not problem._is_plain for problem in problems):
-        agents.append("forager")
+        agents += ["ppo", "forager"]
+    elif is_suite:
+        agents.append("ppo")
     if any(problem._has_travel for problem in problems):
         return [agent for agent in agents if agent != "ool"]  # which plans no route
     return agents

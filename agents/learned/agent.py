@@ -20,7 +20,6 @@ from discovery_env.features import FeatureExtractor
 _BLOCK_EXPERTS, _BLOCK_EPISODES = 10_000, 512
 # BLAS may round equal experts differently. Indices this close tie, and the first expert wins.
 _TIE = 1e-5
-_SHORT_SEARCH = 2  # pulls for each expert
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _ORDER_WEIGHT = 0.1  # small, so that the order only decides between experts with as many pulls
 
@@ -33,8 +32,8 @@ class Learned(PerCostAgent):
     prediction plus exploration bonus is highest. It runs in NumPy, on one thread, and does not
     need torch. docs/learning.md describes the network and its training.
 
-    With fewer than two pulls for each expert, it samples the experts evenly until its first hit,
-    and only then uses their traits.
+    With fewer pulls than experts, it samples the experts evenly until its first hit, and only then
+    uses their traits.
 
     It was trained with one draw per pull and no costs. Where pulls yield sets, it takes each
     sighting for a pull, and multiplies the index by the expert's mean set size. Where they have
@@ -94,14 +93,14 @@ class Learned(PerCostAgent):
         return actions
 
     def _spread_out(self, index: Array, counts: Counts, horizons: Floats) -> Array:
-        """Ignore the traits until the first hit, in a search that is short or has no budget.
+        """Ignore the traits until the first hit, with fewer pulls than experts or with no budget.
 
         Before any hit the network can only guess where the good experts are, and a short search
         cannot recover from a wrong guess. So the least pulled expert is asked. The environment
         shuffles the experts, which makes that a random sample. For a user's own list, the multiples
         of the golden ratio give an order that is spread evenly over the list.
         """
-        is_short = (horizons < _SHORT_SEARCH * counts.num_experts) | (self.horizon is None)
+        is_short = (horizons < counts.num_experts) | (self.horizon is None)
         if not counts.traits.size or not (is_short := is_short & ~counts.hits.any(axis=1)).any():
             return index
         order = np.arange(1, counts.num_experts + 1) * _GOLDEN_RATIO % 1
