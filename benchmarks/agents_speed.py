@@ -69,6 +69,8 @@ if __name__ == "__main__":
         )
         report(f"{problem}: learned's / Good-UCB's", good / learned)
 
-    jobs = (partial(agents.evaluate, name, "Discovery-Many-v0") for name in ("learned", "adaptive"))
-    learned, adaptive = timed(*jobs, repeats=3)
+    names = ("learned", "ppo", "adaptive")
+    jobs = (partial(agents.evaluate, name, "Discovery-Many-v0") for name in names)
+    learned, ppo, adaptive = timed(*jobs, repeats=3)
+    report("evaluate, K = 50: ppo's time / learned's", ppo / learned, at_most=1)
     report("evaluate, K = 50: learned's time / adaptive's", learned / adaptive, at_most=8)

@@ -41,7 +41,15 @@ class StartingRule(PerCostAgent):
         return actions
 
     def candidates(self, counts: Counts, info: Info) -> tuple[Candidates, Estimates]:
-        """Return the experts to choose among, and the rule's estimates of all experts."""
+        """Apply the rule, and describe its candidates. Training calls this too.
+
+        Args:
+            counts: a batch of observations, with one row for each episode.
+            info: its `action_mask` is read if the observation is not the dict.
+
+        Returns:
+            The experts to choose among, and the rule's estimates of all experts.
+        """
         keep_freed_memory()
         terms = self._any_pull_terms(counts, info)
         costs: Array = terms.costs.astype(np.float32)
@@ -55,7 +63,14 @@ class StartingRule(PerCostAgent):
         return find_candidates(counts, terms, estimates, self.budget(counts)), estimates
 
     def scores(self, features: Array) -> Array:
-        """Score each candidate, from features[episode, candidate, feature]."""
+        """Score each candidate.
+
+        Args:
+            features: as [episode, candidate, feature].
+
+        Returns:
+            The scores, as [episode, candidate]. The highest is pulled.
+        """
         return features[..., INDEX]
 
 

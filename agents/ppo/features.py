@@ -78,6 +78,7 @@ def _of_candidates(
         return (x if x.shape[1] == 1 else x.take(places)).astype(np.float32, copy=False)
 
     def against_best(x: Array) -> Array:
+        x = np.broadcast_to(x, present.shape)  # it has one column if there is one expert
         best = np.take_along_axis(x, (x * present).argmax(axis=1, keepdims=True), axis=1)
         return np.asarray(np.log(x / best))
 

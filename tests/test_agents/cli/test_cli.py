@@ -51,7 +51,7 @@ def test_the_suite(discovery):
     output = discovery("bench", "--suite", "--episodes", 4, "--horizon", 60, "--json")
     content = json.loads(output.out)
     assert {row["problem"] for row in content["results"]} == set(agents.SUITE)
-    assert len(content["leaderboard"]) == 16
+    assert len(content["leaderboard"]) == 17
 
 
 @pytest.mark.parametrize(

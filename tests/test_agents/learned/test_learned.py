@@ -115,7 +115,7 @@ def test_bad_weights_are_refused(tmp_path):
     path, weights = tmp_path / "weights.npz", agents.Learned(FORMAT_1).weights
     newer = agents.Learned().weights
     for version, arrays, message in (
-        (3, weights, "upgrade"),
+        (4, weights, "upgrade"),
         (2, newer | {"mix": newer["mix"][1:]}, "damaged"),
         (2, newer | {"mix": newer["mix"] * np.inf}, "damaged"),
         (1, weights | {"own.bias": weights["own.bias"] * np.nan}, "damaged"),
