@@ -20,6 +20,7 @@ from discovery_env.observation import Counts
 
 # BLAS may round equal candidates differently. Scores this close tie, and the first one wins.
 _TIE = 1e-5
+_BLOCK = 250  # episodes scored at once, so that the layers stay in the cache
 
 
 @declares(Capability.ALL)
@@ -112,4 +113,6 @@ class PPOAgent(StartingRule):
 
     @override
     def scores(self, features: Array) -> Array:
-        return np.asarray(features[..., INDEX] + scorer.forward(self.weights, features))
+        blocks = np.split(features, range(_BLOCK, len(features), _BLOCK))
+        corrections = np.concatenate([scorer.forward(self.weights, block) for block in blocks])
+        return np.asarray(features[..., INDEX] + corrections)
