@@ -17,9 +17,7 @@ DEFAULT_AGENT = DefaultSpec("adaptive")
 
 def default_agent(has_traits: bool, has_costs: bool, has_travel: bool) -> DefaultSpec:
     """Return the agent with which a search begins."""
-    if has_travel:
-        return DefaultSpec("ppo")
-    if has_costs and not has_traits:
+    if has_travel or (has_costs and not has_traits):
         return DefaultSpec("forager")
     return DefaultSpec("learned") if has_traits else DEFAULT_AGENT
 
