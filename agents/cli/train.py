@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_table
+from discovery_env.catalogue import CATALOGUE
 
 _METHOD_HELP = (
     "per-pull learns a policy that chooses each pull. two-stage learns to predict missing masses, "
@@ -82,7 +83,10 @@ def train(
     else:
         least = trained.steps + trained.least_round
         note(f"Nothing was trained. To train further, give at least --steps {least}.")
-    same = ", on the same problems" if problems and training.MIXTURE not in problems else ""
+    named = [name for name in problems or () if name != training.MIXTURE]
+    has_tables = any(name not in CATALOGUE for name in named)  # which need their options again
+    same = ", with your tables and their options in place of the dots" if has_tables else ""
     yours = shlex.quote(f"{OWN_LABEL}={trained.agent}:path={out}")
-    bench = f"discovery bench {'... ' if same else ''}--agent {yours} --agent {trained.agent}"
+    start_of_command = " ".join(["discovery bench", *(["..."] if has_tables else named)])
+    bench = f"{start_of_command} --agent {yours} --agent {trained.agent}"
     note(f"To compare with the shipped weights{same}: {bench}")

@@ -40,7 +40,8 @@ def random_family(
         seed: the same seed and arguments give the same family. By default it is a new one.
         num_experts: K, from 2 to 1,000.
         num_traits: the number of traits of each expert, which may be 0.
-        horizon: the budget, from 1 to 10,000. With costs, a typical pull costs 1.
+        horizon: the budget, a whole number from 1 to 10,000. With costs, a typical pull costs 1,
+            and none costs more than a quarter of the budget.
         costs: whether pulls yield sets and have costs.
         travel: whether moving between experts costs something too. This implies `costs`.
         instances: the number of problems in the family.

@@ -220,6 +220,7 @@ def test_a_users_weights_are_not_labelled_as_ours(discovery, monkeypatch):
 def test_training_on_a_fixed_problem_of_a_suite_warns(discovery, name, is_fixed):
     said = discovery("train", name, "--horizon", 5, "--steps", 256).err
     assert said.count("their score there is not held out") == is_fixed
+    assert f"discovery bench {name} --agent yours=" in said
 
 
 def test_the_validation_curve_never_plays_the_test_pool(discovery, monkeypatch):
