@@ -1,4 +1,4 @@
-"""Settings under which NumPy runs small networks quickly."""
+"""How NumPy runs small networks quickly, and with the same choices in any batch."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -7,7 +7,19 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from discovery_env._support.arrays import Array, Ints
+
 _KEPT_BYTES = 2**24  # more than the arrays of one batch of hidden layers
+_TIE = 1e-5
+
+
+def first_best(scores: Array) -> Ints:
+    """Return the first column of each row that ties with the row's highest score.
+
+    BLAS may round equal experts differently, so scores within `_TIE` count as equal.
+    """
+    columns: Ints = (scores >= scores.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
+    return columns
 
 
 def one_thread() -> AbstractContextManager[Any]:

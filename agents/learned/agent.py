@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agents._support.blas import keep_freed_memory, one_thread
+from agents._support.blas import first_best, keep_freed_memory, one_thread
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.learned import bonus, network, scorer
@@ -18,8 +18,6 @@ from discovery_env.features import FeatureExtractor
 
 # The experts and the episodes scored at once. These keep the hidden layers in the cache.
 _BLOCK_EXPERTS, _BLOCK_EPISODES = 10_000, 512
-# BLAS may round equal experts differently. Indices this close tie, and the first expert wins.
-_TIE = 1e-5
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _ORDER_WEIGHT = 0.1  # small, so that the order only decides between experts with as many pulls
 
@@ -89,8 +87,7 @@ class Learned(PerCostAgent):
             if self.observation != "traits":
                 return scorer.best_experts(self.weights, counts, horizons, self.observation)
             index = self._spread_out(self._log_indices(counts, horizons), counts, horizons)
-        actions: Ints = (index >= index.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
-        return actions
+        return first_best(index)
 
     def _spread_out(self, index: Array, counts: Counts, horizons: Floats) -> Array:
         """Ignore the traits until the first hit, with fewer pulls than experts or with no budget.

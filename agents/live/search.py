@@ -453,18 +453,18 @@ class Search:
     def _ask(self, among: Mask | None, recorded_choice: int | None = None) -> int:
         if among is not None:
             self._planner = self._planner.for_masks(self._events)
-        i = self._planner.choose(self._tally.obs, self._pending if self._num_open else None, among)
-        if (
-            isinstance(self._spec, DefaultSpec)
-            and (trial := self._overdue_trial(among)) is not None
-        ):
-            i = trial
+        if (i := self._overdue_trial(among)) is None:
+            pending = self._pending if self._num_open else None
+            i = self._planner.choose(self._tally.obs, pending, among)
         i = i if recorded_choice is None else recorded_choice
         self._open_ask("ask", i, None if among is None else {"among": np.flatnonzero(among)})
         return i
 
     def _overdue_trial(self, among: Mask | None) -> int | None:
+        """Return an untried expert that is to be asked in place of the default agent's choice."""
         if self._account is None and self._planner.setting.largest_set == 1:
+            return None
+        if not isinstance(self._spec, DefaultSpec):
             return None
         if (pulls := self._counts().pulls + self._pending).all():
             return None

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from typing_extensions import override
 
-from agents._support.blas import keep_freed_memory, one_thread
+from agents._support.blas import first_best, keep_freed_memory, one_thread
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.learned import scorer
@@ -18,8 +18,6 @@ from agents.ppo.rule import Estimates, estimate
 from discovery_env._support.arrays import Array, Ints
 from discovery_env.observation import Counts
 
-# BLAS may round equal candidates differently. Scores this close tie, and the first one wins.
-_TIE = 1e-5
 _BLOCK = 250  # episodes scored at once, so that the layers stay in the cache
 
 
@@ -37,7 +35,7 @@ class StartingRule(PerCostAgent):
         with one_thread():
             candidates, _ = self.candidates(counts, info)
             scores = np.where(candidates.present, self.scores(candidates.features), -np.inf)
-        best = (scores >= scores.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
+        best = first_best(scores)
         actions: Ints = candidates.actions[np.arange(len(best)), best]
         return actions
 
