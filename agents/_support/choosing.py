@@ -49,22 +49,24 @@ def least_asked_of_highest(index: Floats, pulls: Array) -> np.int64:
 
 def compiled_good_ucb(hapaxes: Array, pulls: Array, c: float) -> Ints:
     """Choose the highest of `agents.good_ucb.upper_bounds` in each episode."""
-    return _highest_bound(by_expert(hapaxes), by_expert(pulls), c)
+    best = np.zeros(len(pulls), np.int64)
+    _highest_bound(by_expert(hapaxes), by_expert(pulls), c, best, np.empty((3, len(pulls))))
+    return best
 
 
-@compiled()
-def _highest_bound(hapaxes: Array, pulls: Array, c: float) -> Ints:
+@compiled(_nrt=False)  # it is given its scratch space, since new arrays are slow to compile
+def _highest_bound(hapaxes: Array, pulls: Array, c: float, best: Ints, scratch: Floats) -> None:
     num_experts, num_lanes = pulls.shape
-    t = np.ones(num_lanes)
+    t, log_4t, highest = scratch[0], scratch[1], scratch[2]
+    for lane in range(num_lanes):
+        t[lane], highest[lane] = 1, -math.inf
     for i in range(num_experts):
         for lane in range(num_lanes):
             t[lane] += pulls[i, lane]
-    log_4t = np.empty(num_lanes)
     for lane in range(num_lanes):  # lanes are mostly in step, and the logarithm is slow
         in_step = lane > 0 and t[lane] == t[lane - 1]
         log_4t[lane] = log_4t[lane - 1] if in_step else math.log(4 * t[lane])
 
-    best, highest = np.zeros(num_lanes, np.int64), np.full(num_lanes, -math.inf)
     for i in range(num_experts):
         for lane in range(num_lanes):
             n = np.float64(pulls[i, lane])
@@ -72,4 +74,3 @@ def _highest_bound(hapaxes: Array, pulls: Array, c: float) -> Ints:
             bound = bound if n > 0 else math.inf
             best[lane] += (i - best[lane]) * (bound > highest[lane])
             highest[lane] = max(bound, highest[lane])
-    return best

@@ -14,20 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled
 from discovery_env.features import names, neighbours
-from discovery_env.features.arithmetic import log
 from discovery_env.features.forecasts import fill_forecasts
 from discovery_env.features.geometry import Geometry, measure_geometry
 from discovery_env.features.neighbours import WIDTHS, fill_neighbours, update_sums
-from discovery_env.features.pooled import fill_pooled, pool_counts
+from discovery_env.features.pooled import Pool, fill_pooled, total
 from discovery_env.observation import BLOCKS, Counts
 
 OWN_NAMES = (*names.PooledOwn.__members__, *names.TRAIT_OWN)
 SHARED_NAMES = (*names.PooledShared.__members__, *names.TRAIT_SHARED)
 _BLOCKS = BLOCKS["traits"]
 _POOLED_OWN, _POOLED_SHARED = len(names.PooledOwn), len(names.PooledShared)
-_GEOMETRY = names.TRAIT_OWN.index(names.GEOMETRY_OWN[0])
+_GEOMETRY = [names.TRAIT_OWN.index(name) for name in names.GEOMETRY_OWN]
 _CROWDING = names.TRAIT_SHARED.index("crowding")
 
 
@@ -73,25 +71,26 @@ class FeatureExtractor:
     def __call__(self, counts: Counts, horizons: Floats, env_ids: Ints) -> Features:
         """Return the features of the rows `env_ids` of the batch."""
         (_, size, num_traits), reserved = counts.traits.shape, self._reserved
-        own = len(OWN_NAMES) if num_traits else _POOLED_OWN
-        shared = len(SHARED_NAMES) if num_traits else _POOLED_SHARED
-        out = Features(
-            np.empty((len(env_ids), reserved + own, size), np.float32),
-            np.empty((len(env_ids), reserved + shared), np.float32),
-            np.empty(len(env_ids)),
-        )
-        obs = np.ascontiguousarray(counts.obs, np.float32).reshape(len(counts.obs), -1, size)
-        _fill_count_features(obs, horizons, env_ids, reserved, out)
+        num_own = len(OWN_NAMES) if num_traits else _POOLED_OWN
+        num_shared = len(SHARED_NAMES) if num_traits else _POOLED_SHARED
+        # The features and the blocks come first here, so that each is contiguous.
+        own = np.empty((reserved + num_own, len(env_ids), size), np.float32)
+        shared = np.empty((reserved + num_shared, len(env_ids)), np.float32)
+        blocks = counts.obs[env_ids, : _BLOCKS * size].reshape(-1, _BLOCKS, size)
+        blocks = np.ascontiguousarray(blocks.swapaxes(0, 1), np.float32)
+        budgets = horizons[env_ids, None].astype(np.float32)
+        pool = fill_pooled(blocks, budgets, own[reserved:], shared[reserved:])
         if num_traits:
-            cache = self._update_cache(obs, counts.traits, env_ids)
-            _fill_trait_features(obs, env_ids, cache, reserved, out)
-        return out
+            cache = self._update_cache(counts.traits, env_ids)
+            rest = own[reserved + _POOLED_OWN :], shared[reserved + _POOLED_SHARED :]
+            _fill_trait_features(blocks, pool, env_ids, cache, *rest)
+        return Features(own.swapaxes(0, 1), shared.T, pool.mass[:, 0].astype(np.float64))
 
-    def _update_cache(self, obs: Array, traits: Array, env_ids: Ints) -> _Cache:
+    def _update_cache(self, traits: Array, env_ids: Ints) -> _Cache:
         if self._cache is None or self._cache.traits.shape != traits.shape:
             self._cache = _make_cache(*traits.shape)
         cache = self._cache
-        if (new := env_ids[_count_changed_traits(obs, env_ids, cache.traits) > 0]).size:
+        if (new := env_ids[(traits[env_ids] != cache.traits[env_ids]).any(axis=(1, 2))]).size:
             cache.traits[new], cache.added[new], cache.sums[new] = traits[new], 0, 0
             for cached, measured in zip(cache.geometry, measure_geometry(traits[new]), strict=True):
                 cached[new] = measured
@@ -104,47 +103,19 @@ def _make_cache(num_envs: int, size: int, num_traits: int) -> _Cache:
     return _Cache(
         np.full((num_envs, size, num_traits), -1, np.float32),
         Geometry(*(np.zeros((num_envs, *shape), np.float32) for shape in shapes)),
-        np.zeros((num_envs, size, neighbours.NUM_SUMS)),
-        np.zeros((num_envs, len(WIDTHS), neighbours.NUM_SUMS, size)),
+        np.zeros((num_envs, neighbours.NUM_SUMS, size), np.float32),
+        np.zeros((num_envs, neighbours.NUM_SUMS, len(WIDTHS), size)),
     )
 
 
-@compiled()
-def _count_changed_traits(obs: Array, lanes: Ints, known: Array) -> Ints:
-    changes = np.empty_like(lanes)
-    for row, lane in enumerate(lanes):
-        now, before, total = obs[lane, _BLOCKS:].ravel(), known[lane].ravel(), 0
-        for at in range(len(now)):
-            total += now[at] != before[at]
-        changes[row] = total
-    return changes
-
-
-@compiled(fastmath=True, _nrt=False)  # it allocates nothing, so it need not count references
-def _fill_count_features(
-    obs: Array, horizons: Floats, lanes: Ints, reserved: int, out: Features
-) -> None:
-    for row, lane in enumerate(lanes):
-        pool, own, shared = pool_counts(obs[lane]), out.own[row], out.shared[row]
-        out.mass[row] = pool.mass
-        fill_pooled(obs[lane], pool, horizons[lane], own[reserved:], shared[reserved:])
-
-
-@compiled(fastmath=True)
 def _fill_trait_features(
-    obs: Array, lanes: Ints, cache: _Cache, reserved: int, out: Features
+    counts: Array, pool: Pool, env_ids: Ints, cache: _Cache, own: Array, shared: Array
 ) -> None:
-    size, geometry = obs.shape[2], cache.geometry
-    for row, lane in enumerate(lanes):
-        counts, pool = obs[lane], pool_counts(obs[lane])
-        own = out.own[row, reserved + _POOLED_OWN :]
-        shared = out.shared[row, reserved + _POOLED_SHARED :]
-        for k, values in enumerate(geometry.own[lane]):  # loops compile sooner than slices do
-            for i in range(size):
-                own[_GEOMETRY + k, i] = values[i]
-        for k, value in enumerate(geometry.shared[lane]):
-            shared[k] = value
-        update_sums(counts, geometry.places[lane], cache.added[lane], cache.sums[lane])
-        fill_neighbours(cache.sums[lane], pool, own)
-        shared[_CROWDING] = 1 + own[neighbours.COUNT].sum() / size - log(size) / 2
-        fill_forecasts(counts, pool, geometry.design[lane], own, shared)
+    size, geometry = counts.shape[2], cache.geometry
+    own[_GEOMETRY] = geometry.own[env_ids].swapaxes(0, 1)
+    shared[: len(names.GEOMETRY_SHARED)] = geometry.shared[env_ids].T
+    sums = update_sums(counts, env_ids, geometry.places, cache.added, cache.sums)
+    fill_neighbours(sums, pool, own)
+    crowds = total(own[neighbours.COUNT.start])[:, 0]
+    shared[_CROWDING] = 1 + crowds / size - np.log(size) / 2
+    fill_forecasts(counts, pool, geometry.design[env_ids], own, shared)

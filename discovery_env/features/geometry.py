@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.compiling import compiled
 from discovery_env.features.names import GEOMETRY_OWN, GEOMETRY_SHARED
 
 _CATEGORY_SHARE = 0.9  # a trait with this share of 0s and 1s is a category
@@ -60,15 +59,11 @@ def _unit_variance(rows: Floats) -> Floats:
     return scaled
 
 
-@compiled()
 def _middle_ranks(values: Floats) -> Floats:
-    """The share of each row that lies below each value, with half of its ties."""
-    rows = values.reshape(-1, values.shape[-1])
-    shares = np.empty_like(rows)
-    for at, row in enumerate(rows):
-        for i, value in enumerate(row):
-            doubled = 0
-            for other in row:
-                doubled += int(other < value) + int(other <= value)
-            shares[at, i] = doubled / (2 * len(row))
-    return shares.reshape(values.shape)
+    """Return the share of each row that lies below each value, with half of its ties."""
+
+    def ranks(rows: Floats) -> Array:
+        return rows.argsort(kind="stable").argsort()
+
+    # Ties are ranked once in their order and once in reverse, so the mean is their middle.
+    return (ranks(values) + ranks(values[..., ::-1])[..., ::-1] + 1) / (2 * values.shape[-1])

@@ -7,9 +7,9 @@ forecast of its own.
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.compiling import fast_inlined, fast_inlined_allocating
-from discovery_env.features.arithmetic import exp, log
+from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.compiling import compiled
+from discovery_env.features.arithmetic import exp
 from discovery_env.features.names import TRAIT_OWN
 from discovery_env.features.pooled import Pool, influence, log_ratio, noise
 from discovery_env.observation import HAPAXES, HITS, PULLS
@@ -17,67 +17,77 @@ from discovery_env.observation import HAPAXES, HITS, PULLS
 WIDTHS = (0.12, 0.28, 0.65)
 # The sums over neighbours: their number, two plain counts, and three weighted by `influence`.
 _NUMBER, _HAPAXES, _HITS, _WEIGHTED_HAPAXES, _WEIGHTED_HITS, _WEIGHTED_PULLS = range(NUM_SUMS := 6)
-# Each of these begins a run of features, with one for each width.
-HIT_RATE, NOVELTY, TOTAL_HITS, HAPAXES_PER_HIT, NOISE, COUNT = (
-    TRAIT_OWN.index(f"neighbour_{kind}_narrow")
+# Each of these is a run of features, with one for each width.
+_HIT_RATE, _NOVELTY, _TOTAL_HITS, _HAPAXES_PER_HIT, _NOISE, COUNT = (
+    slice(first := TRAIT_OWN.index(f"neighbour_{kind}_narrow"), first + len(WIDTHS))
     for kind in ("hit_rate", "novelty", "hits", "hapaxes_per_hit", "noise", "count")
 )
-_ROUNDING = 1e-9
 
 
-@fast_inlined_allocating
-def update_sums(counts: Array, places: Array, added: Array, sums: Array) -> None:
-    """Bring sums[width, sum, expert] up to date with the counts.
+def update_sums(counts: Array, env_ids: Ints, places: Array, added: Array, sums: Array) -> Array:
+    """Bring the sums of these episodes up to date, and return them.
 
-    added[expert, sum] holds what each expert has contributed so far. One pull changes the counts of
-    two experts at most, so this takes time K, and not K².
+    One pull changes the counts of two experts at most, so this takes time K, and not K².
+
+    Args:
+        counts: as [block, row, expert], with one row for each of `env_ids`.
+        env_ids: the episodes, as indices into the three arrays below.
+        places: [episode, trait, expert].
+        added: [episode, sum, expert], which is what each expert has contributed so far.
+        sums: [episode, sum, width, expert].
+
+    Returns:
+        The sums as [sum, width, row, expert].
     """
-    size = counts.shape[1]
-    distances, near = np.empty(size, np.float32), np.empty(size, np.float32)
-    for j in range(size):
-        h, s = np.float64(counts[HAPAXES, j]), np.float64(counts[HITS, j])
-        share = influence(s)
-        now = (1.0, h, s, share * h, share * s, share * counts[PULLS, j])
-        changed = False
-        for k in range(NUM_SUMS):
-            changed |= abs(now[k] - added[j, k]) > _ROUNDING
-        if not changed:
-            continue
-        distances[:] = 0
-        for place in places:
-            centre = place[j]
-            for i in range(size):
-                distances[i] += (place[i] - centre) ** 2
-        for w, width in enumerate(WIDTHS):
-            for i in range(size):
-                near[i] = exp(-distances[i] / (2 * width**2))
-            near[j] = 0.0
+    h, s, share = counts[HAPAXES], counts[HITS], influence(counts[HITS])
+    now = np.array([np.ones_like(h), h, s, share * h, share * s, share * counts[PULLS]])
+    out = np.empty((NUM_SUMS, len(WIDTHS), *h.shape), np.float32)
+    _add_changes(now, env_ids, places, added, sums, out, np.empty((2, h.shape[1]), np.float32))
+    return out
+
+
+@compiled(fastmath=True, _nrt=False)
+def _add_changes(
+    now: Array, env_ids: Ints, places: Array, added: Array, sums: Array, out: Array, scratch: Array
+) -> None:
+    size, distances, near = now.shape[2], scratch[0], scratch[1]
+    for row in range(len(env_ids)):
+        episode = env_ids[row]
+        for j in range(size):
+            changed = False
             for k in range(NUM_SUMS):
-                change, total = now[k] - added[j, k], sums[w, k]
-                if change != 0:
+                changed |= now[k, row, j] != added[episode, k, j]
+            if not changed:
+                continue
+            distances[:] = 0
+            for trait in range(places.shape[1]):
+                centre = places[episode, trait, j]
+                for i in range(size):
+                    gap = places[episode, trait, i] - centre
+                    distances[i] += gap * gap
+            for w in range(len(WIDTHS)):
+                for i in range(size):
+                    near[i] = exp(-distances[i] / (2 * WIDTHS[w] * WIDTHS[w]))
+                near[j] = 0.0
+                for k in range(NUM_SUMS):
+                    change = np.float64(now[k, row, j]) - added[episode, k, j]
                     for i in range(size):
-                        total[i] += change * near[i]
+                        sums[episode, k, w, i] += change * near[i]
+            for k in range(NUM_SUMS):
+                added[episode, k, j] = now[k, row, j]
         for k in range(NUM_SUMS):
-            added[j, k] = now[k]
+            for w in range(len(WIDTHS)):
+                for i in range(size):
+                    out[k, w, row, i] = sums[episode, k, w, i]
 
 
-@fast_inlined
 def fill_neighbours(sums: Array, pool: Pool, own: Array) -> None:
-    """Fill the neighbours' features in own[feature, expert], from the sums of one episode."""
-    for w in range(len(WIDTHS)):
-        near, pulls = sums[w], sums[w, _WEIGHTED_PULLS]
-        _log_ratios(near[_WEIGHTED_HITS], pulls, pool.hit_rate, own[HIT_RATE + w])
-        _log_ratios(near[_WEIGHTED_HAPAXES], near[_WEIGHTED_HITS], pool.novelty, own[NOVELTY + w])
-        _log_ratios(near[_HAPAXES], near[_HITS], 1.0, own[HAPAXES_PER_HIT + w])
-        # Where items are shared, the neighbours' hits use them up.
-        for feature, total in ((TOTAL_HITS, near[_HITS]), (COUNT, near[_NUMBER])):
-            for i in range(len(total)):
-                own[feature + w, i] = log(1 + total[i]) / 2
-        for i in range(len(pulls)):
-            own[NOISE + w, i] = noise(pool.hit_rate * pulls[i])
-
-
-@fast_inlined
-def _log_ratios(observed: Array, exposure: Array, rate: float, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = log_ratio(observed[i], rate * exposure[i])
+    """Fill the neighbours' features in own[feature, episode, expert]."""
+    expected_hits = pool.hit_rate * sums[_WEIGHTED_PULLS]
+    own[_HIT_RATE] = log_ratio(sums[_WEIGHTED_HITS], expected_hits)
+    own[_NOVELTY] = log_ratio(sums[_WEIGHTED_HAPAXES], pool.novelty * sums[_WEIGHTED_HITS])
+    own[_HAPAXES_PER_HIT] = log_ratio(sums[_HAPAXES], sums[_HITS])
+    # Where items are shared, the neighbours' hits use them up.
+    own[_TOTAL_HITS] = np.log(1 + sums[_HITS]) / 2
+    own[COUNT] = np.log(1 + sums[_NUMBER]) / 2
+    own[_NOISE] = noise(expected_hits)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from discovery_env._support.arrays import Array
-from discovery_env._support.compiling import fast_inlined, fast_inlined_allocating
-from discovery_env.features.arithmetic import exp, log
+from discovery_env._support.compiling import compiled, fast_inlined
+from discovery_env.features.arithmetic import exp
 
 _ROUNDS = 2  # of reweighted least squares; from a start near the data, more change little
 _PRIOR_VARIANCE = 1.5  # of the log rate: for its level, and for each slope
@@ -15,53 +15,69 @@ _MAX_LEVERAGE = 0.9
 _TINY = 1e-6
 
 
-@fast_inlined_allocating
-def fill_trend(
+def fill_trends(
     design: Array, observed: Array, expected: Array, trend: Array, spread: Array
 ) -> None:
-    """Fit observed ~ Poisson(expected × exp(β · design)), where design[0] is 1 for every expert.
+    """Fit observed ~ Poisson(expected × exp(β · design)) in each episode.
 
+    `design` is [episode, term, expert], and its first term is 1. The others are [episode, expert].
     `trend` gets each expert's log rate as the other experts predict it, and `spread` its
     standard deviation. The slopes' prior follows their last fit, so useless traits fade.
     """
-    terms, size = design.shape
-    mean, response = np.empty(size, np.float32), np.empty(size, np.float32)
-    root, beta = np.empty((terms, terms)), np.zeros(terms)
-    for i in range(size):
-        trend[i] = log((observed[i] + 1) / (expected[i] + 1))
-    for _ in range(_ROUNDS):
-        for i in range(size):
-            mean[i] = expected[i] * exp(trend[i])
-            response[i] = mean[i] * (trend[i] - 1) + observed[i]
-        for a in range(terms):
-            for b in range(a + 1):
-                root[a, b] = _weighted_sum(mean, design[a], design[b])
-            root[a, a] += 1 / (_PRIOR_VARIANCE + (beta[a] ** 2 if a else 0))
-            beta[a] = _weighted_sum(response, design[a], design[0])
-        _invert_root(root)
-        _solve(root, beta)
-        _combine(beta, design, trend)
-        for i in range(size):
-            trend[i] = min(trend[i], _MAX_LOG_RATE)
-
+    _, terms, size = design.shape
+    np.log((observed + 1) / (expected + 1), out=trend)
+    mean, scratch = np.empty_like(trend), (np.empty(size, np.float32), np.empty((terms + 1, terms)))
     spread[:] = 0
-    for a in range(terms):
-        _combine(root[a, : a + 1], design, response)
-        for i in range(size):
-            spread[i] += response[i] ** 2
-    for i in range(size):  # one Newton step takes the expert's own count out of the fit
-        variance = spread[i] / (1 - min(spread[i] * mean[i], _MAX_LEVERAGE))
-        own_effect = variance * (observed[i] - expected[i] * exp(trend[i]))
-        trend[i] = min(max(trend[i] - own_effect, -_MAX_LOG_RATE), _MAX_LOG_RATE)
-        spread[i] = min(math.sqrt(variance), _MAX_LOG_RATE)
+    _regress(design, observed, expected, trend, mean, spread, *scratch)
+    # One Newton step takes the expert's own count out of the fit.
+    variance = spread / (1 - np.minimum(spread * mean, _MAX_LEVERAGE))
+    trend -= variance * (observed - expected * np.exp(trend))
+    np.clip(trend, -_MAX_LOG_RATE, _MAX_LOG_RATE, out=trend)
+    np.minimum(np.sqrt(variance), _MAX_LOG_RATE, out=spread)
+
+
+@compiled(fastmath=True, _nrt=False)
+def _regress(
+    designs: Array,
+    observed: Array,
+    expected: Array,
+    trends: Array,
+    mean: Array,
+    variance: Array,
+    response: Array,
+    scratch: Array,
+) -> None:
+    """Improve `trends` by reweighted least squares, and add their variances to `variance`."""
+    episodes, terms, size = designs.shape
+    root, beta = scratch[:terms], scratch[terms]
+    for e in range(episodes):
+        design, trend = designs[e], trends[e]
+        for fit in range(_ROUNDS):
+            for i in range(size):
+                mean[e, i] = expected[e, i] * exp(trend[i])
+                response[i] = mean[e, i] * (trend[i] - 1) + observed[e, i]
+            for a in range(terms):
+                for b in range(a + 1):
+                    root[a, b] = _weighted_sum(mean[e], design[a], design[b])
+                root[a, a] += 1 / (_PRIOR_VARIANCE + (beta[a] * beta[a] if a and fit else 0))
+                beta[a] = _weighted_sum(response, design[a], design[0])
+            _invert_root(root)
+            _solve(root, beta)
+            _combine(beta, design, trend)
+            for i in range(size):
+                trend[i] = min(trend[i], np.float32(_MAX_LOG_RATE))
+        for a in range(terms):
+            _combine(root[a, : a + 1], design, response)
+            for i in range(size):
+                variance[e, i] += response[i] * response[i]
 
 
 @fast_inlined
-def _weighted_sum(weights: Array, first: Array, second: Array) -> float:
+def _weighted_sum(weights: Array, first: Array, second: Array) -> np.float32:
     total = np.float32(0)
     for i in range(len(weights)):
         total += weights[i] * first[i] * second[i]
-    return float(total)
+    return total
 
 
 @fast_inlined

@@ -1,11 +1,14 @@
 """The cache of compiled code is never stale, and never in the way."""
 
+import gc
 import os
 
+import numba
 import pytest
 from support import python
 
 from discovery_env._support.compile_cache import COMPILING, private_folder
+from discovery_env._support.compiling import compiled
 
 PROGRAM = "from toy.outer import f; print(f(1), sum(f.stats.cache_hits.values()))"
 HEADER = "from discovery_env._support.compiling import compiled\n"
@@ -108,3 +111,12 @@ def test_a_folder_that_another_user_could_fill_is_not_private(fault, tmp_path, m
         folder.mkdir()
         folder.chmod(0o770 if fault == "group" else 0o700)
     assert private_folder("code") == (folder if fault == "none" else None)
+
+
+def test_the_garbage_collector_is_as_it_was_after_compiling_or_failing_to():
+    for is_enabled in (False, True):
+        (gc.enable if is_enabled else gc.disable)()
+        assert compiled()(lambda x: x + 1)(1) == 2
+        with pytest.raises(numba.TypingError):
+            compiled()(lambda x: x.no_such_attribute)(1)
+        assert gc.isenabled() == is_enabled

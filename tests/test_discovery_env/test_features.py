@@ -14,14 +14,12 @@ from discovery_env import Counts, DiscoveryVectorEnv, Problem
 from discovery_env.features import FEATURE_NAMES, NUM_FEATURES, FeatureExtractor, expert_features
 from discovery_env.features.arithmetic import exp, log
 from discovery_env.features.forecasts import score_likelihood
-from discovery_env.features.geometry import measure_geometry
-from discovery_env.features.trend import fill_trend
+from discovery_env.features.geometry import _middle_ranks, measure_geometry
+from discovery_env.features.trend import fill_trends
 from discovery_env.wrappers import ScaleFree, ScaleFreeVector
 
-# Only compiled code calls these, so the tests compile them too.
+# Only compiled code gets the series, so the test compiles too.
 quick = numba.njit(lambda x, y: (exp(x), log(y)))
-trend_of = numba.njit(lambda *arguments: fill_trend(*arguments))
-likelihood_of = numba.njit(lambda *arguments: score_likelihood(*arguments))
 
 
 def play(traits, steps, num_envs=2, horizon=40):
@@ -102,7 +100,7 @@ def test_the_trend_is_near_the_poisson_fit_that_leaves_each_expert_out():
     expected = np.full(60, 5, np.float32)
     observed = rng.poisson(expected * np.exp(0.7 * design[1] - 0.3 * design[3])).astype(np.float32)
     trend, spread = np.empty((2, 60), np.float32)
-    trend_of(design, observed, expected, trend, spread)
+    fill_trends(*(x[None] for x in (design, observed, expected, trend, spread)))
     for i in range(5):
         x, y = np.delete(design, i, axis=1).astype(float), np.delete(observed, i)
         fit = optimize.minimize(
@@ -116,13 +114,19 @@ def test_the_trend_is_near_the_poisson_fit_that_leaves_each_expert_out():
 def test_the_evidence_for_a_forecast_is_a_ratio_of_negative_binomials():
     rng = np.random.default_rng(0)
     forecast, pulls = rng.normal(size=30), rng.integers(1, 20, 30)
-    hits, surprise = rng.poisson(0.2 * pulls * np.exp(forecast)), np.empty(30, np.float32)
-    given = (np.float32(values) for values in (forecast, hits, pulls))
-    gain = 2 * np.sinh(2 * likelihood_of(*given, 0.2, surprise))
+    hits = rng.poisson(0.2 * pulls * np.exp(forecast))
+    surprise, compressed = score_likelihood(*np.float32([forecast, hits, 0.2 * pulls]))
+    gain = 2 * np.sinh(2 * compressed)
     means = 0.2 * pulls * np.exp([forecast, 0 * forecast])
     told, untold = stats.nbinom.logpmf(hits, 2, 2 / (2 + means)).sum(axis=1)
     assert gain == pytest.approx(told - untold, rel=1e-3)
     assert np.exp(surprise) == pytest.approx((hits + 2) / (means[0] + 2), rel=1e-3)
+
+
+@given(st.lists(st.integers(0, 5), min_size=1, max_size=20))
+def test_tied_traits_share_their_middle_rank(values):
+    expected = (stats.rankdata(values) - 0.5) / len(values)
+    assert _middle_ranks(np.array([[values]], float))[0, 0] == pytest.approx(expected)
 
 
 def test_a_rare_category_or_a_constant_hardly_moves_the_distances():
