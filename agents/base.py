@@ -29,7 +29,7 @@ class Agent:
         num_experts: K, from that spec.
         horizon: the budget, from that spec.
 
-    Example:
+    Examples:
         >>> class MostHapaxes(Agent):
         ...     def choose(self, counts, info):
         ...         return ((counts.hapaxes + 1) / (counts.pulls + 1)).argmax(axis=1)

@@ -129,7 +129,7 @@ class KernelUCB(PerCostAgent):
         c: how much to explore.
         stay: the pulls over which a journey is spread.
 
-    Example:
+    Examples:
         >>> agent = KernelUCB(width=0.5, c=0.1)
         >>> hapaxes, pulls, traits = [0, 9, 0, 0], [9, 9, 0, 0], [0, 1, 0.1, 0.9]
         >>> agent.num_experts = 4

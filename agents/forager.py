@@ -45,7 +45,7 @@ class Forager(PerCostAgent):
     Raises:
         ValueError: if a parameter is not positive.
 
-    Example:
+    Examples:
         >>> from agents import evaluate
         >>> from discovery_env import Problem
         >>> units = {"poor": [["oak"]], "rich": [[f"herb {i}"] for i in range(99)]}

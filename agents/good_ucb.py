@@ -42,7 +42,7 @@ class GoodUCB(PerCostAgent):
     Raises:
         ValueError: if `c` is negative, or `stay` is not positive.
 
-    Example:
+    Examples:
         >>> hapaxes, pulls = [4, 0], [20, 2]
         >>> GoodUCB(c=0.1).act(hapaxes + pulls), GoodUCB(c=0.5).act(hapaxes + pulls)
         (0, 1)

@@ -56,7 +56,7 @@ def make(spec: str, **parameters: Any) -> Any:
     Raises:
         ValueError: if the name or a parameter is unknown, or your own code cannot be imported.
 
-    Example:
+    Examples:
         >>> make("good-ucb:c=0.1").c
         0.1
     """

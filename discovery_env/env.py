@@ -54,7 +54,7 @@ class DiscoveryEnv(gym.Env[Any, Any]):
     Raises:
         ValueError: if an argument is not valid.
 
-    Example:
+    Examples:
         >>> env = DiscoveryEnv("Discovery-v0", horizon=100)
         >>> obs, info = env.reset(seed=0)
         >>> obs, reward, terminated, truncated, info = env.step(3)

@@ -68,7 +68,7 @@ class Counts:
     Raises:
         ValueError: if no layout of K experts has this length.
 
-    Example:
+    Examples:
         >>> counts = Counts([1, 0, 3, 2], num_experts=2)
         >>> counts.hapaxes, counts.pulls
         (array([1, 0]), array([3, 2]))

@@ -28,7 +28,7 @@ class EnvironmentSpec:
         has_costs: whether the problem has costs or travel. If not, every pull costs 1.
         has_travel: whether moving from one expert to another costs something.
 
-    Example:
+    Examples:
         >>> from discovery_env import DiscoveryEnv
         >>> spec = DiscoveryEnv().env_spec
         >>> spec.num_experts, spec.horizon, spec.observation, spec.num_traits

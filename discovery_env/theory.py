@@ -52,7 +52,7 @@ def oracle_waiting_time(q: ArrayLike, level: ArrayLike) -> Any:
     Raises:
         ValueError: If an argument is outside its range.
 
-    Example:
+    Examples:
         >>> round(float(oracle_waiting_time([0.4, 0.2], 0.1)), 4)  # log 4 + log 2
         2.0794
     """
@@ -72,7 +72,7 @@ def uniform_waiting_time(q: ArrayLike, level: ArrayLike) -> Any:
     Raises:
         ValueError: If an argument is outside its range.
 
-    Example:
+    Examples:
         >>> round(float(uniform_waiting_time([0.4, 0.2], 0.1)), 4)  # 2 log 4
         2.7726
     """
@@ -128,7 +128,7 @@ def found_fraction(q: ArrayLike, t: ArrayLike) -> Any:
     Raises:
         ValueError: If an argument is outside its range.
 
-    Example:
+    Examples:
         >>> round(float(found_fraction([0.4, 0.2], math.log(8))), 4)  # both fall to 0.1
         0.4
     """
@@ -167,7 +167,7 @@ def open_loop_allocation(q: ArrayLike, t: ArrayLike) -> Floats:
     Raises:
         ValueError: If an argument is outside its range.
 
-    Example:
+    Examples:
         >>> open_loop_allocation([0.4, 0.2], math.log(8)).round(4).tolist()  # log 4 and log 2
         [1.3863, 0.6931]
     """
@@ -191,7 +191,7 @@ def good_turing(hapaxes: ArrayLike, pulls: ArrayLike) -> Any:
     Raises:
         ValueError: If an argument is outside its range, or `hapaxes` exceeds `pulls`.
 
-    Example:
+    Examples:
         >>> float(good_turing(hapaxes=5, pulls=20))
         0.25
     """

@@ -47,7 +47,7 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
         ValueError: if an argument is not valid.
         MemoryError: if this many sub-environments would not fit in memory.
 
-    Example:
+    Examples:
         >>> env = DiscoveryVectorEnv(256, "Discovery-v0")
         >>> obs, info = env.reset(seed=0)
         >>> obs, rewards, terminated, truncated, info = env.step(env.action_space.sample())

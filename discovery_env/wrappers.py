@@ -170,7 +170,7 @@ class ScaleFree(
     Raises:
         ValueError: if a wrapper beneath this one has changed the observation.
 
-    Example:
+    Examples:
         >>> from discovery_env import DiscoveryEnv
         >>> ScaleFree(DiscoveryEnv()).reset(seed=0)[0].reshape(7, -1).shape
         (7, 12)
@@ -251,7 +251,7 @@ class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
     Args:
         env: a `DiscoveryEnv`, with or without other wrappers.
 
-    Example:
+    Examples:
         >>> from discovery_env import DiscoveryEnv
         >>> sorted(Blind(DiscoveryEnv()).reset(seed=0)[1])
         ['found', 'item', 'last_action', 'last_reward']

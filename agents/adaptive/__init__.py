@@ -32,7 +32,7 @@ class Adaptive(PerCostAgent):
     Attributes:
         observation: `"extended"`, since it reads all five counts. It ignores traits.
 
-    Example:
+    Examples:
         >>> import agents
         >>> adaptive = agents.evaluate(Adaptive(), episodes=20, horizon=100)
         >>> adaptive.mean.value > agents.evaluate("uniform", episodes=20, horizon=100).mean.value

@@ -145,7 +145,7 @@ def compare(
     Raises:
         ValueError: if an agent or a problem is unknown, or `out` holds a different run.
 
-    Example:
+    Examples:
         >>> comparison = compare(["good-ucb", "uniform"], "Discovery-v0", 20, tuned=False)
         >>> [row["agent"] for row in comparison.leaderboard()]
         ['ocl', 'good-ucb', 'uniform']

@@ -157,7 +157,7 @@ def evaluate(
         ValueError: if the agent or the problem is unknown, or an argument is not valid. An error
             in the agent's own code is raised as it is.
 
-    Example:
+    Examples:
         >>> ours, oracle = (evaluate(name, "Discovery-v0", 200) for name in ("good-ucb", "ocl"))
         >>> round(ours.shortfall(oracle).value, 1)
         0.1

@@ -66,7 +66,7 @@ def replay(
     Raises:
         ValueError: if the run has no such episode.
 
-    Example:
+    Examples:
         >>> from agents import evaluate
         >>> result = evaluate("thompson", "Discovery-v0", episodes=20)
         >>> worst = replay("thompson", "Discovery-v0", result.found.argmin(), episodes=20)

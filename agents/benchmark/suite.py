@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 SUITE_NAME = "discovery-suite-v1"
+"""The name of the suite in which agents see only their counts."""
 SUITE = (
     "Discovery-v0",
     "Discovery-N1000-v0",
@@ -15,6 +16,7 @@ SUITE = (
     "Discovery-Alike-v0",
     "Discovery-Grid-v0",
 )
+"""The ids of that suite."""
 TRAITS_SUITE_NAME = "discovery-traits-v1"
 TRAITS_SUITE = (
     "Discovery-Field-v0",
@@ -32,6 +34,7 @@ COSTS_SUITE = (
     "Discovery-Expedition-v0",
 )
 SUITES = {SUITE_NAME: SUITE, TRAITS_SUITE_NAME: TRAITS_SUITE, COSTS_SUITE_NAME: COSTS_SUITE}
+"""The ids of each suite, by the suite's name."""
 
 DEFAULT_AGENTS = ("adaptive", "learned", "good-ucb", "uniform")
 SUITE_AGENTS = (*DEFAULT_AGENTS, "gt-ucb", "thompson", "discounted-ucb", "random", "ool")

@@ -18,7 +18,10 @@ from discovery_env._support.files import refuse_existing
 
 @options.with_table_options
 def bench(
-    problems: Annotated[list[str] | None, Argument(metavar="[ID or SUITE or FILE]...")] = None,
+    problems: Annotated[
+        list[str] | None,
+        Argument(metavar="[ID or SUITE or FILE]...", help="What to play; by default Discovery-v0."),
+    ] = None,
     *,
     agent: Annotated[
         list[str] | None,
@@ -59,7 +62,7 @@ def bench(
     out: Annotated[
         Path | None, Option(help="A folder for results; a run resumes and grows there.")
     ] = None,
-    plot: Annotated[Path | None, Option(help="Draw F(t) in this file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the finds over time in this file.")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,

@@ -27,7 +27,12 @@ _ALGO_HELP = (
 
 @options.with_table_options
 def train(
-    problems: Annotated[list[str] | None, Argument(metavar="[ID or FILE or mixture]...")] = None,
+    problems: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[ID or FILE or mixture]...", help="What to train on; by default Discovery-v0."
+        ),
+    ] = None,
     *,
     out: Annotated[Path, Option(help="A folder for the run; it resumes there.")] = Path(
         "runs/train"

@@ -50,7 +50,7 @@ class Learned(PerCostAgent):
         FileNotFoundError: if there are no weights at `path`.
         ValueError: if the file is damaged, is from a newer release, or is a Stable-Baselines3 zip.
 
-    Example:
+    Examples:
         >>> import agents
         >>> learned = agents.evaluate(Learned(), episodes=20, horizon=100)
         >>> learned.mean.value > agents.evaluate("uniform", episodes=20, horizon=100).mean.value

@@ -2,7 +2,7 @@
 
     index = log m + u · shifts + log(1 + exp(v · terms) + exp(w · terms))
 
-m is the expert's predicted missing mass. docs/learning.md defines the shifts and the terms. The
+m is the expert's predicted missing mass. docs/learned.md defines the shifts and the terms. The
 weights u, v and w are the action of a linear policy, which observes the size of the problem.
 Before that policy is trained, they give this rule of thumb, where n is the expert's pulls:
 

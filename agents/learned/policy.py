@@ -127,7 +127,7 @@ class ExpertPolicy(ActorCriticPolicy):
     Raises:
         ValueError: if the observations are not scale-free features.
 
-    Example:
+    Examples:
         >>> from stable_baselines3 import PPO
         >>> from agents.learned import SB3VecEnv
         >>> model = PPO(ExpertPolicy, SB3VecEnv(num_envs=2, scale_free=True))
@@ -187,7 +187,7 @@ class ExpertQPolicy(DQNPolicy):
     Raises:
         ValueError: if the observations are not scale-free features.
 
-    Example:
+    Examples:
         >>> from stable_baselines3 import DQN
         >>> from agents.learned import SB3VecEnv
         >>> model = DQN(ExpertQPolicy, SB3VecEnv(num_envs=2, scale_free=True), buffer_size=100)

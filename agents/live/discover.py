@@ -104,7 +104,7 @@ def discover(
         ChildProcessError: If the executor itself fails.
         OSError: If the journal cannot be opened, or another run is writing to it.
 
-    Example:
+    Examples:
         >>> experts = {"low": lambda rng: rng.integers(5), "high": lambda rng: rng.integers(5, 10)}
         >>> result = discover(experts, lambda n: n % 3 == 0, budget=200)
         >>> sorted(result.found), result.draws, result.tests

@@ -18,7 +18,7 @@ def plain_item(item: Any) -> Any:
     Raises:
         ValueError: If the item is not a string, bytes, a finite number or a tuple of them.
 
-    Example:
+    Examples:
         >>> plain_item(("plot", np.int64(3)))
         ('plot', 3)
     """
@@ -53,7 +53,7 @@ def plain_set(items: Collection[Any]) -> tuple[Any, ...]:
 def in_fixed_order(members: Iterable[Any]) -> list[Any]:
     """Sort the members of a set, whose own order differs from one process to the next.
 
-    Example:
+    Examples:
         >>> in_fixed_order({10, 9}), in_fixed_order({1, "a"})
         ([9, 10], ['a', 1])
     """
@@ -72,7 +72,7 @@ def to_json(record: Any) -> str:
 def from_json(value: Any) -> Any:
     """Restore an item that `to_json` wrote.
 
-    Example:
+    Examples:
         >>> from_json(["plot", [1, {"bytes": "ab"}]])
         ('plot', (1, b'ab'))
     """
@@ -87,7 +87,7 @@ def to_json_types(detail: Any, made_text: list[str] | None = None) -> Any:
     A value of any other type becomes text, because an error here would lose the find. The names of
     such types are appended to `made_text`.
 
-    Example:
+    Examples:
         >>> to_json_types({1: np.arange(2), "ratio": 1j})
         {'1': [0, 1], 'ratio': '1j'}
     """
@@ -112,7 +112,7 @@ def to_json_types(detail: Any, made_text: list[str] | None = None) -> Any:
 def int_if_whole(number: Any) -> Any:
     """Convert a whole number that was written as a float, and return anything else as it is.
 
-    Example:
+    Examples:
         >>> int_if_whole(1e2), int_if_whole(2.5)
         (100, 2.5)
     """

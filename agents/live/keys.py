@@ -51,7 +51,7 @@ class KeyFunction:
 def plain_key(key: Any) -> Hashable:
     """Make a key hashable, in types that compare the same after they have been saved.
 
-    Example:
+    Examples:
         >>> plain_key({"line": None, "calls": ["parse", "scan"]})
         (('calls', ('parse', 'scan')), ('line', None))
     """

@@ -24,7 +24,7 @@ class MeanCosts:
     untried expert is as cheap as the cheapest, and after one draw it is no dearer than the median.
     Both guesses fall as the search goes on, so every expert gets its second draw in the end.
 
-    Example:
+    Examples:
         >>> costs = MeanCosts(np.array([np.nan]))
         >>> for paid in (2, 900, 2):
         ...     costs.add(0, paid)

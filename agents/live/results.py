@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
         detail: Anything to keep with the item. `Discovery.finds` and a `key` get it in JSON's
             types. A value that has no such type becomes text.
 
-    Example:
+    Examples:
         >>> from agents import discover
         >>> result = discover([lambda: 12], lambda n: Verdict(n > 9, {"excess": n - 9}), budget=1)
         >>> result.finds[0].detail

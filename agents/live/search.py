@@ -66,7 +66,7 @@ class Search:
     Raises:
         ValueError: If an argument is invalid, or the agent is an oracle.
 
-    Example:
+    Examples:
         >>> search = Search(["north", "south"], budget=300)
         >>> search.tell(search.ask(), "Quercus alba")
         True

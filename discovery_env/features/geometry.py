@@ -66,4 +66,5 @@ def _middle_ranks(values: Floats) -> Floats:
         return rows.argsort(kind="stable").argsort()
 
     # Ties are ranked once in their order and once in reverse, so the mean is their middle.
-    return (ranks(values) + ranks(values[..., ::-1])[..., ::-1] + 1) / (2 * values.shape[-1])
+    doubled = ranks(values) + ranks(values[..., ::-1])[..., ::-1] + 1
+    return np.asarray(doubled / (2 * values.shape[-1]))

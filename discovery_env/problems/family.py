@@ -26,7 +26,7 @@ class Family:
     Raises:
         ValueError: if there are no instances, or their shapes differ.
 
-    Example:
+    Examples:
         >>> Family([Problem([[0.5], [0.1]]), Problem([[0.2], [0.9]])], horizon=10)
         Family(2 instances, 2 experts)
     """

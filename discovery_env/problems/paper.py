@@ -30,7 +30,7 @@ def paper_problem(n: int = 128, proportions: Sequence[float] = PROPORTIONS) -> P
     Raises:
         ValueError: if `n` is not positive, or a proportion is not from 0 to 1.
 
-    Example:
+    Examples:
         >>> paper_problem().num_items
         130
     """

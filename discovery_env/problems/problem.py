@@ -58,7 +58,7 @@ class Problem:
     Raises:
         ValueError: if a probability, a cost or a name is not valid, or the shapes do not agree.
 
-    Example:
+    Examples:
         >>> problem = Problem([{"oak": 0.5, "elm": 0.25}, {"elm": 0.1}])
         >>> problem.num_experts, problem.num_items, problem.item_names
         (2, 2, ('oak', 'elm'))
@@ -156,7 +156,7 @@ class Problem:
         Raises:
             ValueError: if an expert has no units, or a unit is not a list of items.
 
-        Example:
+        Examples:
             >>> problem = Problem.from_units({"north": [["oak", "elm"], []], "south": [["ash"]]})
             >>> problem.expected_finds([1, 1])
             2.0

@@ -111,7 +111,7 @@ def load_table(
         ValueError: If the table is faulty or ambiguous, or the options do not fit it. The
             message names the place in the file and the fix.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> records = pd.DataFrame({"site": ["north", "north", "south"],
         ...                         "species": ["oak", "elm", "oak"], "trees": [3, 1, 5]})

@@ -55,7 +55,7 @@ def advise(
             or a cap is invalid.
         TypeError: If a keyword is unknown.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> counts = pd.DataFrame(
         ...     {"site": ["bog"] + ["wood"] * 20, "species": range(21), "count": [40] + [1, 2] * 10}
