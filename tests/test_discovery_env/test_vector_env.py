@@ -96,3 +96,12 @@ def test_steps_need_running_lanes():
 def test_a_request_beyond_memory_is_refused():
     with pytest.raises(MemoryError, match="num_envs"):
         gym.make_vec("Discovery-N10000-v0", num_envs=10**10)
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_gymnasiums_statistics_give_every_episode_the_length_of_the_horizon(mode):
+    envs = RecordEpisodeStatistics(gym.make_vec("Discovery-v0", 2, horizon=5, autoreset_mode=mode))
+    envs.reset(seed=0)
+    for _ in range(17):
+        envs.step(np.zeros(2, int))
+    assert list(envs.length_queue) == [5] * 6
