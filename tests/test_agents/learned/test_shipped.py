@@ -16,7 +16,7 @@ from agents.learned import ExpertPolicy, SB3VecEnv, bonus, network
 from agents.training.rollout import Rollout
 from discovery_env import DiscoveryEnv, Family, Problem, load_table
 
-PAGE = (Path(__file__).parents[3] / "docs" / "learning.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "learned.md").read_text(encoding="utf-8")
 
 
 def slope(size=30, traits=None):
@@ -34,7 +34,7 @@ def states(problem, episodes=3):
 
 def formulas_on_the_page(heading):
     """The rows of the table under a heading, each a name and a formula in NumPy."""
-    section = PAGE.split(f"#### {heading}\n")[1].split("\n#")[0]
+    section = PAGE.split(f"## {heading}\n")[1].split("\n#")[0]
     return dict(re.findall(r"^\| `(\w+)` \| `(.+?)` \|", section, re.MULTILINE))
 
 
