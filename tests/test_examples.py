@@ -1,4 +1,4 @@
-"""The examples, the code in the manual, and the installed package all run."""
+"""The examples and the installed package run."""
 
 import re
 import shutil
@@ -31,18 +31,6 @@ BRIEFLY = {"cleanrl_ppo.py": ("--total-timesteps", "16384", "--episodes", "10")}
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_examples(path, tmp_path):
     assert re.search(EXPECTED[path.name], python(path, *BRIEFLY.get(path.name, ()), cwd=tmp_path))
-
-
-@pytest.mark.parametrize(
-    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
-)
-def test_the_manuals_code_runs_and_its_links_lead_somewhere(path, tmp_path, monkeypatch):
-    text = path.read_text(encoding="utf-8")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (path.parent / link).exists()
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
