@@ -1,8 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: bench test lint benchmarks
+# The versions of the libraries in a new .venv: pinned, lowest or newest.
+VERSIONS ?= pinned
+CONSTRAINTS_pinned := constraints.txt
+CONSTRAINTS_lowest := build/lowest.txt
+CONSTRAINTS := $(CONSTRAINTS_$(VERSIONS))
+INSTALL := $(BIN)/python -m pip install --quiet $(CONSTRAINTS:%=--constraint %) --editable
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+.PHONY: bench test test-slow lint docs benchmarks
 
 # For example: make bench ARGS="counts.csv --horizon 500"
 bench: .venv/base
@@ -11,13 +18,20 @@ bench: .venv/base
 # The tests start many processes, and each would compile the source where Python writes no bytecode.
 test: .venv/dev
 	$(BIN)/python -m compileall -q agents discovery_env
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/dev
+	$(BIN)/python -m compileall -q agents discovery_env
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+docs: .venv/docs
+	$(BIN)/mkdocs build --strict
 
 # To compare with an earlier release: make benchmarks RELEASE=path/to/its/checkout
 benchmarks: .venv/dev
@@ -31,10 +45,19 @@ benchmarks: .venv/dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/base: pyproject.toml constraints.txt | $(BIN)/python
+# Each lower bound in pyproject.toml, as an exact version.
+build/lowest.txt: pyproject.toml
+	mkdir -p build
+	grep -oE '[a-z0-9-]+>=[0-9.]+' $< | sed 's/>=/==/' > $@
+
+.venv/base: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
-.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/docs: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) ".[docs]"
+	touch $@
+
+.venv/dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) ".[dev]"
-	touch $@ .venv/base
+	touch $@ .venv/base .venv/docs

@@ -1,0 +1,88 @@
+site_name: discovery-env
+site_description: Optimal discovery with probabilistic expert advice, as a Gymnasium environment
+site_dir: build/site
+use_directory_urls: false  # so that the site also opens from a folder
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+not_in_nav: /source/
+hooks:
+  - scripts/site_links.py
+
+theme:
+  name: material
+  font: false  # the pages fetch nothing from other hosts
+  features: [content.code.copy, navigation.footer, navigation.sections]
+  palette:
+    primary: teal
+extra_css: [style.css]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - The environment:
+      - Rules and options: environment.md
+      - traits.md
+      - costs.md
+  - The built-in problems:
+      - ids/paper.md
+      - ids/counts.md
+      - ids/traits.md
+      - ids/sets.md
+      - ids/travel.md
+      - ids/grid.md
+      - ids/random.md
+  - Agents and training:
+      - agents.md
+      - learning.md
+      - training.md
+      - libraries.md
+  - The benchmark:
+      - benchmark.md
+      - leaderboards.md
+      - paper.md
+  - Real searches:
+      - tables.md
+      - advice.md
+      - search.md
+      - grid.md
+  - Reference:
+      - glossary.md
+      - reference/commands.md
+      - reference/discovery_env.md
+      - reference/agents.md
+      - adaptive.md
+      - learned.md
+      - formats.md
+      - speed.md
+  - The project:
+      - source/CHANGELOG.md
+      - source/CONTRIBUTING.md
+      - architecture.md
