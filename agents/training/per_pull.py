@@ -1,5 +1,6 @@
 """The per-pull method: PPO, A2C or DQN learns a policy that chooses each pull."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -55,45 +56,29 @@ _CANDIDATES_PPO = _PPO | {
 _SHARPNESS = 4, 12  # of the logits, at the start and at the end
 
 
-class PerPullTrainer(Trainer):
-    """Trains `ExpertPolicy`. With `residual`, it learns a correction to `adaptive`'s index."""
+class _ScorerTrainer(Trainer):
+    """Runs a Stable-Baselines3 algorithm in rounds, on a policy that has a `scorer`."""
 
-    format_version = 1
-    curve_points, validation_episodes = 12, 500
+    validation_episodes = 500
 
     def __init__(
-        self,
-        problems: Sequence[Problem | Family],
-        algo: str,
-        observation: str,
-        steps: int,
-        residual: bool,
-        seed: int,
-    ) -> None:
-        super().__init__(steps, seed)
-        self.residual = residual
-        env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
-        algorithm, policy, rate, options = _ALGORITHMS[algo]
-        self._start(env, algorithm, policy, rate, options | {"policy_kwargs": {"_padded": True}})
-
-    def _start(
         self,
         env: PerPullEnv | CandidatesEnv,
         algorithm: Any,
         policy: Any,
         rate: float,
         options: dict[str, Any],
+        steps: int,
+        seed: int,
     ) -> None:
+        super().__init__(steps, seed)
         self.env, self.least_round, self._rate = env, env.num_envs, rate
         self._n_steps = options.get("n_steps", 1)  # between two updates
-        self.model = algorithm(
-            policy,
-            self.env,
-            learning_rate=1.0,
-            seed=self.round_seed(0),
-            device="cpu",
-            **options,
-        )
+        with warnings.catch_warnings():  # a round's last minibatch may be short, which is harmless
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self.model = algorithm(
+                policy, env, learning_rate=1.0, seed=self.round_seed(0), device="cpu", **options
+            )
         self.model.set_logger(Logger(None, []))
         # Stable-Baselines3 measures progress within one call of learn(), which is one round.
         self.model.lr_schedule = lambda _: self._rate * max(self._share_left(), _MIN_RATE_SHARE)
@@ -117,10 +102,7 @@ class PerPullTrainer(Trainer):
         self.done = model.num_timesteps
 
     def weights(self) -> dict[str, Array]:
-        scorer = self._scorer_weights()
-        if self.residual:
-            scorer["score.weight"] *= _SAVED_CORRECTION
-        return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
+        return {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
 
     def state(self) -> dict[str, Array]:
         arrays = self._arrays() | optimizer_arrays(self.model.policy.optimizer, "adam")
@@ -141,9 +123,6 @@ class PerPullTrainer(Trainer):
             replay.full = laps > 0
             model.exploration_rate = model.exploration_schedule(0)
 
-    def _scorer_weights(self) -> dict[str, Array]:
-        return {k: v.numpy().copy() for k, v in self.model.policy.scorer.state_dict().items()}
-
     def _arrays(self) -> dict[str, Array]:
         """Return writable views of the weights, the episodes and the replay buffer."""
         arrays = {f"policy/{k}": v.numpy() for k, v in self.model.policy.state_dict().items()}
@@ -161,16 +140,41 @@ class PerPullTrainer(Trainer):
         return float(1 - self.model.num_timesteps / self.steps)
 
 
-class CandidatesTrainer(PerPullTrainer):
+class PerPullTrainer(_ScorerTrainer):
+    """Trains `ExpertPolicy`. With `residual`, it learns a correction to `adaptive`'s index."""
+
+    format_version, curve_points = 1, 12
+
+    def __init__(
+        self,
+        problems: Sequence[Problem | Family],
+        algo: str,
+        observation: str,
+        steps: int,
+        residual: bool,
+        seed: int,
+    ) -> None:
+        env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
+        algorithm, policy, rate, options = _ALGORITHMS[algo]
+        options = options | {"policy_kwargs": {"_padded": True}}
+        super().__init__(env, algorithm, policy, rate, options, steps, seed)
+        self.residual = residual
+
+    def weights(self) -> dict[str, Array]:
+        scorer = super().weights()
+        if self.residual:
+            scorer["score.weight"] *= _SAVED_CORRECTION
+        return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
+
+
+class CandidatesTrainer(_ScorerTrainer):
     """Trains `ppo`, which reads the dict observation and so weighs sets, costs and travel."""
 
-    agent, format_version, residual = "ppo", 3, False
-    curve_points = 4
+    agent, format_version, curve_points = "ppo", 3, 4
 
     def __init__(self, problems: Sequence[Problem | Family], steps: int, seed: int) -> None:
-        Trainer.__init__(self, steps, seed)
-        self._env = CandidatesEnv(problems, _CANDIDATES_ENVS, seed)
-        self._start(self._env, PPO, CandidatesPolicy, _CANDIDATES_RATE, _CANDIDATES_PPO)
+        self._env = env = CandidatesEnv(problems, _CANDIDATES_ENVS, seed)
+        super().__init__(env, PPO, CandidatesPolicy, _CANDIDATES_RATE, _CANDIDATES_PPO, steps, seed)
 
     def play_round(self) -> None:
         first, last = _SHARPNESS
@@ -178,7 +182,7 @@ class CandidatesTrainer(PerPullTrainer):
         super().play_round()
 
     def weights(self) -> dict[str, Array]:
-        return self._scorer_weights() | {PPO_MARK: np.array(float(NUM_CANDIDATES))}
+        return super().weights() | {PPO_MARK: np.array(float(NUM_CANDIDATES))}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         super().restore(arrays)
