@@ -19,21 +19,27 @@ POOLS = ("Field", "Linear", "Niche", "Decoy", "Zipf", "Overlap", "Many", "Rare",
 _FROM_POOLS = 0.5
 
 # For `ppo`.
+_SETS = {"has_costs": True, "has_sets": True}
 KINDS = (
     Kind(6, (60, 4000)),
-    Kind(32, (20, 2000)),
+    Kind(9, (1000, 8000)),
+    Kind(12, (100, 3000)),
+    Kind(40, (20, 2000)),
     Kind(60, (20, 1000), traits=2),
     Kind(100, (200, 1500), traits=5),
-    Kind(8, (30, 600), has_sets_and_costs=True),
-    Kind(22, (40, 500), traits=1, has_sets_and_costs=True),
-    Kind(10, (30, 500), has_sets_and_costs=True, has_travel=True),
-    Kind(18, (80, 400), traits=3, has_sets_and_costs=True, has_travel=True),
-    Kind(16, (60, 400), has_sets_and_costs=True, has_travel=True),
-    Kind(24, (80, 400), has_sets_and_costs=True, has_travel=True),
-    Kind(36, (80, 500), has_sets_and_costs=True, has_travel=True),
+    Kind(14, (20, 400), has_costs=True),
+    Kind(16, (40, 400), has_costs=True, has_travel=True),
+    Kind(8, (30, 600), **_SETS),
+    Kind(14, (8, 100), **_SETS),
+    Kind(22, (40, 500), traits=1, **_SETS),
+    Kind(10, (30, 500), has_travel=True, **_SETS),
+    Kind(18, (80, 400), traits=3, has_travel=True, **_SETS),
+    Kind(16, (60, 400), has_travel=True, **_SETS),
+    Kind(24, (80, 400), has_travel=True, **_SETS),
+    Kind(36, (80, 500), has_travel=True, **_SETS),
 )
 # The training pools of these ids are played too. One that stands twice gets twice the steps.
-SEARCH_POOLS = ("Cascades", *["Travel"] * 3, *["Expedition"] * 4)
+SEARCH_POOLS = ("Cascades", *["Travel"] * 2, *["Expedition"] * 4)
 
 
 def mixture(pool_size: int, seed: int) -> list[Family]:

@@ -52,7 +52,7 @@ def random_family(
     Raises:
         ValueError: if a number is outside its range.
 
-    Example:
+    Examples:
         >>> random_family(0, num_experts=12, num_traits=2, horizon=100, instances=8).num_experts
         12
     """
@@ -73,7 +73,7 @@ def random_family(
         (drawn.numbers, drawn.categories) if num_traits is None else (num_traits, 0)
     )
     if costs or travel:
-        kind = Kind(experts, (pulls, pulls), numbers, True, travel, budget=pulls)
+        kind = Kind(experts, (pulls, pulls), numbers, True, True, travel, budget=pulls)
         return random_searches(rng, kind, instances)
     size = Size(experts, numbers, categories, pulls, drawn.has_few_pulls and numbers > 0)
     return family_of_size(rng, size, instances)

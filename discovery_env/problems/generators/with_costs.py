@@ -16,8 +16,15 @@ from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.generators import at_places
 from discovery_env.problems.generators.at_places import Size
-from discovery_env.problems.generators.sites import Sites, log_uniform, random_sites, random_traits
+from discovery_env.problems.generators.sites import (
+    Sites,
+    log_uniform,
+    random_sites,
+    random_slope,
+    random_traits,
+)
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.recipes import assemble, power_law
 from discovery_env.problems.units import RecordedUnits, Units
 
 
@@ -27,12 +34,14 @@ class Kind(NamedTuple):
     experts: int
     pulls: tuple[int, int]  # the range of the pulls that the budget buys
     traits: int = 0
-    has_sets_and_costs: bool = False
+    has_costs: bool = False
+    has_sets: bool = False  # which needs `has_costs`, as travel does
     has_travel: bool = False
     budget: float = 1000.0  # the costs are scaled so that it buys those pulls
 
 
 _MOST_SIGHTINGS = 12_000  # in all the recorded units of one problem
+_MOST_ITEMS = 30_000  # of a problem with tiers
 
 
 def random_searches(rng: RandomState, kind: Kind, instances: int) -> Family:
@@ -41,11 +50,11 @@ def random_searches(rng: RandomState, kind: Kind, instances: int) -> Family:
 
 def _random_search(rng: RandomState, kind: Kind) -> Problem:
     pulls = round(log_uniform(rng, *kind.pulls))
-    if not kind.has_sets_and_costs:
+    if not kind.has_costs:
         recipe = at_places.with_traits if kind.traits else at_places.without_traits
         plain = recipe(rng, Size(kind.experts, kind.traits, 0, pulls))
-        costs = np.full(kind.experts, kind.budget / pulls)
-        return Problem(_entries(plain), traits=plain.traits if kind.traits else None, costs=costs)
+        equal = np.full(kind.experts, kind.budget / pulls)
+        return Problem(_entries(plain), traits=plain.traits if kind.traits else None, costs=equal)
 
     sites = random_sites(rng, kind.experts, 2, clustered=0.6)
     distances, options = _distances(rng, sites), dict[str, Any]()
@@ -54,25 +63,64 @@ def _random_search(rng: RandomState, kind: Kind) -> Problem:
         options["traits"] = rng.permutation(traits) if rng.rand() < 0.3 else traits
     if kind.has_travel:
         median = min(log_uniform(rng, 2, 40), pulls / 6)
-        options["travel"] = median * kind.budget / pulls * distances
-    if rng.rand() < (0.55 if kind.has_travel else 0.15):
-        source: Any = _regional_survey(rng, distances)
-    else:
-        draws = 1 if rng.rand() < 0.15 else round(log_uniform(rng, 1.5, 16))
-        plain = at_places.at_sites(rng, sites, Size(kind.experts, 2, 0, pulls * draws))
-        if draws > 1 and rng.rand() < 0.75:
-            source = _units(rng, plain, draws)
-        else:
-            source, options["draws_per_pull"] = _entries(plain), draws
-    yields = Problem(source, draws_per_pull=options.get("draws_per_pull", 1))
-    sizes = np.bincount(yields._experts, yields._chances, kind.experts)
-    costs = np.minimum(_costs(rng, sizes) * kind.budget / pulls, kind.budget / 4)
-    return Problem(source, costs=costs, **options)
+        slowness = _one_way(rng, sites) if rng.rand() < 0.12 else 1
+        options["travel"] = median * kind.budget / pulls * distances * slowness
+    source, draws, costs = _yields(rng, kind, sites, distances, pulls)
+    if costs is None:
+        yields = Problem(source, draws_per_pull=draws)
+        costs = _costs(rng, np.bincount(yields._experts, yields._chances, kind.experts))
+    costs = np.minimum(costs * kind.budget / pulls, kind.budget / 4)
+    return Problem(source, draws_per_pull=draws, costs=costs, **options)
+
+
+def _yields(
+    rng: RandomState, kind: Kind, sites: Sites, distances: Floats, pulls: int
+) -> tuple[Entries | RecordedUnits, int, Floats | None]:
+    """Return what the experts yield, the draws in a pull, and any costs that come with them."""
+    recipe = rng.rand()
+    if recipe < (0.12 if kind.has_travel else 0.4):
+        draws = round(log_uniform(rng, 1, 300)) if kind.has_sets else 1
+        plain, costs = _tiers(rng, sites, draws, pulls)
+        return _entries(plain), draws, costs
+    if kind.has_sets and recipe < (0.67 if kind.has_travel else 0.52):
+        return _regional_survey(rng, distances), 1, None
+    draws = round(log_uniform(rng, 1.2, 16)) if kind.has_sets else 1
+    plain = at_places.at_sites(rng, sites, Size(kind.experts, 2, 0, pulls * draws))
+    if draws > 1 and rng.rand() < 0.75:
+        return _units(rng, plain, draws), 1, None
+    return _entries(plain), draws, None
 
 
 def _entries(problem: Problem) -> Entries:
     arrays = problem._experts, problem._items, problem._probabilities
     return Entries(problem.num_experts, range(max(problem.num_items, 1)), *arrays)
+
+
+def _tiers(rng: RandomState, sites: Sites, draws: int, pulls: int) -> tuple[Problem, Floats]:
+    """Return disjoint experts of a few unrelated kinds, and their costs.
+
+    One kind says nothing of another. It may never hit, or give up all its items in one pull.
+    """
+    size, tiers = len(sites.places), rng.randint(1, 5)
+    tier = rng.choice(tiers, size, p=rng.dirichlet(np.ones(tiers)))
+    if rng.rand() < 0.5:
+        tier = sites.cluster % tiers
+
+    def spread(low: float, high: float, within: float) -> Floats:
+        by_tier = np.exp(rng.uniform(math.log(low), math.log(high), tiers))
+        return np.asarray(by_tier[tier] * rng.lognormal(0, within * rng.rand() ** 2, size))
+
+    rates = np.minimum(spread(0.05, 1.5, 1.5), 1)
+    lifetimes = spread(0.15, 4 + pulls, 1)  # in pulls
+    items = np.ceil(rates * draws * lifetimes)
+    items = np.ceil(items * min(1, _MOST_ITEMS / items.sum()))
+    is_dry = (rng.rand(tiers) < 0.35)[tier] & (tier != tier[0])
+    rates[is_dry] *= log_uniform(rng, 1e-4, 0.03)
+    exponent = max(rng.uniform(-1, 1.2), 0)
+    plain = assemble(rates, (power_law(count, exponent) for count in items))
+    costs = spread(1, 15, 0.5) if rng.rand() < 0.7 else np.ones(size)
+    costs[is_dry] /= log_uniform(rng, 1, 4) if costs.std() else 1
+    return plain, costs / np.exp(np.log(costs).mean())
 
 
 def _units(rng: RandomState, plain: Problem, draws: int) -> RecordedUnits:
@@ -107,7 +155,7 @@ def _regional_survey(rng: RandomState, distances: Floats) -> RecordedUnits:
     A site may hold a handful of species, which a few visits find, or a hundred with many rare ones.
     """
     size = len(distances)
-    drawn = log_uniform(rng, 4, 100) * rng.lognormal(0, log_uniform(rng, 0.15, 1.1), size)
+    drawn = log_uniform(rng, 2.5, 130) * rng.lognormal(0, log_uniform(rng, 0.15, 1.1), size)
     richness = np.clip(drawn, 1, 250).astype(np.int64)
     species = round(max(richness.mean() * log_uniform(rng, 4, 25), richness.max() + 1))
     ranges = rng.lognormal(0, 0.5, species)
@@ -134,6 +182,14 @@ def _costs(rng: RandomState, set_sizes: Array) -> Floats:
     log_costs += rng.normal(0, log_uniform(rng, 0.1, 1.5), len(set_sizes))
     limit = math.log(log_uniform(rng, 3, 15))
     return np.asarray(np.exp(np.clip(log_costs - log_costs.mean(), -limit, limit)))
+
+
+def _one_way(rng: RandomState, sites: Sites) -> Floats:
+    """Return a factor for each journey. It is large upstream, or out of a few dead ends."""
+    height = random_slope(rng, sites.places)
+    if rng.rand() < 0.5:
+        height = np.where(rng.rand(len(height)) < rng.uniform(0.05, 0.3), -1.0, 0.0)
+    return np.where(height[:, None] < height, log_uniform(rng, 3, 1000), 1)
 
 
 def _distances(rng: RandomState, sites: Sites) -> Floats:
