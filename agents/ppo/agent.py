@@ -12,9 +12,9 @@ from agents.capabilities import Capability, declares
 from agents.learned import scorer
 from agents.learned.weights_file import PPO_MARK, damaged, read_weights
 from agents.per_cost import PerCostAgent
-from agents.ppo.features import INDEX, NUM_FEATURES, Candidates, find_candidates
+from agents.ppo.features import INDEX, JOURNEY, NUM_FEATURES, Candidates, find_candidates
 from agents.ppo.neighbours import Neighbours
-from agents.ppo.rule import Estimates, estimate
+from agents.ppo.rule import Estimates, estimate, total
 from discovery_env._support.arrays import Array, Ints
 from discovery_env.observation import Counts
 
@@ -26,6 +26,7 @@ class StartingRule(PerCostAgent):
     """`ppo` before any training: it pulls the candidate with the highest index."""
 
     observation = "traits"
+    _reluctance = 0.0
 
     def __init__(self) -> None:
         self._neighbours = Neighbours()
@@ -33,13 +34,16 @@ class StartingRule(PerCostAgent):
     @override
     def choose(self, counts: Counts, info: Info) -> Ints:
         with one_thread():
-            candidates, _ = self.candidates(counts, info)
-            scores = np.where(candidates.present, self.scores(candidates.features), -np.inf)
-        best = first_best(scores)
+            candidates, _ = self._candidates(counts, info)
+            scores = self._scores(candidates.features)
+        if (journeys := candidates.features[..., JOURNEY]).any():
+            repeats = 1 - (total(counts.discoveries) + 1) / (total(counts.hits) + 1)
+            scores = scores - self._reluctance * repeats * journeys
+        best = first_best(np.where(candidates.present, scores, -np.inf))
         actions: Ints = candidates.actions[np.arange(len(best)), best]
         return actions
 
-    def candidates(self, counts: Counts, info: Info) -> tuple[Candidates, Estimates]:
+    def _candidates(self, counts: Counts, info: Info) -> tuple[Candidates, Estimates]:
         """Apply the rule, and describe its candidates. Training calls this too.
 
         Args:
@@ -61,7 +65,7 @@ class StartingRule(PerCostAgent):
         estimates = estimate(counts, terms, self._neighbours)
         return find_candidates(counts, terms, estimates, self.budget(counts)), estimates
 
-    def scores(self, features: Array) -> Array:
+    def _scores(self, features: Array) -> Array:
         """Score each candidate.
 
         Args:
@@ -77,9 +81,10 @@ class StartingRule(PerCostAgent):
 class PPOAgent(StartingRule):
     """A policy trained with PPO. It plays any number of experts, sets, costs, travel and traits.
 
-    A rule by hand gives each expert an index, and names 12 candidates: the best 6 that have been
-    tried, and the best 6 that have not. A small network reads 50 features of each candidate, and
-    adds a correction to the log of its index. The agent pulls the candidate with the highest sum.
+    A rule by hand gives each expert an index, and names the best few tried experts and the best few
+    untried ones as candidates. A small network reads 54 features of each candidate, and adds a
+    correction to the log of its index. With travel, a fixed penalty on journeys grows with the
+    share of hits that were repeats. The agent pulls the candidate with the highest sum.
     It runs in NumPy, on one thread, and does not need torch. docs/learning.md describes the
     training, and shows what it added to the rule.
 
@@ -95,12 +100,17 @@ class PPOAgent(StartingRule):
         FileNotFoundError: if there are no weights at `path`.
         ValueError: if the file is damaged, is from a newer release, or is for another agent.
 
-    Example:
+    Examples:
         >>> from agents import evaluate
         >>> trained = evaluate(PPOAgent(), "Discovery-Travel-v0", episodes=20)
         >>> trained.mean.value > evaluate("uniform", "Discovery-Travel-v0", episodes=20).mean.value
         True
     """
+
+    # Where most hits are repeats, as in real surveys, the trained policy moves on too soon. The
+    # training problems score the same with a little more patience, so PPO cannot learn it from
+    # them. This is about the largest penalty on a journey that costs nothing on those problems.
+    _reluctance = 3.0
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         super().__init__()
@@ -110,7 +120,7 @@ class PPOAgent(StartingRule):
             raise damaged(file)
 
     @override
-    def scores(self, features: Array) -> Array:
+    def _scores(self, features: Array) -> Array:
         blocks = np.split(features, range(_BLOCK, len(features), _BLOCK))
         corrections = np.concatenate([scorer.forward(self.weights, block) for block in blocks])
         return np.asarray(features[..., INDEX] + corrections)

@@ -16,10 +16,14 @@ from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env.features import LIMIT
 from discovery_env.observation import Counts
 
-PER_GROUP = 6  # candidates among the experts that have been tried, and as many among the others
+# With travel, there are this many candidates among the experts that have been tried, and as many
+# among the others. Without travel the rule ranks well, and half as many are enough.
+PER_GROUP = 6
 NUM_CANDIDATES = 2 * PER_GROUP
-NUM_FEATURES = 50
+NEAREST = 2  # with travel, so many of the untried candidates are chosen by their journey alone
+NUM_FEATURES = 54
 INDEX = 0  # the first feature is the log of the rule's index, less that of the best candidate
+JOURNEY, TOUR_SHARE = 15, 32  # the positions of the features of those names
 _ROUTE_FEATURES = (
     "value_next_door",  # of the other experts, within a journey of about one pull's cost
     "value_within_reach",  # the same, within about a tenth of the budget left
@@ -29,6 +33,8 @@ _ROUTE_FEATURES = (
     "detour",  # what going there adds to the way to an untried expert
     "tour_excess",  # a tour of the untried experts that starts there, over the shortest such tour
     "tour_share",  # that shortest tour, against the budget left
+    "fair_share",  # what the candidate has had, against what each stop of that tour can get
+    "cut_off",  # the share of all value that a one-way journey would put out of reach
 )
 
 
@@ -45,7 +51,12 @@ def find_candidates(
 ) -> Candidates:
     """Take the rule's best affordable experts, and describe each to the network."""
     tried = counts.pulls > 0
-    groups = [_best(rule.with_journey, terms.affordable & group) for group in (tried, ~tried)]
+    by_index = [rule.with_journey] * (PER_GROUP if terms.has_travel else PER_GROUP // 2)
+    of_untried = by_index
+    if terms.has_travel:
+        nearness = 1 / (terms.journeys + terms.costs.min(axis=1, keepdims=True))
+        of_untried = by_index[NEAREST:] + [nearness] * NEAREST
+    groups = _best(by_index, terms.affordable & tried), _best(of_untried, terms.affordable & ~tried)
     actions, present = (np.concatenate(parts, axis=1) for parts in zip(*groups, strict=True))
     own = _of_candidates(counts, terms, rule, actions, present)
     shared = _of_episodes(counts, terms, rule, budgets)
@@ -57,14 +68,14 @@ def find_candidates(
     return Candidates(actions, present, features.transpose(1, 2, 0))
 
 
-def _best(index: Array, eligible: Mask) -> tuple[Ints, Mask]:
-    """Return the `PER_GROUP` eligible experts with the highest index, and which of those exist."""
-    remaining, episodes = index * eligible, np.arange(len(index))
-    actions = np.empty((len(index), PER_GROUP), np.int64)
-    present = np.empty(actions.shape, np.bool_)
-    for rank in range(PER_GROUP):
-        actions[:, rank] = best = remaining.argmax(axis=1)
-        present[:, rank] = remaining[episodes, best] > 0
+def _best(keys: list[Array], eligible: Mask) -> tuple[Ints, Mask]:
+    """For each positive key in turn, take the eligible expert where it is highest, if any."""
+    episodes = np.arange(len(eligible))
+    actions = np.empty((len(eligible), len(keys)), np.int64)
+    present, remaining = np.empty(actions.shape, np.bool_), eligible.astype(np.float32)
+    for rank, key in enumerate(keys):
+        actions[:, rank] = best = (key * remaining).argmax(axis=1)
+        present[:, rank] = remaining[episodes, best]
         remaining[episodes, best] = 0
     return actions, present
 
@@ -129,7 +140,12 @@ def _of_routes(
     onward = counts.travel[episodes, actions]  # [episode, candidate, expert]
     shares = rule.value / total(rule.value)
     to_the_value = (onward @ shares[:, :, None])[..., 0], total(terms.journeys * shares)
-    onward[episodes, np.arange(NUM_CANDIDATES), actions] = np.inf  # leave out the candidate itself
+    # With equal journeys both ways, the way on from a candidate is no longer than the way via here.
+    excess = onward - terms.journeys[:, None] - pick(terms.journeys)[:, :, None]
+    cut_off = np.clip(excess / terms.left[:, None], 0, 1) @ shares[:, :, None]
+    onward[episodes, np.arange(actions.shape[1]), actions] = (
+        np.inf
+    )  # leave out the candidate itself
 
     def value_within(reach: Array) -> Array:
         values = np.exp(onward * (-1 / reach)[:, None]) @ rule.value[:, :, None]
@@ -140,6 +156,7 @@ def _of_routes(
     first_untried = np.minimum((terms.journeys + if_untried).min(axis=1, keepdims=True), terms.left)
     tours = pick(terms.journeys) + tour_lengths(counts.travel, counts.pulls == 0, actions)
     shortest = np.where(present, tours, tours.max(axis=1, keepdims=True)).min(axis=1, keepdims=True)
+    per_stop = np.maximum(terms.left - shortest, 0) / (total(1 - np.sign(counts.pulls)) + 1)
     features = (
         value_within(terms.costs),
         value_within(terms.left / 10),
@@ -149,6 +166,8 @@ def _of_routes(
         (pick(terms.journeys) + next_untried - first_untried) / (first_untried + cost) / 2,
         np.arcsinh((tours - shortest) / cost) / 2,
         2 * shortest / (shortest + terms.left),
+        np.log((pick(counts.pulls) + 1) * cost / (per_stop + cost)),
+        4 * cut_off[..., 0],
     )
     return dict(zip(_ROUTE_FEATURES, features, strict=True))
 
@@ -167,6 +186,8 @@ def _of_episodes(
         chi_square = total((x - expected) ** 2 / (expected + 0.5))
         return np.asarray(np.log((chi_square + 1) / (tried + 1)) / 2)
 
+    # Of a single pull every item is a hapax, so only a second pull shows whether sets repeat.
+    early = np.minimum(n * (n - 1), 1) / (n + 1) ** 2
     tail = (total(counts.hapaxes) + 1) / (finds + 1.5)
     # A typical expert's finds lie on a curve through the mean, whose slope there is `tail`.
     typical_finds = finds * n / (tail * (pulls + 1) + (1 - tail) * tried * n + 1e-6)
@@ -180,6 +201,8 @@ def _of_episodes(
         "overall_novelty": 1 + np.log(rule.overall_novelty) / 2,
         "overall_hapax_share": 2 * tail - 1,
         "overall_discovery_share": 1 + np.log((finds + 1) / (hits + 1)) / 2,
+        "second_novelty": 2 * (total(counts.hapaxes * early) + 0.1) / (total(s * early) + 0.1) - 1,
+        "has_sets": np.full(pulls.shape, terms.has_sets - 0.5),
         "best_against_past": np.log(value.max(axis=1, keepdims=True) / rate_so_far + 0.01) / 2,
         "hit_dispersion": dispersion(s, n * (hits + 1) / (pulls + 1)),
         "find_dispersion": dispersion(d, typical_finds),

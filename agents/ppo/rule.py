@@ -16,7 +16,9 @@ from discovery_env.observation import Counts
 _HALF_WEIGHT = 2  # an expert with this many pulls has half of its full weight in a mean
 _WIDER_WEIGHT = 0.5  # of the wider mean, in a mean over neighbours
 _TRUST_WEIGHT = 1.0  # of the first guess at how far neighbours, or the trend, can be trusted
-_RATE_PRIOR = 0.7  # the hits, or the sets of hits, that the prior of a hit rate is worth
+_COST_SLOPE = 0.7  # the first guess at how the log of a hit rate rises with the log of a cost
+_SURPRISE = 0.35  # how readily an untried expert is thought to be unlike all the tried ones
+_RATE_PRIOR = 0.6  # the hits, or the sets of hits, that the prior of a hit rate is worth
 _NOVELTY_PRIOR = 1.0  # the same for the share of hits that are new
 _NOISE_PRIOR = 0.7  # added to the hapaxes in an estimate's relative variance
 _DEVIATION_BONUS, _VARIANCE_BONUS = 0.6, 0.8
@@ -67,29 +69,41 @@ def estimate(counts: Counts, terms: PullTerms, neighbours: Neighbours) -> Estima
     imagined = total(scale**2) / size
     novelty = (total(h * scale**2) + imagined) / (total(s * scale**2) + imagined)
 
-    # 2. Each expert's priors, from its neighbours.
+    # 2. Each expert's priors, from its neighbours and its cost. A dear pull may yield more.
     travel = counts.travel if terms.has_travel else None
     rates = np.stack([weight, s * scale, h * scale], axis=1)
     around = _surroundings(rates, hit_rate, counts.traits, travel, neighbours)
-    log_ratio = (
-        np.minimum(around.neighbour_trust, 1) * around.near_hits + _TREND_SHARE * around.trend
-    )
-    prior_rate = hit_rate * np.exp(log_ratio)
-    prior_novelty = np.minimum(novelty * np.exp(around.near_novelty / 2), 1)
+    prior_rate, prior_novelty, typical_cost = hit_rate, novelty, costs[:, :1]
+    if travel is not None or counts.traits.size:
+        trust = np.minimum(around.neighbour_trust, 1)
+        prior_rate = hit_rate * np.exp(trust * around.near_hits + _TREND_SHARE * around.trend)
+        prior_novelty = np.minimum(novelty * np.exp(around.near_novelty / 2), 1)
+    if (costs != typical_cost).any():
+        log_costs = np.log(costs / typical_cost)
+        typical_cost = typical_cost * np.exp(total(log_costs) / size)
+        # Each cost is set against the tried experts' mean, or at first against the first expert's.
+        log_costs -= total(weight * log_costs) / np.maximum(total(weight), 1 / (1 + _HALF_WEIGHT))
+        slope = _slope(log_costs, s * scale / hit_rate - weight, weight, _COST_SLOPE)
+        prior_rate = prior_rate * np.exp(np.minimum(slope, 1) * log_costs)
 
     # 3. Its own counts. The items of one set come together, so they are one piece of evidence.
     set_size, new_set_size = np.maximum(hit_rate, 1), np.maximum(hit_rate * novelty, 1)
     own_rate = (s + _RATE_PRIOR * set_size) / (n + _RATE_PRIOR * set_size / prior_rate)
+    # However dry the tried experts were, the next may be of another kind. A few pulls settle that.
+    own_rate += _SURPRISE * set_size / (total(np.sign(n)) + 2) / (n + 1) ** 2
     own_novelty = (h + _NOVELTY_PRIOR * set_size * prior_novelty) / (s + _NOVELTY_PRIOR * set_size)
 
     # 4. Optimism, which is larger where there is little evidence and much budget to use it.
     borrowed = around.near_weight / (around.near_weight + 1) * scale
     variance = 1 / (h / new_set_size + _NOISE_PRIOR + borrowed)
-    room = np.log1p(left / costs * scale / size**0.5)
+    room = np.log1p(left / typical_cost / size**0.5 * scale)
     bonus = 1 + _DEVIATION_BONUS * np.sqrt(room * variance) + _VARIANCE_BONUS * room * variance
+    mean = own_rate * own_novelty
+    if not terms.has_sets:  # then a pull finds one item at most, and the index stays below 1
+        bonus /= np.sqrt(1 + (mean * bonus) ** 2)
 
     # 5. The price, with the journey spread over a stay.
-    index = value = own_rate * own_novelty * bonus / costs
+    index = value = mean * bonus / costs
     if travel is not None:
         after_journey = np.maximum(left - journeys, costs)
         index = value / (1 + journeys / (_STAY * costs) + journeys / (_STAY_SHARE * after_journey))

@@ -18,7 +18,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.learned.vec_env import OneBatch
 from agents.oracles import OCL
 from agents.ppo.agent import StartingRule
-from agents.ppo.features import NUM_CANDIDATES, NUM_FEATURES
+from agents.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
 from agents.training.per_pull_env import PULLS_PER_REPEAT
 from discovery_env import Counts, Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
@@ -40,7 +40,7 @@ from discovery_env.vector_env import WaitingVectorEnv
 # Each candidate's features are followed by these columns. Only the critic reads the last three.
 PRESENT, TRUE_RATE, TRUE_SURPLUS, TOTALS = range(NUM_FEATURES, NUM_FEATURES + 4)
 COLUMNS = TOTALS + 1
-NUM_TOTALS = 7  # the last column holds this many numbers about the whole episode
+NUM_TOTALS = 8  # the last column holds this many numbers about the whole episode
 _LAST_SHARE = 0.25  # of the budget, over which OCL's last rate is measured
 _FEW_FINDS = 5  # added to OCL's finds, by which rewards are divided
 
@@ -112,9 +112,8 @@ class _Group:
         # What is left over at the end counts as spent.
         is_over = ended & lanes.budgets.accounts["terminated"]
         spent = np.where(is_over, lanes.horizon, lanes.spent) - before
-        rewards = (finds - self.rate[instances] * spent[:size]) * (self.scale / self.finds)[
-            instances
-        ]
+        charge = self.rate[instances] * spent[:size]
+        rewards = (finds - charge) * (self.scale / self.finds)[instances]
         if ended.any():
             lanes.begin(ended)
         return rewards.astype(np.float32), ended[:size]
@@ -122,10 +121,13 @@ class _Group:
     def observe(self, out: Array) -> None:
         lanes = self.lanes
         counts = Counts(lanes.observe_dict(), lanes.num_experts)
-        candidates, estimates = self.rule.candidates(counts, {})
-        self.actions = candidates.actions
-        out[..., :NUM_FEATURES] = candidates.features
-        out[..., PRESENT] = candidates.present
+        candidates, estimates = self.rule._candidates(counts, {})
+        # Where there are fewer candidates, copies that cannot be chosen fill the other rows. So
+        # the scorer's mean over all rows is the one that it takes in play.
+        copies = NUM_CANDIDATES // candidates.actions.shape[1]
+        self.actions = candidates.actions.repeat(copies, axis=1)
+        out[..., :NUM_FEATURES] = candidates.features.repeat(copies, axis=1)
+        out[:, ::copies, PRESENT] = candidates.present
 
         # An expert's surplus is roughly what it can still yield beyond OCL's last rate.
         instances = lanes.state.lanes["instance"]
@@ -135,10 +137,8 @@ class _Group:
         stay = np.minimum(stay * np.maximum(1 - even / mass, 0) / 2, counts.budget / counts.costs)
         surplus = (mass - even) * stay / finds
         episodes = np.arange(len(out))[:, None]
-        out[..., TRUE_RATE] = (
-            np.log((mass / even)[episodes, candidates.actions]).clip(-LIMIT, LIMIT) / 2
-        )
-        out[..., TRUE_SURPLUS] = 2 * np.sqrt(np.abs(surplus[episodes, candidates.actions]))
+        out[..., TRUE_RATE] = np.log((mass / even)[episodes, self.actions]).clip(-LIMIT, LIMIT) / 2
+        out[..., TRUE_SURPLUS] = 2 * np.sqrt(np.abs(surplus[episodes, self.actions]))
         # The critic gets the whole surplus, and the parts that are untried, believed in and near.
         believed = estimates.with_journey / estimates.with_journey.max(axis=1, keepdims=True)
         parts = (
@@ -149,8 +149,11 @@ class _Group:
             estimates.with_journey / estimates.value,
         )
         totals = [(surplus * part).sum(axis=1) for part in parts]
+        # It also gets the worth of the budget, and of the part that a tour would take.
+        worth = rate * counts.budget / finds
+        of_tour = worth * candidates.features[..., TOUR_SHARE].max(axis=1, keepdims=True)
         out[:, :NUM_TOTALS, TOTALS] = np.column_stack(
-            [*totals, rate * counts.budget / finds, self.scale[instances]]
+            [*totals, worth, of_tour, self.scale[instances]]
         )
 
 

@@ -12,7 +12,7 @@ from support import python
 
 import agents
 from agents.ppo.agent import StartingRule
-from agents.ppo.features import INDEX, PER_GROUP
+from agents.ppo.features import INDEX, JOURNEY, NEAREST, PER_GROUP, TOUR_SHARE
 from agents.ppo.neighbours import Neighbours
 from agents.ppo.tours import tour_lengths
 from discovery_env import Counts, Problem, random_family
@@ -58,28 +58,97 @@ def test_a_tour_goes_on_to_the_nearest_untried_expert():
     assert tour_lengths(travel, untried, np.arange(5)[None]).tolist() == [[7, 8, 10, 7, 8]]
 
 
-def test_the_rule_before_any_pull_has_its_closed_form():
-    # The hit rate and the novelty are 1, the variance is 1 / 0.7, and there are 4 experts.
-    costs, rule = np.array([1, 2, 4, 8]), StartingRule()
-    counts, action = next(states(Problem(np.eye(4) / 2, costs=costs), rule, horizon=40))
-    room = np.log(1 + 40 / counts.costs / 2 / 4**0.5)
-    index = (1 + 0.6 * np.sqrt(room / 0.7) + 0.8 * room / 0.7) / counts.costs
-    assert rule.candidates(counts, {})[1].with_journey == pytest.approx(index, rel=1e-5)
+@pytest.mark.parametrize("draws", [1, 2])
+def test_the_rule_before_any_pull_has_its_closed_form(draws):
+    # The typical hit rate and the novelty are 1, the variance is 1 / 0.7, and there are 4 experts.
+    problem, rule = Problem(np.eye(4) / 2, draws_per_pull=draws, costs=[1, 2, 4, 8]), StartingRule()
+    counts, action = next(states(problem, rule, horizon=40))
+    mean = (counts.costs / counts.costs[0, 0]) ** 0.7 + 0.35 / 2
+    room = np.log(1 + 40 / 8**0.5 / 2 / 4**0.5)  # √8 is the geometric mean of the costs
+    index = mean * (1 + 0.6 * np.sqrt(room / 0.7) + 0.8 * room / 0.7)
+    index = index / np.hypot(1, index) if draws == 1 else index
+    assert rule._candidates(counts, {})[1].value == pytest.approx(index / counts.costs, rel=1e-5)
     assert counts.costs[0, action] == 1
 
 
-def test_the_candidates_are_the_best_affordable_experts_tried_and_untried():
+@pytest.mark.parametrize("name", ["Discovery-Expedition-v0", "Discovery-Cascades-v0"])
+def test_the_candidates_are_the_best_affordable_experts_and_the_nearest_untried(name):
     agent = agents.PPOAgent()
-    for counts, action in states("Discovery-Expedition-v0", agent):
-        candidates, rule = agent.candidates(counts, {})
-        ranked = [
-            a for a in np.argsort(-rule.with_journey[0], kind="stable") if counts.affordable[0, a]
-        ]
-        tried = [a for a in ranked if counts.pulls[0, a]]
-        expected = tried[:PER_GROUP] + [a for a in ranked if a not in tried][:PER_GROUP]
+    for counts, action in states(name, agent):
+        candidates, rule = agent._candidates(counts, {})
+        order = np.argsort(-rule.with_journey[0], kind="stable")
+        tried = [a for a in order if counts.affordable[0, a] and counts.pulls[0, a]]
+        untried = [a for a in order if counts.affordable[0, a] and a not in tried]
+        expected = tried[: PER_GROUP // 2] + untried[: PER_GROUP // 2]
+        if counts.travel is not None:
+            journeys, best = (counts.prices - counts.costs)[0], PER_GROUP - NEAREST
+            nearest = sorted(untried[best:], key=lambda a: (journeys[a], a))[:NEAREST]
+            expected = tried[:PER_GROUP] + untried[:best] + nearest
         assert candidates.actions[candidates.present].tolist() == expected
         assert candidates.features[candidates.present][:, INDEX].max() == 0
         assert action in expected
+
+
+def test_the_features_of_the_journey_and_the_tour_stand_where_they_are_read():
+    problem = Problem(np.eye(4), travel=5 * (1 - np.eye(4)))
+    counts, _ = next(states(problem, rule := StartingRule(), horizon=45))
+    candidates, _ = rule._candidates(counts, {})
+    features = candidates.features[candidates.present]
+    assert features[:, JOURNEY] == pytest.approx(np.log([1, 6, 6, 6]) / 2)
+    assert features[:, TOUR_SHARE] == pytest.approx(2 * 15 / 60)
+
+
+def test_the_penalty_on_journeys_shortens_the_route_where_hits_are_repeats():
+    rng, without = np.random.default_rng(0), agents.PPOAgent()
+    without._reluctance = 0
+    places = rng.uniform(0, 30, 15)
+    P = np.kron(np.eye(15), (weights := 1 / np.arange(1, 16) ** 2) / weights.sum())
+    problem = Problem(P, draws_per_pull=4, travel=np.abs(places[:, None] - places), horizon=150)
+
+    def pulls(agent):
+        return sum(len(list(states(problem, agent, seed=seed))) for seed in range(6))
+
+    assert pulls(agents.PPOAgent()) > pulls(without)
+
+
+def disjoint(hit_rates, items):
+    return np.kron(np.diag(hit_rates), np.full(items, 1 / items))
+
+
+def mean_finds(agent, problem):
+    return agents.evaluate(agent, problem, episodes=100).mean.value
+
+
+@pytest.mark.parametrize("cheap", [0.1, 0.2, 0.33])
+@pytest.mark.parametrize("poor", [0, 0.005])
+def test_it_turns_to_the_dear_experts_when_the_cheap_ones_are_dry(cheap, poor):
+    costs = [cheap] * 10 + [1] * 3
+    problem = Problem(disjoint([poor] * 10 + [0.8] * 3, 100), costs=costs, horizon=50)
+    assert mean_finds("ppo", problem) > 1.5 * mean_finds("uniform", problem)
+
+
+def test_it_pulls_each_expert_once_where_a_second_pull_would_repeat_the_first():
+    same = Problem.from_units([[range(20 * k, 20 * k + 20)] for k in range(12)], horizon=12)
+    assert mean_finds("ppo", same) == 12 * 20
+    nearly = Problem(disjoint([1] * 12, 10), draws_per_pull=30, horizon=12)
+    assert mean_finds("ppo", nearly) == pytest.approx(12 * 10 * (1 - 0.9**30), abs=1)
+
+
+def test_it_keeps_exploring_where_sets_are_huge():
+    hit_rates = [0.41, 0.07, 0, 0, 0.66, 0.83, 0.37, 0.53, 0.3, 0.87, 0.67, 0]
+    problem = Problem(disjoint(hit_rates, 5000), draws_per_pull=1000, horizon=40)
+    assert mean_finds("ppo", problem) > mean_finds("good-ucb", problem)
+
+
+@pytest.mark.parametrize("kind", ["dead end", "river"])
+def test_it_does_not_cut_itself_off_by_a_one_way_journey(kind):
+    downstream = np.arange(12) - np.arange(12)[:, None]
+    travel = np.where(downstream >= 0, downstream, 1e4)
+    if kind == "dead end":
+        travel = np.vstack([[0] + [1e4] * 11, 1 - np.eye(12)[1:]])
+    problem = Problem(disjoint([0.5] * 12, 15), travel=travel, horizon=150)
+    # OCL knows the distributions, but looks only one journey ahead.
+    assert mean_finds("ppo", problem) > max(mean_finds(a, problem) for a in ("ocl", "forager"))
 
 
 @settings(max_examples=15)
@@ -89,7 +158,7 @@ def test_it_affords_each_pull_and_needs_no_memory_of_the_episode(seed, experts, 
     agent = agents.PPOAgent()
     for counts, action in states(family, agent, seed=seed):
         assert counts.affordable[0, action]
-        assert np.isfinite(agent.candidates(counts, {})[0].features).all()
+        assert np.isfinite(agent._candidates(counts, {})[0].features).all()
         assert copy.deepcopy(agent).choose(counts, {}) == action  # a copy has no sums kept
 
 

@@ -48,7 +48,7 @@ def test_the_numpy_agent_scores_as_the_torch_policy_does_and_neither_sees_the_tr
         {k: torch.tensor(agent.weights[k]) for k in heads.scorer.state_dict()}
     )
     rows = obs.reshape(len(obs), NUM_CANDIDATES, -1)
-    ours = heads.sharpness * agent.scores(rows[..., :NUM_FEATURES])
+    ours = heads.sharpness * agent._scores(rows[..., :NUM_FEATURES])
     is_tried = (rows[..., PRESENT] > 0) & (np.arange(NUM_CANDIDATES) < PER_GROUP)
     logits, values = heads(torch.tensor(obs))
     assert logits.detach().numpy()[is_tried] == pytest.approx(ours[is_tried], abs=1e-3)
