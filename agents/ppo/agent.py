@@ -15,6 +15,7 @@ from agents.per_cost import PerCostAgent
 from agents.ppo.features import INDEX, JOURNEY, NUM_FEATURES, Candidates, find_candidates
 from agents.ppo.neighbours import Neighbours
 from agents.ppo.rule import Estimates, estimate, total
+from agents.ppo.tours import has_missing_roads
 from discovery_env._support.arrays import Array, Ints
 from discovery_env.observation import Counts
 
@@ -26,7 +27,6 @@ class StartingRule(PerCostAgent):
     """`ppo` before any training: it pulls the candidate with the highest index."""
 
     observation = "traits"
-    _reluctance = 0.0
 
     def __init__(self) -> None:
         self._neighbours = Neighbours()
@@ -35,10 +35,7 @@ class StartingRule(PerCostAgent):
     def choose(self, counts: Counts, info: Info) -> Ints:
         with one_thread():
             candidates, _ = self._candidates(counts, info)
-            scores = self._scores(candidates.features)
-        if (journeys := candidates.features[..., JOURNEY]).any():
-            repeats = 1 - (total(counts.discoveries) + 1) / (total(counts.hits) + 1)
-            scores = scores - self._reluctance * repeats * journeys
+            scores = self._final_scores(candidates.features, counts)
         best = first_best(np.where(candidates.present, scores, -np.inf))
         actions: Ints = candidates.actions[np.arange(len(best)), best]
         return actions
@@ -65,15 +62,8 @@ class StartingRule(PerCostAgent):
         estimates = estimate(counts, terms, self._neighbours)
         return find_candidates(counts, terms, estimates, self.budget(counts)), estimates
 
-    def _scores(self, features: Array) -> Array:
-        """Score each candidate.
-
-        Args:
-            features: as [episode, candidate, feature].
-
-        Returns:
-            The scores, as [episode, candidate]. The highest is pulled.
-        """
+    def _final_scores(self, features: Array, counts: Counts) -> Array:
+        """Score features[episode, candidate, feature]. The highest score is pulled."""
         return features[..., INDEX]
 
 
@@ -83,10 +73,12 @@ class PPOAgent(StartingRule):
 
     A rule by hand gives each expert an index, and names the best few tried experts and the best few
     untried ones as candidates. A small network reads 54 features of each candidate, and adds a
-    correction to the log of its index. With travel, a fixed penalty on journeys grows with the
-    share of hits that were repeats. The agent pulls the candidate with the highest sum.
-    It runs in NumPy, on one thread, and does not need torch. docs/learning.md describes the
-    training, and shows what it added to the rule.
+    correction to the log of its index. The agent pulls the candidate with the highest sum. It runs
+    in NumPy, on one thread, and does not need torch. docs/learning.md describes the training, and
+    shows what it added to the rule.
+
+    With travel, two things are set by hand. A penalty on journeys grows with the share of hits that
+    were repeats. And where some journeys are much dearer than a detour, the rule plays alone.
 
     Args:
         path: a folder written by `discovery train --observation dict`, or its weights file. By
@@ -111,6 +103,9 @@ class PPOAgent(StartingRule):
     # training problems score the same with a little more patience, so PPO cannot learn it from
     # them. This is about the largest penalty on a journey that costs nothing on those problems.
     _reluctance = 3.0
+    _travel: Array | None = (
+        None  # and `_lacks_roads`, kept while the environment hands out the same
+    )
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         super().__init__()
@@ -120,7 +115,19 @@ class PPOAgent(StartingRule):
             raise damaged(file)
 
     @override
+    def _final_scores(self, features: Array, counts: Counts) -> Array:
+        scores, journeys = self._scores(features), features[..., JOURNEY]
+        if not journeys.any() or (travel := counts.travel) is None:
+            return scores
+        repeats = 1 - (total(counts.discoveries) + 1) / (total(counts.hits) + 1)
+        scores -= self._reluctance * repeats * journeys
+        # The network has never met a map with missing roads, and the rule does better there.
+        if travel is not self._travel or travel.flags.writeable:
+            self._travel, self._lacks_roads = travel, has_missing_roads(travel, counts.costs)
+        return np.where(self._lacks_roads[:, None], features[..., INDEX], scores)
+
     def _scores(self, features: Array) -> Array:
+        """Return the scores of the policy that was trained, as [episode, candidate]."""
         blocks = np.split(features, range(_BLOCK, len(features), _BLOCK))
         corrections = np.concatenate([scorer.forward(self.weights, block) for block in blocks])
         return np.asarray(features[..., INDEX] + corrections)

@@ -1,4 +1,4 @@
-"""How far it is from a candidate through the experts that have not been tried."""
+"""What `ppo` reads from the matrix of travel: the lengths of tours, and any missing roads."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from discovery_env._support.arrays import Array, Ints, Mask
 from discovery_env._support.compiling import compiled
 
 MOST_STOPS = 24  # so that the work grows only in proportion to the number of experts
+_MUCH_DEARER = 2  # a journey that costs this many times another is much dearer than it
 
 
 @compiled()
@@ -31,3 +32,18 @@ def tour_lengths(travel: Array, untried: Mask, starts: Ints) -> Array:
             here, ahead[nearest] = ahead[nearest], ahead[stop]
             lengths[episode, candidate] += journeys[here]
     return lengths
+
+
+def has_missing_roads(travel: Array, costs: Array) -> Mask:
+    """Tell for each episode whether no journey is one-way, but some are much dearer than a detour.
+
+    That is how a user says that there is no direct road. To keep the work at K², this tries only
+    the detour by way of each expert's nearest neighbour, with a pull there.
+    """
+    episodes = np.arange(len(travel))[:, None]
+    to_others = np.where(np.eye(travel.shape[1], dtype=np.bool_), np.inf, travel)
+    nearest = to_others.argmin(axis=2)
+    first_leg = to_others.min(axis=2) + costs[episodes, nearest]
+    detours = first_leg[:, :, None] + travel[episodes, nearest]
+    is_two_way = (travel <= _MUCH_DEARER * (travel.mT + costs[:, :, None])).all(axis=(1, 2))
+    return np.asarray(is_two_way & (travel > _MUCH_DEARER * detours).any(axis=(1, 2)))

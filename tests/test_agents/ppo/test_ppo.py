@@ -14,7 +14,7 @@ import agents
 from agents.ppo.agent import StartingRule
 from agents.ppo.features import INDEX, JOURNEY, NEAREST, PER_GROUP, TOUR_SHARE
 from agents.ppo.neighbours import Neighbours
-from agents.ppo.tours import tour_lengths
+from agents.ppo.tours import has_missing_roads, tour_lengths
 from discovery_env import Counts, Problem, random_family
 
 
@@ -149,6 +149,20 @@ def test_it_does_not_cut_itself_off_by_a_one_way_journey(kind):
     problem = Problem(disjoint([0.5] * 12, 15), travel=travel, horizon=150)
     # OCL knows the distributions, but looks only one journey ahead.
     assert mean_finds("ppo", problem) > max(mean_finds(a, problem) for a in ("ocl", "forager"))
+
+
+@pytest.mark.parametrize("no_road", [20, 100, 1000])
+def test_it_passes_through_a_dry_hub_that_all_roads_lead_to(no_road):
+    travel = np.full((10, 10), no_road)
+    travel[0] = travel[:, 0] = 2
+    problem = Problem(disjoint([0] + [0.8] * 9, 15), travel=travel * (1 - np.eye(10)), horizon=300)
+    assert mean_finds("ppo", problem) > mean_finds("forager", problem)
+
+
+@given(st.lists(st.tuples(st.integers(0, 99), st.integers(0, 99)), min_size=1, max_size=9))
+def test_no_road_is_missing_where_journeys_are_distances(places):
+    travel = np.linalg.norm(np.array(places)[:, None] - places, axis=2)
+    assert not has_missing_roads(travel[None], np.full((1, len(places)), 0.01))[0]
 
 
 @settings(max_examples=15)
