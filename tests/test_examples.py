@@ -28,11 +28,13 @@ EXPECTED = {
 BRIEFLY = {"cleanrl_ppo.py": ("--total-timesteps", "16384", "--episodes", "10")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_examples(path, tmp_path):
     assert re.search(EXPECTED[path.name], python(path, *BRIEFLY.get(path.name, ()), cwd=tmp_path))
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -40,6 +40,7 @@ def test_an_edit_to_another_file_is_noticed(toy):
     assert run(toy) == (30, 0)
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_rebuilt_and_an_unwritable_one_bypassed(toy):
     run(toy)
     empty, flipped = sorted(toy.glob("__pycache__/*.nbc"))
@@ -51,6 +52,7 @@ def test_a_damaged_entry_is_rebuilt_and_an_unwritable_one_bypassed(toy):
     assert run(toy) == (20, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -75,6 +77,7 @@ print(*(warning.message for warning in caught), sep="\\n")
     assert not list(toy.glob("__pycache__/*"))
 
 
+@pytest.mark.slow
 def test_with_no_folder_of_numbas_the_cache_is_private_or_the_message_says_what_to_set(
     toy, tmp_path, monkeypatch
 ):

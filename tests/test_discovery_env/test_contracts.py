@@ -47,6 +47,7 @@ def fork_server(monkeypatch):
     multiprocessing.set_forkserver_preload(["every_id"])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("fork_server")
 @pytest.mark.parametrize(
     ("start", "name"), [("spawn", "Discovery-v0"), *(("forkserver", name) for name in CATALOGUE)]

@@ -148,6 +148,7 @@ def test_a_folder_holds_safe_files_and_refuses_other_settings(tmp_path):
         agents.compare(*arguments, out=tmp_path / "parts")
 
 
+@pytest.mark.slow
 def test_results_survive_kills_and_do_not_depend_on_the_workers(
     discovery, spawn, tmp_path, monkeypatch
 ):

@@ -46,6 +46,7 @@ def hanging(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_one_ctrl_c_stops_the_workers(hanging):
     run, worker = hanging("--workers", "2")
     os.killpg(run.pid, signal.SIGINT)  # as a terminal does
@@ -53,6 +54,7 @@ def test_one_ctrl_c_stops_the_workers(hanging):
     assert not psutil.pid_exists(worker)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_gets_one_line(hanging):
     run, worker = hanging("--workers", "2")
     os.kill(worker, signal.SIGKILL)
@@ -60,6 +62,7 @@ def test_a_killed_worker_gets_one_line(hanging):
     assert (line.startswith("error: a worker process died"), run.returncode) == (True, 1)
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_or_scheduler_gets_a_message(hanging, spawn, monkeypatch):
     processes = []
     address, workers = start_cluster(lambda *args: processes.append(spawn(*args)) or processes[-1])

@@ -101,6 +101,7 @@ def test_list(discovery):
     assert all(name in text for name in (*agents.SUITE, "good-ucb:c=0.5", "adaptive", "ocl"))
 
 
+@pytest.mark.slow
 def test_paper(discovery, tmp_path):
     command = ("paper", "--out", "p", "--largest", 1000, "--workers", 1)
     discovery(*command)
@@ -116,6 +117,7 @@ def test_paper(discovery, tmp_path):
     assert "--overwrite" in discovery(*command, code=1).err
 
 
+@pytest.mark.slow
 def test_screen_resumes_and_finds_only_dangerous_sets(discovery, tmp_path):
     from discovery_env.problems.grid import grid_problem
 

@@ -49,6 +49,7 @@ def pandapower_verdict(net, outage):
     return "overload" if worst > 1 else "safe", worst
 
 
+@pytest.mark.slow
 def test_the_table_agrees_with_pandapower(illinois):
     net, singles = illinois
     rng = np.random.default_rng(0)
@@ -100,6 +101,7 @@ def test_dc_screening_matches_a_dc_power_flow(illinois):
     assert singles.dc_stress(outages) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_rebuilt_table_lists_dangerous_pairs():
     table, net = build_table("case39", 2), cases.case39()
     assert table["probabilities"].shape == (7, len(table["sets"]))

@@ -83,6 +83,7 @@ def test_minimal_sets_are_minimal_by_pypower(discovery, rts):
         assert {cause(rest) for rest in combinations(outage, len(outage) - 1)} == {"safe"}
 
 
+@pytest.mark.slow
 def test_a_cluster_and_a_resume_leave_the_result_unchanged(discovery, rts, spawn):
     command = ("screen", "rts.m", "--minimal", "--voltage", 0.9, 1.1, "--out")
     discovery(*command, "whole", "--simulations", 250)

@@ -50,6 +50,7 @@ def test_the_vec_env_works_with_sb3s_tools():
     assert evaluate_policy(agents.GoodUCB(), env, 200)[0] == pytest.approx(77.95, abs=1.5)
 
 
+@pytest.mark.slow
 def test_a_stock_policy_learns_from_the_features():
     env = SB3VecEnv(num_envs=64, scale_free=True, horizon=128)
     model = PPO("MlpPolicy", env, 2e-3, n_steps=64, batch_size=512, n_epochs=4, gamma=0.8, seed=0)

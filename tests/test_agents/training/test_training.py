@@ -43,6 +43,7 @@ def weights_after_stops(trainer):
     return resumed.weights()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algo", "residual"), [("ppo", True), ("a2c", False), ("dqn", False)])
 def test_training_that_resumes_equals_training_that_does_not(algo, residual):
     problems = [paper_problem(30), paper_problem(20, [0.5, 0.1])]
@@ -50,6 +51,7 @@ def test_training_that_resumes_equals_training_that_does_not(algo, residual):
     assert (trainer().weights()["own.weight"] != weights_after_stops(trainer)["own.weight"]).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "a2c"])
 def test_both_stages_resume_to_the_same_weights(algo, monkeypatch):
     monkeypatch.setattr(two_stage, "_FAMILIES", 4)  # short rounds
@@ -59,6 +61,7 @@ def test_both_stages_resume_to_the_same_weights(algo, monkeypatch):
     assert weights["policy"].all()
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spawn, tmp_path):
     train = ["train", "Discovery-v0", "--horizon", 128, "--steps"]
     command, stopped = [*train, 130_000, "--out"], tmp_path / "stopped"
@@ -115,6 +118,7 @@ def test_methods_that_do_not_fit_are_refused(discovery, tmp_path, arguments, mes
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("new", "old", "observation"),
     [
@@ -151,6 +155,7 @@ def decisions(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
 def test_the_per_pull_method_keeps_to_its_budget(discovery, decisions, algo):
     weights, before = [], 0
@@ -167,6 +172,7 @@ def test_the_per_pull_method_keeps_to_its_budget(discovery, decisions, algo):
         assert np.flatnonzero(stored).tolist() == list(range(1 + 1 + 5 + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 2000), ("a2c", 240)])  # 240 is the least
 def test_the_two_stage_method_keeps_to_its_budget_and_runs_both_stages(
     discovery, decisions, algo, steps

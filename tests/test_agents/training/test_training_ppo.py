@@ -108,6 +108,7 @@ def test_options_that_do_not_fit_are_refused(discovery, tmp_path, arguments, mes
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*afford")
 @pytest.mark.parametrize("name", ["ppo", "dqn", "ppo_lstm", "ppo_mask", "ppo_expert"])
 def test_each_baseline_trains_from_its_settings_and_plays(name):
