@@ -5,12 +5,12 @@
 A test holds that both are up to date.
 """
 
-import json
+import re
 from dataclasses import fields
 from pathlib import Path
 
-import jupytext
 import typer
+from nbformat import v4
 
 from agents.cli import app
 from discovery_env.tables.options import Options
@@ -29,15 +29,13 @@ TABLES = (
 
 
 def notebook():
-    """Return the tutorial as a notebook, with a cell for each block of Python."""
+    """Return the tutorial as a notebook. Only its blocks of Python become code cells."""
     text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    cells = jupytext.reads(text, fmt={"extension": ".md", "split_at_heading": True}).cells
-    for number, cell in enumerate(cells):
-        cell.update(id=f"cell-{number}", metadata={}, source=cell.source.splitlines(keepends=True))
+    parts = re.split(r"```python\n(.*?)```", text, flags=re.DOTALL)
+    kinds = v4.new_markdown_cell, v4.new_code_cell
+    cells = [kinds[n % 2](part.strip(), id=f"cell-{n}") for n, part in enumerate(parts)]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    content = {"cells": cells, "metadata": {"kernelspec": kernel}}
-    content |= {"nbformat": 4, "nbformat_minor": 5}
-    return json.dumps(content, indent=1, ensure_ascii=False, sort_keys=True) + "\n"
+    return v4.writes(v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})) + "\n"
 
 
 def commands_page():
