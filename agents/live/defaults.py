@@ -36,5 +36,5 @@ def overdue_trial(untried: Mask, prices: Prices) -> int | None:
 
 def agent_for_sets(spec: object, has_travel: bool) -> DefaultSpec | None:
     """Return the agent that takes over from `spec` once a draw has given a set, if any does."""
-    is_replaced = isinstance(spec, DefaultSpec) and spec != "learned" and not has_travel
-    return DefaultSpec("learned") if is_replaced else None
+    successor = DefaultSpec("ppo" if has_travel else "learned")
+    return successor if isinstance(spec, DefaultSpec) and spec != successor else None

@@ -46,8 +46,9 @@ class Search:
             costs or travel, it is the total that may be spent, in their units.
         agent: The agent that chooses, as a spec or an object. It cannot be an oracle. If one object
             serves several searches, the latest uses it, and the others go on with copies. The
-            default is `forager` with travel. Otherwise it is `learned` if there are traits or once
-            a draw has given a set, `forager` if there are costs, and else `adaptive`.
+            default is `forager` with travel, and `ppo` once a draw has also given a set. Without
+            travel it is `learned` if there are traits or once a draw has given a set, `forager` if
+            there are costs, and else `adaptive`.
         seed: The seed of an agent that chooses at random.
         traits: The experts' features, with one row for each expert, as for `Problem`.
         costs: What a draw of each expert costs, as a list, a dict by name, or one number for all.

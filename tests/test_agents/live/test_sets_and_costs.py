@@ -288,7 +288,7 @@ def test_an_agent_of_your_own_may_read_the_dict(costs):
         ({"traits": [1, 2, 3]}, "learned", "learned"),
         ({"costs": COSTS}, "forager", "learned"),
         ({"costs": "seconds", "traits": [1, 2, 3]}, "learned", "learned"),
-        ({"travel": TRAVEL, "traits": [1, 2, 3]}, "forager", "forager"),
+        ({"travel": TRAVEL, "traits": [1, 2, 3]}, "forager", "ppo"),
         ({"agent": "adaptive"}, "adaptive", "adaptive"),
     ],
 )
