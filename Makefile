@@ -31,7 +31,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 docs: .venv/docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # To compare with an earlier release: make benchmarks RELEASE=path/to/its/checkout
 benchmarks: .venv/dev

@@ -10,6 +10,9 @@ from hypothesis import HealthCheck, settings
 # Tests run in parallel processes, where more threads only get in one another's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+# Importing this builds every pool, so the search for doctests must not.
+collect_ignore = ["every_id.py"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

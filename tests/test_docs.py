@@ -12,6 +12,7 @@ import nbformat
 import pytest
 import yaml
 
+import agents
 import discovery_env
 from discovery_env.catalogue import CATALOGUE
 
@@ -52,7 +53,8 @@ def test_the_notebook_runs_and_prints_what_its_text_says(tmp_path, discovery):
     assert re.search(r"my-ppo +\d+\.\d+ ±", printed)
 
     command = re.search(r"^discovery (bench .*)", read(DOCS / "tutorial.md"), re.MULTILINE)[1]
-    assert "my-ppo" in discovery(*shlex.split(command), "--episodes", 2, "--horizon", 20).out
+    brief = command.replace(agents.SUITE_NAME, "Discovery-v0")
+    assert "my-ppo" in discovery(*shlex.split(brief)).out
 
 
 def test_every_id_has_a_row_with_its_spaces_and_its_horizon():

@@ -50,9 +50,14 @@ def fork_server(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("fork_server")
 @pytest.mark.parametrize(
-    ("start", "name"), [("spawn", "Discovery-v0"), *(("forkserver", name) for name in CATALOGUE)]
+    ("start", "names"), [("spawn", ["Discovery-v0"]), ("forkserver", CATALOGUE)]
 )
-def test_workers_of_another_interpreter_give_the_same_episodes(start, name):
+def test_workers_of_another_interpreter_give_the_same_episodes(start, names):
+    for name in names:  # in one test, so that only one fork server has to build the pools
+        check_workers(start, name)
+
+
+def check_workers(start, name):
     make = partial(gym.make, f"discovery_env:{name}")
     theirs, sb3 = gym.vector.AsyncVectorEnv([make], context=start), SubprocVecEnv([make], start)
     try:
