@@ -2,11 +2,12 @@
 
 import sys
 import tempfile
+from functools import partial
 
 from measure import HERE, cpu_seconds, median_times, report, run_python
 
 STEP = "import gymnasium as g; e = g.make('discovery_env:Discovery-v0'); e.reset(); e.step(0)"
-BENCH = ("-m", "agents", "bench")
+COMMANDS = ("bench", "bench Discovery-Field-v0 --agent learned --episodes 20")
 
 
 def first_run(checkout, *arguments):
@@ -18,10 +19,12 @@ def first_run(checkout, *arguments):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as cache:
-        jobs = first_run(HERE, *BENCH), lambda: run_python(HERE, cache, *BENCH)
-        first, second = median_times(*jobs, repeats=3, clock=cpu_seconds)
-    report("bench: the first run / the second", first / second, at_most=3, note=f"{first:.1f} s")
+    for command in COMMANDS:
+        arguments = "-m", "agents", *command.split()
+        with tempfile.TemporaryDirectory() as cache:
+            jobs = first_run(HERE, *arguments), partial(run_python, HERE, cache, *arguments)
+            first, second = median_times(*jobs, repeats=3, clock=cpu_seconds)
+        report(f"{command}: first / second", first / second, at_most=3, note=f"{first:.1f} s")
     for release in sys.argv[1:]:
         jobs = first_run(HERE, "-c", STEP), first_run(release, "-c", STEP)
         ours, theirs = median_times(*jobs, repeats=5, clock=cpu_seconds)
