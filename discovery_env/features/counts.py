@@ -6,14 +6,19 @@ bring each feature near the range from −1 to 1.
 """
 
 import math
+from collections import namedtuple
+from typing import Any
 
 from discovery_env._support.arrays import Array, Floats, Observation
 from discovery_env._support.compiling import compiled, fast_inlined
 from discovery_env.features.arithmetic import log
-from discovery_env.features.names import CountFeature as Feature
+from discovery_env.features.names import CountFeature
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 
 LIMIT = 4.0  # every feature is clipped to ± this
+# The same positions as plain integers, since Numba before 0.68 cannot index an array by an enum.
+_Positions = namedtuple("_Positions", CountFeature.__members__)  # type: ignore[misc]
+Feature: Any = _Positions._make(map(int, CountFeature))
 
 
 @compiled(fastmath=True)
