@@ -58,6 +58,8 @@ build/lowest.txt: pyproject.toml
 	$(INSTALL) ".[docs]"
 	touch $@
 
+# pip would write the bytecode on one core. A few files of the libraries cannot be compiled.
 .venv/dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
-	$(INSTALL) ".[dev]"
+	$(INSTALL) ".[dev]" --no-compile
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	touch $@ .venv/base .venv/docs
