@@ -4,37 +4,23 @@ An expert has n pulls, s hits, d discoveries, h hapaxes and b doubletons. N, S, 
 sums over the K experts, T is the horizon, and c holds the constants.
 """
 
-from collections.abc import Callable
+from functools import partial
 from math import sqrt
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from agents.adaptive.constants import Constants
 from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.compiling import compiled
+from discovery_env._support.compiling import compiled, inlined
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 
 _VECTOR = 8  # the float64s in the widest vector instruction
 _ROOT = 2 * 2  # log z is the limit of k (z^(1/k) − 1), and two square roots make k = 4
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _inlined(fastmath: bool | set[str]) -> Callable[[F], F]:
-    """Leaves a function plain Python, and compiles it into any compiled caller."""
-    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # slow to compile
-    decorator = register_jitable(
-        forceinline=True, error_model="numpy", fastmath=fastmath, **no_wrappers
-    )
-    return cast(Callable[[F], F], decorator)
-
-
-_step = _inlined(fastmath=False)
 # A sum vectorises only if it may be rounded in another order. All experts share what these steps
 # return, so experts with equal counts still tie exactly.
-_summing_step = _inlined(fastmath={"reassoc", "nsz", "arcp", "contract"})
+_summing_step = partial(inlined, fastmath={"reassoc", "nsz", "arcp", "contract"})
 
 
 class Pool(NamedTuple):
@@ -60,10 +46,15 @@ class Gamma(NamedTuple):
 @compiled()
 def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
     """`indices` for compiled code, from `obs[episode, block, expert]` and `tuple(Constants())`."""
-    c, K, counts = Constants(*constants), obs.shape[2], _padded(obs)
-    lanes, _, width = counts.shape
-    index = np.empty((lanes, width))
+    c, (lanes, blocks, K) = Constants(*constants), obs.shape
+    # The counts are filled up to whole vectors with unasked experts, who add 0 to every sum.
+    width = K + -K % _VECTOR
+    counts, index = np.empty((lanes, blocks, width)), np.empty((lanes, width))
     g, u, q, exposure = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
+    for lane in range(lanes):
+        for block in range(blocks):
+            for i in range(width):
+                counts[lane, block, i] = obs[lane, block, i] if i < K else 0.0
     for lane in range(lanes):
         n, s, d = counts[lane, PULLS], counts[lane, HITS], counts[lane, DISCOVERIES]
         h, b, T = counts[lane, HAPAXES], counts[lane, DOUBLETONS], horizons[lane]
@@ -83,19 +74,6 @@ def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
     return index[:, :K]
 
 
-@_step
-def _padded(obs: Array) -> Floats:
-    """The counts, filled up to whole vectors with unasked experts, who add 0 to every sum."""
-    lanes, blocks, K = obs.shape
-    width = K + -K % _VECTOR
-    counts = np.empty((lanes, blocks, width))
-    for lane in range(lanes):
-        for block in range(blocks):
-            for i in range(width):
-                counts[lane, block, i] = obs[lane, block, i] if i < K else 0.0
-    return counts
-
-
 @_summing_step
 def pooled(n: Floats, s: Floats, d: Floats, h: Floats, c: Constants) -> Pool:
     """Step 1."""
@@ -113,7 +91,7 @@ def pooled(n: Floats, s: Floats, d: Floats, h: Floats, c: Constants) -> Pool:
     return Pool(N, H, A, max(N, 1.0) / A, D / A, p, t, decay, hit_noise, novelty_noise)
 
 
-@_step
+@inlined
 def smooth_hapaxes(
     s: Floats, d: Floats, h: Floats, b: Floats, pool: Pool, c: Constants, g: Floats
 ) -> None:
@@ -136,7 +114,7 @@ def _total(values: Floats) -> float:
     return total
 
 
-@_step
+@inlined
 def typical_expert(n: float, pool: Pool) -> tuple[float, float]:
     """Step 3. After n pulls: its novelty u, and q, its finds per pull against the pool's."""
     u = 1 / (1 + pool.decay * n)
@@ -164,7 +142,7 @@ def gamma_fit(
     return Gamma(mean, noise / variance)
 
 
-@_step
+@inlined
 def priors(
     n: Floats, s: Floats, g: Floats, exposure: Floats, pool: Pool, c: Constants
 ) -> tuple[Gamma, Gamma]:
@@ -178,7 +156,7 @@ def priors(
     return hit_prior, gamma_fit(g, exposure, pool.novelty_noise, k, guess, c)
 
 
-@_step
+@inlined
 def hit_rate(n: float, s: float, prior: Gamma, pool: Pool, c: Constants) -> tuple[float, float]:
     """Step 6. The posterior mean, and its relative variance."""
     e = n * prior.mean
@@ -187,14 +165,14 @@ def hit_rate(n: float, s: float, prior: Gamma, pool: Pool, c: Constants) -> tupl
     return prior.mean * (s + a) / (e + a), pool.hit_noise / (s + a)
 
 
-@_step
+@inlined
 def novelty(s: float, g: float, u: float, prior: Gamma, pool: Pool) -> tuple[float, float]:
     """Step 7. The posterior mean, and its relative variance."""
     usual, a = u * prior.mean, prior.shape
     return min(usual * (g + a) / (s * usual + a), 1.0), pool.novelty_noise / (g + a)
 
 
-@_step
+@inlined
 def optimistic(
     mass: float,
     r_variance: float,
@@ -226,7 +204,7 @@ def likeness(n: Floats, d: Floats, q: Floats, pool: Pool, c: Constants) -> float
     return pool.p * pool.mean_finds / ((pool.mean_finds + c.alike_finds) * (1 + misfit**2))
 
 
-@_step
+@inlined
 def blended(own: float, q: float, alike: float, pool: Pool, c: Constants) -> float:
     """Step 10. The curve's slope is the typical missing mass, and favours the least asked."""
     slope = (pool.H + c.hapaxes_start) / (pool.N + c.pulls_start) * q**2

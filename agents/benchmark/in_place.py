@@ -11,6 +11,9 @@ from discovery_env.engine import blank_outputs
 from discovery_env.spec import SpecOnlyEnv
 
 _LONGEST_RUN = 64  # pulls of each episode in one compiled call, during which Ctrl-C has to wait
+# From this many pulls times experts, a column-major layout saves a noticeable time. Smaller runs do
+# without it, since the step must be compiled once more for that layout.
+_COLUMN_MAJOR_WORK = 5_000_000
 
 
 def rollout_in_place(
@@ -27,7 +30,8 @@ def rollout_in_place(
     lanes = env._lanes
     env.reset(seed=env_seed)
     agent.reset(env if agent.oracle else SpecOnlyEnv(env.env_spec), seed=agent_seed)
-    if getattr(agent, "_prefers_column_major", False):
+    is_large = env.num_envs * env.horizon * lanes.num_experts >= _COLUMN_MAJOR_WORK
+    if is_large and getattr(agent, "_prefers_column_major", False):
         lanes.lay_out_by_count()
     yield 0
 

@@ -47,7 +47,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
-def inlined(function: F, **more: bool) -> F:
+def inlined(function: F, **more: Any) -> F:
     """Compile a function into each compiled caller. From Python, it runs uncompiled.
 
     This compiles sooner than `compiled`. It counts no references, so the function must neither

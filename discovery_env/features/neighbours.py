@@ -50,12 +50,14 @@ def update_sums(counts: Array, env_ids: Ints, places: Array, added: Array, sums:
 def _add_changes(
     now: Array, env_ids: Ints, places: Array, added: Array, sums: Array, out: Array, scratch: Array
 ) -> None:
-    size, distances, near = now.shape[2], scratch[0], scratch[1]
+    # With constants for these sizes, the compiler would unroll the loops, and take much longer.
+    num_sums, num_widths, _, size = out.shape
+    distances, near = scratch[0], scratch[1]
     for row in range(len(env_ids)):
         episode = env_ids[row]
         for j in range(size):
             changed = False
-            for k in range(NUM_SUMS):
+            for k in range(num_sums):
                 changed |= now[k, row, j] != added[episode, k, j]
             if not changed:
                 continue
@@ -65,18 +67,18 @@ def _add_changes(
                 for i in range(size):
                     gap = places[episode, trait, i] - centre
                     distances[i] += gap * gap
-            for w in range(len(WIDTHS)):
+            for w in range(num_widths):
                 for i in range(size):
                     near[i] = exp(-distances[i] / (2 * WIDTHS[w] * WIDTHS[w]))
                 near[j] = 0.0
-                for k in range(NUM_SUMS):
+                for k in range(num_sums):
                     change = np.float64(now[k, row, j]) - added[episode, k, j]
                     for i in range(size):
                         sums[episode, k, w, i] += change * near[i]
-            for k in range(NUM_SUMS):
+            for k in range(num_sums):
                 added[episode, k, j] = now[k, row, j]
-        for k in range(NUM_SUMS):
-            for w in range(len(WIDTHS)):
+        for k in range(num_sums):
+            for w in range(num_widths):
                 for i in range(size):
                     out[k, w, row, i] = sums[episode, k, w, i]
 

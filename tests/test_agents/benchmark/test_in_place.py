@@ -5,6 +5,7 @@ import pytest
 
 import agents
 from agents._support import smoothing
+from agents.benchmark import in_place
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.jobs import Job
 from agents.registry import AGENTS
@@ -30,6 +31,13 @@ def test_it_equals_play_through_the_environment(name):
     np.testing.assert_equal(batch_result(ours, 90), batch_result(own, 90))
     curves = [agents.evaluate(agent, PROBLEM, 9, 90).curve for agent in (ours, own)]
     np.testing.assert_equal(*curves)
+
+
+@pytest.mark.parametrize("name", ["good-ucb", "gt-ucb", "discounted-ucb"])
+def test_the_layout_of_large_runs_changes_no_result(name, monkeypatch):
+    monkeypatch.setattr(in_place, "_COLUMN_MAJOR_WORK", 0)
+    expected = batch_result(through_the_environment(name), 90)
+    np.testing.assert_equal(batch_result(name, 90), expected)
 
 
 def test_kernel_ucb_in_long_runs_and_with_few_weights_kept(monkeypatch):
