@@ -14,9 +14,9 @@ from agents.learned.weights_file import PPO_MARK, damaged, read_weights
 from agents.per_cost import PerCostAgent
 from agents.ppo.features import INDEX, JOURNEY, NUM_FEATURES, Candidates, find_candidates
 from agents.ppo.neighbours import Neighbours
-from agents.ppo.rule import Estimates, estimate, total
+from agents.ppo.rule import Estimates, estimate
 from agents.ppo.tours import has_missing_roads
-from discovery_env._support.arrays import Array, Ints
+from discovery_env._support.arrays import Array, Ints, Mask, total
 from discovery_env.observation import Counts
 
 _BLOCK = 250  # episodes scored at once, so that the layers stay in the cache
@@ -103,9 +103,7 @@ class PPOAgent(StartingRule):
     # training problems score the same with a little more patience, so PPO cannot learn it from
     # them. This is about the largest penalty on a journey that costs nothing on those problems.
     _reluctance = 3.0
-    _travel: Array | None = (
-        None  # and `_lacks_roads`, kept while the environment hands out the same
-    )
+    _last_map: tuple[Array, Array, Mask] | None = None  # travel, costs, and `has_missing_roads`
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         super().__init__()
@@ -122,9 +120,17 @@ class PPOAgent(StartingRule):
         repeats = 1 - (total(counts.discoveries) + 1) / (total(counts.hits) + 1)
         scores -= self._reluctance * repeats * journeys
         # The network has never met a map with missing roads, and the rule does better there.
-        if travel is not self._travel or travel.flags.writeable:
-            self._travel, self._lacks_roads = travel, has_missing_roads(travel, counts.costs)
-        return np.where(self._lacks_roads[:, None], features[..., INDEX], scores)
+        lacks_roads = self._lacks_roads(travel, counts.costs)
+        return np.where(lacks_roads[:, None], features[..., INDEX], scores)
+
+    def _lacks_roads(self, travel: Array, costs: Array) -> Mask:
+        """Return `has_missing_roads`, which is computed again only if the map may have changed."""
+        if self._last_map is not None and not travel.flags.writeable:
+            last_travel, last_costs, answer = self._last_map
+            if travel is last_travel and np.array_equal(costs, last_costs):
+                return answer
+        self._last_map = travel, costs.copy(), (answer := has_missing_roads(travel, costs))
+        return answer
 
     def _scores(self, features: Array) -> Array:
         """Return the scores of the policy that was trained, as [episode, candidate]."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.per_cost import PullTerms
-from agents.ppo.rule import Estimates, total
+from agents.ppo.rule import Estimates
 from agents.ppo.tours import tour_lengths
-from discovery_env._support.arrays import Array, Floats, Ints, Mask
+from discovery_env._support.arrays import Array, Floats, Ints, Mask, total
 from discovery_env.features import LIMIT
 from discovery_env.observation import Counts
 
@@ -143,9 +143,8 @@ def _of_routes(
     # With equal journeys both ways, the way on from a candidate is no longer than the way via here.
     excess = onward - terms.journeys[:, None] - pick(terms.journeys)[:, :, None]
     cut_off = np.clip(excess / terms.left[:, None], 0, 1) @ shares[:, :, None]
-    onward[episodes, np.arange(actions.shape[1]), actions] = (
-        np.inf
-    )  # leave out the candidate itself
+    # Leave out the candidate itself.
+    onward[episodes, np.arange(actions.shape[1]), actions] = np.inf
 
     def value_within(reach: Array) -> Array:
         values = np.exp(onward * (-1 / reach)[:, None]) @ rule.value[:, :, None]

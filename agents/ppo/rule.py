@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.per_cost import PullTerms
 from agents.ppo.neighbours import Neighbours
-from discovery_env._support.arrays import Array
+from discovery_env._support.arrays import Array, total
 from discovery_env.observation import Counts
 
 _HALF_WEIGHT = 2  # an expert with this many pulls has half of its full weight in a mean
@@ -160,7 +160,3 @@ def _slope(prediction: Array, excess: Array, weight: Array, guess: float) -> Arr
     """Return the least-squares slope of the excess on its prediction, but not less than 0."""
     covariance = total(prediction * excess) + _TRUST_WEIGHT * guess
     return np.asarray(np.maximum(covariance / (total(weight * prediction**2) + _TRUST_WEIGHT), 0))
-
-
-def total(x: Array) -> Array:
-    return np.asarray(np.einsum("ek->e", x)[:, None])  # quicker than sum() on short rows

@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and two small helpers."""
 
 from typing import Any
 
@@ -15,3 +15,9 @@ Observation = NDArray[np.float32]
 def read_only(array: Array) -> Array:
     array.setflags(write=False)
     return array
+
+
+def total(x: Array, weights: Array | None = None) -> Array:
+    """Sum over the last axis, and keep it. This is quicker than `sum` on short rows."""
+    sums = np.einsum("...k->...", x) if weights is None else np.einsum("...k,...k->...", x, weights)
+    return np.asarray(sums[..., None])

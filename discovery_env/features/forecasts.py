@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
+from discovery_env._support.arrays import Array, total
 from discovery_env._support.compiling import compiled
 from discovery_env.features import names
-from discovery_env.features.pooled import Pool, influence, total
+from discovery_env.features.pooled import Pool, influence
 from discovery_env.features.trend import fill_trends
 from discovery_env.observation import HAPAXES, HITS, PULLS
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
+from discovery_env._support.arrays import Array, total
 from discovery_env.features.names import PooledOwn, PooledShared
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 
@@ -41,12 +41,6 @@ def log_ratio(observed: Any, expected: Any) -> Array:
 def noise(count: Array) -> Array:
     """Return a count's relative error, scaled to fall from 1 at a count of 0 toward −1."""
     return np.asarray(2 / np.sqrt(count + 1) - 1)
-
-
-def total(x: Array, weights: Array | None = None) -> Array:
-    """Sum over the experts, which are the last axis. This is quicker than `sum` on short rows."""
-    sums = np.einsum("...k->...", x) if weights is None else np.einsum("...k,...k->...", x, weights)
-    return np.asarray(sums[..., None])
 
 
 def fill_pooled(counts: Array, horizons: Array, own: Array, shared: Array) -> Pool:
