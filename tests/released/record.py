@@ -16,7 +16,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import typer
-from released import values
+from released import values, with_costs
 
 import agents
 from agents.cli import app
@@ -142,9 +142,6 @@ def _record_folders():
     shutil.rmtree("screen")
     _run(f"{SCREEN} 40")
     _run(f"{TRAIN} 10000")
-    for pattern in ("*.png", "*.html", "*.lock"):
-        for path in Path().rglob(pattern):
-            path.unlink()
 
 
 def write_json(name, content):
@@ -160,6 +157,31 @@ def record_values():
     write_json("advice_values", values.advice())
 
 
+def _record_with_costs(ids):
+    shutil.copy(Path(agents.ppo.__file__).with_name("weights.npz"), "ppo.npz")
+    Path("log.csv").write_text(with_costs.LOG)
+    Path("minutes.csv").write_text(with_costs.MINUTES)
+    Path("units_spec.json").write_text(with_costs.spec().to_json())
+    _run(with_costs.BENCH)
+    _run(f"{with_costs.TRAIN} 4100")
+    with_costs.search(50, "sets.jsonl")
+    shutil.copy("sets.jsonl", "extended.jsonl")
+    (season := with_costs.begun_season()).save("trip.jsonl")
+    np.savez_compressed("dict_features.npz", **with_costs.features())
+    promises = {
+        "episodes": {name: with_costs.episode_digest(name) for name in ids},
+        "choices": with_costs.choices(),
+        "search": with_costs.summary(with_costs.search(80, "extended.jsonl")),
+        "season": with_costs.go_on(season),
+    }
+    write_json("with_costs", promises)
+    Path("extended.jsonl").unlink()
+
+
+def _has_sets(name):
+    return "items" in gym.make(name).reset(seed=0)[1]
+
+
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir()
     os.chdir(sys.argv[1])
@@ -169,10 +191,11 @@ if __name__ == "__main__":
     _record_folders()
     record_values()
     ids = [name for name in gym.registry if "Discovery" in name]
+    _record_with_costs(["Discovery-v0", *filter(_has_sets, ids)])
     promises = {
         "surface": surface(),
         "flags": flags(),
-        "episodes": {name: episode_digest(name) for name in ids},
+        "episodes": {name: episode_digest(name) for name in ids if not _has_sets(name)},
         "traits": {name: shown for name in ids if (shown := shown_traits(name))},
         "season": {"asked": asked},
         "advice": json.loads(_run(ADVISE)),
@@ -184,5 +207,6 @@ if __name__ == "__main__":
     }
     for name, content in promises.items():
         write_json(name, content)
-    for path in Path().glob(".*.lock"):
-        path.unlink()
+    for pattern in ("*.png", "*.html", "*.lock"):
+        for path in Path().rglob(pattern):
+            path.unlink()

@@ -19,7 +19,8 @@ import agents
 from discovery_env import Counts, DiscoveryEnv
 from discovery_env.wrappers import ScaleFree
 
-RELEASES = FIRST, SECOND = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0")]
+FIRST = RELEASES[0]
 FIRST_TRAIN = "train Discovery-v0 --horizon 64 --observation extended --residual --steps 200000"
 
 
@@ -27,8 +28,11 @@ def promised(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def only(release):
-    return pytest.mark.parametrize("release", [release], ids=[release.name])
+def only(*releases):
+    return pytest.mark.parametrize("release", releases, ids=lambda release: release.name)
+
+
+since_second = only(*RELEASES[1:])
 
 
 @pytest.fixture(params=RELEASES, ids=lambda release: release.name)
@@ -72,14 +76,15 @@ def test_each_id_plays_the_same_episode(name, digest):
     assert record.episode_digest(name) == digest
 
 
-@pytest.mark.parametrize(("name", "traits"), promised(SECOND, "traits").items())
-def test_each_id_shows_the_same_traits(name, traits):
-    assert record.shown_traits(name) == pytest.approx(traits, abs=2e-5)
+@since_second
+def test_each_id_shows_the_same_traits(release):
+    for name, traits in promised(release, "traits").items():
+        assert record.shown_traits(name) == pytest.approx(traits, abs=2e-5), name
 
 
 def test_saved_weights_and_the_index_that_they_correct_play_the_same(release, saved):
     # Rounding may break a near tie the other way, which changes the rest of that one episode.
-    # The second release's network has more such ties: about one in these 20 on another processor.
+    # Later releases' networks have more such ties: about one in these 20 on another processor.
     for spec, found in promised(release, "found").items():
         ours = agents.evaluate(spec, "Discovery-Overlap-v0", 20, 300).found
         assert (ours != found).sum() <= (1 if release == FIRST else 5), spec
@@ -94,6 +99,7 @@ def test_a_bench_folder_resumes(release, saved, discovery):
     assert ours == theirs
 
 
+@pytest.mark.slow
 @only(FIRST)
 def test_a_train_folder_resumes(saved, discovery):
     before = (saved / "train/curve.csv").read_text()
@@ -105,7 +111,8 @@ def test_a_train_folder_resumes(saved, discovery):
     assert ours.low > 1.5 * uniform.high
 
 
-@only(SECOND)
+@pytest.mark.slow
+@since_second
 def test_a_train_folder_with_traits_grows(saved, discovery):
     before = dict(np.load(saved / "train/checkpoint.npz"))
     discovery(*record.TRAIN.split(), 2 * int(before["done"]))
@@ -115,15 +122,16 @@ def test_a_train_folder_with_traits_grows(saved, discovery):
     assert (after["policy"] != before["policy"]).any()
 
 
-@only(SECOND)
+@since_second
 def test_a_saved_search_goes_on(release, saved):
     season = agents.Search.load("season.jsonl")
     assert (season.open_asks, season.traits.tolist()) == (1, [[1400], [900]])
     assert record.go_on(season) == promised(release, "season")["asked"]
 
 
-def test_a_spec_makes_its_environment():
-    spec = EnvSpec.from_json((SECOND / "spec.json").read_text())
+@since_second
+def test_a_spec_makes_its_environment(release):
+    spec = EnvSpec.from_json((release / "spec.json").read_text())
     env = gym.make(spec)
     env.reset(seed=0)
     problem = env.unwrapped.problem
@@ -133,7 +141,7 @@ def test_a_spec_makes_its_environment():
     )
 
 
-@only(SECOND)
+@since_second
 def test_the_advice_prints_the_same_figures(release, saved, discovery):
     old, now = promised(release, "advice"), json.loads(discovery(*record.ADVISE.split()).out)
     for then, source in zip([*old.pop("sources"), old], [*now["sources"], now], strict=True):
@@ -141,7 +149,7 @@ def test_the_advice_prints_the_same_figures(release, saved, discovery):
             assert source[key] == (pytest.approx(value) if type(value) is float else value), key
 
 
-@only(SECOND)
+@since_second
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_advice_is_the_same_with_units_traits_and_costs(release, saved):
     now = values.advice()
@@ -149,13 +157,14 @@ def test_the_advice_is_the_same_with_units_traits_and_costs(release, saved):
         assert now[case] == pytest.approx(old, rel=1e-4), case
 
 
-def test_the_features_that_saved_weights_read_are_the_same():
+@since_second
+def test_the_features_that_saved_weights_read_are_the_same(release):
     now = values.features()
-    for case, old in np.load(SECOND / "features.npz").items():
+    for case, old in np.load(release / "features.npz").items():
         np.testing.assert_allclose(now[case], old, atol=5e-4, err_msg=case)
 
 
-@only(SECOND)
+@since_second
 def test_saved_weights_choose_the_same_experts_with_traits(release, saved):
     now = values.choices()
     for case, old in np.load("choices.npz").items():
@@ -168,7 +177,7 @@ def test_saved_weights_choose_the_same_experts_with_traits(release, saved):
         assert differs.mean() <= 0.005, case  # rounding may break a near tie
 
 
-@only(SECOND)
+@since_second
 def test_saved_weights_find_the_same_with_traits(release, saved):
     now = values.found_with_traits()
     for name, old in promised(release, "found_with_traits").items():

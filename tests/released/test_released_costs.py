@@ -1,0 +1,78 @@
+"""What releases promise for sets, costs and travel, which came with 0.3.0."""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from released import with_costs
+
+import agents
+
+RELEASE = Path(__file__).with_name("0.3.0")
+PROMISED = json.loads((RELEASE / "with_costs.json").read_text())
+
+
+@pytest.fixture
+def saved(tmp_path, monkeypatch):
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(("name", "digest"), PROMISED["episodes"].items())
+def test_each_id_plays_the_same_episode_with_the_dict(name, digest):
+    assert with_costs.episode_digest(name) == digest
+
+
+def test_the_features_of_the_dict_are_the_same():
+    now = with_costs.features()
+    for kind, old in np.load(RELEASE / "dict_features.npz").items():
+        np.testing.assert_allclose(now[kind], old, atol=5e-4, err_msg=kind)
+
+
+def test_saved_weights_of_ppo_choose_the_same_experts(saved):
+    now = with_costs.choices()
+    for kind, old in PROMISED["choices"].items():
+        assert np.not_equal(now[kind], old).sum() <= 1, kind  # rounding may break a near tie
+
+
+@pytest.mark.slow
+def test_a_train_folder_of_ppo_grows(saved, discovery):
+    before = dict(np.load("ppo_train/checkpoint.npz"))
+    weights = agents.PPOAgent("ppo_train").weights
+    discovery(*with_costs.TRAIN.split(), 2 * int(before["done"]))
+    assert np.load("ppo_train/checkpoint.npz")["done"] == 2 * before["done"]
+    assert (agents.PPOAgent("ppo_train").weights["score.weight"] != weights["score.weight"]).any()
+
+
+def test_a_bench_folder_with_costs_resumes(saved, discovery):
+    for lost in ("costs_bench/episodes.csv", min(saved.glob("costs_bench/parts/*.npz"))):
+        Path(lost).unlink()
+    discovery(*with_costs.BENCH.split())
+    for table in ("costs_bench/episodes.csv", "costs_bench/seeds.csv"):
+        assert (saved / table).read_text() == (RELEASE / table).read_text()
+
+
+def test_a_journal_with_sets_resumes(saved):
+    assert with_costs.summary(with_costs.search(80, "sets.jsonl")) == PROMISED["search"]
+    assert Path("sets.jsonl").read_bytes().startswith((RELEASE / "sets.jsonl").read_bytes())
+
+
+def test_a_saved_search_with_travel_goes_on(saved):
+    assert with_costs.go_on(agents.Search.load("trip.jsonl")) == PROMISED["season"]
+
+
+def test_a_spec_with_units_makes_its_environment():
+    env = gym.make(EnvSpec.from_json((RELEASE / "units_spec.json").read_text()))
+    obs, info = env.reset(seed=0)
+    problem = env.unwrapped.problem
+    assert (problem.costs.tolist(), problem.travel.tolist()) == ([1, 2.5], with_costs.TRAVEL)
+    # North's three units hold three items in all, and south's one unit holds one.
+    assert (obs["budget"].tolist(), info["missing_mass"].tolist()) == (
+        [20.5],
+        pytest.approx([1, 1]),
+    )
