@@ -15,7 +15,7 @@ from discovery_env.spec import EnvironmentSpec
 from discovery_env.tables import load_table
 from discovery_env.vector_env import DiscoveryVectorEnv
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Counts",
