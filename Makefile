@@ -7,9 +7,11 @@ CONSTRAINTS_pinned := constraints.txt
 CONSTRAINTS_lowest := build/lowest.txt
 CONSTRAINTS := $(CONSTRAINTS_$(VERSIONS))
 INSTALL := $(BIN)/python -m pip install --quiet $(CONSTRAINTS:%=--constraint %) --editable
-PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: bench test test-slow lint docs benchmarks
+# The tests to run, by their marks.
+TESTS ?= not slow
+
+.PHONY: bench test lint docs benchmarks
 
 # For example: make bench ARGS="counts.csv --horizon 500"
 bench: .venv/base
@@ -18,11 +20,7 @@ bench: .venv/base
 # The tests start many processes, and each would compile the source where Python writes no bytecode.
 test: .venv/dev
 	$(BIN)/python -m compileall -q agents discovery_env
-	$(PYTEST) -m "not slow" $(ARGS)
-
-test-slow: .venv/dev
-	$(BIN)/python -m compileall -q agents discovery_env
-	$(PYTEST) -m slow $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "$(TESTS)" $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

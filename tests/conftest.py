@@ -24,6 +24,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# These build the pools of the ids, which takes each worker half a minute. So they come first, where
+# one worker gets them all.
+USING_POOLS = (
+    "tests/released/",
+    "tests/test_docs.py",
+    "tests/test_discovery_env/problems/",
+    "tests/test_discovery_env/test_contracts.py",
+    "tests/test_agents/test_agents.py",
+    "tests/test_agents/learned/test_shipped.py",
+    "tests/test_agents/benchmark/test_baselines.py",
+    "tests/test_agents/benchmark/test_citable.py",
+    "tests/test_agents/cli/test_cli.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(USING_POOLS))
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk all of torch, pandas and Numba
 

@@ -171,6 +171,7 @@ def test_a_search_with_traits_is_driven_by_learned_and_replays_the_environment()
         search.tell(expert, None if info["item"] < 0 else info["item"])
 
 
+@pytest.mark.slow
 def test_expert_policy_learns_on_traits_and_serves_other_ones(tmp_path):
     env = SB3VecEnv(slope(8, np.sqrt), 8, scale_free=True, observation="traits")
     model = PPO(ExpertPolicy, env, n_steps=16, n_epochs=1, seed=0).learn(128)

@@ -86,6 +86,7 @@ def test_ctrl_c_in_mid_run_loses_nothing_and_a_finished_run_grows(discovery, spa
     assert "".join(earlier) == points
 
 
+@pytest.mark.slow
 def test_a_table_with_traits_trains_an_agent_that_reads_them(discovery, tmp_path):
     rows = "".join(f"s{x},{int(x < 30)},{int(x == 0)},{int(x > 27)}\n" for x in range(40))
     (tmp_path / "counts.csv").write_text(f"species,a,b,c\n{rows}")

@@ -27,6 +27,7 @@ def few_environments(monkeypatch):
     monkeypatch.setattr(per_pull, "_CANDIDATES_ENVS", 64)
 
 
+@pytest.mark.slow
 def test_training_that_resumes_equals_training_that_does_not():
     straight, state = CandidatesTrainer(PROBLEMS, 6000, seed=1), None
     while straight.done < straight.steps:
@@ -75,6 +76,7 @@ def test_an_episodes_rewards_differ_between_policies_only_by_their_expected_find
     assert total(PER_GROUP) - total(0) == pytest.approx(2 * 3**0.5 / 8, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_table_with_costs_trains_ppo_and_logs_to_tensorboard(discovery, tmp_path):
     visits = "".join(f"s{v % 3},{v},x{v % 7}\ns{v % 3},{v},y{v % 11}\n" for v in range(40))
     (tmp_path / "log.csv").write_text(f"site,visit,species\n{visits}")
