@@ -2,7 +2,7 @@
 
     python scripts/pictures.py [NAME ...]
 
-`discovery paper` draws the paper's figures, and benchmarks/field.py draws field.png.
+`discovery paper` draws the paper's figures.
 """
 
 import sys
