@@ -2,36 +2,37 @@
 
 import gc
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
 from discovery_env._support.compile_cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_STACK_SLOTS = 2**16  # Python rounds this up to a block of 1 MB, of which half is left for callees
 
-class _PauseCollector(event.Listener):  # type: ignore[misc]
-    """Pauses the garbage collector while our functions compile, which saves a tenth of the time."""
 
-    def __init__(self) -> None:
-        self.functions: set[Any] = set()
-        self._paused_for: Any = None
+def _compile_quickly(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    """Call Numba's compiler, and avoid two costs that can make up a third of its time.
 
-    def on_start(self, start: Any) -> None:
-        if gc.isenabled() and start.data["dispatcher"] in self.functions:
-            self._paused_for = start.data
-            gc.disable()
-
-    def on_end(self, end: Any) -> None:
-        if end.data is self._paused_for:
-            self._paused_for = None
+    One is the garbage collector, which is paused. The other is that CPython keeps its stack in
+    small blocks, and asks the system for a new one each time that a call passes the end of a block.
+    The compiler recurses deeply, and may do that thousands of times. So this function claims a
+    large stack, and the compiler runs in the rest of that one block.
+    """
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_for(signature)
+    finally:
+        if was_collecting:
             gc.enable()
 
 
-event.register("numba:compile", _pause_collector := _PauseCollector())
+_compile_quickly.__code__ = _compile_quickly.__code__.replace(co_stacksize=_STACK_SLOTS)
 
 
 def compiled(**options: Any) -> Callable[[F], F]:
@@ -41,7 +42,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
         dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT=1
             attach_cache(dispatcher, function)
-            _pause_collector.functions.add(dispatcher)
+            dispatcher.compile = partial(_compile_quickly, dispatcher.compile)
         return cast(F, dispatcher)
 
     return decorate
