@@ -8,7 +8,7 @@ every step: tight where they are alike, loose where they differ. docs/adaptive.m
 import numpy as np
 
 from agents.adaptive.constants import Constants
-from agents.adaptive.steps import compiled_indices
+from agents.adaptive.steps import batch_indices, compiled_indices
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
@@ -63,4 +63,4 @@ def indices(counts: Counts, horizons: Floats, constants: Constants = Adaptive._c
     """Return each expert's optimistic missing mass, which is positive, as [episode, expert]."""
     blocks, size = BLOCKS["extended"], counts.num_experts
     obs = np.ascontiguousarray(counts.obs[:, : blocks * size]).reshape(len(horizons), blocks, size)
-    return compiled_indices(obs, horizons, tuple(constants))
+    return batch_indices(obs, horizons, tuple(constants))

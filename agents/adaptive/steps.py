@@ -43,14 +43,25 @@ class Gamma(NamedTuple):
     shape: float
 
 
-@compiled()
-def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
-    """`indices` for compiled code, from `obs[episode, block, expert]` and `tuple(Constants())`."""
-    c, (lanes, blocks, K) = Constants(*constants), obs.shape
+def batch_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
+    """Return [episode, expert], from `obs[episode, block, expert]` and `tuple(Constants())`."""
+    episodes, blocks, K = obs.shape
     # The counts are filled up to whole vectors with unasked experts, who add 0 to every sum.
     width = K + -K % _VECTOR
-    counts, index = np.empty((lanes, blocks, width)), np.empty((lanes, width))
-    g, u, q, exposure = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
+    counts, index = np.empty((episodes, blocks, width)), np.empty((episodes, width))
+    _fill_indices(obs, horizons, constants, counts, np.empty((4, width)), index)
+    return index[:, :K]
+
+
+compiled_indices = compiled()(batch_indices)  # for callers that are compiled themselves
+
+
+@compiled(_nrt=False)  # it is given its scratch space, since new arrays are slow to compile
+def _fill_indices(
+    obs: Array, horizons: Floats, constants: Any, counts: Floats, scratch: Floats, index: Floats
+) -> None:
+    c, (lanes, blocks, K), width = Constants(*constants), obs.shape, index.shape[1]
+    g, u, q, exposure = scratch[0], scratch[1], scratch[2], scratch[3]
     for lane in range(lanes):
         for block in range(blocks):
             for i in range(width):
@@ -71,7 +82,6 @@ def compiled_indices(obs: Array, horizons: Floats, constants: Any) -> Floats:
             v, v_variance = novelty(s[i], g[i], u[i], novelty_prior, pool)
             own = optimistic(r * v, r_variance, v_variance, n[i], K, T, pool, c)
             index[lane, i] = blended(own, q[i], alike, pool, c)
-    return index[:, :K]
 
 
 @_summing_step

@@ -69,7 +69,7 @@ def _add_changes(
                     distances[i] += gap * gap
             for w in range(num_widths):
                 for i in range(size):
-                    near[i] = exp(-distances[i] / (2 * WIDTHS[w] * WIDTHS[w]))
+                    near[i] = exp(np.float32(-distances[i] / (2 * WIDTHS[w] * WIDTHS[w])))
                 near[j] = 0.0
                 for k in range(num_sums):
                     change = np.float64(now[k, row, j]) - added[episode, k, j]
