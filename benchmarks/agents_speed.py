@@ -67,7 +67,7 @@ if __name__ == "__main__":
             good / adaptive,
             at_least=0.25,
         )
-        report(f"{problem}: learned's / Good-UCB's", good / learned)
+        report(f"{problem}: learned's time for a decision / Good-UCB's", learned / good)
 
     names = ("learned", "ppo", "adaptive")
     jobs = (partial(agents.evaluate, name, "Discovery-Many-v0") for name in names)
