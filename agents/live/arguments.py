@@ -30,8 +30,6 @@ def declared_costs(costs: Any, experts: Sequence[Any]) -> Floats | str | None:
         if costs != SECONDS:
             raise ValueError(f'costs must be a number for each expert, or "seconds"; got {costs!r}')
         return costs
-    if isinstance(costs, numbers.Number) and not isinstance(costs, bool):
-        costs = [costs] * len(experts)
     return cost_vector(costs, _as_text(experts))
 
 

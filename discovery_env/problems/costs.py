@@ -1,6 +1,7 @@
 """Checks of the costs of pulls, the costs of travel, and the budget that pays for them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ def cost_vector(costs: Any, names: Sequence[str]) -> Floats | None:
     """Return one positive cost for each expert. A dict or a named Series is joined by name."""
     if costs is None:
         return None
+    if isinstance(costs, Number) and not isinstance(costs, bool):
+        costs = [costs] * len(names)
     values = _by_expert("costs", costs, names)
     for expert in np.flatnonzero(~((values >= SMALLEST) & (values <= LARGEST)))[:1]:
         raise ValueError(

@@ -39,8 +39,8 @@ class Problem:
             names in its index or in a column: those of `expert_names`, or else of P's index.
         draws_per_pull: the independent draws that one pull makes. The pull yields the set of
             items that they drew.
-        costs: what a pull of each expert costs: K positive numbers, or a dict of them by name.
-            By default every pull costs 1.
+        costs: what a pull of each expert costs: K positive numbers, a dict of them by name, or one
+            number for all. By default every pull costs 1.
         travel: `travel[i, j]` is added to the cost of pulling expert j right after expert i.
             It is a K × K table with no negative entry, and 0 on the diagonal. A DataFrame, or a
             dict of dicts, is joined by name.

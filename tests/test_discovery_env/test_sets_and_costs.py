@@ -255,6 +255,10 @@ def test_both_checkers_pass_and_a_spec_or_a_copy_plays_the_same(problem, observa
             assert_same(step, other.step(action))
 
 
+def test_one_cost_serves_all_experts():
+    assert Problem(np.eye(3), costs=2.5).costs.tolist() == [2.5, 2.5, 2.5]
+
+
 def test_costs_and_travel_are_joined_by_name():
     names = ["east", "north", "south"]
     journeys = pd.DataFrame(TRAVEL, list(UNITS), list(UNITS)).loc[names, names[::-1]]
@@ -267,6 +271,7 @@ def test_costs_and_travel_are_joined_by_name():
     ("keywords", "message"),
     [
         ({"costs": [1, 0]}, "cost of 'expert 1' is 0"),
+        ({"costs": 0}, "cost of 'expert 0' is 0"),
         ({"costs": [-2, 1]}, "cost of 'expert 0' is -2"),
         ({"costs": [1, None]}, "is missing"),
         ({"costs": [1, np.inf]}, "is inf"),
