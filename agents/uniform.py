@@ -18,9 +18,9 @@ _TRAVEL_SHARE = 0.5  # of the budget: the most that a tour spends on journeys
 class Uniform(PerCostAgent):
     """The paper's uniform sampling: cycle through the experts.
 
-    With costs, it spends the same on each expert. With travel, it makes one tour that always goes
-    on to the nearest new expert, ends before journeys take half of the budget, and spends the
-    same at each stop.
+    With costs, it spends about the same on each expert: it pulls the affordable one with the least
+    (pulls + 1/2) × cost. With travel, it makes one tour that always goes on to the nearest new
+    expert, ends before journeys take half of the budget, and spends the same at each stop.
     """
 
     _tour: tuple[Array, Array] | None = None  # each expert's place in the tour, and its pulls

@@ -53,7 +53,7 @@ def bench(
     ] = False,
     no_sweep: Annotated[
         bool,
-        Option("--no-sweep", help="Play only the baselines' tuned settings, and not their grids."),
+        Option("--no-sweep", help="Like --tuned, but play only the tuned settings, and no grids."),
     ] = False,
     isolate: Annotated[
         bool,
