@@ -172,6 +172,7 @@ def test_import_paths_take_parameters():
 
 @pytest.mark.parametrize("name", ["adaptive", "learned"])
 @pytest.mark.parametrize("problem", agents.SUITE)
+@pytest.mark.slow
 def test_our_agents_hold_up_against_the_papers_good_ucb(name, problem):
     ours, theirs, oracle = (agents.evaluate(a, problem, 100) for a in (name, "good-ucb", "ocl"))
     margin = 0.01 if "Alike" in problem else 0  # where OCL itself is within 2% of uniform

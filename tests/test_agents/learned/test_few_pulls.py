@@ -14,6 +14,7 @@ bump = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/few_pulls.py")
 
 @pytest.mark.parametrize("where", ["centre", "inside", "face", "corner"])
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 4])
+@pytest.mark.slow
 def test_it_matches_random_wherever_the_good_region_lies(dimensions, where):
     rng = np.random.default_rng(99)
     family = Family([bump(rng, dimensions, where) for _ in range(20)])

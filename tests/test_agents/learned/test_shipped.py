@@ -116,6 +116,7 @@ def test_the_first_of_equal_experts_is_chosen_in_any_batch(size):
         assert not agent.act(np.tile(env.reset(seed=0)[0], (episodes, 1))).any()
 
 
+@pytest.mark.slow
 def test_traits_help_where_they_tell_and_cost_little_where_they_do_not():
     # Any one table of noise is a fixed relation to the hit rates, which helps or misleads by luck.
     noises = np.random.default_rng(0).normal(size=(200, 30, 2))
@@ -130,6 +131,7 @@ def test_traits_help_where_they_tell_and_cost_little_where_they_do_not():
 
 
 @pytest.mark.parametrize("kind", ["Field", "Linear", "Niche", "Branches"])
+@pytest.mark.slow
 def test_it_is_far_ahead_of_good_ucb_where_traits_tell(kind):
     episodes = 12 if kind == "Branches" else 60
     oracle, ours, *theirs = (
@@ -140,6 +142,7 @@ def test_it_is_far_ahead_of_good_ucb_where_traits_tell(kind):
 
 
 @pytest.mark.filterwarnings("ignore:no name in row")
+@pytest.mark.slow
 def test_it_is_far_ahead_of_good_ucb_on_condits_plots(data):
     problem = load_table(data / "conditwebtable.xls", traits=data / "condit_sites.csv", quiet=True)
     oracle, ours, theirs = (

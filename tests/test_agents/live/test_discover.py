@@ -132,6 +132,7 @@ def test_foreign_files_are_refused_and_left_alone(tmp_path):
         assert path.read_text() == content
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_runs_the_tests(spawn, tmp_path):
     from distributed import Client
 

@@ -188,6 +188,7 @@ def test_the_unit_of_cost_does_not_matter():
     assert actions(1) == actions(1024) == actions(1 / 1024)
 
 
+@pytest.mark.slow
 def test_training_added_to_the_rule_and_beats_the_tuned_rules_by_hand_on_travel():
     played = {"ppo": "ppo", "rule": StartingRule()}
     comparison = agents.compare(played, ["Discovery-Travel-v0"], 300, tuned=True, sweep=False)
