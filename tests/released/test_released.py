@@ -4,7 +4,6 @@ Each folder here was made by `record.py` with that release. Add folders; never e
 """
 
 import json
-import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -38,13 +37,6 @@ since_second = only(*RELEASES[1:])
 @pytest.fixture(params=RELEASES, ids=lambda release: release.name)
 def release(request):
     return request.param
-
-
-@pytest.fixture
-def saved(release, tmp_path, monkeypatch):
-    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
 
 
 def test_every_call_still_binds_as_it_did(release):

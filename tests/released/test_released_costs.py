@@ -1,7 +1,6 @@
 """What releases promise for sets, costs and travel, which came with 0.3.0."""
 
 import json
-import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -17,10 +16,8 @@ PROMISED = json.loads((RELEASE / "with_costs.json").read_text())
 
 
 @pytest.fixture
-def saved(tmp_path, monkeypatch):
-    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
+def release():
+    return RELEASE
 
 
 @pytest.mark.parametrize(("name", "digest"), PROMISED["episodes"].items())
