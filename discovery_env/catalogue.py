@@ -36,8 +36,11 @@ def _paper(n: int) -> Listing:
     return Listing(summary, partial(paper_problem, n))
 
 
-def _family(summary: str, recipe: recipes.Recipe, horizon: int, size: int = POOL_SIZE) -> Listing:
-    build = partial(recipes.draw_family, recipe, horizon, size=size)
+def _family(
+    summary: str, recipe: recipes.Recipe, seed: str, horizon: int, size: int = POOL_SIZE
+) -> Listing:
+    """List a family. The word `seed` fixes its pools, so a released id keeps its word."""
+    build = partial(recipes.draw_family, recipe, seed, horizon, size=size)
     return Listing(f"family: {summary}; horizon {horizon:,}", build, has_splits=True)
 
 
@@ -49,26 +52,34 @@ CATALOGUE = {
     "Discovery-Primes-v0": Listing(
         "5 geometric experts seek primes; horizon 5,000", primes_problem
     ),
-    "Discovery-Zipf-v0": _family("10 disjoint, heavy-tailed experts", recipes.zipf, 1000),
-    "Discovery-Overlap-v0": _family("10 experts that share items", recipes.overlap, 1000),
-    "Discovery-Many-v0": _family("50 experts, most of them poor", recipes.many, 1500),
-    "Discovery-Rare-v0": _family("8 experts, hit rates of 3% and below", recipes.rare, 4000),
-    "Discovery-Alike-v0": _family("4 experts that barely differ", recipes.alike, 500),
-    "Discovery-Grid-v0": Listing("7 experts seek triple outages; horizon 5,000", grid_problem),
-    "Discovery-Field-v0": _family("100 experts on a smooth plane", landscapes.field, 600),
-    "Discovery-Linear-v0": _family(
-        "80 experts, linear in some of 6 traits", landscapes.linear, 600
+    "Discovery-Zipf-v0": _family("10 disjoint, heavy-tailed experts", recipes.zipf, "zipf", 1000),
+    "Discovery-Overlap-v0": _family(
+        "10 experts that share items", recipes.overlap, "overlap", 1000
     ),
-    "Discovery-Niche-v0": _family("80 sites; near ones share species", landscapes.niche, 400),
-    "Discovery-Decoy-v0": _family("80 experts whose traits mean nothing", landscapes.decoy, 600),
+    "Discovery-Many-v0": _family("50 experts, most of them poor", recipes.many, "many", 1500),
+    "Discovery-Rare-v0": _family(
+        "8 experts, hit rates of 3% and below", recipes.rare, "rare", 4000
+    ),
+    "Discovery-Alike-v0": _family("4 experts that barely differ", recipes.alike, "alike", 500),
+    "Discovery-Grid-v0": Listing("7 experts seek triple outages; horizon 5,000", grid_problem),
+    "Discovery-Field-v0": _family("100 experts on a smooth plane", landscapes.field, "field", 600),
+    "Discovery-Linear-v0": _family(
+        "80 experts, linear in some of 6 traits", landscapes.linear, "linear", 600
+    ),
+    "Discovery-Niche-v0": _family(
+        "80 sites; near ones share species", landscapes.niche, "niche", 400
+    ),
+    "Discovery-Decoy-v0": _family(
+        "80 experts whose traits mean nothing", landscapes.decoy, "decoy", 600
+    ),
     "Discovery-Branches-v0": Listing(
         "173 branches of the grid, with 4 traits; horizon 2,000", branches_problem
     ),
     "Discovery-Checklists-v0": _family(
-        "30 sites; a pull is a checklist", fieldwork.checklists, 150, SMALL_POOL_SIZE
+        "30 sites; a pull is a checklist", fieldwork.checklists, "checklists", 150, SMALL_POOL_SIZE
     ),
     "Discovery-Cascades-v0": _family(
-        "16 accounts with costs; a pull is a cascade", cascades, 300, SMALL_POOL_SIZE
+        "16 accounts with costs; a pull is a cascade", cascades, "cascades", 300, SMALL_POOL_SIZE
     ),
     "Discovery-Coverage-v0": Listing(
         "family: 16 input generators with costs test a parser; horizon 200",
@@ -76,13 +87,20 @@ CATALOGUE = {
         has_splits=True,
     ),
     "Discovery-Travel-v0": _family(
-        "30 sites in 6 clusters, with travel", fieldwork.travel, 450, SMALL_POOL_SIZE
+        "30 sites in 6 clusters, with travel", fieldwork.travel, "travel", 450, SMALL_POOL_SIZE
     ),
     "Discovery-Expedition-v0": _family(
-        "30 sites with checklists, costs and travel", fieldwork.expedition, 250, SMALL_POOL_SIZE
+        "30 sites with checklists, costs and travel",
+        fieldwork.expedition,
+        "expedition",
+        250,
+        SMALL_POOL_SIZE,
     ),
     "Discovery-Random-v0": _family(
-        "20 experts, from the recipes for training", at_places.twenty_experts, FIXED_SIZE.horizon
+        "20 experts, from the recipes for training",
+        at_places.twenty_experts,
+        "twenty_experts",
+        FIXED_SIZE.horizon,
     ),
 }
 

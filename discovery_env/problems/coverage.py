@@ -49,7 +49,7 @@ def coverage_family(horizon: int, split: str) -> Family:
         names = generators[chosen].tolist()
         return Problem(units.recorded(parser.branches), expert_names=names, costs=costs)
 
-    return draw_family(coverage, horizon, split, SMALL_POOL_SIZE)
+    return draw_family(coverage, "coverage", horizon, split, SMALL_POOL_SIZE)
 
 
 def _unpack(table: dict[str, Array], name: str) -> _Parser:

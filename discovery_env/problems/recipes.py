@@ -23,8 +23,10 @@ SPLITS = ("train", "test")
 Recipe = Callable[[RandomState], Problem]
 
 
-def draw_family(recipe: Recipe, horizon: int, split: str, size: int = POOL_SIZE) -> Family:
-    rng = RandomState([zlib.crc32(recipe.__name__.encode()), SPLITS.index(split)])
+def draw_family(
+    recipe: Recipe, seed: str, horizon: int, split: str, size: int = POOL_SIZE
+) -> Family:
+    rng = RandomState([zlib.crc32(seed.encode()), SPLITS.index(split)])
     return Family((recipe(rng) for _ in range(size)), horizon=horizon)._as_pool(split)
 
 
