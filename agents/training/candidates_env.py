@@ -19,6 +19,7 @@ from agents.learned.vec_env import OneBatch
 from agents.oracles import OCL
 from agents.ppo.agent import StartingRule
 from agents.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
+from agents.training.checkpoint_keys import arrays_on_the_dict
 from agents.training.per_pull_env import PULLS_PER_REPEAT
 from discovery_env import Counts, Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
@@ -61,7 +62,7 @@ class CandidatesEnv(OneBatch):
         return {
             f"{g}.{name}": array
             for g, lanes in enumerate(group.lanes for group in self._groups)
-            for name, array in (lanes.state._asdict() | lanes.budgets._asdict()).items()
+            for name, array in arrays_on_the_dict(lanes.state, lanes.budgets).items()
         }
 
     def refresh(self) -> None:

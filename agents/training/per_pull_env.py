@@ -25,6 +25,7 @@ from agents.learned.policy import (
     TRUE_SURPLUS,
 )
 from agents.learned.vec_env import OneBatch
+from agents.training.checkpoint_keys import arrays_on_counts
 from discovery_env import Family, Problem
 from discovery_env._support.arrays import Array, Floats, Ints, Mask
 from discovery_env._support.checks import require_memory
@@ -36,7 +37,6 @@ from discovery_env.observation import PULLS
 
 PULLS_PER_REPEAT = 8
 _CONSTANTS = tuple(Constants())
-_SAVED_NAMES = {"permutation": "seats", "item_states": "marks"}  # in checkpoints of format 1
 _LEVEL, _FINDS = 0, 1  # what OCL leaves on its best expert at the horizon, and what it finds
 _FEW_FINDS = 5  # added to OCL's finds, by which rewards are divided
 _REWARD_SCALE, _TYPICAL_FINDS = 0.2, 16  # the second is for each expert
@@ -79,8 +79,8 @@ class PerPullEnv(OneBatch):
             state.lanes["left"] = rng.integers(1, problem.horizon + 1, self._size)
             self._decide.append(bind(_decide, fixed, "i8[::1], f4[::1], b1[::1]"))
             self._observe.append(bind(_observe, (*fixed[1:], residual), "f4[:, :, ::1],"))
-            arrays = state._asdict() | {"oracle": oracle}
-            self._arrays |= {f"{g}.{_SAVED_NAMES.get(k, k)}": v for k, v in arrays.items()}
+            arrays = arrays_on_counts(state) | {"oracle": oracle}
+            self._arrays |= {f"{g}.{key}": array for key, array in arrays.items()}
 
     def arrays(self) -> dict[str, Array]:
         """The whole state, by name. Writing into the arrays restores it."""
