@@ -155,6 +155,7 @@ def record_values():
     np.savez_compressed("choices.npz", **values.choices())
     write_json("found_with_traits", values.found_with_traits())
     write_json("advice_values", values.advice())
+    write_json("random_families", values.random_families())
 
 
 def _record_with_costs(ids):

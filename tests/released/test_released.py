@@ -3,7 +3,9 @@
 Each folder here was made by `record.py` with that release. Add folders; never edit one.
 """
 
+import importlib.util
 import json
+import pkgutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -72,6 +74,33 @@ def test_each_id_plays_the_same_episode(name, digest):
 def test_each_id_shows_the_same_traits(release):
     for name, traits in promised(release, "traits").items():
         assert record.shown_traits(name) == pytest.approx(traits, abs=2e-5), name
+
+
+@only(*RELEASES[2:])
+def test_a_seed_gives_the_same_random_family(release):
+    now = values.random_families()
+    for case, old in promised(release, "random_families").items():
+        assert now[case] == pytest.approx(old, rel=1e-9), case
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "agents.__main__",
+        "agents.capabilities:Capability.ALL",
+        "agents.capabilities:declares",
+        "agents.cli:main",
+        "agents.grid.__main__",
+        "agents.learned.policy:ExpertPolicy",
+        "agents.learned.policy:ExpertQPolicy",
+        "agents.per_cost:PerCostAgent._pull_terms",
+        "agents.training.mixture:mixture",
+        "discovery_env.engine:Lanes",
+        "discovery_env.features:FEATURE_NAMES",
+    ],
+)
+def test_each_import_path_that_a_manual_named_remains(path):
+    assert pkgutil.resolve_name(path) if ":" in path else importlib.util.find_spec(path)
 
 
 def test_saved_weights_and_the_index_that_they_correct_play_the_same(release, saved):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import agents
-from discovery_env import DiscoveryEnv, Problem
+from discovery_env import DiscoveryEnv, Problem, random_family
 from discovery_env.wrappers import ScaleFree
 
 WEIGHTS = "learned:path=weights.npz"
@@ -83,3 +83,26 @@ def advice():
         + [n for s in a.sources for n in (s.next_draws, s.finds_per_draw, s.expected_finds)]
         for name, a in results.items()
     }
+
+
+def random_families():
+    """Each family's sizes and, for each instance, sums that any change to it would move."""
+    cases = {f"seed {seed}": {"seed": seed} for seed in range(6)} | {
+        "sized": {"seed": 6, "num_experts": 12, "num_traits": 2, "horizon": 100},
+        "costs": {"seed": 7, "costs": True},
+        "travel": {"seed": 8, "travel": True},
+        "sized travel": {"seed": 9, "travel": True, "num_experts": 5, "horizon": 40},
+    }
+    families = {name: random_family(instances=3, **case) for name, case in cases.items()}
+    return {
+        name: [family.num_experts, family.num_traits, family.horizon]
+        + [number for problem in family.instances for number in _sums(problem)]
+        for name, family in families.items()
+    }
+
+
+def _sums(problem):
+    tables = problem.to_dense(), problem.traits, problem.costs, problem.travel
+    flat = [np.ravel([] if table is None else table) for table in tables]
+    sums = [float(np.nansum(values * np.arange(1, len(values) + 1))) for values in flat]
+    return [problem.num_items, problem.expected_finds(np.arange(problem.num_experts)), *sums]
