@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, read_only
 from discovery_env.observation import BLOCKS, Counts, as_batch, could_be_counts, num_blocks
 from discovery_env.spec import EnvironmentSpec, single_spaces
+from discovery_env.utils.arrays import Array, Floats, read_only
 
 _PRESENT = read_only(np.ones(1, np.bool_))
 _FLAT = ("basic", "extended", "traits")

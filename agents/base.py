@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from agents.adapter import ObservationAdapter, as_batch_of_one
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.observation import Counts
 from discovery_env.spec import EnvironmentSpec, read_spec
+from discovery_env.utils.arrays import Floats, Ints
 
 Info = Mapping[str, Any]
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from agents._support.choosing import least_asked_of_highest, untried_first
-from agents._support.smoothing import Smoothed, Smoother, update
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import DEFAULT_STAY, PerCostAgent, PullTerms
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import real_number
-from discovery_env._support.compiling import compiled
+from agents.utils.choosing import least_asked_of_highest, untried_first
+from agents.utils.smoothing import Smoothed, Smoother, update
 from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.observation import HAPAXES, PULLS, Counts
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import real_number
+from discovery_env.utils.compiling import compiled
 
 _TIE_BREAK = 1e-14  # per pull: too small to matter, except among equal indices
 

@@ -5,10 +5,10 @@ import numpy as np
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import real_number
 from discovery_env.features.prices import nearness
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import real_number
 
 _IMAGINED = 0.5  # an expert with one new item per pull, so that the first means are defined
 _FAR_WEIGHT = 0.2  # of the mean over all experts, where one near neighbour weighs 1

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from agents._support.choosing import compiled_good_ucb
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import DEFAULT_STAY, PerCostAgent
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import real_number
+from agents.utils.choosing import compiled_good_ucb
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import real_number
 
 
 def upper_bounds(hapaxes: Array, pulls: Array, c: Any) -> Floats:

@@ -9,11 +9,11 @@ from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled
 from discovery_env.engine import BudgetedLanes, Lanes, State
 from discovery_env.problems.family import instances_of
 from discovery_env.problems.open_loop import open_loop_sequence
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.compiling import compiled
 
 
 @declares(Capability.ALL)

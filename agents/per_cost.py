@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.base import Agent, Info
-from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Floats, Ints
 
 DEFAULT_STAY = 2.0  # the pulls over which a journey is spread
 _MOST_SETS = 3  # with travel, no index exceeds this many sets of the mean size

@@ -8,7 +8,6 @@ from typing import Any
 
 from typing_extensions import override
 
-from agents._support.user_code import error_in_user_code, import_spec, parse_parameters
 from agents.adaptive import Adaptive
 from agents.base import Agent, Info
 from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
@@ -20,8 +19,9 @@ from agents.learned.torch_agent import TorchAgent
 from agents.oracles import OCL, OOL
 from agents.ppo.agent import PPOAgent
 from agents.uniform import Random, Uniform
-from discovery_env._support.checks import suggestion
+from agents.utils.user_code import error_in_user_code, import_spec, parse_parameters
 from discovery_env.observation import Counts
+from discovery_env.utils.checks import suggestion
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "adaptive": Adaptive,

@@ -8,8 +8,8 @@ from typing_extensions import override
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
-from discovery_env._support.arrays import Array, Ints
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Ints
 
 _TRAVEL_SHARE = 0.5  # of the budget: the most that a tour spends on journeys
 

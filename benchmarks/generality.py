@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import RandomState
 
 import agents
-from agents._support.executors import open_executor
 from agents.benchmark.tuning import GOOD_UCB
+from agents.utils.executors import open_executor
 from discovery_env import Family, load_table
 from discovery_env.problems.recipes import assemble, log_uniform, power_law
 

@@ -11,7 +11,7 @@ import tracemalloc
 from measure import report, seconds
 
 import agents
-from agents._support.executors import open_executor
+from agents.utils.executors import open_executor
 from discovery_env import paper_problem
 
 MILLION_ITEMS = 1_000_000

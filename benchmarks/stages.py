@@ -6,10 +6,10 @@ The second stage leaves the network as it is, so the shipped weights hold the fi
 import numpy as np
 
 import agents
-from agents._support.executors import open_executor
 from agents.benchmark.suite import SUITE_NAME, TRAITS_SUITE_NAME
 from agents.learned import bonus
 from agents.learned.bonus import SHIFTS, TERMS
+from agents.utils.executors import open_executor
 
 EPISODES = 200
 NONE = -100  # an action that leaves no bonus

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import agents
-from agents._support.executors import open_executor
 from agents.benchmark.statistics import estimate
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
+from agents.utils.executors import open_executor
 from discovery_env import Family, Problem, load_table
 from discovery_env.tables import read_table
 

@@ -12,12 +12,12 @@ from contextlib import closing
 
 import numpy as np
 
-from agents._support.executors import open_executor
 from agents.benchmark import tuning
 from agents.benchmark.dispatch import Dispatcher
 from agents.benchmark.runner import Player, tuning_plan
 from agents.benchmark.suite import ORACLE, SUITE_NAME, SUITES
-from discovery_env._support.files import write_atomically
+from agents.utils.executors import open_executor
+from discovery_env.utils.files import write_atomically
 
 WORKERS = 2
 EPISODES = 1000

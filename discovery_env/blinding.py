@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Ints, Mask
-from discovery_env._support.compiling import compiled
+from discovery_env.utils.arrays import Array, Ints, Mask
+from discovery_env.utils.compiling import compiled
 
 NO_DRAW = {"item": -1, "last_action": -1, "last_reward": 0.0}
 _TRUTH = ("missing_mass", "_missing_mass")

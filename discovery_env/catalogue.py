@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from discovery_env._support.checks import one_of, suggestion
 from discovery_env.problems import fieldwork, landscapes, recipes
 from discovery_env.problems.cascades import cascades
 from discovery_env.problems.coverage import coverage_family
@@ -21,6 +20,7 @@ from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import POOL_SIZE, SMALL_POOL_SIZE
 from discovery_env.problems.records import from_record
 from discovery_env.tables import load_table
+from discovery_env.utils.checks import one_of, suggestion
 
 ProblemLike = Problem | Family | str | os.PathLike[str] | Mapping[str, Any]
 

@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from discovery_env import rendering
-from discovery_env._support.arrays import Ints, Mask
-from discovery_env._support.checks import whole_number
 from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import BudgetedLanes, make_lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
+from discovery_env.utils.arrays import Ints, Mask
+from discovery_env.utils.checks import whole_number
 
 _THE_ONLY_ENV = np.ones(1, np.bool_)
 _INT64 = np.int64  # NumPy's attributes are slow to look up

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from discovery_env._support.checks import suggestion
 from discovery_env.catalogue import resolve
 from discovery_env.problems.records import to_record
+from discovery_env.utils.checks import suggestion
 
 
 class _Spec(EnvSpec):

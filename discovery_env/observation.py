@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Dict
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.checks import one_of
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.checks import one_of
 
 HAPAXES, PULLS, DOUBLETONS, DISCOVERIES, HITS = range(5)
 COUNT_NAMES = ("hapaxes", "pulls", "doubletons", "discoveries", "hits")

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from discovery_env._support.arrays import Array, Ints
-from discovery_env._support.checks import one_of
-from discovery_env._support.text import shorten
 from discovery_env.engine import BudgetedLanes, Lanes
 from discovery_env.maps import Layout, Scene, draw_map, lay_out, load_font
 from discovery_env.observation import Counts
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Array, Ints
+from discovery_env.utils.checks import one_of
+from discovery_env.utils.text import shorten
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "map"], "render_fps": 30}
 

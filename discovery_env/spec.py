@@ -7,8 +7,8 @@ from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from discovery_env._support.checks import MAX_HORIZON
 from discovery_env.observation import BLOCKS, layout_of_space, observation_space
+from discovery_env.utils.checks import MAX_HORIZON
 
 
 @dataclass(frozen=True)

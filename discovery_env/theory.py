@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from discovery_env._support.arrays import Floats
-from discovery_env._support.checks import real_number, whole_number
+from discovery_env.utils.arrays import Floats
+from discovery_env.utils.checks import real_number, whole_number
 
 __all__ = [
     "REGRET_BOUND_C",

@@ -12,14 +12,14 @@ from gymnasium.vector.utils import batch_space
 from typing_extensions import override
 
 from discovery_env import rendering
-from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env._support.checks import one_of, whole_number
 from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import BudgetedLanes, blank_outputs, make_lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
 from discovery_env.observation import DICT_KEYS
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask
+from discovery_env.utils.checks import one_of, whole_number
 
 Seeds = int | Sequence[int | None] | Array | None
 

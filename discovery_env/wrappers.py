@@ -13,7 +13,6 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from discovery_env._support.arrays import Observation
 from discovery_env.blinding import BatchItemLabeller, ItemLabeller, without_truth
 from discovery_env.features import (
     LIMIT,
@@ -24,6 +23,7 @@ from discovery_env.features import (
 )
 from discovery_env.observation import Counts, as_batch, could_be_counts
 from discovery_env.spec import read_spec, single_spaces
+from discovery_env.utils.arrays import Observation
 
 __all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
 

@@ -26,8 +26,8 @@ from typing import Any
 import numpy as np
 from coverage_parsers import PARSERS, Parser
 
-from discovery_env._support.files import write_arrays
 from discovery_env.problems.coverage import FORMAT_VERSION
+from discovery_env.utils.files import write_arrays
 
 INPUTS_PER_GENERATOR = 128
 DEEPEST_EXPANSION = 6

@@ -60,7 +60,7 @@ def data():
 def discovery(tmp_path, monkeypatch, capsys):
     """Runs the command in this process, in an empty folder, and checks its exit code."""
     from agents.cli import main
-    from discovery_env._support.compile_cache import COMPILING
+    from discovery_env.utils.compile_cache import COMPILING
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))

@@ -12,8 +12,8 @@ from agents.adaptive.steps import batch_indices, compiled_indices
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.observation import BLOCKS, Counts
+from discovery_env.utils.arrays import Floats, Ints
 
 __all__ = ["Adaptive", "Constants", "compiled_indices", "indices"]
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.adaptive.constants import Constants
-from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.compiling import compiled, inlined
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.compiling import compiled, inlined
 
 _VECTOR = 8  # the float64s in the widest vector instruction
 _ROOT = 2 * 2  # log z is the limit of k (z^(1/k) − 1), and two square roots make k = 4

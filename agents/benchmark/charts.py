@@ -8,13 +8,13 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from agents._support.plotting import colour, label, panels
 from agents.benchmark.curves import checkpoints
 from agents.benchmark.scoreboard import SHARES_EPISODES, Scoreboard
 from agents.benchmark.statistics import estimate
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES, C_GRID, GOOD_UCB, KERNEL_C_GRID, KERNEL_UCB, WIDTHS
-from discovery_env._support.arrays import Array
+from agents.utils.plotting import colour, label, panels
+from discovery_env.utils.arrays import Array
 
 _MOST_EXPERTS = 8
 _SINGLE_SETTINGS = {baseline.single_name for baseline in BASELINES.values()}

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from agents.benchmark.episodes import Episodes, Step, pulled_since
-from discovery_env._support.arrays import Array, Floats
 from discovery_env.problems.family import instances_of
+from discovery_env.utils.arrays import Array, Floats
 
 _CHECKPOINTS = 40  # of the curves in a report
 _FEWEST_POINTS, _MOST_POINTS, _EVEN_POINTS = 100, 2**20, 1000  # of `Result.curve`, with costs

@@ -11,8 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from agents._support.user_code import describe_error
 from agents.benchmark.jobs import BatchResult, Job
+from agents.utils.user_code import describe_error
 from discovery_env import Family, Problem
 from discovery_env.catalogue import resolve
 

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from agents._support.user_code import seeded
 from agents.benchmark.in_place import rollout_in_place
 from agents.benchmark.rollout import rollout
 from agents.benchmark.unbatched import record_pulls
 from agents.benchmark.wrapping import IdOptions, Wrapper, is_users_id, read_users_id
 from agents.capabilities import Capability, declares, has
+from agents.utils.user_code import seeded
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
-from discovery_env._support.arrays import Array, Ints
-from discovery_env._support.checks import one_of, require_memory, whole_number
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
 from discovery_env.engine import BudgetedLanes, first_instances, lane_bytes
 from discovery_env.observation import BLOCKS
+from discovery_env.utils.arrays import Array, Ints
+from discovery_env.utils.checks import one_of, require_memory, whole_number
 from discovery_env.vector_env import WaitingVectorEnv
 from discovery_env.wrappers import BlindVector
 

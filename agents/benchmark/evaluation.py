@@ -17,8 +17,8 @@ from agents.benchmark.statistics import Estimate, Share, estimate, relative_gap
 from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
-from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.catalogue import ProblemLike
+from discovery_env.utils.arrays import Array, Floats, Ints
 
 _TRIAL_EPISODES = (10, 100)  # the fewest and the most on which sampling is tried
 _MUCH_BETTER = 1.05

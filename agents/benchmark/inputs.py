@@ -5,7 +5,6 @@ import sys
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from agents._support.user_code import seeded
 from agents.benchmark.identity import arrays_of, digest
 from agents.benchmark.suite import SUITES
 from agents.benchmark.tuning import BASELINES
@@ -13,6 +12,7 @@ from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
 from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
+from agents.utils.user_code import seeded
 from discovery_env import Family, Problem
 from discovery_env.catalogue import CATALOGUE, resolve
 

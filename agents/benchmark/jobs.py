@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._support.user_code import describe_error
 from agents.benchmark.curves import checkpoints, finds_and_pulls
 from agents.benchmark.episodes import BATCH_SIZE, Episodes, RecordedAgent
 from agents.benchmark.inputs import Run, make_seeded
 from agents.benchmark.sharing import copy_for_check, play_apart, shares_episodes
 from agents.benchmark.wrapping import Wrapper
 from agents.capabilities import Capability, has
-from discovery_env._support.arrays import Array, Floats
+from agents.utils.user_code import describe_error
+from discovery_env.utils.arrays import Array, Floats
 
 CURVE_EPISODES = BATCH_SIZE  # pictures of F(t) show the first ones
 

@@ -9,8 +9,8 @@ from agents.benchmark.sharing import play_apart
 from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
 from discovery_env import DiscoveryEnv
-from discovery_env._support.checks import whole_number
 from discovery_env.catalogue import ProblemLike
+from discovery_env.utils.checks import whole_number
 
 
 class Replay(NamedTuple):

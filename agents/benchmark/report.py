@@ -8,14 +8,14 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from agents._support.plotting import picture
 from agents.benchmark import charts, tables
 from agents.benchmark.jobs import CURVE_EPISODES
 from agents.benchmark.scoreboard import Scoreboard
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
+from agents.utils.plotting import picture
 from discovery_env import __version__
-from discovery_env._support.files import write_atomically
-from discovery_env._support.text import printable
+from discovery_env.utils.files import write_atomically
+from discovery_env.utils.text import printable
 
 
 def write_report(board: Scoreboard, path: Path, executor: Executor | None) -> None:

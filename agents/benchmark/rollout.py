@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from agents._support.user_code import seed_spaces
+from agents.utils.user_code import seed_spaces
 from discovery_env.spec import SpecOnlyEnv, single_spaces
 
 

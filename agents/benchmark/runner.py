@@ -19,7 +19,7 @@ from agents.benchmark.scoreboard import AgentInfo, ProblemInfo, Scoreboard
 from agents.benchmark.store import Key, Store
 from agents.benchmark.suite import ORACLE, is_standard, suite_of
 from agents.registry import AGENTS
-from discovery_env._support.checks import require_memory
+from discovery_env.utils.checks import require_memory
 
 K = TypeVar("K", bound=Hashable)
 Progress = Callable[[int, int], None]

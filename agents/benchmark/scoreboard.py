@@ -13,8 +13,8 @@ from agents.benchmark.statistics import Estimate, estimate, relative_gap
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Problem
-from discovery_env._support.arrays import Array
 from discovery_env.engine import packed
+from discovery_env.utils.arrays import Array
 
 RECORD_KEYS = ("problem", "agent", "episode", "found")
 SEED_KEYS = ("problem", "episode", "seed", "instance")

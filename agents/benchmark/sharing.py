@@ -25,12 +25,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from agents._support.user_code import describe_error
 from agents.benchmark.episodes import Episodes, PullRecorder
 from agents.benchmark.wrapping import Wrapper
 from agents.capabilities import Capability, has
 from agents.uniform import Random
-from discovery_env._support.arrays import Array
+from agents.utils.user_code import describe_error
+from discovery_env.utils.arrays import Array
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats
+from discovery_env.utils.arrays import Array, Floats
 
 _FEWEST_DECIMALS, _MOST_DECIMALS, _NEGLIGIBLE = 2, 6, 1e-9
 

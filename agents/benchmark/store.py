@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents._support.folders import SETTINGS, other_settings, run_folder
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.identity import (
     CODE,
@@ -24,8 +23,9 @@ from agents.benchmark.scoreboard import RECORD_KEYS, SEED_KEYS, Scoreboard, run_
 from agents.benchmark.suite import suite_of
 from agents.benchmark.tuning import BASELINES
 from agents.capabilities import Capability, has
-from discovery_env._support.files import read_arrays, write_arrays, write_atomically, write_csv
-from discovery_env._support.text import spreadsheet_text
+from agents.utils.folders import SETTINGS, other_settings, run_folder
+from discovery_env.utils.files import read_arrays, write_arrays, write_atomically, write_csv
+from discovery_env.utils.text import spreadsheet_text
 
 FORMAT_VERSION = 2
 EPISODES = "episodes.csv"

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from agents._support.terminal import text_table
 from agents.benchmark.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
 from agents.benchmark.statistics import Estimate
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES
-from discovery_env._support.text import printable
+from agents.utils.terminal import text_table
 from discovery_env.catalogue import CATALOGUE
+from discovery_env.utils.text import printable
 
 _TOO_FEW = "too few seeds"
 NO_TEST_POOL = "†"

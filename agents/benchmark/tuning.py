@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from discovery_env._support.files import check_version
+from discovery_env.utils.files import check_version
 
 STORED = Path(__file__).with_name("tuned.json")
 FORMAT_VERSION = 1

@@ -15,14 +15,14 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 
-from agents._support.user_code import seed_spaces
 from agents.benchmark.rollout import rollout
 from agents.benchmark.wrapping import Wrapper, apply_wrappers
 from agents.learned.sb3_agent import SB3Agent
+from agents.utils.user_code import seed_spaces
 from discovery_env import DiscoveryEnv
-from discovery_env._support.arrays import Array
 from discovery_env.observation import BLOCKS
 from discovery_env.spec import SpecOnlyEnv, single_spaces
+from discovery_env.utils.arrays import Array
 from discovery_env.wrappers import Blind
 
 

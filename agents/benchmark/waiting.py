@@ -9,9 +9,9 @@ from agents.benchmark.episodes import Episodes
 from agents.benchmark.inputs import make_seeded
 from agents.oracles import OCL
 from discovery_env import Family
-from discovery_env._support.arrays import Floats
-from discovery_env._support.checks import real_number, require_memory
 from discovery_env.catalogue import ProblemLike
+from discovery_env.utils.arrays import Floats
+from discovery_env.utils.checks import real_number, require_memory
 
 
 def waiting_times(

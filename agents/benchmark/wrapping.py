@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from gymnasium import wrappers as stock
 
-from agents._support.user_code import error_in_user_code, import_spec
+from agents.utils.user_code import error_in_user_code, import_spec
 from discovery_env import DiscoveryEnv, Family, Problem
 from discovery_env.catalogue import CATALOGUE
 

@@ -10,7 +10,7 @@ import typer
 from agents.cli import advise, bench, listing, paper, screen, train
 from agents.cli.output import note
 from discovery_env import __version__
-from discovery_env._support.compile_cache import announcing
+from discovery_env.utils.compile_cache import announcing
 
 app = typer.Typer(
     no_args_is_help=True,

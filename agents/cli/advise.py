@@ -9,8 +9,8 @@ from agents.cli import options
 from agents.cli.output import note, say, say_json, say_table
 from agents.live.advice.plan import advise_from_table
 from agents.live.advice.result import Advice, SourceAdvice
-from discovery_env._support.checks import whole_number
-from discovery_env._support.files import refuse_existing
+from discovery_env.utils.checks import whole_number
+from discovery_env.utils.files import refuse_existing
 
 
 @options.with_reading_options
@@ -39,7 +39,7 @@ def advise(
     """Say where to spend the next draws of a real search, and what they should find."""
     whole_number("--top", top, 1)
     if plot is not None:
-        from agents._support import plotting
+        from agents.utils import plotting
 
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from agents._support.executors import open_executor
 from agents.benchmark import tables
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.runner import run_benchmark
@@ -13,7 +12,8 @@ from agents.benchmark.scoreboard import Scoreboard
 from agents.benchmark.suite import SUITE_NAME, SUITES, default_agents
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_json, terminal_width
-from discovery_env._support.files import refuse_existing
+from agents.utils.executors import open_executor
+from discovery_env.utils.files import refuse_existing
 
 
 @options.with_table_options
@@ -75,7 +75,7 @@ def bench(
     if as_json + markdown + latex > 1:
         raise ValueError("give only one of --json, --markdown and --latex")
     if plot is not None:
-        from agents._support import plotting
+        from agents.utils import plotting
 
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)

@@ -10,8 +10,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from agents._support.terminal import text_table
-from discovery_env._support.text import printable
+from agents.utils.terminal import text_table
+from discovery_env.utils.text import printable
 
 JSON_FORMAT_VERSION = 1
 

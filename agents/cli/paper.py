@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from agents._support.executors import open_executor
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say
-from discovery_env._support.checks import whole_number
-from discovery_env._support.files import refuse_existing
+from agents.utils.executors import open_executor
+from discovery_env.utils.checks import whole_number
+from discovery_env.utils.files import refuse_existing
 
 
 def paper(

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from agents._support.executors import open_executor
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say, say_table
 from agents.live.results import Discovery
 from agents.live.search import Search
-from discovery_env._support.checks import real_number, whole_number
+from agents.utils.executors import open_executor
+from discovery_env.utils.checks import real_number, whole_number
 
 if TYPE_CHECKING:  # importing these needs the extra
     from agents.grid.results import SearchResult

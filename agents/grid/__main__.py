@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.files import write_arrays
 from discovery_env.problems.grid import FORMAT_VERSION
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.files import write_arrays
 
 NETWORK, ORDER = "case_illinois200", 3
 _BATCH_SIZE = 1000

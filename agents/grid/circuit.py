@@ -7,8 +7,8 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from agents.grid.model import Grid
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import needs_extra
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import needs_extra
 
 with needs_extra("grid"):
     from lightsim2grid.algorithm import AlgorithmType

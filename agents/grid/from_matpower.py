@@ -9,7 +9,7 @@ from scipy.io import loadmat
 
 from agents.grid import model as m
 from agents.grid.model import Branches, Grid
-from discovery_env._support.arrays import Floats, Ints
+from discovery_env.utils.arrays import Floats, Ints
 
 _REQUIRED = {  # the columns that must hold numbers
     "bus": [m.BUS_I, m.BUS_TYPE, m.PD, m.QD, m.GS, m.BS],

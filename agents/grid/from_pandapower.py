@@ -16,8 +16,8 @@ import numpy as np
 
 from agents.grid import model as m
 from agents.grid.model import Branches, Grid
-from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.checks import needs_extra
+from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.checks import needs_extra
 
 with needs_extra("grid"):
     import pandapower

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
+from discovery_env.utils.arrays import Floats
 
 _FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 _MAX_QUOTED = 50  # characters of a statement that an error shows

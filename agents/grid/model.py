@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env.utils.arrays import Array, Floats, Ints
 
 # MATPOWER's columns, counted from 0, and its types of bus.
 BUS_I, BUS_TYPE, PD, QD, GS, BS, _, VM, VA, BASE_KV = range(10)

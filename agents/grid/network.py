@@ -9,7 +9,7 @@ from agents.grid.from_matpower import matpower_grid, read_mat
 from agents.grid.from_pandapower import silence_pandapower
 from agents.grid.mfile import read_matrices
 from agents.grid.model import Grid
-from discovery_env._support.checks import needs_extra, suggestion
+from discovery_env.utils.checks import needs_extra, suggestion
 
 with needs_extra("grid"):
     import pandapower

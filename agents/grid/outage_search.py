@@ -12,7 +12,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from agents._support.folders import other_settings, run_folder
 from agents.grid.findings import Findings
 from agents.grid.network import load_network
 from agents.grid.proposers import EXHAUSTIVE, make_proposers, propose_every_set, set_sizes
@@ -24,7 +23,8 @@ from agents.grid.solver import Outage, Outcome, Solver, VoltageBand
 from agents.live.discover import discover
 from agents.live.journal import encode_line, open_journal
 from agents.live.results import Verdict
-from discovery_env._support.files import write_atomically
+from agents.utils.folders import other_settings, run_folder
+from discovery_env.utils.files import write_atomically
 
 _thread_cache = threading.local()  # each worker thread's solver
 

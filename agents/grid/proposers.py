@@ -13,7 +13,7 @@ from agents.grid.findings import Findings
 from agents.grid.random_experts import make_random_experts
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage
-from discovery_env._support.arrays import Floats, Ints
+from discovery_env.utils.arrays import Floats, Ints
 
 Proposer = Callable[[np.random.Generator, Findings], Outage | None]
 Score = Callable[[Ints], Floats]  # above 1 predicts danger

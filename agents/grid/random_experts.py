@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from agents.grid.single_outages import SingleOutages, branch_traits
 from agents.grid.solver import Outage, Solver
-from discovery_env._support.arrays import Floats, Ints
-from discovery_env._support.checks import whole_number
+from discovery_env.utils.arrays import Floats, Ints
+from discovery_env.utils.checks import whole_number
 
 MAX_ORDER = 8
 _STEEPNESS = 12  # a predicted loading 6% higher makes a set twice as likely

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._support import plotting
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver
 from agents.live.events import Find
 from agents.live.results import Discovery
-from discovery_env._support.files import write_csv
+from agents.utils import plotting
+from discovery_env.utils.files import write_csv
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from agents.grid import stress
 from agents.grid.solver import Outcome, Solver
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import require_memory
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import require_memory
 
 _BATCH_SIZE = 256  # single outages solved at once
 _MIN_VOLTAGE_SHIFT = 1e-9  # p.u.

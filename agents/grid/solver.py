@@ -8,8 +8,8 @@ import numpy as np
 from agents.grid.circuit import Circuit
 from agents.grid.from_pandapower import pandapower_grid
 from agents.grid.model import Grid
-from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.checks import needs_extra
+from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.checks import needs_extra
 
 with needs_extra("grid"):
     from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP

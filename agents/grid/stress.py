@@ -6,8 +6,8 @@ outages. The two estimates of loading give a stress of 0 to a set that splits th
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.compiling import compiled
 
 _MIN_PIVOT = 1e-6  # a smaller pivot means that the outages split the grid
 

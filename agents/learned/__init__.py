@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from discovery_env._support.checks import needs_extra
+from discovery_env.utils.checks import needs_extra
 
 if TYPE_CHECKING:
     from agents.learned.policy import ExpertPolicy, ExpertQPolicy

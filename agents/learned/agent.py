@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from agents._support.blas import first_best, keep_freed_memory, one_thread
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.learned import bonus, network, scorer
 from agents.learned.weights_file import damaged, read_weights
 from agents.per_cost import PerCostAgent
+from agents.utils.blas import first_best, keep_freed_memory, one_thread
 from discovery_env import Counts
-from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.features import FeatureExtractor
+from discovery_env.utils.arrays import Array, Floats, Ints
 
 # The experts and the episodes scored at once. These keep the hidden layers in the cache.
 _BLOCK_EXPERTS, _BLOCK_EPISODES = 10_000, 512

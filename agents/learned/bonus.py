@@ -19,9 +19,9 @@ import numpy as np
 
 from agents.learned import network
 from agents.learned.network import MASS, OWN_NAMES, SHARED_NAMES, SPREAD, SURPLUS, TAIL, Inputs
-from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.compiling import compiled, fast_inlined
 from discovery_env.features.arithmetic import exp, log
+from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.compiling import compiled, fast_inlined
 
 
 class Term(NamedTuple):

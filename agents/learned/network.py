@@ -24,9 +24,9 @@ import numpy as np
 
 from agents.adaptive import indices
 from discovery_env import Counts
-from discovery_env._support.arrays import Array, Floats, Ints
 from discovery_env.features import FeatureExtractor, extractor, names
 from discovery_env.observation import BLOCKS
+from discovery_env.utils.arrays import Array, Floats, Ints
 
 MASS, SPREAD, TAIL, SURPLUS = range(NUM_HEADS := 4)
 QUANTILES = {SPREAD: 0.92, TAIL: 0.99}

@@ -10,8 +10,8 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from agents.learned.scorer import RESIDUAL_WEIGHT
-from discovery_env._support.arrays import Array, Ints
 from discovery_env.features import NUM_FEATURES
+from discovery_env.utils.arrays import Array, Ints
 
 # In `PerPullEnv`, each expert's features end with these columns, which the scorer never sees.
 # PRIOR is the score that it corrects: 0, or the log of `adaptive`'s index.

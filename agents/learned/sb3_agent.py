@@ -15,7 +15,6 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 from typing_extensions import override
 
-from agents._support.user_code import seeded
 from agents.base import Agent, Info
 from agents.learned.sb3_inputs import (
     require_same_normalising,
@@ -24,12 +23,13 @@ from agents.learned.sb3_inputs import (
     trained_on,
 )
 from agents.learned.torch_agent import evaluation_mode
+from agents.utils.user_code import seeded
 from discovery_env import Counts
-from discovery_env._support.arrays import Ints
-from discovery_env._support.checks import needs_extra
 from discovery_env.features import FeatureExtractor, expert_features, feature_horizon
 from discovery_env.observation import BLOCKS, layout_of_space
 from discovery_env.spec import read_spec, single_spaces
+from discovery_env.utils.arrays import Ints
+from discovery_env.utils.checks import needs_extra
 
 
 class SB3Agent(Agent):

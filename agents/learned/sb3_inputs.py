@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from discovery_env._support.arrays import Array
 from discovery_env.features import LIMIT, NUM_FEATURES
 from discovery_env.features.names import CountFeature
 from discovery_env.observation import COUNT_NAMES, Counts, could_be_counts, layout_of_space
+from discovery_env.utils.arrays import Array
 
 _SIZE = CountFeature.inverse_root_experts  # 2 / √K
 _SHARED = slice(CountFeature.progress, NUM_FEATURES["basic"])  # equal for all experts

@@ -6,8 +6,8 @@ import numpy as np
 
 from agents.adaptive import indices
 from discovery_env import Counts
-from discovery_env._support.arrays import Array, Ints
 from discovery_env.features import NUM_FEATURES, expert_features
+from discovery_env.utils.arrays import Array, Ints
 
 FORMAT_VERSION = 1
 RESIDUAL_WEIGHT = 6.0  # in training, of the log of `adaptive`'s index against the scorer's output

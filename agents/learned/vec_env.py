@@ -12,8 +12,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from typing_extensions import override
 
 from discovery_env import DiscoveryVectorEnv
-from discovery_env._support.arrays import Array
 from discovery_env.catalogue import ProblemLike
+from discovery_env.utils.arrays import Array
 from discovery_env.wrappers import ScaleFreeVector
 
 _FIXED = inspect.signature(DiscoveryVectorEnv).parameters

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.files import read_arrays
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.files import read_arrays
 
 WEIGHTS = "weights.npz"
 FORMAT_VERSION = 3

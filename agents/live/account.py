@@ -10,9 +10,9 @@ import numpy as np
 
 from agents.adapter import GUESSED_PULLS_PER_EXPERT
 from agents.live.mean_costs import MeanCosts
-from discovery_env._support.arrays import Array, Floats, Mask
-from discovery_env._support.checks import MAX_HORIZON
 from discovery_env.problems.costs import SMALLEST
+from discovery_env.utils.arrays import Array, Floats, Mask
+from discovery_env.utils.checks import MAX_HORIZON
 
 _DRAWS_IF_UNMEASURED = 100  # until a cost is known, the budget seems to buy this many per expert
 

@@ -10,8 +10,6 @@ import numpy as np
 
 from agents.live.account import Account
 from agents.live.items import in_fixed_order, int_if_whole
-from discovery_env._support.arrays import Floats
-from discovery_env._support.checks import MAX_HORIZON, real_number, valid_horizon, whole_number
 from discovery_env.problems.costs import (
     LARGEST,
     cost_vector,
@@ -20,6 +18,8 @@ from discovery_env.problems.costs import (
     valid_budget,
 )
 from discovery_env.problems.traits import trait_matrix
+from discovery_env.utils.arrays import Floats
+from discovery_env.utils.checks import MAX_HORIZON, real_number, valid_horizon, whole_number
 
 SECONDS = "seconds"
 

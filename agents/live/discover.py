@@ -31,7 +31,7 @@ from agents.live.resuming import (
 )
 from agents.live.search import Search
 from agents.live.tester import Tester
-from discovery_env._support.checks import real_number, whole_number
+from discovery_env.utils.checks import real_number, whole_number
 
 _OPEN_ASKS_PER_TEST = 4  # a limit, since untested draws cannot guide the agent
 

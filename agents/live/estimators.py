@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from discovery_env import Counts
-from discovery_env._support.arrays import Array
-from discovery_env._support.compiling import compiled
 from discovery_env.observation import BLOCKS, DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.compiling import compiled
 
 _NUM_BLOCKS = BLOCKS["extended"]
 INTERVAL_QUANTILES = (0.025, 0.975)

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.engine import count_sighting
 from discovery_env.observation import BLOCKS, HITS, PULLS
 from discovery_env.tables.table import sum_by_pair
+from discovery_env.utils.arrays import Floats, Ints
 
 EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add")
 _TELL = EVENT_KINDS.index("tell")

@@ -26,9 +26,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from agents._support.folders import exclusive
 from agents.live.items import from_json, to_json
-from discovery_env._support.files import check_version
+from agents.utils.folders import exclusive
+from discovery_env.utils.files import check_version
 
 FORMAT_VERSION = 3
 _KIND = "discovery-journal"

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
+from discovery_env.utils.arrays import Floats
 
 _DRAWS_TO_CONFIRM = 2  # so that there is a second largest cost
 

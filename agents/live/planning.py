@@ -16,9 +16,9 @@ from agents.live.estimators import project
 from agents.live.events import EventLog, Tally, distinct_keys
 from agents.live.showing import Display, DrawInfo, Setting
 from agents.registry import as_agent
-from discovery_env._support.arrays import Array, Ints, Mask
-from discovery_env._support.checks import whole_number
 from discovery_env.observation import BLOCKS, Counts
+from discovery_env.utils.arrays import Array, Ints, Mask
+from discovery_env.utils.checks import whole_number
 
 # The planner that is using each of the users' agent objects, by the agent's id.
 _PLANNER_OF: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()

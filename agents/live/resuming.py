@@ -22,7 +22,7 @@ from agents.live.journal import FORMAT_VERSION, Journal, encode_line
 from agents.live.results import CallResult
 from agents.live.search import Search
 from agents.live.tester import Tester
-from discovery_env._support.files import write_atomically
+from discovery_env.utils.files import write_atomically
 
 _FATAL_ERROR = "ProcessDied: the whole search died in this test, twice"
 _DIGITS = 12  # the length of a fingerprint's hash

@@ -24,8 +24,8 @@ import numpy as np
 from agents.live.events import EVENT_KINDS, Event, Sighting
 from agents.live.items import from_json, plain_item, to_json
 from agents.registry import AGENTS
-from discovery_env._support.arrays import Floats
-from discovery_env._support.files import check_version, write_atomically
+from discovery_env.utils.arrays import Floats
+from discovery_env.utils.files import check_version, write_atomically
 
 FORMAT_VERSION = 2
 _KIND = "discovery-search"

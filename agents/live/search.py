@@ -29,10 +29,10 @@ from agents.live.planning import Planner
 from agents.live.saved_search import SearchHeader
 from agents.live.showing import Setting
 from discovery_env import Counts
-from discovery_env._support.arrays import Ints, Mask, Observation, read_only
-from discovery_env._support.checks import MAX_HORIZON, real_number, suggestion, whole_number
 from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.traits import trait_matrix
+from discovery_env.utils.arrays import Ints, Mask, Observation, read_only
+from discovery_env.utils.checks import MAX_HORIZON, real_number, suggestion, whole_number
 
 
 class Search:

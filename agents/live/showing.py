@@ -7,8 +7,6 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from agents.live.account import Account, Prices
-from discovery_env._support.arrays import Array, Floats, read_only
-from discovery_env._support.checks import MAX_HORIZON
 from discovery_env.blinding import NO_DRAW, ItemLabeller
 from discovery_env.observation import (
     COUNT_NAMES,
@@ -20,6 +18,8 @@ from discovery_env.observation import (
 from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.traits import scaled
 from discovery_env.spec import EnvironmentSpec, SpecOnlyEnv
+from discovery_env.utils.arrays import Array, Floats, read_only
+from discovery_env.utils.checks import MAX_HORIZON
 
 
 class Setting(NamedTuple):

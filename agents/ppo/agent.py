@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from typing_extensions import override
 
-from agents._support.blas import first_best, keep_freed_memory, one_thread
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.learned import scorer
@@ -16,8 +15,9 @@ from agents.ppo.features import INDEX, JOURNEY, NUM_FEATURES, Candidates, find_c
 from agents.ppo.neighbours import Neighbours
 from agents.ppo.rule import Estimates, estimate
 from agents.ppo.tours import has_missing_roads
-from discovery_env._support.arrays import Array, Ints, Mask, total
+from agents.utils.blas import first_best, keep_freed_memory, one_thread
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Ints, Mask, total
 
 _BLOCK = 250  # episodes scored at once, so that the layers stay in the cache
 

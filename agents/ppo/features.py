@@ -12,9 +12,9 @@ import numpy as np
 from agents.per_cost import PullTerms
 from agents.ppo.rule import Estimates
 from agents.ppo.tours import tour_lengths
-from discovery_env._support.arrays import Array, Floats, Ints, Mask, total
 from discovery_env.features import LIMIT
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask, total
 
 # With travel, there are this many candidates among the experts that have been tried, and as many
 # among the others. Without travel the rule ranks well, and half as many are enough.

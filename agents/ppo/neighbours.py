@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from discovery_env._support.arrays import Array
+from discovery_env.utils.arrays import Array
 
 # How far the near and the far kernel reach. With travel, a neighbour weighs
 # exp(−journey / (reach × the mean journey)). Otherwise it weighs exp(−D / (2 width²)), where D is

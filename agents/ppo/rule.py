@@ -10,8 +10,8 @@ import numpy as np
 
 from agents.per_cost import PullTerms
 from agents.ppo.neighbours import Neighbours
-from discovery_env._support.arrays import Array, total
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, total
 
 _HALF_WEIGHT = 2  # an expert with this many pulls has half of its full weight in a mean
 _WIDER_WEIGHT = 0.5  # of the wider mean, in a mean over neighbours

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Ints, Mask
-from discovery_env._support.compiling import compiled
+from discovery_env.utils.arrays import Array, Ints, Mask
+from discovery_env.utils.compiling import compiled
 
 MOST_STOPS = 24  # so that the work grows only in proportion to the number of experts
 _MUCH_DEARER = 2  # a journey that costs this many times another is much dearer than it

@@ -22,8 +22,6 @@ from agents.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
 from agents.training.checkpoint_keys import arrays_on_the_dict
 from agents.training.per_pull_env import PULLS_PER_REPEAT
 from discovery_env import Counts, Family, Problem
-from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env._support.compiling import compiled
 from discovery_env.engine import (
     BudgetedLanes,
     Budgets,
@@ -36,6 +34,8 @@ from discovery_env.engine import (
 from discovery_env.features import LIMIT
 from discovery_env.observation import PULLS
 from discovery_env.problems.family import instances_of
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask
+from discovery_env.utils.compiling import compiled
 from discovery_env.vector_env import WaitingVectorEnv
 
 # Each candidate's features are followed by these columns. Only the critic reads the last three.

@@ -12,7 +12,7 @@ from typing_extensions import override
 from agents.learned.policy import PADDING_SCORE, Scorer
 from agents.ppo.features import INDEX, NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
 from agents.training.candidates_env import COLUMNS, NUM_TOTALS, PRESENT, TOTALS
-from discovery_env._support.arrays import Array
+from discovery_env.utils.arrays import Array
 
 _WIDTH = 48  # of the scorer's layers
 _CRITIC_ROWS = 32  # the width of the critic's first layer, which reads each candidate

@@ -3,8 +3,8 @@
 They are part of the saved formats, so they stay as they are if the engine renames a field.
 """
 
-from discovery_env._support.arrays import Array
 from discovery_env.engine import Budgets, State
+from discovery_env.utils.arrays import Array
 
 
 def arrays_on_counts(state: State) -> dict[str, Array]:

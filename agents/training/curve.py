@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from agents._support import plotting
 from agents.benchmark.evaluation import evaluate
+from agents.utils import plotting
 from discovery_env import Family, Problem
-from discovery_env._support.files import write_csv
+from discovery_env.utils.files import write_csv
 
 OWN_LABEL = "yours"  # `learned` names the shipped weights
 _VALIDATION_SEED = 2**40  # far from the seeds that people report on

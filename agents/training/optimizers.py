@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from discovery_env._support.arrays import Array
+from discovery_env.utils.arrays import Array
 
 _MOMENTUM = 0.9
 _ADAM_STEP_SIZE = 0.2  # the root mean square of a step, per unit of rate, so that Adam's rates suit

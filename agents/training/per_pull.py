@@ -19,7 +19,7 @@ from agents.training.optimizers import optimizer_arrays, restore_optimizer
 from agents.training.per_pull_env import PerPullEnv
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
-from discovery_env._support.arrays import Array
+from discovery_env.utils.arrays import Array
 
 _NUM_ENVS = 256
 _ROUND = 32  # steps of each sub-environment

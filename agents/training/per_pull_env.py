@@ -27,13 +27,13 @@ from agents.learned.policy import (
 from agents.learned.vec_env import OneBatch
 from agents.training.checkpoint_keys import arrays_on_counts
 from discovery_env import Family, Problem
-from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env._support.checks import require_memory
-from discovery_env._support.compiling import compiled
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES
 from discovery_env.features.counts import fill_features
 from discovery_env.observation import PULLS
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask
+from discovery_env.utils.checks import require_memory
+from discovery_env.utils.compiling import compiled
 
 PULLS_PER_REPEAT = 8
 _CONSTANTS = tuple(Constants())

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from agents.learned import bonus, network
 from agents.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
 from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
-from discovery_env._support.arrays import Array
+from discovery_env.utils.arrays import Array
 
 _ACTION_NOISE = 0.4  # the standard deviation of the bonus policy's actions
 _ACTION_REPEAT = 2.5  # the targets are right whoever chose the pulls, so rough play will do

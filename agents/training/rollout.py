@@ -12,11 +12,11 @@ import numpy as np
 from agents.learned import bonus
 from agents.learned.network import RESERVED, Inputs, make_inputs, select_layers
 from discovery_env import Counts, Family, Problem
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled
 from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.features import FeatureExtractor
 from discovery_env.observation import PULLS
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.compiling import compiled
 
 NUM_ENVS = 48  # episodes of one family, side by side
 _PULLS_PER_REPEAT = 8

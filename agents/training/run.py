@@ -15,7 +15,6 @@ import numpy as np
 from numpy.random import RandomState
 from threadpoolctl import threadpool_limits
 
-from agents._support.folders import run_folder
 from agents.benchmark.inputs import problem_identity
 from agents.benchmark.suite import SUITES
 from agents.learned.agent import Learned
@@ -24,12 +23,13 @@ from agents.registry import make
 from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer
+from agents.utils.folders import run_folder
 from discovery_env import Family, Problem
-from discovery_env._support.arrays import Array
-from discovery_env._support.checks import needs_extra, one_of, whole_number
-from discovery_env._support.files import read_arrays, write_arrays
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.problems.generators.at_places import family_of_size, size_with_many_pulls
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.checks import needs_extra, one_of, whole_number
+from discovery_env.utils.files import read_arrays, write_arrays
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"

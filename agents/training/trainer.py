@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
+from discovery_env.utils.arrays import Array
 
 
 class Trainer(ABC):

@@ -29,8 +29,8 @@ from agents.training.regression import Network, collect, fit
 from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
-from discovery_env._support.arrays import Array
 from discovery_env.problems.generators.at_places import MAX_HORIZON, family_of_any_size
+from discovery_env.utils.arrays import Array
 
 _FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
 _REGRESSION_SHARE = 0.45

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env._support.compiling import inlined
 from discovery_env.engine.dynamics import State, draw, hash_at, kernel, record, uniform_at
 from discovery_env.engine.packing import Packed, PackedPulls
 from discovery_env.observation import HITS, PULLS
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask
+from discovery_env.utils.compiling import inlined
 
 ACCOUNT = np.dtype(
     [

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Mask, read_only
 from discovery_env.engine.budgeted import (
     ACCOUNT,
     COSTS,
@@ -24,6 +23,7 @@ from discovery_env.engine.packing import packed_pulls, scaled_traits
 from discovery_env.observation import COUNT_NAMES, dict_space, observation_space
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Array, Floats, Mask, read_only
 
 
 def make_lanes(

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, Mask, Observation
-from discovery_env._support.compiling import compiled, inlined
 from discovery_env.engine.packing import Packed
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask, Observation
+from discovery_env.utils.compiling import compiled, inlined
 
 LANE = np.dtype(
     [

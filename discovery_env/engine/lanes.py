@@ -8,8 +8,6 @@ from typing import Any
 import numba
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, Mask
-from discovery_env._support.checks import require_memory, whole_number
 from discovery_env.engine.dynamics import (
     LANE,
     State,
@@ -22,6 +20,8 @@ from discovery_env.observation import Counts, num_blocks
 from discovery_env.problems.family import Family, instances_of
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec, space_of
+from discovery_env.utils.arrays import Array, Floats, Ints, Mask
+from discovery_env.utils.checks import require_memory, whole_number
 
 
 def lane_bytes(problem: Problem | Family) -> int:

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, read_only
-from discovery_env._support.compiling import compiled
 from discovery_env.problems.family import Family, instances_of
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.traits import scaled
 from discovery_env.problems.units import Units
+from discovery_env.utils.arrays import Array, Floats, Ints, read_only
+from discovery_env.utils.compiling import compiled
 
 T = TypeVar("T")
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Observation
 from discovery_env.features.counts import LIMIT, fill_features
 from discovery_env.features.extractor import FeatureExtractor
 from discovery_env.features.names import FEATURE_NAMES
 from discovery_env.features.prices import price_features
 from discovery_env.observation import BLOCKS, Counts
 from discovery_env.spec import EnvironmentSpec
+from discovery_env.utils.arrays import Floats, Observation
 
 __all__ = ["FEATURE_NAMES", "LIMIT", "NUM_FEATURES", "FeatureExtractor", "expert_features"]
 

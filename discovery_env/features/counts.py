@@ -9,11 +9,11 @@ import math
 from collections import namedtuple
 from typing import Any
 
-from discovery_env._support.arrays import Array, Floats, Observation
-from discovery_env._support.compiling import compiled, fast_inlined
 from discovery_env.features.arithmetic import log
 from discovery_env.features.names import CountFeature
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array, Floats, Observation
+from discovery_env.utils.compiling import compiled, fast_inlined
 
 LIMIT = 4.0  # every feature is clipped to ± this
 # The same positions as plain integers, since Numba before 0.68 cannot index an array by an enum.

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints, total
 from discovery_env.features import names, neighbours
 from discovery_env.features.forecasts import fill_forecasts
 from discovery_env.features.geometry import Geometry, measure_geometry
 from discovery_env.features.neighbours import WIDTHS, fill_neighbours, update_sums
 from discovery_env.features.pooled import Pool, fill_pooled
 from discovery_env.observation import BLOCKS, Counts
+from discovery_env.utils.arrays import Array, Floats, Ints, total
 
 OWN_NAMES = (*names.PooledOwn.__members__, *names.TRAIT_OWN)
 SHARED_NAMES = (*names.PooledShared.__members__, *names.TRAIT_SHARED)

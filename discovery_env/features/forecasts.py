@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, total
-from discovery_env._support.compiling import compiled
 from discovery_env.features import names
 from discovery_env.features.pooled import Pool, influence
 from discovery_env.features.trend import fill_trends
 from discovery_env.observation import HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array, total
+from discovery_env.utils.compiling import compiled
 
 _MAX_SLOPE = np.float32(2)  # a forecast that is exactly right has a slope of 1
 _SLOPE_PRECISION = np.float32(2)  # of the prior around a slope of 0

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats
 from discovery_env.features.names import GEOMETRY_OWN, GEOMETRY_SHARED
+from discovery_env.utils.arrays import Array, Floats
 
 _CATEGORY_SHARE = 0.9  # a trait with this share of 0s and 1s is a category
 _TINY = 1e-12

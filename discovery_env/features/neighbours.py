@@ -7,12 +7,12 @@ forecast of its own.
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Ints
-from discovery_env._support.compiling import compiled
 from discovery_env.features.arithmetic import exp
 from discovery_env.features.names import TRAIT_OWN
 from discovery_env.features.pooled import Pool, influence, log_ratio, noise
 from discovery_env.observation import HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array, Ints
+from discovery_env.utils.compiling import compiled
 
 WIDTHS = (0.12, 0.28, 0.65)
 # The sums over neighbours: their number, two plain counts, and three weighted by `influence`.

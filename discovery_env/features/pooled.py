@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, total
 from discovery_env.features.names import PooledOwn, PooledShared
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.utils.arrays import Array, total
 
 HALF = 0.5  # added to a count before a ratio or a logarithm, as in Jeffreys' prior
 _SATURATION = 3.0  # the hits at which an expert's `influence` has halved

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats
 from discovery_env.features.names import PRICE_FEATURES
 from discovery_env.observation import Counts
+from discovery_env.utils.arrays import Array, Floats
 
 _REACHES = {"near": 0.1, "far": 0.4}  # the kernels' widths, as shares of the mean journey
 _SMALL = 0.1  # added to both sides of a ratio of hapax rates, so that it is defined at the start

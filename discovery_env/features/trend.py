@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.compiling import compiled, fast_inlined
 from discovery_env.features.arithmetic import exp
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.compiling import compiled, fast_inlined
 
 _ROUNDS = 2  # of reweighted least squares; from a start near the data, more change little
 _PRIOR_VARIANCE = 1.5  # of the log rate: for its level, and for each slope

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import log_uniform
 from discovery_env.problems.units import Units
+from discovery_env.utils.arrays import Floats, Ints
 
 ACCOUNTS = 16
 COMMUNITIES = 12

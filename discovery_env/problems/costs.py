@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, read_only
-from discovery_env._support.checks import MAX_HORIZON, real_number, suggestion
 from discovery_env.problems.names import default_names, index_names, rows_of
+from discovery_env.utils.arrays import Floats, read_only
+from discovery_env.utils.checks import MAX_HORIZON, real_number, suggestion
 
 # Observations are float32, which holds numbers in this range at full precision.
 SMALLEST, LARGEST = 1e-30, 1e30

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Array, Floats, Mask
-from discovery_env._support.files import read_arrays
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import SMALL_POOL_SIZE, draw_family
 from discovery_env.problems.units import Units
+from discovery_env.utils.arrays import Array, Floats, Mask
+from discovery_env.utils.files import read_arrays
 
 TABLE = Path(__file__).with_name("coverage.npz")
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints, Mask
+from discovery_env.utils.arrays import Floats, Ints, Mask
 
 ROW_TOLERANCE = 1e-6  # rows normalised in float32 overshoot 1 by about this much
 

@@ -6,11 +6,11 @@ As in `recipes`, published figures rest on these pools, so a change here needs n
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Floats
 from discovery_env.problems.landscapes import graded, smooth
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import log_uniform
 from discovery_env.problems.units import RecordedUnits, Units
+from discovery_env.utils.arrays import Floats
 
 SITES = 30
 SPECIES = 1000

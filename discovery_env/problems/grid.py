@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.files import read_arrays
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.files import read_arrays
 
 TABLE = Path(__file__).with_name("illinois200.npz")
 BRANCHES = Path(__file__).with_name("illinois200_branches.npz")

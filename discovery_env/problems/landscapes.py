@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Floats
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import assemble, log_uniform, power_law
+from discovery_env.utils.arrays import Floats
 
 _WAVES = 24  # enough for their sum to pass for a Gaussian process
 

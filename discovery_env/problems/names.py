@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.checks import suggestion
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.checks import suggestion
 
 _WHOLE = re.compile(r"0*(\d+?)([.,]0+)?")
 _IN_ORDER = "pass traits.to_numpy() to take the rows in order"

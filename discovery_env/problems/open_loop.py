@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.compiling import compiled
 
 _ROUNDING = 1e-9  # of the budget, so that ten pulls at 0.1 fit in 1
 

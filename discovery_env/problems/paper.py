@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from discovery_env._support.arrays import Ints
-from discovery_env._support.checks import MAX_HORIZON, real_number, require_memory, whole_number
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Ints
+from discovery_env.utils.checks import MAX_HORIZON, real_number, require_memory, whole_number
 
 PROPORTIONS = (0.512, 0.256, 0.128, 0.064, 0.032, 0.016, 0.008)
 MEANS = (100, 300, 500, 700, 900)

@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints, read_only
-from discovery_env._support.checks import MAX_HORIZON, require_memory, valid_horizon, whole_number
 from discovery_env.problems.costs import cost_vector, travel_matrix, valid_budget
 from discovery_env.problems.entries import interesting_entries, parse
 from discovery_env.problems.names import default_names, index_names
 from discovery_env.problems.traits import trait_matrix
 from discovery_env.problems.units import RecordedUnits, Units, parse_units
+from discovery_env.utils.arrays import Floats, Ints, read_only
+from discovery_env.utils.checks import MAX_HORIZON, require_memory, valid_horizon, whole_number
 
 LONGEST_DEFAULT_HORIZON = 20_000
 FEWEST_DEFAULT_ROUNDS = 10

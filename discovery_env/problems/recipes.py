@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Floats, Ints
 
 POOL_SIZE = 1024
 SMALL_POOL_SIZE = 256  # for instances with units or travel, which take more time and memory

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import read_only
-from discovery_env._support.files import check_version
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.units import Units
+from discovery_env.utils.arrays import read_only
+from discovery_env.utils.files import check_version
 
 FORMAT_VERSION = 2
 _FIRST_VERSION = 1  # is written where it can hold everything, so that earlier releases read it

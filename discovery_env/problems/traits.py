@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Observation, read_only
 from discovery_env.problems.names import joined
+from discovery_env.utils.arrays import Floats, Observation, read_only
 
 MIDDLE = 0.5  # the scaled value of a trait that tells no two experts apart
 _DOUBLE_ROUNDING = 1e-12  # relative; thousands of operations in float64 stay within it

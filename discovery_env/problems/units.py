@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Ints, Mask, read_only
 from discovery_env.problems.entries import Entries, number_items
+from discovery_env.utils.arrays import Ints, Mask, read_only
 
 
 class Units(NamedTuple):

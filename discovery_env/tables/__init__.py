@@ -13,7 +13,6 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from discovery_env._support.text import printable
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.biom import read_biom
 from discovery_env.tables.cells import TOP_ROWS, Cells, prefix_errors
@@ -25,6 +24,7 @@ from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
 from discovery_env.tables.traits_file import ExpertsFile
 from discovery_env.tables.wide import read_wide
+from discovery_env.utils.text import printable
 
 
 def load_table(

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.tables.cells import Cells, merge_names
 from discovery_env.tables.columns import clean_name
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table, sum_by_pair
 from discovery_env.tables.values import as_text, check_counts
+from discovery_env.utils.arrays import Floats, Ints
 
 
 def read_biom(cells: Cells, options: Options) -> Table:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from discovery_env._support.arrays import Mask
-from discovery_env._support.checks import suggestion
+from discovery_env.utils.arrays import Mask
+from discovery_env.utils.checks import suggestion
 
 MAX_NAMES_COMPARED = 5000  # when suggesting a spelling, which is slow
 _SPACES = re.compile("[ \u00a0\u202f]+")

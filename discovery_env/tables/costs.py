@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints
-from discovery_env._support.checks import require_memory
 from discovery_env.problems.costs import cost_vector
 from discovery_env.tables.cells import Cells, prefix_errors
 from discovery_env.tables.long_columns import Column
 from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Traits, parse_costs
+from discovery_env.utils.arrays import Floats, Ints
+from discovery_env.utils.checks import require_memory
 
 EARTH_RADIUS_KM = 6371.0  # the mean radius
 

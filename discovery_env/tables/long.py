@@ -5,7 +5,6 @@ from itertools import compress
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells, merge_names
 from discovery_env.tables.columns import format_list
@@ -26,6 +25,7 @@ from discovery_env.tables.values import (
     is_number,
     parse_presences,
 )
+from discovery_env.utils.arrays import Floats, Ints, Mask
 
 _MIN_MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 _MAX_UNNAMED_SHARE = 0.2  # the share of the records that may lack a name without a warning

@@ -8,13 +8,13 @@ from operator import itemgetter
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Mask
 from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
 from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, compact_key
 from discovery_env.tables.headings import are_words, heads_presence, heads_record_counts
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import MISSING_OR_WORD, NO, NO_NAME, YES, Locator
+from discovery_env.utils.arrays import Array, Mask
 
 SINGLE_EXPERT = "all"  # the expert of a table that has no column for it
 _STANDARD_COLUMNS = {compact_key(STATUS_COLUMN): "status", compact_key(LEVEL_COLUMN): "level"}

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from discovery_env._support.checks import one_of, real_number
 from discovery_env.tables.columns import Patterns
 from discovery_env.tables.values import as_text
+from discovery_env.utils.checks import one_of, real_number
 
 # These options shape the problem that is built from a table, so `advise` has no use for them.
 PROBLEM_OPTIONS = ("pull", "cost_column", "travel", "coordinates", "cost_per_km")

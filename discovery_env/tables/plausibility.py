@@ -4,11 +4,11 @@ import shlex
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables.headings import share_a_form
 from discovery_env.tables.layout import SIDES, CellGrid, Side
 from discovery_env.tables.metadata import EDGE_LINES, are_years, near_edges, odd_edge_names
 from discovery_env.tables.values import check_counts
+from discovery_env.utils.arrays import Floats, Mask
 
 _MAX_LISTED = 12
 _MIN_CELLS = 4  # a shorter line may lack zeros, or be regular, by chance

@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints, Mask
-from discovery_env._support.checks import suggestion
-from discovery_env._support.text import printable, shorten
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
@@ -16,6 +13,9 @@ from discovery_env.tables.columns import MAX_NAMES_COMPARED, clean_name, format_
 from discovery_env.tables.options import Options
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
+from discovery_env.utils.arrays import Floats, Ints, Mask
+from discovery_env.utils.checks import suggestion
+from discovery_env.utils.text import printable, shorten
 
 MAX_EXPERTS = 100_000
 _NAME_WIDTH = 40  # of an item in the summary

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables import headings
 from discovery_env.tables.layout import CellGrid, Lines, Side
 from discovery_env.tables.metadata import near_edges
+from discovery_env.utils.arrays import Floats, Ints, Mask
 
 _MAX_SUMMARY_LINES = 3  # at one end, under names that we do not know
 # A line does not match by chance if it has this many entries, and this sum or this richness.

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
 from discovery_env.problems.costs import travel_matrix
 from discovery_env.problems.names import name_key, rows_of
 from discovery_env.tables.cells import Cells, prefix_errors
@@ -28,6 +27,7 @@ from discovery_env.tables.traits import (
     strip_units,
 )
 from discovery_env.tables.values import is_missing, is_number
+from discovery_env.utils.arrays import Floats
 
 _MAX_LISTED = 10  # experts without a row, in an error
 

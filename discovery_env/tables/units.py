@@ -8,13 +8,13 @@ from itertools import chain, compress
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints, Mask
 from discovery_env.tables import headings
 from discovery_env.tables.cells import TextCodes, merge_names
 from discovery_env.tables.columns import find_column
 from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, Side
 from discovery_env.tables.long_columns import SINGLE_EXPERT
 from discovery_env.tables.options import Options
+from discovery_env.utils.arrays import Floats, Ints, Mask
 
 
 def _possible_sides(grid: CellGrid, options: Options) -> list[Side]:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats
 from discovery_env.tables import formats, labels, metadata, totals, word_counts
 from discovery_env.tables.cells import Cells, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
@@ -23,6 +22,7 @@ from discovery_env.tables.values import (
     magnitude,
     parse_presences,
 )
+from discovery_env.utils.arrays import Floats
 
 
 def read_wide(

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Mask
 from discovery_env.tables import headings
 from discovery_env.tables.layout import CellGrid, Side
 from discovery_env.tables.metadata import MAX_CODE_LETTERS, near_edges
+from discovery_env.utils.arrays import Floats, Mask
 
 # A line is amid the counts if this many lie on each side of it. One could be unknown metadata.
 _MIN_LINES_EACH_SIDE = 2

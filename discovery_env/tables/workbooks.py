@@ -6,9 +6,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 
-from discovery_env._support.checks import suggestion
 from discovery_env.tables.cells import MAX_CELLS, Cells, Chunk, chunked
 from discovery_env.tables.values import NumberFormat
+from discovery_env.utils.checks import suggestion
 
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 

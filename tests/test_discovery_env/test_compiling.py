@@ -7,11 +7,11 @@ import numba
 import pytest
 from support import python
 
-from discovery_env._support.compile_cache import COMPILING, private_folder
-from discovery_env._support.compiling import compiled
+from discovery_env.utils.compile_cache import COMPILING, private_folder
+from discovery_env.utils.compiling import compiled
 
 PROGRAM = "from toy.outer import f; print(f(1), sum(f.stats.cache_hits.values()))"
-HEADER = "from discovery_env._support.compiling import compiled\n"
+HEADER = "from discovery_env.utils.compiling import compiled\n"
 
 
 @pytest.fixture
@@ -85,9 +85,7 @@ def test_with_no_folder_of_numbas_the_cache_is_private_or_the_message_says_what_
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(blocked))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    program = (
-        f"import discovery_env._support.compile_cache as c\nwith c.announcing(print): {PROGRAM}"
-    )
+    program = f"import discovery_env.utils.compile_cache as c\nwith c.announcing(print): {PROGRAM}"
     outputs = [python("-B", "-c", program, cwd=tmp_path) for _ in range(2)]
     assert outputs == [f"{COMPILING}\n20 0\n", "20 1\n"]
     (folder,) = tmp_path.glob("discovery-env-*")

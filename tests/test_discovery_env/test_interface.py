@@ -11,8 +11,8 @@ from hypothesis import given
 from support import assert_same, matrices
 
 from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
-from discovery_env._support import checks
 from discovery_env.problems import records
+from discovery_env.utils import checks
 from discovery_env.wrappers import Blind, ScaleFree
 
 FAMILY = Family(

@@ -14,8 +14,8 @@ from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
 from agents.good_ucb import GoodUCB
 from agents.uniform import Uniform
 from discovery_env import paper_problem, theory
-from discovery_env._support.arrays import Floats
 from discovery_env.problems.paper import PROPORTIONS
+from discovery_env.utils.arrays import Floats
 
 FIGURE_SIZES = (128, 500, 1000, 10_000)
 PRIMES_CS = (0.1, 0.02)

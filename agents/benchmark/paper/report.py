@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from agents._support.plotting import colour, panels, save
 from agents.benchmark.paper.claims import Claim
 from agents.benchmark.paper.experiments import (
     LEVEL,
@@ -16,9 +15,10 @@ from agents.benchmark.paper.experiments import (
     Measurements,
 )
 from agents.benchmark.statistics import estimate
+from agents.utils.plotting import colour, panels, save
 from discovery_env import theory
-from discovery_env._support.files import write_atomically
 from discovery_env.problems.paper import PROPORTIONS as Q
+from discovery_env.utils.files import write_atomically
 
 _FIGURE_FILES, _CLAIMS_FILE = ("figure1.png", "figure2.png", "convergence.png"), "claims.md"
 FILES = (*_FIGURE_FILES, _CLAIMS_FILE)

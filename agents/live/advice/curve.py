@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, gammaln, softmax, xlogy
 
-from discovery_env._support.arrays import Array, Floats
+from discovery_env.utils.arrays import Array, Floats
 
 _EXPONENTS = np.geomspace(1 / 20, 20, 31)
 _LOG_EXPONENT_SD = 1.0  # the prior's standard deviation of log a, about the log-series

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.tables.columns import format_list
 from discovery_env.tables.table import Table
+from discovery_env.utils.arrays import Floats, Ints
 
 # A count is suspect if it is this unlikely, and also under this share of what is expected.
 # The second condition allows for real communities that the models fit only roughly.

@@ -7,9 +7,9 @@ import numpy as np
 from agents.live.advice.diagnostics import check_counts_of_draws
 from agents.live.advice.split import Budget
 from agents.live.advice.survey import Survey
-from discovery_env._support.arrays import Floats
-from discovery_env._support.checks import real_number, whole_number
 from discovery_env.tables.table import Table
+from discovery_env.utils.arrays import Floats
+from discovery_env.utils.checks import real_number, whole_number
 
 MAX_DRAWS = 10**12  # up to here, sums of costs are exact to one draw
 _COLUMN_KEYWORDS = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}

@@ -10,7 +10,7 @@ from agents.live.advice.shrinkage import Hypothesis, Shrinkage
 from agents.live.advice.similarity import Overlap, effort_factors, trait_factors
 from agents.live.advice.survey import Survey
 from agents.live.estimators import INTERVAL_QUANTILES, extrapolate_finds
-from discovery_env._support.arrays import Array, Floats
+from discovery_env.utils.arrays import Array, Floats
 
 # The priors favour equal sources, since following noise does worse than an even split.
 _PROB_UNEQUAL, _MAX_PROB_UNEQUAL = (0.2, 0.7)  # see `_prob_equal_chances`

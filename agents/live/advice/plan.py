@@ -11,12 +11,12 @@ from agents.live.advice.inputs import AdviceInputs, prepare_inputs
 from agents.live.advice.result import Advice, Forecast, SourceAdvice
 from agents.live.advice.split import best_split, even_split, split_by_agent
 from agents.live.estimators import make_report
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import suggestion
-from discovery_env._support.text import printable
 from discovery_env.tables import read_table
 from discovery_env.tables.options import PROBLEM_OPTIONS, Options
 from discovery_env.tables.table import Table
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import suggestion
+from discovery_env.utils.text import printable
 
 _MAX_RELIABLE_GROWTH = 2  # warn above this many next draws for each draw so far
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.live.advice.survey import Survey
-from discovery_env._support.files import refuse_existing
+from discovery_env.utils.files import refuse_existing
 
 _PAST_POINTS, _NEXT_POINTS = 80, 17
 _SPLIT_NAMES = ("advised split", "even split")
@@ -135,8 +135,8 @@ def _write_chart(advice: Advice, path: Path) -> None:
     share of its draws. If draws have costs, `spent` holds the cost of each split. The forecasts are
     then compared at equal cost, since the better split may find less per draw.
     """
-    from agents._support import plotting
     from agents.live.advice.curve import rarefy
+    from agents.utils import plotting
 
     survey, forecasts_at, spent = advice._survey, advice._part_way, advice._spent
     figure, (whole, ahead) = plotting.panels(2)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, log_expit, softmax
 
-from discovery_env._support.arrays import Floats
+from discovery_env.utils.arrays import Floats
 
 # The spread is either nearly 0, for equal sources, or half-normal. The thin tail of that prior
 # keeps one lucky draw from making a source look a hundred times richer than the others.

@@ -5,8 +5,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax, xlogy
 
 from agents.live.advice.survey import Survey
-from discovery_env._support.arrays import Floats
 from discovery_env.problems.traits import scaled
+from discovery_env.utils.arrays import Floats
 
 # Quantiles of Jeffreys's prior for a proportion, which favours values near 0 and 1.
 _OVERLAP_GRID = np.sin(np.pi / 2 * (np.arange(200) + 0.5) / 200) ** 2

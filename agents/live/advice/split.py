@@ -8,8 +8,8 @@ import numpy as np
 from agents.live.advice.survey import Survey
 from agents.live.planning import Planner
 from agents.live.showing import Setting
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.checks import MAX_HORIZON
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.checks import MAX_HORIZON
 
 if TYPE_CHECKING:
     from agents.live.advice.curve import YieldCurves

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints
+from discovery_env.utils.arrays import Array, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Floats
 from discovery_env.problems.family import Family
 from discovery_env.problems.generators.by_quality import (
     best_hit_rate,
@@ -30,6 +29,7 @@ from discovery_env.problems.generators.sites import (
 from discovery_env.problems.landscapes import graded, survey
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import assemble, power_law
+from discovery_env.utils.arrays import Floats
 
 _WITH_TRAITS = 0.62  # of the families
 _FEW_PULLS = 0.12  # of the families: these have too few pulls to try every expert twice

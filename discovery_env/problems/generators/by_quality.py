@@ -8,9 +8,9 @@ import math
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import assemble, log_uniform, power_law
+from discovery_env.utils.arrays import Floats, Ints
 
 _MOST_ITEMS = 1500  # per expert
 

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.checks import whole_number
 from discovery_env.problems.family import Family
 from discovery_env.problems.generators.at_places import (
     MAX_HORIZON,
@@ -13,6 +12,7 @@ from discovery_env.problems.generators.at_places import (
 )
 from discovery_env.problems.generators.sites import log_uniform
 from discovery_env.problems.generators.with_costs import Kind, random_searches
+from discovery_env.utils.checks import whole_number
 
 _MOST_EXPERTS = 1000
 # With costs, the sizes that are not given are drawn from these ranges.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import RandomState
 from scipy.special import expit
 
-from discovery_env._support.arrays import Floats, Ints
 from discovery_env.problems.landscapes import smooth
 from discovery_env.problems.recipes import power_law
+from discovery_env.utils.arrays import Floats, Ints
 
 
 class Sites(NamedTuple):

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from discovery_env._support.arrays import Array, Floats
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.generators import at_places
@@ -26,6 +25,7 @@ from discovery_env.problems.generators.sites import (
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import assemble, power_law
 from discovery_env.problems.units import RecordedUnits, Units
+from discovery_env.utils.arrays import Array, Floats
 
 
 class Kind(NamedTuple):

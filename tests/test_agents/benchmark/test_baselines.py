@@ -12,9 +12,9 @@ from scipy.linalg import block_diag
 from support import matrices
 
 import agents
-from agents._support.plotting import COLOURS
 from agents.benchmark import charts
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
+from agents.utils.plotting import COLOURS
 from discovery_env import Counts, DiscoveryEnv, Problem
 
 SLOPE = Problem(np.kron(np.diag(np.linspace(0, 1, 30) ** 4), np.full(50, 0.02)), traits=range(30))

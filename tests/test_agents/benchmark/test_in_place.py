@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import agents
-from agents._support import smoothing
 from agents.benchmark import in_place
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.jobs import Job
 from agents.registry import AGENTS
+from agents.utils import smoothing
 from discovery_env import Problem
 
 RNG = np.random.default_rng(0)

@@ -13,8 +13,8 @@ import pytest
 from support import start_cluster, wait_for
 
 import agents
-from agents._support import executors
 from agents.benchmark import dispatch
+from agents.utils import executors
 from discovery_env import Problem, paper_problem
 
 READS = f"__import__('sys').modules['{dispatch.__name__}']._load_payload.cache_info().misses"

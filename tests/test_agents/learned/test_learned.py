@@ -17,8 +17,8 @@ import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv, scorer
 from agents.training.per_pull import PerPullTrainer
 from discovery_env import DiscoveryEnv
-from discovery_env._support.files import write_arrays
 from discovery_env.catalogue import resolve
+from discovery_env.utils.files import write_arrays
 from discovery_env.wrappers import ScaleFree
 
 SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")

@@ -8,7 +8,6 @@ import torch
 from support import assert_same, wait_for
 
 import agents
-from agents._support import plotting
 from agents.learned import bonus, network
 from agents.learned.bonus import SHIFTS, TERMS
 from agents.training import curve, per_pull_env, rollout, two_stage
@@ -17,6 +16,7 @@ from agents.training.per_pull import PerPullTrainer
 from agents.training.regression import Network
 from agents.training.rollout import NUM_ENVS, Rollout
 from agents.training.two_stage import BonusEnv, TwoStageTrainer
+from agents.utils import plotting
 from discovery_env import Problem, paper_problem
 from discovery_env.catalogue import resolve
 from discovery_env.problems.generators.at_places import family_of_any_size

@@ -304,7 +304,7 @@ def test_only_a_wide_table_of_presences_is_offered_incidence():
 
 def test_with_costs_the_picture_compares_the_splits_at_equal_cost(tmp_path, monkeypatch):
     figures = []
-    monkeypatch.setattr("agents._support.plotting.save", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr("agents.utils.plotting.save", lambda figure, _: figures.append(figure))
     seen, sites = frame([[5, 2, 1, 1, 0, 0], [5, 2, 0, 0, 1, 1]]), ["site 0", "site 1"]
     traits = pd.DataFrame({"site": sites, "hours": [1, 9]})
     agents.advise(seen, 20, traits=traits, cost_column="hours", experts="rows").plot(tmp_path / "a")

@@ -23,7 +23,7 @@ from typing import Any, Self
 import numba
 import numpy as np
 
-from discovery_env._support.files import write_atomically
+from discovery_env.utils.files import write_atomically
 
 _ROOT_USER = 0
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH

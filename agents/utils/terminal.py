@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Sequence
 
-from discovery_env._support.text import printable
+from discovery_env.utils.text import printable
 
 _UNLIMITED = 10_000  # columns
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats, Ints
-from discovery_env._support.compiling import compiled, inlined
+from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.compiling import compiled, inlined
 
 _EXPERT_BITS = 32  # a rank holds the pulls above these, and the expert in them
 _LAST = np.int64(np.iinfo(np.int64).max)

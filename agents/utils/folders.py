@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from discovery_env._support.files import check_version, write_atomically
+from discovery_env.utils.files import check_version, write_atomically
 
 SETTINGS = "settings.json"
 

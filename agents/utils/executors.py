@@ -13,8 +13,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from discovery_env import paper_problem
-from discovery_env._support.checks import needs_extra, whole_number
 from discovery_env.engine import packed
+from discovery_env.utils.checks import needs_extra, whole_number
 
 SCHEDULER_SECONDS = 5  # how long to wait for the scheduler to answer
 WORKER_SECONDS = 15  # how long to wait for a first worker, which may still be starting

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 import discovery_env
-from discovery_env._support.checks import suggestion
+from discovery_env.utils.checks import suggestion
 
 _IN_FILE = re.compile(r"(?P<file>.+?\.py)(:(?P<name>\w+)(:(?P<rest>.*))?)?")
 

@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from discovery_env._support.arrays import Array
-from discovery_env._support.text import spreadsheet_text
+from discovery_env.utils.arrays import Array
+from discovery_env.utils.text import spreadsheet_text
 
 _PARTIAL = ".partial"
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from discovery_env._support.arrays import Array, Ints
+from discovery_env.utils.arrays import Array, Ints
 
 _KEPT_BYTES = 2**24  # more than the arrays of one batch of hidden layers
 _TIE = 1e-5

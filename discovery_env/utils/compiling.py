@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted, register_jitable
 
-from discovery_env._support.compile_cache import attach_cache
+from discovery_env.utils.compile_cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from discovery_env._support.checks import one_of
-from discovery_env._support.files import write_atomically
-from discovery_env._support.text import shorten
+from discovery_env.utils.checks import one_of
+from discovery_env.utils.files import write_atomically
+from discovery_env.utils.text import shorten
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and then some more.
 COLOURS = (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env._support.arrays import Array, Floats
-from discovery_env._support.compiling import compiled, inlined
 from discovery_env.observation import HAPAXES, PULLS, Counts
+from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.compiling import compiled, inlined
 
 # Whole multiples of this add up with no rounding, so sums that are kept up to date from step to
 # step equal sums made afresh.
