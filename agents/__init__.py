@@ -1,27 +1,27 @@
 """Agents for optimal discovery, the means to compare them, and searches with real experts."""
 
 from agents import learned
-from agents.adaptive import Adaptive
 from agents.base import Agent
-from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
 from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
-from agents.forager import Forager
-from agents.good_ucb import GoodUCB
-from agents.learned.agent import Learned
-from agents.learned.sb3_agent import SB3Agent
 from agents.live.advice.plan import advise
 from agents.live.advice.result import Advice
 from agents.live.discover import discover
 from agents.live.results import Discovery, Verdict
 from agents.live.search import Search
-from agents.oracles import OCL, OOL
-from agents.ppo.agent import PPOAgent
 from agents.registry import make
-from agents.uniform import Random, Uniform
+from agents.rules.adaptive import Adaptive
+from agents.rules.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
+from agents.rules.forager import Forager
+from agents.rules.good_ucb import GoodUCB
+from agents.rules.oracles import OCL, OOL
+from agents.rules.uniform import Random, Uniform
+from agents.sb3.agent import SB3Agent
+from agents.trained.learned.agent import Learned
+from agents.trained.ppo.agent import PPOAgent
 
 __all__ = [
     "GTUCB",

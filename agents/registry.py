@@ -8,17 +8,17 @@ from typing import Any
 
 from typing_extensions import override
 
-from agents.adaptive import Adaptive
 from agents.base import Agent, Info
-from agents.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
-from agents.forager import Forager
-from agents.good_ucb import GoodUCB
-from agents.learned.agent import Learned
-from agents.learned.sb3_agent import SB3Agent, load_zip
-from agents.learned.torch_agent import TorchAgent
-from agents.oracles import OCL, OOL
-from agents.ppo.agent import PPOAgent
-from agents.uniform import Random, Uniform
+from agents.rules.adaptive import Adaptive
+from agents.rules.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
+from agents.rules.forager import Forager
+from agents.rules.good_ucb import GoodUCB
+from agents.rules.oracles import OCL, OOL
+from agents.rules.uniform import Random, Uniform
+from agents.sb3.agent import SB3Agent, load_zip
+from agents.sb3.torch_agent import TorchAgent
+from agents.trained.learned.agent import Learned
+from agents.trained.ppo.agent import PPOAgent
 from agents.utils.user_code import error_in_user_code, import_spec, parse_parameters
 from discovery_env.observation import Counts
 from discovery_env.utils.checks import suggestion

@@ -9,7 +9,7 @@ import sys
 
 import agents
 from agents.benchmark.suite import COSTS_SUITE_NAME, SUITES
-from agents.ppo.agent import StartingRule
+from agents.trained.ppo.agent import StartingRule
 
 EPISODES, EPISODES_WITH_COSTS = 200, 1000
 

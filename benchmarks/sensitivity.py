@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 import agents
-from agents.adaptive import Constants
 from agents.benchmark.statistics import estimate, relative_gap
+from agents.rules.adaptive import Constants
 from agents.training.mixture import mixture
 
 FAMILIES = [f"Discovery-{name}-v0" for name in ("Zipf", "Overlap", "Many", "Rare", "Alike")]

@@ -7,8 +7,8 @@ import numpy as np
 
 import agents
 from agents.benchmark.suite import SUITE_NAME, TRAITS_SUITE_NAME
-from agents.learned import bonus
-from agents.learned.bonus import SHIFTS, TERMS
+from agents.trained.learned import bonus
+from agents.trained.learned.bonus import SHIFTS, TERMS
 from agents.utils.executors import open_executor
 
 EPISODES = 200

@@ -16,7 +16,7 @@ from agents.benchmark.inputs import make_seeded
 from agents.benchmark.statistics import Estimate, Share, estimate, relative_gap
 from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
-from agents.learned.sb3_agent import SB3Agent
+from agents.sb3.agent import SB3Agent
 from discovery_env.catalogue import ProblemLike
 from discovery_env.utils.arrays import Array, Floats, Ints
 

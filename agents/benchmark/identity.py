@@ -15,7 +15,7 @@ import numpy as np
 
 import discovery_env
 from agents.capabilities import Capability, has
-from agents.learned.sb3_agent import SB3Agent
+from agents.sb3.agent import SB3Agent
 from discovery_env import Family, Problem
 from discovery_env.engine import packed, packed_pulls
 

@@ -10,8 +10,8 @@ from agents.benchmark.suite import SUITES
 from agents.benchmark.tuning import BASELINES
 from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
-from agents.learned.sb3_agent import SB3Agent
 from agents.registry import as_agent
+from agents.sb3.agent import SB3Agent
 from agents.utils.user_code import seeded
 from discovery_env import Family, Problem
 from discovery_env.catalogue import CATALOGUE, resolve

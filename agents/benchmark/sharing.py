@@ -28,7 +28,7 @@ import numpy as np
 from agents.benchmark.episodes import Episodes, PullRecorder
 from agents.benchmark.wrapping import Wrapper
 from agents.capabilities import Capability, has
-from agents.uniform import Random
+from agents.rules.uniform import Random
 from agents.utils.user_code import describe_error
 from discovery_env.utils.arrays import Array
 

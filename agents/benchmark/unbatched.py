@@ -17,7 +17,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 
 from agents.benchmark.rollout import rollout
 from agents.benchmark.wrapping import Wrapper, apply_wrappers
-from agents.learned.sb3_agent import SB3Agent
+from agents.sb3.agent import SB3Agent
 from agents.utils.user_code import seed_spaces
 from discovery_env import DiscoveryEnv
 from discovery_env.observation import BLOCKS

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.inputs import make_seeded
-from agents.oracles import OCL
+from agents.rules.oracles import OCL
 from discovery_env import Family
 from discovery_env.catalogue import ProblemLike
 from discovery_env.utils.arrays import Floats

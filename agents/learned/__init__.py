@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from discovery_env.utils.checks import needs_extra
 
 if TYPE_CHECKING:
-    from agents.learned.policy import ExpertPolicy, ExpertQPolicy
-    from agents.learned.vec_env import SB3VecEnv
+    from agents.sb3.policy import ExpertPolicy, ExpertQPolicy
+    from agents.sb3.vec_env import SB3VecEnv
 
 __all__ = ["ExpertPolicy", "ExpertQPolicy", "SB3VecEnv"]
 
@@ -16,5 +16,5 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     with needs_extra("rl"):
-        module = import_module(f"{__name__}.{'vec_env' if name == 'SB3VecEnv' else 'policy'}")
+        module = import_module(f"agents.sb3.{'vec_env' if name == 'SB3VecEnv' else 'policy'}")
     return getattr(module, name)

@@ -15,10 +15,10 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.learned.vec_env import OneBatch
-from agents.oracles import OCL
-from agents.ppo.agent import StartingRule
-from agents.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
+from agents.rules.oracles import OCL
+from agents.sb3.vec_env import OneBatch
+from agents.trained.ppo.agent import StartingRule
+from agents.trained.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
 from agents.training.checkpoint_keys import arrays_on_the_dict
 from agents.training.per_pull_env import PULLS_PER_REPEAT
 from discovery_env import Counts, Family, Problem

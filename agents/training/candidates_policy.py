@@ -9,8 +9,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from typing_extensions import override
 
-from agents.learned.policy import PADDING_SCORE, Scorer
-from agents.ppo.features import INDEX, NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
+from agents.sb3.policy import PADDING_SCORE, Scorer
+from agents.trained.ppo.features import INDEX, NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
 from agents.training.candidates_env import COLUMNS, NUM_TOTALS, PRESENT, TOTALS
 from discovery_env.utils.arrays import Array
 

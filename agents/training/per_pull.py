@@ -9,10 +9,10 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from agents.learned.policy import ExpertPolicy, ExpertQPolicy
-from agents.learned.scorer import RESIDUAL_WEIGHT
-from agents.learned.weights_file import PPO_MARK
-from agents.ppo.features import NUM_CANDIDATES
+from agents.sb3.policy import ExpertPolicy, ExpertQPolicy
+from agents.trained.ppo.features import NUM_CANDIDATES
+from agents.trained.scorer import RESIDUAL_WEIGHT
+from agents.trained.weights_file import PPO_MARK
 from agents.training.candidates_env import CandidatesEnv
 from agents.training.candidates_policy import CandidatesPolicy, InPlaceBuffer
 from agents.training.optimizers import optimizer_arrays, restore_optimizer

@@ -15,8 +15,8 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.adaptive import Constants, compiled_indices
-from agents.learned.policy import (
+from agents.rules.adaptive import Constants, compiled_indices
+from agents.sb3.policy import (
     BEST_SURPLUS,
     HIDDEN_COLUMNS,
     PRESENT,
@@ -24,7 +24,7 @@ from agents.learned.policy import (
     TRUE_SHARE,
     TRUE_SURPLUS,
 )
-from agents.learned.vec_env import OneBatch
+from agents.sb3.vec_env import OneBatch
 from agents.training.checkpoint_keys import arrays_on_counts
 from discovery_env import Family, Problem
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull

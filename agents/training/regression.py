@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.learned import bonus, network
-from agents.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
+from agents.trained.learned import bonus, network
+from agents.trained.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
 from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from discovery_env.utils.arrays import Array
 
@@ -42,7 +42,7 @@ class Sample(NamedTuple):
 
 
 class Network(nn.Module):
-    """`agents.learned.network`, in torch."""
+    """`agents.trained.learned.network`, in torch."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.learned import bonus
-from agents.learned.network import RESERVED, Inputs, make_inputs, select_layers
+from agents.trained.learned import bonus
+from agents.trained.learned.network import RESERVED, Inputs, make_inputs, select_layers
 from discovery_env import Counts, Family, Problem
 from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.features import FeatureExtractor

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from agents.benchmark.inputs import problem_identity
 from agents.benchmark.suite import SUITES
-from agents.learned.agent import Learned
-from agents.learned.weights_file import WEIGHTS
 from agents.registry import make
+from agents.trained.learned.agent import Learned
+from agents.trained.weights_file import WEIGHTS
 from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer

@@ -21,8 +21,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.learned import bonus
-from agents.learned.vec_env import OneBatch
+from agents.sb3.vec_env import OneBatch
+from agents.trained.learned import bonus
 from agents.training.mixture import policy_family
 from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
 from agents.training.regression import Network, collect, fit

@@ -122,7 +122,7 @@ def _run(command):
 
 
 def _record_files():
-    shutil.copy(Path(agents.learned.__file__).with_name("weights.npz"), "weights.npz")
+    shutil.copy(Path(agents.trained.learned.__file__).with_name("weights.npz"), "weights.npz")
     search(40, "journal.jsonl")
     problem = load_table("counts.csv", traits="sites.csv")
     Path("spec.json").write_text(
@@ -159,7 +159,7 @@ def record_values():
 
 
 def _record_with_costs(ids):
-    shutil.copy(Path(agents.ppo.__file__).with_name("weights.npz"), "ppo.npz")
+    shutil.copy(Path(agents.trained.ppo.__file__).with_name("weights.npz"), "ppo.npz")
     Path("log.csv").write_text(with_costs.LOG)
     Path("minutes.csv").write_text(with_costs.MINUTES)
     Path("units_spec.json").write_text(with_costs.spec().to_json())

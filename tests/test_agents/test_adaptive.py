@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.adaptive import Constants, indices, steps
+from agents.rules.adaptive import Constants, indices, steps
 from discovery_env import Counts
 
 PAGE = (Path(__file__).parents[2] / "docs" / "adaptive.md").read_text(encoding="utf-8")

@@ -10,9 +10,9 @@ from stable_baselines3.common.monitor import Monitor
 from support import matrices
 
 import agents
-from agents.good_ucb import upper_bounds
 from agents.registry import AGENTS
-from agents.utils.choosing import compiled_good_ucb
+from agents.rules.argmax import compiled_good_ucb
+from agents.rules.good_ucb import upper_bounds
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
 
 BUILT_IN = [name for name in AGENTS if name != "sb3"]

@@ -11,8 +11,8 @@ import numpy as np
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import evaluate
 from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
-from agents.good_ucb import GoodUCB
-from agents.uniform import Uniform
+from agents.rules.good_ucb import GoodUCB
+from agents.rules.uniform import Uniform
 from discovery_env import paper_problem, theory
 from discovery_env.problems.paper import PROPORTIONS
 from discovery_env.utils.arrays import Floats

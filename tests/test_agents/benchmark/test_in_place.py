@@ -8,7 +8,7 @@ from agents.benchmark import in_place
 from agents.benchmark.episodes import Episodes
 from agents.benchmark.jobs import Job
 from agents.registry import AGENTS
-from agents.utils import smoothing
+from agents.rules import kernel_smoother as smoothing
 from discovery_env import Problem
 
 RNG = np.random.default_rng(0)

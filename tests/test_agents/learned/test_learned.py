@@ -14,7 +14,8 @@ from support import assert_same, python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import agents
-from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv, scorer
+from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
+from agents.trained import scorer
 from agents.training.per_pull import PerPullTrainer
 from discovery_env import DiscoveryEnv
 from discovery_env.catalogue import resolve

@@ -12,7 +12,8 @@ from stable_baselines3 import PPO
 from support import python
 
 import agents
-from agents.learned import ExpertPolicy, SB3VecEnv, bonus, network
+from agents.learned import ExpertPolicy, SB3VecEnv
+from agents.trained.learned import bonus, network
 from agents.training.rollout import Rollout
 from discovery_env import DiscoveryEnv, Family, Problem, load_table
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from support import python
 
 import agents
-from agents.ppo.agent import StartingRule
-from agents.ppo.features import INDEX, JOURNEY, NEAREST, PER_GROUP, TOUR_SHARE
-from agents.ppo.neighbours import Neighbours
-from agents.ppo.tours import has_missing_roads, tour_lengths
+from agents.trained.ppo.agent import StartingRule
+from agents.trained.ppo.features import INDEX, JOURNEY, NEAREST, PER_GROUP, TOUR_SHARE
+from agents.trained.ppo.neighbours import Neighbours
+from agents.trained.ppo.tours import has_missing_roads, tour_lengths
 from discovery_env import Counts, Problem, random_family
 
 

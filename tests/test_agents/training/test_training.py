@@ -8,8 +8,8 @@ import torch
 from support import assert_same, wait_for
 
 import agents
-from agents.learned import bonus, network
-from agents.learned.bonus import SHIFTS, TERMS
+from agents.trained.learned import bonus, network
+from agents.trained.learned.bonus import SHIFTS, TERMS
 from agents.training import curve, per_pull_env, rollout, two_stage
 from agents.training.optimizers import Muon
 from agents.training.per_pull import PerPullTrainer

@@ -10,7 +10,7 @@ from support import assert_same
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import agents
-from agents.ppo.features import NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
+from agents.trained.ppo.features import NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
 from agents.training import per_pull
 from agents.training.candidates_env import PRESENT, CandidatesEnv
 from agents.training.per_pull import CandidatesTrainer

@@ -7,11 +7,11 @@ every step: tight where they are alike, loose where they differ. docs/adaptive.m
 
 import numpy as np
 
-from agents.adaptive.constants import Constants
-from agents.adaptive.steps import batch_indices, compiled_indices
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
+from agents.rules.adaptive.constants import Constants
+from agents.rules.adaptive.steps import batch_indices, compiled_indices
 from discovery_env.observation import BLOCKS, Counts
 from discovery_env.utils.arrays import Floats, Ints
 

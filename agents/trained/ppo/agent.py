@@ -8,13 +8,13 @@ from typing_extensions import override
 
 from agents.base import Info
 from agents.capabilities import Capability, declares
-from agents.learned import scorer
-from agents.learned.weights_file import PPO_MARK, damaged, read_weights
 from agents.per_cost import PerCostAgent
-from agents.ppo.features import INDEX, JOURNEY, NUM_FEATURES, Candidates, find_candidates
-from agents.ppo.neighbours import Neighbours
-from agents.ppo.rule import Estimates, estimate
-from agents.ppo.tours import has_missing_roads
+from agents.trained import scorer
+from agents.trained.ppo.features import INDEX, JOURNEY, NUM_FEATURES, Candidates, find_candidates
+from agents.trained.ppo.neighbours import Neighbours
+from agents.trained.ppo.rule import Estimates, estimate
+from agents.trained.ppo.tours import has_missing_roads
+from agents.trained.weights_file import PPO_MARK, damaged, read_weights
 from agents.utils.blas import first_best, keep_freed_memory, one_thread
 from discovery_env.observation import Counts
 from discovery_env.utils.arrays import Array, Ints, Mask, total

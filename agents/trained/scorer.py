@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from agents.adaptive import indices
+from agents.rules.adaptive import indices
 from discovery_env import Counts
 from discovery_env.features import NUM_FEATURES, expert_features
 from discovery_env.utils.arrays import Array, Ints

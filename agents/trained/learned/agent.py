@@ -8,9 +8,10 @@ import numpy as np
 
 from agents.base import Info
 from agents.capabilities import Capability, declares
-from agents.learned import bonus, network, scorer
-from agents.learned.weights_file import damaged, read_weights
 from agents.per_cost import PerCostAgent
+from agents.trained import scorer
+from agents.trained.learned import bonus, network
+from agents.trained.weights_file import damaged, read_weights
 from agents.utils.blas import first_best, keep_freed_memory, one_thread
 from discovery_env import Counts
 from discovery_env.features import FeatureExtractor

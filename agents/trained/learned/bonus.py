@@ -17,8 +17,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.learned import network
-from agents.learned.network import MASS, OWN_NAMES, SHARED_NAMES, SPREAD, SURPLUS, TAIL, Inputs
+from agents.trained.learned import network
+from agents.trained.learned.network import (
+    MASS,
+    OWN_NAMES,
+    SHARED_NAMES,
+    SPREAD,
+    SURPLUS,
+    TAIL,
+    Inputs,
+)
 from discovery_env.features.arithmetic import exp, log
 from discovery_env.utils.arrays import Array, Floats
 from discovery_env.utils.compiling import compiled, fast_inlined

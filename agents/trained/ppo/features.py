@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.per_cost import PullTerms
-from agents.ppo.rule import Estimates
-from agents.ppo.tours import tour_lengths
+from agents.trained.ppo.rule import Estimates
+from agents.trained.ppo.tours import tour_lengths
 from discovery_env.features import LIMIT
 from discovery_env.observation import Counts
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask, total

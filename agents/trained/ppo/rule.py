@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.per_cost import PullTerms
-from agents.ppo.neighbours import Neighbours
+from agents.trained.ppo.neighbours import Neighbours
 from discovery_env.observation import Counts
 from discovery_env.utils.arrays import Array, total
 

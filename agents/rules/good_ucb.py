@@ -8,7 +8,7 @@ from typing_extensions import override
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import DEFAULT_STAY, PerCostAgent
-from agents.utils.choosing import compiled_good_ucb
+from agents.rules.argmax import compiled_good_ucb
 from discovery_env.observation import Counts
 from discovery_env.utils.arrays import Array, Floats, Ints
 from discovery_env.utils.checks import real_number

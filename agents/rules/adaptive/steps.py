@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.adaptive.constants import Constants
+from agents.rules.adaptive.constants import Constants
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 from discovery_env.utils.arrays import Array, Floats
 from discovery_env.utils.compiling import compiled, inlined

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.adaptive import indices
+from agents.rules.adaptive import indices
 from discovery_env import Counts
 from discovery_env.features import FeatureExtractor, extractor, names
 from discovery_env.observation import BLOCKS

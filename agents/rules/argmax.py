@@ -48,7 +48,7 @@ def least_asked_of_highest(index: Floats, pulls: Array) -> np.int64:
 
 
 def compiled_good_ucb(hapaxes: Array, pulls: Array, c: float) -> Ints:
-    """Choose the highest of `agents.good_ucb.upper_bounds` in each episode."""
+    """Choose the highest of `agents.rules.good_ucb.upper_bounds` in each episode."""
     best = np.zeros(len(pulls), np.int64)
     _highest_bound(by_expert(hapaxes), by_expert(pulls), c, best, np.empty((3, len(pulls))))
     return best

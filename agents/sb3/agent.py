@@ -16,13 +16,13 @@ from gymnasium.spaces import Box, Dict
 from typing_extensions import override
 
 from agents.base import Agent, Info
-from agents.learned.sb3_inputs import (
+from agents.sb3.inputs import (
     require_same_normalising,
     require_same_wrapping,
     require_unwrapped,
     trained_on,
 )
-from agents.learned.torch_agent import evaluation_mode
+from agents.sb3.torch_agent import evaluation_mode
 from agents.utils.user_code import seeded
 from discovery_env import Counts
 from discovery_env.features import FeatureExtractor, expert_features, feature_horizon

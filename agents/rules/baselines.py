@@ -9,8 +9,8 @@ from typing_extensions import override
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import DEFAULT_STAY, PerCostAgent, PullTerms
-from agents.utils.choosing import least_asked_of_highest, untried_first
-from agents.utils.smoothing import Smoothed, Smoother, update
+from agents.rules.argmax import least_asked_of_highest, untried_first
+from agents.rules.kernel_smoother import Smoothed, Smoother, update
 from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.observation import HAPAXES, PULLS, Counts
 from discovery_env.utils.arrays import Array, Floats, Ints
