@@ -5,7 +5,7 @@ from measure import median_times, report
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
-from agents.training.per_pull import PerPullTrainer
+from agents.training.per_pull.trainers import PerPullTrainer
 from discovery_env import paper_problem
 
 if __name__ == "__main__":

@@ -109,8 +109,8 @@ def train(
     with needs_extra("rl"):
         import torch
 
-        from agents.training.per_pull import CandidatesTrainer, PerPullTrainer
-        from agents.training.two_stage import TwoStageTrainer
+        from agents.training.per_pull.trainers import CandidatesTrainer, PerPullTrainer
+        from agents.training.two_stage.trainer import TwoStageTrainer
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
     trainer: Trainer

@@ -14,7 +14,7 @@ There are four outputs, or heads, and each is a logarithm:
 - SPREAD and TAIL: of log(q / m), where q is the 92nd or the 99th percentile of its missing mass;
 - SURPLUS: of what OCL would still gain from it per pull left, beyond the level where OCL ends.
 
-`agents.training.regression.Network` is the same network in torch.
+`agents.training.two_stage.regression.Network` is the same network in torch.
 """
 
 from collections.abc import Mapping

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
 from agents.trained import scorer
-from agents.training.per_pull import PerPullTrainer
+from agents.training.per_pull.trainers import PerPullTrainer
 from discovery_env import DiscoveryEnv
 from discovery_env.catalogue import resolve
 from discovery_env.utils.files import write_arrays

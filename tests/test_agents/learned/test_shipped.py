@@ -14,7 +14,7 @@ from support import python
 import agents
 from agents.learned import ExpertPolicy, SB3VecEnv
 from agents.trained.learned import bonus, network
-from agents.training.rollout import Rollout
+from agents.training.two_stage.rollout import Rollout
 from discovery_env import DiscoveryEnv, Family, Problem, load_table
 
 PAGE = (Path(__file__).parents[3] / "docs" / "learned.md").read_text(encoding="utf-8")

@@ -10,12 +10,15 @@ from support import assert_same, wait_for
 import agents
 from agents.trained.learned import bonus, network
 from agents.trained.learned.bonus import SHIFTS, TERMS
-from agents.training import curve, per_pull_env, rollout, two_stage
+from agents.training import curve
 from agents.training.optimizers import Muon
-from agents.training.per_pull import PerPullTrainer
-from agents.training.regression import Network
-from agents.training.rollout import NUM_ENVS, Rollout
-from agents.training.two_stage import BonusEnv, TwoStageTrainer
+from agents.training.per_pull import counts_env as per_pull_env
+from agents.training.per_pull.trainers import PerPullTrainer
+from agents.training.two_stage import rollout
+from agents.training.two_stage import trainer as two_stage
+from agents.training.two_stage.regression import Network
+from agents.training.two_stage.rollout import NUM_ENVS, Rollout
+from agents.training.two_stage.trainer import BonusEnv, TwoStageTrainer
 from agents.utils import plotting
 from discovery_env import Problem, paper_problem
 from discovery_env.catalogue import resolve

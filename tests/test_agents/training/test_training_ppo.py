@@ -11,9 +11,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import agents
 from agents.trained.ppo.features import NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
-from agents.training import per_pull
-from agents.training.candidates_env import PRESENT, CandidatesEnv
-from agents.training.per_pull import CandidatesTrainer
+from agents.training.per_pull import trainers as per_pull
+from agents.training.per_pull.candidates_env import PRESENT, CandidatesEnv
+from agents.training.per_pull.trainers import CandidatesTrainer
 from discovery_env import Problem, paper_problem, random_family
 
 PROBLEMS = [

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from agents.trained.learned import bonus, network
 from agents.trained.learned.network import MASS, QUANTILES, SPREAD, SURPLUS
-from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
+from agents.training.two_stage.rollout import NUM_ENVS, Rollout, observe_sizes
 from discovery_env.utils.arrays import Array
 
 _ACTION_NOISE = 0.4  # the standard deviation of the bonus policy's actions

@@ -19,8 +19,8 @@ from agents.rules.oracles import OCL
 from agents.sb3.vec_env import OneBatch
 from agents.trained.ppo.agent import StartingRule
 from agents.trained.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
-from agents.training.checkpoint_keys import arrays_on_the_dict
-from agents.training.per_pull_env import PULLS_PER_REPEAT
+from agents.training.per_pull.checkpoint_keys import arrays_on_the_dict
+from agents.training.per_pull.counts_env import PULLS_PER_REPEAT
 from discovery_env import Counts, Family, Problem
 from discovery_env.engine import (
     BudgetedLanes,

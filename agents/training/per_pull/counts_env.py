@@ -25,7 +25,7 @@ from agents.sb3.policy import (
     TRUE_SURPLUS,
 )
 from agents.sb3.vec_env import OneBatch
-from agents.training.checkpoint_keys import arrays_on_counts
+from agents.training.per_pull.checkpoint_keys import arrays_on_counts
 from discovery_env import Family, Problem
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES

@@ -11,7 +11,7 @@ from typing_extensions import override
 
 from agents.sb3.policy import PADDING_SCORE, Scorer
 from agents.trained.ppo.features import INDEX, NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
-from agents.training.candidates_env import COLUMNS, NUM_TOTALS, PRESENT, TOTALS
+from agents.training.per_pull.candidates_env import COLUMNS, NUM_TOTALS, PRESENT, TOTALS
 from discovery_env.utils.arrays import Array
 
 _WIDTH = 48  # of the scorer's layers

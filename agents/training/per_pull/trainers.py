@@ -13,10 +13,10 @@ from agents.sb3.policy import ExpertPolicy, ExpertQPolicy
 from agents.trained.ppo.features import NUM_CANDIDATES
 from agents.trained.scorer import RESIDUAL_WEIGHT
 from agents.trained.weights_file import PPO_MARK
-from agents.training.candidates_env import CandidatesEnv
-from agents.training.candidates_policy import CandidatesPolicy, InPlaceBuffer
 from agents.training.optimizers import optimizer_arrays, restore_optimizer
-from agents.training.per_pull_env import PerPullEnv
+from agents.training.per_pull.candidates_env import CandidatesEnv
+from agents.training.per_pull.candidates_policy import CandidatesPolicy, InPlaceBuffer
+from agents.training.per_pull.counts_env import PerPullEnv
 from agents.training.trainer import Trainer
 from discovery_env import Family, Problem
 from discovery_env.utils.arrays import Array

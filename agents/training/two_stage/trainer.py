@@ -25,9 +25,9 @@ from agents.sb3.vec_env import OneBatch
 from agents.trained.learned import bonus
 from agents.training.mixture import policy_family
 from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
-from agents.training.regression import Network, collect, fit
-from agents.training.rollout import NUM_ENVS, Rollout, observe_sizes
 from agents.training.trainer import Trainer
+from agents.training.two_stage.regression import Network, collect, fit
+from agents.training.two_stage.rollout import NUM_ENVS, Rollout, observe_sizes
 from discovery_env import Family, Problem
 from discovery_env.problems.generators.at_places import MAX_HORIZON, family_of_any_size
 from discovery_env.utils.arrays import Array

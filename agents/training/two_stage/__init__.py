@@ -1,0 +1,1 @@
+"""The two-stage method: regression on missing masses, and then PPO on an exploration bonus."""
