@@ -6,7 +6,7 @@ from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
-from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
+from agents.benchmark.waiting_time import omniscient_waiting_times, waiting_times
 from agents.live.advice.plan import advise
 from agents.live.advice.result import Advice
 from agents.live.discover import discover

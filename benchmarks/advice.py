@@ -20,7 +20,7 @@ import numpy as np
 from measure import report
 from scipy.special import comb
 
-from agents.benchmark.statistics import estimate
+from agents.benchmark.results.statistics import estimate
 from agents.live.advice.plan import advise_from_table
 from discovery_env import DiscoveryEnv
 from discovery_env.tables import read_table

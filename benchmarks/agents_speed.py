@@ -8,7 +8,7 @@ from functools import partial
 from measure import cpu_seconds, median_times, report
 
 import agents
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.play.episodes import Episodes
 from discovery_env import DiscoveryVectorEnv
 
 EPISODES, PLAIN_EPISODES = 2000, 100

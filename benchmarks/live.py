@@ -16,7 +16,7 @@ import numpy as np
 from measure import HERE, cpu_seconds, median_times, report, run_python
 
 import agents
-from agents.benchmark.statistics import estimate
+from agents.benchmark.results.statistics import estimate
 
 DRAWS, FEW_DRAWS = 1_000_000, 2000
 SEEDS, BUDGETS = range(100, 130), (0.5, 2)  # the budgets are in seconds

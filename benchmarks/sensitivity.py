@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import agents
-from agents.benchmark.statistics import estimate, relative_gap
+from agents.benchmark.results.statistics import estimate, relative_gap
 from agents.rules.adaptive import Constants
 from agents.training.mixture import mixture
 

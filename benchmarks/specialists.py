@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import agents
-from agents.benchmark.statistics import estimate, relative_gap
+from agents.benchmark.results.statistics import estimate, relative_gap
 from agents.benchmark.suite import SUITE_NAME, SUITES, TRAITS_SUITE_NAME
 
 STEPS = {SUITE_NAME: 3_000_000, TRAITS_SUITE_NAME: 1_000_000}

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import agents
-from agents.benchmark.statistics import estimate
+from agents.benchmark.results.statistics import estimate
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from agents.utils.executors import open_executor
 from discovery_env import Family, Problem, load_table

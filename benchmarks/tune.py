@@ -13,7 +13,7 @@ from contextlib import closing
 import numpy as np
 
 from agents.benchmark import tuning
-from agents.benchmark.dispatch import Dispatcher
+from agents.benchmark.play.dispatch import Dispatcher
 from agents.benchmark.runner import Player, tuning_plan
 from agents.benchmark.suite import ORACLE, SUITE_NAME, SUITES
 from agents.utils.executors import open_executor

@@ -6,10 +6,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.benchmark import tables
-from agents.benchmark.jobs import RunResult
+from agents.benchmark.play.jobs import RunResult
+from agents.benchmark.results import tables
+from agents.benchmark.results.scoreboard import (
+    RECORD_KEYS,
+    SEED_KEYS,
+    AgentInfo,
+    ProblemInfo,
+    Scoreboard,
+)
 from agents.benchmark.runner import run_benchmark
-from agents.benchmark.scoreboard import RECORD_KEYS, SEED_KEYS, AgentInfo, ProblemInfo, Scoreboard
 from agents.benchmark.suite import SUITE, SUITE_AGENTS
 
 

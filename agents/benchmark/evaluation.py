@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.benchmark import sharing
-from agents.benchmark.curves import curve_points, total_found
-from agents.benchmark.episodes import Episodes, EpisodeSeeds, RecordedAgent, cut_short_advice
-from agents.benchmark.identity import draws_identity
-from agents.benchmark.inputs import make_seeded
-from agents.benchmark.statistics import Estimate, Share, estimate, relative_gap
-from agents.benchmark.wrapping import Wrapper, as_wrappers
+from agents.benchmark.play import sharing
+from agents.benchmark.play.curves import curve_points, total_found
+from agents.benchmark.play.episodes import Episodes, EpisodeSeeds, RecordedAgent, cut_short_advice
+from agents.benchmark.play.run import make_seeded
+from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
+from agents.benchmark.results.statistics import Estimate, Share, estimate, relative_gap
+from agents.benchmark.store.identity import draws_identity
 from agents.capabilities import Capability, has
 from agents.sb3.agent import SB3Agent
 from discovery_env.catalogue import ProblemLike

@@ -1,60 +1,14 @@
 """The agents and problems of a comparison, and their names."""
 
 import os
-import sys
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from agents.benchmark.identity import arrays_of, digest
+from agents.benchmark.play.run import Run, name_of
+from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.benchmark.suite import SUITES
 from agents.benchmark.tuning import BASELINES
-from agents.benchmark.wrapping import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
-from agents.registry import as_agent
-from agents.sb3.agent import SB3Agent
-from agents.utils.user_code import seeded
-from discovery_env import Family, Problem
-from discovery_env.catalogue import CATALOGUE, resolve
-
-
-class Run(NamedTuple):
-    """An agent, or one of its training seeds."""
-
-    given: Any  # what a worker gets: a spec or an object
-    agent: Any
-    wrappers: tuple[Wrapper, ...] = ()
-    deterministic: bool | None = None
-    isolate: bool = False
-
-    @classmethod
-    def of(
-        cls, given: Any, seed: int = 0, deterministic: bool | None = None, isolate: bool = False
-    ) -> "Run":
-        agent = make_seeded(given, seed, deterministic)
-        # As an object, an agent stays the same even if its file of weights is replaced.
-        return cls(
-            agent if has(agent, Capability.SELF_CONTAINED) else given,
-            agent,
-            (),
-            deterministic,
-            isolate and not has(agent, Capability.INDEPENDENT_EPISODES),
-        )
-
-    @property
-    def kind(self) -> str:
-        return _name_of(getattr(self.agent, "function", self.agent))
-
-
-def make_seeded(given: Any, seed: int, deterministic: bool | None = None) -> Any:
-    """An agent, the same each time even if its constructor uses the global generators."""
-    had_torch = "torch" in sys.modules
-    with seeded(seed % 2**32):
-        agent = as_agent(given)
-    if not had_torch and "torch" in sys.modules:  # it came too late to be seeded
-        return make_seeded(given, seed, deterministic)
-    if deterministic is not None and isinstance(agent, SB3Agent) and agent.deterministic is None:
-        return agent.acting(deterministic)
-    return agent
 
 
 def named_agents(
@@ -122,23 +76,11 @@ def named_problems(problems: Any) -> dict[str, Any]:
     return named
 
 
-def problem_identity(name: str, problem: Problem | Family) -> str:
-    """An id, or a digest that changes when a table's counts do."""
-    if name in CATALOGUE and resolve(name, "test") is problem:
-        return name
-    instances = problem.instances if isinstance(problem, Family) else [problem]
-    return digest([*arrays_of(problem), *(p.traits for p in instances if p.num_traits)])
-
-
 def _by_name(things: Any, what: str) -> dict[str, Any]:
     named: dict[str, Any] = {}
     several: Iterable[Any] = things if isinstance(things, list | tuple) else [things]
     for thing in several:
-        name = os.fspath(thing) if isinstance(thing, str | os.PathLike) else _name_of(thing)
+        name = os.fspath(thing) if isinstance(thing, str | os.PathLike) else name_of(thing)
         if named.setdefault(name, thing) != thing:
             raise ValueError(f"two {what} would be named {name!r}; pass a dict of them by name")
     return named
-
-
-def _name_of(thing: Any) -> str:
-    return str(getattr(getattr(thing, "func", thing), "__name__", type(thing).__name__))

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from agents.benchmark.episodes import Episodes
-from agents.benchmark.inputs import make_seeded
-from agents.benchmark.sharing import play_apart
-from agents.benchmark.wrapping import Wrapper, as_wrappers
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.run import make_seeded
+from agents.benchmark.play.sharing import play_apart
+from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.capabilities import Capability, has
 from discovery_env import DiscoveryEnv
 from discovery_env.catalogue import ProblemLike

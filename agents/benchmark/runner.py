@@ -9,14 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from agents.benchmark import sharing, tuning
-from agents.benchmark.dispatch import Dispatcher
-from agents.benchmark.episodes import Episodes, cut_short_advice
+from agents.benchmark import tuning
 from agents.benchmark.evaluation import sampling_advice
-from agents.benchmark.inputs import Run, named_agents, named_problems
-from agents.benchmark.jobs import Job, RunResult
-from agents.benchmark.scoreboard import AgentInfo, ProblemInfo, Scoreboard
-from agents.benchmark.store import Key, Store
+from agents.benchmark.inputs import named_agents, named_problems
+from agents.benchmark.play import sharing
+from agents.benchmark.play.dispatch import Dispatcher
+from agents.benchmark.play.episodes import Episodes, cut_short_advice
+from agents.benchmark.play.jobs import Job, RunResult
+from agents.benchmark.play.run import Run
+from agents.benchmark.results.scoreboard import AgentInfo, ProblemInfo, Scoreboard
+from agents.benchmark.store.folder import Key, Store
 from agents.benchmark.suite import ORACLE, is_standard, suite_of
 from agents.registry import AGENTS
 from discovery_env.utils.checks import require_memory

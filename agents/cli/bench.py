@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from agents.benchmark import tables
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.results import tables
+from agents.benchmark.results.scoreboard import Scoreboard
 from agents.benchmark.runner import run_benchmark
-from agents.benchmark.scoreboard import Scoreboard
 from agents.benchmark.suite import SUITE_NAME, SUITES, default_agents
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_json, terminal_width
@@ -125,7 +125,7 @@ def bench(
     if "good-ucb" in board.agents and not any(info.tuned for info in board.problems.values()):
         note("good-ucb has the paper's C = 0.5, and is usually far better when tuned; add --tuned.")
     if plot is not None:
-        from agents.benchmark.charts import overview
+        from agents.benchmark.results.charts import overview
 
         plotting.save(overview(board, list(sources)), plot)
     if out is not None:

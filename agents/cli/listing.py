@@ -3,8 +3,8 @@
 import inspect
 import textwrap
 
+from agents.benchmark.results.tables import NO_TEST_POOL
 from agents.benchmark.suite import SUITES
-from agents.benchmark.tables import NO_TEST_POOL
 from agents.cli.output import say
 from agents.registry import AGENTS
 from discovery_env.catalogue import CATALOGUE

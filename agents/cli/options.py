@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from agents.benchmark.wrapping import is_users_id
+from agents.benchmark.play.user_wrappers import is_users_id
 from agents.cli.output import note
 from discovery_env.catalogue import built_in_id
 from discovery_env.tables import read_table

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import RandomState
 from threadpoolctl import threadpool_limits
 
-from agents.benchmark.inputs import problem_identity
+from agents.benchmark.store.identity import problem_identity
 from agents.benchmark.suite import SUITES
 from agents.registry import make
 from agents.trained.learned.agent import Learned

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import assert_near_reference, matrices
 
 import agents
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.play.episodes import Episodes
 from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Problem, paper_problem, theory
 
 OVERLAPPING = np.array([[1, 0, 0], [0.4, 0.4, 0], [0.4, 0, 0.4]])  # Section 2.3 of the paper

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import assert_near_reference, budgeted_problems
 
 import agents
-from agents.benchmark.episodes import Episodes
-from agents.benchmark.jobs import Job
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.jobs import Job
 from agents.per_cost import PullTerms
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv, Family, Problem

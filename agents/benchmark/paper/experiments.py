@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes
 from agents.benchmark.evaluation import evaluate
-from agents.benchmark.waiting import omniscient_waiting_times, waiting_times
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.waiting_time import omniscient_waiting_times, waiting_times
 from agents.rules.good_ucb import GoodUCB
 from agents.rules.uniform import Uniform
 from discovery_env import paper_problem, theory

@@ -14,7 +14,7 @@ from agents.benchmark.paper.experiments import (
     PROVEN_SPEC,
     Measurements,
 )
-from agents.benchmark.statistics import estimate
+from agents.benchmark.results.statistics import estimate
 from agents.utils.plotting import colour, panels, save
 from discovery_env import theory
 from discovery_env.problems.paper import PROPORTIONS as Q

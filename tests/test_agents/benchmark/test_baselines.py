@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from support import matrices
 
 import agents
-from agents.benchmark import charts
+from agents.benchmark.results import charts
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from agents.utils.plotting import COLOURS
 from discovery_env import Counts, DiscoveryEnv, Problem

@@ -10,8 +10,8 @@ from scipy import stats
 from support import start_cluster, wait_for
 
 import agents
-from agents.benchmark import report
-from agents.benchmark.statistics import estimate, relative_gap
+from agents.benchmark.results import report
+from agents.benchmark.results.statistics import estimate, relative_gap
 from agents.benchmark.tuning import stored_settings
 from discovery_env import Problem
 

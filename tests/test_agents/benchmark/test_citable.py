@@ -12,10 +12,11 @@ from gymnasium.envs.registration import EnvSpec
 from stable_baselines3 import A2C
 
 import agents
-from agents.benchmark import charts, tuning
-from agents.benchmark.episodes import Episodes
-from agents.benchmark.jobs import Job
-from agents.benchmark.statistics import Estimate
+from agents.benchmark import tuning
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.jobs import Job
+from agents.benchmark.results import charts
+from agents.benchmark.results.statistics import Estimate
 from discovery_env import DiscoveryEnv, Family, Problem
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.problems.traits import scaled

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import agents
-from agents.benchmark import in_place
-from agents.benchmark.episodes import Episodes
-from agents.benchmark.jobs import Job
+from agents.benchmark.play import in_place
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.jobs import Job
 from agents.registry import AGENTS
 from agents.rules import kernel_smoother as smoothing
 from discovery_env import Problem

@@ -13,7 +13,7 @@ import pytest
 from support import start_cluster, wait_for
 
 import agents
-from agents.benchmark import dispatch
+from agents.benchmark.play import dispatch
 from agents.utils import executors
 from discovery_env import Problem, paper_problem
 

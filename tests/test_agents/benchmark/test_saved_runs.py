@@ -14,8 +14,9 @@ import pytest
 import torch
 
 import agents
-from agents.benchmark import report, store
-from agents.benchmark.jobs import Job
+from agents.benchmark.play.jobs import Job
+from agents.benchmark.results import report
+from agents.benchmark.store import folder as store
 from discovery_env import paper_problem
 
 FIRST = 0

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from support import assert_near_reference
 
 import agents
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.play.episodes import Episodes
 from agents.learned import ExpertPolicy, SB3VecEnv
 from discovery_env import DiscoveryEnv, Problem
 from discovery_env.wrappers import ScaleFree

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import recount
 
 import agents
-from agents.benchmark.episodes import Episodes
+from agents.benchmark.play.episodes import Episodes
 from agents.live.estimators import expert_reports, project
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.benchmark.curves import checkpoints, finds_and_pulls
-from agents.benchmark.episodes import BATCH_SIZE, Episodes, RecordedAgent
-from agents.benchmark.inputs import Run, make_seeded
-from agents.benchmark.sharing import copy_for_check, play_apart, shares_episodes
-from agents.benchmark.wrapping import Wrapper
+from agents.benchmark.play.curves import checkpoints, finds_and_pulls
+from agents.benchmark.play.episodes import BATCH_SIZE, Episodes, RecordedAgent
+from agents.benchmark.play.run import Run, make_seeded
+from agents.benchmark.play.sharing import copy_for_check, play_apart, shares_episodes
+from agents.benchmark.play.user_wrappers import Wrapper
 from agents.capabilities import Capability, has
 from agents.utils.user_code import describe_error
 from discovery_env.utils.arrays import Array, Floats

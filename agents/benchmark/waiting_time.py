@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.benchmark.episodes import Episodes
-from agents.benchmark.inputs import make_seeded
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.run import make_seeded
 from agents.rules.oracles import OCL
 from discovery_env import Family
 from discovery_env.catalogue import ProblemLike

@@ -17,6 +17,7 @@ import discovery_env
 from agents.capabilities import Capability, has
 from agents.sb3.agent import SB3Agent
 from discovery_env import Family, Problem
+from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.engine import packed, packed_pulls
 
 _SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
@@ -44,7 +45,7 @@ def digest(value: Any) -> str:
 
 def _code_digest() -> str:
     """Hash the source of both packages, and the tables of the built-in problems."""
-    agents, environment = Path(__file__).parents[1], Path(discovery_env.__file__).parent
+    agents, environment = Path(__file__).parents[2], Path(discovery_env.__file__).parent
     files = [*agents.rglob("*.py"), *environment.rglob("*.py"), *environment.rglob("*.npz")]
     return digest([np.__version__, *sorted(digest(np.fromfile(f, np.uint8)) for f in files)])
 
@@ -62,6 +63,14 @@ def draws_identity(problem: Problem | Family) -> str:
     if problem not in _DRAWS_CACHE:
         _DRAWS_CACHE[problem] = digest(arrays_of(problem))
     return _DRAWS_CACHE[problem]
+
+
+def problem_identity(name: str, problem: Problem | Family) -> str:
+    """An id, or a digest that changes when a table's counts do."""
+    if name in CATALOGUE and resolve(name, "test") is problem:
+        return name
+    instances = problem.instances if isinstance(problem, Family) else [problem]
+    return digest([*arrays_of(problem), *(p.traits for p in instances if p.num_traits)])
 
 
 def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:

@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from agents.benchmark import charts, tables
-from agents.benchmark.jobs import CURVE_EPISODES
-from agents.benchmark.scoreboard import Scoreboard
+from agents.benchmark.play.jobs import CURVE_EPISODES
+from agents.benchmark.results import charts, tables
+from agents.benchmark.results.scoreboard import Scoreboard
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from agents.utils.plotting import picture
 from discovery_env import __version__
@@ -20,7 +20,7 @@ from discovery_env.utils.text import printable
 
 def write_report(board: Scoreboard, path: Path, executor: Executor | None) -> None:
     template = jinja2.Environment(
-        loader=jinja2.PackageLoader("agents.benchmark", "."),
+        loader=jinja2.PackageLoader("agents.benchmark.results", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         # Macros return finished markup; all else may be users' text.

@@ -25,8 +25,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes, PullRecorder
-from agents.benchmark.wrapping import Wrapper
+from agents.benchmark.play.episodes import Episodes, PullRecorder
+from agents.benchmark.play.user_wrappers import Wrapper
 from agents.capabilities import Capability, has
 from agents.rules.uniform import Random
 from agents.utils.user_code import describe_error

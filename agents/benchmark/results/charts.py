@@ -8,9 +8,9 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from agents.benchmark.curves import checkpoints
-from agents.benchmark.scoreboard import SHARES_EPISODES, Scoreboard
-from agents.benchmark.statistics import estimate
+from agents.benchmark.play.curves import checkpoints
+from agents.benchmark.results.scoreboard import SHARES_EPISODES, Scoreboard
+from agents.benchmark.results.statistics import estimate
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES, C_GRID, GOOD_UCB, KERNEL_C_GRID, KERNEL_UCB, WIDTHS
 from agents.utils.plotting import colour, label, panels

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes, EpisodeSeeds
-from agents.benchmark.jobs import RunResult
-from agents.benchmark.statistics import Estimate, estimate, relative_gap
+from agents.benchmark.play.episodes import Episodes, EpisodeSeeds
+from agents.benchmark.play.jobs import RunResult
+from agents.benchmark.results.statistics import Estimate, estimate, relative_gap
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Problem

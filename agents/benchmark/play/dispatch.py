@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from agents.benchmark.jobs import BatchResult, Job
+from agents.benchmark.play.jobs import BatchResult, Job
 from agents.utils.user_code import describe_error
 from discovery_env import Family, Problem
 from discovery_env.catalogue import resolve

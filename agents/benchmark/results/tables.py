@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from agents.benchmark.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
-from agents.benchmark.statistics import Estimate
+from agents.benchmark.results.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
+from agents.benchmark.results.statistics import Estimate
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES
 from agents.utils.terminal import text_table

@@ -15,8 +15,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 
-from agents.benchmark.rollout import rollout
-from agents.benchmark.wrapping import Wrapper, apply_wrappers
+from agents.benchmark.play.rollout import rollout
+from agents.benchmark.play.user_wrappers import Wrapper, apply_wrappers
 from agents.sb3.agent import SB3Agent
 from agents.utils.user_code import seed_spaces
 from discovery_env import DiscoveryEnv

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from agents.benchmark.episodes import Episodes, Step, pulled_since
+from agents.benchmark.play.episodes import Episodes, Step, pulled_since
 from discovery_env.problems.family import instances_of
 from discovery_env.utils.arrays import Array, Floats
 

@@ -10,16 +10,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents.benchmark.episodes import Episodes
-from agents.benchmark.identity import (
+from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.jobs import BatchResult
+from agents.benchmark.play.run import Run
+from agents.benchmark.results.scoreboard import RECORD_KEYS, SEED_KEYS, Scoreboard, run_name
+from agents.benchmark.store.identity import (
     CODE,
     agent_identity,
     digest,
+    problem_identity,
     released_identity,
 )
-from agents.benchmark.inputs import Run, problem_identity
-from agents.benchmark.jobs import BatchResult
-from agents.benchmark.scoreboard import RECORD_KEYS, SEED_KEYS, Scoreboard, run_name
 from agents.benchmark.suite import suite_of
 from agents.benchmark.tuning import BASELINES
 from agents.capabilities import Capability, has

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from agents.benchmark.in_place import rollout_in_place
-from agents.benchmark.rollout import rollout
-from agents.benchmark.unbatched import record_pulls
-from agents.benchmark.wrapping import IdOptions, Wrapper, is_users_id, read_users_id
+from agents.benchmark.play.in_place import rollout_in_place
+from agents.benchmark.play.rollout import rollout
+from agents.benchmark.play.unbatched import record_pulls
+from agents.benchmark.play.user_wrappers import IdOptions, Wrapper, is_users_id, read_users_id
 from agents.capabilities import Capability, declares, has
 from agents.utils.user_code import seeded
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem

@@ -1,0 +1,1 @@
+"""Playing seeded episodes: the loop, its variations, and the jobs that run it on any executor."""

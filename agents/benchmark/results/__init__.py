@@ -1,0 +1,1 @@
+"""The statistics of a benchmark, and its tables, charts and report."""

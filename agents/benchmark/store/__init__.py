@@ -1,0 +1,1 @@
+"""The output folder of a benchmark, and the hashes that name what it saves."""
