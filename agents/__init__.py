@@ -1,17 +1,17 @@
 """Agents for optimal discovery, the means to compare them, and searches with real experts."""
 
 from agents import learned
+from agents.advice.plan import advise
+from agents.advice.result import Advice
 from agents.base import Agent
 from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.waiting_time import omniscient_waiting_times, waiting_times
-from agents.live.advice.plan import advise
-from agents.live.advice.result import Advice
-from agents.live.discover import discover
-from agents.live.results import Discovery, Verdict
-from agents.live.search import Search
+from agents.live.discover.discover import discover
+from agents.live.discover.results import Discovery, Verdict
+from agents.live.search.search import Search
 from agents.registry import make
 from agents.rules.adaptive import Adaptive
 from agents.rules.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson

@@ -20,8 +20,8 @@ import numpy as np
 from measure import report
 from scipy.special import comb
 
+from agents.advice.plan import advise_from_table
 from agents.benchmark.results.statistics import estimate
-from agents.live.advice.plan import advise_from_table
 from discovery_env import DiscoveryEnv
 from discovery_env.tables import read_table
 from discovery_env.tables.table import Table
@@ -146,7 +146,7 @@ def published(folder):
     """Runs the rows that need the published tables, and returns those tables."""
     groups, plots = matrix(folder / "condit_groups.csv"), matrix(folder / "conditwebtable.xls")
     pooled = read_table(folder / "condit_groups.csv").totals @ groups
-    # The baselines are `--agent adaptive`, and a planner with Gamma priors written apart from ours.
+    # The baselines are `--agent adaptive`, and a chooser with Gamma priors written apart from ours.
     for name, P, efforts, draws, baseline in (
         ("4 groups", groups, [100], 300, 58.7),
         ("4 groups", groups, [1000, 100, 10, 1], 300, 51.6),

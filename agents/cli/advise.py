@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from agents.advice.plan import advise_from_table
+from agents.advice.result import Advice, SourceAdvice
 from agents.cli import options
 from agents.cli.output import note, say, say_json, say_table
-from agents.live.advice.plan import advise_from_table
-from agents.live.advice.result import Advice, SourceAdvice
 from discovery_env.utils.checks import whole_number
 from discovery_env.utils.files import refuse_existing
 

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say, say_table
-from agents.live.results import Discovery
-from agents.live.search import Search
+from agents.live.discover.results import Discovery
+from agents.live.search.search import Search
 from agents.utils.executors import open_executor
 from discovery_env.utils.checks import real_number, whole_number
 

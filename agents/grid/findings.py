@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import combinations, islice
 
 from agents.grid.solver import Outage, Outcome
-from agents.live.events import Find
+from agents.live.search.events import Find
 
 
 class Findings:

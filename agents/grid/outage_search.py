@@ -20,9 +20,9 @@ from agents.grid.results import SearchResult, write_results
 from agents.grid.rounds import RoundLoop, SearchLimits
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver, VoltageBand
-from agents.live.discover import discover
-from agents.live.journal import encode_line, open_journal
-from agents.live.results import Verdict
+from agents.live.discover.discover import discover
+from agents.live.discover.journal import encode_line, open_journal
+from agents.live.discover.results import Verdict
 from agents.utils.folders import other_settings, run_folder
 from discovery_env.utils.files import write_atomically
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from agents.grid.single_outages import SingleOutages
 from agents.grid.solver import Outage, Outcome, Solver
-from agents.live.events import Find
-from agents.live.results import Discovery
+from agents.live.discover.results import Discovery
+from agents.live.search.events import Find
 from agents.utils import plotting
 from discovery_env.utils.files import write_csv
 

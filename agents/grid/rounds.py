@@ -20,8 +20,8 @@ import numpy as np
 from agents.grid.findings import Findings
 from agents.grid.proposers import CORRECTED_RANKING, EXHAUSTIVE, Proposer
 from agents.grid.solver import Outage, Outcome
-from agents.live.journal import Journal
-from agents.live.search import Search
+from agents.live.discover.journal import Journal
+from agents.live.search.search import Search
 
 Solve = Callable[[Sequence[Outage]], list[Outcome]]
 

@@ -9,7 +9,7 @@ from support import recount
 
 import agents
 from agents.benchmark.play.episodes import Episodes
-from agents.live.estimators import expert_reports, project
+from agents.forecast.estimators import expert_reports, project
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv
 

@@ -296,7 +296,7 @@ def test_the_default_agent_follows_the_kind_of_search(keywords, single, sets):
     search, cost = agents.Search(NAMES, 9, **keywords), 1 if "costs" in keywords else None
     for items, name in ((["oak"], single), (["oak", "elm"], sets)):
         search.tell_many("a", items, cost=cost)
-        assert type(search._planner.agent) is AGENTS[name]
+        assert type(search._chooser.agent) is AGENTS[name]
 
 
 @pytest.mark.parametrize("keywords", [{"travel": np.array(TRAVEL) * 9}, {"agent": "uniform"}, {}])

@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.linalg import block_diag
 
 import agents
-from agents.live.advice.diagnostics import check_counts_of_draws
-from agents.live.advice.plan import advise_from_table
+from agents.advice.diagnostics import check_counts_of_draws
+from agents.advice.plan import advise_from_table
 from discovery_env.tables import read_table
 from discovery_env.tables.table import Table
 

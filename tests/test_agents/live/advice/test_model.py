@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit
 
-from agents.live.advice import shrinkage
-from agents.live.advice.curve import YieldCurves, fit_curve, rarefy
-from agents.live.advice.split import Budget, best_split, even_split
+from agents.forecast import shrinkage
+from agents.forecast.curve import YieldCurves, fit_curve, rarefy
+from agents.forecast.split import Budget, best_split, even_split
 
 
 def triples(elements):

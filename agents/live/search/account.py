@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.adapter import GUESSED_PULLS_PER_EXPERT
-from agents.live.mean_costs import MeanCosts
+from agents.live.search.mean_costs import MeanCosts
 from discovery_env.problems.costs import SMALLEST
 from discovery_env.utils.arrays import Array, Floats, Mask
 from discovery_env.utils.checks import MAX_HORIZON

@@ -11,22 +11,22 @@ import numpy as np
 
 from agents.base import Agent
 from agents.capabilities import Capability, has
-from agents.live.account import Prices
-from agents.live.estimators import project
-from agents.live.events import EventLog, Tally, distinct_keys
-from agents.live.showing import Display, DrawInfo, Setting
+from agents.forecast.estimators import project
+from agents.live.search.account import Prices
+from agents.live.search.agent_view import Display, DrawInfo, Setting
+from agents.live.search.events import EventLog, Tally, distinct_keys
 from agents.registry import as_agent
 from discovery_env.observation import BLOCKS, Counts
 from discovery_env.utils.arrays import Array, Ints, Mask
 from discovery_env.utils.checks import whole_number
 
-# The planner that is using each of the users' agent objects, by the agent's id.
-_PLANNER_OF: "weakref.WeakValueDictionary[int, Planner]" = weakref.WeakValueDictionary()
+# The chooser that is using each of the users' agent objects, by the agent's id.
+_PLANNER_OF: "weakref.WeakValueDictionary[int, Chooser]" = weakref.WeakValueDictionary()
 # A large split gives several draws to each choice, so that the agent makes only about this many.
 _MAX_CHOICES, _MAX_CHOICES_PER_EXPERT = 2000, 20
 
 
-class Planner:
+class Chooser:
     """Runs an agent, given as a spec or an object, on extended observations."""
 
     def __init__(self, agent: Any, setting: Setting, seed: int | None) -> None:
@@ -55,28 +55,28 @@ class Planner:
             shown = self._display.observation(empty, None)
             self._counts = self.agent._adapter.to_counts(self.agent, shown)[0]
 
-    def restarted(self, events: EventLog, agent: Any = None, **changes: Any) -> "Planner":
-        """Return a planner whose agent is reset for a changed setting, after these events."""
+    def restarted(self, events: EventLog, agent: Any = None, **changes: Any) -> "Chooser":
+        """Return a chooser whose agent is reset for a changed setting, after these events."""
         seed = None if self._seed is None else self._seed + 1  # so as not to repeat its choices
-        planner = Planner(agent or self._require_agent(), self.setting._replace(**changes), seed)
-        if planner._reads_info:  # it may remember the draws, so it sees them all again
-            tally = Tally(planner.num_experts)
+        chooser = Chooser(agent or self._require_agent(), self.setting._replace(**changes), seed)
+        if chooser._reads_info:  # it may remember the draws, so it sees them all again
+            tally = Tally(chooser.num_experts)
             for event in events:
                 if event.kind == "tell":
                     keys = distinct_keys(event.sightings)
-                    planner.record_draw(tally.obs, event.expert, keys)
+                    chooser.record_draw(tally.obs, event.expert, keys)
                     tally.add_draw(event.expert, keys)
-        return planner
+        return chooser
 
-    def for_sets(self, largest_set: int, events: EventLog, agent: Any = None) -> "Planner":
-        """Return a planner for larger sets. Built-in agents ask only whether there are sets."""
+    def for_sets(self, largest_set: int, events: EventLog, agent: Any = None) -> "Chooser":
+        """Return a chooser for larger sets. Built-in agents ask only whether there are sets."""
         if self.setting.largest_set > 1 and has(self.agent, Capability.ALL):
             self.setting = self.setting._replace(largest_set=largest_set)
             return self
         return self.restarted(events, agent, largest_set=largest_set)
 
-    def for_masks(self, events: EventLog) -> "Planner":
-        """Return a planner that can choose among a subset of the experts."""
+    def for_masks(self, events: EventLog) -> "Chooser":
+        """Return a chooser that can choose among a subset of the experts."""
         if self._reads_prices and self._display.layout != "dict":
             return self.restarted(events, has_masks=True)
         self.setting = self.setting._replace(has_masks=True)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.advice.inputs import AdviceInputs, prepare_inputs
-from agents.live.advice.result import Advice, Forecast, SourceAdvice
-from agents.live.advice.split import best_split, even_split, split_by_agent
-from agents.live.estimators import make_report
+from agents.advice.agent_split import split_by_agent
+from agents.advice.inputs import AdviceInputs, prepare_inputs
+from agents.advice.result import Advice, Forecast, SourceAdvice
+from agents.forecast.estimators import make_report
+from agents.forecast.split import best_split, even_split
 from discovery_env.tables import read_table
 from discovery_env.tables.options import PROBLEM_OPTIONS, Options
 from discovery_env.tables.table import Table
@@ -87,7 +88,7 @@ def advise_from_table(
     seed: int = 0,
 ) -> Advice:
     """Do the work of `advise` on a table that has already been read."""
-    from agents.live.advice.model import ForecastModel  # SciPy is slow to import
+    from agents.forecast.model import ForecastModel  # SciPy is slow to import
 
     if agent is not None and (cost_column, cap_column) != (None, None):
         raise ValueError("an agent knows no costs or caps; leave out --agent, or those columns")

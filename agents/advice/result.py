@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.live.advice.survey import Survey
+from agents.forecast.survey import Survey
 from discovery_env.utils.files import refuse_existing
 
 _PAST_POINTS, _NEXT_POINTS = 80, 17
@@ -135,7 +135,7 @@ def _write_chart(advice: Advice, path: Path) -> None:
     share of its draws. If draws have costs, `spent` holds the cost of each split. The forecasts are
     then compared at equal cost, since the better split may find less per draw.
     """
-    from agents.live.advice.curve import rarefy
+    from agents.forecast.curve import rarefy
     from agents.utils import plotting
 
     survey, forecasts_at, spent = advice._survey, advice._part_way, advice._spent

@@ -5,11 +5,11 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import expit, logit
 
-from agents.live.advice.curve import Curve, YieldCurves, fit_curve
-from agents.live.advice.shrinkage import Hypothesis, Shrinkage
-from agents.live.advice.similarity import Overlap, effort_factors, trait_factors
-from agents.live.advice.survey import Survey
-from agents.live.estimators import INTERVAL_QUANTILES, extrapolate_finds
+from agents.forecast.curve import Curve, YieldCurves, fit_curve
+from agents.forecast.estimators import INTERVAL_QUANTILES, extrapolate_finds
+from agents.forecast.shrinkage import Hypothesis, Shrinkage
+from agents.forecast.similarity import Overlap, effort_factors, trait_factors
+from agents.forecast.survey import Survey
 from discovery_env.utils.arrays import Array, Floats
 
 # The priors favour equal sources, since following noise does worse than an even split.

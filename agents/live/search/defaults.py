@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.live.account import Prices
+from agents.live.search.account import Prices
 from discovery_env.utils.arrays import Mask
 
 _TRIAL_SHARE = 0.1  # of what is spent, and of what is left

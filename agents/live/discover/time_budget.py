@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from agents.live.search import Search
+from agents.live.search.search import Search
 
 _DRAWING_PER_CHOOSING = 10  # the time to spend on draws for each second that the agent takes
 _DRAWS_PER_REPEAT = 8  # one choice adds at most an eighth to its expert's draws

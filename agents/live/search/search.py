@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from agents.live import arguments, saved_search
-from agents.live.account import Prices
-from agents.live.advice.split import Budget, best_split
-from agents.live.advice.survey import Survey
-from agents.live.defaults import (
+from agents.forecast.estimators import ExpertReport, expert_reports, unseen_and_decay
+from agents.forecast.split import Budget, best_split
+from agents.forecast.survey import Survey
+from agents.live.items import int_if_whole, plain_item, to_json_types
+from agents.live.search import arguments, saved_search
+from agents.live.search.account import Prices
+from agents.live.search.agent_view import Setting
+from agents.live.search.chooser import Chooser
+from agents.live.search.defaults import (
     DEFAULT_AGENT,
     DefaultSpec,
     agent_for_sets,
     default_agent,
     overdue_trial,
 )
-from agents.live.estimators import ExpertReport, expert_reports, unseen_and_decay
-from agents.live.events import Event, EventLog, Find, Sighting, Tally, distinct_keys
-from agents.live.items import int_if_whole, plain_item, to_json_types
-from agents.live.keys import KeyFunction
-from agents.live.planning import Planner
-from agents.live.saved_search import SearchHeader
-from agents.live.showing import Setting
+from agents.live.search.events import Event, EventLog, Find, Sighting, Tally, distinct_keys
+from agents.live.search.keys import KeyFunction
+from agents.live.search.saved_search import SearchHeader
 from discovery_env import Counts
 from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.traits import trait_matrix
@@ -115,8 +115,8 @@ class Search:
             *(self.experts, self.budget, self._spec, isinstance(agent, DefaultSpec), seed),
             *(self.traits, costs, travel, start, key is not None),
         )
-        self._planner = Planner(agent, Setting(self.budget, self.traits, self._account), seed)
-        self._agent_name = saved_search.agent_name(self._planner.agent, self._spec)
+        self._chooser = Chooser(agent, Setting(self.budget, self.traits, self._account), seed)
+        self._agent_name = saved_search.agent_name(self._chooser.agent, self._spec)
         self._tally = Tally(len(self.experts))
         self._pending = np.zeros(len(self.experts), np.int64)
         self._num_draws = self._num_open = 0
@@ -314,7 +314,7 @@ class Search:
         journeys = arguments.added_journeys(name, travel, self.experts, self._account)
         account = self._account and self._account.with_expert(cost or math.nan, journeys)
         all_traits = read_only(np.vstack([self.traits, row]))
-        self._planner = self._planner.restarted(self._events, traits=all_traits, account=account)
+        self._chooser = self._chooser.restarted(self._events, traits=all_traits, account=account)
         self._index[name], self.experts = len(self.experts), (*self.experts, name)
         self.traits, self._account, self._pending = all_traits, account, np.append(self._pending, 0)
         self._tally.add_expert()
@@ -370,7 +370,7 @@ class Search:
             ValueError: If an expert is unknown, or a count is not a whole number up to 2^24.
         """
         # SciPy is slow to import, and most searches never need it.
-        from agents.live.advice.model import ForecastModel
+        from agents.forecast.model import ForecastModel
 
         more, total = np.zeros(len(self.experts), np.int64), 0.0
         if isinstance(draws, Mapping):
@@ -453,17 +453,17 @@ class Search:
 
     def _ask(self, among: Mask | None, recorded_choice: int | None = None) -> int:
         if among is not None:
-            self._planner = self._planner.for_masks(self._events)
+            self._chooser = self._chooser.for_masks(self._events)
         if (i := self._overdue_trial(among)) is None:
             pending = self._pending if self._num_open else None
-            i = self._planner.choose(self._tally.obs, pending, among)
+            i = self._chooser.choose(self._tally.obs, pending, among)
         i = i if recorded_choice is None else recorded_choice
         self._open_ask("ask", i, None if among is None else {"among": np.flatnonzero(among)})
         return i
 
     def _overdue_trial(self, among: Mask | None) -> int | None:
         """Return an untried expert that is to be asked in place of the default agent's choice."""
-        if self._account is None and self._planner.setting.largest_set == 1:
+        if self._account is None and self._chooser.setting.largest_set == 1:
             return None
         if not isinstance(self._spec, DefaultSpec):
             return None
@@ -527,9 +527,9 @@ class Search:
         if self._num_draws >= MAX_HORIZON:
             raise ValueError(f"a search holds at most {MAX_HORIZON:,} draws")
         keys = distinct_keys(sightings)
-        if len(keys) > self._planner.setting.largest_set:
+        if len(keys) > self._chooser.setting.largest_set:
             self._allow_sets_of(len(keys))
-        self._planner.record_draw(self._tally.obs, i, keys)
+        self._chooser.record_draw(self._tally.obs, i, keys)
         self._num_draws += 1
         finds = []
         if new := self._tally.add_draw(i, keys):
@@ -549,7 +549,7 @@ class Search:
         """Raise the bound on a set's size to a power of two, so that this seldom happens again."""
         bound = 1 << (size - 1).bit_length()
         successor = agent_for_sets(self._spec, self._header.travel is not None)
-        self._planner = self._planner.for_sets(bound, self._events, successor)
+        self._chooser = self._chooser.for_sets(bound, self._events, successor)
         self._spec = successor or self._spec
 
     def _split(self, total: float, yields: Any) -> Ints:
@@ -563,7 +563,7 @@ class Search:
         if isinstance(self._spec, DefaultSpec) and (account is None or account.travel is None):
             return best_split(yields, Budget(total, costs, np.full(size, np.inf)))
         # A copy plans, so that a forecast leaves the search's own choices as they were.
-        return copy.deepcopy(self._planner).split_further(self._tally.obs, total)
+        return copy.deepcopy(self._chooser).split_further(self._tally.obs, total)
 
     def _mask_of(self, among: Iterable[Hashable] | None) -> Mask | None:
         if among is None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from agents.live.results import RETURNED_NONE, CallResult, Discovery
+from agents.live.discover.results import RETURNED_NONE, CallResult, Discovery
 
 _TEST, _KEY = object(), object()  # these functions' places in dicts that otherwise hold experts
 _NAMES = {_TEST: "is_interesting", _KEY: "key"}

@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.live.discover.results import RETURNED_NONE, CallResult, Verdict
 from agents.live.items import plain_item, plain_set, to_json_types
-from agents.live.results import RETURNED_NONE, CallResult, Verdict
 
 Expert = Callable[..., Any]
 _LAZY_TYPES = (Awaitable, AsyncIterator, Iterator, Future)

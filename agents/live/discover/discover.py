@@ -13,15 +13,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from agents.live.building import ResultBuilder
-from agents.live.calls import Expert, ExpertSampler
-from agents.live.defaults import DEFAULT_AGENT
-from agents.live.failures import FailureMonitor
-from agents.live.items import int_if_whole, plain_item
-from agents.live.journal import Journal, open_journal
-from agents.live.pacing import Pacer
-from agents.live.results import CallResult, Discovery
-from agents.live.resuming import (
+from agents.live.discover.calls import Expert, ExpertSampler
+from agents.live.discover.failures import FailureMonitor
+from agents.live.discover.journal import Journal, open_journal
+from agents.live.discover.result_builder import ResultBuilder
+from agents.live.discover.results import CallResult, Discovery
+from agents.live.discover.resume import (
     RetryQueue,
     fingerprint,
     replay,
@@ -29,8 +26,11 @@ from agents.live.resuming import (
     warn_if_settings_changed,
     warn_if_test_changed,
 )
-from agents.live.search import Search
-from agents.live.tester import Tester
+from agents.live.discover.tester import Tester
+from agents.live.discover.time_budget import Pacer
+from agents.live.items import int_if_whole, plain_item
+from agents.live.search.defaults import DEFAULT_AGENT
+from agents.live.search.search import Search
 from discovery_env.utils.checks import real_number, whole_number
 
 _OPEN_ASKS_PER_TEST = 4  # a limit, since untested draws cannot guide the agent

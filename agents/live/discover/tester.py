@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from agents.live.calls import describe_failure, run_test, run_timed_test
-from agents.live.results import CallResult
+from agents.live.discover.calls import describe_failure, run_test, run_timed_test
+from agents.live.discover.results import CallResult
 
 _MAX_WAIT_SECONDS = 1.0  # Ctrl-C does not interrupt a long wait on every system
 _CRASH = "WorkerDied: the test killed its process, or the process could not import is_interesting"

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax, xlogy
 
-from agents.live.advice.survey import Survey
+from agents.forecast.survey import Survey
 from discovery_env.problems.traits import scaled
 from discovery_env.utils.arrays import Floats
 

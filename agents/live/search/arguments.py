@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.account import Account
 from agents.live.items import in_fixed_order, int_if_whole
+from agents.live.search.account import Account
 from discovery_env.problems.costs import (
     LARGEST,
     cost_vector,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from agents.live.events import Find
-from agents.live.search import Search
+from agents.live.search.events import Find
+from agents.live.search.search import Search
 
 # What a call of a user's function gave: "item" or "items" from an expert, "interesting" from the
 # test (perhaps with its "detail", and the "type" of a non-bool answer), or "error" and perhaps

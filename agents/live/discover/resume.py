@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.arguments import SECONDS
-from agents.live.building import ResultBuilder
-from agents.live.calls import ExpertSampler
+from agents.live.discover.calls import ExpertSampler
+from agents.live.discover.journal import FORMAT_VERSION, Journal, encode_line
+from agents.live.discover.result_builder import ResultBuilder
+from agents.live.discover.results import CallResult
+from agents.live.discover.tester import Tester
 from agents.live.items import from_json
-from agents.live.journal import FORMAT_VERSION, Journal, encode_line
-from agents.live.results import CallResult
-from agents.live.search import Search
-from agents.live.tester import Tester
+from agents.live.search.arguments import SECONDS
+from agents.live.search.search import Search
 from discovery_env.utils.files import write_atomically
 
 _FATAL_ERROR = "ProcessDied: the whole search died in this test, twice"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import filterfalse
 from typing import Any
 
-from agents.live.calls import describe_failure, items_of
-from agents.live.events import Sighting
-from agents.live.results import RETURNED_NONE, CallResult, Discovery
-from agents.live.search import Search
+from agents.live.discover.calls import describe_failure, items_of
+from agents.live.discover.results import RETURNED_NONE, CallResult, Discovery
+from agents.live.search.events import Sighting
+from agents.live.search.search import Search
 
 
 @dataclass(slots=True)

@@ -21,8 +21,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.live.events import EVENT_KINDS, Event, Sighting
 from agents.live.items import from_json, plain_item, to_json
+from agents.live.search.events import EVENT_KINDS, Event, Sighting
 from agents.registry import AGENTS
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.files import check_version, write_atomically

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from agents.live.account import Account, Prices
+from agents.live.search.account import Account, Prices
 from discovery_env.blinding import NO_DRAW, ItemLabeller
 from discovery_env.observation import (
     COUNT_NAMES,

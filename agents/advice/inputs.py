@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.live.advice.diagnostics import check_counts_of_draws
-from agents.live.advice.split import Budget
-from agents.live.advice.survey import Survey
+from agents.advice.diagnostics import check_counts_of_draws
+from agents.forecast.split import Budget
+from agents.forecast.survey import Survey
 from discovery_env.tables.table import Table
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import real_number, whole_number

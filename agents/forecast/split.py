@@ -1,18 +1,14 @@
-"""Three ways to split a budget among the sources: optimally, evenly, or by an agent."""
+"""Two ways to split a budget among the sources: optimally, and evenly."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.live.advice.survey import Survey
-from agents.live.planning import Planner
-from agents.live.showing import Setting
 from discovery_env.utils.arrays import Array, Floats, Ints
-from discovery_env.utils.checks import MAX_HORIZON
 
 if TYPE_CHECKING:
-    from agents.live.advice.curve import YieldCurves
+    from agents.forecast.curve import YieldCurves
 
 _BISECTION_STEPS = 64  # enough to reach the precision of a float
 _ROUNDING_SLACK = 1 + 1e-13  # so that three draws at 0.1 fit a budget of 0.3
@@ -95,23 +91,3 @@ def even_split(budget: Budget) -> Floats:
     spent = np.cumsum(costs * caps[order]) - costs * caps[order]
     level = ((budget.total - spent) / np.cumsum(costs[::-1])[::-1]).max()
     return np.asarray(np.minimum(caps, level))
-
-
-def split_by_agent(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
-    """Let an agent choose the draws one by one, as if each gave its expected counts."""
-    # A pull yields at most one item, so a sampling unit becomes several pulls. An agent counts only
-    # up to MAX_HORIZON, so a larger survey is shown with fewer pulls and the same hapaxes.
-    limit = MAX_HORIZON - survey.size - len(survey.item_totals) * 2  # leave room for rounding
-    per_draw = min(survey.items_per_draw, max(limit, 1) / (survey.draws.sum() + draws))
-    # A table does not say who drew an item first, so its sources share the credit by count.
-    share = survey.counts / survey.entry_totals
-    discoveries = survey.per_source(share)
-    doubletons = survey.per_source(share * (survey.entry_totals == 2))
-    hits = np.maximum(survey.per_source(survey.counts) * min(per_draw, 1), discoveries)
-    pulls = np.ceil(np.maximum(survey.draws * per_draw, hits).round(6))
-    obs = np.concatenate([survey.hapaxes, pulls, doubletons, discoveries, hits]).astype(np.float32)
-    planned = max(round(draws * per_draw), 1)
-    horizon = min(int(pulls.sum()) + planned, MAX_HORIZON)
-    planner = Planner(agent, Setting(horizon, survey.traits), seed)
-    shares = planner.split(obs, np.zeros(survey.size, np.int64), planned) / planned
-    return np.asarray(np.diff(np.round(np.cumsum(shares) * draws), prepend=0), np.int64)
