@@ -23,7 +23,7 @@ from scipy.special import comb
 from agents.advice.plan import advise_from_table
 from agents.benchmark.results.statistics import estimate
 from discovery_env import DiscoveryEnv
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Traits
 

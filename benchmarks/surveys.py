@@ -14,7 +14,7 @@ from agents.benchmark.results.statistics import estimate
 from agents.benchmark.tuning import GOOD_UCB, KERNEL_UCB
 from agents.utils.executors import open_executor
 from discovery_env import Family, Problem, load_table
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 
 HORIZONS, EPISODES = (200, 500, 1000), 300
 NUMERIC = 4  # the first columns of the traits

@@ -11,8 +11,8 @@ import numpy as np
 from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.traits import scaled
-from discovery_env.tables.costs import great_circle_km
 from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.geography import great_circle_km
 from discovery_env.utils.text import shorten
 
 # Sizes are in pixels. Video encoders want sides that are multiples of 16.

@@ -1,12 +1,15 @@
 """Test whether a table's counts can be those of independent draws, as the forecast assumes."""
 
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from discovery_env.tables.columns import format_list
-from discovery_env.tables.table import Table
 from discovery_env.utils.arrays import Floats, Ints
+from discovery_env.utils.text import format_list
+
+if TYPE_CHECKING:
+    from discovery_env.tables.table import Table
 
 # A count is suspect if it is this unlikely, and also under this share of what is expected.
 # The second condition allows for real communities that the models fit only roughly.
@@ -19,7 +22,7 @@ _MAX_SHARE_OF_REPEATS = 0.2  # of the cells of a table of presences, as where la
 _BIN_TOPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 1024, 4096])
 
 
-def check_counts_of_draws(table: Table) -> list[str]:
+def check_counts_of_draws(table: "Table") -> list[str]:
     """Return a warning if singletons seem to have been removed, or the counts to be presences."""
     if _holds_presences(table):
         wide_fix = ". If this is a 0/1 table of the plots of one source, add --incidence"
@@ -37,7 +40,7 @@ def check_counts_of_draws(table: Table) -> list[str]:
     return []
 
 
-def _where_singletons_are_missing(table: Table) -> str:
+def _where_singletons_are_missing(table: "Table") -> str:
     """Return "the table", or the names of the sources that lack singletons, or an empty text."""
     totals = np.bincount(table.items, table.counts).astype(np.float64)
     totals = totals[totals > 0]
@@ -85,7 +88,7 @@ def _poisson_lognormal_bins() -> Floats:
     return relative
 
 
-def _holds_presences(table: Table) -> bool:
+def _holds_presences(table: "Table") -> bool:
     """Return whether draws match far less often within a source than between sources.
 
     Real draws match at least as often within a source. Counts are capped at 2 here, so that one

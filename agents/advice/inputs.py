@@ -1,15 +1,18 @@
 """Turns a user's table into a survey and a budget, and warns of data that look unsuitable."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agents.advice.diagnostics import check_counts_of_draws
 from agents.forecast.split import Budget
 from agents.forecast.survey import Survey
-from discovery_env.tables.table import Table
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import real_number, whole_number
+
+if TYPE_CHECKING:
+    from discovery_env.tables.table import Table
 
 MAX_DRAWS = 10**12  # up to here, sums of costs are exact to one draw
 _COLUMN_KEYWORDS = {"cost": ("cost", "price"), "cap": ("cap", "capacity", "quota")}
@@ -27,7 +30,7 @@ class AdviceInputs:
 
 
 def prepare_inputs(
-    table: Table, total: float, cost_column: str | None, cap_column: str | None
+    table: "Table", total: float, cost_column: str | None, cap_column: str | None
 ) -> AdviceInputs:
     """Validate the table and the `total` budget, and separate costs and caps from the traits."""
     _require_whole_counts(table)
@@ -64,7 +67,7 @@ def prepare_inputs(
     return AdviceInputs(names, survey, padded(table.totals), budget, warnings)
 
 
-def _require_whole_counts(table: Table) -> None:
+def _require_whole_counts(table: "Table") -> None:
     for at in np.flatnonzero(table.counts % 1)[:1]:
         raise ValueError(
             f"{table.name}: advice needs whole counts of draws, and "

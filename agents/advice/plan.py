@@ -3,7 +3,7 @@
 import inspect
 import sys
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from agents.advice.inputs import AdviceInputs, prepare_inputs
 from agents.advice.result import Advice, Forecast, SourceAdvice
 from agents.forecast.estimators import make_report
 from agents.forecast.split import best_split, even_split
-from discovery_env.tables import read_table
-from discovery_env.tables.options import PROBLEM_OPTIONS, Options
-from discovery_env.tables.table import Table
 from discovery_env.utils.arrays import Array, Floats, Ints
 from discovery_env.utils.checks import suggestion
 from discovery_env.utils.text import printable
+
+if TYPE_CHECKING:
+    from discovery_env.tables.table import Table
 
 _MAX_RELIABLE_GROWTH = 2  # warn above this many next draws for each draw so far
 
@@ -66,6 +66,9 @@ def advise(
         >>> advice.split, advice.species
         ({'wood': 10}, 21)
     """
+    from discovery_env.tables.options import PROBLEM_OPTIONS, Options
+    from discovery_env.tables.reader import read_table
+
     known = [*inspect.getfullargspec(advise).kwonlyargs, "draws", *Options.__dataclass_fields__]
     known = [name for name in known if name == "cost_column" or name not in PROBLEM_OPTIONS]
     for keyword in table.keys() - known:
@@ -80,7 +83,7 @@ def advise(
 
 
 def advise_from_table(
-    table: Table,
+    table: "Table",
     draws: float,
     cost_column: str | None = None,
     cap_column: str | None = None,

@@ -11,8 +11,8 @@ from typer import Option
 from agents.benchmark.play.user_wrappers import is_users_id
 from agents.cli.output import note
 from discovery_env.catalogue import built_in_id
-from discovery_env.tables import read_table
 from discovery_env.tables.options import PROBLEM_OPTIONS, Options
+from discovery_env.tables.reader import read_table
 from discovery_env.tables.table import Table
 
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]

@@ -125,3 +125,18 @@ def interesting_entries(entries: Entries, interesting: Any) -> Mask:
             f"items; got shape {mask.shape} and type {mask.dtype}"
         )
     return mask.astype(np.bool_)[entries.columns]
+
+
+def sum_by_pair(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
+    """Sum the counts by expert and item, and return the pairs with a positive sum, in order."""
+    width = int(items.max(initial=0)) + 1
+    keys = experts * np.int64(width)
+    keys += items
+    if keys.max(initial=0) <= 4 * len(keys):  # a slot for every pair is then cheaper than a sort
+        sums = np.bincount(keys, counts)
+        pairs = np.arange(len(sums))
+    else:
+        pairs, pair = np.unique(keys, return_inverse=True)
+        sums = np.bincount(pair, counts, len(pairs))
+    experts, items = np.divmod(pairs[sums > 0], width)
+    return experts, items, sums[sums > 0].astype(np.float64)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from discovery_env.problems.entries import sum_by_pair
 from discovery_env.tables.cells import Cells, merge_names
 from discovery_env.tables.columns import clean_name
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, sum_by_pair
+from discovery_env.tables.table import Table
 from discovery_env.tables.values import as_text, check_counts
 from discovery_env.utils.arrays import Floats, Ints
 

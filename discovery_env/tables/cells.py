@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.tables.columns import NoTableError, clean_name, format_list, merge_key
+from discovery_env.tables.columns import NoTableError, clean_name, merge_key
 from discovery_env.tables.values import NumberFormat
 from discovery_env.utils.arrays import Array, Ints
+from discovery_env.utils.text import format_list
 
 MAX_CELLS = 50_000_000  # of a wide table or a sheet
 TOP_ROWS = 50  # where a header is looked for

@@ -3,12 +3,13 @@
 import fnmatch
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from discovery_env.utils.arrays import Mask
 from discovery_env.utils.checks import suggestion
+from discovery_env.utils.text import format_list
 
 MAX_NAMES_COMPARED = 5000  # when suggesting a spelling, which is slow
 _SPACES = re.compile("[ \u00a0\u202f]+")
@@ -48,13 +49,6 @@ def find_column(header: Sequence[str], name: object) -> int:
         first, second = matches[0] + 1, matches[1] + 1
         raise ValueError(f"columns {first} and {second} are both named {name!r}; rename one")
     return matches[0]
-
-
-def format_list(things: Iterable[object], shown: int = 5) -> str:
-    """Join the first `shown` things with commas, and say how many more there are."""
-    listed = [str(thing) for thing in things]
-    rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
-    return ", ".join(listed[:shown]) + rest
 
 
 class Patterns:

@@ -11,9 +11,7 @@ from discovery_env.tables.options import Options
 from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Traits, parse_costs
 from discovery_env.utils.arrays import Floats, Ints
-from discovery_env.utils.checks import require_memory
-
-EARTH_RADIUS_KM = 6371.0  # the mean radius
+from discovery_env.utils.geography import great_circle_km
 
 
 def mean_costs(
@@ -74,18 +72,6 @@ def _distances_km(traits: Traits, latitude_column: str, longitude_column: str) -
     latitude = _radians(traits, latitude_column, "latitude", limit=90)
     longitude = _radians(traits, longitude_column, "longitude", limit=180)
     return great_circle_km(latitude, longitude)
-
-
-def great_circle_km(latitude: Floats, longitude: Floats) -> Floats:
-    """Return the distance between each pair of places, given in radians, by the haversine rule."""
-    size = len(latitude)
-    temporary_bytes = 4 * size**2 * latitude.itemsize
-    require_memory(temporary_bytes, f"travel between {size:,} experts", "Group the experts.")
-    haversine = np.sin((latitude[:, None] - latitude) / 2) ** 2
-    scale = np.outer(np.cos(latitude), np.cos(latitude))
-    haversine += scale * np.sin((longitude[:, None] - longitude) / 2) ** 2
-    distances: Floats = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
-    return distances
 
 
 def _radians(traits: Traits, column: str, what: str, limit: int) -> Floats:

@@ -7,13 +7,14 @@ import numpy as np
 
 from discovery_env.tables import headings
 from discovery_env.tables.cells import MERGE_FIX, TOP_ROWS, merge_names
-from discovery_env.tables.columns import format_list, merge_key
+from discovery_env.tables.columns import merge_key
 from discovery_env.tables.formats import compact_key
 from discovery_env.tables.headings import heads_names, plain_words, role
 from discovery_env.tables.layout import ASK_HEADER, OTHER_SIDE, CellGrid, Side
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import ERRORS, MISSING_OR_WORD, NO_NAME, is_number
 from discovery_env.utils.arrays import Floats, Ints
+from discovery_env.utils.text import format_list
 
 _ASK_LABELS = "set row_labels=True or False (--row-labels, --no-row-labels)."
 

@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from discovery_env.tables.cells import MAX_CELLS, TOP_ROWS, Cells, Chunk, TextCodes
-from discovery_env.tables.columns import NoTableError, format_list
+from discovery_env.tables.columns import NoTableError
 from discovery_env.tables.formats import long_hint
 from discovery_env.tables.headings import heads_names
 from discovery_env.tables.values import is_count_placeholder, is_number, magnitude
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
+from discovery_env.utils.text import format_list
 
 ASK_HEADER = (
     "holds numbers, which may be names or counts; set header=True or False (--header, --no-header)"

@@ -5,15 +5,15 @@ from itertools import compress
 
 import numpy as np
 
+from discovery_env.problems.entries import sum_by_pair
 from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells, merge_names
-from discovery_env.tables.columns import format_list
 from discovery_env.tables.costs import mean_costs
 from discovery_env.tables.formats import ABSENT, PRESENT, check_frequency_counts, compact_key
 from discovery_env.tables.headings import find_summaries, heads_presence, is_total
 from discovery_env.tables.long_columns import Column, read_columns
 from discovery_env.tables.options import Options
-from discovery_env.tables.table import Table, sum_by_pair
+from discovery_env.tables.table import Table
 from discovery_env.tables.values import (
     ERRORS,
     NO,
@@ -26,6 +26,7 @@ from discovery_env.tables.values import (
     parse_presences,
 )
 from discovery_env.utils.arrays import Floats, Ints, Mask
+from discovery_env.utils.text import format_list
 
 _MIN_MELTED_RECORDS = 12  # fewer may name every pair of expert and item by chance
 _MAX_UNNAMED_SHARE = 0.2  # the share of the records that may lack a name without a warning

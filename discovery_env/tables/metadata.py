@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from discovery_env.tables import headings
-from discovery_env.tables.columns import format_list
 from discovery_env.tables.formats import MatrixFormat, compact_key
 from discovery_env.tables.layout import CellGrid, Side
 from discovery_env.tables.options import Options
 from discovery_env.tables.values import is_missing
 from discovery_env.utils.arrays import Mask
+from discovery_env.utils.text import format_list
 
 EDGE_LINES = 30  # further than this from an edge, a name such as "depth" is taken as an item
 MAX_CODE_LETTERS = 3  # a name this short may be a code, as LON may be London

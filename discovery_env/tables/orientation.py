@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 
 from discovery_env.tables import headings
-from discovery_env.tables.columns import format_list
 from discovery_env.tables.layout import SIDES, CellGrid, Side
+from discovery_env.utils.text import format_list
 
 MatchingShare = Callable[[Sequence[str]], float]
 _ASK = 'set experts="rows" or "columns" (--experts rows|columns)'

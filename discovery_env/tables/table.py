@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discovery_env.problems.entries import Entries
+from discovery_env.problems.entries import Entries, sum_by_pair
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
-from discovery_env.tables.columns import MAX_NAMES_COMPARED, clean_name, format_list
+from discovery_env.tables.columns import MAX_NAMES_COMPARED, clean_name
 from discovery_env.tables.options import Options
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 from discovery_env.utils.arrays import Floats, Ints, Mask
 from discovery_env.utils.checks import suggestion
-from discovery_env.utils.text import printable, shorten
+from discovery_env.utils.text import format_list, printable, shorten
 
 MAX_EXPERTS = 100_000
 _NAME_WIDTH = 40  # of an item in the summary
@@ -155,18 +155,3 @@ class Table:
         largest = (f"{shorten(self.item_names[x], _NAME_WIDTH)} {shares[x]:.0%}" for x in top)
         notes = [line, *self.notes, *(self.traits.notes(other_uses) if self.traits else [])]
         return printable(f"{'; '.join(notes)}. Largest items: {', '.join(largest)}.")
-
-
-def sum_by_pair(experts: Ints, items: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
-    """Sum the counts by expert and item, and return the pairs with a positive sum, in order."""
-    width = int(items.max(initial=0)) + 1
-    keys = experts * np.int64(width)
-    keys += items
-    if keys.max(initial=0) <= 4 * len(keys):  # a slot for every pair is then cheaper than a sort
-        sums = np.bincount(keys, counts)
-        pairs = np.arange(len(sums))
-    else:
-        pairs, pair = np.unique(keys, return_inverse=True)
-        sums = np.bincount(pair, counts, len(pairs))
-    experts, items = np.divmod(pairs[sums > 0], width)
-    return experts, items, sums[sums > 0].astype(np.float64)

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from discovery_env.problems.traits import encoded
-from discovery_env.tables.columns import find_column, format_list, heading_key
+from discovery_env.tables.columns import find_column, heading_key
 from discovery_env.tables.values import Locator, NumberFormat, is_missing, is_number
 from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.text import format_list
 
 _MAX_LISTED = 30
 Trait = list[float] | list[str]  # NaN and the empty text are unknown

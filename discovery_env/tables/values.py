@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.tables.columns import format_list
 from discovery_env.utils.arrays import Array, Floats
+from discovery_env.utils.text import format_list
 
 Locator = Callable[[int], str]  # names the row and column of the i-th cell, for a message
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from discovery_env.problems.entries import sum_by_pair
 from discovery_env.tables import formats, labels, metadata, totals, word_counts
 from discovery_env.tables.cells import Cells, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
@@ -13,7 +14,7 @@ from discovery_env.tables.long_columns import SINGLE_EXPERT, Column
 from discovery_env.tables.options import Options
 from discovery_env.tables.orientation import MatchingShare, experts_side
 from discovery_env.tables.plausibility import refuse_implausible, warn_of_odd_edges
-from discovery_env.tables.table import Table, sum_by_pair
+from discovery_env.tables.table import Table
 from discovery_env.tables.units import UnitRows, pop_unit_counts, protect_unit_counts
 from discovery_env.tables.values import (
     PRESENCE_HINT,

@@ -1,6 +1,7 @@
 """Users' text, kept as text wherever it is shown."""
 
 import unicodedata
+from collections.abc import Iterable
 
 _BIDI_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
@@ -33,3 +34,10 @@ def spreadsheet_text(text: object) -> str:
 def shorten(text: object, width: int) -> str:
     line = printable(text)
     return line if len(line) <= width else line[: width - 1] + "…"
+
+
+def format_list(things: Iterable[object], shown: int = 5) -> str:
+    """Join the first `shown` things with commas, and say how many more there are."""
+    listed = [str(thing) for thing in things]
+    rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
+    return ", ".join(listed[:shown]) + rest

@@ -11,7 +11,7 @@ import numpy as np
 
 from discovery_env.engine import count_sighting
 from discovery_env.observation import BLOCKS, HITS, PULLS
-from discovery_env.tables.table import sum_by_pair
+from discovery_env.problems.entries import sum_by_pair
 from discovery_env.utils.arrays import Floats, Ints
 
 EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add")

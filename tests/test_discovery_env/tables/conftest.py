@@ -1,6 +1,6 @@
 import pytest
 
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 
 
 @pytest.fixture

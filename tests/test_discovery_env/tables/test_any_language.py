@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 
 FISH = ["ahven", "hauki", "kuha", "lahna", "muikku", "siika", "särki", "taimen"]
 CATCH = pd.DataFrame(

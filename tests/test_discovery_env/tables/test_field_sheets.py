@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 
 TREES = ["Acer rubrum", "Pinus nigra", "Fagus sylvatica", "Quercus alba", "Ulmus minor"]
 TREES += ["Taxus baccata", "Betula nana"]

@@ -10,7 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from discovery_env.tables import read_table, sources
+from discovery_env.tables import sources
+from discovery_env.tables.reader import read_table
 
 ROWS = [["species", "gut", "skin"], ["a", 4, 0], ["b", 1, 2], ["c", 0, 6]]
 TEXT = "".join(",".join(map(str, row)) + "\n" for row in ROWS)

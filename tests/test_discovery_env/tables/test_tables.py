@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import python
 
 from discovery_env import load_table
-from discovery_env.tables import read_table, sources
+from discovery_env.tables import sources
+from discovery_env.tables.reader import read_table
 
 WIDE = "species,North,South\nChêne vert,3,0\nelm,1,2\nash,0,4\nyew,2,1\n"
 LONG = "plot,species,n\nNorth,Chêne vert,3\nNorth,elm,1\nSouth,elm,2\n"
@@ -236,3 +238,8 @@ def test_published_tables(data, name, options, shape, totals):
     table = read_table(data / name, **options)
     assert (table.problem().num_experts, table.problem().num_items) == shape
     assert (table.totals.tolist() if isinstance(totals, list) else table.totals.sum()) == totals
+
+
+def test_the_reader_is_not_loaded_until_a_table_is_read():
+    listing = "print([name for name in sys.modules if name.startswith('discovery_env.tables.')])"
+    assert python("-c", f"import sys, discovery_env, agents; {listing}") == "[]\n"

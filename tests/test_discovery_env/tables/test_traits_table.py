@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from discovery_env import load_table
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 
 COUNTS = "x,Mere,Fell,Côte\na,1,0,2\nb,0,3,1\nc,1,1,0\n"  # square: only the traits orient it
 SITES = "site,rain,soil\nCôte,-2.5,clay\nMere,10,clay\nFell,NA,sand\n"

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 
 COLUMNS = {"expert_column": "site", "item_column": "species"}
 ROWS = "oak,12,0\nelm,1,7\nash,0,20\n"

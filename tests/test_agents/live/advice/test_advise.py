@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 import agents
 from agents.advice.diagnostics import check_counts_of_draws
 from agents.advice.plan import advise_from_table
-from discovery_env.tables import read_table
+from discovery_env.tables.reader import read_table
 from discovery_env.tables.table import Table
 
 pytestmark = pytest.mark.filterwarnings("ignore:most of the finds")
