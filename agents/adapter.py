@@ -13,7 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.observation import BLOCKS, Counts, as_batch, could_be_counts, num_blocks
+from discovery_env.observation import (
+    BLOCKS,
+    Counts,
+    as_batch,
+    could_be_counts,
+    note_hidden_traits,
+    num_blocks,
+)
 from discovery_env.spec import EnvironmentSpec, single_spaces
 from discovery_env.utils.arrays import Array, Floats, read_only
 
@@ -82,7 +89,7 @@ class ObservationAdapter:
             self._check_experts(agent, batch)
         counts = Counts(batch, agent.num_experts or _guess_num_experts(agent, batch))
         if self._layout:  # an agent that asked for the traits was warned in `reset`
-            counts._hides_traits = self._hides_traits and agent.observation != "traits"
+            note_hidden_traits(counts, self._hides_traits and agent.observation != "traits")
         if self._other_space and not could_be_counts(batch, counts.num_experts):
             self.require_counts(agent)
         if agent.observation != "basic":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.base import Agent, Info
-from discovery_env.observation import Counts
+from discovery_env.observation import Counts, dict_of, with_pulls
 from discovery_env.utils.arrays import Array, Floats, Ints
 
 DEFAULT_STAY = 2.0  # the pulls over which a journey is spread
@@ -55,7 +55,7 @@ class PullTerms(NamedTuple):
         """
         restated, per_pull = counts, np.ones(counts.pulls.shape)
         if self.has_sets and counts.extended:
-            restated = counts._with_pulls(counts.hits)
+            restated = with_pulls(counts, counts.hits)
             per_pull = (counts.hits + self.set_size) / (counts.pulls + 1)
         ahead = self.left[:, 0] * (per_pull / self.costs).mean(axis=1)
         return restated, np.maximum(restated.pulls.sum(axis=1) + ahead, 1), per_pull
@@ -85,7 +85,7 @@ class PerCostAgent(Agent):
     def _pull_terms(self, counts: Counts, info: Info) -> PullTerms | None:
         """Return None if every pull is one draw and costs 1, as in the paper."""
         spec = self.env_spec
-        if spec is None and counts._dict is None:
+        if spec is None and dict_of(counts) is None:
             return None
         if spec is not None and spec.largest_set == 1 and not spec.has_costs:
             return None
@@ -94,10 +94,10 @@ class PerCostAgent(Agent):
     def _any_pull_terms(self, counts: Counts, info: Info) -> PullTerms:
         spec, pulls = self.env_spec, counts.pulls.sum(axis=1, keepdims=True, dtype=np.float64)
         set_size = np.ones_like(pulls)
-        has_sets = spec.largest_set > 1 if spec else counts._dict is not None
+        has_sets = spec.largest_set > 1 if spec else dict_of(counts) is not None
         if has_sets and counts.extended:
             set_size = (1 + counts.hits.sum(axis=1, keepdims=True, dtype=np.float64)) / (1 + pulls)
-        if counts._dict is not None:
+        if dict_of(counts) is not None:
             costs, left = counts.costs.astype(np.float64), counts.budget.astype(np.float64)
             prices = costs, counts.prices - costs, counts.affordable, left
             return PullTerms(*prices, set_size, has_sets, counts.travel is not None)

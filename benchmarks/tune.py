@@ -17,6 +17,7 @@ from agents.benchmark.play.dispatch import Dispatcher
 from agents.benchmark.runner import Player, tuning_plan
 from agents.benchmark.suite import ORACLE, SUITE_NAME, SUITES
 from agents.utils.executors import open_executor
+from discovery_env.problems.sources import has_travel
 from discovery_env.utils.files import write_atomically
 
 WORKERS = 2
@@ -39,7 +40,7 @@ def tune_suite(suite, player):
     tested = {name: tuning.baselines_for(plan.problem) for name, plan in plans.items()}
     scorers[suite] = mean_share_of_oracle(list(scorers.values()))
     tested[suite] = [b for b in tuning.BASELINES.values() if all(b in t for t in tested.values())]
-    travel = {name: plan.problem._has_travel for name, plan in plans.items()}
+    travel = {name: has_travel(plan.problem) for name, plan in plans.items()}
     travel[suite] = any(travel.values())
     for name, score in scorers.items():
         episodes = EPISODES_WITHOUT_TRAITS if suite == SUITE_NAME else EPISODES

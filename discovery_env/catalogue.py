@@ -16,18 +16,18 @@ from discovery_env.problems.generators import at_places
 from discovery_env.problems.generators.at_places import FIXED_SIZE
 from discovery_env.problems.grid import branches_problem, grid_problem
 from discovery_env.problems.paper import paper_problem, primes_problem
-from discovery_env.problems.problem import Problem
 from discovery_env.problems.recipes import POOL_SIZE, SMALL_POOL_SIZE
 from discovery_env.problems.records import from_record
+from discovery_env.problems.sources import Source
 from discovery_env.tables import load_table
 from discovery_env.utils.checks import one_of, suggestion
 
-ProblemLike = Problem | Family | str | os.PathLike[str] | Mapping[str, Any]
+ProblemLike = Source | str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Listing(NamedTuple):
     summary: str
-    build: Callable[..., Problem | Family]
+    build: Callable[..., Source]
     has_splits: bool = False
 
 
@@ -106,7 +106,7 @@ CATALOGUE = {
 
 
 @cache
-def _built_in(name: str, *split: str) -> Problem | Family:
+def _built_in(name: str, *split: str) -> Source:
     return CATALOGUE[name].build(*split)
 
 
@@ -121,12 +121,12 @@ def built_in_id(name: str) -> str | None:
     raise ValueError(f"{name!r} is neither a problem id nor a file. {suggestion(name, CATALOGUE)}")
 
 
-def resolve(problem: ProblemLike, split: str) -> Problem | Family:
+def resolve(problem: ProblemLike, split: str) -> Source:
     """A problem or family from itself, an id, a table's path, or `load_table`'s arguments."""
     one_of("split", split, recipes.SPLITS)
     if isinstance(problem, Family) and problem._test is not None and split == "test":
         return problem._test
-    if isinstance(problem, Problem | Family):
+    if isinstance(problem, Source):
         return problem
     if isinstance(problem, str) and (name := built_in_id(problem)):
         return _built_in(name, split) if CATALOGUE[name].has_splits else _built_in(name)

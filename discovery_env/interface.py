@@ -1,4 +1,4 @@
-"""What the single and the vector environment share: their spec, and the options of `reset`."""
+"""What the single and the vector environment share: their spec, options and engine."""
 
 import dataclasses
 import enum
@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from discovery_env.catalogue import resolve
+from discovery_env.engine import Lanes
 from discovery_env.problems.records import to_record
 from discovery_env.utils.checks import suggestion
 
@@ -59,3 +60,12 @@ def known_options(options: Mapping[str, Any] | None, known: Collection[str]) -> 
                 f"reset ignores the option {key!r}. {suggestion(key, known)}", stacklevel=3
             )
     return options or {}
+
+
+def lanes_of(env: Any) -> Lanes:
+    """Return the engine's state behind one of our two environments, beneath any wrappers.
+
+    It holds the truth, so it is for oracles, metrics and this project's own fast loops.
+    """
+    lanes: Lanes = env.unwrapped._lanes
+    return lanes

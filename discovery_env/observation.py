@@ -173,12 +173,6 @@ class Counts:
         self._entry("prices")
         return None if "travel" not in (self._dict or {}) else self._entry("travel")
 
-    def _with_pulls(self, pulls: Array) -> "Counts":
-        """Copy the counts and the traits, with other numbers of pulls."""
-        copy = Counts(self.obs.copy(), self.num_experts)
-        copy.pulls[:], copy._hides_traits = pulls, self._hides_traits
-        return copy
-
     def _entry(self, key: str) -> Array:
         if self._dict is None:
             raise ValueError(
@@ -186,6 +180,23 @@ class Counts:
                 "and make the environment with it."
             )
         return np.asarray(self._dict[key])
+
+
+def dict_of(counts: Counts) -> Mapping[str, Any] | None:
+    """Return the dict observation behind these counts, or None if they came from a flat one."""
+    return counts._dict
+
+
+def with_pulls(counts: Counts, pulls: Array) -> Counts:
+    """Copy the counts and the traits, with other numbers of pulls."""
+    copy = Counts(counts.obs.copy(), counts.num_experts)
+    copy.pulls[:], copy._hides_traits = pulls, counts._hides_traits
+    return copy
+
+
+def note_hidden_traits(counts: Counts, are_hidden: bool) -> None:
+    """Say whether the problem has traits that the counts lack. If so, reading them warns."""
+    counts._hides_traits = are_hidden
 
 
 def as_batch(obs: Any) -> Any:

@@ -18,6 +18,7 @@ from agents.benchmark.store.identity import draws_identity
 from agents.capabilities import Capability, has
 from agents.sb3.agent import SB3Agent
 from discovery_env.catalogue import ProblemLike
+from discovery_env.problems.sources import has_costs, is_plain
 from discovery_env.utils.arrays import Array, Floats, Ints
 
 _TRIAL_EPISODES = (10, 100)  # the fewest and the most on which sampling is tried
@@ -197,12 +198,12 @@ def _score(
             steps = plan.play(agent, batch, wrappers)
         first = next(steps)
         steps = itertools.chain([first], steps)
-        found[batch.start : batch.stop], more = total_found(steps, points, plan.problem._is_plain)
+        found[batch.start : batch.stop], more = total_found(steps, points, is_plain(plan.problem))
         total += more
         cut_short += first.cut_short  # which reads the environment as it is now
     if cut_short:
         warnings.warn(f"this agent {cut_short_advice(cut_short, plan.count)}", stacklevel=3)
-    draws, spent = draws_identity(plan.problem), points if plan.problem._has_prices else None
+    draws, spent = draws_identity(plan.problem), points if has_costs(plan.problem) else None
     return Result(found, total / plan.count, plan.seed, draws, False, plan.episode_seeds, spent)
 
 

@@ -21,6 +21,7 @@ from agents.benchmark.results.scoreboard import AgentInfo, ProblemInfo, Scoreboa
 from agents.benchmark.store.folder import Key, Store
 from agents.benchmark.suite import ORACLE, is_standard, suite_of
 from agents.registry import AGENTS
+from discovery_env.problems.sources import has_travel
 from discovery_env.utils.checks import require_memory
 
 K = TypeVar("K", bound=Hashable)
@@ -155,7 +156,7 @@ def _tuned_specs(
         source = source if plan.split else plan.problem
         apart = replace(tuning_plan(source, plan.horizon, plan.seed), options=plan.options)
         episodes = min(max(plan.count, _FEWEST_TUNING_EPISODES), _MOST_TUNING_EPISODES)
-        best = tuning.tune_all(tested, player.scorer(apart), episodes, plan.problem._has_travel)
+        best = tuning.tune_all(tested, player.scorer(apart), episodes, has_travel(plan.problem))
     shown = [b for b in tuning.BASELINES.values() if b in tested or b.agent in asked]
     single = stored.get(str(suite), {})
     return {b.name: best[b.agent] for b in shown if b.agent in best} | {

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from discovery_env.problems.sources import has_travel, is_plain
+
 SUITE_NAME = "discovery-suite-v1"
 """The name of the suite in which agents see only their counts."""
 SUITE = (
@@ -45,11 +47,11 @@ ORACLE = "ocl"
 def default_agents(problems: Iterable[Any], is_suite: bool) -> list[str]:
     """List the agents to play on these problems if the user names none."""
     problems, agents = list(problems), list(SUITE_AGENTS if is_suite else DEFAULT_AGENTS)
-    if any(not problem._is_plain for problem in problems):
+    if any(not is_plain(problem) for problem in problems):
         agents += ["ppo", "forager"]
     elif is_suite:
         agents.append("ppo")
-    if any(problem._has_travel for problem in problems):
+    if any(has_travel(problem) for problem in problems):
         return [agent for agent in agents if agent != "ool"]  # which plans no route
     return agents
 

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from discovery_env.problems.sources import is_plain
 from discovery_env.utils.files import check_version
 
 STORED = Path(__file__).with_name("tuned.json")
@@ -130,7 +131,7 @@ def baselines_for(problem: Any) -> list[Baseline]:
     applies = {
         GOOD_UCB.name: True,
         KERNEL_UCB.name: problem.num_traits,
-        FORAGER.name: not problem._is_plain,
+        FORAGER.name: not is_plain(problem),
     }
     return [BASELINES[name] for name in applies if applies[name]]
 

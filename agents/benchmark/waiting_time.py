@@ -10,6 +10,7 @@ from agents.benchmark.play.run import make_seeded
 from agents.rules.oracles import OCL
 from discovery_env import Family
 from discovery_env.catalogue import ProblemLike
+from discovery_env.problems.sources import has_costs, largest_set
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import real_number, require_memory
 
@@ -74,7 +75,7 @@ def omniscient_waiting_times(
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
     instances = plan.problem.instances if isinstance(plan.problem, Family) else [plan.problem]
-    if plan.problem._has_prices:
+    if has_costs(plan.problem):
         raise ValueError('the omniscient oracle assumes equal costs; use waiting_times("ocl", ...)')
     if not all(instance.disjoint for instance in instances):
         raise ValueError(
@@ -89,7 +90,7 @@ def omniscient_waiting_times(
 def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
     wanted = np.array(
         [
-            real_number("each of levels", x, 0, plan.problem._largest_set)
+            real_number("each of levels", x, 0, largest_set(plan.problem))
             for x in np.ravel(levels).tolist()
         ]
     )

@@ -10,8 +10,10 @@ from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
 from discovery_env.engine import BudgetedLanes, Lanes, State
-from discovery_env.problems.family import instances_of
+from discovery_env.interface import lanes_of
+from discovery_env.observation import dict_of
 from discovery_env.problems.open_loop import open_loop_sequence
+from discovery_env.problems.sources import chances_of, instances_of
 from discovery_env.utils.arrays import Array, Floats, Ints
 from discovery_env.utils.compiling import compiled
 
@@ -47,7 +49,7 @@ class OCL(PerCostAgent):
         if (terms := self._pull_terms(counts, info)) is None:
             actions: Ints = mass.argmax(axis=1)
             return actions
-        hidden_prices = counts._dict is None and self.env_spec and self.env_spec.has_costs
+        hidden_prices = dict_of(counts) is None and self.env_spec and self.env_spec.has_costs
         if self._lanes is None and (terms.has_travel or hidden_prices):
             raise ValueError("here OCL must read the problem; call reset with a DiscoveryEnv first")
         if self._lanes is None or not self._lanes.spec.has_travel:
@@ -60,9 +62,9 @@ class OCL(PerCostAgent):
 def _entries_by_expert(problems: tuple[Problem, ...]) -> tuple[Ints, Ints, Floats]:
     """Lay all entries end to end: where each [instance, expert] begins, the items, the chances."""
     size = problems[0].num_experts
-    starts = np.cumsum([0, *(len(problem._items) for problem in problems[:-1])])
-    bounds = np.array([np.searchsorted(p._experts, np.arange(size + 1)) for p in problems])
-    items, chances = ([getattr(p, name) for p in problems] for name in ("_items", "_chances"))
+    experts, items, chances = zip(*map(chances_of, problems), strict=True)
+    starts = np.cumsum([0, *map(len, items[:-1])])
+    bounds = np.array([np.searchsorted(each, np.arange(size + 1)) for each in experts])
     return starts[:, None] + bounds, np.concatenate(items), np.concatenate(chances)
 
 
@@ -156,4 +158,4 @@ class OOL(PerCostAgent):
 
 def _lanes_of(env: Any) -> Lanes | None:
     base = getattr(env, "unwrapped", env)
-    return base._lanes if isinstance(base, DiscoveryEnv | DiscoveryVectorEnv) else None
+    return lanes_of(base) if isinstance(base, DiscoveryEnv | DiscoveryVectorEnv) else None

@@ -26,7 +26,7 @@ from agents.sb3.torch_agent import evaluation_mode
 from agents.utils.user_code import seeded
 from discovery_env import Counts
 from discovery_env.features import FeatureExtractor, expert_features, feature_horizon
-from discovery_env.observation import BLOCKS, layout_of_space
+from discovery_env.observation import BLOCKS, dict_of, layout_of_space
 from discovery_env.spec import read_spec, single_spaces
 from discovery_env.utils.arrays import Ints
 from discovery_env.utils.checks import needs_extra
@@ -150,10 +150,10 @@ class SB3Agent(Agent):
                 return self._explore(scorer.best(features), counts.num_experts)
             obs = features.reshape(len(obs), -1)
         elif self.observation == "dict":
-            obs = {key: np.array(part) for key, part in (counts._dict or {}).items()}
+            obs = {key: np.array(part) for key, part in (dict_of(counts) or {}).items()}
         elif self.observation != "traits":
             obs = obs[:, : BLOCKS[self.observation] * counts.num_experts]
-        mask = info.get("action_mask") if counts._dict is None else counts.affordable
+        mask = info.get("action_mask") if dict_of(counts) is None else counts.affordable
         return self._predict(obs, ~counts.pulls.any(axis=1), mask)
 
     def _predict(self, obs: Any, starts: Any, mask: Any) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.benchmark.evaluation import evaluate
 from agents.utils import plotting
-from discovery_env import Family, Problem
+from discovery_env.problems.sources import Source
 from discovery_env.utils.files import write_csv
 
 OWN_LABEL = "yours"  # `learned` names the shipped weights
@@ -21,7 +21,7 @@ _HEADROOM = 1.5  # the top of the picture, against the baselines' shortfalls and
 class Curve:
     """Scores agents on the problems that are trained on, in episodes with seeds of their own."""
 
-    def __init__(self, problems: Sequence[Problem | Family], episodes: int) -> None:
+    def __init__(self, problems: Sequence[Source], episodes: int) -> None:
         self._problems, self._episodes = problems, max(episodes // len(problems), _LEAST_EPISODES)
         self.points: list[tuple[int, float]] = []
         self._oracle = self._finds("ocl")

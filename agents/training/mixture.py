@@ -2,11 +2,12 @@
 
 from numpy.random import RandomState
 
-from discovery_env import Family, Problem
+from discovery_env import Family
 from discovery_env.catalogue import resolve
 from discovery_env.problems.generators.at_places import family_of_any_size
 from discovery_env.problems.generators.by_quality import random_problem
 from discovery_env.problems.generators.with_costs import Kind, random_searches
+from discovery_env.problems.sources import Source
 
 # For the per-pull method on counts alone: the experts and the horizon of each family.
 SIZES = (
@@ -51,7 +52,7 @@ def mixture(pool_size: int, seed: int) -> list[Family]:
     ]
 
 
-def policy_family(rng: RandomState, instances: int) -> Problem | Family:
+def policy_family(rng: RandomState, instances: int) -> Source:
     """For the second stage: a random family, or one of the suites' training pools.
 
     The network never trains on those pools, since it could tell them apart by their sizes alone.
@@ -61,7 +62,7 @@ def policy_family(rng: RandomState, instances: int) -> Problem | Family:
     return family_of_any_size(rng, instances)
 
 
-def search_mixture(pool_size: int, seed: int) -> list[Problem | Family]:
+def search_mixture(pool_size: int, seed: int) -> list[Source]:
     """Return one random family of each kind, and then the training pools."""
     rng = RandomState([seed, len(KINDS)])
     families = [random_searches(rng, kind, pool_size) for kind in KINDS]

@@ -24,9 +24,10 @@ from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer
 from agents.utils.folders import run_folder
-from discovery_env import Family, Problem
+from discovery_env import Family
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.problems.generators.at_places import family_of_size, size_with_many_pulls
+from discovery_env.problems.sources import Source, is_plain
 from discovery_env.utils.arrays import Array
 from discovery_env.utils.checks import needs_extra, one_of, whole_number
 from discovery_env.utils.files import read_arrays, write_arrays
@@ -78,7 +79,7 @@ def train(
         for name, source in sources.items()
         if source != MIXTURE
     }
-    has_sets_or_costs = not all(problem._is_plain for problem in given.values())
+    has_sets_or_costs = not all(is_plain(problem) for problem in given.values())
     if has_sets_or_costs and observation is None and method != TWO_STAGE:
         observation = "dict"
     prefers_two_stage = any(problem.num_traits for problem in given.values()) or bool(start)
@@ -210,7 +211,7 @@ def _starting_weights(start: str) -> dict[str, Array]:
     return agent.weights
 
 
-def _mixture(observation: str, horizon: float | None) -> list[Problem | Family]:
+def _mixture(observation: str, horizon: float | None) -> list[Source]:
     """Return the mixture. The two-stage method uses it for validation only, and draws its own."""
     if observation == "dict":
         return search_mixture(_SEARCHES_POOL, seed=0)
@@ -221,7 +222,7 @@ def _mixture(observation: str, horizon: float | None) -> list[Problem | Family]:
     return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
 
 
-def _with_horizon(problem: Problem | Family, horizon: float | None) -> Problem | Family:
+def _with_horizon(problem: Source, horizon: float | None) -> Source:
     if horizon is None:
         return problem
     return Family(problem.instances if isinstance(problem, Family) else [problem], horizon=horizon)

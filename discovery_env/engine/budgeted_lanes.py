@@ -21,16 +21,15 @@ from discovery_env.engine.budgeted import (
 from discovery_env.engine.lanes import OUTPUT_TYPES, Lanes, bind
 from discovery_env.engine.packing import packed_pulls, scaled_traits
 from discovery_env.observation import COUNT_NAMES, dict_space, observation_space
-from discovery_env.problems.family import Family
-from discovery_env.problems.problem import Problem
+from discovery_env.problems.sources import Source, is_plain
 from discovery_env.utils.arrays import Array, Floats, Mask, read_only
 
 
 def make_lanes(
-    size: int, source: Problem | Family, horizon: Any, shuffle_experts: bool, observation: str
+    size: int, source: Source, horizon: Any, shuffle_experts: bool, observation: str
 ) -> Lanes:
     """Make the plain lanes where they will do, since they are quicker."""
-    kind = Lanes if source._is_plain and observation != "dict" else BudgetedLanes
+    kind = Lanes if is_plain(source) and observation != "dict" else BudgetedLanes
     return kind(size, source, horizon, shuffle_experts, observation)
 
 
@@ -39,7 +38,7 @@ class BudgetedLanes(Lanes):
 
     _views_of_first: Any = None
 
-    def __init__(self, size: int, source: Problem | Family, *others: Any) -> None:
+    def __init__(self, size: int, source: Source, *others: Any) -> None:
         super().__init__(size, source, *others)
         experts = self.num_experts
         self.length = self.most_pulls + 1

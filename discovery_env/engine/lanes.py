@@ -17,21 +17,27 @@ from discovery_env.engine.dynamics import (
 )
 from discovery_env.engine.packing import Packed, packed, scaled_traits
 from discovery_env.observation import Counts, num_blocks
-from discovery_env.problems.family import Family, instances_of
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.sources import (
+    Source,
+    budget_of,
+    has_costs,
+    has_travel,
+    is_plain,
+    largest_set,
+)
 from discovery_env.spec import EnvironmentSpec, space_of
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
 from discovery_env.utils.checks import require_memory, whole_number
 
 
-def lane_bytes(problem: Problem | Family) -> int:
+def lane_bytes(problem: Source) -> int:
     """A lane's state, with room for its spaces and for one step's results."""
     size = problem.num_experts
     plain = 4 * problem.num_items + (160 + 24 * problem.num_traits) * size + 128
-    if problem._is_plain:
+    if is_plain(problem):
         return plain
-    has_travel = instances_of(problem)[0].travel is not None
-    return plain + 160 * size + 32 * problem._largest_set + 24 * size**2 * has_travel
+    return plain + 160 * size + 32 * largest_set(problem) + 24 * size**2 * has_travel(problem)
 
 
 def stream_of(seed: Any) -> int:
@@ -55,7 +61,7 @@ class Lanes:
     def __init__(
         self,
         size: int,
-        source: Problem | Family,
+        source: Source,
         horizon: Any,
         shuffle_experts: bool,
         observation: str,
@@ -64,7 +70,7 @@ class Lanes:
             raise ValueError(f"shuffle_experts must be True or False, got {shuffle_experts!r}")
         self.shuffle = bool(shuffle_experts)
         self.source = source
-        self.horizon: Any = source.horizon if horizon is None else source._valid_horizon(horizon)
+        self.horizon: Any = budget_of(source, horizon)
         self.length = int(self.horizon)  # the pulls after which an episode ends
         self.num_experts = experts = self.source.num_experts
         require_memory(
@@ -78,9 +84,9 @@ class Lanes:
             self.horizon,
             observation,
             source.num_traits,
-            source._largest_set,
-            has_costs=source._has_prices,
-            has_travel=instances_of(source)[0].travel is not None,
+            largest_set(source),
+            has_costs=has_costs(source),
+            has_travel=has_travel(source),
         )
         self.observation_space = self._space()
         width = (num_blocks(observation) + source.num_traits * (observation == "traits")) * experts

@@ -1,20 +1,15 @@
 """Problems laid out in flat arrays for the compiled step."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env.problems.family import Family, instances_of
-from discovery_env.problems.problem import Problem
+from discovery_env.problems.sources import Source, instances_of, kept
 from discovery_env.problems.traits import scaled
 from discovery_env.problems.units import Units
 from discovery_env.utils.arrays import Array, Floats, Ints, read_only
 from discovery_env.utils.compiling import compiled
-
-T = TypeVar("T")
 
 # Multiples of this add and subtract with no rounding, up to 2. So a missing mass kept by
 # subtraction is never negative, ends at exactly 0, and does not depend on the order of finds.
@@ -47,26 +42,15 @@ class PackedPulls(NamedTuple):
     travel: Floats  # [instance, from, to], with no rows if there is no travel
 
 
-def _kept(build: Callable[[Sequence[Problem]], T]) -> Callable[[Problem | Family], T]:
-    """Build from a source's instances once, and keep the result while the source lives."""
-    results: WeakKeyDictionary[Problem | Family, T] = WeakKeyDictionary()
-
-    def lookup(source: Problem | Family) -> T:
-        if source not in results:
-            results[source] = build(instances_of(source))
-        return results[source]
-
-    return lookup
-
-
-@_kept
-def scaled_traits(problems: Sequence[Problem]) -> Array:
+@kept
+def scaled_traits(source: Source) -> Array:
     """[instance, expert, trait], as the observation shows them."""
-    return read_only(np.stack([scaled(problem.traits) for problem in problems]))
+    return read_only(np.stack([scaled(problem.traits) for problem in instances_of(source)]))
 
 
-@_kept
-def packed(problems: Sequence[Problem]) -> Packed:
+@kept
+def packed(source: Source) -> Packed:
+    problems = instances_of(source)
     num_experts = problems[0].num_experts
     first_item = np.cumsum([0, *(problem.num_items for problem in problems)], dtype=np.int64)
     num_entries = sum(len(problem._items) for problem in problems)
@@ -101,8 +85,9 @@ def packed(problems: Sequence[Problem]) -> Packed:
     return Packed(*map(read_only, (rows, cells, first_item, items, holders)))
 
 
-@_kept
-def packed_pulls(problems: Sequence[Problem]) -> PackedPulls:
+@kept
+def packed_pulls(source: Source) -> PackedPulls:
+    problems = instances_of(source)
     size, nothing = problems[0].num_experts, np.zeros(0, np.int64)
     units = [p._units or Units(np.zeros(size, np.int64), nothing, nothing) for p in problems]
     per_expert, sizes, items = map(np.concatenate, zip(*units, strict=True))

@@ -12,7 +12,7 @@ from discovery_env.features.counts import LIMIT, fill_features
 from discovery_env.features.extractor import FeatureExtractor
 from discovery_env.features.names import FEATURE_NAMES
 from discovery_env.features.prices import price_features
-from discovery_env.observation import BLOCKS, Counts
+from discovery_env.observation import BLOCKS, Counts, with_pulls
 from discovery_env.spec import EnvironmentSpec
 from discovery_env.utils.arrays import Floats, Observation
 
@@ -42,7 +42,7 @@ def expert_features(
         of_prices = price_features(counts, horizons).clip(-LIMIT, LIMIT)
         return np.concatenate([of_counts, of_prices], axis=2)
     if largest_set > 1:
-        counts, horizons = counts._with_pulls(largest_set * counts.pulls), largest_set * horizons
+        counts, horizons = with_pulls(counts, largest_set * counts.pulls), largest_set * horizons
     if observation == "traits":
         added = (extract or FeatureExtractor())(counts, horizons, np.arange(num_envs)).of_traits()
         extended = expert_features(counts, horizons, "extended")

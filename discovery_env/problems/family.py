@@ -81,22 +81,6 @@ class Family:
         """The most interesting items that any instance has."""
         return max(problem.num_items for problem in self.instances)
 
-    @cached_property
-    def _is_plain(self) -> bool:
-        return all(problem._is_plain for problem in self.instances)
-
-    @cached_property
-    def _has_prices(self) -> bool:
-        return any(problem._has_prices for problem in self.instances)
-
-    @property
-    def _has_travel(self) -> bool:
-        return self.instances[0]._has_travel
-
-    @cached_property
-    def _largest_set(self) -> int:
-        return max(problem._largest_set for problem in self.instances)
-
     def _valid_horizon(self, value: Any) -> float:
         """Check a budget against every instance. The answer is kept, since pools are large."""
         known = vars(self).setdefault("_budgets", {})
@@ -110,8 +94,3 @@ class Family:
 
     def __repr__(self) -> str:
         return f"Family({len(self.instances)} instances, {self.num_experts} experts)"
-
-
-def instances_of(source: Problem | Family) -> tuple[Problem, ...]:
-    """Return a family's instances, or a lone problem as the only one."""
-    return source.instances if isinstance(source, Family) else (source,)

@@ -263,15 +263,6 @@ class Problem:
         return self.costs is not None or self.travel is not None
 
     @property
-    def _has_travel(self) -> bool:
-        return self.travel is not None
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether it is of the paper's kind, in which a pull is one draw and costs 1."""
-        return self.draws_per_pull == 1 and self._units is None and not self._has_prices
-
-    @property
     def _pull_costs(self) -> Floats:
         return np.ones(self.num_experts) if self.costs is None else self.costs
 

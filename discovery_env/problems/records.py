@@ -9,6 +9,7 @@ import numpy as np
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
 from discovery_env.problems.problem import Problem
+from discovery_env.problems.sources import Source, is_plain
 from discovery_env.problems.units import Units
 from discovery_env.utils.arrays import read_only
 from discovery_env.utils.files import check_version
@@ -17,8 +18,8 @@ FORMAT_VERSION = 2
 _FIRST_VERSION = 1  # is written where it can hold everything, so that earlier releases read it
 
 
-def to_record(source: Problem | Family) -> dict[str, Any]:
-    version = _FIRST_VERSION if source._is_plain else FORMAT_VERSION
+def to_record(source: Source) -> dict[str, Any]:
+    version = _FIRST_VERSION if is_plain(source) else FORMAT_VERSION
     if isinstance(source, Problem):
         return {"format_version": version} | _of_problem(source)
     record = {"instances": list(map(_of_problem, source.instances)), "horizon": source.horizon}
@@ -28,7 +29,7 @@ def to_record(source: Problem | Family) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "test_instances": test} | record
 
 
-def from_record(record: Mapping[str, Any]) -> Problem | Family:
+def from_record(record: Mapping[str, Any]) -> Source:
     check_version("the saved problem", record["format_version"], FORMAT_VERSION)
     try:
         if "instances" in record:
@@ -44,7 +45,7 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
     names = problem.item_names
     numbered = isinstance(names, range) and names == range(len(names))
     pulls: dict[str, Any] = {}
-    if not problem._is_plain:
+    if not is_plain(problem):
         arrays = {"costs": problem.costs, "travel": problem.travel}
         if problem._units is not None:
             units = problem._units

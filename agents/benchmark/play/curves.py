@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from agents.benchmark.play.episodes import Episodes, Step, pulled_since
-from discovery_env.problems.family import instances_of
+from discovery_env.problems.sources import has_costs, instances_of, pull_costs
 from discovery_env.utils.arrays import Array, Floats
 
 _CHECKPOINTS = 40  # of the curves in a report
@@ -22,8 +22,8 @@ def checkpoints(horizon: float, has_costs: bool) -> Array:
 def curve_points(plan: Episodes) -> Array:
     """Return every whole budget up to the horizon, or even steps if those would not do."""
     horizon = plan.horizon
-    if plan.problem._has_prices:
-        cheapest = min(problem._pull_costs.min() for problem in instances_of(plan.problem))
+    if has_costs(plan.problem):
+        cheapest = min(pull_costs(problem).min() for problem in instances_of(plan.problem))
         is_fine = cheapest >= 1 or horizon >= _FEWEST_POINTS
         if not (isinstance(horizon, int) and is_fine and horizon <= _MOST_POINTS):
             return np.linspace(0, float(horizon), _EVEN_POINTS + 1)

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 from agents.benchmark.play.jobs import BatchResult, Job
 from agents.utils.user_code import describe_error
-from discovery_env import Family, Problem
 from discovery_env.catalogue import resolve
+from discovery_env.problems.sources import Source
 
 K = TypeVar("K")
 
@@ -27,7 +27,7 @@ class Dispatcher:
 
     def __init__(self, executor: Executor | None) -> None:
         self._executor, self._stack = executor, ExitStack()
-        self._payloads: dict[Problem | Family, Any] = {}
+        self._payloads: dict[Source, Any] = {}
 
     def run(self, jobs: Mapping[K, Job]) -> Generator[tuple[K, BatchResult | str]]:
         """Yield each job's result or error, as the jobs finish."""
@@ -60,7 +60,7 @@ class Dispatcher:
         self._stack.close()
 
 
-def _payload_for(problem: Problem | Family, executor: Executor, stack: ExitStack) -> Any:
+def _payload_for(problem: Source, executor: Executor, stack: ExitStack) -> Any:
     """Something small from which a worker gets the problem."""
     if cluster := getattr(executor, "_client", None):
         _require_cluster(cluster)

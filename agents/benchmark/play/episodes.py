@@ -15,10 +15,12 @@ from agents.benchmark.play.unbatched import record_pulls
 from agents.benchmark.play.user_wrappers import IdOptions, Wrapper, is_users_id, read_users_id
 from agents.capabilities import Capability, declares, has
 from agents.utils.user_code import seeded
-from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family, Problem
+from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
 from discovery_env.engine import BudgetedLanes, first_instances, lane_bytes
+from discovery_env.interface import lanes_of
 from discovery_env.observation import BLOCKS
+from discovery_env.problems.sources import Source, budget_of, is_plain, split_of
 from discovery_env.utils.arrays import Array, Ints
 from discovery_env.utils.checks import one_of, require_memory, whole_number
 from discovery_env.vector_env import WaitingVectorEnv
@@ -39,7 +41,7 @@ class Step(NamedTuple):
     @property
     def spent(self) -> Array:
         """What each episode has spent of its budget."""
-        lanes = self.env._lanes
+        lanes = lanes_of(self.env)
         return (
             lanes.spent if isinstance(lanes, BudgetedLanes) else np.full(self.env.num_envs, self.t)
         )
@@ -47,7 +49,7 @@ class Step(NamedTuple):
     @property
     def cut_short(self) -> int:
         """How many episodes have been ended by an unaffordable action, with budget to spare."""
-        if not isinstance(lanes := self.env._lanes, BudgetedLanes):
+        if not isinstance(lanes := lanes_of(self.env), BudgetedLanes):
             return 0
         return int(((lanes.state.lanes["left"] == 0) & lanes.affordable().any(axis=1)).sum())
 
@@ -103,7 +105,7 @@ class EpisodeSeeds(NamedTuple):
 class Episodes:
     """Seeded episodes of one problem. Episode e has the same draws for every agent."""
 
-    problem: Problem | Family
+    problem: Source
     count: int
     horizon: Any
     seed: int
@@ -123,11 +125,11 @@ class Episodes:
             )
         if is_users_id(problem):
             source, own_horizon, options = read_users_id(str(problem), split)
-            budget = own_horizon if horizon is None else source._valid_horizon(horizon)
+            budget = budget_of(source, own_horizon if horizon is None else horizon)
             return cls(source, count, budget, seed, options)
         source = resolve(problem, split)
         name = built_in_id(problem) if isinstance(problem, str) else None
-        budget = source.horizon if horizon is None else source._valid_horizon(horizon)
+        budget = budget_of(source, horizon)
         return cls(source, count, budget, seed, name=name)
 
     def batches(self) -> list[range]:
@@ -138,7 +140,7 @@ class Episodes:
     @property
     def split(self) -> str | None:
         """Which of a family's two pools is played, or None if the problem has no such pools."""
-        return getattr(self.problem, "_split", None)
+        return split_of(self.problem)
 
     @property
     def episode_seeds(self) -> EpisodeSeeds:
@@ -163,7 +165,7 @@ class Episodes:
         if not has(agent, Capability.READS_RAW_COUNTS):
             wrappers = (*self.options.wrappers, *wrappers)
             layout = max(layout, self.options.observation, key=list(BLOCKS).index)
-        if getattr(agent, "_reads_prices", False) and not self.problem._is_plain:
+        if getattr(agent, "_reads_prices", False) and not is_plain(self.problem):
             layout = "dict"
         seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch[0]) % 2**32
         runs_others_code = wrappers or not has(agent, Capability.SELF_CONTAINED)
@@ -173,9 +175,9 @@ class Episodes:
                 pulls = record_pulls(agent, make_env, layout, wrappers, seeds, agent_seed)
                 agent, layout = RecordedAgent(pulls), "basic"
             env = WaitingVectorEnv(len(batch), observation=layout, **self.env_arguments)
-            is_plain = not isinstance(env._lanes, BudgetedLanes)
+            has_no_budgets = not isinstance(lanes_of(env), BudgetedLanes)
             steps: Iterable[int]
-            if is_plain and has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
+            if has_no_budgets and has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
                 steps = rollout_in_place(agent, env, seeds, agent_seed, times)
             else:
                 oracle = getattr(agent, "oracle", False)
@@ -183,7 +185,7 @@ class Episodes:
                 shown = BlindVector(env) if env.with_info and not oracle else env
                 steps = (t for t, _ in enumerate(rollout(agent, shown, seeds, agent_seed)))
             for t in steps:
-                state = env._lanes.state
+                state = lanes_of(env).state
                 info = {"found": state.lanes["found"], "missing_mass": state.missing_mass}
                 yield Step(t, Counts(state.counts, env.num_experts), info, env)
 

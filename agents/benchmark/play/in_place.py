@@ -8,6 +8,7 @@ from typing import Any
 
 from discovery_env import DiscoveryVectorEnv
 from discovery_env.engine import blank_outputs
+from discovery_env.interface import lanes_of
 from discovery_env.spec import SpecOnlyEnv
 
 _LONGEST_RUN = 64  # pulls of each episode in one compiled call, during which Ctrl-C has to wait
@@ -27,7 +28,7 @@ def rollout_in_place(
 
     If `times` is given, the loop is free to pause only at those steps and at the last.
     """
-    lanes = env._lanes
+    lanes = lanes_of(env)
     env.reset(seed=env_seed)
     agent.reset(env if agent.oracle else SpecOnlyEnv(env.env_spec), seed=agent_seed)
     is_large = env.num_envs * env.horizon * lanes.num_experts >= _COLUMN_MAJOR_WORK

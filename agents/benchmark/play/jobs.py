@@ -14,6 +14,7 @@ from agents.benchmark.play.sharing import copy_for_check, play_apart, shares_epi
 from agents.benchmark.play.user_wrappers import Wrapper
 from agents.capabilities import Capability, has
 from agents.utils.user_code import describe_error
+from discovery_env.problems.sources import has_costs, is_plain
 from discovery_env.utils.arrays import Array, Floats
 
 CURVE_EPISODES = BATCH_SIZE  # pictures of F(t) show the first ones
@@ -31,7 +32,7 @@ class RunResult:
     """What stays in memory of one run on one problem: four bytes an episode, and a few curves."""
 
     def __init__(self, plan: Episodes) -> None:
-        times = len(checkpoints(plan.horizon, plan.problem._has_prices))
+        times = len(checkpoints(plan.horizon, has_costs(plan.problem)))
         self.found = np.zeros(plan.count, np.int32)
         self.curves = np.zeros((min(plan.count, CURVE_EPISODES), times), np.int32)
         self.pulls = np.zeros((times, plan.problem.num_experts))
@@ -82,12 +83,12 @@ class Job(NamedTuple):
             agent, wrappers = RecordedAgent(play_apart(agent, self.plan, wrappers, self.batch)), ()
         unplayed = copy_for_check(agent) if self.batch.start == 0 else None
         watched = has(agent, Capability.ALL) and not wrappers
-        points = checkpoints(self.plan.horizon, self.plan.problem._has_prices)
+        points = checkpoints(self.plan.horizon, has_costs(self.plan.problem))
         steps = self.plan.play(agent, self.batch, wrappers, set(points.tolist()))
         first = next(steps)
         unused = watched and agent.rng.bit_generator.state
-        is_plain = self.plan.problem._is_plain
-        found, pulls = finds_and_pulls(itertools.chain([first], steps), points, is_plain)
+        plain = is_plain(self.plan.problem)
+        found, pulls = finds_and_pulls(itertools.chain([first], steps), points, plain)
         # The episodes of a batch then share nothing but the agent's generator.
         separable = self.isolate or (watched and agent.rng.bit_generator.state == unused)
         shares = shares_episodes(unplayed, self.plan, wrappers, self.batch, found[:, -1])

@@ -10,8 +10,10 @@ import gymnasium as gym
 from gymnasium import wrappers as stock
 
 from agents.utils.user_code import error_in_user_code, import_spec
-from discovery_env import DiscoveryEnv, Family, Problem
+from discovery_env import DiscoveryEnv
 from discovery_env.catalogue import CATALOGUE
+from discovery_env.interface import lanes_of
+from discovery_env.problems.sources import Source
 
 Wrapper = Callable[[Any], Any] | str  # a function of an environment, or a spec of one
 
@@ -82,7 +84,7 @@ def is_users_id(name: Any) -> bool:
     return (name in gym.registry or (importable and not ours)) and not Path(name).exists()
 
 
-def read_users_id(name: str, split: str) -> tuple[Problem | Family, int, IdOptions]:
+def read_users_id(name: str, split: str) -> tuple[Source, int, IdOptions]:
     """Return the problem, the horizon and the other settings of a user's id."""
     try:
         env: Any = gym.make(name)
@@ -102,7 +104,7 @@ def read_users_id(name: str, split: str) -> tuple[Problem | Family, int, IdOptio
     wrappers = tuple(
         _as_function(name, layer) for layer in layers if type(layer) is not stock.TimeLimit
     )
-    lanes = base._lanes
+    lanes = lanes_of(base)
     if limits and lanes.spec.has_costs:
         raise ValueError(
             f"{name!r} limits its steps, and with costs all agents must share one budget; "

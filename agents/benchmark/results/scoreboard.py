@@ -14,6 +14,7 @@ from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Problem
 from discovery_env.engine import packed
+from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array
 
 RECORD_KEYS = ("problem", "agent", "episode", "found")
@@ -55,7 +56,7 @@ class ProblemInfo(NamedTuple):
             plan.episode_seeds,
             names,
             source.num_traits,
-            source._has_prices,
+            has_costs(source),
             plan.split == "test",
             tuned,
         )

@@ -16,14 +16,15 @@ import numpy as np
 import discovery_env
 from agents.capabilities import Capability, has
 from agents.sb3.agent import SB3Agent
-from discovery_env import Family, Problem
+from discovery_env import Family
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.engine import packed, packed_pulls
+from discovery_env.problems.sources import Source, is_plain
 
 _SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 _MAX_DEPTH = 8  # of nested values; this also ends a cycle of references
-_DRAWS_CACHE: WeakKeyDictionary[Problem | Family, str] = WeakKeyDictionary()
+_DRAWS_CACHE: WeakKeyDictionary[Source, str] = WeakKeyDictionary()
 
 
 def digest(value: Any) -> str:
@@ -53,19 +54,19 @@ def _code_digest() -> str:
 CODE = _code_digest()  # computed on import, so that later edits to the files do not count
 
 
-def arrays_of(problem: Problem | Family) -> list[Any]:
+def arrays_of(problem: Source) -> list[Any]:
     """List the arrays that decide a problem's episodes. Saved digests hold these, in this order."""
-    return [*packed(problem), *(() if problem._is_plain else packed_pulls(problem))]
+    return [*packed(problem), *(() if is_plain(problem) else packed_pulls(problem))]
 
 
-def draws_identity(problem: Problem | Family) -> str:
+def draws_identity(problem: Source) -> str:
     """Return one hash for all problems with equal draws, whatever their traits or names."""
     if problem not in _DRAWS_CACHE:
         _DRAWS_CACHE[problem] = digest(arrays_of(problem))
     return _DRAWS_CACHE[problem]
 
 
-def problem_identity(name: str, problem: Problem | Family) -> str:
+def problem_identity(name: str, problem: Source) -> str:
     """An id, or a digest that changes when a table's counts do."""
     if name in CATALOGUE and resolve(name, "test") is problem:
         return name

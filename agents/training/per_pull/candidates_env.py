@@ -21,7 +21,7 @@ from agents.trained.ppo.agent import StartingRule
 from agents.trained.ppo.features import NUM_CANDIDATES, NUM_FEATURES, TOUR_SHARE
 from agents.training.per_pull.checkpoint_keys import arrays_on_the_dict
 from agents.training.per_pull.counts_env import PULLS_PER_REPEAT
-from discovery_env import Counts, Family, Problem
+from discovery_env import Counts, Problem
 from discovery_env.engine import (
     BudgetedLanes,
     Budgets,
@@ -32,8 +32,9 @@ from discovery_env.engine import (
     pull_budgeted,
 )
 from discovery_env.features import LIMIT
+from discovery_env.interface import lanes_of
 from discovery_env.observation import PULLS
-from discovery_env.problems.family import instances_of
+from discovery_env.problems.sources import Source, chances_of, instances_of
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
 from discovery_env.utils.compiling import compiled
 from discovery_env.vector_env import WaitingVectorEnv
@@ -49,7 +50,7 @@ _FEW_FINDS = 5  # added to OCL's finds, by which rewards are divided
 class CandidatesEnv(OneBatch):
     render_mode = None
 
-    def __init__(self, problems: Sequence[Problem | Family], num_envs: int, seed: int) -> None:
+    def __init__(self, problems: Sequence[Source], num_envs: int, seed: int) -> None:
         self._shared, self._size = self, -(-num_envs // len(problems))
         rng = np.random.default_rng([seed, 1])
         self._groups = [_Group(problem, self._size, rng) for problem in problems]
@@ -92,14 +93,14 @@ class CandidatesEnv(OneBatch):
 class _Group:
     """The sub-environments that play one problem or family."""
 
-    def __init__(self, problem: Problem | Family, size: int, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Source, size: int, rng: np.random.Generator) -> None:
         self.rate, self.finds, decisions = _play_oracle(problem, int(rng.integers(2**63)))
         # With this factor, a step's reward is about as noisy on every problem.
         self.scale = np.sqrt(decisions)
         self.lifetimes = np.array([_lifetimes(p) for p in instances_of(problem)])
         env = WaitingVectorEnv(size, problem, observation="dict")
         env.reset(seed=rng.integers(2**63, size=size))
-        self.lanes, self.rule = cast(BudgetedLanes, env._lanes), StartingRule()
+        self.lanes, self.rule = cast(BudgetedLanes, lanes_of(env)), StartingRule()
         self.rule.reset(env)
         # The first episodes are cut short at random, which staggers all that follow.
         self.lanes.state.lanes["left"] = rng.integers(1, 2 * decisions.mean() + 2, size)
@@ -158,7 +159,7 @@ class _Group:
         )
 
 
-def _play_oracle(problem: Problem | Family, seed: int) -> tuple[Floats, Floats, Floats]:
+def _play_oracle(problem: Source, seed: int) -> tuple[Floats, Floats, Floats]:
     """Play OCL once on each instance. Return its last rate, its finds and its decisions."""
     size = len(instances_of(problem))
     env, oracle = WaitingVectorEnv(size, problem, observation="dict"), OCL()
@@ -185,7 +186,7 @@ def _play_oracle(problem: Problem | Family, seed: int) -> tuple[Floats, Floats, 
 
 def _lifetimes(problem: Problem) -> Floats:
     """Return the pulls in which each expert's missing mass first falls by a factor of e."""
-    chances, experts, size = problem._chances, problem._experts, problem.num_experts
+    (experts, _, chances), size = chances_of(problem), problem.num_experts
     return np.bincount(experts, chances, size) / (np.bincount(experts, chances**2, size) + 1e-30)
 
 

@@ -26,11 +26,11 @@ from agents.sb3.policy import (
 )
 from agents.sb3.vec_env import OneBatch
 from agents.training.per_pull.checkpoint_keys import arrays_on_counts
-from discovery_env import Family, Problem
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES
 from discovery_env.features.counts import fill_features
 from discovery_env.observation import PULLS
+from discovery_env.problems.sources import Source
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
 from discovery_env.utils.checks import require_memory
 from discovery_env.utils.compiling import compiled
@@ -48,7 +48,7 @@ class PerPullEnv(OneBatch):
 
     def __init__(
         self,
-        problems: Sequence[Problem | Family],
+        problems: Sequence[Source],
         num_envs: int,
         observation: str,
         residual: bool,

@@ -18,7 +18,7 @@ from agents.training.per_pull.candidates_env import CandidatesEnv
 from agents.training.per_pull.candidates_policy import CandidatesPolicy, InPlaceBuffer
 from agents.training.per_pull.counts_env import PerPullEnv
 from agents.training.trainer import Trainer
-from discovery_env import Family, Problem
+from discovery_env.problems.sources import Source
 from discovery_env.utils.arrays import Array
 
 _NUM_ENVS = 256
@@ -147,7 +147,7 @@ class PerPullTrainer(_ScorerTrainer):
 
     def __init__(
         self,
-        problems: Sequence[Problem | Family],
+        problems: Sequence[Source],
         algo: str,
         observation: str,
         steps: int,
@@ -172,7 +172,7 @@ class CandidatesTrainer(_ScorerTrainer):
 
     agent, format_version, curve_points = "ppo", 3, 4
 
-    def __init__(self, problems: Sequence[Problem | Family], steps: int, seed: int) -> None:
+    def __init__(self, problems: Sequence[Source], steps: int, seed: int) -> None:
         self._env = env = CandidatesEnv(problems, _CANDIDATES_ENVS, seed)
         super().__init__(env, PPO, CandidatesPolicy, _CANDIDATES_RATE, _CANDIDATES_PPO, steps, seed)
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from agents.trained.learned import bonus
 from agents.trained.learned.network import RESERVED, Inputs, make_inputs, select_layers
-from discovery_env import Counts, Family, Problem
+from discovery_env import Counts
 from discovery_env.engine import Lanes, Packed, State, pull
 from discovery_env.features import FeatureExtractor
 from discovery_env.observation import PULLS
+from discovery_env.problems.sources import Source
 from discovery_env.utils.arrays import Array, Floats, Ints
 from discovery_env.utils.compiling import compiled
 
@@ -32,7 +33,7 @@ class Truth(NamedTuple):
     finds: Floats  # [episode]: the sum of the masses that OCL would pull
 
 
-def observe_sizes(problem: Problem | Family) -> Floats:
+def observe_sizes(problem: Source) -> Floats:
     """Return the policy's observation of `NUM_ENVS` episodes of a problem."""
     horizons = np.full(NUM_ENVS, problem.horizon)
     return bonus.observe_sizes(problem.num_experts, horizons, problem.num_traits > 0)
@@ -45,7 +46,7 @@ class Rollout:
     of them, it finishes the first episodes before it goes on with the others.
     """
 
-    def __init__(self, problem: Problem | Family, streams: Ints, budget: float = np.inf) -> None:
+    def __init__(self, problem: Source, streams: Ints, budget: float = np.inf) -> None:
         self._lanes = lanes = Lanes(len(streams), problem, None, True, "traits")
         lanes.state.lanes["stream"] = streams
         self.problem, self.decisions, self._budget = problem, 0, budget

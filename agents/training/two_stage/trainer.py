@@ -28,8 +28,8 @@ from agents.training.optimizers import Muon, optimizer_arrays, restore_optimizer
 from agents.training.trainer import Trainer
 from agents.training.two_stage.regression import Network, collect, fit
 from agents.training.two_stage.rollout import NUM_ENVS, Rollout, observe_sizes
-from discovery_env import Family, Problem
 from discovery_env.problems.generators.at_places import MAX_HORIZON, family_of_any_size
+from discovery_env.problems.sources import Source
 from discovery_env.utils.arrays import Array
 
 _FAMILIES, _INSTANCES = 24, 16  # in a round, and in each random family
@@ -63,7 +63,7 @@ class BonusEnv(OneBatch):
 
     render_mode = None
     budget: int
-    problems: Sequence[Problem | Family]
+    problems: Sequence[Source]
     rng: np.random.Generator
 
     def __init__(self, weights: Mapping[str, Array], families: int) -> None:
@@ -81,7 +81,7 @@ class BonusEnv(OneBatch):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         return self.reset(), rewards, np.ones(self.num_envs, np.bool_), infos
 
-    def _play(self, problem: Problem | Family, actions: Array) -> Array:
+    def _play(self, problem: Source, actions: Array) -> Array:
         streams = self.rng.integers(2**63, size=_NUM_GROUPS).repeat(_GROUP_SIZE)
         rollout = Rollout(problem, streams, self.budget)
         best = rollout.truth(np.arange(0, len(actions), _GROUP_SIZE)).finds
@@ -110,7 +110,7 @@ class TwoStageTrainer(Trainer):
 
     def __init__(
         self,
-        problems: Sequence[Problem | Family | None],
+        problems: Sequence[Source | None],
         algo: str,
         steps: int,
         seed: int,
@@ -163,7 +163,7 @@ class TwoStageTrainer(Trainer):
             self.model.learn(self.env.num_envs, log_interval=None)
             self.done = self.steps - self.env.budget
 
-    def _regress(self, families: Sequence[Problem | Family], rng: np.random.Generator) -> None:
+    def _regress(self, families: Sequence[Source], rng: np.random.Generator) -> None:
         limit, samples = min(int(_OVERRUN * self.pretrain), self.steps), []
         all_streams = rng.integers(2**63, size=(len(families), NUM_ENVS))
         for family, streams in zip(families, all_streams, strict=True):

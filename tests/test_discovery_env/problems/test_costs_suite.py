@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from discovery_env.catalogue import resolve
 from discovery_env.problems.cascades import Network, spread
 from discovery_env.problems.coverage import TABLE
+from discovery_env.problems.sources import largest_set
 
 ROOT = Path(__file__).parents[3]
 # The experts, the traits, the horizon, and whether there are costs and travel.
@@ -55,7 +56,7 @@ def test_each_family_has_its_documented_shape(kind):
     family, problem = pool(kind), pool(kind).instances[0]
     has_prices = (problem.costs is not None, problem.travel is not None)
     assert (family.num_experts, family.num_traits, family.horizon, *has_prices) == SHAPES[kind]
-    assert 1 < family._largest_set < 600
+    assert 1 < largest_set(family) < 600
 
 
 def test_the_pools_never_change():

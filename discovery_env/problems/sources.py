@@ -1,0 +1,84 @@
+"""What the engine and the benchmark ask of a source, which is whatever episodes are drawn from.
+
+These functions are for this project's own code, and are no part of the public surface.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+from discovery_env.problems.family import Family
+from discovery_env.problems.problem import Problem
+from discovery_env.utils.arrays import Floats, Ints
+
+T = TypeVar("T")
+
+Source = Problem | Family
+
+
+def kept(function: Callable[[Source], T]) -> Callable[[Source], T]:
+    """Keep a function's result for as long as its source lives, since pools are large."""
+    results: WeakKeyDictionary[Source, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def lookup(source: Source) -> T:
+        if source not in results:
+            results[source] = function(source)
+        return results[source]
+
+    return lookup
+
+
+def instances_of(source: Source) -> tuple[Problem, ...]:
+    """Return a family's instances, or a lone problem as the only one."""
+    return source.instances if isinstance(source, Family) else (source,)
+
+
+@kept
+def is_plain(source: Source) -> bool:
+    """Tell whether it is of the paper's kind, in which a pull is one draw and costs 1."""
+    one_draw = all(p.draws_per_pull == 1 and p._units is None for p in instances_of(source))
+    return one_draw and not has_costs(source)
+
+
+@kept
+def has_costs(source: Source) -> bool:
+    """Tell whether it has costs or travel. Its horizon is then a budget, and no count of pulls."""
+    return any(problem._has_prices for problem in instances_of(source))
+
+
+def has_travel(source: Source) -> bool:
+    """Tell whether moving from one expert to another costs something."""
+    return instances_of(source)[0].travel is not None
+
+
+@kept
+def largest_set(source: Source) -> int:
+    """Return the most interesting items that one pull can yield, but at least 1."""
+    return max(problem._largest_set for problem in instances_of(source))
+
+
+def split_of(source: Source) -> str | None:
+    """Return which of a family's two pools this is, or None if there are no such pools."""
+    return source._split if isinstance(source, Family) else None
+
+
+def budget_of(source: Source, horizon: Any) -> Any:
+    """Return a user's horizon once it is checked, or the source's own if that is None."""
+    return source.horizon if horizon is None else source._valid_horizon(horizon)
+
+
+def pull_costs(problem: Problem) -> Floats:
+    """Return what a pull of each expert costs, which is 1 if the problem has no costs."""
+    return problem._pull_costs
+
+
+def chances_of(problem: Problem) -> tuple[Ints, Ints, Floats]:
+    """List what the experts can yield, sorted by expert.
+
+    Returns:
+        For each entry: the expert, the item's number from 0 to `num_items` − 1, and the chance
+        that one pull yields that item.
+    """
+    return problem._experts, problem._items, problem._chances
