@@ -9,13 +9,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from typing_extensions import override
 
 from discovery_env import rendering
 from discovery_env.catalogue import ProblemLike, resolve
-from discovery_env.engine import BudgetedLanes, blank_outputs, make_lanes, stream_of
+from discovery_env.engine import BudgetedLanes, Lanes, blank_outputs, make_lanes, stream_of
 from discovery_env.interface import JsonSpec, known_options
-from discovery_env.observation import DICT_KEYS
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
@@ -184,11 +182,11 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
             final = self._final(ended, items, found)
             lanes.begin(ended)
             items[ended], found[ended], self._any_over = -1, 0, False
-        info = _info(self._all_envs, items, found, lanes.state.missing_mass.copy())
+        info = batch_info(lanes, self._all_envs, items, found, lanes.state.missing_mass.copy())
         info.update(final)
         if self._budgets is not None:
             flags = (self._budgets.accounts[name].copy() for name in ("terminated", "truncated"))
-            return lanes.observe(), rewards, next(flags), next(flags), self._with_sets(info)
+            return lanes.observe(), rewards, next(flags), next(flags), info
         truncated = ended.copy() if self._limit <= lanes.horizon else np.zeros(size, np.bool_)
         terminated = ended if self._limit >= lanes.horizon else np.zeros(size, np.bool_)
         return lanes.state.counts.copy(), rewards, terminated, truncated, info
@@ -219,13 +217,7 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
                 "an episode has ended and autoreset is disabled; "
                 'call reset(options={"reset_mask": terminated}) before step()'
             )
-        given = np.asarray(actions)
-        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
-            raise ValueError(
-                f"actions must be integers of shape ({self.num_envs},), one for each episode; "
-                f"got {given.dtype} of shape {given.shape}"
-            )
-        return given
+        return checked_actions(actions, self.num_envs)
 
     def _reset_mask(self, options: Mapping[str, Any]) -> Mask:
         mask = np.array(options.get("reset_mask", self._all_envs))
@@ -253,19 +245,7 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
     def _info_of(self, mask: Mask, items: Ints, found: Ints) -> dict[str, Any]:
         """The info of the episodes in `mask`. As in Gymnasium's own, the other rows hold 0."""
         mass = self._lanes.state.missing_mass
-        return self._with_sets(_info(mask, items * mask, found * mask, mass * mask[:, None]))
-
-    def _with_sets(self, info: dict[str, Any]) -> dict[str, Any]:
-        if self._budgets is not None:
-            mask = info["_found"]
-            for key, rows in (
-                ("items", self._budgets.items),
-                ("action_mask", self._budgets.affordable),
-            ):
-                info[key], info[f"_{key}"] = rows * mask[:, None], mask.copy()
-            if self.env_spec.largest_set > 1:
-                del info["item"], info["_item"]
-        return info
+        return batch_info(self._lanes, mask, items * mask, found * mask, mass * mask[:, None])
 
     def _final(self, ended: Mask, items: Ints, found: Ints) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, object)
@@ -279,45 +259,22 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
         }
 
 
-class WaitingVectorEnv(DiscoveryVectorEnv):
-    """One episode in each sub-environment, for the benchmark. One that has ended just waits.
-
-    With costs, episodes end at different steps. An agent goes on seeing such an episode as it was
-    before its last step, with something affordable, and its actions there are ignored.
-    """
-
-    with_info = True  # False saves the time of copying large sets
-
-    @override
-    def reset(self, *, seed: Seeds = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        self._last = super().reset(seed=seed, options=options)
-        return self._last[0], self._last[1] if self.with_info else {}
-
-    @override
-    def step(self, actions: Any) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
-        self._any_over = False  # so that no episode is reset
-        obs, rewards, terminated, truncated, info = super().step(actions)
-        ended = self._lanes.state.lanes["left"] == 0
-        if ended.any() and not ended.all():
-            old_obs, old_info = self._last
-            pairs = (
-                [(obs, old_obs)]
-                if isinstance(obs, np.ndarray)
-                else [(obs[k], old_obs[k]) for k in DICT_KEYS]
-            )
-            for new, old in (*pairs, (info["action_mask"], old_info["action_mask"])):
-                new[ended] = old[ended]
-        self._last = obs, info
-        return obs, rewards, terminated, truncated, info if self.with_info else {}
-
-    def _with_sets(self, info: dict[str, Any]) -> dict[str, Any]:
-        if self.with_info or self._budgets is None:
-            return super()._with_sets(info)
-        return {"action_mask": self._budgets.affordable.copy()}
+def checked_actions(actions: Any, num_envs: int) -> Array:
+    """Return a batch of actions as an array. `Lanes.step` checks their range."""
+    given = np.asarray(actions)
+    if given.shape != (num_envs,) or given.dtype.kind not in "iu":
+        raise ValueError(
+            f"actions must be integers of shape ({num_envs},), one for each episode; "
+            f"got {given.dtype} of shape {given.shape}"
+        )
+    return given
 
 
-def _info(mask: Mask, items: Ints, found: Ints, missing_mass: Floats) -> dict[str, Any]:
-    return {
+def batch_info(
+    lanes: Lanes, mask: Mask, items: Ints, found: Ints, missing_mass: Floats
+) -> dict[str, Any]:
+    """Make a vector environment's info, in which each key has a copy of `mask` beside it."""
+    info = {
         "item": items,
         "_item": mask.copy(),
         "found": found,
@@ -325,3 +282,10 @@ def _info(mask: Mask, items: Ints, found: Ints, missing_mass: Floats) -> dict[st
         "missing_mass": missing_mass,
         "_missing_mass": mask.copy(),
     }
+    if isinstance(lanes, BudgetedLanes):
+        budgets = lanes.budgets
+        for key, rows in (("items", budgets.items), ("action_mask", budgets.affordable)):
+            info[key], info[f"_{key}"] = rows * mask[:, None], mask.copy()
+        if lanes.spec.largest_set > 1:
+            del info["item"], info["_item"]
+    return info

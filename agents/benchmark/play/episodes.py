@@ -13,6 +13,7 @@ from agents.benchmark.play.in_place import rollout_in_place
 from agents.benchmark.play.rollout import rollout
 from agents.benchmark.play.unbatched import record_pulls
 from agents.benchmark.play.user_wrappers import IdOptions, Wrapper, is_users_id, read_users_id
+from agents.benchmark.play.waiting_env import WaitingVectorEnv
 from agents.capabilities import Capability, declares, has
 from agents.utils.user_code import seeded
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family
@@ -23,7 +24,6 @@ from discovery_env.observation import BLOCKS
 from discovery_env.problems.sources import Source, budget_of, is_plain, split_of
 from discovery_env.utils.arrays import Array, Ints
 from discovery_env.utils.checks import one_of, require_memory, whole_number
-from discovery_env.vector_env import WaitingVectorEnv
 from discovery_env.wrappers import BlindVector
 
 BATCH_SIZE = 1000

@@ -6,10 +6,10 @@
 from collections.abc import Container, Iterator
 from typing import Any
 
+from agents.utils.spec_only_env import SpecOnlyEnv
 from discovery_env import DiscoveryVectorEnv
 from discovery_env.engine import blank_outputs
 from discovery_env.interface import lanes_of
-from discovery_env.spec import SpecOnlyEnv
 
 _LONGEST_RUN = 64  # pulls of each episode in one compiled call, during which Ctrl-C has to wait
 # From this many pulls times experts, a column-major layout saves a noticeable time. Smaller runs do

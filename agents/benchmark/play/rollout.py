@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
+from agents.utils.spec_only_env import SpecOnlyEnv
 from agents.utils.user_code import seed_spaces
-from discovery_env.spec import SpecOnlyEnv, single_spaces
+from discovery_env.spec import single_spaces
 
 
 def rollout(

@@ -18,10 +18,11 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 from agents.benchmark.play.rollout import rollout
 from agents.benchmark.play.user_wrappers import Wrapper, apply_wrappers
 from agents.sb3.agent import SB3Agent
+from agents.utils.spec_only_env import SpecOnlyEnv
 from agents.utils.user_code import seed_spaces
 from discovery_env import DiscoveryEnv
 from discovery_env.observation import BLOCKS
-from discovery_env.spec import SpecOnlyEnv, single_spaces
+from discovery_env.spec import single_spaces
 from discovery_env.utils.arrays import Array
 from discovery_env.wrappers import Blind
 

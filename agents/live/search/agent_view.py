@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from agents.live.search.account import Account, Prices
+from agents.utils.spec_only_env import SpecOnlyEnv
 from discovery_env.blinding import NO_DRAW, ItemLabeller
 from discovery_env.observation import (
     COUNT_NAMES,
@@ -17,7 +18,7 @@ from discovery_env.observation import (
 )
 from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.traits import scaled
-from discovery_env.spec import EnvironmentSpec, SpecOnlyEnv
+from discovery_env.spec import EnvironmentSpec
 from discovery_env.utils.arrays import Array, Floats, read_only
 from discovery_env.utils.checks import MAX_HORIZON
 

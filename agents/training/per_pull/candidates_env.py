@@ -15,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from agents.benchmark.play.waiting_env import WaitingVectorEnv
 from agents.rules.oracles import OCL
 from agents.sb3.vec_env import OneBatch
 from agents.trained.ppo.agent import StartingRule
@@ -37,7 +38,6 @@ from discovery_env.observation import PULLS
 from discovery_env.problems.sources import Source, chances_of, instances_of
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
 from discovery_env.utils.compiling import compiled
-from discovery_env.vector_env import WaitingVectorEnv
 
 # Each candidate's features are followed by these columns. Only the critic reads the last three.
 PRESENT, TRUE_RATE, TRUE_SURPLUS, TOTALS = range(NUM_FEATURES, NUM_FEATURES + 4)
