@@ -9,17 +9,11 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from agents.trained.scorer import RESIDUAL_WEIGHT
 from discovery_env.features import NUM_FEATURES
 from discovery_env.utils.arrays import Array, Ints
 
-# In `PerPullEnv`, each expert's features end with these columns, which the scorer never sees.
-# PRIOR is the score that it corrects: 0, or the log of `adaptive`'s index.
-PRESENT, PRIOR, TRUE_SHARE, TRUE_SURPLUS, BEST_SURPLUS = range(-5, 0)
-HIDDEN_COLUMNS = 5
-_LOGIT_SCALE = 5.0  # good policies have sharp logits, which small steps would be slow to reach
+LOGIT_SCALE = 5.0  # good policies have sharp logits, which small steps would be slow to reach
 _CRITIC_ROWS, _CRITIC = 32, 64  # the widths of the critic's layers, before and after the mean
-PADDING_SCORE = -1e9  # so low that padding is never chosen
 _RELEASED_PATH = "agents.learned.policy"  # a zip names its policy's class by its module
 
 
@@ -55,7 +49,7 @@ class Scorer(nn.Module):
 
     def sample(self, features: Array, rng: np.random.Generator) -> Ints:
         """Sample an expert for each episode, as `ExpertPolicy` does in training."""
-        logits = _LOGIT_SCALE * self._scores(features)
+        logits = LOGIT_SCALE * self._scores(features)
         return np.asarray((logits + rng.gumbel(size=logits.shape)).argmax(axis=1))
 
     def _scores(self, features: Array) -> Array:
@@ -68,14 +62,16 @@ def _mean_by_episode(rows: Tensor, env_ids: Tensor, sizes: Tensor) -> Tensor:
     return rows.new_zeros(len(sizes), rows.shape[1]).index_add_(0, env_ids, rows) / sizes
 
 
-class _ActorCriticHeads(nn.Module):
+class ActorCriticHeads(nn.Module):
     """The experts' scores and the state's value, as Stable-Baselines3's `mlp_extractor`."""
 
-    def __init__(self, observation_space: Any, action_space: Any, width: int, padded: bool) -> None:
+    critic_columns = 0  # how many of each expert's last columns the scorer does not read
+
+    def __init__(self, observation_space: Any, action_space: Any, width: int) -> None:
         super().__init__()
-        self.experts, self.padded = int(action_space.n), padded
+        self.experts = int(action_space.n)
         columns = observation_space.shape[0] // self.experts
-        self.features = columns - padded * HIDDEN_COLUMNS
+        self.features = columns - self.critic_columns
         if self.features not in NUM_FEATURES.values():
             raise ValueError(
                 "this policy needs scale-free features; wrap the environment in "
@@ -88,21 +84,16 @@ class _ActorCriticHeads(nn.Module):
         )
 
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the logits of the experts, and the value, for each observation."""
         rows = obs.reshape(len(obs) * self.experts, -1)
-        # Padding is dropped first, so that an episode costs only as much as its own experts.
-        places = torch.arange(len(rows), device=obs.device)
-        if self.padded:
-            places = rows[:, PRESENT].nonzero()[:, 0]
-            rows = rows.index_select(0, places)
-        env_ids = places // self.experts
-        sizes = torch.bincount(env_ids, minlength=len(obs))[:, None]
-        scores = obs.new_full((len(obs) * self.experts,), PADDING_SCORE)
-        own = self.scorer(rows[:, : self.features], env_ids, sizes)
-        if self.padded:
-            own = own + RESIDUAL_WEIGHT * rows[:, PRIOR]
-        scores = scores.index_copy(0, places, own)
-        value = self.critic(_mean_by_episode(self.critic_rows(rows).relu_(), env_ids, sizes))
-        return _LOGIT_SCALE * scores.view(len(obs), -1), value
+        env_ids = torch.arange(len(rows), device=obs.device) // self.experts
+        scores, value = self._score_rows(rows, env_ids, len(obs))
+        return LOGIT_SCALE * scores.view(len(obs), -1), value
+
+    def _score_rows(self, rows: Tensor, env_ids: Tensor, num_envs: int) -> tuple[Tensor, Tensor]:
+        sizes = torch.bincount(env_ids, minlength=num_envs)[:, None]
+        scores = self.scorer(rows[:, : self.features], env_ids, sizes)
+        return scores, self.critic(_mean_by_episode(self.critic_rows(rows).relu_(), env_ids, sizes))
 
     def forward_actor(self, obs: Tensor) -> Tensor:
         return self.forward(obs)[0]
@@ -122,7 +113,7 @@ class ExpertPolicy(ActorCriticPolicy):
             Stable-Baselines3 passes. The observations must come from `ScaleFree`, or from
             `SB3VecEnv(..., scale_free=True)`.
         width: the size of the scorer's two hidden layers. Set it in `policy_kwargs`.
-        _padded: for `discovery train` only, which pads its observations.
+        _padded: ignored. Policies that earlier releases saved pass it when they are loaded.
         **keywords: passed on to Stable-Baselines3's `ActorCriticPolicy`.
 
     Raises:
@@ -137,9 +128,10 @@ class ExpertPolicy(ActorCriticPolicy):
     """
 
     __module__ = _RELEASED_PATH
+    _heads = ActorCriticHeads
 
     def __init__(self, *args: Any, width: int = 32, _padded: bool = False, **keywords: Any) -> None:
-        self._shape: dict[str, Any] = {"width": width, "_padded": _padded}
+        self._width = width
         super().__init__(*args, **keywords)
 
     @property
@@ -150,9 +142,7 @@ class ExpertPolicy(ActorCriticPolicy):
         return scorer
 
     def _build(self, lr_schedule: Schedule) -> None:
-        heads: Any = _ActorCriticHeads(
-            self.observation_space, self.action_space, *self._shape.values()
-        )
+        heads: Any = self._heads(self.observation_space, self.action_space, self._width)
         self.mlp_extractor, self.action_net = heads, nn.Identity()
         self.value_net: Any = nn.Identity()
         nn.init.zeros_(heads.scorer.score.weight)  # so that a residual policy starts as its prior
@@ -160,19 +150,17 @@ class ExpertPolicy(ActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._shape
+        return super()._get_constructor_parameters() | {"width": self._width}
 
 
 class _DuelingNetwork(QNetwork):
-    def __init__(self, width: int, padded: bool, **keywords: Any) -> None:
+    def __init__(self, heads: type[ActorCriticHeads], width: int, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self.q_net = nn.Sequential(
-            _ActorCriticHeads(self.observation_space, self.action_space, width, padded)
-        )
+        self.q_net = nn.Sequential(heads(self.observation_space, self.action_space, width))
 
     def forward(self, obs: PyTorchObs) -> Tensor:
         scores, value = self.q_net(self.extract_features(obs, self.features_extractor))
-        values: Tensor = value + (scores - scores.amax(dim=1, keepdim=True)) / _LOGIT_SCALE
+        values: Tensor = value + (scores - scores.amax(dim=1, keepdim=True)) / LOGIT_SCALE
         return values
 
 
@@ -184,7 +172,7 @@ class ExpertQPolicy(DQNPolicy):
             Stable-Baselines3 passes. The observations must come from `ScaleFree`, or from
             `SB3VecEnv(..., scale_free=True)`.
         width: the size of the scorer's two hidden layers. Set it in `policy_kwargs`.
-        _padded: for `discovery train` only, which pads its observations.
+        _padded: ignored. Policies that earlier releases saved pass it when they are loaded.
         **keywords: passed on to Stable-Baselines3's `DQNPolicy`.
 
     Raises:
@@ -199,9 +187,10 @@ class ExpertQPolicy(DQNPolicy):
     """
 
     __module__ = _RELEASED_PATH
+    _heads = ActorCriticHeads
 
     def __init__(self, *args: Any, width: int = 32, _padded: bool = False, **keywords: Any) -> None:
-        self._shape: dict[str, Any] = {"width": width, "_padded": _padded}
+        self._width = width
         super().__init__(*args, **keywords)
 
     @property
@@ -218,7 +207,7 @@ class ExpertQPolicy(DQNPolicy):
             A new network, on the policy's device.
         """
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        return _DuelingNetwork(*self._shape.values(), **arguments).to(self.device)
+        return _DuelingNetwork(self._heads, self._width, **arguments).to(self.device)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._shape
+        return super()._get_constructor_parameters() | {"width": self._width}

@@ -9,9 +9,10 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from typing_extensions import override
 
-from agents.sb3.policy import PADDING_SCORE, Scorer
+from agents.sb3.policy import Scorer
 from agents.trained.ppo.features import INDEX, NUM_CANDIDATES, NUM_FEATURES, PER_GROUP
 from agents.training.per_pull.candidates_env import COLUMNS, NUM_TOTALS, PRESENT, TOTALS
+from agents.training.per_pull.padded_policy import PADDING_SCORE
 from discovery_env.utils.arrays import Array
 
 _WIDTH = 48  # of the scorer's layers

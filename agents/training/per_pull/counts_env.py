@@ -16,7 +16,9 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.rules.adaptive import Constants, compiled_indices
-from agents.sb3.policy import (
+from agents.sb3.vec_env import OneBatch
+from agents.training.per_pull.checkpoint_keys import arrays_on_counts
+from agents.training.per_pull.padded_policy import (
     BEST_SURPLUS,
     HIDDEN_COLUMNS,
     PRESENT,
@@ -24,8 +26,6 @@ from agents.sb3.policy import (
     TRUE_SHARE,
     TRUE_SURPLUS,
 )
-from agents.sb3.vec_env import OneBatch
-from agents.training.per_pull.checkpoint_keys import arrays_on_counts
 from discovery_env.engine import Lanes, Packed, State, begin_lanes, bind, pull
 from discovery_env.features import LIMIT, NUM_FEATURES
 from discovery_env.features.counts import fill_features

@@ -9,7 +9,6 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from agents.sb3.policy import ExpertPolicy, ExpertQPolicy
 from agents.trained.ppo.features import NUM_CANDIDATES
 from agents.trained.scorer import RESIDUAL_WEIGHT
 from agents.trained.weights_file import PPO_MARK
@@ -17,6 +16,7 @@ from agents.training.optimizers import optimizer_arrays, restore_optimizer
 from agents.training.per_pull.candidates_env import CandidatesEnv
 from agents.training.per_pull.candidates_policy import CandidatesPolicy, InPlaceBuffer
 from agents.training.per_pull.counts_env import PerPullEnv
+from agents.training.per_pull.padded_policy import PaddedPolicy, PaddedQPolicy
 from agents.training.trainer import Trainer
 from discovery_env.problems.sources import Source
 from discovery_env.utils.arrays import Array
@@ -40,9 +40,9 @@ _DQN = {
 }
 # The algorithm, its policy, its first learning rate, and the rest of its settings.
 _ALGORITHMS: dict[str, tuple[Any, Any, float, dict[str, Any]]] = {
-    "ppo": (PPO, ExpertPolicy, 5e-4, _PPO),
-    "a2c": (A2C, ExpertPolicy, 1.5e-3, _A2C),
-    "dqn": (DQN, ExpertQPolicy, 1e-3, _DQN),
+    "ppo": (PPO, PaddedPolicy, 5e-4, _PPO),
+    "a2c": (A2C, PaddedPolicy, 1.5e-3, _A2C),
+    "dqn": (DQN, PaddedQPolicy, 1e-3, _DQN),
 }
 
 # With the dict observation, PPO trains a policy over the rule's candidates.
@@ -156,7 +156,6 @@ class PerPullTrainer(_ScorerTrainer):
     ) -> None:
         env = PerPullEnv(problems, _NUM_ENVS, observation, residual, seed)
         algorithm, policy, rate, options = _ALGORITHMS[algo]
-        options = options | {"policy_kwargs": {"_padded": True}}
         super().__init__(env, algorithm, policy, rate, options, steps, seed)
         self.residual = residual
 
