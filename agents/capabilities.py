@@ -46,13 +46,18 @@ def declares(capabilities: Capability) -> Callable[[C], C]:
     return decorate
 
 
+def declared(agent: Any) -> Capability:
+    """Return the capabilities that the agent's own class declares, if they still hold."""
+    if (declaration := vars(type(agent)).get("_declaration")) is None:
+        return Capability(0)
+    capabilities, methods = declaration
+    replaced = methods != _methods(type(agent)) or any(name in vars(agent) for name in _METHODS)
+    return Capability(0) if replaced else capabilities
+
+
 def has(agent: Any, capability: Capability) -> bool:
     """Tell whether the agent's own class declares a capability, and that still holds."""
-    if (declaration := vars(type(agent)).get("_declaration")) is None:
-        return False
-    declared, methods = declaration
-    replaced = methods != _methods(type(agent)) or any(name in vars(agent) for name in _METHODS)
-    return capability in declared and not replaced
+    return capability in declared(agent)
 
 
 def _methods(cls: type) -> list[Any]:

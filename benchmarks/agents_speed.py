@@ -9,6 +9,7 @@ from measure import cpu_seconds, median_times, report
 
 import agents
 from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.run import Run
 from discovery_env import DiscoveryVectorEnv
 
 EPISODES, PLAIN_EPISODES = 2000, 100
@@ -57,7 +58,7 @@ if __name__ == "__main__":
     report("evaluate: peak memory at 10 x the episodes", growth, at_most=1.5)
 
     for problem in ("Discovery-v0", "Discovery-Many-v0"):
-        steps = Episodes.of(problem, 1000, None, 0).play(agents.Adaptive(), range(1000))
+        steps = Episodes.of(problem, 1000, None, 0).play(Run.of("adaptive"), range(1000))
         batches = [step.counts.obs.copy() for step in steps if step.t % 25 == 0]
         env = DiscoveryVectorEnv(1000, problem, observation="extended")
         names = ("good-ucb", "adaptive", "learned")

@@ -40,7 +40,7 @@ class Trial:
     def cost(self, changes):
         """How far the changed constants raise the shortfall."""
         agent = agents.Adaptive()
-        agent._constants = Constants(**changes)
+        agent._constants = Constants(**changes)  # noqa: SLF001
         return self.gap(self.shipped, self.finds(agent))
 
 

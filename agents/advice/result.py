@@ -138,7 +138,7 @@ def _write_chart(advice: Advice, path: Path) -> None:
     from agents.forecast.curve import rarefy
     from agents.utils import plotting
 
-    survey, forecasts_at, spent = advice._survey, advice._part_way, advice._spent
+    survey, forecasts_at, spent = advice._survey, advice._part_way, advice._spent  # noqa: SLF001
     figure, (whole, ahead) = plotting.panels(2)
     past, found, word = survey.draws.sum(), advice.species, "units" if advice.units else "draws"
     sizes = np.unique(np.round(past * np.linspace(0, 1, _PAST_POINTS) ** 2))

@@ -99,7 +99,14 @@ class Comparison:
 
     @property
     def _board(self) -> Scoreboard:
-        return Scoreboard(*vars(self).values())
+        return Scoreboard(
+            problems=self._plans,
+            agents=self._agents,
+            results=self._traces,
+            failures=self.failures,
+            reused=self.reused,
+            suite=self.suite,
+        )
 
     def __repr__(self) -> str:
         return f"Comparison({len(self._agents)} agents, {len(self._plans)} problems)"
@@ -171,4 +178,11 @@ def compare(
         executor=executor,
         progress=progress,
     )
-    return Comparison(*vars(board).values())
+    return Comparison(
+        _plans=board.problems,
+        _agents=board.agents,
+        _traces=board.results,
+        failures=board.failures,
+        reused=board.reused,
+        suite=board.suite,
+    )

@@ -1,6 +1,5 @@
 """`evaluate`: one agent on one problem."""
 
-import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from agents.benchmark.play import sharing
-from agents.benchmark.play.curves import curve_points, total_found
-from agents.benchmark.play.episodes import Episodes, EpisodeSeeds, RecordedAgent, cut_short_advice
-from agents.benchmark.play.run import make_seeded
+from agents.benchmark.play.curves import TotalCurve
+from agents.benchmark.play.episodes import Episodes, EpisodeSeeds, cut_short_advice
+from agents.benchmark.play.run import Run
+from agents.benchmark.play.scoring import score_batch
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.benchmark.results.statistics import Estimate, Share, estimate, relative_gap
 from agents.benchmark.store.identity import draws_identity
-from agents.capabilities import Capability, has
 from agents.sb3.agent import SB3Agent
 from discovery_env.catalogue import ProblemLike
-from discovery_env.problems.sources import has_costs, is_plain
+from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array, Floats, Ints
 
 _TRIAL_EPISODES = (10, 100)  # the fewest and the most on which sampling is tried
@@ -96,7 +95,7 @@ class Result:
             ValueError: if the two results are not of the same episodes.
         """
         differences = {
-            "problem or split": len({self._draws, oracle._draws} - {None}) > 1,
+            "problem or split": len({self._draws, oracle._draws} - {None}) > 1,  # noqa: SLF001
             "episodes": len(self.found) != len(oracle.found),
             "horizon": self.horizon != oracle.horizon,
             "seed": self.seed != oracle.seed,
@@ -163,8 +162,8 @@ def evaluate(
         >>> round(ours.shortfall(oracle).value, 1)
         0.1
     """
-    plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), as_wrappers(wrappers)
-    agent = make_seeded(agent, plan.seed, deterministic)
+    plan = Episodes.of(problem, episodes, horizon, seed, split)
+    run = Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers))
     if split is not _DEFAULT_SPLIT and plan.split != split:
         warnings.warn(
             f"split={split!r} does nothing here, because this problem has no separate training "
@@ -172,49 +171,40 @@ def evaluate(
             "held-out score, use a family of problems, such as Family(..., test_instances=...).",
             stacklevel=2,
         )
-    isolate = isolate and not has(agent, Capability.INDEPENDENT_EPISODES)
-    unplayed = None if isolate else sharing.copy_for_check(agent)
-    result = _score(agent, plan, wrappers, isolate)
-    if sharing.shares_episodes(unplayed, plan, wrappers, range(plan.count), result.found):
+    unplayed = sharing.copy_for_check(run)
+    result = _score(run, plan)
+    if sharing.shares_episodes(unplayed, plan, result.found):
         warnings.warn(f"this agent {sharing.WARNING}", stacklevel=2)
         result = replace(result, shares_episodes=True)
-    if advice := sampling_advice(agent, plan, wrappers, result.found):
+    if advice := sampling_advice(run, plan, result.found):
         warnings.warn(f"this model {advice}", stacklevel=2)
     return result
 
 
-def _score(
-    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], isolate: bool = False
-) -> Result:
-    points = curve_points(plan)
-    found, total = np.empty(plan.count, np.int64), np.zeros(len(points))
-    cut_short = 0
-    for batch in plan.batches():
-        if isolate:
-            steps = plan.play(
-                RecordedAgent(sharing.play_apart(agent, plan, wrappers, batch)), batch
-            )
-        else:
-            steps = plan.play(agent, batch, wrappers)
-        first = next(steps)
-        steps = itertools.chain([first], steps)
-        found[batch.start : batch.stop], more = total_found(steps, points, is_plain(plan.problem))
-        total += more
-        cut_short += first.cut_short  # which reads the environment as it is now
-    if cut_short:
+def _score(run: Run, plan: Episodes) -> Result:
+    curve = TotalCurve(plan)
+    scores = [score_batch(run, plan, batch, curve) for batch in plan.batches()]
+    if cut_short := sum(score.cut_short for score in scores):
         warnings.warn(f"this agent {cut_short_advice(cut_short, plan.count)}", stacklevel=3)
-    draws, spent = draws_identity(plan.problem), points if has_costs(plan.problem) else None
-    return Result(found, total / plan.count, plan.seed, draws, False, plan.episode_seeds, spent)
+    return Result(
+        np.concatenate([score.found for score in scores]),
+        curve.total() / plan.count,
+        plan.seed,
+        _draws=draws_identity(plan.problem),
+        _seeds=plan.episode_seeds,
+        _spent=curve.points if has_costs(plan.problem) else None,
+    )
 
 
-def sampling_advice(agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], found: Array) -> str:
+def sampling_advice(run: Run, plan: Episodes, found: Array) -> str:
     """The end of a warning, if a model took its argmax by default and samples much better."""
-    fewest, most = _TRIAL_EPISODES
+    agent, (fewest, most) = run.agent, _TRIAL_EPISODES
     by_default = isinstance(agent, SB3Agent) and agent.deterministic is None and agent.can_sample
     if not by_default or plan.count < fewest:
         return ""
     argmax = found[:most]
-    sampled = _score(agent.acting(False), replace(plan, count=len(argmax)), wrappers).found
+    sampler = run._replace(agent=agent.acting(False), isolate=False)
+    sampled = _score(sampler, replace(plan, count=len(argmax))).found
     if estimate(sampled - argmax).low <= 0 or sampled.mean() < _MUCH_BETTER * argmax.mean():
         return ""
     return (

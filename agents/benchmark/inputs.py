@@ -8,7 +8,6 @@ from agents.benchmark.play.run import Run, name_of
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.benchmark.suite import SUITES
 from agents.benchmark.tuning import BASELINES
-from agents.capabilities import Capability, has
 
 
 def named_agents(
@@ -50,11 +49,7 @@ def _wrappers_by_name(
             raise ValueError(f"there are wrappers for {name!r}, which is none of your agents")
         return {name: as_wrappers(own) for name, own in wrappers.items()}
     shared = as_wrappers(wrappers)
-    own = [
-        name
-        for name, runs in runs_by_name.items()
-        if not has(runs[0].agent, Capability.READS_RAW_COUNTS)
-    ]
+    own = [name for name, runs in runs_by_name.items() if not runs[0].reads_raw_counts]
     if shared and not own:
         raise ValueError(
             "wrappers apply to your own agents and models, and there are none. To wrap a built-in "

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from agents.benchmark.play.episodes import Episodes
-from agents.benchmark.play.run import make_seeded
+from agents.benchmark.play.run import Run
 from agents.benchmark.play.sharing import play_apart
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
-from agents.capabilities import Capability, has
 from discovery_env import DiscoveryEnv
 from discovery_env.catalogue import ProblemLike
 from discovery_env.utils.checks import whole_number
@@ -74,15 +73,15 @@ def replay(
         >>> int(sum(rewards)) == int(result.found.min())
         True
     """
-    plan, wrappers = Episodes.of(problem, episodes, horizon, seed, split), as_wrappers(wrappers)
+    plan = Episodes.of(problem, episodes, horizon, seed, split)
     episode = whole_number("episode", episode, 0, plan.count - 1)
-    agent = make_seeded(agent, plan.seed, deterministic)
-    if isolate and not has(agent, Capability.INDEPENDENT_EPISODES):
-        (pulls,) = play_apart(agent, plan, wrappers, range(episode, episode + 1))
+    run = Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers))
+    if run.isolate:
+        (pulls,) = play_apart(run, plan, range(episode, episode + 1))
     else:
         batch = next(batch for batch in plan.batches() if episode in batch)
-        pulls = plan.pulls(agent, batch, wrappers)[episode - batch.start]
-    layout = getattr(agent, "observation", "basic")
+        pulls = plan.pulls(run, batch)[episode - batch.start]
+    layout = getattr(run.agent, "observation", "basic")
     env = DiscoveryEnv(observation=layout, render_mode=render_mode, **plan.env_arguments)
     env.reset(seed=(own_seed := plan.seeds([episode])[0]))
     return Replay(env, own_seed, int(plan.episode_seeds.instances()[episode]), pulls.tolist())

@@ -183,7 +183,7 @@ def _scoreboard(
         stock = type(run.agent) is AGENTS.get(name)
         label = f"{name} (C = {run.agent.c:g})" if stock and name == "good-ucb" else name
         shown = name in asked or name in settings[problem] or name == ORACLE
-        oracle = any(getattr(r.agent, "oracle", False) for r in asked.get(name, [run]))
+        oracle = any(r.is_oracle for r in asked.get(name, [run]))
         agents[name] = AgentInfo(label, shown, name in asked and not stock, oracle)
     return Scoreboard(
         {name: ProblemInfo.of(plan, settings[name]) for name, plan in plans.items()},
@@ -209,7 +209,7 @@ def _warn(board: Scoreboard, plans: dict[str, Episodes], runs: dict[Key, Run]) -
     for (problem, agent, index), run in runs.items():
         if agent not in warned and (results := board.runs(problem, agent)):
             plan, result = plans[problem], results[index]
-            advice = sampling_advice(run.agent, plan, run.wrappers, result.found)
+            advice = sampling_advice(run, plan, result.found)
             if result.cut_short:
                 advice = cut_short_advice(result.cut_short, plan.count)
             if advice:

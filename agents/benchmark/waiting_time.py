@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.benchmark.play.episodes import Episodes
-from agents.benchmark.play.run import make_seeded
+from agents.benchmark.play.run import Run
 from agents.rules.oracles import OCL
-from discovery_env import Family
 from discovery_env.catalogue import ProblemLike
-from discovery_env.problems.sources import has_costs, largest_set
+from discovery_env.problems.sources import has_costs, instances_of, largest_set
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import real_number, require_memory
 
@@ -44,7 +43,7 @@ def waiting_times(
         ValueError: if a level or another argument is not valid.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
-    return _wait(make_seeded(agent, plan.seed), plan, levels)
+    return _wait(Run.of(agent, plan.seed), plan, levels)
 
 
 def omniscient_waiting_times(
@@ -74,20 +73,19 @@ def omniscient_waiting_times(
         ValueError: if two experts share an interesting item, or the problem has costs or travel.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
-    instances = plan.problem.instances if isinstance(plan.problem, Family) else [plan.problem]
     if has_costs(plan.problem):
         raise ValueError('the omniscient oracle assumes equal costs; use waiting_times("ocl", ...)')
-    if not all(instance.disjoint for instance in instances):
+    if not all(instance.disjoint for instance in instances_of(plan.problem)):
         raise ValueError(
             "the omniscient oracle needs disjoint supports, and these experts share interesting "
             'items; use waiting_times("ocl", ...) in its place'
         )
     # T* = Σ_i min{n: R(i, n) ≤ λ}. While any expert is above λ, OCL asks one that is, so it
     # stops each at that very n, and attains T* on every episode and for every λ.
-    return _wait(OCL(), plan, levels)
+    return _wait(Run.of(OCL()), plan, levels)
 
 
-def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
+def _wait(run: Run, plan: Episodes, levels: ArrayLike) -> Floats:
     wanted = np.array(
         [
             real_number("each of levels", x, 0, largest_set(plan.problem))
@@ -100,7 +98,7 @@ def _wait(agent: Any, plan: Episodes, levels: ArrayLike) -> Floats:
     times = np.full((plan.count, len(wanted)), np.inf)
     for batch in plan.batches():
         reached = np.zeros(len(batch), np.int64)
-        for step in plan.play(agent, batch):
+        for step in plan.play(run, batch):
             largest = step.info["missing_mass"].max(axis=1)
             while (rows := np.flatnonzero(largest <= falling[reached])).size:
                 times[batch.start + rows, order[reached[rows]]] = step.spent[rows]

@@ -67,7 +67,7 @@ def pandapower_grid(network: Any) -> Grid:
             table["max_loading_percent"] = np.where(percent > 0, percent, 100.0)
         _refuse_unsupported(net)
         _solve(net)
-    case, rows = net._ppc, net._pd2ppc_lookups["bus"]
+    case, rows = net._ppc, net._pd2ppc_lookups["bus"]  # noqa: SLF001
     bus, gen, branch = (np.real(case[key]) for key in ("bus", "gen", "branch"))
     names = [""] * len(bus)
     in_service = net.bus.name[net.bus.in_service.astype(bool)]
@@ -138,7 +138,7 @@ def _make_branches(net: Any, branch: Floats, bus: Floats, is_real: Array) -> Bra
     size, ends = len(branch), branch[:, [m.F_BUS, m.T_BUS]].astype(np.int64)
     names, ratings, allowed = [""] * size, np.zeros((size, 2)), np.ones(size)
     can_fail = np.zeros(size, np.bool_)
-    for kind, (first, end) in net._pd2ppc_lookups["branch"].items():
+    for kind, (first, end) in net._pd2ppc_lookups["branch"].items():  # noqa: SLF001
         table, part = net[kind], slice(first, end)
         if kind not in _ENDS:  # the inner branch of an xward, or a switch with an impedance
             names[part] = [f"a branch of a {kind}"] * (end - first)

@@ -223,8 +223,8 @@ class SB3Agent(Agent):
         # A model holds its training environment, which may not copy, and predicting leaves it be.
         clone = copy.copy(self)
         own = copy.deepcopy((self._rng, self._state, self._adapter))
-        clone._rng, clone._state, clone._adapter = own
-        clone._describe = FeatureExtractor()
+        clone._rng, clone._state, clone._adapter = own  # noqa: SLF001
+        clone._describe = FeatureExtractor()  # noqa: SLF001
         return clone
 
 

@@ -104,7 +104,7 @@ def _last_observations(model: Any) -> Array | None:
     So the end of the last rollout is added, although a model that was loaded from a zip has none.
     """
     last, rollout = _flat(model, "_last_obs"), getattr(model, "rollout_buffer", None)
-    if last is None or rollout is None or not rollout.full or isinstance(model._last_obs, dict):
+    if last is None or rollout is None or not rollout.full or isinstance(model._last_obs, dict):  # noqa: SLF001
         return last
     rows = rollout.observations.reshape(-1, last.shape[-1])
     return np.concatenate([last, rows[-1:]])

@@ -96,9 +96,11 @@ class ActorCriticHeads(nn.Module):
         return scores, self.critic(_mean_by_episode(self.critic_rows(rows).relu_(), env_ids, sizes))
 
     def forward_actor(self, obs: Tensor) -> Tensor:
+        """Return the logits alone."""
         return self.forward(obs)[0]
 
     def forward_critic(self, obs: Tensor) -> Tensor:
+        """Return the value alone."""
         return self.forward(obs)[1]
 
 

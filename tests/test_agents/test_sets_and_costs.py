@@ -14,6 +14,7 @@ from support import assert_near_reference, budgeted_problems
 import agents
 from agents.benchmark.play.episodes import Episodes
 from agents.benchmark.play.jobs import Job
+from agents.benchmark.play.run import Run
 from agents.per_cost import PullTerms
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv, Family, Problem
@@ -199,7 +200,7 @@ def test_the_curve_runs_over_the_budget_spent():
 
 def test_a_reports_curves_run_over_the_budget_too():
     problem = Problem(np.eye(2), costs=[10, 30], horizon=80)  # 40 checkpoints, 2 apart
-    played = Job("uniform", (), None, Episodes.of(problem, 5, None, 0), range(5)).run()
+    played = Job.of(Run.of("uniform"), Episodes.of(problem, 5, None, 0), range(5)).run()
     # It pulls at the costs 10, 10 or 30, ..., and has found both items by 50 at the latest.
     assert played.found[:, [4, 5, 19, 25, 40]].tolist() == [[0, 1, 1, 2, 2]] * 5
     assert (played.pulls[[4, 5, 40]] / 5).tolist() == [[0, 0], [1, 0], [5, 1]]

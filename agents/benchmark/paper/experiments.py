@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.benchmark.evaluation import evaluate
 from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.run import Run
 from agents.benchmark.waiting_time import omniscient_waiting_times, waiting_times
 from agents.rules.good_ucb import GoodUCB
 from agents.rules.uniform import Uniform
@@ -94,7 +95,7 @@ def _coverage(seed: int) -> dict[int, float]:
     """Measure how often Proposition 1's interval holds the missing mass, by number of pulls."""
     plan = Episodes.of(paper_problem(1000, PROPORTIONS[:1]), 1000, 10_000, seed)
     coverage = {}
-    for step in plan.play(Uniform(), range(plan.count)):
+    for step in plan.play(Run.of(Uniform()), range(plan.count)):
         if step.t in (100, 1000, 10_000):
             low, high = theory.good_turing_interval(step.counts.hapaxes, step.counts.pulls, DELTA)
             mass = step.info["missing_mass"]
@@ -106,7 +107,7 @@ def _runs_contained(n: int, seed: int) -> tuple[int, int]:
     """Count the runs in which Good-UCB's bounds always held the missing mass, and all the runs."""
     plan, agent = Episodes.of(paper_problem(n), 5 * _episodes(n), None, seed), GoodUCB(0.5)
     contained = np.ones(plan.count, np.bool_)
-    for step in plan.play(agent, range(plan.count)):
+    for step in plan.play(Run.of(agent), range(plan.count)):
         if step.t >= len(PROPORTIONS):
             pulls = step.counts.pulls
             bounds = step.counts.hapaxes / pulls + agent.c * np.sqrt(np.log(4 * step.t + 4) / pulls)

@@ -1,11 +1,11 @@
 """Finds and pulls against the budget spent. With costs, each episode spends at its own pace."""
 
-from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from agents.benchmark.play.episodes import Episodes, Step, pulled_since
-from discovery_env.problems.sources import has_costs, instances_of, pull_costs
+from discovery_env.problems.sources import has_costs, instances_of, is_plain, pull_costs
 from discovery_env.utils.arrays import Array, Floats
 
 _CHECKPOINTS = 40  # of the curves in a report
@@ -19,7 +19,7 @@ def checkpoints(horizon: float, has_costs: bool) -> Array:
     return points if has_costs else np.unique(points.round().astype(np.int64))
 
 
-def curve_points(plan: Episodes) -> Array:
+def _fine_points(plan: Episodes) -> Array:
     """Return every whole budget up to the horizon, or even steps if those would not do."""
     horizon = plan.horizon
     if has_costs(plan.problem):
@@ -30,46 +30,58 @@ def curve_points(plan: Episodes) -> Array:
     return np.arange(horizon + 1)
 
 
-def total_found(steps: Iterable[Step], points: Array, is_plain: bool) -> tuple[Array, Floats]:
-    """Return each episode's finds at the end, and their sum over the episodes at each point."""
-    total, before = np.zeros(len(points)), 0
-    for step in steps:
-        found = step.info["found"]
-        if is_plain:
-            total[step.t] = found.sum()
-        else:
-            np.add.at(total, _next_point(step, points), found - before)
-            before = found.copy()
-    return found.copy(), total if is_plain else total.cumsum()
+class TotalCurve:
+    """The finds of all episodes together, at every whole budget. This is what `evaluate` keeps."""
+
+    times = None  # it needs every step
+
+    def __init__(self, plan: Episodes) -> None:
+        self.points, self._is_plain = _fine_points(plan), is_plain(plan.problem)
+        self._finds = np.zeros(len(self.points))  # since the point before
+
+    def add(self, step: Step) -> None:
+        found = step.info["found"].sum() if self._is_plain else step.info["found"].copy()
+        if step.t and self._is_plain:
+            self._finds[step.t] += found - self._before
+        elif step.t:
+            np.add.at(self._finds, _next_point(step, self.points), found - self._before)
+        self._before: Any = found
+
+    def total(self) -> Floats:
+        return self._finds.cumsum()
 
 
-def finds_and_pulls(steps: Iterable[Step], points: Array, is_plain: bool) -> tuple[Array, Floats]:
-    """Return found[episode, point], and pulls[point, expert] summed over the episodes.
+class ReportCurves:
+    """Each episode's finds, and each expert's pulls, at a few budgets. A report draws these.
 
     The experts are ranked by their first missing mass, which makes shuffled episodes comparable.
     """
-    steps, places = iter(steps), {t: place for place, t in enumerate(points.tolist())}
-    first = next(steps)
-    ranked = np.lexsort((first.env.expert_order, -first.info["missing_mass"]))
-    rank_of, before, rows = (
-        ranked.argsort(axis=1),
-        first.counts.pulls.copy(),
-        np.arange(len(ranked)),
-    )
-    found, pulls = (
-        np.zeros((len(rows), len(points)), np.int32),
-        np.zeros((len(points), ranked.shape[1])),
-    )
-    for step in steps:
-        if not is_plain:
-            place, actions = _next_point(step, points), pulled_since(before, step.counts.pulls)
-            found[rows, place], before = step.info["found"], step.counts.pulls.copy()
-            np.add.at(pulls, (place, rank_of[rows, actions]), actions >= 0)
-        elif step.t in places:
-            found[:, places[step.t]] = step.info["found"]
-            by_rank = np.take_along_axis(step.counts.pulls, ranked, 1)
-            pulls[places[step.t]] = by_rank.sum(axis=0, dtype=np.float64)
-    return np.maximum.accumulate(found, axis=1), pulls if is_plain else pulls.cumsum(axis=0)
+
+    def __init__(self, plan: Episodes, episodes: int) -> None:
+        self._points = checkpoints(plan.horizon, has_costs(plan.problem))
+        self.times = {t: place for place, t in enumerate(self._points.tolist())}
+        self._is_plain, self._rows = is_plain(plan.problem), np.arange(episodes)
+        self._found = np.zeros((episodes, len(self._points)), np.int32)
+        self._pulls = np.zeros((len(self._points), plan.problem.num_experts))
+
+    def add(self, step: Step) -> None:
+        pulls, rows = step.counts.pulls, self._rows
+        if step.t == 0:
+            self._ranked = np.lexsort((step.env.expert_order, -step.info["missing_mass"]))
+            self._rank_of, self._before = self._ranked.argsort(axis=1), pulls.copy()
+        elif not self._is_plain:
+            place, actions = _next_point(step, self._points), pulled_since(self._before, pulls)
+            self._found[rows, place], self._before = step.info["found"], pulls.copy()
+            np.add.at(self._pulls, (place, self._rank_of[rows, actions]), actions >= 0)
+        elif step.t in self.times:
+            self._found[:, self.times[step.t]] = step.info["found"]
+            by_rank = np.take_along_axis(pulls, self._ranked, 1)
+            self._pulls[self.times[step.t]] = by_rank.sum(axis=0, dtype=np.float64)
+
+    def found_and_pulls(self) -> tuple[Array, Floats]:
+        """Return found[episode, point], and pulls[point, expert] summed over the episodes."""
+        pulls = self._pulls if self._is_plain else self._pulls.cumsum(axis=0)
+        return np.maximum.accumulate(self._found, axis=1), pulls
 
 
 def _next_point(step: Step, points: Array) -> Array:

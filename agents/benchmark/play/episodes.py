@@ -11,10 +11,11 @@ import numpy as np
 
 from agents.benchmark.play.in_place import rollout_in_place
 from agents.benchmark.play.rollout import rollout
+from agents.benchmark.play.run import Run
 from agents.benchmark.play.unbatched import record_pulls
 from agents.benchmark.play.user_wrappers import IdOptions, Wrapper, is_users_id, read_users_id
 from agents.benchmark.play.waiting_env import WaitingVectorEnv
-from agents.capabilities import Capability, declares, has
+from agents.capabilities import Capability, declares
 from agents.utils.user_code import seeded
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Family
 from discovery_env.catalogue import ProblemLike, built_in_id, resolve
@@ -154,47 +155,48 @@ class Episodes:
         return [first + episode for episode in batch]
 
     def play(
-        self,
-        agent: Any,
-        batch: Sequence[int],
-        wrappers: Sequence[Wrapper] = (),
-        times: Container[int] | None = None,
+        self, run: Run, batch: Sequence[int], times: Container[int] | None = None
     ) -> Iterator[Step]:
         """Yield the state before the first pull, and after each one, or at least at `times`."""
-        layout = one_of("observation", getattr(agent, "observation", "basic"), BLOCKS)
-        if not has(agent, Capability.READS_RAW_COUNTS):
-            wrappers = (*self.options.wrappers, *wrappers)
-            layout = max(layout, self.options.observation, key=list(BLOCKS).index)
-        if getattr(agent, "_reads_prices", False) and not is_plain(self.problem):
-            layout = "dict"
+        layout, wrappers = self.layout_for(run), self.wrappers_for(run)
         seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch[0]) % 2**32
-        runs_others_code = wrappers or not has(agent, Capability.SELF_CONTAINED)
-        with seeded(agent_seed) if runs_others_code else nullcontext():
-            if wrappers or not getattr(agent, "batched", True):
+        with seeded(agent_seed) if wrappers or not run.self_contained else nullcontext():
+            if wrappers or not run.batched:
                 make_env = partial(DiscoveryEnv, **self.env_arguments)
-                pulls = record_pulls(agent, make_env, layout, wrappers, seeds, agent_seed)
-                agent, layout = RecordedAgent(pulls), "basic"
+                pulls = record_pulls(run, make_env, layout, wrappers, seeds, agent_seed)
+                run, layout = Run.of(RecordedAgent(pulls)), "basic"
             env = WaitingVectorEnv(len(batch), observation=layout, **self.env_arguments)
-            has_no_budgets = not isinstance(lanes_of(env), BudgetedLanes)
+            lanes, env.with_info = lanes_of(env), run.gets_info
             steps: Iterable[int]
-            if has_no_budgets and has(agent, Capability.READS_IN_PLACE | Capability.IGNORES_INFO):
-                steps = rollout_in_place(agent, env, seeds, agent_seed, times)
+            if run.in_place and not isinstance(lanes, BudgetedLanes):
+                steps = rollout_in_place(run.agent, env, seeds, agent_seed, times)
             else:
-                oracle = getattr(agent, "oracle", False)
-                env.with_info = oracle or not has(agent, Capability.IGNORES_INFO)
-                shown = BlindVector(env) if env.with_info and not oracle else env
-                steps = (t for t, _ in enumerate(rollout(agent, shown, seeds, agent_seed)))
+                shown = BlindVector(env) if run.gets_info and not run.is_oracle else env
+                steps = (t for t, _ in enumerate(rollout(run.agent, shown, seeds, agent_seed)))
             for t in steps:
-                state = lanes_of(env).state
+                state = lanes.state
                 info = {"found": state.lanes["found"], "missing_mass": state.missing_mass}
                 yield Step(t, Counts(state.counts, env.num_experts), info, env)
 
-    def pulls(self, agent: Any, batch: Sequence[int], wrappers: Sequence[Wrapper]) -> list[Array]:
+    def pulls(self, run: Run, batch: Sequence[int]) -> list[Array]:
         """Play, and return the experts that the agent pulled in each episode."""
         recorder = PullRecorder()
-        for step in self.play(agent, batch, wrappers):
+        for step in self.play(run, batch):
             recorder.add(step)
         return recorder.pulls()
+
+    def layout_for(self, run: Run) -> str:
+        """Return the observation that an agent gets: its own, or a richer one."""
+        layout = one_of("observation", getattr(run.agent, "observation", "basic"), BLOCKS)
+        if getattr(run.agent, "_reads_prices", False) and not is_plain(self.problem):
+            return "dict"
+        if run.reads_raw_counts:
+            return layout
+        return max(layout, self.options.observation, key=list(BLOCKS).index)
+
+    def wrappers_for(self, run: Run) -> tuple[Wrapper, ...]:
+        """Return the wrappers of a user's id, if they apply to this agent, and then its own."""
+        return (*(() if run.reads_raw_counts else self.options.wrappers), *run.wrappers)
 
     @property
     def env_arguments(self) -> dict[str, Any]:

@@ -46,5 +46,5 @@ def rollout_in_place(
         elif t in times or t in (done + _LONGEST_RUN, env.horizon):
             # An agent with much state for each episode is faster if it makes a run of pulls in
             # one episode, while that state is in the cache, before it moves to the next.
-            agent._play_ahead(lanes, range(done + 1, t + 1))
+            agent._play_ahead(lanes, range(done + 1, t + 1))  # noqa: SLF001
             yield (done := t)

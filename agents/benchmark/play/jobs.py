@@ -1,26 +1,25 @@
 """The unit of a benchmark's work: one agent on one batch of episodes."""
 
-import copy
-import itertools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.benchmark.play.curves import checkpoints, finds_and_pulls
-from agents.benchmark.play.episodes import BATCH_SIZE, Episodes, RecordedAgent
-from agents.benchmark.play.run import Run, make_seeded
-from agents.benchmark.play.sharing import copy_for_check, play_apart, shares_episodes
-from agents.benchmark.play.user_wrappers import Wrapper
-from agents.capabilities import Capability, has
+from agents.benchmark.play.curves import ReportCurves, checkpoints
+from agents.benchmark.play.episodes import BATCH_SIZE, Episodes
+from agents.benchmark.play.run import Run
+from agents.benchmark.play.scoring import score_batch
+from agents.benchmark.play.sharing import copy_for_check, shares_episodes
 from agents.utils.user_code import describe_error
-from discovery_env.problems.sources import has_costs, is_plain
+from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array, Floats
 
 CURVE_EPISODES = BATCH_SIZE  # pictures of F(t) show the first ones
 
 
 class BatchResult(NamedTuple):
+    """The names of these fields are the keys of a saved part, so they must stay."""
+
     found: Array  # [episode, checkpoint]
     pulls: Floats  # [checkpoint, expert], summed over episodes; experts by initial missing mass
     separable: bool = False  # whether its episodes would be the same in any other batch
@@ -52,16 +51,13 @@ class RunResult:
 
 
 class Job(NamedTuple):
-    agent: Any  # a spec or an object
-    wrappers: tuple[Wrapper, ...]
-    deterministic: bool | None
+    player: Run  # without its agent, which each job makes afresh
     plan: Episodes
     batch: range
-    isolate: bool = False
 
     @classmethod
     def of(cls, run: Run, plan: Episodes, batch: range) -> "Job":
-        return cls(run.given, run.wrappers, run.deterministic, plan, batch, run.isolate)
+        return cls(run._replace(agent=None), plan, batch)
 
     def on(self, problem: Any) -> "Job":
         """With this in place of its problem, which travels to a worker apart."""
@@ -75,21 +71,8 @@ class Job(NamedTuple):
             return describe_error(error)
 
     def _play(self) -> BatchResult:
-        # Each job gets the agent afresh, so that no result depends on what a worker did before.
-        agent = make_seeded(self.agent, self.plan.seed, self.deterministic)
-        agent = agent if isinstance(self.agent, str) else copy.deepcopy(agent)
-        wrappers = self.wrappers
-        if self.isolate:
-            agent, wrappers = RecordedAgent(play_apart(agent, self.plan, wrappers, self.batch)), ()
-        unplayed = copy_for_check(agent) if self.batch.start == 0 else None
-        watched = has(agent, Capability.ALL) and not wrappers
-        points = checkpoints(self.plan.horizon, has_costs(self.plan.problem))
-        steps = self.plan.play(agent, self.batch, wrappers, set(points.tolist()))
-        first = next(steps)
-        unused = watched and agent.rng.bit_generator.state
-        plain = is_plain(self.plan.problem)
-        found, pulls = finds_and_pulls(itertools.chain([first], steps), points, plain)
-        # The episodes of a batch then share nothing but the agent's generator.
-        separable = self.isolate or (watched and agent.rng.bit_generator.state == unused)
-        shares = shares_episodes(unplayed, self.plan, wrappers, self.batch, found[:, -1])
-        return BatchResult(found, pulls, separable, shares, first.cut_short)
+        run, curves = self.player.afresh(self.plan.seed), ReportCurves(self.plan, len(self.batch))
+        unplayed = copy_for_check(run) if self.batch.start == 0 else None
+        score = score_batch(run, self.plan, self.batch, curves)
+        shares = shares_episodes(unplayed, self.plan, score.found)
+        return BatchResult(*curves.found_and_pulls(), score.separable, shares, score.cut_short)

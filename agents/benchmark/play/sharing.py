@@ -12,22 +12,20 @@ The check replays a few episodes, and has two tests. Neither flags an agent for 
    helped. This is a sign test, so it holds for any agent, but it sees only large effects.
 """
 
-import copy
 import math
 import os
 import pickle
 import random
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from agents.benchmark.play.episodes import Episodes, PullRecorder
-from agents.benchmark.play.user_wrappers import Wrapper
-from agents.capabilities import Capability, has
+from agents.benchmark.play.run import Run
 from agents.rules.uniform import Random
 from agents.utils.user_code import describe_error
 from discovery_env.utils.arrays import Array
@@ -46,48 +44,38 @@ _GENERATOR_DEPTH = 3  # how far into an agent's attributes its generators are lo
 _UNSAFE_TO_FORK = ("jax", "tensorflow", "onnxruntime")  # their threads hang in a forked process
 
 
-def copy_for_check(agent: Any) -> Any:
+def copy_for_check(run: Run) -> Run | None:
     """Copy an agent before it plays, or return None if it needs no check."""
-    if has(agent, Capability.INDEPENDENT_EPISODES) or not getattr(agent, "batched", True):
-        return None
-    return _copy(agent)
+    return run.copied() if run.needs_check else None
 
 
-def shares_episodes(
-    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], episodes: range, found: Array
-) -> bool:
-    """Tell whether an agent broke the rule when it played `episodes` and found `found`.
+def shares_episodes(unplayed: Run | None, plan: Episodes, found: Array) -> bool:
+    """Tell whether an agent broke the rule when it found `found` in the first episodes.
 
-    `agent` is the result of `copy_for_check`, and stays unchanged.
+    `unplayed` is the result of `copy_for_check`, and stays unchanged.
     """
-    if agent is None or len(episodes) < 2:
+    if unplayed is None or len(found) < 2:
         return False
     with warnings.catch_warnings(action="ignore"):  # the run itself has given them
         for test in (_depends_on_neighbours, _is_worse_alone):
             with suppress(Exception):  # an agent may work with only one size of batch
-                if test(agent, plan, wrappers, episodes, found):
+                if test(unplayed, plan, found):
                     return True
     return False
 
 
-def play_apart(
-    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], batch: range
-) -> list[Array]:
+def play_apart(run: Run, plan: Episodes, batch: range) -> list[Array]:
     """Play each episode as a batch of one, by a fresh copy of the agent, and return its pulls.
 
     Where it is safe, each is also played in a forked process. Then not even a global variable
     carries anything from one episode to the next.
     """
     # Two steps load the environment's compiled code, which every process then inherits.
-    for _ in zip(range(2), plan.play(_Unknown(), [batch.start]), strict=False):
+    for _ in zip(range(2), plan.play(Run.of(_Unknown()), [batch.start]), strict=False):
         pass
-
-    def play(episode: int, player: Any) -> Array:
-        return plan.pulls(player, [episode], wrappers)[0]
-
     if _can_fork():
-        return [_in_forked_process(play, episode, agent) for episode in batch]
-    return [play(episode, _copy(agent)) for episode in batch]
+        return [_in_forked_process(plan.pulls, run, [episode])[0] for episode in batch]
+    return [plan.pulls(run.copied(), [episode])[0] for episode in batch]
 
 
 class _Unknown(Random):
@@ -99,17 +87,15 @@ class _Replayed(NamedTuple):
     random_states: list[int]  # a hash of all the generators' states, after each step
 
 
-def _depends_on_neighbours(
-    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], episodes: range, found: Array
-) -> bool:
-    size = min(max(len(episodes) // 4, _FEWEST_PROBES), _MOST_PROBES)
+def _depends_on_neighbours(run: Run, plan: Episodes, found: Array) -> bool:
+    size = min(max(len(found) // 4, _FEWEST_PROBES), _MOST_PROBES)
     probes, others = list(range(size)), list(range(size, 2 * size))
 
     def replay(neighbours: list[int]) -> _Replayed:
-        player, recorder, states = _copy(agent), PullRecorder(), []
-        for step in plan.play(player, probes + neighbours, wrappers):
+        player, recorder, states = run.copied(), PullRecorder(), []
+        for step in plan.play(player, probes + neighbours):
             if step.t == 0:
-                generators = list(_generators_in(player, _GENERATOR_DEPTH))
+                generators = list(_generators_in(player.agent, _GENERATOR_DEPTH))
             recorder.add(step)
             states.append(_hash_of_states(generators))
         return _Replayed(recorder.pulls(), states)
@@ -127,30 +113,21 @@ def _depends_on_neighbours(
     return not _count_changed(pulls, replay(probes).pulls)  # or it has unseeded randomness
 
 
-def _is_worse_alone(
-    agent: Any, plan: Episodes, wrappers: Sequence[Wrapper], episodes: range, found: Array
-) -> bool:
+def _is_worse_alone(run: Run, plan: Episodes, found: Array) -> bool:
     # An honest agent does worse alone with a chance of at most a half, in each episode.
-    trials = min(len(episodes), _MOST_PLAYED_ALONE)
+    trials = min(len(found), _MOST_PLAYED_ALONE)
     tails = np.cumsum([math.comb(trials, k) for k in range(trials + 1)]) / 2**trials
     exceptions_left = int((tails <= _FALSE_ALARM).sum()) - 1
-    for episode, in_batch in zip(episodes[-trials:], found[-trials:], strict=True):
+    for episode in range(len(found) - trials, len(found)):
         if exceptions_left < 0:
             break
-        *_, last = plan.play(_copy(agent), [episode], wrappers)
-        exceptions_left -= int(last.info["found"][0] >= in_batch)
+        *_, last = plan.play(run.copied(), [episode])
+        exceptions_left -= int(last.info["found"][0] >= found[episode])
     return exceptions_left >= 0
 
 
 def _count_changed(first: list[Array], second: list[Array]) -> int:
     return sum(not np.array_equal(a, b) for a, b in zip(first, second, strict=True))
-
-
-def _copy(agent: Any) -> Any:
-    try:
-        return copy.deepcopy(agent)
-    except Exception:  # it may hold a lock or an open file, which `reset` will leave alone
-        return copy.copy(agent)
 
 
 def _generators_in(thing: Any, depth: int) -> Iterator[Any]:

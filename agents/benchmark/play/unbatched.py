@@ -16,6 +16,7 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 
 from agents.benchmark.play.rollout import rollout
+from agents.benchmark.play.run import Run
 from agents.benchmark.play.user_wrappers import Wrapper, apply_wrappers
 from agents.sb3.agent import SB3Agent
 from agents.utils.spec_only_env import SpecOnlyEnv
@@ -28,7 +29,7 @@ from discovery_env.wrappers import Blind
 
 
 def record_pulls(
-    agent: Any,
+    run: Run,
     make_env: Callable[..., DiscoveryEnv],
     observation: str,
     wrappers: Sequence[Wrapper],
@@ -36,7 +37,7 @@ def record_pulls(
     seed: int,
 ) -> list[Array]:
     """Let the agent play each episode through its wrappers, and return the experts it pulled."""
-    oracle = getattr(agent, "oracle", False)
+    agent, oracle = run.agent, run.is_oracle
 
     def episode(j: int, layout: str) -> _WrappedEpisode:
         recorder = _Recorder(make_env(observation=layout), episode_seeds[j], oracle)
@@ -45,7 +46,7 @@ def record_pulls(
     if isinstance(agent, SB3Agent):
         observation = _layout_for_model(agent, lambda layout: episode(0, layout), observation)
     episodes = (episode(j, observation) for j in range(len(episode_seeds)))
-    if getattr(agent, "batched", True) and not oracle:
+    if run.batched and not oracle:
         batch = _Batch(list(episodes))
         for _ in rollout(agent, batch, seed, seed, wrapped=True):
             pass

@@ -100,7 +100,7 @@ def read_users_id(name: str, split: str) -> tuple[Source, int, IdOptions]:
             "OCL cannot play the same episodes. Register DiscoveryEnv, and change it by wrappers."
         )
     layers = [layer for layer in _layers(env) if type(layer) not in _CHECKS]
-    limits = [layer._max_episode_steps for layer in layers if type(layer) is stock.TimeLimit]
+    limits = [layer._max_episode_steps for layer in layers if type(layer) is stock.TimeLimit]  # noqa: SLF001
     wrappers = tuple(
         _as_function(name, layer) for layer in layers if type(layer) is not stock.TimeLimit
     )

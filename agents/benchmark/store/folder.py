@@ -23,7 +23,6 @@ from agents.benchmark.store.identity import (
 )
 from agents.benchmark.suite import suite_of
 from agents.benchmark.tuning import BASELINES
-from agents.capabilities import Capability, has
 from agents.utils.folders import SETTINGS, other_settings, run_folder
 from discovery_env.utils.files import read_arrays, write_arrays, write_atomically, write_csv
 from discovery_env.utils.text import spreadsheet_text
@@ -96,9 +95,7 @@ class Store:
         """Return the parts of a run. `key` names them if the agent has no identity."""
         if plan.problem not in self._identities:  # a pool on which the baselines are tuned
             self._identities[plan.problem] = problem_identity("", plan.problem)
-        own = not has(run.agent, Capability.READS_RAW_COUNTS)
-        wrappers = (*(plan.options.wrappers if own else ()), *run.wrappers)
-        identity = agent_identity(run.agent, wrappers)
+        own, identity = not run.reads_raw_counts, agent_identity(run, plan.wrappers_for(run))
         episodes = [self._identities[plan.problem], plan.horizon, plan.seed, plan.options.shuffle]
         stem = digest(
             [CODE, episodes, own and plan.options.observation, identity or key, run.isolate]
@@ -106,7 +103,7 @@ class Store:
         return Parts(self._folder / "parts", stem, self._stops, identity is not None)
 
     def write_results(self, board: Scoreboard, executor: Executor | None) -> None:
-        from agents.benchmark import report  # Matplotlib is slow to import
+        from agents.benchmark.results import report  # Matplotlib is slow to import
 
         write_csv(self._folder / EPISODES, RECORD_KEYS, board.episodes())
         write_csv(self._folder / "seeds.csv", SEED_KEYS, board.seeds())
@@ -133,7 +130,7 @@ class Store:
             "problem contents": list(self._contents.values()),
             "agents": list(kinds),
             "agent contents": [list(runs.values()) for runs in kinds.values()],
-            "oracles": self._agents_where(lambda run: getattr(run.agent, "oracle", False)),
+            "oracles": self._agents_where(lambda run: run.is_oracle),
             "isolated agents": self._agents_where(lambda run: run.isolate),
         }
 
@@ -193,7 +190,7 @@ class Store:
                     run = self._runs.get(key := (problem, agent, index))
                     same = (
                         run is not None
-                        and has(run.agent, Capability.SELF_CONTAINED)
+                        and run.self_contained
                         and run.kind in _RELEASED
                         and released_identity(run.agent) == identity
                     )

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import discovery_env
-from agents.capabilities import Capability, has
+from agents.benchmark.play.run import Run
 from agents.sb3.agent import SB3Agent
 from discovery_env import Family
 from discovery_env.catalogue import CATALOGUE, resolve
@@ -74,17 +74,18 @@ def problem_identity(name: str, problem: Source) -> str:
     return digest([*arrays_of(problem), *(p.traits for p in instances if p.num_traits)])
 
 
-def agent_identity(agent: Any, wrappers: Sequence[Any]) -> str | None:
+def agent_identity(run: Run, wrappers: Sequence[Any]) -> str | None:
     """Hash everything that decides an agent's actions, or return None if some of it is unknown.
 
     A user's agent may read any function, constant or file. So it has a hash only if it has a
     `fingerprint`, which stands for everything that is not one of its attributes.
     """
+    agent = run.agent
     if (fingerprint := getattr(agent, "fingerprint", None)) is not None:
         parts = [str(fingerprint), _state(agent), type(agent), wrappers]
         return digest(_to_plain(parts, strict=False))
     with suppress(_UnknownError):
-        if has(agent, Capability.SELF_CONTAINED) and not wrappers:
+        if run.self_contained and not wrappers:
             return digest(_to_plain([type(agent).__name__, _state(agent)], strict=True))
         if type(agent) is SB3Agent and not wrappers:
             return digest(_to_plain(_describe_model(agent), strict=True))

@@ -17,6 +17,8 @@ from discovery_env.utils.arrays import Floats, Ints
 
 __all__ = ["Adaptive", "Constants", "compiled_indices", "indices"]
 
+_FITTED = Constants()
+
 
 @declares(Capability.ALL)
 class Adaptive(PerCostAgent):
@@ -40,7 +42,7 @@ class Adaptive(PerCostAgent):
     """
 
     observation = "extended"
-    _constants = Constants()
+    _constants = _FITTED
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         """Choose the expert with the highest index in each episode.
@@ -59,7 +61,7 @@ class Adaptive(PerCostAgent):
         return actions
 
 
-def indices(counts: Counts, horizons: Floats, constants: Constants = Adaptive._constants) -> Floats:
+def indices(counts: Counts, horizons: Floats, constants: Constants = _FITTED) -> Floats:
     """Return each expert's optimistic missing mass, which is positive, as [episode, expert]."""
     blocks, size = BLOCKS["extended"], counts.num_experts
     obs = np.ascontiguousarray(counts.obs[:, : blocks * size]).reshape(len(horizons), blocks, size)

@@ -123,7 +123,7 @@ class _Group:
     def observe(self, out: Array) -> None:
         lanes = self.lanes
         counts = Counts(lanes.observe_dict(), lanes.num_experts)
-        candidates, estimates = self.rule._candidates(counts, {})
+        candidates, estimates = self.rule._candidates(counts, {})  # noqa: SLF001
         # Where there are fewer candidates, copies that cannot be chosen fill the other rows. So
         # the scorer's mean over all rows is the one that it takes in play.
         copies = NUM_CANDIDATES // candidates.actions.shape[1]

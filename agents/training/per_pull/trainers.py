@@ -107,7 +107,7 @@ class _ScorerTrainer(Trainer):
     def state(self) -> dict[str, Array]:
         arrays = self._arrays() | optimizer_arrays(self.model.policy.optimizer, "adam")
         if isinstance(self.model, DQN):
-            arrays["replay_rows"] = np.array(self.model._n_calls)
+            arrays["replay_rows"] = np.array(self.model._n_calls)  # noqa: SLF001
         return arrays | {"done": np.array(self.done)}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
@@ -118,7 +118,7 @@ class _ScorerTrainer(Trainer):
         self.done = model.num_timesteps = int(arrays["done"])
         if isinstance(model, DQN) and (replay := model.replay_buffer) is not None:
             # Earlier releases only took whole steps of all sub-environments, and saved no count.
-            model._n_calls = calls = int(arrays.get("replay_rows", self.done // self.env.num_envs))
+            model._n_calls = calls = int(arrays.get("replay_rows", self.done // self.env.num_envs))  # noqa: SLF001
             laps, replay.pos = divmod(calls, replay.buffer_size)
             replay.full = laps > 0
             model.exploration_rate = model.exploration_schedule(0)

@@ -7,6 +7,7 @@ import agents
 from agents.benchmark.play import in_place
 from agents.benchmark.play.episodes import Episodes
 from agents.benchmark.play.jobs import Job
+from agents.benchmark.play.run import Run
 from agents.registry import AGENTS
 from agents.rules import kernel_smoother as smoothing
 from discovery_env import Problem
@@ -22,7 +23,7 @@ def through_the_environment(name):
 
 
 def batch_result(agent, horizon):
-    return Job(agent, (), None, Episodes.of(PROBLEM, 9, horizon, 1), range(9)).run()[:2]
+    return Job.of(Run.of(agent), Episodes.of(PROBLEM, 9, horizon, 1), range(9)).run()[:2]
 
 
 @pytest.mark.parametrize("name", NAMES)

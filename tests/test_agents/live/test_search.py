@@ -9,6 +9,7 @@ from support import recount
 
 import agents
 from agents.benchmark.play.episodes import Episodes
+from agents.benchmark.play.run import Run
 from agents.forecast.estimators import expert_reports, project
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv
@@ -90,7 +91,7 @@ def test_chao1_with_no_doubletons():
 
 @pytest.mark.parametrize("problem", ["Discovery-v0", "Discovery-Zipf-v0", "Discovery-Alike-v0"])
 def test_intervals_hold_the_true_missing_mass(problem):
-    *_, last = Episodes.of(problem, 300, 400, 0).play(agents.Adaptive(), range(300))
+    *_, last = Episodes.of(problem, 300, 400, 0).play(Run.of("adaptive"), range(300))
     size = last.counts.num_experts
     covered = [
         report.low <= mass <= report.high
