@@ -32,7 +32,7 @@ USING_POOLS = (
     "tests/test_discovery_env/problems/",
     "tests/test_discovery_env/test_contracts.py",
     "tests/test_agents/test_agents.py",
-    "tests/test_agents/learned/test_shipped.py",
+    "tests/test_agents/trained/test_shipped.py",
     "tests/test_agents/benchmark/test_baselines.py",
     "tests/test_agents/benchmark/test_citable.py",
     "tests/test_agents/cli/test_cli.py",
