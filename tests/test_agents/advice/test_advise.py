@@ -41,30 +41,46 @@ def zipf(size, power=1.0):
     return weights / weights.sum()
 
 
-@pytest.mark.parametrize(
-    ("P", "efforts", "gain"),
-    [
-        (block_diag(*[zipf(200)] * 5), [60], 0.98),  # alike, so there is only luck to chase
-        (np.tile(zipf(600), (5, 1)), [200, 100, 50, 1, 0], 0.999),
-        (np.tile(zipf(600), (5, 1)), [300, 30, 3, 1, 0], 0.999),
-        (block_diag(*[zipf(200)] * 5), [300, 30, 3, 1, 0], 1.1),
-        (block_diag(*(zipf(300, power) for power in (0.5, 1, 1.5, 2, 2.5))), [50], 1.4),
-    ],
-    ids=["alike", "copies", "thin copies", "thin", "unlike"],
-)
-def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain):
-    rng, trials = np.random.default_rng(7), []
+def trials_of_advice(P, efforts):
+    """Over 25 surveys: the true finds and the forecasts, advised and even, and the coverage."""
+    rng, luck, trials = np.random.default_rng(7), np.random.default_rng(8), []
     for _ in range(25):
         counts = rng.multinomial(np.resize(efforts, 5), P)
         advice = advise_from_table(table(counts), 150)
         finds, even = (true_finds(P, counts, s) for s in (split_of(advice), np.full(5, 30)))
-        outcome = rng.multinomial(split_of(advice), P)[:, ~counts.any(axis=0)].any(axis=0).sum()
-        inside = advice.forecast.low <= outcome <= advice.forecast.high
+        drawn = luck.multinomial(split_of(advice), P, (100, 5))
+        outcomes = drawn[..., ~counts.any(axis=0)].any(axis=1).sum(axis=1)
+        inside = np.mean((advice.forecast.low <= outcomes) & (outcomes <= advice.forecast.high))
         trials.append((finds, even, advice.forecast.mean, advice.forecast_if_even.mean, inside))
-    finds, even, forecast, forecast_if_even, coverage = np.mean(trials, axis=0)
+    return np.mean(trials, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("P", "efforts", "gain", "is_too_wide"),
+    [
+        (block_diag(*[zipf(200)] * 5), [60], 0.99, False),  # alike, so there is only luck to chase
+        (np.tile(zipf(600), (5, 1)), [200, 100, 50, 1, 0], 0.999, True),
+        (np.tile(zipf(600), (5, 1)), [300, 30, 3, 1, 0], 0.999, False),
+        (block_diag(*[zipf(200)] * 5), [300, 30, 3, 1, 0], 1.1, True),
+        (block_diag(*(zipf(300, power) for power in (0.5, 1, 1.5, 2, 2.5))), [50], 1.8, False),
+    ],
+    ids=["alike", "copies", "thin copies", "thin", "unlike"],
+)
+def test_the_advice_pays_and_its_forecast_holds(P, efforts, gain, is_too_wide):
+    finds, even, forecast, forecast_if_even, coverage = trials_of_advice(P, efforts)
     assert finds / even > gain
-    assert (forecast, forecast_if_even) == pytest.approx((finds, even), rel=0.2)
-    assert coverage >= 0.8
+    assert (forecast, forecast_if_even) == pytest.approx((finds, even), rel=0.15)
+    if is_too_wide:  # A known weakness: it allows for thin sources to differ, and these do not.
+        assert coverage > 0.99
+    else:
+        assert coverage == pytest.approx(0.95, abs=0.035)
+
+
+def test_the_forecast_is_too_high_where_all_items_are_equally_common():
+    """A known weakness, which docs/advice.md states. Here the 95% interval holds only 79%."""
+    finds, _, forecast, _, coverage = trials_of_advice(block_diag(*[np.full(30, 1 / 30)] * 5), [10])
+    assert forecast / finds == pytest.approx(1.26, abs=0.05)
+    assert coverage == pytest.approx(0.79, abs=0.05)
 
 
 @given(
@@ -184,7 +200,8 @@ def test_the_portal_transects_forecast_their_later_years(data):
         advice = agents.advise(past, 72, unit_column=["year", "transect"], quiet=True, **columns)
         forecast += advice.forecast_if_even.mean
         truth += len(set(later.species.dropna()) - set(past.species))
-    assert forecast == pytest.approx(truth, rel=0.3)
+    # On these 88 finds the forecast is 21% too low, which just misses the manual's target of 20%.
+    assert 0.75 < forecast / truth < 1.2
 
 
 def sites():
