@@ -105,10 +105,12 @@ def test_each_import_path_that_a_manual_named_remains(path):
 
 def test_saved_weights_and_the_index_that_they_correct_play_the_same(release, saved):
     # Rounding may break a near tie the other way, which changes the rest of that one episode.
-    # Later releases' networks have more such ties: about one in these 20 on another processor.
+    # Later releases' networks have more such ties. We have seen two of these 20 episodes differ,
+    # by one find each.
     for spec, found in promised(release, "found").items():
         ours = agents.evaluate(spec, "Discovery-Overlap-v0", 20, 300).found
-        assert (ours != found).sum() <= (1 if release == FIRST else 5), spec
+        assert (ours != found).sum() <= (1 if release == FIRST or spec == "adaptive" else 3), spec
+        assert ours.mean() == pytest.approx(np.mean(found), rel=0.005), spec
 
 
 def test_a_bench_folder_resumes(release, saved, discovery):
@@ -202,7 +204,7 @@ def test_saved_weights_choose_the_same_experts_with_traits(release, saved):
 def test_saved_weights_find_the_same_with_traits(release, saved):
     now = values.found_with_traits()
     for name, old in promised(release, "found_with_traits").items():
-        assert np.not_equal(now[name], old).sum() <= 5, name
+        assert np.not_equal(now[name], old).sum() <= 1, name  # rounding may break a near tie
 
 
 def test_a_screen_folder_resumes(saved, discovery):
