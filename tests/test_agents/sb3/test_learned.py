@@ -17,12 +17,12 @@ import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
 from agents.trained import scorer
 from agents.training.per_pull.trainers import PerPullTrainer
-from discovery_env import DiscoveryEnv
+from discovery_env import DiscoveryEnv, Problem
 from discovery_env.catalogue import resolve
 from discovery_env.utils.files import write_arrays
 from discovery_env.wrappers import ScaleFree
 
-SHIPPED = Path(agents.learned.__file__).with_name("weights.npz")
+SHIPPED = Path(agents.__file__).parent / "trained/learned/weights.npz"
 FORMAT_1 = Path(__file__).parents[2] / "released/0.1.0/weights.npz"
 
 
@@ -40,12 +40,13 @@ def test_the_vec_env_gives_the_episodes_of_dummy_vec_env(scale_free):
 
 def test_the_vec_env_works_with_sb3s_tools():
     def make():
-        return VecNormalize(VecMonitor(SB3VecEnv(num_envs=4, horizon=16)))
+        # Every expert draws the same two items, so any policy finds both in 16 pulls.
+        return VecNormalize(VecMonitor(SB3VecEnv(Problem(np.full((7, 2), 0.5)), 4, horizon=16)))
 
     callback = EvalCallback(make(), n_eval_episodes=4, eval_freq=16, verbose=0)
     model = PPO("MlpPolicy", make(), n_steps=32, seed=0).learn(128, callback)
-    assert [episode["l"] for episode in model.ep_info_buffer] == [16] * 8
-    assert 0 <= callback.last_mean_reward <= 16
+    assert [(episode["r"], episode["l"]) for episode in model.ep_info_buffer] == [(2, 16)] * 8
+    assert callback.last_mean_reward == 2
     env = VecMonitor(SB3VecEnv(num_envs=200))
     env.seed(0)
     assert evaluate_policy(agents.GoodUCB(), env, 200)[0] == pytest.approx(77.95, abs=1.5)

@@ -119,12 +119,22 @@ def mean_finds(agent, problem):
     return agents.evaluate(agent, problem, episodes=100).mean.value
 
 
+def assert_known_deficit(ours, theirs, least):
+    """Hold a known weakness where it is. If `ppo` catches up, mend the test and the manual."""
+    assert least < ours / theirs < 1
+
+
 @pytest.mark.parametrize("cheap", [0.1, 0.2, 0.33])
 @pytest.mark.parametrize("poor", [0, 0.005])
 def test_it_turns_to_the_dear_experts_when_the_cheap_ones_are_dry(cheap, poor):
     costs = [cheap] * 10 + [1] * 3
     problem = Problem(disjoint([poor] * 10 + [0.8] * 3, 100), costs=costs, horizon=50)
-    assert mean_finds("ppo", problem) > 1.5 * mean_finds("uniform", problem)
+    ours = mean_finds("ppo", problem)
+    assert ours > 1.8 * mean_finds("uniform", problem)
+    # It is slow to give up on the cheap ones, and the more so the cheaper they are.
+    assert_known_deficit(ours, mean_finds("learned", problem), 0.7 if cheap == 0.1 else 0.8)
+    if poor == 0 and cheap < 0.3:
+        assert_known_deficit(ours, mean_finds("forager", problem), 0.85)
 
 
 def test_it_pulls_each_expert_once_where_a_second_pull_would_repeat_the_first():
@@ -147,8 +157,13 @@ def test_it_does_not_cut_itself_off_by_a_one_way_journey(kind):
     if kind == "dead end":
         travel = np.vstack([[0] + [1e4] * 11, 1 - np.eye(12)[1:]])
     problem = Problem(disjoint([0.5] * 12, 15), travel=travel, horizon=150)
+    ours, uniform = mean_finds("ppo", problem), mean_finds("uniform", problem)
     # OCL knows the distributions, but looks only one journey ahead.
-    assert mean_finds("ppo", problem) > max(mean_finds(a, problem) for a in ("ocl", "forager"))
+    assert ours > max(mean_finds(a, problem) for a in ("ocl", "forager"))
+    if kind == "river":  # it does not plan the whole trip, as `uniform` does
+        assert_known_deficit(ours, uniform, 0.8)
+    else:
+        assert ours > 0.95 * uniform
 
 
 @pytest.mark.parametrize("no_road", [20, 100, 1000])
@@ -156,7 +171,9 @@ def test_it_passes_through_a_dry_hub_that_all_roads_lead_to(no_road):
     travel = np.full((10, 10), no_road)
     travel[0] = travel[:, 0] = 2
     problem = Problem(disjoint([0] + [0.8] * 9, 15), travel=travel * (1 - np.eye(10)), horizon=300)
-    assert mean_finds("ppo", problem) > mean_finds("forager", problem)
+    ours = mean_finds("ppo", problem)
+    assert ours > mean_finds("forager", problem)
+    assert_known_deficit(ours, mean_finds("good-ucb", problem), 0.9)
 
 
 @given(st.lists(st.tuples(st.integers(0, 99), st.integers(0, 99)), min_size=1, max_size=9))
@@ -208,7 +225,7 @@ def test_it_plays_without_torch(tmp_path):
 
 
 def test_the_weights_of_the_other_agent_or_damaged_ones_are_refused(tmp_path):
-    folder = Path(agents.__file__).parent
+    folder = Path(agents.__file__).parent / "trained"
     with pytest.raises(ValueError, match="use learned:path="):
         agents.PPOAgent(folder / "learned")
     with pytest.raises(ValueError, match="use ppo:path="):

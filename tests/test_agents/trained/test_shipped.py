@@ -30,7 +30,9 @@ def slope(size=30, traits=None):
 def states(problem, episodes=3):
     """The network's inputs at each decision of a few episodes."""
     rollout, actions = Rollout(problem, np.arange(episodes)), np.zeros((episodes, 39))
-    return [inputs for _, inputs in rollout.play(agents.Learned().weights, actions)]
+    decisions = [inputs for _, inputs in rollout.play(agents.Learned().weights, actions)]
+    assert decisions
+    return decisions
 
 
 def formulas_on_the_page(heading):
