@@ -1,4 +1,5 @@
 import math
+from contextlib import nullcontext
 
 import gymnasium as gym
 import numpy as np
@@ -72,6 +73,8 @@ def test_discounted_ucb_follows_its_formula():
         if weight.all():
             index = total / weight + np.sqrt(0.2 * np.log(weight.sum()) / (2 * weight))
             assert index[action] == pytest.approx(index.max())
+        else:
+            assert weight[action] == 0
         history.append((action, reward))
 
 
@@ -115,23 +118,35 @@ def test_a_batch_acts_as_its_lanes_do_across_episodes(name):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 @pytest.mark.parametrize(
-    ("P", "horizon", "most"),
-    [([[1.0]], 5, 1), (np.eye(6), 3, 3), ([[0], [0]], 9, 0), ([[0], [1]], 50, 1)],
+    ("P", "horizon", "finds"), [([[1.0]], 5, 1), ([[0], [0]], 9, 0), ([[0], [1]], 50, 1)]
 )
-def test_every_agent_survives_the_edges(name, P, horizon, most):
-    found = agents.evaluate(name, Problem(P), 8, horizon).found
-    assert 0 < found.min() <= found.max() <= most or found.max() == most == 0
+def test_every_agent_survives_the_edges(name, P, horizon, finds):
+    assert agents.evaluate(name, Problem(P), 8, horizon).found.tolist() == [finds] * 8
+
+
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name not in RANDOM])
+def test_with_fewer_pulls_than_experts_no_expert_is_asked_twice(name):
+    assert agents.evaluate(name, Problem(np.eye(6)), 8, 3).found.tolist() == [3] * 8
 
 
 @pytest.mark.parametrize("name", [name for name in BUILT_IN if not AGENTS[name].oracle])
 def test_evaluate_policy_works(name):
     agent = agents.make(name)
     env = Monitor(gym.make("Discovery-v0", observation=agent.observation))
-    if name in ("adaptive", "learned"):
-        with pytest.warns(UserWarning, match="horizon"):
-            assert evaluate_policy(agent, env, 1)[0] > 30
-        agent.reset(env)
-    assert 30 < evaluate_policy(agent, env, 2)[0] <= 130
+    env.reset(seed=0)
+    warns = name in ("adaptive", "learned")
+    with pytest.warns(UserWarning, match="horizon") if warns else nullcontext():
+        # It was not reset. Chance finds 57 ± 4, and staying with any but the best expert under 34.
+        assert evaluate_policy(agent, env, 1)[0] > 40
+    env.reset(seed=0)
+    agent.reset(env, seed=0)
+    found = evaluate_policy(agent, env, 1)[0]
+    env.reset(seed=0)
+    agent.reset(env, seed=0)
+    obs, info = env.reset()  # as `evaluate_policy` does
+    for _ in range(512):
+        obs, *_, info = env.step(agent.act(obs))
+    assert found == info["found"]
 
 
 def test_misuse_names_the_fix():
