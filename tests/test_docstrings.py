@@ -44,5 +44,7 @@ def missing_parts(thing):
 
 
 def test_every_public_name_is_explained():
-    gaps = {name: parts for name, thing in public_names() if (parts := list(missing_parts(thing)))}
+    things = dict(public_names())
+    assert {"agents.discover", "agents.Search.found", "discovery_env.Problem"} <= things.keys()
+    gaps = {name: parts for name, thing in things.items() if (parts := list(missing_parts(thing)))}
     assert not gaps, gaps

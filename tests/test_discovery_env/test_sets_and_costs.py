@@ -173,7 +173,7 @@ def test_an_unaffordable_action_draws_nothing_and_ends_the_episode():
     obs, reward, terminated, _, info = env.step(1)
     assert_same(obs, before)
     assert (reward, terminated, info["item"]) == (0, True, -1)
-    with pytest.raises(gym.error.ResetNeeded):
+    with pytest.raises(gym.error.ResetNeeded, match="has ended"):
         env.step(0)
 
 

@@ -65,7 +65,7 @@ def test_a_bad_reset_changes_no_lane(keywords):
     env = DiscoveryVectorEnv(2)
     env.reset(seed=np.int32(0))
     twin = copy.deepcopy(env)
-    with pytest.raises(ValueError, match=r"seed|reset_mask"):
+    with pytest.raises(ValueError, match="seed" if "seed" in keywords else "reset_mask"):
         env.reset(**keywords)
     assert_same(env.reset(), twin.reset())
 
@@ -79,9 +79,9 @@ def test_the_step_after_the_end_ignores_its_action():
 
 def test_steps_need_running_lanes():
     env = DiscoveryVectorEnv(2, horizon=1, autoreset_mode="Disabled")
-    with pytest.raises(ResetNeeded):
+    with pytest.raises(ResetNeeded, match="no episode has begun"):
         env.step([0, 0])
-    with pytest.raises(ResetNeeded):
+    with pytest.raises(ResetNeeded, match="must start every episode"):
         env.reset(options={"reset_mask": np.array([True, False])})
     env.reset()
     env.step([0, 0])

@@ -38,6 +38,8 @@ def test_kernel_ucb_follows_its_formula_across_episodes(P, width, seed):
             if n.min() > 1e-4:
                 index = h / n + 0.1 * np.sqrt(math.log(4 * t) / n)
                 assert index[action] == pytest.approx(index.max(), rel=1e-3)
+            else:  # only until each expert, or one like it, has been tried
+                assert t <= len(X)
             obs = env.step(action)[0]
 
 

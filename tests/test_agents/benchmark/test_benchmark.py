@@ -95,7 +95,8 @@ def test_intervals_across_training_seeds_cover_the_mean(spread):
     rng = np.random.default_rng(0)
     noise = [(spread, (3, 1)), (1, (1, 40)), (0.3, (3, 40))]
     intervals = [estimate(sum(rng.normal(0, s, size) for s, size in noise)) for _ in range(2000)]
-    assert 0.93 < np.mean([i.low <= 0 <= i.high for i in intervals]) < 0.985
+    # With three seeds the interval is approximate: 96% at the small spread, and 93% at the large.
+    assert np.mean([i.low <= 0 <= i.high for i in intervals]) == pytest.approx(0.95, abs=0.02)
 
 
 def test_compare_gives_records_verdicts_and_groups():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.envs.registration import EnvSpec
+from scipy import stats
 from stable_baselines3 import A2C
 
 import agents
@@ -68,9 +69,8 @@ def test_no_sweep_plays_only_the_stored_settings(suite, played):
     rows, stored = result.summary(), tuning.stored_settings()
     assert len(played) == len(rows)
     for baseline in tuning.baselines_for(resolve(agents.SUITES[suite][0], "test")):
-        for row in rows:
-            if row["agent"] == baseline.name:
-                assert row["tuned_to"] == stored[row["problem"]][baseline.agent]
+        tuned = {row["problem"]: row["tuned_to"] for row in rows if row["agent"] == baseline.name}
+        assert tuned == {name: stored[name][baseline.agent] for name in agents.SUITES[suite]}
         singles = {row["tuned_to"] for row in rows if row["agent"] == baseline.single_name}
         assert singles == {stored[suite][baseline.agent]}
 
@@ -96,8 +96,8 @@ def test_the_stored_settings_with_costs_are_whole_and_no_rough_guess_beats_them(
         assert parameters(stored[agent]).keys() == names
         ours = found(stored[agent])
         for guess in (f"{agent}:c={c}" for c in (0.02, 0.2, 2)):
-            lead = ours - found(guess)
-            assert lead.mean() >= -3 * lead.std(ddof=1) / math.sqrt(len(lead)), guess
+            # The closest is `forager:c=2` on Coverage, which leads by 2.1% ± 1.5 on these episodes.
+            assert found(guess).mean() < 1.03 * ours.mean(), guess
         assert uniform.mean() < ours.mean() < oracle.mean()
 
 
@@ -261,12 +261,17 @@ def test_two_seeds_get_their_scores_and_no_interval():
     assert "too few for an interval" in str(result)
 
 
-@pytest.mark.parametrize("shape", [(1, 2, 5), (2, 9, 5), (1, 1, 5)])
-def test_a_band_stays_within_the_values_that_occurred(shape):
-    values = np.random.default_rng(0).integers(100, size=shape)
-    low, high = charts.band(values)
-    assert (values.min(axis=(0, 1)) <= low).all()
-    assert (high <= values.max(axis=(0, 1))).all()
+@pytest.mark.parametrize(
+    ("runs", "edges"),
+    [
+        ([[3, 9, 4, 4, 7, 0]], stats.ttest_1samp([3, 9, 4, 4, 7, 0], 0).confidence_interval()),
+        ([[3, 9]], (3, 9)),  # Student's interval would run from −32 to 44
+        ([[3]], (3, 3)),
+        ([[0, 4], [9, 5], [1, 7]], (2, 7)),  # the means of the training seeds
+    ],
+)
+def test_a_band_is_an_interval_within_the_values_that_occurred(runs, edges):
+    assert np.ravel(charts.band(np.array(runs)[..., None])) == pytest.approx(edges)
 
 
 def test_any_episode_can_be_replayed_from_its_seed_and_instance():

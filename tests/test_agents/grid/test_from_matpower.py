@@ -71,7 +71,10 @@ def test_a_case_agrees_with_pypower(load, change):
         case[key][cells] = value
     solver = Solver(load(reference.m_text(case)))
     outages = [(6,), (9,), (10,), (21,), (17, 19), (4, 9), (22, 26, 28)]
-    assert_agrees(solver, case, [lost for lost in outages if solver.can_fail[list(lost)].all()])
+    isolated = case["bus"][case["bus"][:, 1] == 4, 0]
+    in_service = (case["branch"][:, 10] > 0) & ~np.isin(case["branch"][:, :2], isolated).any(axis=1)
+    assert solver.can_fail.tolist() == in_service.tolist()
+    assert_agrees(solver, case, [lost for lost in outages if in_service[list(lost)].all()])
 
 
 @pytest.mark.parametrize(

@@ -146,7 +146,8 @@ def test_a_json_file_cannot_import_a_module(tmp_path, monkeypatch, hiding):
             table if hiding == "cell" else str(tmp_path / "other.json")
         )
     (tmp_path / "net.json").write_text(json.dumps(content))
-    with pytest.raises(ValueError, match=r"could run code|not stored in the file"):
+    cause = "not stored in the file" if hiding == "other file" else "could run code"
+    with pytest.raises(ValueError, match=cause):
         load_network(str(tmp_path / "net.json"))
     assert not (tmp_path / "ran").exists()
 

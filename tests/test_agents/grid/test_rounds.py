@@ -61,6 +61,9 @@ def test_a_short_search_keeps_its_budget_and_lists_only_minimal_sets(dangerous, 
     for find in rounds.findings.finds:
         assert find.item in dangerous
         assert is_minimal(find.item, dangerous)
+    # A dangerous pair is minimal whatever else is dangerous, so none that was solved is left out.
+    pairs = {outage for outage in solved if len(outage) == 2 and outage in dangerous}
+    assert pairs <= {find.item for find in rounds.findings.finds}
 
 
 def test_supersets_of_a_find_are_closed():

@@ -93,14 +93,18 @@ def test_chao1_with_no_doubletons():
 def test_intervals_hold_the_true_missing_mass(problem):
     *_, last = Episodes.of(problem, 300, 400, 0).play(Run.of("adaptive"), range(300))
     size = last.counts.num_experts
-    covered = [
-        report.low <= mass <= report.high
+    rows = [
+        (report.pulls, report.low, mass, report.high, report.missing_mass)
         for obs, masses in zip(last.counts.obs, last.info["missing_mass"], strict=True)
-        for report, mass in zip(
-            expert_reports([0] * size, type(last.counts)(obs, size)), masses, strict=True
-        )
+        for report, mass in zip(expert_reports([0] * size, Counts(obs, size)), masses, strict=True)
     ]
-    assert np.mean(covered) > 0.94
+    pulls, low, truth, high, estimate = np.array(rows, float).T
+    covered, many = (low <= truth) & (truth <= high), pulls >= 30
+    assert covered.mean() > 0.95
+    # With few pulls it errs on the wide side. With many it is a normal interval, 3.92 errors wide.
+    assert covered[many].mean() == pytest.approx(0.95, abs=0.02)
+    error = np.sqrt(np.mean((estimate - truth)[many] ** 2))
+    assert (high - low)[many].mean() == pytest.approx(3.92 * error, rel=0.1)
 
 
 def test_misuse_changes_nothing():

@@ -218,7 +218,10 @@ def test_experts_come_and_go(name, keywords, budget):
     while search.remaining and search.draws < 30:
         draw(search.ask(), 0)
     assert search.observation.tolist() == recount(history, 4)
-    assert search.spent <= (budget or np.inf)
+    route, travel = [expert for expert, _ in history], np.pad(TRAVEL, (0, 1), constant_values=1)
+    journeys = sum(travel[a, b] for a, b in pairwise(route) if a != b)
+    bill = journeys + sum([*COSTS, 1][expert] for expert in route) if keywords else len(route)
+    assert search.spent == bill <= (budget or np.inf)
 
 
 @pytest.mark.parametrize("name", ["adaptive", "good-ucb", "learned"])

@@ -82,7 +82,9 @@ def test_the_omniscient_time_is_the_sum_of_each_experts_own():
     best = agents.omniscient_waiting_times(problem, levels, 30, 3000, seed=5)
     assert (best == expected).all()
     for name in ("good-ucb", "uniform", "random", "ool", "adaptive", "thompson"):
-        assert (best <= agents.waiting_times(name, problem, levels, 30, 3000, seed=5)).all()
+        times = agents.waiting_times(name, problem, levels, 30, 3000, seed=5)
+        assert (best <= times).all(), name
+        assert np.isfinite(times).all(), name  # or any time would be the shorter one
 
 
 def test_a_level_that_is_not_reached_is_infinite():

@@ -26,9 +26,10 @@ SMALL = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 
 def test_the_price_features_follow_their_definitions():
     env = ScaleFree(DiscoveryEnv(PROBLEM, observation="dict", shuffle_experts=False))
+    start = env.unwrapped.reset(seed=0)[0]["here"].argmax()
     env.reset(seed=0)
     env.step(0)
-    left = env.unwrapped._lanes.observe_one(0)["budget"][0]
+    left = 24.5 - TRAVEL[start][0] - 1
     named = dict(zip(FEATURE_NAMES["dict"], env.step(0)[0].reshape(3, -1).T, strict=True))
     expected = {
         "relative_cost": np.log([1 / 2, 1, 2]),

@@ -41,7 +41,7 @@ def test_a_problem_is_immutable_and_shared():
     problem = Problem(P)
     P[:] = 0
     assert problem.to_dense().sum() == 0.75
-    with pytest.raises(AttributeError):
+    with pytest.raises(AttributeError, match="cannot assign"):
         problem.num_experts = 3
     assert copy.deepcopy(problem) is problem
     assert not pickle.loads(pickle.dumps(problem))._probabilities.flags.writeable

@@ -1,6 +1,7 @@
 """Tables whose draw is a sampling unit."""
 
 import itertools
+import json
 
 import pandas as pd
 import pytest
@@ -94,12 +95,17 @@ def test_a_problem_draws_single_sightings_and_says_so(read):
     assert problem.to_dense()[0].tolist() == pytest.approx([12 / 13, 1 / 13, 0])
 
 
-@pytest.mark.parametrize("flags", [[], ["--unit-column", "year", "--unit-column", "line"]])
-def test_advice_runs_on_empty_draws_and_on_units(discovery, tmp_path, flags):
+@pytest.mark.parametrize(
+    ("flags", "draws"),
+    [([], [2, 51, 1]), (["--unit-column", "year", "--unit-column", "line"], [2, 2, 1])],
+)
+def test_advice_counts_empty_draws_and_units(discovery, tmp_path, flags, draws):
     rows = "A,1,p,fox\nA,1,q,owl\nB,2,p,elk\n" + "B,1,p,\n" * 50 + "C,1,p,\n"
     (tmp_path / "log.csv").write_text("site,year,line,species\n" + rows)
     columns = ["--expert-column", "site", "--item-column", "species"]
-    assert "finds" in discovery("advise", "log.csv", *columns, *flags, "--next", 5).out
+    advice = json.loads(discovery("advise", "log.csv", *columns, *flags, "--json").out)
+    assert [source["draws"] for source in advice["sources"]] == draws
+    assert [source["species"] for source in advice["sources"]] == [2, 1, 0]
 
 
 VISITS = (
