@@ -25,8 +25,9 @@ Compiled code checks no bounds, so callers check first.
 from discovery_env.engine.budgeted import Budgets, pull_budgeted
 from discovery_env.engine.budgeted_lanes import BudgetedLanes, make_lanes
 from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, first_instances, pull
-from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes, stream_of
+from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes
 from discovery_env.engine.packing import Packed, PackedPulls, packed, packed_pulls
+from discovery_env.utils.hashing import stream_of
 
 __all__ = [
     "BudgetedLanes",

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env.engine.dynamics import State, draw, hash_at, kernel, record, uniform_at
+from discovery_env.engine.dynamics import State, draw, kernel, record
 from discovery_env.engine.packing import Packed, PackedPulls
 from discovery_env.observation import HITS, PULLS
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
 from discovery_env.utils.compiling import inlined
+from discovery_env.utils.hashing import hash_at, uniform_at
 
 ACCOUNT = np.dtype(
     [

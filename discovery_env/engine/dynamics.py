@@ -12,6 +12,7 @@ from discovery_env.engine.packing import Packed
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask, Observation
 from discovery_env.utils.compiling import compiled, inlined
+from discovery_env.utils.hashing import hash_at, uniform_at
 
 LANE = np.dtype(
     [
@@ -35,25 +36,9 @@ class State(NamedTuple):
     hits: Array  # scratch space: the lanes whose draw was interesting
 
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
 # Nothing here allocates, so Numba's reference counting is off, which saves time on each view.
 # Unsigned indices spare the test for a negative one.
 kernel = compiled(_nrt=False)
-
-
-@inlined
-def hash_at(key: Any, counter: Any) -> Any:
-    """Output number `counter` of the SplitMix64 generator (Steele, Lea and Flood) at `key`."""
-    z = key + np.uint64(counter + 1) * _GOLDEN
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-@inlined
-def uniform_at(key: Any, counter: int) -> float:
-    return float(np.int64(hash_at(key, counter) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined

@@ -1,6 +1,5 @@
 """Episodes that run side by side on one problem: what both environments are built on."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -38,13 +37,6 @@ def lane_bytes(problem: Source) -> int:
     if is_plain(problem):
         return plain
     return plain + 160 * size + 32 * largest_set(problem) + 24 * size**2 * has_travel(problem)
-
-
-def stream_of(seed: Any) -> int:
-    number = seed if type(seed) is int and seed >= 0 else whole_number("seed", seed)  # quicker
-    if number < 2**64:
-        return number
-    return int.from_bytes(hashlib.blake2b(hex(number).encode(), digest_size=8).digest())
 
 
 Outputs = tuple[Floats, Mask, Ints, Ints]  # each lane's reward, end, item and finds so far
