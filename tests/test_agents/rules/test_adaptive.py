@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from agents.rules.adaptive import Constants, indices, steps
 from discovery_env import Counts
 
-PAGE = (Path(__file__).parents[2] / "docs" / "adaptive.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "adaptive.md").read_text(encoding="utf-8")
 
 # Hapaxes, pulls, doubletons, discoveries and hits; the horizon; and what release 0.1.0 returns.
 RELEASED = [
