@@ -10,6 +10,7 @@ from discovery_env.observation import Counts
 from discovery_env.problems.family import Family
 from discovery_env.problems.generators.families import random_family
 from discovery_env.problems.paper import paper_problem, primes_problem
+from discovery_env.problems.prior import Prior
 from discovery_env.problems.problem import Problem
 from discovery_env.spec import EnvironmentSpec
 from discovery_env.tables import load_table
@@ -23,6 +24,7 @@ __all__ = [
     "DiscoveryVectorEnv",
     "EnvironmentSpec",
     "Family",
+    "Prior",
     "Problem",
     "load_table",
     "paper_problem",

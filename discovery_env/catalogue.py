@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from discovery_env.problems import fieldwork, landscapes, recipes
+from discovery_env.problems import bayes, fieldwork, landscapes, recipes
 from discovery_env.problems.cascades import cascades
 from discovery_env.problems.coverage import coverage_family
 from discovery_env.problems.family import Family
@@ -16,6 +16,7 @@ from discovery_env.problems.generators import at_places
 from discovery_env.problems.generators.at_places import FIXED_SIZE
 from discovery_env.problems.grid import branches_problem, grid_problem
 from discovery_env.problems.paper import paper_problem, primes_problem
+from discovery_env.problems.prior import Prior
 from discovery_env.problems.recipes import POOL_SIZE, SMALL_POOL_SIZE
 from discovery_env.problems.records import from_record
 from discovery_env.problems.sources import Source
@@ -29,6 +30,12 @@ class Listing(NamedTuple):
     summary: str
     build: Callable[..., Source]
     has_splits: bool = False
+    is_prior: bool = False
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is one problem, which an agent that is trained on it may memorise."""
+        return not (self.has_splits or self.is_prior)
 
 
 def _paper(n: int) -> Listing:
@@ -42,6 +49,10 @@ def _family(
     """List a family. The word `seed` fixes its pools, so a released id keeps its word."""
     build = partial(recipes.draw_family, recipe, seed, horizon, size=size)
     return Listing(f"family: {summary}; horizon {horizon:,}", build, has_splits=True)
+
+
+def _prior(summary: str, build: Callable[[], Prior]) -> Listing:
+    return Listing(f"prior: {summary}; horizon {build().horizon:,}", build, is_prior=True)
 
 
 CATALOGUE = {
@@ -102,6 +113,12 @@ CATALOGUE = {
         "twenty_experts",
         FIXED_SIZE.horizon,
     ),
+    "Discovery-Bayes-Tiny-v0": _prior("3 experts, with a known optimum", bayes.tiny),
+    "Discovery-Bayes-Paper-v0": _prior("7 experts of the paper's types", bayes.paper),
+    "Discovery-Bayes-Broad-v0": _prior("10 experts of 25 types", bayes.broad),
+    "Discovery-Bayes-Shallow-v0": _prior("10 experts, most of them soon dry", bayes.shallow),
+    "Discovery-Bayes-Needle-v0": _prior("50 experts, a tenth of them good", bayes.needle),
+    "Discovery-Bayes-Crowd-v0": _prior("100 experts, with two pulls for each", bayes.crowd),
 }
 
 
@@ -122,7 +139,7 @@ def built_in_id(name: str) -> str | None:
 
 
 def resolve(problem: ProblemLike, split: str) -> Source:
-    """A problem or family from itself, an id, a table's path, or `load_table`'s arguments."""
+    """A source of episodes from itself, an id, a table's path, or `load_table`'s arguments."""
     one_of("split", split, recipes.SPLITS)
     if isinstance(problem, Family) and problem._test is not None and split == "test":
         return problem._test
@@ -137,7 +154,7 @@ def resolve(problem: ProblemLike, split: str) -> Source:
     if isinstance(problem, Mapping) and "format_version" in problem:
         return resolve(from_record(problem), split)
     raise ValueError(
-        f"problem must be a Problem, a Family, an id or a table's path, got "
+        f"problem must be a Problem, a Family, a Prior, an id or a table's path, got "
         f"{type(problem).__name__}. For probabilities, pass Problem(P)."
     )
 

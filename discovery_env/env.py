@@ -37,7 +37,7 @@ class DiscoveryEnv(gym.Env[Any, Any]):
     once no action is affordable. An action that is not affordable draws nothing, and ends it too.
 
     Args:
-        problem: a `Problem`, a `Family`, a built-in id, a table's path, or a dict of
+        problem: a `Problem`, a `Family`, a `Prior`, a built-in id, a table's path, or a dict of
             `load_table`'s arguments.
         horizon: the budget, which may buy from 1 to 2^24 pulls. By default the problem's own.
         shuffle_experts: assign the experts to the actions anew at each reset, so that an agent

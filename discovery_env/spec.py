@@ -6,6 +6,7 @@ from typing import Any
 from gymnasium.vector import VectorEnv
 
 from discovery_env.observation import BLOCKS, layout_of_space, observation_space
+from discovery_env.problems.prior import Prior
 from discovery_env.utils.checks import MAX_HORIZON
 
 
@@ -14,7 +15,7 @@ class EnvironmentSpec:
     """The sizes of an environment, and the layout of its observation.
 
     An environment has one as `env.unwrapped.env_spec`, and an agent as `self.env_spec` once it
-    has been reset. It holds nothing about the experts' distributions.
+    has been reset. It does not tell which distribution any expert has.
 
     Attributes:
         num_experts: K, the number of actions.
@@ -25,6 +26,7 @@ class EnvironmentSpec:
         largest_set: the most interesting items that one pull can yield.
         has_costs: whether the problem has costs or travel. If not, every pull costs 1.
         has_travel: whether moving from one expert to another costs something.
+        prior: the `Prior` from which the experts are drawn, or None for any other problem.
 
     Examples:
         >>> from discovery_env import DiscoveryEnv
@@ -40,6 +42,7 @@ class EnvironmentSpec:
     largest_set: int = 1
     has_costs: bool = False
     has_travel: bool = False
+    prior: Prior | None = None
 
 
 def single_spaces(env: Any) -> tuple[Any, Any]:

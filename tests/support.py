@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 from hypothesis import strategies as st
 
-from discovery_env import Problem
+from discovery_env import Prior, Problem
 
 
 @st.composite
@@ -33,6 +33,16 @@ def budgeted_problems(draw):
         return Problem(P, draws_per_pull=draw(st.integers(1, 4)), **keywords)
     units = st.lists(st.lists(st.integers(0, 9), max_size=5), min_size=1, max_size=4)
     return Problem.from_units(draw(st.lists(units, min_size=size, max_size=size)), **keywords)
+
+
+@st.composite
+def priors(draw, max_experts=4, max_horizon=8):
+    """Small priors, with hit rates of 0 and of 1, and with types that are never drawn."""
+    rate = st.sampled_from([0, 1]) | st.integers(1, 19).map(lambda n: n / 20)
+    types = draw(st.lists(st.tuples(rate, st.integers(1, 5)), min_size=1, max_size=4))
+    weights = [draw(st.integers(int(i == 0), 4)) for i in range(len(types))]
+    experts, horizon = draw(st.integers(1, max_experts)), draw(st.integers(1, max_horizon))
+    return Prior(*zip(*types, strict=True), weights, num_experts=experts, horizon=horizon)
 
 
 def recount(history, num_experts):

@@ -16,6 +16,7 @@ from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.benchmark.results.statistics import Estimate, Share, estimate, relative_gap
 from agents.benchmark.store.identity import draws_identity
 from agents.sb3.agent import SB3Agent
+from discovery_env import Prior
 from discovery_env.catalogue import ProblemLike
 from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array, Floats, Ints
@@ -135,8 +136,8 @@ def evaluate(
     Args:
         agent: an agent, a function, a spec such as `"good-ucb:c=0.1"`, or a Stable-Baselines3
             model. It gets `missing_mass`, and the environment itself, only if its `oracle` is true.
-        problem: a `Problem`, a `Family`, a table's path, or an id: ours, or one that you
-            registered over `DiscoveryEnv`.
+        problem: a `Problem`, a `Family`, a `Prior`, a table's path, or an id: ours, or one that
+            you registered over `DiscoveryEnv`.
         episodes: how many episodes to play. Up to 1,000 are played side by side, as one batch.
             With more episodes, the first ones stay the same.
         horizon: the budget of each episode. By default the problem's own.
@@ -164,7 +165,7 @@ def evaluate(
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
     run = Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers))
-    if split is not _DEFAULT_SPLIT and plan.split != split:
+    if split is not _DEFAULT_SPLIT and plan.split != split and not isinstance(plan.problem, Prior):
         warnings.warn(
             f"split={split!r} does nothing here, because this problem has no separate training "
             "and test pools. An agent that was trained on it may have memorised it. For a "

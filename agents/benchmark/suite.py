@@ -35,7 +35,21 @@ COSTS_SUITE = (
     "Discovery-Travel-v0",
     "Discovery-Expedition-v0",
 )
-SUITES = {SUITE_NAME: SUITE, TRAITS_SUITE_NAME: TRAITS_SUITE, COSTS_SUITE_NAME: COSTS_SUITE}
+BAYES_SUITE_NAME = "discovery-bayes-v1"
+BAYES_SUITE = (
+    "Discovery-Bayes-Tiny-v0",
+    "Discovery-Bayes-Paper-v0",
+    "Discovery-Bayes-Broad-v0",
+    "Discovery-Bayes-Shallow-v0",
+    "Discovery-Bayes-Needle-v0",
+    "Discovery-Bayes-Crowd-v0",
+)
+SUITES = {
+    SUITE_NAME: SUITE,
+    TRAITS_SUITE_NAME: TRAITS_SUITE,
+    COSTS_SUITE_NAME: COSTS_SUITE,
+    BAYES_SUITE_NAME: BAYES_SUITE,
+}
 """The ids of each suite, by the suite's name."""
 
 DEFAULT_AGENTS = ("adaptive", "learned", "good-ucb", "uniform")

@@ -9,20 +9,20 @@ from agents.cli.output import say
 from agents.registry import AGENTS
 from discovery_env.catalogue import CATALOGUE
 
-_WIDTH = 72
+_WIDTH = 70
 
 
 def listing() -> None:
     """Name the built-in problems, suites and agents."""
     say("Problems")
     for name, entry in CATALOGUE.items():
-        say(f"  {name + NO_TEST_POOL * (not entry.has_splits):<26}{entry.summary}")
+        say(f"  {name + NO_TEST_POOL * entry.is_fixed:<28}{entry.summary}")
     say(f"  {NO_TEST_POOL} has no test pool, so an agent trained on it may memorise it.")
     say()
     say("Suites")
     for name, ids in SUITES.items():
         for line in textwrap.wrap(" ".join(ids), _WIDTH, break_on_hyphens=False):
-            say(f"  {name:<26}{line}")
+            say(f"  {name:<28}{line}")
             name = ""
     say()
     say("Agents")

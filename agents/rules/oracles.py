@@ -149,6 +149,8 @@ class OOL(PerCostAgent):
     def _plan(self, lanes: Lanes) -> None:
         problems = [lanes.instance(j) for j in range(len(lanes.state.lanes))]
         rows = {problem: row for row, problem in enumerate(dict.fromkeys(problems))}
+        if lanes.spec.prior:  # its problems never come again
+            self._sequences.clear()
         for problem in rows.keys() - self._sequences.keys():
             self._sequences[problem] = open_loop_sequence(problem, lanes.horizon, lanes.most_pulls)
         self._table, self._last = np.stack([self._sequences[p] for p in rows]), lanes.most_pulls - 1

@@ -24,10 +24,10 @@ from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer
 from agents.utils.folders import run_folder
-from discovery_env import Family
+from discovery_env import Family, Prior
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.problems.generators.at_places import family_of_size, size_with_many_pulls
-from discovery_env.problems.sources import Source, is_plain
+from discovery_env.problems.sources import Source, budget_of, is_plain
 from discovery_env.utils.arrays import Array
 from discovery_env.utils.checks import needs_extra, one_of, whole_number
 from discovery_env.utils.files import read_arrays, write_arrays
@@ -163,7 +163,7 @@ def _tensorboard(out: Path) -> Any:
 def _warn_of_fixed_problems(sources: Mapping[str, Any]) -> None:
     for name in sources:
         suites = [suite for suite, ids in SUITES.items() if name in ids]
-        if suites and not CATALOGUE[name].has_splits:
+        if suites and CATALOGUE[name].is_fixed:
             warnings.warn(
                 f"{name} is a fixed problem with no separate test pool. Weights trained on it have "
                 f"seen what {' and '.join(suites)} tests, so their score there is not held out.",
@@ -225,6 +225,9 @@ def _mixture(observation: str, horizon: float | None) -> list[Source]:
 def _with_horizon(problem: Source, horizon: float | None) -> Source:
     if horizon is None:
         return problem
+    if isinstance(problem, Prior):
+        types = problem.hit_rates, problem.sizes, problem.weights
+        return Prior(*types, num_experts=problem.num_experts, horizon=budget_of(problem, horizon))
     return Family(problem.instances if isinstance(problem, Family) else [problem], horizon=horizon)
 
 

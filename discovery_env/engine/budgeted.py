@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env.engine.dynamics import State, draw, kernel, record
+from discovery_env.engine.dynamics import State, draw, instance_holding, kernel, record
 from discovery_env.engine.packing import Packed, PackedPulls
 from discovery_env.observation import HITS, PULLS
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
@@ -145,7 +145,8 @@ def _draw_set(
 ) -> None:
     """Make the expert's n-th pull, which depends only on the episode's key, the expert and n."""
     size, lane = budgets.affordable.shape[1], state.lanes[j]
-    instance, expert = np.uint32(lane["instance"]), np.uint32(state.permutation[j, 0, action])
+    expert = np.uint32(state.permutation[j, 0, action])
+    instance = instance_holding(state, j, expert)
     key, draws = lane["key"], pulls.draws[instance]
     n = int(state.counts[j, PULLS * size + action])
     state.counts[j, PULLS * size + action] = n + 1

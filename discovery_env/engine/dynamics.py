@@ -10,6 +10,7 @@ import numpy as np
 
 from discovery_env.engine.packing import Packed
 from discovery_env.observation import DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
+from discovery_env.problems.prior import draw_types
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask, Observation
 from discovery_env.utils.compiling import compiled, inlined
 from discovery_env.utils.hashing import hash_at, uniform_at
@@ -34,11 +35,20 @@ class State(NamedTuple):
     permutation: Array  # [lane, 0, action] is its expert, and [lane, 1, expert] its action
     item_states: Array  # by item: 4 × the action that found it + its sightings, capped at 3
     hits: Array  # scratch space: the lanes whose draw was interesting
+    types: Array  # by expert, under a prior; for any other source it has no columns
 
 
 # Nothing here allocates, so Numba's reference counting is off, which saves time on each view.
 # Unsigned indices spare the test for a negative one.
 kernel = compiled(_nrt=False)
+
+
+@inlined
+def instance_holding(state: State, j: int, expert: Any) -> Any:
+    """The packed instance that holds this expert. Under a prior, each expert has its own."""
+    if state.types.shape[1]:
+        return state.types[j, expert]
+    return np.uint32(state.lanes[j]["instance"])
 
 
 @inlined
@@ -74,7 +84,7 @@ def _ask(packed: Packed, state: State, j: int, action: int) -> int:
     state.counts[j, at] = n + np.float32(1)
     lane["left"] -= 1
     expert = np.uint32(state.permutation[j, 0, np.uint64(action)])
-    return draw(packed, np.uint32(lane["instance"]), lane["key"], expert, int(n))
+    return draw(packed, instance_holding(state, j, expert), lane["key"], expert, int(n))
 
 
 @inlined
@@ -84,7 +94,8 @@ def record(packed: Packed, state: State, j: int, action: int, item: int) -> int:
     state.item_states[j, np.uint64(item)] = count_sighting(
         state.counts[j], state.missing_mass.shape[1], action, item_state
     )
-    at = packed.first_item[np.uint32(lane["instance"])] + item
+    expert = np.uint32(state.permutation[j, 0, np.uint64(action)])
+    at = packed.first_item[instance_holding(state, j, expert)] + item
     if item_state == 0:
         lane["found"] += 1
         for h in range(packed.items[at]["first_holder"], packed.items[at + 1]["first_holder"]):
@@ -126,16 +137,16 @@ def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle:
         episode = lane["stream"] = hash_at(lane["stream"], 0)
         lane["key"] = hash_at(episode, 1)
         lane["instance"] = _instance_of(episode, num_instances)
+        draw_types(episode, packed.type_bounds, state.types[j])
         lane["left"], lane["found"] = horizon, 0
         for action in range(num_experts):  # Fisher-Yates, from the inside out
             other = int(uniform_at(episode, 3 + action) * (action + 1)) if shuffle else action
             permutation[0, action] = permutation[0, other]
             permutation[0, other] = action
         for action in range(num_experts):
-            permutation[1, permutation[0, action]] = action
-            state.missing_mass[j, action] = packed.rows[lane["instance"], permutation[0, action]][
-                "mass"
-            ]
+            expert = permutation[0, action]
+            row = packed.rows[instance_holding(state, j, expert), expert]
+            permutation[1, expert], state.missing_mass[j, action] = action, row["mass"]
         state.counts[j, :] = 0
         state.item_states[j, :] = 0
 

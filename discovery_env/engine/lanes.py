@@ -16,6 +16,7 @@ from discovery_env.engine.dynamics import (
 )
 from discovery_env.engine.packing import Packed, packed, scaled_traits
 from discovery_env.observation import Counts, num_blocks
+from discovery_env.problems.prior import Prior, problem_of_types
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.sources import (
     Source,
@@ -79,6 +80,7 @@ class Lanes:
             largest_set(source),
             has_costs=has_costs(source),
             has_travel=has_travel(source),
+            prior=source if isinstance(source, Prior) else None,
         )
         self.observation_space = self._space()
         width = (num_blocks(observation) + source.num_traits * (observation == "traits")) * experts
@@ -91,6 +93,7 @@ class Lanes:
             permutation=np.zeros((size, 2, experts), small),
             item_states=np.zeros((size, self.source.num_items), small),
             hits=np.zeros(size, np.uint32),
+            types=np.zeros((size, experts if self.spec.prior else 0), np.uint32),
         )
 
     @property
@@ -116,6 +119,8 @@ class Lanes:
         """The option `instance`, one index or one per lane, checked and with one per lane."""
         if instance is None:
             return None
+        if self.spec.prior:
+            raise ValueError("a prior has no pool of instances; choose an episode by its seed")
         size, last = len(self.state.lanes), len(self.packed.rows) - 1
         given = [instance] * size if np.ndim(instance) == 0 else list(instance)
         if len(given) != size:
@@ -139,6 +144,8 @@ class Lanes:
     def instance(self, lane: int) -> Problem:
         if isinstance(self.source, Problem):
             return self.source
+        if isinstance(self.source, Prior):
+            return problem_of_types(self.source, self.state.types[lane])
         return self.source.instances[int(self.state.lanes["instance"][lane])]
 
     @property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discovery_env.problems.prior import Prior, type_bounds
 from discovery_env.problems.sources import Source, instances_of, kept
 from discovery_env.problems.traits import scaled
 from discovery_env.problems.units import Units
@@ -29,6 +30,7 @@ class Packed(NamedTuple):
     first_item: Ints  # [instance]: where its items begin
     items: Array  # end to end, and one more to close the last item's holders
     holders: Array  # for each item, the experts that can draw it
+    type_bounds: Floats  # [instance]: for a prior, whose instances are its types; or else empty
 
 
 class PackedPulls(NamedTuple):
@@ -82,7 +84,8 @@ def packed(source: Source) -> Packed:
         own["first_holder"] = start + np.cumsum(shared_by) - shared_by
         start = end
     items["first_holder"][-1] = num_entries
-    return Packed(*map(read_only, (rows, cells, first_item, items, holders)))
+    bounds = type_bounds(source) if isinstance(source, Prior) else np.zeros(0)
+    return Packed(*map(read_only, (rows, cells, first_item, items, holders, bounds)))
 
 
 @kept

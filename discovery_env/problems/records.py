@@ -8,30 +8,36 @@ import numpy as np
 
 from discovery_env.problems.entries import Entries
 from discovery_env.problems.family import Family
+from discovery_env.problems.prior import Prior
 from discovery_env.problems.problem import Problem
 from discovery_env.problems.sources import Source, is_plain
 from discovery_env.problems.units import Units
 from discovery_env.utils.arrays import read_only
 from discovery_env.utils.files import check_version
 
-FORMAT_VERSION = 2
-_FIRST_VERSION = 1  # is written where it can hold everything, so that earlier releases read it
+FORMAT_VERSION = 3
+# The earliest version that can hold a problem is written, so that earlier releases read it.
+_FIRST_VERSION, _SECOND_VERSION = 1, 2
 
 
 def to_record(source: Source) -> dict[str, Any]:
-    version = _FIRST_VERSION if is_plain(source) else FORMAT_VERSION
+    if isinstance(source, Prior):
+        return {"format_version": FORMAT_VERSION, "prior": _of_prior(source)}
+    version = _FIRST_VERSION if is_plain(source) else _SECOND_VERSION
     if isinstance(source, Problem):
         return {"format_version": version} | _of_problem(source)
     record = {"instances": list(map(_of_problem, source.instances)), "horizon": source.horizon}
     if source._test is None:
         return {"format_version": version} | record
     test = list(map(_of_problem, source._test.instances))
-    return {"format_version": FORMAT_VERSION, "test_instances": test} | record
+    return {"format_version": _SECOND_VERSION, "test_instances": test} | record
 
 
 def from_record(record: Mapping[str, Any]) -> Source:
     check_version("the saved problem", record["format_version"], FORMAT_VERSION)
     try:
+        if "prior" in record:
+            return Prior(**record["prior"])
         if "instances" in record:
             test = map(_problem, record["test_instances"]) if "test_instances" in record else None
             instances = map(_problem, record["instances"])
@@ -39,6 +45,16 @@ def from_record(record: Mapping[str, Any]) -> Source:
         return _problem(record)
     except (KeyError, TypeError, IndexError) as error:
         raise ValueError(f"the saved problem is damaged ({error!r}); save the spec again") from None
+
+
+def _of_prior(prior: Prior) -> dict[str, Any]:
+    return {
+        "hit_rates": prior.hit_rates.tolist(),
+        "sizes": prior.sizes.tolist(),
+        "weights": prior._given_weights.tolist(),
+        "num_experts": prior.num_experts,
+        "horizon": prior.horizon,
+    }
 
 
 def _of_problem(problem: Problem) -> dict[str, Any]:

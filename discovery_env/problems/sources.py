@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from discovery_env.problems.family import Family
+from discovery_env.problems.prior import Prior, problems_of_one_type
 from discovery_env.problems.problem import Problem
 from discovery_env.utils.arrays import Floats, Ints
 
 T = TypeVar("T")
 
-Source = Problem | Family
+Source = Problem | Family | Prior
 
 
 def kept(function: Callable[[Source], T]) -> Callable[[Source], T]:
@@ -31,8 +32,17 @@ def kept(function: Callable[[Source], T]) -> Callable[[Source], T]:
 
 
 def instances_of(source: Source) -> tuple[Problem, ...]:
-    """Return a family's instances, or a lone problem as the only one."""
+    """Return a family's instances, or a lone problem as the only one.
+
+    A prior has no pool. For it, this gives the problems from which its experts are taken: one for
+    each type, in which every expert has that type.
+    """
+    if isinstance(source, Prior):
+        return _problems_of_one_type(source)
     return source.instances if isinstance(source, Family) else (source,)
+
+
+_problems_of_one_type = kept(problems_of_one_type)  # type: ignore[arg-type]
 
 
 @kept

@@ -12,7 +12,7 @@ from agents.benchmark.play.jobs import RunResult
 from agents.benchmark.results.statistics import Estimate, estimate, relative_gap
 from agents.benchmark.suite import ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
-from discovery_env import Problem
+from discovery_env import Prior, Problem
 from discovery_env.engine import packed
 from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array
@@ -57,7 +57,7 @@ class ProblemInfo(NamedTuple):
             names,
             source.num_traits,
             has_costs(source),
-            plan.split == "test",
+            plan.split == "test" or isinstance(source, Prior),
             tuned,
         )
 

@@ -16,10 +16,10 @@ import numpy as np
 import discovery_env
 from agents.benchmark.play.run import Run
 from agents.sb3.agent import SB3Agent
-from discovery_env import Family
+from discovery_env import Prior
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.engine import packed, packed_pulls
-from discovery_env.problems.sources import Source, is_plain
+from discovery_env.problems.sources import Source, instances_of, is_plain
 
 _SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
@@ -56,7 +56,11 @@ CODE = _code_digest()  # computed on import, so that later edits to the files do
 
 def arrays_of(problem: Source) -> list[Any]:
     """List the arrays that decide a problem's episodes. Saved digests hold these, in this order."""
-    return [*packed(problem), *(() if is_plain(problem) else packed_pulls(problem))]
+    if isinstance(problem, Prior):
+        return [problem.hit_rates, problem.sizes, problem.weights, problem.num_experts]
+    p = packed(problem)
+    pulls = () if is_plain(problem) else packed_pulls(problem)
+    return [p.rows, p.cells, p.first_item, p.items, p.holders, *pulls]
 
 
 def draws_identity(problem: Source) -> str:
@@ -70,7 +74,7 @@ def problem_identity(name: str, problem: Source) -> str:
     """An id, or a digest that changes when a table's counts do."""
     if name in CATALOGUE and resolve(name, "test") is problem:
         return name
-    instances = problem.instances if isinstance(problem, Family) else [problem]
+    instances = instances_of(problem)
     return digest([*arrays_of(problem), *(p.traits for p in instances if p.num_traits)])
 
 

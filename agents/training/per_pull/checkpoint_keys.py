@@ -16,7 +16,7 @@ def arrays_on_counts(state: State) -> dict[str, Array]:
         "seats": state.permutation,
         "marks": state.item_states,
         "hits": state.hits,
-    }
+    } | _types(state)
 
 
 def arrays_on_the_dict(state: State, budgets: Budgets) -> dict[str, Array]:
@@ -34,4 +34,9 @@ def arrays_on_the_dict(state: State, budgets: Budgets) -> dict[str, Array]:
         "items": budgets.items,
         "last_pull": budgets.last_pull,
         "num_pulls": budgets.num_pulls,
-    }
+    } | _types(state)
+
+
+def _types(state: State) -> dict[str, Array]:
+    """Only episodes of a prior have types."""
+    return {"types": state.types} if state.types.size else {}
