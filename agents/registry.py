@@ -11,6 +11,8 @@ from typing_extensions import override
 from agents.base import Agent, Info
 from agents.rules.adaptive import Adaptive
 from agents.rules.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
+from agents.rules.bayes.gittins import Gittins
+from agents.rules.bayes.posterior import Posterior
 from agents.rules.forager import Forager
 from agents.rules.good_ucb import GoodUCB
 from agents.rules.oracles import OCL, OOL
@@ -35,6 +37,8 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "discounted-ucb": DiscountedUCB,
     "uniform": Uniform,
     "random": Random,
+    "gittins": Gittins,
+    "posterior": Posterior,
     "ocl": OCL,
     "ool": OOL,
     "sb3": load_zip,
