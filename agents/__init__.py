@@ -6,8 +6,10 @@ from agents.advice.result import Advice
 from agents.base import Agent
 from agents.benchmark.comparison import Comparison, compare
 from agents.benchmark.evaluation import Result, evaluate
+from agents.benchmark.optimal_value import optimal_value
 from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
+from agents.benchmark.upper_bound import upper_bound
 from agents.benchmark.waiting_time import omniscient_waiting_times, waiting_times
 from agents.live.discover.discover import discover
 from agents.live.discover.results import Discovery, Verdict
@@ -15,6 +17,7 @@ from agents.live.search.search import Search
 from agents.registry import make
 from agents.rules.adaptive import Adaptive
 from agents.rules.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
+from agents.rules.bayes.gittins import Gittins
 from agents.rules.forager import Forager
 from agents.rules.good_ucb import GoodUCB
 from agents.rules.oracles import OCL, OOL
@@ -37,6 +40,7 @@ __all__ = [
     "DiscountedUCB",
     "Discovery",
     "Forager",
+    "Gittins",
     "GoodUCB",
     "KernelUCB",
     "Learned",
@@ -56,6 +60,8 @@ __all__ = [
     "learned",
     "make",
     "omniscient_waiting_times",
+    "optimal_value",
     "replay",
+    "upper_bound",
     "waiting_times",
 ]
