@@ -145,18 +145,18 @@ def discover(
     names = list(map(plain_item, named))
     keywords = {"traits": traits, "costs": costs, "travel": travel, "start": start, "key": key}
     new_search = partial(Search, names, budget, agent, seed, **keywords)
-    builder = ResultBuilder(search := new_search())
+    builder = ResultBuilder(new_search())
     samplers = {
-        name: ExpertSampler(function, seed, i, search._is_measured)
+        name: ExpertSampler(function, seed, i, builder.state.is_measured)
         for i, (name, function) in enumerate(zip(names, named.values(), strict=True))
     }
     opening = (
         nullcontext()
         if journal is None
-        else open_journal(Path(journal), names, seed, settings_of(search, len(names)))
+        else open_journal(Path(journal), names, seed, settings_of(builder.state, len(names)))
     )
     with opening as opened, ExitStack() as stack:
-        tester = Tester(is_interesting, executor, in_flight, search._is_measured)
+        tester = Tester(is_interesting, executor, in_flight, builder.state.is_measured)
         loop = _Loop(builder, new_search, samplers, tester, monitor, opened, progress)
         stack.push(loop.close)
         loop.resume(retry_failed, fingerprint(is_interesting))
@@ -193,7 +193,7 @@ class _Loop:
             self.retries = RetryQueue(self.journal, self.tester)
             fatal = replay(self.journal, self.builder, self.monitor.limit, self.samplers)
             warn_if_test_changed(self.journal, current)
-            warn_if_settings_changed(self.journal, self.builder.result.search)
+            warn_if_settings_changed(self.journal, self.builder.state)
             self.new_fingerprint = None if current == self.journal.last_fingerprint else current
             result = self.builder.result
             settled = fatal | self.builder.failed_keys.keys()
@@ -209,17 +209,17 @@ class _Loop:
         while (seconds := deadline - time.monotonic()) > 0:
             if self.needs_rebuild and not self.retries:
                 self.rebuild_result()
-            search = self.builder.result.search
-            has_room = tester.idle and search.open_asks < _OPEN_ASKS_PER_TEST * tester.max_running
-            if has_room and search.remaining:
-                expert = self.pacer.ask(search)
+            state = self.builder.state
+            has_room = tester.idle and state.num_open < _OPEN_ASKS_PER_TEST * tester.max_running
+            if has_room and state.remaining():
+                expert = state.experts[self.pacer.ask(state)]
                 self.monitor.record_draw(expert, self.draw(expert))
             elif not tester.busy:
                 return "budget"
             elif (done := self.step(seconds)) is not None:
                 self.record_test(*done)
                 self.monitor.record_test(*done, self.builder.result)
-                if search._key is not None and done[1].get("interesting"):
+                if state.key is not None and done[1].get("interesting"):
                     self.monitor.record_key(done[0], self.builder.failed_keys.get(done[0]))
                 if self.progress is not None:
                     self.progress(self.builder.result)

@@ -8,7 +8,7 @@ from typing import Any
 from agents.live.discover.calls import describe_failure, items_of
 from agents.live.discover.results import RETURNED_NONE, CallResult, Discovery
 from agents.live.search.events import Sighting
-from agents.live.search.search import Search
+from agents.live.search.search import Search, state_of
 
 
 @dataclass(slots=True)
@@ -24,7 +24,7 @@ class _Draw:
 class ResultBuilder:
     """Builds a `Discovery` from draws and tests, which may be new or read from a journal.
 
-    A draw is told to the `Search` once the tests of all its items have finished.
+    A draw is told to the search once the tests of all its items have finished.
 
     If a test has returned a true value and never a false one, as `re.search` does, then its None
     means "not interesting". From any other test, None may be a failure or a forgotten `return`, so
@@ -32,7 +32,7 @@ class ResultBuilder:
     """
 
     def __init__(self, search: Search) -> None:
-        self.result = Discovery(search)
+        self.result, self.state = Discovery(search), state_of(search)
         self.waiting: dict[Any, list[_Draw]] = {}  # the draws that hold each untested item
         self.failed_keys: dict[Any, CallResult] = {}  # by item; its test need not run again
         self._sightings: dict[Any, Sighting | None] = {}  # None if the status is unknown
@@ -72,32 +72,31 @@ class ResultBuilder:
 
     def keep_unfinished_finds(self) -> None:
         """At the end of a run, tell the tested part of each set that holds a find not yet told."""
-        tally = self.result.search._tally
+        tally = self.state.tally
         for draw in {id(draw): draw for each in self.waiting.values() for draw in each}.values():
             tested = filter(None, map(self._sightings.get, draw.items))
             if any(known.interesting and not tally.has_seen(known.key) for known in tested):
                 self._tell(draw)
 
     def _sighting(self, item: Any, outcome: CallResult) -> Sighting | None:
-        search = self.result.search
-        if search._key is None:
-            return search._sighting(item, outcome["interesting"], outcome.get("detail"))
+        state = self.state
+        if state.key is None:
+            return state.sighting(item, outcome["interesting"], outcome.get("detail"))
         if "made_text" in outcome and outcome["interesting"]:
-            search._key.warn_of_text(outcome["made_text"])
+            state.key.warn_of_text(outcome["made_text"])
         try:
-            return search._sighting(item, outcome["interesting"], outcome.get("detail"))
+            return state.sighting(item, outcome["interesting"], outcome.get("detail"))
         except Exception as error:  # the user's key may raise anything
             self.failed_keys[item] = failure = describe_failure(error)
             self.result.failed[item] = f"key failed with {failure['error']}"
             return None
 
     def _tell(self, draw: _Draw) -> None:
-        search = self.result.search
-        i, cost = search._index[draw.expert], None
-        if search._is_measured and search._account is not None and draw.seconds is not None:
-            cost = draw.seconds + search._account.journey_to_pay(i)
+        state, i, cost = self.state, self.state.index[draw.expert], None
+        if state.is_measured and state.account is not None and draw.seconds is not None:
+            cost = draw.seconds + state.account.journey_to_pay(i)
         sightings = list(filter(None, map(self._sightings.get, draw.items)))
-        self.result.finds += search._record(i, sightings, cost)
+        self.result.finds += state.record(i, sightings, cost)
 
     def record_failure(self, item: Any, error: str) -> None:
         """Record a test that gave no verdict, whether on the first try or on a retry."""

@@ -21,7 +21,7 @@ from agents.live.discover.results import CallResult
 from agents.live.discover.tester import Tester
 from agents.live.items import from_json
 from agents.live.search.arguments import SECONDS
-from agents.live.search.search import Search
+from agents.live.search.state import SearchState
 from discovery_env.utils.files import write_atomically
 
 _FATAL_ERROR = "ProcessDied: the whole search died in this test, twice"
@@ -81,23 +81,23 @@ def warn_if_test_changed(journal: Journal, current: str | None) -> None:
         )
 
 
-def settings_of(search: Search, num_experts: int) -> dict[str, Any]:
+def settings_of(state: SearchState, num_experts: int) -> dict[str, Any]:
     """Describe a search's first agent, and the traits, costs and travel of its first experts."""
-    header, own = search._header, slice(num_experts)
+    header, own = state.header, slice(num_experts)
     arrays = {
         "traits": header.traits[own] if header.traits.size else None,
         "costs": header.costs[own] if isinstance(header.costs, np.ndarray) else header.costs,
         "travel": None if header.travel is None else header.travel[own, own],
     }
-    return {"agent": search._agent_name, "start": repr(header.start)} | {
+    return {"agent": state.first_agent, "start": repr(header.start)} | {
         setting: _digest(value.tolist()) if isinstance(value, np.ndarray) else value
         for setting, value in arrays.items()
     }
 
 
-def warn_if_settings_changed(journal: Journal, search: Search) -> None:
+def warn_if_settings_changed(journal: Journal, state: SearchState) -> None:
     """Warn if the last run had other settings. A journal before format 3 does not tell."""
-    saved, now = journal.last_run["settings"], settings_of(search, len(journal.last_run["experts"]))
+    saved, now = journal.last_run["settings"], settings_of(state, len(journal.last_run["experts"]))
     if not (changed := [name for name in now if saved.get(name, now[name]) != now[name]]):
         return
     notes = ""

@@ -1,9 +1,8 @@
 """Keeps the work of `discover` itself small beside a budget in seconds, and charges it to that."""
 
 import time
-from typing import Any
 
-from agents.live.search.search import Search
+from agents.live.search.state import SearchState
 
 _DRAWING_PER_CHOOSING = 10  # the time to spend on draws for each second that the agent takes
 _DRAWS_PER_REPEAT = 8  # one choice adds at most an eighth to its expert's draws
@@ -20,18 +19,19 @@ class Pacer:
         self._since, self._previous = time.perf_counter(), 0.0
         self._choice = self._repeats = 0
 
-    def ask(self, search: Search) -> Any:
-        if not search._is_measured or (account := search._account) is None:
-            return search.ask()
+    def ask(self, state: SearchState) -> int:
+        """Open an ask, and return its expert's index."""
+        if not state.is_measured or (account := state.account) is None:
+            return state.ask()
         if self._repeats and account.prices().affordable[self._choice]:
             self._repeats -= 1
-            search.reserve(expert := search.experts[self._choice])
-            return expert
+            state.open_ask("reserve", self._choice)
+            return self._choice
         start, costs = time.perf_counter(), account.costs
-        self._choice = i = search._index[search.ask()]
+        self._choice = i = state.ask()
         wanted = _DRAWING_PER_CHOOSING * (time.perf_counter() - start) / costs[i]
-        self._repeats = int(min(wanted, search._counts().pulls[i] / _DRAWS_PER_REPEAT))
-        return search.experts[i]
+        self._repeats = int(min(wanted, state.counts().pulls[i] / _DRAWS_PER_REPEAT))
+        return i
 
     def leave_out(self, seconds: float) -> None:
         """Exclude time that was spent in the user's functions, or in waiting for them."""

@@ -1,5 +1,5 @@
 """`Search`: ask which expert to try, and tell what it drew.
 
-A search keeps its history in `events.py` and its spending in `account.py`. `chooser.py` runs its
-agent, to which `agent_view.py` presents the search as an environment.
+`search.py` checks the user's arguments, and `state.py` does the work. `events.py` has the history,
+and `account.py` the spending. `chooser.py` runs the agent, and `agent_view.py` is what it sees.
 """

@@ -1,6 +1,5 @@
 """The budget of a live search with costs or travel: what is spent, and what a draw would cost."""
 
-import copy
 import math
 from collections import defaultdict, deque
 from dataclasses import dataclass
@@ -58,16 +57,14 @@ class Account:
     """Tracks the spending. An open ask holds back its journey and its expert's mean cost.
 
     Args:
-        budget: The most that may be spent, or None.
         costs: Each expert's declared cost, or NaN for all if they are only measured.
         travel: The cost of each journey as [from, to], or None.
         here: Where the route starts. If it is None, the first journey is free.
     """
 
-    def __init__(
-        self, budget: float | None, costs: Floats, travel: Floats | None, here: int | None
-    ) -> None:
-        self.budget, self.travel, self._here = budget, travel, here
+    def __init__(self, costs: Floats, travel: Floats | None, here: int | None) -> None:
+        self.budget: float | None = None  # the most that may be spent; see `set_budget`
+        self.travel, self._here = travel, here
         self.spent, self._rounding = 0.0, 0.0  # the second is what the additions have lost
         self.spent_on = np.zeros(len(costs))
         self._mean_costs, self._num_open = MeanCosts(costs), np.zeros(len(costs))
@@ -184,17 +181,14 @@ class Account:
         later.origin, later.previous = cancelled.origin, cancelled.previous
         return change
 
-    def with_expert(self, cost: float, journeys: Floats | None) -> "Account":
-        """Return a copy with one more expert. `journeys` has two rows: from it, and to it."""
-        account = copy.deepcopy(self)
-        account._mean_costs.add_expert(cost)
-        account.spent_on = np.append(self.spent_on, 0)
-        account._num_open = np.append(self._num_open, 0)
-        account._costs = account._prices = None
+    def add_expert(self, cost: float, journeys: Floats | None) -> None:
+        """Add an expert. `journeys` has two rows: from it, and to it."""
+        self._mean_costs.add_expert(cost)
+        self.spent_on, self._num_open = np.append(self.spent_on, 0), np.append(self._num_open, 0)
+        self._costs = self._prices = None
         if self.travel is not None and journeys is not None:
-            account.travel = np.pad(self.travel, (0, 1))
-            account.travel[-1, :-1], account.travel[:-1, -1] = journeys
-        return account
+            self.travel = np.pad(self.travel, (0, 1))
+            self.travel[-1, :-1], self.travel[:-1, -1] = journeys
 
     def _close(self, expert: int, oldest: bool) -> _Move | None:
         self._num_open[expert] -= 1

@@ -46,17 +46,6 @@ def declared_travel(travel: Any, experts: Sequence[Any]) -> Floats | None:
     return travel_matrix(travel, _as_text(experts))
 
 
-def open_account(
-    size: int, costs: Floats | str | None, travel: Floats | None, start: int | None
-) -> Account | None:
-    """Return an account with no budget yet, or None if every draw costs 1."""
-    if costs is None and travel is None:
-        return None
-    if not isinstance(costs, np.ndarray):
-        costs = np.full(size, 1.0 if costs is None else math.nan)
-    return Account(None, costs, travel, start)
-
-
 def search_budget(budget: Any, account: Account | None, is_measured: bool) -> Any:
     """Check a budget, which counts draws if there is no account."""
     if budget is None:

@@ -21,7 +21,7 @@ from discovery_env.utils.arrays import Array, Ints, Mask
 from discovery_env.utils.checks import whole_number
 
 # The chooser that is using each of the users' agent objects, by the agent's id.
-_PLANNER_OF: "weakref.WeakValueDictionary[int, Chooser]" = weakref.WeakValueDictionary()
+_CHOOSER_OF: "weakref.WeakValueDictionary[int, Chooser]" = weakref.WeakValueDictionary()
 # A large split gives several draws to each choice, so that the agent makes only about this many.
 _MAX_CHOICES, _MAX_CHOICES_PER_EXPERT = 2000, 20
 
@@ -53,7 +53,7 @@ class Chooser:
         if layout != "dict" and has(self.agent, Capability.ALL):
             empty = np.zeros(BLOCKS["extended"] * self.num_experts, np.float32)
             shown = self._display.observation(empty, None)
-            self._counts = self.agent._adapter.to_counts(self.agent, shown)[0]
+            self._counts = self.agent._adapter.to_counts(self.agent, shown)[0]  # noqa: SLF001
 
     def restarted(self, events: EventLog, agent: Any = None, **changes: Any) -> "Chooser":
         """Return a chooser whose agent is reset for a changed setting, after these events."""
@@ -91,12 +91,12 @@ class Chooser:
         if has(self.agent, Capability.SELF_CONTAINED):
             self.agent = copy.deepcopy(self.agent)
             return
-        if (earlier := _PLANNER_OF.get(id(self.agent))) is not None:
+        if (earlier := _CHOOSER_OF.get(id(self.agent))) is not None:
             try:
                 earlier.agent = copy.deepcopy(self.agent)
             except Exception:  # it may hold a lock or a file, and the earlier search may be over
                 earlier.agent = None
-        _PLANNER_OF[id(self.agent)] = self
+        _CHOOSER_OF[id(self.agent)] = self
 
     def record_draw(self, obs: Array, expert: int, keys: Sequence[Hashable]) -> None:
         """Record the interesting items of a draw that `obs` does not count yet.

@@ -1,38 +1,25 @@
 """`Search`: ask which expert to try, and tell what it drew."""
 
-import copy
-import math
 import os
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agents.forecast.estimators import ExpertReport, expert_reports, unseen_and_decay
-from agents.forecast.split import Budget, best_split
 from agents.forecast.survey import Survey
-from agents.live.items import int_if_whole, plain_item, to_json_types
+from agents.live.items import int_if_whole, plain_item
 from agents.live.search import arguments, saved_search
-from agents.live.search.account import Prices
-from agents.live.search.agent_view import Setting
-from agents.live.search.chooser import Chooser
-from agents.live.search.defaults import (
-    DEFAULT_AGENT,
-    DefaultSpec,
-    agent_for_sets,
-    default_agent,
-    overdue_trial,
-)
-from agents.live.search.events import Event, EventLog, Find, Sighting, Tally, distinct_keys
+from agents.live.search.defaults import DEFAULT_AGENT, DefaultSpec, default_agent
+from agents.live.search.events import Event, Find, Sighting
 from agents.live.search.keys import KeyFunction
-from agents.live.search.saved_search import SearchHeader
-from discovery_env import Counts
+from agents.live.search.state import SearchState
 from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.traits import trait_matrix
-from discovery_env.utils.arrays import Ints, Mask, Observation, read_only
-from discovery_env.utils.checks import MAX_HORIZON, real_number, suggestion, whole_number
+from discovery_env.utils.arrays import Mask, Observation
+from discovery_env.utils.checks import real_number, whole_number
 
 
 class Search:
@@ -94,64 +81,50 @@ class Search:
         key: Callable[..., Any] | None = None,
     ) -> None:
         self.experts = () if isinstance(experts, str) else tuple(experts)
-        self._index = {name: i for i, name in enumerate(self.experts)}
-        if not self.experts or len(self._index) < len(self.experts):
+        if not self.experts or len(set(self.experts)) < len(self.experts):
             raise ValueError("experts must be a list of one or more names, all different")
         self.traits = trait_matrix(traits, self.experts)
         costs = arguments.declared_costs(costs, self.experts)
         travel = arguments.declared_travel(travel, self.experts)
         if start is not None and travel is None:
             raise ValueError("start says where the travel begins, so it needs travel=")
-        here = None if start is None else self._index_of(start)
-        self._account = arguments.open_account(len(self.experts), costs, travel, here)
-        self._is_measured = isinstance(costs, str)
-        self.budget = budget
-        self._key = None if key is None else KeyFunction(key)
         if agent is DEFAULT_AGENT:
             agent = default_agent(self.traits.size > 0, costs is not None, travel is not None)
-        self._spec, self._events = saved_search.agent_spec(agent), EventLog()
         seed = None if seed is None else whole_number("seed", int_if_whole(seed))
-        self._header = SearchHeader(
-            *(self.experts, self.budget, self._spec, isinstance(agent, DefaultSpec), seed),
-            *(self.traits, costs, travel, start, key is not None),
+        header = saved_search.SearchHeader(
+            *(self.experts, budget, saved_search.agent_spec(agent), isinstance(agent, DefaultSpec)),
+            *(seed, self.traits, costs, travel, start, key is not None),
         )
-        self._chooser = Chooser(agent, Setting(self.budget, self.traits, self._account), seed)
-        self._agent_name = saved_search.agent_name(self._chooser.agent, self._spec)
-        self._tally = Tally(len(self.experts))
-        self._pending = np.zeros(len(self.experts), np.int64)
-        self._num_draws = self._num_open = 0
-        self._finds: list[Find] = []
+        self._state = SearchState(header, agent, None if key is None else KeyFunction(key))
 
     @property
     def budget(self) -> Any:
         """The total number of draws or, with costs or travel, the total to spend, or None."""
-        return self._budget
+        return self._state.budget
 
     @budget.setter
     def budget(self, budget: float | None) -> None:
-        self._budget = arguments.search_budget(budget, self._account, self._is_measured)
-        if self._account is not None:
-            self._account.set_budget(self._budget)
+        self._state.set_budget(budget)
 
     @property
     def found(self) -> list[Any]:
         """The distinct interesting items in the order found. With a key, the first of each key."""
-        return [find.item for find in self._finds]
+        return [find.item for find in self._state.finds]
 
     @property
     def finds(self) -> list[Find]:
         """For each item of `found`, a named tuple of `item`, `expert`, `draw` and `detail`."""
-        return list(self._finds)
+        return list(self._state.finds)
 
     @property
     def draws(self) -> int:
         """The number of draws that `tell` and `tell_many` have recorded."""
-        return self._num_draws
+        return self._state.num_draws
 
     @property
     def spent(self) -> float:
         """What the recorded draws have cost, with their journeys. Without costs, it is `draws`."""
-        return self._num_draws if self._account is None else self._account.spent
+        return self.draws if self._state.account is None else self._state.account.spent
 
     @property
     def remaining(self) -> Any:
@@ -159,33 +132,27 @@ class Search:
 
         With no budget, it counts down from 2^24 draws or, with costs or travel, is infinite.
         """
-        used = self._num_draws + self._num_open
-        if self._account is None:
-            return max((self._budget or MAX_HORIZON) - used, 0)
-        prices = self._account.prices()
-        if used >= MAX_HORIZON or not prices.affordable.any():
-            return 0
-        return math.inf if self._budget is None else prices.left
+        return self._state.remaining()
 
     @property
     def affordable(self) -> list[Any]:
         """The names of the experts whose next draw, with its journey, the budget can pay for."""
-        return [self.experts[i] for i in np.flatnonzero(self._affordable())]
+        return [self.experts[i] for i in np.flatnonzero(self._state.affordable())]
 
     @property
     def open_asks(self) -> int:
         """The number of asks that are still waiting for `tell` or `cancel`."""
-        return self._num_open
+        return self._state.num_open
 
     @property
     def observation(self) -> Observation:
         """A copy of the counts so far, laid out as the environment's extended observation."""
-        return self._tally.obs.copy()
+        return self._state.tally.obs.copy()
 
     @property
     def unseen(self) -> float:
         """The number of finds left, by Chao1 or, for sets, Chao2. It tends to be too low."""
-        counts = self._counts()
+        counts = self._state.counts()
         n, f1, f2 = float(self.draws), float(counts.hapaxes.sum()), float(counts.doubletons.sum())
         if n == 1 and f1 > 1:
             warnings.warn("one set cannot tell what is left, so 0 says nothing", stacklevel=2)
@@ -208,17 +175,17 @@ class Search:
             RuntimeError: If `remaining` is 0, or none of `among` is in `affordable`.
         """
         allowed = self._mask_of(among)
-        if not self.remaining:
+        if not self._state.remaining():
             raise RuntimeError(
-                f"the budget is spent: {self._num_draws} draws are told and {self._num_open} "
+                f"the budget is spent: {self.draws} draws are told and {self.open_asks} "
                 "asks are open. Check search.remaining before you ask."
             )
-        if allowed is not None and not (allowed & self._affordable()).any():
+        if allowed is not None and not (allowed & self._state.affordable()).any():
             raise RuntimeError(
                 f"the {self.remaining:g} that is left buys no draw from these experts. Check "
                 "search.affordable before you ask."
             )
-        return self.experts[self._ask(allowed)]
+        return self.experts[self._state.ask(allowed)]
 
     def reserve(self, expert: Hashable) -> None:
         """Open an ask for an expert that you chose yourself, so that `ask` plans around it.
@@ -229,7 +196,7 @@ class Search:
         Raises:
             ValueError: If the expert is unknown.
         """
-        self._open_ask("reserve", self._index_of(expert))
+        self._state.open_ask("reserve", self._state.index_of(expert))
 
     def tell(
         self,
@@ -307,21 +274,14 @@ class Search:
         Raises:
             ValueError: If the name is taken, or a value is invalid or has no place in this search.
         """
-        if name in self._index:
+        state = self._state
+        if name in state.index:
             raise ValueError(f"there is already an expert named {name!r}")
         row = arguments.added_traits(name, traits, self.traits.shape[1])
-        cost = arguments.added_cost(name, cost, self._account, self._is_measured)
-        journeys = arguments.added_journeys(name, travel, self.experts, self._account)
-        account = self._account and self._account.with_expert(cost or math.nan, journeys)
-        all_traits = read_only(np.vstack([self.traits, row]))
-        self._chooser = self._chooser.restarted(self._events, traits=all_traits, account=account)
-        self._index[name], self.experts = len(self.experts), (*self.experts, name)
-        self.traits, self._account, self._pending = all_traits, account, np.append(self._pending, 0)
-        self._tally.add_expert()
-        given = {"traits": row if row.size else None, "cost": cost, "travel": journeys}
-        self._events.add(
-            "add", self._index[name], {k: v for k, v in given.items() if v is not None}
-        )
+        cost = arguments.added_cost(name, cost, state.account, state.is_measured)
+        journeys = arguments.added_journeys(name, travel, self.experts, state.account)
+        state.add_expert(name, row, cost, journeys)
+        self.experts, self.traits = state.experts, state.traits
 
     def cancel(self, expert: Hashable) -> None:
         """Close an open ask that will get no answer, and return its draw to the budget.
@@ -332,13 +292,10 @@ class Search:
         Raises:
             ValueError: If the expert is unknown or has no open ask.
         """
-        i = self._index_of(expert)
-        if not self._pending[i]:
+        i = self._state.index_of(expert)
+        if not self._state.pending[i]:
             raise ValueError(f"{expert!r} has no open ask")
-        self._events.add("cancel", i)
-        if self._account is not None:
-            self._account.cancel(i)
-        self._close_ask(i)
+        self._state.cancel(i)
 
     def report(self) -> list[ExpertReport]:
         """Summarise each expert's draws so far.
@@ -348,9 +305,10 @@ class Search:
             estimated missing mass. Where draws give sets, the estimates are those for sampling
             units, as in `advise`.
         """
-        counts, others = self._counts(), self._events.uninteresting_in_sets(len(self.experts))
+        state = self._state
+        counts, others = state.counts(), state.events.uninteresting_in_sets(len(self.experts))
         sightings = None if others is None else counts.hits + others
-        spent = None if self._account is None else self._account.spent_on
+        spent = None if state.account is None else state.account.spent_on
         return expert_reports(list(self.experts), counts, sightings, spent)
 
     def forecast(self, draws: float | Mapping[Any, int]) -> float:
@@ -372,19 +330,19 @@ class Search:
         # SciPy is slow to import, and most searches never need it.
         from agents.forecast.model import ForecastModel
 
-        more, total = np.zeros(len(self.experts), np.int64), 0.0
+        state, more, total = self._state, np.zeros(len(self.experts), np.int64), 0.0
         if isinstance(draws, Mapping):
             for expert, count in draws.items():
-                more[self._index_of(expert)] = arguments.number_of_draws(count)
-        elif self._account is None:
+                more[state.index_of(expert)] = arguments.number_of_draws(count)
+        elif state.account is None:
             total = arguments.number_of_draws(draws)
         else:
             total = real_number("the amount to spend", draws, 0, LARGEST)
-        if not self._num_draws:
+        if not self.draws:
             warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=2)
             return 0.0
-        model = ForecastModel(Survey(*self._events.table(len(self.experts)), self.traits))
-        return float(model.finds(self._split(total, model.mean) if total else more).sum())
+        model = ForecastModel(Survey(*state.events.table(len(self.experts)), self.traits))
+        return float(model.finds(state.split(total, model.mean) if total else more).sum())
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole search, including its open asks, as a text file.
@@ -397,8 +355,8 @@ class Search:
             FileExistsError: If `path` holds anything else, and `overwrite` is false.
             ValueError: If an expert's name is not a string, a number or a tuple of them.
         """
-        header = self._header._replace(budget=self._budget)
-        saved_search.write(Path(path), header, self.experts, self._events, overwrite)
+        header = self._state.header._replace(budget=self.budget)
+        saved_search.write(Path(path), header, self.experts, self._state.events, overwrite)
 
     @classmethod
     def load(
@@ -431,7 +389,8 @@ class Search:
             agent = DefaultSpec(agent) if header.default_agent else agent
         keywords = {name: getattr(header, name) for name in ("traits", "costs", "travel", "start")}
         search = cls(header.experts, header.budget, agent, header.seed, key=key, **keywords)
-        search._header = search._header._replace(has_key=header.has_key or key is not None)
+        state = state_of(search)
+        state.header = state.header._replace(has_key=header.has_key or key is not None)
         for line, event in events:
             try:
                 search._replay(event)
@@ -442,45 +401,23 @@ class Search:
     def _replay(self, event: Event) -> None:
         kind, expert, sightings, options = event
         if kind == "ask":  # repeat the choice, to restore the agent's state
-            self._ask(self._mask_of(options.get("among")), self._index_of(expert))
+            self._state.ask(self._mask_of(options.get("among")), self._state.index_of(expert))
         elif kind == "tell":
             cost = None if "cost" not in options else self._valid_cost(options["cost"])
-            self._record(self._index_of(expert), self._checked(sightings), cost)
+            self._state.record(self._state.index_of(expert), self._checked(sightings), cost)
         elif kind == "add":
             self.add_expert(expert, **options)
         else:
             (self.reserve if kind == "reserve" else self.cancel)(expert)
 
-    def _ask(self, among: Mask | None, recorded_choice: int | None = None) -> int:
-        if among is not None:
-            self._chooser = self._chooser.for_masks(self._events)
-        if (i := self._overdue_trial(among)) is None:
-            pending = self._pending if self._num_open else None
-            i = self._chooser.choose(self._tally.obs, pending, among)
-        i = i if recorded_choice is None else recorded_choice
-        self._open_ask("ask", i, None if among is None else {"among": np.flatnonzero(among)})
-        return i
-
-    def _overdue_trial(self, among: Mask | None) -> int | None:
-        """Return an untried expert that is to be asked in place of the default agent's choice."""
-        if self._account is None and self._chooser.setting.largest_set == 1:
-            return None
-        if not isinstance(self._spec, DefaultSpec):
-            return None
-        if (pulls := self._counts().pulls + self._pending).all():
-            return None
-        account = self._account
-        prices = account.prices() if account else Prices.of_draws(pulls, self._budget)
-        return overdue_trial((pulls == 0) & (True if among is None else among), prices)
-
     def _tell(self, expert: Hashable, rows: Iterable[tuple[Any, ...]], cost: Any) -> int:
-        i, cost = self._index_of(expert), self._valid_cost(cost)
-        return len(self._record(i, self._checked(rows), cost))
+        i, cost = self._state.index_of(expert), self._valid_cost(cost)
+        return len(self._state.record(i, self._checked(rows), cost))
 
     def _valid_cost(self, cost: Any) -> float | None:
-        if cost is None and self._is_measured:
+        if cost is None and self._state.is_measured:
             raise ValueError('with costs="seconds", tell what each draw took, as cost=')
-        if cost is not None and self._account is None:
+        if cost is not None and self._state.account is None:
             raise ValueError(
                 "this search's budget counts draws, so it takes no cost; make it with costs=, "
                 "which may be a rough guess"
@@ -488,7 +425,7 @@ class Search:
         return None if cost is None else real_number("cost", cost, 0, LARGEST)
 
     def _checked(self, rows: Iterable[tuple[Any, ...]]) -> list[Sighting]:
-        """Turn a draw's rows, which hold the arguments of `_sighting`, into its distinct items."""
+        """Turn a draw's rows, which hold the arguments of `sighting`, into its distinct items."""
         sightings: dict[tuple[Any, Hashable], Sighting] = {}
         statuses: dict[Any, bool | None] = {}
         for item, interesting, *rest in rows:
@@ -497,73 +434,12 @@ class Search:
             if item is None:
                 continue
             item, interesting = plain_item(item), bool(interesting)
-            if statuses.get(item, self._events.is_interesting(item)) == (not interesting):
+            if statuses.get(item, self._state.events.is_interesting(item)) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
-            statuses[item], sighting = interesting, self._sighting(item, interesting, *rest)
+            statuses[item], sighting = interesting, self._state.sighting(item, interesting, *rest)
             sightings.setdefault((item, sighting.key), sighting)
         return list(sightings.values())
-
-    def _sighting(
-        self, item: Any, interesting: bool, detail: Any, saved_key: Any = None
-    ) -> Sighting:
-        """Give a plain item its key. A `saved_key` stands in for a key function that is missing."""
-        if not interesting:
-            return Sighting(item, False)
-        made_text: list[str] = []
-        detail = None if detail is None else to_json_types(detail, made_text)
-        if self._key is not None:
-            for type_name in made_text[:1]:
-                self._key.warn_of_text(type_name)
-            return Sighting(item, True, detail, self._key(item, detail))
-        if self._header.has_key and saved_key is None:
-            raise ValueError("this search was saved with a key; pass it, as load(path, key=...)")
-        if saved_key is None and isinstance(item, str) and not item.strip():
-            warnings.warn("a blank name counts as an item; for nothing, use None", stacklevel=5)
-        return Sighting(item, True, detail, item if saved_key is None else saved_key)
-
-    def _record(self, i: int, sightings: Sequence[Sighting], cost: float | None) -> list[Find]:
-        """Record a draw whose arguments are checked, and return its new finds."""
-        if self._num_draws >= MAX_HORIZON:
-            raise ValueError(f"a search holds at most {MAX_HORIZON:,} draws")
-        keys = distinct_keys(sightings)
-        if len(keys) > self._chooser.setting.largest_set:
-            self._allow_sets_of(len(keys))
-        self._chooser.record_draw(self._tally.obs, i, keys)
-        self._num_draws += 1
-        finds = []
-        if new := self._tally.add_draw(i, keys):
-            first = {sighting.key: sighting for sighting in reversed(sightings)}
-            finds = [
-                Find(first[k].item, self.experts[i], self._num_draws, first[k].detail) for k in new
-            ]
-            self._finds += finds
-        self._events.add_draw(i, sightings, cost)
-        if self._account is not None:
-            self._account.pay(i, cost)
-        if self._num_open and self._pending[i]:
-            self._close_ask(i)
-        return finds
-
-    def _allow_sets_of(self, size: int) -> None:
-        """Raise the bound on a set's size to a power of two, so that this seldom happens again."""
-        bound = 1 << (size - 1).bit_length()
-        successor = agent_for_sets(self._spec, self._header.travel is not None)
-        self._chooser = self._chooser.for_sets(bound, self._events, successor)
-        self._spec = successor or self._spec
-
-    def _split(self, total: float, yields: Any) -> Ints:
-        """Split a further budget among the experts, given the model's yield curves."""
-        size, account = len(self.experts), self._account
-        costs = np.ones(size) if account is None else account.costs
-        if total / costs.min() > MAX_HORIZON:
-            raise ValueError(
-                f"{total:g} buys over {MAX_HORIZON:,} draws; forecast a smaller amount"
-            )
-        if isinstance(self._spec, DefaultSpec) and (account is None or account.travel is None):
-            return best_split(yields, Budget(total, costs, np.full(size, np.inf)))
-        # A copy plans, so that a forecast leaves the search's own choices as they were.
-        return copy.deepcopy(self._chooser).split_further(self._tally.obs, total)
 
     def _mask_of(self, among: Iterable[Hashable] | None) -> Mask | None:
         if among is None:
@@ -571,38 +447,15 @@ class Search:
         if isinstance(among, str) or not isinstance(among, Iterable):
             raise ValueError(f"among must be a list of experts' names, such as [{among!r}]")
         mask = np.zeros(len(self.experts), np.bool_)
-        mask[[self._index_of(name) for name in among]] = True
+        mask[[self._state.index_of(name) for name in among]] = True
         if not mask.any():
             raise ValueError("among is empty; name at least one expert")
         return None if mask.all() else mask
 
-    def _affordable(self) -> Mask:
-        if self._account is None or not self.remaining:
-            return np.full(len(self.experts), self.remaining > 0)
-        return self._account.prices().affordable
-
-    def _open_ask(self, kind: str, i: int, options: Mapping[str, Any] | None = None) -> None:
-        self._events.add(kind, i, options)
-        self._pending[i] += 1
-        self._num_open += 1
-        if self._account is not None:
-            self._account.open(i)
-
-    def _close_ask(self, i: int) -> None:
-        self._pending[i] -= 1
-        self._num_open -= 1
-
-    def _counts(self) -> Counts:
-        return Counts(self._tally.obs, len(self.experts))
-
-    def _index_of(self, name: Hashable) -> int:
-        if name not in self._index:
-            raise ValueError(
-                f"unknown expert {name!r}. {suggestion(name, list(map(str, self.experts)))}"
-            )
-        return self._index[name]
-
     def __repr__(self) -> str:
-        return (
-            f"Search({len(self.experts)} experts, {len(self._finds)} found in {self.draws} draws)"
-        )
+        return f"Search({len(self.experts)} experts, {len(self.finds)} found in {self.draws} draws)"
+
+
+def state_of(search: Search) -> SearchState:
+    """Return the state behind a search. It is no attribute, since users are not to rely on it."""
+    return search._state  # noqa: SLF001

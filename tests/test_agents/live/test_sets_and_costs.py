@@ -57,7 +57,7 @@ def test_a_search_chooses_as_the_agent_does_in_the_environment(name, kind):
     start = int(obs["here"].argmax()) if kind == "travel" else None
     search = agents.Search(range(3), 60, name, 3, start=start, **keywords)
     if kind != "costs":
-        search._allow_sets_of(4)  # or it would learn this from its first draw, and reset the agent
+        search._state.allow_sets_of(4)  # or its first draw would show this, and reset the agent
     agent.reset(env, seed=3 + (kind != "costs"))
     ended = False
     while not ended:
@@ -86,7 +86,7 @@ def test_sets_and_keys_are_counted_as_by_hand(draws, has_key):
         history.append((expert, {its_key for its_key, _ in kept}))
     assert search.observation.tolist() == recount(history, 3)
     assert search.finds == list(finds.values())
-    _, experts, _, counts = search._events.table(3)
+    _, experts, _, counts = search._state.events.table(3)
     by_hand = Counter((expert, its_key) for expert, keys in history for its_key in keys)
     pairs = zip(experts, counts, strict=True)
     assert sorted(pairs) == sorted((expert, n) for (expert, _), n in by_hand.items())
@@ -299,7 +299,7 @@ def test_the_default_agent_follows_the_kind_of_search(keywords, single, sets):
     search, cost = agents.Search(NAMES, 9, **keywords), 1 if "costs" in keywords else None
     for items, name in ((["oak"], single), (["oak", "elm"], sets)):
         search.tell_many("a", items, cost=cost)
-        assert type(search._chooser.agent) is AGENTS[name]
+        assert type(search._state.chooser.agent) is AGENTS[name]
 
 
 @pytest.mark.parametrize("keywords", [{"travel": np.array(TRAVEL) * 9}, {"agent": "uniform"}, {}])
