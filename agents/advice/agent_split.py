@@ -27,5 +27,5 @@ def split_by_agent(survey: Survey, draws: int, agent: Any, seed: int) -> Ints:
     planned = max(round(draws * per_draw), 1)
     horizon = min(int(pulls.sum()) + planned, MAX_HORIZON)
     chooser = Chooser(agent, Setting(horizon, survey.traits), seed)
-    shares = chooser.split(obs, np.zeros(survey.size, np.int64), planned) / planned
+    shares = chooser.split(obs, planned) / planned
     return np.asarray(np.diff(np.round(np.cumsum(shares) * draws), prepend=0), np.int64)

@@ -41,23 +41,16 @@ class FailureMonitor:
             outcome = {}
             if result.tests == _PATIENCE_WITH_NONE * self.limit and _only_returned_none(result):
                 warnings.warn(_ONLY_NONE.format(result.tests), stacklevel=4)
-        if "error" not in outcome:
-            self._record_success(_TEST)
-        elif item not in self.expected_failures:
-            self._record_failure(_TEST, outcome | {"on": f" on {item!r}"})
+        if "error" not in outcome or item not in self.expected_failures:
+            self._record(_TEST, outcome, item)
 
     def record_key(self, item: Any, failure: CallResult | None) -> None:
-        if failure is None:
-            self._record_success(_KEY)
-        else:
+        if failure is not None:
             self._tracebacks[item] = failure["traceback"]
-            self._record_failure(_KEY, failure | {"on": f" on {item!r}"})
+        self._record(_KEY, failure or {}, item)
 
     def record_draw(self, expert: Any, outcome: CallResult) -> None:
-        if "error" in outcome:
-            self._record_failure(expert, outcome)
-        else:
-            self._record_success(expert)
+        self._record(expert, outcome)
 
     def warn_at_end(self, result: Discovery) -> None:
         for message in self._final_warnings(result):
@@ -84,13 +77,13 @@ class FailureMonitor:
                 "that is_interesting returned is true; if it is a score or a report, compare it"
             )
 
-    def _record_success(self, source: Any) -> None:
-        self._streaks.pop(source, None)
-        self._warn_after.setdefault(source, self.limit)
-
-    def _record_failure(self, source: Any, outcome: CallResult) -> None:
+    def _record(self, source: Any, outcome: CallResult, item: Any = None) -> None:
+        if "error" not in outcome:
+            self._streaks.pop(source, None)
+            self._warn_after.setdefault(source, self.limit)
+            return
         streak = self._streaks.setdefault(source, [])
-        streak.append(outcome)
+        streak.append(outcome | {"on": "" if item is None else f" on {item!r}"})
         if len(streak) < self._warn_after.get(source, self.limit):
             return
         trace = streak[0].get("traceback", "")  # kept as text, to cross between processes
@@ -111,7 +104,7 @@ class FailureMonitor:
         name = _NAMES.get(source, f"the expert {source!r}")
         first, count = self._streaks[source][0], len(self._streaks[source])
         calls = f"its last {count} calls" if source in self._warn_after else f"every call ({count})"
-        return f"{name} failed in {calls}, first{first.get('on', '')} with {first['error']}"
+        return f"{name} failed in {calls}, first{first['on']} with {first['error']}"
 
 
 def _only_returned_none(result: Discovery) -> bool:

@@ -46,8 +46,7 @@ class Journal:
         self.path, self._file, self._synced = path, file, time.monotonic()
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "experts": experts, "seed": seed}
         header["settings"] = settings
-        self._experts = tuple(experts)
-        self._current: dict[str, Any] = {"experts": self._experts, "settings": settings}
+        self._current: dict[str, Any] = {"experts": tuple(experts), "settings": settings}
         self.last_run = self._current  # the experts and the settings that `records` has read
         self._outdated_header: bytes | None = None
         self.last_fingerprint: str | None = None  # the last one that `records` has read
@@ -117,7 +116,7 @@ class Journal:
     def _read_settings(self, record: dict[str, Any]) -> None:
         """Note an earlier run's settings. This run must have its experts, and may add to them."""
         experts = from_json(record.get("experts"))
-        if not isinstance(experts, tuple) or experts != self._experts[: len(experts)]:
+        if not isinstance(experts, tuple) or experts != self._current["experts"][: len(experts)]:
             raise ValueError(
                 f"{self.path} is the journal of other experts, {record.get('experts')}; "
                 "pass the same ones in the same order, and any new ones last, or name a new file"

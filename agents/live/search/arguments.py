@@ -10,13 +10,7 @@ import numpy as np
 
 from agents.live.items import in_fixed_order, int_if_whole
 from agents.live.search.account import Account
-from discovery_env.problems.costs import (
-    LARGEST,
-    cost_vector,
-    journey_vector,
-    travel_matrix,
-    valid_budget,
-)
+from discovery_env.problems.costs import LARGEST, cost_vector, journey_vector, valid_budget
 from discovery_env.problems.traits import trait_matrix
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import MAX_HORIZON, real_number, valid_horizon, whole_number
@@ -31,19 +25,6 @@ def declared_costs(costs: Any, experts: Sequence[Any]) -> Floats | str | None:
             raise ValueError(f'costs must be a number for each expert, or "seconds"; got {costs!r}')
         return costs
     return cost_vector(costs, _as_text(experts))
-
-
-def declared_travel(travel: Any, experts: Sequence[Any]) -> Floats | None:
-    """Return the travel as [from, to]. A dict of dicts is joined by name, and needs no diagonal."""
-    if isinstance(travel, Mapping):
-        for name in experts:
-            if name not in travel:
-                raise ValueError(f"travel is missing the journeys from {name!r}")
-        rows = [
-            {n: 0, **travel[n]} if isinstance(travel[n], Mapping) else travel[n] for n in experts
-        ]
-        travel = [journey_vector(row, _as_text(experts)) for row in rows]
-    return travel_matrix(travel, _as_text(experts))
 
 
 def search_budget(budget: Any, account: Account | None, is_measured: bool) -> Any:

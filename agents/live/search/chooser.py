@@ -159,22 +159,15 @@ class Chooser:
         action = agent.act(self._display.observation(obs, prices), info)
         return whole_number("the agent's action", action, 0, self.num_experts - 1)
 
-    def split(self, obs: Array, pending: Ints, draws: int) -> Ints:
-        """Return how many of the next `draws` each expert gets."""
+    def split(self, obs: Array, total: float) -> Ints:
+        """Plan how to spend `total` more, in draws of each expert. Do not choose after this."""
         planned = np.zeros(self.num_experts, np.int64)
-        block = math.ceil(draws / self._max_choices)
-        for start in range(0, draws, block):
-            action = self.choose(obs, pending + planned)
-            planned[action] += min(block, draws - start)
-        return planned
-
-    def split_further(self, obs: Array, total: float) -> Ints:
-        """Plan how to spend `total` more, and return each expert's draws. Call this on a copy."""
-        planned = np.zeros(self.num_experts, np.int64)
+        block = total / max(_MAX_CHOICES, _MAX_CHOICES_PER_EXPERT * self.num_experts)
         if (account := self.setting.account) is None:
-            return self.split(obs, planned, int(total))
+            for start in range(0, int(total), step := math.ceil(block)):
+                planned[self.choose(obs, planned)] += min(step, int(total) - start)
+            return planned
         account.set_budget(account.committed + total)
-        block = total / self._max_choices
         while (prices := account.prices()).affordable.any():
             action = self.choose(obs, planned)
             after_first = min(block, prices.left) - prices.prices[action]
@@ -182,7 +175,3 @@ class Chooser:
             account.open(action, draws)
             planned[action] += draws
         return planned
-
-    @property
-    def _max_choices(self) -> int:
-        return max(_MAX_CHOICES, _MAX_CHOICES_PER_EXPERT * self.num_experts)

@@ -16,7 +16,7 @@ from agents.live.search.defaults import DEFAULT_AGENT, DefaultSpec, default_agen
 from agents.live.search.events import Event, Find, Sighting
 from agents.live.search.keys import KeyFunction
 from agents.live.search.state import SearchState
-from discovery_env.problems.costs import LARGEST
+from discovery_env.problems.costs import LARGEST, travel_matrix
 from discovery_env.problems.traits import trait_matrix
 from discovery_env.utils.arrays import Mask, Observation
 from discovery_env.utils.checks import real_number, whole_number
@@ -85,15 +85,16 @@ class Search:
             raise ValueError("experts must be a list of one or more names, all different")
         self.traits = trait_matrix(traits, self.experts)
         costs = arguments.declared_costs(costs, self.experts)
-        travel = arguments.declared_travel(travel, self.experts)
+        travel = travel_matrix(travel, list(map(str, self.experts)))
         if start is not None and travel is None:
             raise ValueError("start says where the travel begins, so it needs travel=")
         if agent is DEFAULT_AGENT:
             agent = default_agent(self.traits.size > 0, costs is not None, travel is not None)
         seed = None if seed is None else whole_number("seed", int_if_whole(seed))
+        spec, is_default = saved_search.agent_spec(agent), isinstance(agent, DefaultSpec)
+        has_key = key is not None
         header = saved_search.SearchHeader(
-            *(self.experts, budget, saved_search.agent_spec(agent), isinstance(agent, DefaultSpec)),
-            *(seed, self.traits, costs, travel, start, key is not None),
+            self.experts, budget, spec, is_default, seed, self.traits, costs, travel, start, has_key
         )
         self._state = SearchState(header, agent, None if key is None else KeyFunction(key))
 

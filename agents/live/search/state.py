@@ -186,4 +186,4 @@ class SearchState:
         if isinstance(self._spec, DefaultSpec) and self.header.travel is None:
             return best_split(yields, Budget(total, costs, np.full(size, np.inf)))
         # A copy plans, so that a forecast leaves the search's own choices as they were.
-        return copy.deepcopy(self.chooser).split_further(self.tally.obs, total)
+        return copy.deepcopy(self.chooser).split(self.tally.obs, total)
