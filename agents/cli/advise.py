@@ -9,6 +9,7 @@ from agents.advice.plan import advise_from_table
 from agents.advice.result import Advice, SourceAdvice
 from agents.cli import options
 from agents.cli.output import note, say, say_json, say_table
+from agents.live.items import int_if_whole
 from discovery_env.utils.checks import whole_number
 from discovery_env.utils.files import refuse_existing
 
@@ -43,7 +44,7 @@ def advise(
 
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)
-    total = int(draws) if float(draws).is_integer() else draws
+    total = int_if_whole(draws)
     parsed = options.announced_table(file, table, cost_column, cap_column)
     advice = advise_from_table(parsed, total, cost_column, cap_column, agent, seed)
     if not advice.units:

@@ -10,6 +10,7 @@ from typer import Option
 
 from agents.benchmark.play.user_wrappers import is_users_id
 from agents.cli.output import note
+from agents.live.items import int_if_whole
 from discovery_env.catalogue import built_in_id
 from discovery_env.tables.options import PROBLEM_OPTIONS, Options
 from discovery_env.tables.reader import read_table
@@ -20,13 +21,7 @@ _HORIZON_HELP = (
     "The budget of an episode: a number of pulls, or with costs a sum in their units. By default "
     "the problem's own."
 )
-
-
-def _whole_if_possible(value: float | None) -> float | None:
-    return int(value) if value is not None and value.is_integer() else value
-
-
-Horizon = Annotated[float | None, Option(help=_HORIZON_HELP, callback=_whole_if_possible)]
+Horizon = Annotated[float | None, Option(help=_HORIZON_HELP, callback=int_if_whole)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing pictures and tables.")]
 Workers = Annotated[int, Option(help="Local processes.")]

@@ -29,10 +29,6 @@ class Budget:
     costs: Floats
     caps: Floats
 
-    @classmethod
-    def of_draws(cls, draws: int, size: int) -> "Budget":
-        return cls(draws, np.ones(size), np.full(size, np.inf))
-
     def remaining(self, split: Array) -> float:
         return float(self.total * _ROUNDING_SLACK - self.costs @ split)
 

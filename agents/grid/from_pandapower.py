@@ -18,6 +18,7 @@ from agents.grid import model as m
 from agents.grid.model import Branches, Grid
 from discovery_env.utils.arrays import Array, Floats
 from discovery_env.utils.checks import needs_extra
+from discovery_env.utils.text import format_list
 
 with needs_extra("grid"):
     import pandapower
@@ -38,7 +39,6 @@ _UNSUPPORTED = {
     **dict.fromkeys(("svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), _FACTS_FIX),
 }
 _ASYMMETRY = [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM]
-_MAX_SHOWN = 5
 
 
 @contextmanager
@@ -105,8 +105,7 @@ def _column(table: Any, name: str, default: float) -> Floats:
 def _refuse_unsupported(net: Any) -> None:
     def name_elements(kind: str, faulty: Array) -> str:
         indices = net[kind].index[faulty & (_column(net[kind], "in_service", 1) != 0)].tolist()
-        more = f" and {len(indices) - _MAX_SHOWN} more" if len(indices) > _MAX_SHOWN else ""
-        return f"{kind} {', '.join(map(str, indices[:_MAX_SHOWN]))}{more}" if indices else ""
+        return f"{kind} {format_list(indices)}" if indices else ""
 
     refused = [
         f"{which} ({fix})"

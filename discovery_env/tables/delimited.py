@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, dropwhile, islice
 
 from discovery_env.tables.cells import Cells, Chunk, chunked
-from discovery_env.tables.formats import is_export
+from discovery_env.tables.formats import export_format
 from discovery_env.tables.values import NumberFormat, is_number
 
 _SAMPLE_LINES = 200
@@ -63,7 +63,7 @@ def _is_unquoted(lines: Callable[[], Iterator[str]]) -> bool:
     """Return whether tab-separated text can be split at every tab, whatever quotes it holds."""
     if _one_row_a_line(lines()):
         return True
-    if is_export(next(lines()).split("\t")):  # its rows may lack their trailing empty cells
+    if export_format(next(lines()).split("\t")):  # its rows may lack their trailing empty cells
         try:
             deque(_quoted_rows(lines(), "\t"), maxlen=0)
         except ValueError:

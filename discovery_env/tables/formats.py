@@ -97,11 +97,7 @@ def matrix_format(header: Sequence[str]) -> MatrixFormat | None:
     return next(fitting, None)
 
 
-def is_export(header: Sequence[str]) -> bool:
-    return _export_format(header) is not None
-
-
-def _export_format(header: Sequence[str]) -> ExportFormat | None:
+def export_format(header: Sequence[str]) -> ExportFormat | None:
     keys = set(map(compact_key, header[:_WIDEST_EXPORT]))
     for known in EXPORT_FORMATS:
         if keys.intersection(map(compact_key, known.signature)) and keys.intersection(
@@ -159,7 +155,7 @@ def refuse_export(top: Chunk) -> None:
     """
     filled = [sum(map(bool, row)) for row in top[:TOP_ROWS]]
     at = filled.index(max(filled)) if filled else None
-    if at is None or (known := _export_format(header := top[at])) is None:
+    if at is None or (known := export_format(header := top[at])) is None:
         return
     purposes = known.expert, known.item, known.count, known.unit
     expert, item, count, unit = (_pick_column(header, names, top[at + 1 :]) for names in purposes)

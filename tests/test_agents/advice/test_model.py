@@ -59,7 +59,7 @@ def test_a_huge_budget_is_spent_to_the_draw():
     yields = YieldCurves(
         np.array([0.5, 0.5, 1e-9]), np.full(3, 9.0), np.array([1, 1, 1e-4]), 1.0, 0.0
     )
-    split = best_split(yields, Budget.of_draws(10**12, 3))
+    split = best_split(yields, Budget(10**12, np.ones(3), np.full(3, np.inf)))
     assert split.sum() == 10**12
     assert abs(split[0] - split[1]) < 1e-4 * split[0]
 
