@@ -15,14 +15,14 @@ import numpy as np
 from agents.benchmark import tuning
 from agents.benchmark.play.dispatch import Dispatcher
 from agents.benchmark.runner import Player, tuning_plan
-from agents.benchmark.suite import ORACLE, SUITE_NAME, SUITES
+from agents.benchmark.suite import BAYES_SUITE_NAME, ORACLE, SUITE_NAME, SUITES
 from agents.utils.executors import open_executor
 from discovery_env.problems.sources import has_travel
 from discovery_env.utils.files import write_atomically
 
 WORKERS = 2
 EPISODES = 1000
-EPISODES_WITHOUT_TRAITS = 4000  # there Good-UCB is quick, and the differences are small
+EPISODES_ON_COUNTS = 4000  # there Good-UCB is quick, and the differences are small
 EPISODES_OF_UNTESTED = 300  # for a baseline that no agent is tested against
 
 
@@ -43,7 +43,7 @@ def tune_suite(suite, player):
     travel = {name: has_travel(plan.problem) for name, plan in plans.items()}
     travel[suite] = any(travel.values())
     for name, score in scorers.items():
-        episodes = EPISODES_WITHOUT_TRAITS if suite == SUITE_NAME else EPISODES
+        episodes = EPISODES_ON_COUNTS if suite in (SUITE_NAME, BAYES_SUITE_NAME) else EPISODES
         specs = tuning.tune_all(tested[name], score, episodes, travel[name])
         untested = [tuning.DISCOUNTED_UCB], score, EPISODES_OF_UNTESTED
         yield name, specs | tuning.tune_all(*untested, travel[name])

@@ -65,7 +65,8 @@ class Comparison:
 
         Returns:
             One dict for each problem and agent, with its mean `found`, its `shortfall`, and its
-            gap to each tuned baseline with the verdict of a test.
+            gap to each tuned baseline with the verdict of a test. With a prior, `vs_gittins` is its
+            gap to `gittins`, and there is one more dict, whose agent is "upper bound".
         """
         return self._board.summary()
 
@@ -130,11 +131,13 @@ def compare(
 ) -> Comparison:
     """Score several agents on several problems. All of them, and OCL, play the same episodes.
 
+    On a problem with a prior, `gittins` plays too, and the tables have a row for the upper bound.
+
     Args:
         agents: specs, agents, functions or SB3 models; or a dict of them by name, in which a list
             stands for one agent trained with several seeds.
-        problems: ids, suites' names, tables' paths, problems or families; or a dict of them by
-            name. Built-in families use their test instances.
+        problems: ids, suites' names, tables' paths, problems, families or priors; or a dict of them
+            by name. Built-in families use their test instances.
         episodes: how many episodes each agent plays of each problem.
         horizon: the budget of each episode. By default each problem has its own.
         seed: fixes the episodes. Different seeds share no episode.
@@ -177,6 +180,7 @@ def compare(
         out=out,
         executor=executor,
         progress=progress,
+        are_defaults=agents is SUITE_AGENTS,
     )
     return Comparison(
         _plans=board.problems,

@@ -28,7 +28,7 @@ def named_agents(
     for name in (*references, *BASELINES, *(b.single_name for b in BASELINES.values())):
         if given.get(name, [name]) != [name]:
             raise ValueError(
-                f"the name {name!r} belongs to OCL or to a tuned baseline; choose another"
+                f"the name {name!r} belongs to OCL, a reference or a tuned baseline; choose another"
             )
     for name, runs in given.items():
         if not runs:

@@ -17,10 +17,15 @@ from agents.benchmark.play.dispatch import Dispatcher
 from agents.benchmark.play.episodes import Episodes, cut_short_advice
 from agents.benchmark.play.jobs import Job, RunResult
 from agents.benchmark.play.run import Run
-from agents.benchmark.results.scoreboard import AgentInfo, ProblemInfo, Scoreboard
+from agents.benchmark.results.scoreboard import KNOWS_THE_PRIOR, AgentInfo, ProblemInfo, Scoreboard
+from agents.benchmark.scope import further_defaults, gittins_joins, run_for, runs_by_problem
 from agents.benchmark.store.folder import Key, Store
-from agents.benchmark.suite import ORACLE, is_standard, suite_of
+from agents.benchmark.suite import BOUND, GITTINS, ORACLE, is_standard, suite_of
+from agents.benchmark.upper_bound import distance_to_bound
 from agents.registry import AGENTS
+from agents.rules.bayes.gittins import Gittins
+from agents.rules.bayes.posterior import Posterior
+from discovery_env import Prior
 from discovery_env.problems.sources import has_travel
 from discovery_env.utils.checks import require_memory
 
@@ -46,19 +51,27 @@ def run_benchmark(
     out: str | os.PathLike[str] | None,
     executor: Executor | None,
     progress: Progress | None,
+    are_defaults: bool = False,
 ) -> Scoreboard:
-    """Do the work of `compare`, whose docstring explains the arguments."""
+    """Do the work of `compare`, whose docstring explains the arguments.
+
+    `are_defaults` says that the user named no agents, so those that suit a problem join them.
+    """
     sources = named_problems(problems)
     plans = {name: Episodes.of(source, episodes, horizon, seed) for name, source in sources.items()}
     references = {name: _references(plan, tuned and sweep) for name, plan in plans.items()}
-    reserved = set().union(*references.values())
+    has_prior = any(isinstance(plan.problem, Prior) for plan in plans.values())
+    reserved = set().union(*references.values(), [GITTINS, BOUND] * has_prior)
     asked = named_agents(agents, reserved, int(seed), wrappers, deterministic, isolate)
-    runs = {
-        (problem, agent, index): run
-        for problem in plans
-        for agent in dict.fromkeys([*asked, *references[problem]])
-        for index, run in enumerate(asked.get(agent) or [Run.of(agent)])
-    }
+    placed = {name: [runs_by_problem(run, plans) for run in asked[name]] for name in asked}
+    runs: dict[Key, Run] = {}
+    for problem, plan in plans.items():
+        for name, seeds in placed.items():
+            if all(problem in each for each in seeds):
+                runs |= {(problem, name, i): each[problem] for i, each in enumerate(seeds)}
+        for name in (*(further_defaults(plan) if are_defaults else ()), *references[problem]):
+            if name not in asked:
+                runs[problem, name, 0] = run_for(run := Run.of(name), plan) or run
     size = int(episodes) * len(runs)
     require_memory(_BYTES_PER_RESULT * size, f"{size:,} results", "Ask for fewer episodes.")
 
@@ -142,7 +155,8 @@ def tuning_plan(source: Any, horizon: float | None = None, reported_seed: int = 
 def _references(plan: Episodes, sweep: bool) -> list[str]:
     """List the agents that are played whether or not they were asked for."""
     swept = tuning.baselines_for(plan.problem) if sweep else []
-    return [ORACLE, *(spec for baseline in swept for spec in baseline.grid.values())]
+    grids = [spec for baseline in swept for spec in baseline.grid.values()]
+    return [ORACLE, *[GITTINS] * gittins_joins(plan), *grids]
 
 
 def _tuned_specs(
@@ -182,17 +196,33 @@ def _scoreboard(
     for (problem, name, _), run in runs.items():
         stock = type(run.agent) is AGENTS.get(name)
         label = f"{name} (C = {run.agent.c:g})" if stock and name == "good-ucb" else name
-        shown = name in asked or name in settings[problem] or name == ORACLE
+        is_of_a_grid = any(name in baseline.grid.values() for baseline in tuning.BASELINES.values())
+        shown = name in asked or not is_of_a_grid
         oracle = any(r.is_oracle for r in asked.get(name, [run]))
-        agents[name] = AgentInfo(label, shown, name in asked and not stock, oracle)
+        knows = _knowledge(run.agent, plans[problem])
+        agents[name] = AgentInfo(label, shown, name in asked and not stock, oracle, knows)
+    problems = {}
+    for name, plan in plans.items():
+        has_gittins = (name, GITTINS) in by_agent.keys() - failures.keys()
+        distance = None
+        if isinstance(plan.problem, Prior) and has_gittins:
+            distance = distance_to_bound(plan.problem, plan.horizon)
+        problems[name] = ProblemInfo.of(plan, settings[name], distance)
     return Scoreboard(
-        {name: ProblemInfo.of(plan, settings[name]) for name, plan in plans.items()},
+        problems,
         agents,
         {key: each for key, each in by_agent.items() if key not in failures},
         failures,
         reused,
         suite_of(plans),
     )
+
+
+def _knowledge(agent: Any, plan: Episodes) -> str:
+    """Say what one of the Bayesian references knows. Tables put this after its name."""
+    if isinstance(agent, Gittins):
+        return KNOWS_THE_PRIOR if agent.prior in (None, plan.problem) else "assumes a prior"
+    return "knows the problem" if type(agent) is Posterior else ""
 
 
 def _require_success(who: str, where: str, result: RunResult) -> None:

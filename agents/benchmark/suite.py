@@ -56,6 +56,7 @@ DEFAULT_AGENTS = ("adaptive", "learned", "good-ucb", "uniform")
 SUITE_AGENTS = (*DEFAULT_AGENTS, "gt-ucb", "thompson", "discounted-ucb", "random", "ool")
 
 ORACLE = "ocl"
+GITTINS, BOUND = "gittins", "upper bound"  # the further rows on a problem with a prior
 
 
 def default_agents(problems: Iterable[Any], is_suite: bool) -> list[str]:

@@ -96,6 +96,7 @@ def bench(
             sweep=(tuned or suite) and not no_sweep,
             isolate=isolate,
             wrappers=wrappers,
+            are_defaults=not agent,
             **where,
         )
     failures: list[dict[str, Any]] = [

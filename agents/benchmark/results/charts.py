@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from agents.benchmark.play.curves import checkpoints
 from agents.benchmark.results.scoreboard import SHARES_EPISODES, Scoreboard
 from agents.benchmark.results.statistics import estimate
-from agents.benchmark.suite import ORACLE
+from agents.benchmark.results.tables import name_of
+from agents.benchmark.suite import BOUND, GITTINS, ORACLE
 from agents.benchmark.tuning import BASELINES, C_GRID, GOOD_UCB, KERNEL_C_GRID, KERNEL_UCB, WIDTHS
 from agents.utils.plotting import colour, label, panels
 from discovery_env.utils.arrays import Array
 
 _MOST_EXPERTS = 8
+_UNAVOIDABLE = "#c5ccd4"
 _SINGLE_SETTINGS = {baseline.single_name for baseline in BASELINES.values()}
 
 
@@ -30,7 +32,8 @@ def drawn_agents(board: Scoreboard, problem: str) -> dict[str, tuple[str, str]]:
     drawn = {}
     for i, name in enumerate(names):
         info, shade = board.agents[name], "#000000" if name == ORACLE else colour(i)
-        remark = " (oracle)" * info.oracle + f" ({SHARES_EPISODES})" * board.shares_episodes(name)
+        remark = f" ({info.knows})" if info.knows else " (oracle)" * info.oracle
+        remark += f" ({SHARES_EPISODES})" * board.shares_episodes(name)
         if board.runs(problem, name):
             drawn[name] = info.label + remark, shade
     return drawn
@@ -70,12 +73,36 @@ def band(values: Array) -> tuple[Array, Array]:
 def draw_found(ax: Any, board: Scoreboard, problem: str) -> None:
     _bands(ax, board, problem, lambda found: found)
     ax.set_ylabel("items found, F(t)")
+    for row in board.rows([problem], [GITTINS]):
+        if row.agent == BOUND:  # which holds at the horizon only
+            end = board.problems[problem].horizon, row.found.value
+            ax.plot(*end, "<", color="black", label=BOUND, clip_on=False)
 
 
 def draw_regret(ax: Any, board: Scoreboard, problem: str) -> None:
     oracle = board.runs(problem, ORACLE)[0].curves
     _bands(ax, board, problem, lambda found: oracle - found)
     ax.set_ylabel("regret: OCL's finds less the agent's")
+
+
+def shortfalls_figure(board: Scoreboard, problems: Sequence[str]) -> Figure:
+    """Each agent's shortfall as a bar, split into the part that none can avoid, and the rest."""
+    rows = {row.agent: row for row in board.rows(problems)}
+    floor = 100 * rows.pop(BOUND).shortfall.value
+    bars = [row for row in rows.values() if not row.info.oracle]
+    names, shortfalls = [label(name_of(row), 50) for row in bars], [r.shortfall.value for r in bars]
+    rest, places = 100 * np.array(shortfalls) - floor, np.arange(len(bars))
+    figure, (ax,) = panels(1, size=(8.5, 1.3 + 0.27 * len(bars)))
+    ax.barh(places, floor, color=_UNAVOIDABLE, label=f"no agent can avoid {floor:.1f}%")
+    beyond = ax.barh(places, rest, left=floor, color=colour(0), label="beyond the upper bound")
+    ax.bar_label(beyond, [f"{points:+.1f}" for points in rest], padding=3, fontsize="small")
+    ax.axvline(floor, color="black", linewidth=1)
+    ax.set_yticks(places, names)
+    ax.set(xlabel="shortfall from OCL (%)", ylim=(len(bars) - 0.4, -0.6))
+    ax.margins(x=0.08)
+    ax.grid(False, axis="y")
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
 
 
 def draw_tuning(ax: Any, board: Scoreboard, problem: str) -> None:

@@ -33,6 +33,7 @@ def write_report(board: Scoreboard, path: Path, executor: Executor | None) -> No
         version=__version__,
         notes=tables.notes(board),
         leaderboard=tables.scores(board, problems),
+        bound=_bound_chart(board, problems) if len(problems) > 1 else None,
         by_problem=tables.by_problem(board),
         episodes=board.problems[problems[0]].episodes,
         curve_episodes=CURVE_EPISODES,
@@ -57,6 +58,7 @@ def _section(board: Scoreboard, problem: str) -> dict[str, Any]:
         "tuning": tables.tuned_settings(board, problem),
         "legend": list(agents.values()),
         "table": tables.scores(board, [problem]),
+        "bound": _bound_chart(board, [problem]),
         "charts": {
             title: _embedded(charts.one_panel(draw, board, problem))
             for title, draw in drawings.items()
@@ -67,6 +69,11 @@ def _section(board: Scoreboard, problem: str) -> dict[str, Any]:
             for agent, (name, _) in agents.items()
         },
     }
+
+
+def _bound_chart(board: Scoreboard, problems: list[str]) -> str | None:
+    has_bound = board.has_bound(problems)
+    return _embedded(charts.shortfalls_figure(board, problems)) if has_bound else None
 
 
 def _embedded(figure: Figure) -> str:

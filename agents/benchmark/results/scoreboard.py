@@ -9,8 +9,8 @@ import numpy as np
 
 from agents.benchmark.play.episodes import Episodes, EpisodeSeeds
 from agents.benchmark.play.jobs import RunResult
-from agents.benchmark.results.statistics import Estimate, estimate, relative_gap
-from agents.benchmark.suite import ORACLE
+from agents.benchmark.results.statistics import Estimate, estimate, independent_sum, relative_gap
+from agents.benchmark.suite import BOUND, GITTINS, ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Prior, Problem
 from discovery_env.engine import packed
@@ -23,11 +23,13 @@ SEED_KEYS = ("problem", "episode", "seed", "instance")
 FEWEST_SEEDS = 3
 # The verdicts of an agent that does not play by the rules that the baselines play by.
 SEES_THE_TRUTH, SHARES_EPISODES = "oracle", "shares episodes"
+KNOWS_THE_PRIOR = "knows the prior"
 
 # By a baseline's row, the key of an agent's gap to it in a record.
 _GAP_KEYS = {b.name: b.key for b in BASELINES.values() if b.key} | {
     b.single_name: f"{b.key}_single" for b in BASELINES.values() if b.key
 }
+_GAP_KEYS[GITTINS] = "vs_gittins"
 
 
 class ProblemInfo(NamedTuple):
@@ -42,9 +44,13 @@ class ProblemInfo(NamedTuple):
     has_costs: bool
     has_test_pool: bool
     tuned: Mapping[str, str]  # the spec behind each row of a tuned baseline
+    has_prior: bool
+    to_bound: Estimate | None  # the finds by which the upper bound exceeds those of `gittins`
 
     @classmethod
-    def of(cls, plan: Episodes, tuned: Mapping[str, str]) -> "ProblemInfo":
+    def of(
+        cls, plan: Episodes, tuned: Mapping[str, str], to_bound: Estimate | None
+    ) -> "ProblemInfo":
         source = plan.problem
         names = [f"rank {rank + 1}" for rank in range(source.num_experts)]
         if isinstance(source, Problem):
@@ -59,6 +65,8 @@ class ProblemInfo(NamedTuple):
             has_costs(source),
             plan.split == "test" or isinstance(source, Prior),
             tuned,
+            isinstance(source, Prior),
+            to_bound,
         )
 
 
@@ -69,6 +77,7 @@ class AgentInfo(NamedTuple):
     shown: bool  # or only a point of a baseline's grid
     own: bool  # the user's, and not a built-in agent under its plain name
     oracle: bool
+    knows: str = ""  # what a Bayesian reference knows, as a remark after its name
 
 
 class Test(NamedTuple):
@@ -127,6 +136,10 @@ class Scoreboard:
             if name == agent
         )
 
+    def has_bound(self, problems: Sequence[str]) -> bool:
+        """Tell whether each of these problems has an upper bound."""
+        return all(self.problems[problem].to_bound is not None for problem in problems)
+
     def gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
         """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
         return estimate(self._gaps(problems, baseline, agent))
@@ -134,11 +147,13 @@ class Scoreboard:
     def rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
         """Score the agents that finished all these problems, best first.
 
-        By default the points of the baselines' grids are left out.
+        By default the points of the baselines' grids are left out. The upper bound is a row too.
         """
         if agents is None:
             agents = [name for name, info in self.agents.items() if info.shown]
         finished = [a for a in self.agents if all(self.runs(p, a) for p in problems)]
+        has_bound = self.has_bound(problems)
+        baselines = [b for b in _GAP_KEYS if b in finished and (has_bound or b != GITTINS)]
         rows = [
             Row(
                 agent,
@@ -147,11 +162,12 @@ class Scoreboard:
                 estimate(np.mean([self._found(p, agent) for p in problems], axis=0)),
                 self.gap(problems, ORACLE, agent),
                 self._gaps(problems, ORACLE, agent).mean(axis=1).tolist(),
-                {b: self._test(problems, b, agent) for b in _GAP_KEYS if b in finished},
+                {b: self._test(problems, b, agent) for b in baselines},
             )
             for agent in agents
             if agent in finished
         ]
+        rows += [self._bound(problems, row) for row in rows if has_bound and row.agent == GITTINS]
         return sorted(rows, key=lambda row: row.shortfall.value)
 
     def summary(self) -> list[dict[str, Any]]:
@@ -193,6 +209,30 @@ class Scoreboard:
         }
         return replace(self, problems={problem: self.problems[problem]}, results=results)
 
+    def _bound(self, problems: Sequence[str], gittins: Row) -> Row:
+        """Make the row of the bound, as that of `gittins` moved by the distance between the two.
+
+        So the bound is paired with every agent, just as `gittins` is.
+        """
+        finds = np.array([self.problems[problem].to_bound for problem in problems])
+        oracle = np.array([[self._found(problem, ORACLE).mean()] for problem in problems])
+        shares = np.divide(finds, oracle, out=np.zeros_like(finds), where=oracle > 0)
+        weights = [1, *[1 / len(problems)] * len(problems)]
+
+        def closer(gap: Estimate) -> Estimate:
+            return independent_sum([gap, *shares], [1, *np.negative(weights[1:])])
+
+        shortfall = closer(gittins.shortfall)
+        return Row(
+            BOUND,
+            AgentInfo(BOUND, shown=True, own=False, oracle=False),
+            False,
+            independent_sum([gittins.found, *finds], weights),
+            shortfall,
+            [shortfall.value],
+            {name: Test(closer(test.gap), BOUND) for name, test in gittins.tests.items()},
+        )
+
     def _found(self, problem: str, agent: str) -> Array:
         return np.stack([run.found for run in self.runs(problem, agent)])
 
@@ -212,7 +252,7 @@ class Scoreboard:
     def _test(self, problems: Sequence[str], baseline: str, agent: str) -> Test:
         gap, info = self.gap(problems, baseline, agent), self.agents[agent]
         settings = (self.problems[problem].tuned for problem in problems)
-        if all(tuned.get(agent, agent) == tuned[baseline] for tuned in settings):
+        if all(tuned.get(agent, agent) == tuned.get(baseline, baseline) for tuned in settings):
             return Test(gap, "")
         if info.oracle and info.own:
             return Test(gap, SEES_THE_TRUTH)
@@ -231,6 +271,7 @@ def _record(row: Row) -> dict[str, Any]:
         verdict = "verdict" if key == GOOD_UCB.key else f"{key.removeprefix('vs_')}_verdict"
         record |= _ends(key, test.gap) | {verdict: test.verdict}
     flags = {"oracle": row.info.oracle, "shares_episodes": row.shares_episodes}
+    flags["knows_prior"] = row.info.knows == KNOWS_THE_PRIOR
     flags["too_few_seeds"] = row.has_too_few_seeds
     return record | {"shortfall_by_seed": row.shortfall_by_seed} | flags
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from discovery_env.utils.arrays import Array, Floats
 
@@ -58,6 +59,13 @@ def estimate(values: Array) -> Estimate:
         *(stdtrit(len(s) - 1, 0.975) * s.std(ddof=1) / math.sqrt(len(s)) for s in samples)
     )
     return Estimate(mean, mean - radius, mean + radius)
+
+
+def independent_sum(estimates: ArrayLike, weights: ArrayLike) -> Estimate:
+    """Add up independent estimates, each times its weight. Their radii add in quadrature."""
+    values, _, highs = np.transpose(estimates) * weights
+    value, radius = float(values.sum()), float(np.linalg.norm(highs - values))
+    return Estimate(value, value - radius, value + radius)
 
 
 def relative_gap(more: Array, less: Array, oracle: Array) -> Floats:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from agents.benchmark.results.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
 from agents.benchmark.results.statistics import Estimate
-from agents.benchmark.suite import ORACLE
+from agents.benchmark.suite import BOUND, GITTINS
 from agents.benchmark.tuning import BASELINES
 from agents.utils.terminal import text_table
 from discovery_env.catalogue import CATALOGUE
 from discovery_env.utils.text import printable
 
+_DASH = "-"
 _TOO_FEW = "too few seeds"
 NO_TEST_POOL = "†"
 _LATEX = {
@@ -31,9 +32,11 @@ class Table(NamedTuple):
     rows: list[Row]
 
     def beside(self, other: "Table") -> "Table":
-        """Append the columns of a table of the same rows, without its names."""
-        lines = [a + b[1:] for a, b in zip(self.lines, other.lines, strict=True)]
-        return self._replace(header=self.header + other.header[1:], lines=lines)
+        """Append the columns of another table, which has these rows first and may have more."""
+        more = [[line[0], *[_DASH] * (len(self.header) - 1)] for line in other.lines]
+        own = self.lines + more[len(self.lines) :]
+        lines = [a + b[1:] for a, b in zip(own, other.lines, strict=True)]
+        return Table(self.title, self.header + other.header[1:], lines, other.rows)
 
 
 def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
@@ -43,14 +46,15 @@ def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
     has_seeds = any(len(row.shortfall_by_seed) > 1 for row in rows)
     header = ["agent", *["found"] * (len(problems) == 1), "shortfall %", *["each seed"] * has_seeds]
     header += [text for name in tested for text in (f"vs {BASELINES[name].title}", "at 5%")]
+    header += [f"vs {GITTINS}"] * (GITTINS in rows[0].tests)
     lines = []
     for row in rows:
         each = ", ".join(f"{100 * value:.2f}" for value in row.shortfall_by_seed)
         line = [name_of(row), *[_cell(row, row.found)] * (len(problems) == 1)]
         line += [_cell(row, row.shortfall, 100), *[each * ("," in each)] * has_seeds]
         for gap, verdict in map(row.tests.__getitem__, tested):
-            line += [_cell(row, gap, 100, "+") if verdict else "", _verdict(row, verdict)]
-        lines.append(line)
+            line += [_gap(row, gap, verdict), _verdict(row, verdict)]
+        lines.append([*line, _gap(row, *row.tests[GITTINS])] if GITTINS in row.tests else line)
     title = f"{board.title}: the mean over {len(problems)} problems"
     if len(problems) == 1:
         info = board.problems[problems[0]]
@@ -60,21 +64,29 @@ def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
 
 
 def by_problem(board: Scoreboard) -> Table:
-    """Tabulate each agent's shortfall on each problem."""
-    rows = board.rows(list(board.problems))
-    header = ["agent", *(_short_name(name) + _mark(board, name) for name in board.problems)]
+    """Tabulate each agent's shortfall on each problem. Those that suit only some come last."""
+    cells = {p: {row.agent: row for row in board.rows([p])} for p in board.problems}
+    rows = {row.agent: row for row in board.rows(list(board.problems))}
+    failed = {agent for _, agent in board.failures}
+    for each in cells.values():
+        rows |= {agent: row for agent, row in each.items() if agent not in {*rows, *failed}}
+    header = ["agent", *(_short_name(board, name) + _mark(board, name) for name in board.problems)]
     lines = [
         [name_of(row)]
-        + [f"{100 * board.gap([p], ORACLE, row.agent).value:z.1f}" for p in board.problems]
-        for row in rows
+        + [
+            f"{100 * c[agent].shortfall.value:z.1f}" if agent in c else _DASH
+            for c in cells.values()
+        ]
+        for agent, row in rows.items()
     ]
-    return Table("Shortfall % on each problem", header, lines, rows)
+    return Table("Shortfall % on each problem", header, lines, list(rows.values()))
 
 
 def name_of(row: Row) -> str:
     """Return an agent's name, with all that a reader must know before trusting its score."""
     seeds = len(row.shortfall_by_seed)
-    remarks = [f"{seeds} seeds"] * (seeds > 1) + ["oracle"] * row.info.oracle
+    remarks = [f"{seeds} seeds"] * (seeds > 1)
+    remarks += [row.info.knows] if row.info.knows else ["oracle"] * row.info.oracle
     remarks += [f"invalid: {SHARES_EPISODES}"] * row.shares_episodes
     return f"{row.info.label} ({', '.join(remarks)})" if remarks else row.info.label
 
@@ -88,6 +100,12 @@ def notes(board: Scoreboard) -> list[str]:
         "Shortfall is 1 − mean finds / OCL's mean finds, so lower is better.": True,
         "The baselines were tuned on other episodes. A gap to one is in points of shortfall.": (
             info.tuned
+        ),
+        "Only an oracle can expect to pass the upper bound, so no agent can avoid that part of the "
+        "shortfall.": any(board.has_bound([problem]) for problem in board.problems),
+        f"A prior this large gets its upper bound only if you ask for the agent {GITTINS}.": any(
+            p.has_prior and p.to_bound is None and (name, GITTINS) not in board.failures
+            for name, p in board.problems.items()
         ),
         f"{NO_TEST_POOL} This problem has no test pool, so an agent that was trained on it may "
         "have memorised it.": not all(p.has_test_pool for p in board.problems.values()),
@@ -175,8 +193,12 @@ def _cell(row: Row, value: Estimate, scale: float = 1, sign: str = "") -> str:
     return value.text(scale, sign, interval=not row.has_too_few_seeds)
 
 
+def _gap(row: Row, gap: Estimate, verdict: str) -> str:
+    return _cell(row, gap, 100, "+") if verdict else ""
+
+
 def _verdict(row: Row, verdict: str) -> str:
-    if row.info.oracle:
+    if row.info.oracle or verdict == BOUND:
         return ""
     return _TOO_FEW if row.has_too_few_seeds and verdict == "not significant" else verdict
 
@@ -185,7 +207,8 @@ def _mark(board: Scoreboard, problem: str) -> str:
     return "" if board.problems[problem].has_test_pool else NO_TEST_POOL
 
 
-def _short_name(problem: str) -> str:
+def _short_name(board: Scoreboard, problem: str) -> str:
     if problem not in CATALOGUE:
         return problem
-    return problem.removeprefix("Discovery-").removesuffix("-v0")
+    name = problem.removeprefix("Discovery-").removesuffix("-v0")
+    return name.removeprefix("Bayes-") if board.suite else name
