@@ -84,7 +84,8 @@ def shortfalls(units, experts, kind, names):
 
 
 if __name__ == "__main__":
-    names = sys.argv[2:] or [n for n, agent in AGENTS.items() if not getattr(agent, "oracle", True)]
+    general = [n for n in AGENTS if n not in ("sb3", "gittins", "specialist")]
+    names = sys.argv[2:] or [name for name in general if not AGENTS[name].oracle]
     tables = {p.name.split(".")[0]: read(p) for p in sorted(Path(sys.argv[1]).glob("*.csv.gz"))}
     for kind, (_, has_costs, has_travel) in KINDS.items():
         needed = {"latitude"} if has_travel else {"cost"} if has_costs else set()

@@ -9,7 +9,12 @@ from collections import Counter
 import numpy as np
 from hypothesis import strategies as st
 
+from agents.registry import AGENTS
 from discovery_env import Prior, Problem
+
+# These need a model, a prior or a problem of their own, so they have tests of their own.
+_SPECIAL = ("sb3", "gittins", "posterior", "specialist")
+GENERAL_AGENTS = [name for name in AGENTS if name not in _SPECIAL]
 
 
 @st.composite

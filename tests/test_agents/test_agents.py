@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from support import matrices
+from support import GENERAL_AGENTS, matrices
 
 import agents
 from agents.registry import AGENTS
@@ -16,7 +16,6 @@ from agents.rules.argmax import compiled_good_ucb
 from agents.rules.good_ucb import upper_bounds
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
 
-BUILT_IN = [name for name in AGENTS if name != "sb3"]
 RANDOM = ("random", "thompson")
 
 
@@ -94,7 +93,7 @@ def test_uniform_cycles():
     ]
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if name not in RANDOM])
+@pytest.mark.parametrize("name", [name for name in GENERAL_AGENTS if name not in RANDOM])
 def test_a_batch_acts_as_its_lanes_do_across_episodes(name):
     keywords = {"problem": "Discovery-Alike-v0", "horizon": 25, "observation": "extended"}
     vector, single = DiscoveryVectorEnv(40, **keywords), DiscoveryEnv(**keywords)
@@ -116,7 +115,7 @@ def test_a_batch_acts_as_its_lanes_do_across_episodes(name):
         obs, _, _, _, info = vector.step(actions)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", GENERAL_AGENTS)
 @pytest.mark.parametrize(
     ("P", "horizon", "finds"), [([[1.0]], 5, 1), ([[0], [0]], 9, 0), ([[0], [1]], 50, 1)]
 )
@@ -124,12 +123,12 @@ def test_every_agent_survives_the_edges(name, P, horizon, finds):
     assert agents.evaluate(name, Problem(P), 8, horizon).found.tolist() == [finds] * 8
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if name not in RANDOM])
+@pytest.mark.parametrize("name", [name for name in GENERAL_AGENTS if name not in RANDOM])
 def test_with_fewer_pulls_than_experts_no_expert_is_asked_twice(name):
     assert agents.evaluate(name, Problem(np.eye(6)), 8, 3).found.tolist() == [3] * 8
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if not AGENTS[name].oracle])
+@pytest.mark.parametrize("name", [name for name in GENERAL_AGENTS if not AGENTS[name].oracle])
 def test_evaluate_policy_works(name):
     agent = agents.make(name)
     env = Monitor(gym.make("Discovery-v0", observation=agent.observation))

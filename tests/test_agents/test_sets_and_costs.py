@@ -9,17 +9,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_near_reference, budgeted_problems
+from support import GENERAL_AGENTS, assert_near_reference, budgeted_problems
 
 import agents
 from agents.benchmark.play.episodes import Episodes
 from agents.benchmark.play.jobs import Job
 from agents.benchmark.play.run import Run
 from agents.per_cost import PullTerms
-from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv, Family, Problem
 
-BUILT_IN = [name for name in AGENTS if name != "sb3"]
 RNG = np.random.default_rng(0)
 P, PLACES = RNG.dirichlet(np.full(60, 0.1), 6) * RNG.random((6, 1)), RNG.random((6, 2))
 COSTS, TRAVEL = RNG.uniform(0.5, 3, 6), 9 * np.linalg.norm(PLACES[:, None] - PLACES, axis=2)
@@ -37,7 +35,7 @@ def steps(agent, problem, seed=0, observation="dict"):
         obs, _, ended, _, info = env.step(action)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", GENERAL_AGENTS)
 @settings(max_examples=15)
 @given(budgeted_problems(), st.integers(0, 99))
 def test_no_agent_makes_an_unaffordable_pull(name, problem, seed):
@@ -49,7 +47,7 @@ def test_no_agent_makes_an_unaffordable_pull(name, problem, seed):
         assert env.action_masks()[action]
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", GENERAL_AGENTS)
 def test_an_agent_that_cannot_see_prices_says_so_and_keeps_to_the_mask(name, recwarn):
     agent = agents.make(name)
     for _, _, info, action in steps(agent, PRICED, observation="traits"):
@@ -57,7 +55,7 @@ def test_an_agent_that_cannot_see_prices_says_so_and_keeps_to_the_mask(name, rec
     assert ["hides the prices" in str(w.message) for w in recwarn] == [True] * (not agent.oracle)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", GENERAL_AGENTS)
 def test_the_dict_changes_nothing_on_a_plain_problem(name):
     plain = Problem(P, traits=PLACES, horizon=40)
     flat, named = (
@@ -66,7 +64,7 @@ def test_the_dict_changes_nothing_on_a_plain_problem(name):
     assert flat == named
 
 
-@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"random", "thompson", "ool"}))
+@pytest.mark.parametrize("name", sorted(set(GENERAL_AGENTS) - {"random", "thompson", "ool"}))
 def test_evaluate_equals_a_loop_over_single_environments(name):
     result = agents.evaluate(name, MAPPED, 6)
     for seed, found in zip(result.episode_seeds, result.found, strict=True):

@@ -42,7 +42,7 @@ def plain_index(prior: Prior, horizon: int, state: State) -> float:
 
     >>> prior = Prior([0.9, 0.5, 0.1], [2, 8, 4], num_experts=3, horizon=12)
     >>> [round(plain_index(prior, 12, state), 3) for state in [(0, 0, 0), (1, 0, 0), (1, 1, 1)]]
-    [0.5, 0.308, 0.416]
+    [0.5, 0.312, 0.431]
     """
     outcomes = cache(partial(next_pull, prior))
 

@@ -67,7 +67,7 @@ def test_a_baseline_is_tuned_on_no_reported_episode(name, played):
 def test_no_sweep_plays_only_the_stored_settings(suite, played):
     result = agents.compare([], suite, 1, sweep=False)
     rows, stored = result.summary(), tuning.stored_settings()
-    assert len(played) == len(rows)
+    assert len(played) == len([row for row in rows if row["agent"] != "upper bound"])
     for baseline in tuning.baselines_for(resolve(agents.SUITES[suite][0], "test")):
         tuned = {row["problem"]: row["tuned_to"] for row in rows if row["agent"] == baseline.name}
         assert tuned == {name: stored[name][baseline.agent] for name in agents.SUITES[suite]}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import GENERAL_AGENTS
 
 import agents
 from agents.benchmark.play import in_place
@@ -14,7 +15,6 @@ from discovery_env import Problem
 
 RNG = np.random.default_rng(0)
 PROBLEM = Problem(RNG.dirichlet(np.full(41, 0.2), 11)[:, 1:], traits=RNG.integers(4, size=(11, 2)))
-NAMES = [name for name in AGENTS if name != "sb3"]
 
 
 def through_the_environment(name):
@@ -26,7 +26,7 @@ def batch_result(agent, horizon):
     return Job.of(Run.of(agent), Episodes.of(PROBLEM, 9, horizon, 1), range(9)).run()[:2]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", GENERAL_AGENTS)
 def test_it_equals_play_through_the_environment(name):
     ours, own = agents.make(name), through_the_environment(name)
     np.testing.assert_equal(batch_result(ours, 90), batch_result(own, 90))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import recount
+from support import GENERAL_AGENTS, recount
 
 import agents
 from agents.benchmark.play.episodes import Episodes
@@ -14,7 +14,7 @@ from agents.forecast.estimators import expert_reports, project
 from agents.registry import AGENTS
 from discovery_env import Counts, DiscoveryEnv
 
-DRIVERS = [name for name, agent in AGENTS.items() if not getattr(agent, "oracle", True)]
+DRIVERS = [name for name in GENERAL_AGENTS if not AGENTS[name].oracle]
 
 
 @pytest.mark.parametrize("name", DRIVERS)

@@ -10,12 +10,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import GENERAL_AGENTS
 
 import agents
 from agents.registry import AGENTS
 from discovery_env import DiscoveryEnv, Problem
 
-DRIVERS = [name for name, agent in AGENTS.items() if not getattr(agent, "oracle", True)]
+DRIVERS = [name for name in GENERAL_AGENTS if not AGENTS[name].oracle]
 NAMES = ["a", "b", "c"]
 COSTS = [1, 2.5, 0.5]
 TRAVEL = [[0, 4, 1], [3, 0, 2], [1.5, 7, 0]]
