@@ -38,13 +38,13 @@ def rollout_in_place(
 
     obs, outputs = lanes.state.counts, blank_outputs(env.num_envs)
     info = {"missing_mass": lanes.state.missing_mass} if agent.oracle else {}
-    done = 0
+    done, play_ahead = 0, getattr(agent, "_play_ahead", None)
     for t in range(1, env.horizon + 1):
-        if times is None or not hasattr(agent, "_play_ahead"):
+        if times is None or play_ahead is None:
             lanes.step(agent.act(obs, info), outputs)
             yield t
         elif t in times or t in (done + _LONGEST_RUN, env.horizon):
             # An agent with much state for each episode is faster if it makes a run of pulls in
             # one episode, while that state is in the cache, before it moves to the next.
-            agent._play_ahead(lanes, range(done + 1, t + 1))  # noqa: SLF001
+            play_ahead(lanes, range(done + 1, t + 1))
             yield (done := t)
