@@ -146,7 +146,7 @@ def _draw_set(
     """Make the expert's n-th pull, which depends only on the episode's key, the expert and n."""
     size, lane = budgets.affordable.shape[1], state.lanes[j]
     expert = np.uint32(state.permutation[j, 0, action])
-    instance = instance_holding(state, j, expert)
+    instance = instance_holding(state, j, action)
     key, draws = lane["key"], pulls.draws[instance]
     n = int(state.counts[j, PULLS * size + action])
     state.counts[j, PULLS * size + action] = n + 1

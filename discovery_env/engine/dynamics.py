@@ -44,10 +44,10 @@ kernel = compiled(_nrt=False)
 
 
 @inlined
-def instance_holding(state: State, j: int, expert: Any) -> Any:
-    """The packed instance that holds this expert. Under a prior, each expert has its own."""
+def instance_holding(state: State, j: int, action: int) -> Any:
+    """The packed instance that holds an action's expert. Under a prior, each has its own."""
     if state.types.shape[1]:
-        return state.types[j, expert]
+        return state.types[j, state.permutation[j, 0, np.uint64(action)]]
     return np.uint32(state.lanes[j]["instance"])
 
 
@@ -84,7 +84,7 @@ def _ask(packed: Packed, state: State, j: int, action: int) -> int:
     state.counts[j, at] = n + np.float32(1)
     lane["left"] -= 1
     expert = np.uint32(state.permutation[j, 0, np.uint64(action)])
-    return draw(packed, instance_holding(state, j, expert), lane["key"], expert, int(n))
+    return draw(packed, instance_holding(state, j, action), lane["key"], expert, int(n))
 
 
 @inlined
@@ -94,8 +94,7 @@ def record(packed: Packed, state: State, j: int, action: int, item: int) -> int:
     state.item_states[j, np.uint64(item)] = count_sighting(
         state.counts[j], state.missing_mass.shape[1], action, item_state
     )
-    expert = np.uint32(state.permutation[j, 0, np.uint64(action)])
-    at = packed.first_item[instance_holding(state, j, expert)] + item
+    at = packed.first_item[instance_holding(state, j, action)] + item
     if item_state == 0:
         lane["found"] += 1
         for h in range(packed.items[at]["first_holder"], packed.items[at + 1]["first_holder"]):
@@ -145,7 +144,7 @@ def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle:
             permutation[0, other] = action
         for action in range(num_experts):
             expert = permutation[0, action]
-            row = packed.rows[instance_holding(state, j, expert), expert]
+            row = packed.rows[instance_holding(state, j, action), expert]
             permutation[1, expert], state.missing_mass[j, action] = action, row["mass"]
         state.counts[j, :] = 0
         state.item_states[j, :] = 0
