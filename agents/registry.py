@@ -20,7 +20,7 @@ from agents.rules.uniform import Random, Uniform
 from agents.sb3.agent import SB3Agent, load_zip
 from agents.sb3.torch_agent import TorchAgent
 from agents.trained.learned.agent import Learned
-from agents.trained.ppo.agent import PPOAgent
+from agents.trained.ppo.agent import PPOAgent, StartingRule
 from agents.utils.user_code import error_in_user_code, import_spec, parse_parameters
 from discovery_env.observation import Counts
 from discovery_env.utils.checks import suggestion
@@ -29,6 +29,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "adaptive": Adaptive,
     "learned": Learned,
     "ppo": PPOAgent,
+    "ppo-rule": StartingRule,
     "good-ucb": GoodUCB,
     "kernel-ucb": KernelUCB,
     "forager": Forager,

@@ -66,6 +66,8 @@ def default_agents(problems: Iterable[Any], is_suite: bool) -> list[str]:
         agents += ["ppo", "forager"]
     elif is_suite:
         agents.append("ppo")
+    if is_suite:
+        agents.append("ppo-rule")
     if any(has_travel(problem) for problem in problems):
         return [agent for agent in agents if agent != "ool"]  # which plans no route
     return agents

@@ -1,4 +1,4 @@
-"""`ppo`: a policy that Stable-Baselines3's PPO trained to choose every pull.
+"""`ppo`: a rule by hand, a correction that PPO trained, and two changes by hand on top.
 
 Read `rule.py` first, then `features.py`, and then `agent.py`.
 """

@@ -24,7 +24,7 @@ _BLOCK = 250  # episodes scored at once, so that the layers stay in the cache
 
 @declares(Capability.ALL)
 class StartingRule(PerCostAgent):
-    """`ppo` before any training: it pulls the candidate with the highest index."""
+    """The rule by hand that `ppo` corrects. It pulls the candidate with the highest index."""
 
     observation = "traits"
 
@@ -69,7 +69,9 @@ class StartingRule(PerCostAgent):
 
 @declares(Capability.ALL)
 class PPOAgent(StartingRule):
-    """A policy trained with PPO. It plays any number of experts, sets, costs, travel and traits.
+    """A rule by hand with a correction that PPO trained, and two changes by hand on top.
+
+    It plays any number of experts, sets, costs, travel and traits.
 
     A rule by hand gives each expert an index, and names the best few tried experts and the best few
     untried ones as candidates. A small network reads 54 features of each candidate, and adds a
