@@ -160,9 +160,8 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
             actions: integers of shape (num_envs,).
 
         Returns:
-            What `DiscoveryEnv.step` returns, with one row for each sub-environment. In a dict
-            observation, `traits` and `travel` are read-only, since they are not copied until an
-            episode starts. What was returned earlier never changes.
+            What `DiscoveryEnv.step` returns, with one row for each sub-environment. You may write
+            into the arrays, and what was returned earlier never changes.
 
         Raises:
             ValueError: if the actions have the wrong shape, or one is out of range.

@@ -114,7 +114,7 @@ class SB3VecEnv(OneBatch):
         self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
-        return _writable(obs)
+        return obs
 
     @override
     def step_wait(self) -> VecEnvStepReturn:
@@ -128,10 +128,10 @@ class SB3VecEnv(OneBatch):
                 infos[j] = final | {
                     "TimeLimit.truncated": not terminated[j],
                     "episode": {"l": int(self._lengths[j]), "t": age, "r": float(final["found"])},
-                    "terminal_observation": _writable(info["final_obs"][j]),
+                    "terminal_observation": info["final_obs"][j],
                 }
             self._lengths[ended] = 0
-        return _writable(obs), rewards.astype(np.float32), ended, infos
+        return obs, rewards.astype(np.float32), ended, infos
 
     @override
     def get_images(self) -> Sequence[Array | None]:
@@ -149,10 +149,3 @@ def _by_env(info: dict[str, Any], extra: dict[str, Any] | None = None) -> list[d
 
 def _row(info: dict[str, Any], j: Any) -> dict[str, Any]:
     return _by_env({key: info[key][j : j + 1] for key in _INFO_KEYS if key in info})[0]
-
-
-def _writable(obs: Any) -> Any:
-    """Copy the read-only parts of a dict, since torch warns of them."""
-    if isinstance(obs, dict):
-        return {key: part if part.flags.writeable else part.copy() for key, part in obs.items()}
-    return obs

@@ -37,6 +37,7 @@ class BudgetedLanes(Lanes):
     """Here `horizon` is a budget, and `length` counts only toward `max_episode_steps`."""
 
     _views_of_first: Any = None
+    _shared: dict[str, Array] | None = None  # a read-only copy of `_fixed`, once it is asked for
 
     def __init__(self, size: int, source: Source, *others: Any) -> None:
         super().__init__(size, source, *others)
@@ -95,24 +96,33 @@ class BudgetedLanes(Lanes):
 
     def show_fixed(self, mask: Mask) -> None:
         """Put the traits and the travel of these lanes' episodes in the order of their actions."""
-        self._views_of_first = None
-        for name, old in self._fixed.items():
-            new = old.copy()  # the old one may have been handed out
+        self._shared = None
+        for name, out in self._fixed.items():
             is_travel = name == "travel"
             pool = packed_pulls(self.source).travel if is_travel else scaled_traits(self.source)
-            copy_by_action(pool, self.state.lanes, self.state.permutation, mask, is_travel, new)
-            self._fixed[name] = read_only(new)
+            copy_by_action(pool, self.state.lanes, self.state.permutation, mask, is_travel, out)
 
     def observe(self) -> Any:
-        """Return every lane's observation. The traits and the travel are shared and read-only."""
-        return self.observe_dict() if self.observation == "dict" else super().observe()
+        """Return every lane's observation as a copy, since Gymnasium's wrappers write into it."""
+        if self.observation != "dict":
+            return super().observe()
+        return self._changing() | {name: fixed.copy() for name, fixed in self._fixed.items()}
 
     def observe_dict(self) -> dict[str, Array]:
-        """Return the dict. Under another observation, what that one does not keep is left empty."""
+        """Return the dict. Under another observation, what that one does not keep is left empty.
+
+        The traits and the travel are the same read-only arrays until an episode starts, so that
+        agents can keep what they compute from them.
+        """
+        if self._shared is None:
+            self._shared = {name: read_only(fixed.copy()) for name, fixed in self._fixed.items()}
+        return self._changing() | self._shared
+
+    def _changing(self) -> dict[str, Array]:
+        """Copy the entries of the dict that a pull can change."""
         counts, shown = self.state.counts.copy(), self.budgets.shown.copy()
         obs = {name: counts[:, part] for name, part in self._count_slices.items()}
-        obs |= {name: shown[:, part] for name, part in self._shown_slices.items()}
-        return obs | self._fixed
+        return obs | {name: shown[:, part] for name, part in self._shown_slices.items()}
 
     def observe_one(self, j: int) -> Any:
         """Return one lane's observation. Gymnasium's checker wants all of it to be a copy."""

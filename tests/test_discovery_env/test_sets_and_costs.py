@@ -220,14 +220,6 @@ def test_each_sub_environment_equals_a_single_one(problem, mode, observation, li
         assert_same(*pair)
 
 
-def test_the_shared_travel_cannot_be_changed_and_is_not_copied_in_vain():
-    env = DiscoveryVectorEnv(2, SURVEY, 99, observation="dict")
-    first = env.reset(seed=0)[0]["travel"]
-    assert env.step(np.zeros(2, int))[0]["travel"] is first
-    with pytest.raises(ValueError, match="read-only"):
-        first[0, 0, 1] = 7
-
-
 def test_blind_labels_sets_by_first_sighting():
     env = Blind(
         DiscoveryEnv(Problem.from_units([[[90, 70]], [[80, 90, 5]]]), shuffle_experts=False)

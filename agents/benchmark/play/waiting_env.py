@@ -33,7 +33,7 @@ class WaitingVectorEnv(DiscoveryVectorEnv):
         lanes, size = lanes_of(self), self.num_envs
         rewards, terminated, items, found = out = blank_outputs(size)
         lanes.step(checked_actions(actions, size), out)
-        obs, info = lanes.observe(), {}
+        obs, info = self._observe(), {}
         if self.with_info:
             everywhere = np.ones(size, np.bool_)
             info = batch_info(lanes, everywhere, items, found, lanes.state.missing_mass.copy())
@@ -43,6 +43,11 @@ class WaitingVectorEnv(DiscoveryVectorEnv):
                 new[ended] = old[ended]
         self._last = obs, info
         return obs, rewards, terminated, np.zeros(size, np.bool_), info
+
+    def _observe(self) -> Any:
+        """Share the dict's traits and travel between steps, so that agents' caches hold."""
+        lanes: Any = lanes_of(self)
+        return lanes.observe_dict() if lanes.observation == "dict" else lanes.observe()
 
 
 def _shown(obs: Any, info: dict[str, Any]) -> list[Any]:
