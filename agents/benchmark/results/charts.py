@@ -94,7 +94,7 @@ def shortfalls_figure(board: Scoreboard, problems: Sequence[str]) -> Figure:
     rest, places = 100 * np.array(shortfalls) - floor, np.arange(len(bars))
     figure, (ax,) = panels(1, size=(8.5, 1.3 + 0.27 * len(bars)))
     ax.barh(places, floor, color=_UNAVOIDABLE, label=f"no agent can avoid {floor:.1f}%")
-    beyond = ax.barh(places, rest, left=floor, color=colour(0), label="beyond the upper bound")
+    beyond = ax.barh(places, rest, left=floor, color=colour(0), label="gap to the upper bound")
     ax.bar_label(beyond, [f"{points:+.1f}" for points in rest], padding=3, fontsize="small")
     ax.axvline(floor, color="black", linewidth=1)
     ax.set_yticks(places, names)
