@@ -53,6 +53,7 @@ nav:
       - costs.md
   - The built-in problems:
       - ids/paper.md
+      - ids/bayes.md
       - ids/counts.md
       - ids/traits.md
       - ids/sets.md
@@ -66,6 +67,7 @@ nav:
       - libraries.md
   - The benchmark:
       - benchmark.md
+      - priors.md
       - leaderboards.md
       - paper.md
   - Real searches:

@@ -17,6 +17,7 @@ EXPECTED = {
     "train_sb3.py": r"Discovery-v0 +ppo +[78]\d\.",
     "site_traits.py": r"learned +finds [67]\d\.",
     "field_trip.py": r"(?s)forager \(best.*uniform",
+    "own_prior.py": r"(?s)upper bound.*gittins \(knows the prior\).*better",
     "own_table.py": r"adaptive +finds [12]\d\.",
     "field_advice.py": r"(?s)Advice\(.*\nfen +[1-9]\d* visits",
     "live_search.py": r"Discovery\([23]\d\d found; 1000 draws",
