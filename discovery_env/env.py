@@ -36,6 +36,10 @@ class DiscoveryEnv(gym.Env[Any, Any]):
     the expert that was pulled last. The horizon is then a budget, and the episode is terminated
     once no action is affordable. An action that is not affordable draws nothing, and ends it too.
 
+    In a mixed `Family`, or a `Prior` with ranges, each episode has its own K and horizon. Its
+    experts are the first actions, and the other actions are never affordable. The dict observation
+    then also has `present`, which is 1 for each of its experts, and `horizon`.
+
     Args:
         problem: a `Problem`, a `Family`, a `Prior`, a built-in id, a table's path, or a dict of
             `load_table`'s arguments.

@@ -1,7 +1,7 @@
 """The layouts of an observation: blocks of K counts and then any traits, or a dict of them."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ def dict_space(
     budget: float,
     highest_cost: float,
     longest_journey: float | None,
+    mixed: bool = False,
 ) -> Dict:
     """Build the space of `observation="dict"`. There is no travel if `longest_journey` is None."""
     size = (num_experts,)
@@ -46,6 +47,8 @@ def dict_space(
         "here": (1, size),
         "budget": (budget, (1,)),
     }
+    if mixed:
+        bounds |= {"present": (1, size), "horizon": (budget, (1,))}
     if num_traits:
         bounds["traits"] = 1, (num_experts, num_traits)
     if longest_journey is not None:
@@ -185,6 +188,25 @@ class Counts:
 def dict_of(counts: Counts) -> Mapping[str, Any] | None:
     """Return the dict observation behind these counts, or None if they came from a flat one."""
     return counts._dict
+
+
+def num_present(counts: Counts) -> Array | None:
+    """Return each episode's own K if the counts are of a mixed problem, and otherwise None."""
+    present = (counts._dict or {}).get("present")
+    return None if present is None else np.asarray(present).sum(axis=-1).astype(np.int64)
+
+
+def without_padding(counts: Counts) -> Iterator[tuple[Array, Counts]]:
+    """Group a padded batch by each episode's K. Yield each group's rows, and its own counts."""
+    obs = {key: np.asarray(part) for key, part in (counts._dict or {}).items() if key != "present"}
+    sizes: Any = num_present(counts)
+    for size in np.unique(sizes).tolist():
+        rows = np.flatnonzero(sizes == size)
+        # The budget and the horizon have one column, which this keeps.
+        own = {key: part[rows, :size] for key, part in obs.items()}
+        if "travel" in own:
+            own["travel"] = np.ascontiguousarray(own["travel"][..., :size])
+        yield rows, Counts(own, size)
 
 
 def with_pulls(counts: Counts, pulls: Array) -> Counts:

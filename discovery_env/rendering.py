@@ -87,7 +87,7 @@ class Renderer:
         return self._lanes.budgets.accounts
 
     def _order(self, j: int) -> Ints:
-        return np.array(self._lanes.state.permutation[j, 0], np.int64)
+        return np.array(self._lanes.state.permutation[j, 0, : self._lanes.sizes_of(j)[0]], np.int64)
 
     def _pulls(self, rows: int | slice = slice(None)) -> Ints:
         counts = Counts(self._lanes.state.counts[rows], self._lanes.num_experts)
@@ -96,16 +96,16 @@ class Renderer:
     def _budget_left(self, j: int) -> float:
         if self._lanes.spec.has_costs:
             return max(float(self._accounts["left"][j]), 0.0)
-        return float(self._lanes.horizon - self._pulls(j).sum())
+        return float(self._lanes.sizes_of(j)[1] - self._pulls(j).sum())
 
     def _title(self, j: int) -> str:
-        lanes = self._lanes
+        lanes, horizon = self._lanes, self._lanes.sizes_of(j)[1]
         pulls, found = self._pulls(j).sum(), lanes.state.lanes["found"][j]
         if not lanes.spec.has_costs:
-            return f"pull {pulls} of {lanes.horizon}, found {found}"
+            return f"pull {pulls} of {horizon}, found {found}"
         # Rounding to a share of the budget hides the residue that subtraction leaves.
-        left = round(self._budget_left(j) / lanes.horizon, 12) * lanes.horizon
-        title = f"pull {pulls}, found {found}, budget left {left:g} of {lanes.horizon:g}"
+        left = round(self._budget_left(j) / horizon, 12) * horizon
+        title = f"pull {pulls}, found {found}, budget left {left:g} of {horizon:g}"
         if lanes.spec.has_travel:
             here = self._order(j)[self._accounts["here"][j]]
             title += f", at {shorten(lanes.instance(j).expert_names[here], 18)}"
@@ -113,8 +113,9 @@ class Renderer:
 
     def _columns(self, j: int) -> list[_Column]:
         lanes, problem, order = self._lanes, self._lanes.instance(j), self._order(j)
-        pulls, masses = self._pulls(j), lanes.state.missing_mass[j]
-        hapaxes = Counts(lanes.state.counts[j], lanes.num_experts).hapaxes.astype(np.int64)
+        pulls, masses = self._pulls(j)[: len(order)], lanes.state.missing_mass[j, : len(order)]
+        counts = Counts(lanes.state.counts[j], lanes.num_experts)
+        hapaxes = counts.hapaxes[: len(order)].astype(np.int64)
         estimates = hapaxes / np.maximum(pulls, 1)
         estimate_texts = [f"{x:.4f}" if n else "-" for x, n in zip(estimates, pulls, strict=True)]
         most = max(estimates.max(), masses.max())  # the two masses share a scale, to be compared
@@ -133,14 +134,15 @@ class Renderer:
 
     def _draw_map(self, j: int) -> Array:
         lanes, problem, order = self._lanes, self._lanes.instance(j), self._order(j)
+        horizon = lanes.sizes_of(j)[1]
         if problem not in self._layouts:
-            self._layouts[problem] = lay_out(problem, lanes.horizon)
+            self._layouts[problem] = lay_out(problem, horizon)
         pulls, action_of = self._pulls(j), np.argsort(order)
         route = self._routes[j][: pulls.sum()]
         route = [*route, self._accounts["here"][j]] if lanes.spec.has_travel else route[-1:]
         scene = Scene(
             self._title(j),
-            self._budget_left(j) / lanes.horizon,
+            self._budget_left(j) / horizon,
             pulls[action_of],
             lanes.state.missing_mass[j, action_of],
             order[route].tolist(),

@@ -27,6 +27,7 @@ class EnvironmentSpec:
         has_costs: whether the problem has costs or travel. If not, every pull costs 1.
         has_travel: whether moving from one expert to another costs something.
         prior: the `Prior` from which the experts are drawn, or None for any other problem.
+        mixed: whether each episode has its own K and horizon. Those above are then the largest.
 
     Examples:
         >>> from discovery_env import DiscoveryEnv
@@ -43,6 +44,7 @@ class EnvironmentSpec:
     has_costs: bool = False
     has_travel: bool = False
     prior: Prior | None = None
+    mixed: bool = False
 
 
 def single_spaces(env: Any) -> tuple[Any, Any]:

@@ -8,9 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discovery_env.engine.dynamics import State, draw, instance_holding, kernel, record
+from discovery_env.engine.dynamics import (
+    State,
+    assign_experts,
+    draw,
+    instance_holding,
+    kernel,
+    record,
+)
 from discovery_env.engine.packing import Packed, PackedPulls
 from discovery_env.observation import HITS, PULLS
+from discovery_env.problems.prior import draw_sizes
 from discovery_env.utils.arrays import Array, Floats, Ints, Mask
 from discovery_env.utils.compiling import inlined
 from discovery_env.utils.hashing import hash_at, uniform_at
@@ -39,6 +47,8 @@ class Budgets(NamedTuple):
     affordable: Array  # int8, by action
     items: Ints  # the columns of the last pull's interesting items, and then -1
     hits: Floats  # by action; a float32 would stop counting at 2^24
+    num_present: Ints  # the episode's own K; any further actions are padding
+    horizons: Floats  # the episode's own budget
     last_pull: Ints  # by item: the number of the last pull, in any lane, that drew it
     num_pulls: Ints  # one number: the pulls so far, in all lanes
 
@@ -55,7 +65,7 @@ def _price(pulls: PackedPulls, state: State, j: int, here: int, action: int) -> 
 @inlined
 def _show_prices(pulls: PackedPulls, state: State, budgets: Budgets, j: int) -> None:
     size, here, shown = budgets.affordable.shape[1], budgets.accounts[j]["here"], budgets.shown[j]
-    for action in range(size):
+    for action in range(budgets.num_present[j]):
         shown[PRICES * size + action] = _price(pulls, state, j, here, action)
         shown[HERE * size + action] = action == here
 
@@ -84,21 +94,38 @@ def _clear_items(budgets: Budgets, j: int) -> None:
 
 
 @kernel
+def begin_mixed(
+    packed: Packed, state: State, budgets: Budgets, ranges: Floats, mask: Mask, shuffle: bool
+) -> None:
+    """Give each new episode its own K and horizon, and make its experts the first actions."""
+    for j in range(len(mask)):
+        if mask[j]:
+            lane = state.lanes[j]
+            size, budgets.horizons[j] = draw_sizes(lane["stream"], ranges[lane["instance"]])
+            budgets.num_present[j] = int(size)
+            assign_experts(packed, state, j, int(size) * shuffle)
+            state.missing_mass[j, int(size) :] = 0
+
+
+@kernel
 def begin_budgets(
-    pulls: PackedPulls, state: State, budgets: Budgets, mask: Mask, budget: float
+    pulls: PackedPulls, state: State, budgets: Budgets, mask: Mask, absent_price: float
 ) -> None:
     """Finish what `begin_lanes` began: fill the budget, and pick the starting point."""
     size = budgets.affordable.shape[1]
     for j in range(len(mask)):
         if not mask[j]:
             continue
-        lane, account = state.lanes[j], budgets.accounts[j]
-        start = int(uniform_at(lane["stream"], _SHUFFLE_DRAWS_FROM + size) * size)
-        account["left"], account["rounding"] = budget, 0.0
+        lane, account, present = state.lanes[j], budgets.accounts[j], budgets.num_present[j]
+        start = int(uniform_at(lane["stream"], _SHUFFLE_DRAWS_FROM + present) * present)
+        account["left"], account["rounding"] = budgets.horizons[j], 0.0
         account["here"] = state.permutation[j, 1, start]
         for action in range(size):
             cost = pulls.costs[lane["instance"], state.permutation[j, 0, action]]
+            cost = cost if action < present else absent_price
             budgets.shown[j, COSTS * size + action], budgets.hits[j, action] = cost, 0.0
+            budgets.shown[j, PRICES * size + action] = cost
+            budgets.shown[j, HERE * size + action] = 0
         _clear_items(budgets, j)
         _show_prices(pulls, state, budgets, j)
         _show_budget(budgets, j)

@@ -1,4 +1,4 @@
-"""`BudgetedLanes`: episodes with sets, costs or travel, and every episode that shows the dict."""
+"""`BudgetedLanes`: episodes with sets, costs, travel or mixed sizes, and all that show the dict."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,6 +14,7 @@ from discovery_env.engine.budgeted import (
     PRICES,
     Budgets,
     begin_budgets,
+    begin_mixed,
     copy_by_action,
     pull_budgeted,
     pull_budgeted_lanes,
@@ -21,7 +22,13 @@ from discovery_env.engine.budgeted import (
 from discovery_env.engine.lanes import OUTPUT_TYPES, Lanes, bind
 from discovery_env.engine.packing import packed_pulls, scaled_traits
 from discovery_env.observation import COUNT_NAMES, dict_space, observation_space
-from discovery_env.problems.sources import Source, is_plain
+from discovery_env.problems.sources import (
+    Source,
+    has_masks,
+    is_mixed,
+    size_ranges,
+    with_horizon,
+)
 from discovery_env.utils.arrays import Array, Floats, Mask, read_only
 
 
@@ -29,7 +36,9 @@ def make_lanes(
     size: int, source: Source, horizon: Any, shuffle_experts: bool, observation: str
 ) -> Lanes:
     """Make the plain lanes where they will do, since they are quicker."""
-    kind = Lanes if is_plain(source) and observation != "dict" else BudgetedLanes
+    if is_mixed(source):
+        source, horizon = with_horizon(source, horizon), None
+    kind = BudgetedLanes if has_masks(source) or observation == "dict" else Lanes
     return kind(size, source, horizon, shuffle_experts, observation)
 
 
@@ -49,6 +58,8 @@ class BudgetedLanes(Lanes):
             affordable=np.zeros((size, experts), np.int8),
             items=np.full((size, self.spec.largest_set), -1, np.int64),
             hits=np.zeros((size, experts)),
+            num_present=np.full(size, experts, np.int64),
+            horizons=np.full(size, self.horizon, np.float64),
             last_pull=np.zeros(source.num_items, np.int64),
             num_pulls=np.zeros(1, np.int64),
         )
@@ -60,6 +71,12 @@ class BudgetedLanes(Lanes):
             name: slice(block * experts, (block + 1) * experts)
             for name, block in (("costs", COSTS), ("prices", PRICES), ("here", HERE))
         } | {"budget": slice(NUM_SHOWN * experts, None)}
+        self._sizes: dict[str, Array] = {}  # of each episode, as the dict of a mixed problem shows
+        if self.spec.mixed:
+            widths = {"present": experts, "horizon": 1}
+            self._sizes = {
+                key: np.zeros((size, width), np.float32) for key, width in widths.items()
+            }
         # The traits and the travel, in the order of the actions. They change only at a reset.
         self._fixed: dict[str, Array] = {}
         if self.observation == "dict":
@@ -77,8 +94,17 @@ class BudgetedLanes(Lanes):
 
     @property
     def spent(self) -> Floats:
-        spent: Floats = self.horizon - self.budgets.accounts["left"]
+        spent: Floats = self.budgets.horizons - self.budgets.accounts["left"]
         return spent
+
+    @property
+    def _absent_price(self) -> float:
+        """What an absent expert is shown to cost, which no budget can pay."""
+        return 2.0 * self.horizon if self.spec.mixed else 0.0
+
+    def sizes_of(self, lane: int) -> tuple[int, Any]:
+        horizon = self.budgets.horizons[lane].item()
+        return int(self.budgets.num_present[lane]), int(horizon) if horizon % 1 == 0 else horizon
 
     def _space(self) -> Any:
         spec, pulls = self.spec, packed_pulls(self.source)
@@ -86,13 +112,21 @@ class BudgetedLanes(Lanes):
         if self.observation != "dict":
             return observation_space(self.num_experts, most, self.observation, spec.num_traits)
         longest = float(pulls.travel.max()) if spec.has_travel else None
-        bounds = self.most_pulls, most, self.horizon, pulls.costs.max(), longest
+        dearest = max(pulls.costs.max(), self._absent_price)
+        bounds = self.most_pulls, most, self.horizon, dearest, longest, spec.mixed
         return dict_space(self.num_experts, spec.num_traits, *bounds)
 
     def begin(self, mask: Mask, instances: Array | None = None) -> None:
         super().begin(mask, instances)
-        self._begin_budgets(mask, float(self.horizon))
+        self._begin_budgets(mask, self._absent_price)
         self.show_fixed(mask)
+
+    def _choose_sizes(self, mask: Mask) -> None:
+        if self.spec.mixed:
+            self._begin_mixed(mask, self.shuffle)
+            present = np.arange(self.num_experts) < self.budgets.num_present[mask, None]
+            self._sizes["present"][mask] = present
+            self._sizes["horizon"][mask] = self.budgets.horizons[mask, None]
 
     def show_fixed(self, mask: Mask) -> None:
         """Put the traits and the travel of these lanes' episodes in the order of their actions."""
@@ -122,6 +156,7 @@ class BudgetedLanes(Lanes):
         """Copy the entries of the dict that a pull can change."""
         counts, shown = self.state.counts.copy(), self.budgets.shown.copy()
         obs = {name: counts[:, part] for name, part in self._count_slices.items()}
+        obs |= {name: part.copy() for name, part in self._sizes.items()}
         return obs | {name: shown[:, part] for name, part in self._shown_slices.items()}
 
     def observe_one(self, j: int) -> Any:
@@ -136,7 +171,7 @@ class BudgetedLanes(Lanes):
     def _views(self, j: int) -> list[tuple[str, Array]]:
         views = [(name, self.state.counts[j, part]) for name, part in self._count_slices.items()]
         views += [(name, self.budgets.shown[j, part]) for name, part in self._shown_slices.items()]
-        return views + [(name, fixed[j]) for name, fixed in self._fixed.items()]
+        return views + [(name, fixed[j]) for name, fixed in (self._sizes | self._fixed).items()]
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_views_of_first": None}  # a copied view is no view
@@ -154,6 +189,11 @@ class BudgetedLanes(Lanes):
     @cached_property
     def _begin_budgets(self) -> Callable[..., None]:
         return bind(begin_budgets, self._arrays[1:], "b1[::1], f8")
+
+    @cached_property
+    def _begin_mixed(self) -> Callable[..., None]:
+        fixed = self.packed, self.state, self.budgets, size_ranges(self.source)
+        return bind(begin_mixed, fixed, "b1[::1], b1")
 
     @cached_property
     def _pull_lanes(self) -> Callable[..., int]:

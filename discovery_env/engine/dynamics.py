@@ -125,6 +125,21 @@ def first_instances(streams: Array, num_instances: int, out: Ints) -> None:
         out[j] = _instance_of(hash_at(streams[j], 0), num_instances)
 
 
+@inlined
+def assign_experts(packed: Packed, state: State, j: int, num_shuffled: int) -> None:
+    """Put an expert behind each action of lane j. The first `num_shuffled` get a random order."""
+    episode, permutation = state.lanes[j]["stream"], state.permutation[j]
+    for action in range(permutation.shape[1]):  # Fisher-Yates, from the inside out
+        is_shuffled = action < num_shuffled
+        other = int(uniform_at(episode, 3 + action) * (action + 1)) if is_shuffled else action
+        permutation[0, action] = permutation[0, other]
+        permutation[0, other] = action
+    for action in range(permutation.shape[1]):
+        expert = permutation[0, action]
+        row = packed.rows[instance_holding(state, j, action), expert]
+        permutation[1, expert], state.missing_mass[j, action] = action, row["mass"]
+
+
 @kernel
 def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle: bool) -> None:
     """Start the next episode of each lane in `mask`."""
@@ -132,20 +147,13 @@ def begin_lanes(packed: Packed, state: State, mask: Mask, horizon: int, shuffle:
     for j in range(len(mask)):
         if not mask[j]:
             continue
-        lane, permutation = state.lanes[j], state.permutation[j]
+        lane = state.lanes[j]
         episode = lane["stream"] = hash_at(lane["stream"], 0)
         lane["key"] = hash_at(episode, 1)
         lane["instance"] = _instance_of(episode, num_instances)
-        draw_types(episode, packed.type_bounds, state.types[j])
         lane["left"], lane["found"] = horizon, 0
-        for action in range(num_experts):  # Fisher-Yates, from the inside out
-            other = int(uniform_at(episode, 3 + action) * (action + 1)) if shuffle else action
-            permutation[0, action] = permutation[0, other]
-            permutation[0, other] = action
-        for action in range(num_experts):
-            expert = permutation[0, action]
-            row = packed.rows[instance_holding(state, j, action), expert]
-            permutation[1, expert], state.missing_mass[j, action] = action, row["mass"]
+        draw_types(episode, packed.type_bounds, state.types[j])
+        assign_experts(packed, state, j, num_experts * shuffle)
         state.counts[j, :] = 0
         state.item_states[j, :] = 0
 

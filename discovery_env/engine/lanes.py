@@ -22,8 +22,9 @@ from discovery_env.problems.sources import (
     Source,
     budget_of,
     has_costs,
+    has_masks,
     has_travel,
-    is_plain,
+    is_mixed,
     largest_set,
 )
 from discovery_env.spec import EnvironmentSpec, space_of
@@ -35,14 +36,14 @@ def lane_bytes(problem: Source) -> int:
     """A lane's state, with room for its spaces and for one step's results."""
     size = problem.num_experts
     plain = 4 * problem.num_items + (160 + 24 * problem.num_traits) * size + 128
-    if is_plain(problem):
+    if not has_masks(problem):
         return plain
     return plain + 160 * size + 32 * largest_set(problem) + 24 * size**2 * has_travel(problem)
 
 
 Outputs = tuple[Floats, Mask, Ints, Ints]  # each lane's reward, end, item and finds so far
 OUTPUT_TYPES = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"  # the actions, and then `Outputs`
-_BOUND = ("_begin", "_begin_budgets", "_pull_lanes")  # these hold on to the arrays of the state
+_BOUND = ("_begin", "_begin_budgets", "_begin_mixed", "_pull_lanes")  # they hold the state's arrays
 
 
 def blank_outputs(size: int) -> Outputs:
@@ -81,6 +82,7 @@ class Lanes:
             has_costs=has_costs(source),
             has_travel=has_travel(source),
             prior=source if isinstance(source, Prior) else None,
+            mixed=is_mixed(source),
         )
         self.observation_space = self._space()
         width = (num_blocks(observation) + source.num_traits * (observation == "traits")) * experts
@@ -135,17 +137,26 @@ class Lanes:
                 instances[mask, None], self.state.permutation[mask, 0]
             ]
             self.state.missing_mass[mask] = masses
+        self._choose_sizes(mask)
         if self.observation == "traits" and self.source.num_traits:
             picked, experts = self.state.lanes["instance"][mask], self.state.permutation[mask, 0]
             traits = scaled_traits(self.source)[picked[:, None], experts]
             Counts(self.state.counts, self.num_experts).traits[mask] = traits
         self.started = True
 
+    def _choose_sizes(self, mask: Mask) -> None:
+        """Only a mixed problem has anything to do here."""
+
+    def sizes_of(self, lane: int) -> tuple[int, Any]:
+        """Return the number of experts and the horizon of one lane's episode."""
+        return self.num_experts, self.horizon
+
     def instance(self, lane: int) -> Problem:
         if isinstance(self.source, Problem):
             return self.source
         if isinstance(self.source, Prior):
-            return problem_of_types(self.source, self.state.types[lane])
+            size, horizon = self.sizes_of(lane)
+            return problem_of_types(self.source, self.state.types[lane, :size], horizon)
         return self.source.instances[int(self.state.lanes["instance"][lane])]
 
     @property

@@ -1,6 +1,7 @@
 """Problems laid out in flat arrays for the compiled step."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ HOLDER = np.dtype([("expert", "i8"), ("mass", "f8")])
 
 
 class Packed(NamedTuple):
-    """One or more instances with the same number of experts."""
+    """One or more instances. Each is padded to the largest K, with experts that never hit."""
 
     rows: Array  # [instance, expert]: its alias table, and its initial missing mass
     cells: Array  # alias tables, end to end; an outcome is an item, or -1 for uninteresting
@@ -40,20 +41,20 @@ class PackedPulls(NamedTuple):
     first_unit: Ints  # [instance, expert]: where its units begin, and one more to close the last
     unit_starts: Ints  # end to end: where each unit's items begin, and one more
     unit_items: Array  # end to end
-    costs: Floats  # [instance, expert]
+    costs: Floats  # [instance, expert]; the padding repeats them, and is never paid
     travel: Floats  # [instance, from, to], with no rows if there is no travel
 
 
 @kept
 def scaled_traits(source: Source) -> Array:
     """[instance, expert, trait], as the observation shows them."""
-    return read_only(np.stack([scaled(problem.traits) for problem in instances_of(source)]))
+    return read_only(_padded([scaled(p.traits) for p in instances_of(source)], source, axes=1))
 
 
 @kept
 def packed(source: Source) -> Packed:
     problems = instances_of(source)
-    num_experts = problems[0].num_experts
+    num_experts = source.num_experts
     first_item = np.cumsum([0, *(problem.num_items for problem in problems)], dtype=np.int64)
     num_entries = sum(len(problem._items) for problem in problems)
     rows = np.zeros((len(problems), num_experts), ROW)
@@ -91,19 +92,29 @@ def packed(source: Source) -> Packed:
 @kept
 def packed_pulls(source: Source) -> PackedPulls:
     problems = instances_of(source)
-    size, nothing = problems[0].num_experts, np.zeros(0, np.int64)
+    size, nothing = source.num_experts, np.zeros(0, np.int64)
     units = [p._units or Units(np.zeros(size, np.int64), nothing, nothing) for p in problems]
-    per_expert, sizes, items = map(np.concatenate, zip(*units, strict=True))
-    first_unit = np.cumsum(np.append(0, per_expert))
+    per_expert, sizes, items = zip(*units, strict=True)
+    first_unit = np.cumsum(np.append(0, _padded(per_expert, source, axes=1)))
+    travel = [p.travel for p in problems if p.travel is not None]
     arrays = (
         np.array([p.draws_per_pull * (p._units is None) for p in problems], np.int64),
         first_unit[size * np.arange(len(problems))[:, None] + np.arange(size + 1)],
-        np.cumsum(np.append(0, sizes)),
-        items.astype(np.int32),
-        np.stack([p._pull_costs for p in problems]),
-        np.stack([np.zeros((0, 0)) if p.travel is None else p.travel for p in problems]),
+        np.cumsum(np.concatenate([[0], *sizes])),
+        np.concatenate(items).astype(np.int32),
+        np.stack([np.resize(p._pull_costs, size) for p in problems]),
+        _padded(travel, source, axes=2) if travel else np.zeros((len(problems), 0, 0)),
     )
     return PackedPulls(*map(read_only, arrays))
+
+
+def _padded(tables: Sequence[Array], source: Source, axes: int) -> Array:
+    """Stack a table of each instance, with its first `axes` filled up to the largest K by zeros."""
+    shape = (len(tables), *[source.num_experts] * axes, *tables[0].shape[axes:])
+    stacked = np.zeros(shape, tables[0].dtype)
+    for out, table in zip(stacked, tables, strict=True):
+        out[tuple(map(slice, table.shape))] = table
+    return stacked
 
 
 @compiled(_nrt=False)

@@ -12,7 +12,7 @@ from discovery_env.features.counts import LIMIT, fill_features
 from discovery_env.features.extractor import FeatureExtractor
 from discovery_env.features.names import FEATURE_NAMES
 from discovery_env.features.prices import price_features
-from discovery_env.observation import BLOCKS, Counts, with_pulls
+from discovery_env.observation import BLOCKS, Counts, num_present, with_pulls, without_padding
 from discovery_env.spec import EnvironmentSpec
 from discovery_env.utils.arrays import Floats, Observation
 
@@ -35,6 +35,15 @@ def expert_features(
     budgets. For the other observations they are the most pulls that an episode can have.
     """
     num_envs, size = len(counts.obs), counts.num_experts
+    if observation == "dict" and num_present(counts) is not None:
+        # The features of an absent expert are all 0.
+        padded = np.zeros((num_envs, size, NUM_FEATURES[observation]), np.float32)
+        for rows, own in without_padding(counts):
+            budgets = own._entry("horizon")[:, 0].astype(np.float64)
+            padded[rows, : own.num_experts] = expert_features(
+                own, budgets, "dict", None, largest_set
+            )
+        return padded
     if observation == "dict":
         ahead = counts.budget[:, 0] * (1 / counts.costs).mean(axis=1)
         pulls = np.maximum(counts.pulls.sum(axis=1, dtype=np.float64) + ahead, 1)

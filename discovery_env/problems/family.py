@@ -1,5 +1,6 @@
 """`Family`: a pool of problems, of which each reset picks one."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,15 +14,20 @@ class Family:
     """A pool of problems, of which each episode plays one. Pass it as `problem=`.
 
     Args:
-        instances: the problems. They must have the same numbers of experts and of traits, and
-            either all or none of them have travel. Each reset picks one at random.
-        horizon: the budget for environments that are given none; by default the first instance's.
+        instances: the problems, of which each reset picks one at random. They must have the same
+            number of traits, and either all or none of them have travel. Unless the family is
+            mixed, they must also have the same number of experts.
+        horizon: the budget for environments that are given none. By default it is the first
+            instance's or, in a mixed family, each instance's own.
         test_instances: a second pool, which `split="test"` plays in place of the first. That is
             the default of `evaluate` and `compare`, while environments default to `"train"`.
+        mixed: let each instance keep its own number of experts and its own horizon. The spaces are
+            then those of the largest. An episode's experts are the first actions, and the other
+            actions are masked: to choose one ends the episode.
 
     Attributes:
         instances: the problems, as a tuple.
-        horizon: the default budget.
+        horizon: the default budget, or the largest in a mixed family.
 
     Raises:
         ValueError: if there are no instances, or their shapes differ.
@@ -35,6 +41,9 @@ class Family:
     horizon: Any
     _split: str | None  # which of two pools this is, or None if there is only one
     _test: "Family | None"
+    _mixed: bool
+    _own_horizons: bool  # whether each instance is played at its own
+    _num_experts: int  # the largest in either pool
 
     def __init__(
         self,
@@ -42,25 +51,24 @@ class Family:
         *,
         horizon: float | None = None,
         test_instances: Iterable[Problem] | None = None,
+        mixed: bool = False,
     ) -> None:
-        pool = tuple(instances)
-        if not pool or not all(isinstance(problem, Problem) for problem in pool):
-            raise ValueError("instances must hold at least one Problem, and nothing else")
-        if len(sizes := {problem.num_experts for problem in pool}) > 1:
-            raise ValueError(f"instances must have one number of experts, got {sorted(sizes)}")
-        if len(sizes := {problem.num_traits for problem in pool}) > 1:
-            raise ValueError(f"instances must have one number of traits, got {sorted(sizes)}")
-        if len({problem.travel is None for problem in pool}) > 1:
-            raise ValueError("all instances must have travel, or none; a table of zeros is free")
-        vars(self).update(instances=pool, _split=None, _test=None)
-        budget = self._valid_horizon(pool[0].horizon if horizon is None else horizon)
-        vars(self)["horizon"] = budget
+        pools = [tuple(instances), *([] if test_instances is None else [tuple(test_instances)])]
+        everyone = _checked(pools, mixed)
+        own_horizons = mixed and horizon is None
+        if own_horizons:
+            horizon = max(problem.horizon for problem in everyone)
+        elif horizon is None:
+            horizon = everyone[0].horizon
+            _warn_of_other_horizons(everyone, horizon)
+        experts = max(problem.num_experts for problem in everyone)
+        shared = {"_mixed": bool(mixed), "_own_horizons": own_horizons, "_num_experts": experts}
+        families = [self, *(object.__new__(Family) for _ in pools[1:])]
+        for family, pool in zip(families, pools, strict=True):
+            vars(family).update(shared, instances=pool, _split=None, _test=None)
+            vars(family)["horizon"] = horizon if own_horizons else family._valid_horizon(horizon)
         if test_instances is not None:
-            test = Family(test_instances, horizon=budget)._as_pool("test")
-            if not set(pool).isdisjoint(test.instances):
-                raise ValueError("an instance is in both pools; keep the test instances apart")
-            Family([pool[0], test.instances[0]], horizon=budget)  # refuses other shapes
-            vars(self).update(_split="train", _test=test)
+            vars(self).update(_split="train", _test=families[1]._as_pool("test"))
 
     def _as_pool(self, split: str) -> Self:
         vars(self)["_split"] = split
@@ -68,8 +76,8 @@ class Family:
 
     @property
     def num_experts(self) -> int:
-        """The number of experts of each instance."""
-        return self.instances[0].num_experts
+        """The number of experts of each instance, or the largest in a mixed family."""
+        return self._num_experts
 
     @property
     def num_traits(self) -> int:
@@ -93,4 +101,34 @@ class Family:
         return self
 
     def __repr__(self) -> str:
-        return f"Family({len(self.instances)} instances, {self.num_experts} experts)"
+        up_to = "up to " * self._mixed
+        return f"Family({len(self.instances)} instances, {up_to}{self.num_experts} experts)"
+
+
+def _checked(pools: list[tuple[Problem, ...]], mixed: bool) -> list[Problem]:
+    """Return the instances of both pools, once it is sure that they can share one environment."""
+    everyone = [problem for pool in pools for problem in pool]
+    if not all(pools) or not all(isinstance(problem, Problem) for problem in everyone):
+        raise ValueError("instances must hold at least one Problem, and nothing else")
+    if len(sizes := {problem.num_experts for problem in everyone}) > 1 and not mixed:
+        raise ValueError(
+            f"instances must have one number of experts, got {sorted(sizes)}; to let each keep "
+            "its own, pass mixed=True"
+        )
+    if len(sizes := {problem.num_traits for problem in everyone}) > 1:
+        raise ValueError(f"instances must have one number of traits, got {sorted(sizes)}")
+    if len({problem.travel is None for problem in everyone}) > 1:
+        raise ValueError("all instances must have travel, or none; a table of zeros is free")
+    if len(pools) > 1 and not set(pools[0]).isdisjoint(pools[1]):
+        raise ValueError("an instance is in both pools; keep the test instances apart")
+    return everyone
+
+
+def _warn_of_other_horizons(instances: list[Problem], first: float) -> None:
+    if others := {problem._horizon or first for problem in instances} - {first}:
+        warnings.warn(
+            f"every instance will be played at the first one's horizon of {first:,}, though "
+            f"another states {min(others):,}. Give the family a horizon, or pass mixed=True so "
+            "that each keeps its own.",
+            stacklevel=3,
+        )

@@ -22,6 +22,7 @@ from discovery_env.utils.hashing import hash_at, stream_of, uniform_at
 
 _BYTES_PER_ITEM = 200  # at the peak of building and packing
 _TYPES_AT = 2  # the episode's random number that picks a family's instance, or a prior's types
+_SIZES_AT = 2**40  # among the numbers of the types, far beyond the last expert's
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -37,15 +38,17 @@ class Prior:
         sizes: each type's Q, the number of its interesting items.
         weights: how likely each type is, in any units. By default all are equally likely. Here and
             above, one number stands for all the types.
-        num_experts: K.
-        horizon: the number of pulls, for environments that are given none.
+        num_experts: K, or a pair of its lowest and highest values.
+        horizon: the number of pulls, for environments that are given none, or such a pair. With a
+            pair for either, each reset draws that number uniformly, and the problem is mixed, as a
+            `Family` can be.
 
     Attributes:
         hit_rates: an array with one entry for each type.
         sizes: the same.
         weights: the same, scaled so that they sum to 1.
-        num_experts: K.
-        horizon: the default number of pulls.
+        num_experts: the largest K.
+        horizon: the largest default number of pulls.
 
     Raises:
         ValueError: if a number is outside its range, or the lists differ in length.
@@ -61,6 +64,8 @@ class Prior:
     weights: Floats
     num_experts: int
     horizon: int
+    _fewest_experts: int
+    _shortest_horizon: int
     _given_weights: Floats  # to scale the weights twice could change their last bits
 
     def __init__(
@@ -69,8 +74,8 @@ class Prior:
         sizes: ArrayLike,
         weights: ArrayLike | None = None,
         *,
-        num_experts: int,
-        horizon: int,
+        num_experts: int | tuple[int, int],
+        horizon: int | tuple[int, int],
     ) -> None:
         lists = _per_type(
             hit_rates=hit_rates, sizes=sizes, weights=1 if weights is None else weights
@@ -81,12 +86,15 @@ class Prior:
         if not given.any():
             raise ValueError("all the weights are 0; give at least one type a positive weight")
         scaled = given / given.max()  # whose sum cannot overflow
+        experts, pulls = _range("num_experts", num_experts), _range("horizon", horizon)
         vars(self).update(
             hit_rates=read_only(rates),
             sizes=read_only(counts),
             weights=read_only(scaled / scaled.sum()),
-            num_experts=whole_number("num_experts", num_experts, 1),
-            horizon=valid_horizon(horizon),
+            num_experts=experts[1],
+            horizon=pulls[1],
+            _fewest_experts=experts[0],
+            _shortest_horizon=pulls[0],
             _given_weights=read_only(given),
         )
 
@@ -107,7 +115,7 @@ class Prior:
             seed: with a seed, it is the problem that an environment plays after `reset(seed=seed)`.
 
         Returns:
-            The problem, with this prior's horizon.
+            The problem, with its own horizon.
 
         Examples:
             >>> Prior(0.5, 8, num_experts=3, horizon=12).sample(seed=0)
@@ -116,15 +124,21 @@ class Prior:
         stream = stream_of(np.random.SeedSequence().entropy if seed is None else seed)
         types = np.empty(self.num_experts, np.int64)
         with np.errstate(over="ignore"):  # a hash is meant to overflow
-            draw_types(hash_at(np.uint64(stream), 0), type_bounds(self), types)
-        return problem_of_types(self, types)
+            episode = hash_at(np.uint64(stream), 0)
+            draw_types(episode, type_bounds(self), types)
+            size, horizon = map(int, draw_sizes(episode, np.array(self._ranges)))
+        return problem_of_types(self, types[:size], horizon)
+
+    @property
+    def _ranges(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        return (self._fewest_experts, self.num_experts), (self._shortest_horizon, self.horizon)
 
     def _valid_horizon(self, value: Any) -> int:
         return valid_horizon(value)
 
     def _key(self) -> tuple[Any, ...]:
         types = self.hit_rates.tobytes(), self.sizes.tobytes(), self.weights.tobytes()
-        return *types, self.num_experts, self.horizon
+        return *types, self._ranges
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and self._key() == other._key()
@@ -138,7 +152,8 @@ class Prior:
     __setstate__ = Problem.__setstate__
 
     def __repr__(self) -> str:
-        return f"Prior({len(self.sizes)} types, {self.num_experts} experts)"
+        experts = " to ".join(map(str, sorted(set(self._ranges[0]))))
+        return f"Prior({len(self.sizes)} types, {experts} experts)"
 
 
 def type_bounds(prior: Prior) -> Floats:
@@ -158,26 +173,46 @@ def draw_types(episode: Any, bounds: Floats, types: Array) -> None:
         types[expert] = passed
 
 
-def problem_of_types(prior: Prior, types: Array) -> Problem:
+@inlined
+def draw_sizes(episode: Any, ranges: Array) -> tuple[float, float]:
+    """Draw an episode's K and its horizon, each uniformly from the ends in its row of `ranges`."""
+    key = hash_at(hash_at(episode, _TYPES_AT), _SIZES_AT)
+    experts, horizon = ranges[0], ranges[1]
+    return (
+        experts[0] + int(uniform_at(key, 0) * (experts[1] - experts[0] + 1)),
+        horizon[0] + int(uniform_at(key, 1) * (horizon[1] - horizon[0] + 1)),
+    )
+
+
+def problem_of_types(prior: Prior, types: Array, horizon: int) -> Problem:
     """Build the problem whose experts have these types.
 
     Item i of expert k is column i K + k, whatever the types. So the engine can take each expert
     from another of `problems_of_one_type`, and no two experts share a column.
     """
-    size, sizes = prior.num_experts, prior.sizes[types]
-    experts = np.repeat(np.arange(size), sizes)
+    sizes = prior.sizes[types]
+    experts = np.repeat(np.arange(len(types)), sizes)
     own_numbers = np.arange(len(experts)) - (np.cumsum(sizes) - sizes)[experts]
+    columns = own_numbers * prior.num_experts + experts
     chances = prior.hit_rates[types][experts] / sizes[experts]
-    entries = Entries(size, range(prior.num_items), experts, own_numbers * size + experts, chances)
-    return Problem(entries, horizon=prior.horizon)
+    entries = Entries(len(types), range(prior.num_items), experts, columns, chances)
+    return Problem(entries, horizon=horizon)
 
 
 def problems_of_one_type(prior: Prior) -> tuple[Problem, ...]:
     """For each type, build the problem in which every expert has that type."""
     items = prior.num_experts * int(prior.sizes.sum() + len(prior.sizes))
     require_memory(_BYTES_PER_ITEM * items, str(prior), "Use fewer types, or smaller sizes.")
-    everyone = np.ones(prior.num_experts, np.int64)
-    return tuple(problem_of_types(prior, everyone * kind) for kind in range(len(prior.sizes)))
+    alike = np.repeat(np.arange(len(prior.sizes))[:, None], prior.num_experts, axis=1)
+    return tuple(problem_of_types(prior, types, prior.horizon) for types in alike)
+
+
+def _range(name: str, given: Any) -> tuple[int, int]:
+    """Return the lowest and the highest value that one number, or a pair, stands for."""
+    ends = [whole_number(name, end, 1, MAX_HORIZON) for end in np.array(given, object).ravel()]
+    if isinstance(given, range) or len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        raise ValueError(f"{name} must be one number, or a pair (lowest, highest); got {given!r}")
+    return ends[0], ends[-1]
 
 
 def _per_type(**given: Any) -> list[Sequence[Any]]:

@@ -27,10 +27,13 @@ def to_record(source: Source) -> dict[str, Any]:
     if isinstance(source, Problem):
         return {"format_version": version} | _of_problem(source)
     record = {"instances": list(map(_of_problem, source.instances)), "horizon": source.horizon}
-    if source._test is None:
-        return {"format_version": version} | record
-    test = list(map(_of_problem, source._test.instances))
-    return {"format_version": _SECOND_VERSION, "test_instances": test} | record
+    if source._test is not None:
+        test = list(map(_of_problem, source._test.instances))
+        version, record = _SECOND_VERSION, {"test_instances": test} | record
+    if source._mixed:
+        horizon = None if source._own_horizons else source.horizon
+        version, record = FORMAT_VERSION, record | {"mixed": True, "horizon": horizon}
+    return {"format_version": version} | record
 
 
 def from_record(record: Mapping[str, Any]) -> Source:
@@ -41,19 +44,22 @@ def from_record(record: Mapping[str, Any]) -> Source:
         if "instances" in record:
             test = map(_problem, record["test_instances"]) if "test_instances" in record else None
             instances = map(_problem, record["instances"])
-            return Family(instances, horizon=record["horizon"], test_instances=test)
+            return Family(
+                instances, horizon=record["horizon"], test_instances=test, mixed="mixed" in record
+            )
         return _problem(record)
     except (KeyError, TypeError, IndexError) as error:
         raise ValueError(f"the saved problem is damaged ({error!r}); save the spec again") from None
 
 
 def _of_prior(prior: Prior) -> dict[str, Any]:
+    num_experts, horizon = (low if low == high else [low, high] for low, high in prior._ranges)
     return {
         "hit_rates": prior.hit_rates.tolist(),
         "sizes": prior.sizes.tolist(),
         "weights": prior._given_weights.tolist(),
-        "num_experts": prior.num_experts,
-        "horizon": prior.horizon,
+        "num_experts": num_experts,
+        "horizon": horizon,
     }
 
 

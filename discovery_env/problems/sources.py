@@ -8,6 +8,8 @@ from functools import wraps
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from discovery_env.problems.family import Family
 from discovery_env.problems.prior import Prior, problems_of_one_type
 from discovery_env.problems.problem import Problem
@@ -50,6 +52,40 @@ def is_plain(source: Source) -> bool:
     """Tell whether it is of the paper's kind, in which a pull is one draw and costs 1."""
     one_draw = all(p.draws_per_pull == 1 and p._units is None for p in instances_of(source))
     return one_draw and not has_costs(source)
+
+
+def is_mixed(source: Source) -> bool:
+    """Tell whether each episode has its own number of experts and its own horizon."""
+    if isinstance(source, Prior):
+        return any(low < high for low, high in source._ranges)
+    return isinstance(source, Family) and source._mixed
+
+
+def has_masks(source: Source) -> bool:
+    """Tell whether it needs the engine that keeps a budget, in which actions can be masked."""
+    return is_mixed(source) or not is_plain(source)
+
+
+@kept
+def size_ranges(source: Source) -> Floats:
+    """For each of `instances_of`, return the lowest and highest K, and the same of the horizon."""
+    if isinstance(source, Prior):
+        return np.array([source._ranges] * len(source.sizes), np.float64)
+    own = isinstance(source, Family) and source._own_horizons
+    sizes = [(p.num_experts, p.horizon if own else source.horizon) for p in instances_of(source)]
+    return np.repeat(np.array(sizes, np.float64)[..., None], 2, axis=2)
+
+
+def with_horizon(source: Source, horizon: Any) -> Source:
+    """Return a source whose episodes all have this horizon, or the source itself for None."""
+    if horizon is None:
+        return source
+    if isinstance(source, Prior):
+        types = source.hit_rates, source.sizes, source._given_weights
+        return Prior(*types, num_experts=source._ranges[0], horizon=budget_of(source, horizon))
+    family = Family(instances_of(source), horizon=horizon, mixed=is_mixed(source))
+    vars(family).update(_split=split_of(source), _num_experts=source.num_experts)
+    return family
 
 
 @kept

@@ -128,7 +128,7 @@ def test_it_renders_the_experts_of_this_episode():
         ({"weights": [1, 2, 3]}, "2 sizes and 3 weights"),
         ({"weights": [1, -1]}, "each of weights .* at least 0"),
         ({"weights": [0, 0]}, "all the weights are 0"),
-        ({"num_experts": 0}, "num_experts must be one integer of at least 1"),
+        ({"num_experts": 0}, "num_experts must be one integer from 1"),
         ({"horizon": 2.5}, "horizon must be one integer"),
     ],
 )
