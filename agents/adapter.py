@@ -18,6 +18,7 @@ from discovery_env.observation import (
     Counts,
     as_batch,
     could_be_counts,
+    dict_of,
     note_hidden_traits,
     num_blocks,
 )
@@ -114,6 +115,8 @@ class ObservationAdapter:
 
     def horizons(self, agent: Any, counts: Counts) -> Floats:
         """Return each episode's horizon. Where it is unknown, assume about twice the pulls."""
+        if (own := (dict_of(counts) or {}).get("horizon")) is not None:  # of a mixed problem
+            return np.asarray(own, np.float64)[:, 0]
         if self._wrong_horizon:
             warnings.warn(
                 f"{_name(agent)} was prepared for a horizon of {agent.horizon}, and these "

@@ -1,12 +1,13 @@
 """`Agent`: the base class of every agent."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from agents.adapter import ObservationAdapter, as_batch_of_one
+from agents.by_size import CopiesBySize
 from discovery_env.observation import Counts
 from discovery_env.spec import EnvironmentSpec, read_spec
 from discovery_env.utils.arrays import Floats, Ints
@@ -46,6 +47,11 @@ class Agent:
     num_experts: int | None = None
     horizon: Any = None
     _rng: np.random.Generator | None = None
+    # Whether the benchmark gives it the dict on problems with sets, costs or mixed sizes.
+    _reads_prices = False
+    # Whether copies of it play a mixed problem, one for each K, so that it sees no padding.
+    _plays_by_size = False
+    _copies: CopiesBySize | None = None
 
     def reset(self, env: Any, seed: int | None = None) -> None:
         """Prepare to play an environment. Call this before the first `act`.
@@ -64,6 +70,14 @@ class Agent:
         if type(self).act is Agent.act:  # an `act` of your own may read any observation
             self._adapter.require_counts(self)
         self._adapter.check_layout(self)
+        is_mixed = spec is not None and spec.mixed
+        needs_dict = is_mixed and self._reads_prices and not self.oracle
+        if spec and needs_dict and spec.observation != "dict":
+            raise ValueError(
+                f"only the dict shows {type(self).__name__} which experts an episode has; make the "
+                'environment with observation="dict"'
+            )
+        self._copies = CopiesBySize() if is_mixed and self._plays_by_size else None
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         """Choose an expert in each episode of a batch. This is the method to define.
@@ -92,12 +106,13 @@ class Agent:
             ValueError: if `obs` does not have the layout that the agent reads.
         """
         counts, is_batch = self._adapter.to_counts(self, obs)
+        choose = self.choose if self._copies is None else partial(self._copies.choose, self)
         if is_batch:
-            return self.choose(counts, info or {})
+            return choose(counts, info or {})
         if not (info and self.batched):
-            return int(self.choose(counts, info or {})[0])
+            return int(choose(counts, info or {})[0])
         with as_batch_of_one(info) as batched_info:
-            return int(self.choose(counts, batched_info)[0])
+            return int(choose(counts, batched_info)[0])
 
     def predict(
         self,

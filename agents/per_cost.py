@@ -66,9 +66,13 @@ class PerCostAgent(Agent):
 
     In `choose`, call `terms = self._pull_terms(counts, info)`. If that is None, the problem is of
     the paper's kind, so return the argmax of your index. Otherwise return `terms.best(index)`.
+
+    On a mixed problem, a copy of the agent plays the episodes of each K. A new episode may then go
+    to another copy. So an agent that remembers earlier steps sets `_plays_by_size` to False, and
+    leaves the absent experts to `terms.best`.
     """
 
-    _reads_prices = True  # so the benchmark gives it the dict on such problems
+    _reads_prices = _plays_by_size = True
 
     def reset(self, env: Any, seed: int | None = None) -> None:
         super().reset(env, seed)
@@ -87,7 +91,7 @@ class PerCostAgent(Agent):
         spec = self.env_spec
         if spec is None and dict_of(counts) is None:
             return None
-        if spec is not None and spec.largest_set == 1 and not spec.has_costs:
+        if spec is not None and spec.largest_set == 1 and not (spec.has_costs or spec.mixed):
             return None
         return self._any_pull_terms(counts, info)
 

@@ -26,7 +26,7 @@ from agents.registry import AGENTS
 from agents.rules.bayes.gittins import Gittins
 from agents.rules.bayes.posterior import Posterior
 from discovery_env import Prior
-from discovery_env.problems.sources import has_travel
+from discovery_env.problems.sources import has_travel, is_mixed
 from discovery_env.utils.checks import require_memory
 
 K = TypeVar("K", bound=Hashable)
@@ -83,7 +83,9 @@ def run_benchmark(
         results = player.play({key: (plans[key[0]], run) for key, run in runs.items()})
         settings = {name: dict[str, str]() for name in plans}
         for name, plan in plans.items() if tuned else ():
-            settings[name] = _tuned_specs(plan, sources[name], suite_of(plans), asked, player)
+            settings[name] = _tuned_specs(
+                plan, sources[name], horizon, suite_of(plans), asked, player
+            )
         baselines = {(p, row, 0): Run.of(spec) for p in plans for row, spec in settings[p].items()}
         results |= player.play({key: (plans[key[0]], run) for key, run in baselines.items()})
         board = _scoreboard(plans, settings, runs | baselines, asked, results)
@@ -160,7 +162,12 @@ def _references(plan: Episodes, sweep: bool) -> list[str]:
 
 
 def _tuned_specs(
-    plan: Episodes, source: Any, suite: str | None, asked: Mapping[str, Any], player: Player
+    plan: Episodes,
+    source: Any,
+    horizon: float | None,
+    suite: str | None,
+    asked: Mapping[str, Any],
+    player: Player,
 ) -> dict[str, str]:
     """Return the spec behind each row of a tuned baseline, on one problem."""
     tested, stored = tuning.baselines_for(plan.problem), tuning.stored_settings()
@@ -168,7 +175,8 @@ def _tuned_specs(
     if best is None:
         # A table is read once, and a family is looked up again for its training pool.
         source = source if plan.split else plan.problem
-        apart = replace(tuning_plan(source, plan.horizon, plan.seed), options=plan.options)
+        horizon = horizon if is_mixed(plan.problem) else plan.horizon
+        apart = replace(tuning_plan(source, horizon, plan.seed), options=plan.options)
         episodes = min(max(plan.count, _FEWEST_TUNING_EPISODES), _MOST_TUNING_EPISODES)
         best = tuning.tune_all(tested, player.scorer(apart), episodes, has_travel(plan.problem))
     shown = [b for b in tuning.BASELINES.values() if b in tested or b.agent in asked]

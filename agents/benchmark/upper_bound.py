@@ -102,27 +102,28 @@ class _Played(NamedTuple):
 
 def _play(plan: Episodes, batch: Sequence[int]) -> _Played:
     size, table = len(batch), index_table(plan.problem, plan.horizon)
-    # The last run goes on past the horizon, by fewer pulls than the horizon.
+    env = DiscoveryVectorEnv(size, **plan.env_arguments)  # which tells each episode's own sizes
+    env.reset(seed=plan.seeds(batch))
+    num_experts, horizons = np.transpose([lanes_of(env).sizes_of(j) for j in range(size)]).copy()
+
+    # The last run goes on past the horizon, until its expert has had the longest horizon at most.
     arguments = plan.env_arguments | {"horizon": 2 * plan.horizon}
     env = DiscoveryVectorEnv(size, observation="extended", **arguments)
     env.reset(seed=plan.seeds(batch))
-    lanes, outputs = lanes_of(env), blank_outputs(size)
+    lanes, outputs, rows = lanes_of(env), blank_outputs(size), np.arange(size)
     counts, played = Counts(lanes.state.counts, env.num_experts), _Played(*np.zeros((2, size)))
 
     # The policy leaves an expert only at that expert's lowest index so far. So a pull's charge is
     # the lowest index that any pull of the episode has had.
-    charge = np.full(size, np.inf)
-    for _ in range(plan.horizon):
-        actions, indices = highest_indices(table, counts)
+    charge, goes_on, t = np.full(size, np.inf), np.ones(size, np.bool_), 0
+    while goes_on.any():
+        actions, indices = highest_indices(table, counts, num_experts)
+        in_time = t < horizons
+        goes_on &= in_time | (indices > charge)
         charge = np.minimum(charge, indices)
-        played.charges[:] += charge
+        played.charges[:] += in_time * charge
+        if (is_late := goes_on & ~in_time).any():
+            played.profits_left[:] += is_late * (lanes.state.missing_mass[rows, actions] - charge)
         lanes.step(actions, outputs)
-
-    in_last_run = np.ones(size, np.bool_)
-    while in_last_run.any():
-        actions, indices = highest_indices(table, counts)
-        in_last_run &= indices > charge
-        expected_finds = lanes.state.missing_mass[np.arange(size), actions]
-        played.profits_left[:] += in_last_run * (expected_finds - charge)
-        lanes.step(actions, outputs)
+        t += 1
     return played

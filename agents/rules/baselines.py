@@ -79,6 +79,7 @@ class DiscountedUCB(PerCostAgent):
     """
 
     _prefers_column_major = True
+    _plays_by_size = False
     _memory: Floats | None = None  # pulls and finds: as last seen, then discounted
 
     def __init__(self, gamma: float = 0.99, alpha: float = 1.0, stay: float = DEFAULT_STAY) -> None:

@@ -13,7 +13,7 @@ from discovery_env.engine import BudgetedLanes, Lanes, State
 from discovery_env.interface import lanes_of
 from discovery_env.observation import dict_of
 from discovery_env.problems.open_loop import open_loop_sequence
-from discovery_env.problems.sources import chances_of, instances_of
+from discovery_env.problems.sources import Source, chances_of, instances_of
 from discovery_env.utils.arrays import Array, Floats, Ints
 from discovery_env.utils.compiling import compiled
 
@@ -29,6 +29,7 @@ class OCL(PerCostAgent):
     """
 
     oracle = True
+    _plays_by_size = False
     _lanes: BudgetedLanes | None = None
 
     @override
@@ -37,7 +38,7 @@ class OCL(PerCostAgent):
         lanes = _lanes_of(env)
         self._lanes = lanes if isinstance(lanes, BudgetedLanes) and lanes.spec.has_costs else None
         if self._lanes is not None and self._lanes.spec.has_travel:
-            self._entries = _entries_by_expert(instances_of(self._lanes.source))
+            self._entries = _entries_by_expert(self._lanes.source)
 
     @override
     def choose(self, counts: Counts, info: Info) -> Ints:
@@ -59,10 +60,10 @@ class OCL(PerCostAgent):
         return terms.highest(_rates_of_stays(self._lanes.state, *self._entries, *stays))
 
 
-def _entries_by_expert(problems: tuple[Problem, ...]) -> tuple[Ints, Ints, Floats]:
+def _entries_by_expert(source: Source) -> tuple[Ints, Ints, Floats]:
     """Lay all entries end to end: where each [instance, expert] begins, the items, the chances."""
-    size = problems[0].num_experts
-    experts, items, chances = zip(*map(chances_of, problems), strict=True)
+    size = source.num_experts
+    experts, items, chances = zip(*map(chances_of, instances_of(source)), strict=True)
     starts = np.cumsum([0, *map(len, items[:-1])])
     bounds = np.array([np.searchsorted(each, np.arange(size + 1)) for each in experts])
     return starts[:, None] + bounds, np.concatenate(items), np.concatenate(chances)
@@ -116,6 +117,7 @@ class OOL(PerCostAgent):
     """
 
     oracle = True
+    _plays_by_size = False
     _lanes: Lanes | None = None
 
     @override
@@ -151,8 +153,10 @@ class OOL(PerCostAgent):
         rows = {problem: row for row, problem in enumerate(dict.fromkeys(problems))}
         if lanes.spec.prior:  # its problems never come again
             self._sequences.clear()
-        for problem in rows.keys() - self._sequences.keys():
-            self._sequences[problem] = open_loop_sequence(problem, lanes.horizon, lanes.most_pulls)
+        for j, problem in enumerate(problems):
+            if problem not in self._sequences:
+                horizon = lanes.sizes_of(j)[1]
+                self._sequences[problem] = open_loop_sequence(problem, horizon, lanes.most_pulls)
         self._table, self._last = np.stack([self._sequences[p] for p in rows]), lanes.most_pulls - 1
         self._rows = np.array([rows[problem] for problem in problems])
         self._action_of = lanes.expert_order.argsort(axis=1)

@@ -8,7 +8,7 @@ from typing_extensions import override
 from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
-from discovery_env.observation import Counts
+from discovery_env.observation import Counts, num_present
 from discovery_env.utils.arrays import Array, Ints
 
 _TRAVEL_SHARE = 0.5  # of the budget: the most that a tour spends on journeys
@@ -23,6 +23,7 @@ class Uniform(PerCostAgent):
     expert, ends before journeys take half of the budget, and spends the same at each stop.
     """
 
+    _plays_by_size = False
     _tour: tuple[Array, Array] | None = None  # each expert's place in the tour, and its pulls
 
     @override
@@ -52,6 +53,9 @@ def _plan_tours(counts: Counts) -> tuple[Array, Array]:
     """Return each expert's place in the tour, and the pulls that it is to get."""
     travel: Any = counts.travel
     (num_envs, size), budget = counts.pulls.shape, counts.budget[:, 0].astype(np.float64)
+    if (sizes := num_present(counts)) is not None:  # absent experts come last, after the tour's end
+        is_present = np.arange(size) < sizes[:, None, None]
+        travel = np.where(is_present, travel, counts.prices.max(axis=1)[:, None, None])
     rows, here = np.arange(num_envs), counts.here.argmax(axis=1)
     order, journeys = np.zeros((size, num_envs), np.int64), np.zeros((size, num_envs))
     place = np.full((num_envs, size), size)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agents.benchmark.play.episodes import Episodes, Step, pulled_since
-from discovery_env.problems.sources import has_costs, instances_of, is_plain, pull_costs
+from discovery_env.problems.sources import has_costs, has_masks, instances_of, pull_costs
 from discovery_env.utils.arrays import Array, Floats
 
 _CHECKPOINTS = 40  # of the curves in a report
@@ -36,12 +36,12 @@ class TotalCurve:
     times = None  # it needs every step
 
     def __init__(self, plan: Episodes) -> None:
-        self.points, self._is_plain = _fine_points(plan), is_plain(plan.problem)
+        self.points, self._in_step = _fine_points(plan), not has_masks(plan.problem)
         self._finds = np.zeros(len(self.points))  # since the point before
 
     def add(self, step: Step) -> None:
-        found = step.info["found"].sum() if self._is_plain else step.info["found"].copy()
-        if step.t and self._is_plain:
+        found = step.info["found"].sum() if self._in_step else step.info["found"].copy()
+        if step.t and self._in_step:
             self._finds[step.t] += found - self._before
         elif step.t:
             np.add.at(self._finds, _next_point(step, self.points), found - self._before)
@@ -60,7 +60,7 @@ class ReportCurves:
     def __init__(self, plan: Episodes, episodes: int) -> None:
         self._points = checkpoints(plan.horizon, has_costs(plan.problem))
         self.times = {t: place for place, t in enumerate(self._points.tolist())}
-        self._is_plain, self._rows = is_plain(plan.problem), np.arange(episodes)
+        self._in_step, self._rows = not has_masks(plan.problem), np.arange(episodes)
         self._found = np.zeros((episodes, len(self._points)), np.int32)
         self._pulls = np.zeros((len(self._points), plan.problem.num_experts))
 
@@ -69,7 +69,7 @@ class ReportCurves:
         if step.t == 0:
             self._ranked = np.lexsort((step.env.expert_order, -step.info["missing_mass"]))
             self._rank_of, self._before = self._ranked.argsort(axis=1), pulls.copy()
-        elif not self._is_plain:
+        elif not self._in_step:
             place, actions = _next_point(step, self._points), pulled_since(self._before, pulls)
             self._found[rows, place], self._before = step.info["found"], pulls.copy()
             np.add.at(self._pulls, (place, self._rank_of[rows, actions]), actions >= 0)
@@ -80,7 +80,7 @@ class ReportCurves:
 
     def found_and_pulls(self) -> tuple[Array, Floats]:
         """Return found[episode, point], and pulls[point, expert] summed over the episodes."""
-        pulls = self._pulls if self._is_plain else self._pulls.cumsum(axis=0)
+        pulls = self._pulls if self._in_step else self._pulls.cumsum(axis=0)
         return np.maximum.accumulate(self._found, axis=1), pulls
 
 

@@ -22,7 +22,14 @@ from discovery_env.catalogue import ProblemLike, built_in_id, resolve
 from discovery_env.engine import BudgetedLanes, first_instances, lane_bytes
 from discovery_env.interface import lanes_of
 from discovery_env.observation import BLOCKS
-from discovery_env.problems.sources import Source, budget_of, is_plain, split_of
+from discovery_env.problems.sources import (
+    Source,
+    budget_of,
+    has_masks,
+    is_mixed,
+    split_of,
+    with_horizon,
+)
 from discovery_env.utils.arrays import Array, Ints
 from discovery_env.utils.checks import one_of, require_memory, whole_number
 from discovery_env.wrappers import BlindVector
@@ -124,14 +131,16 @@ class Episodes:
                 "got an environment, and each episode needs its own. Give its id or its Problem, "
                 "with horizon= and wrappers=; gym.register makes an id of any other arguments."
             )
+        name, options = None, IdOptions()
         if is_users_id(problem):
             source, own_horizon, options = read_users_id(str(problem), split)
-            budget = budget_of(source, own_horizon if horizon is None else horizon)
-            return cls(source, count, budget, seed, options)
-        source = resolve(problem, split)
-        name = built_in_id(problem) if isinstance(problem, str) else None
-        budget = budget_of(source, horizon)
-        return cls(source, count, budget, seed, name=name)
+            horizon = own_horizon if horizon is None and not is_mixed(source) else horizon
+        else:
+            source = resolve(problem, split)
+            name = built_in_id(problem) if isinstance(problem, str) else None
+        if is_mixed(source):  # whose own horizons stand unless it is remade with another
+            source, horizon = with_horizon(source, horizon), None
+        return cls(source, count, budget_of(source, horizon), seed, options, name)
 
     def batches(self) -> list[range]:
         """The episodes that run side by side. Their memory is bounded, however many there are."""
@@ -188,7 +197,7 @@ class Episodes:
     def layout_for(self, run: Run) -> str:
         """Return the observation that an agent gets: its own, or a richer one."""
         layout = one_of("observation", getattr(run.agent, "observation", "basic"), BLOCKS)
-        if getattr(run.agent, "_reads_prices", False) and not is_plain(self.problem):
+        if getattr(run.agent, "_reads_prices", False) and has_masks(self.problem):
             return "dict"
         if run.reads_raw_counts:
             return layout
@@ -201,8 +210,8 @@ class Episodes:
     @property
     def env_arguments(self) -> dict[str, Any]:
         """The keywords that make an environment of these episodes."""
-        shuffle = self.options.shuffle
-        return {"problem": self.problem, "horizon": self.horizon, "shuffle_experts": shuffle}
+        horizon, shuffle = None if is_mixed(self.problem) else self.horizon, self.options.shuffle
+        return {"problem": self.problem, "horizon": horizon, "shuffle_experts": shuffle}
 
 
 @declares(Capability.READS_RAW_COUNTS | Capability.INDEPENDENT_EPISODES)

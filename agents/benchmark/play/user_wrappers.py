@@ -105,10 +105,10 @@ def read_users_id(name: str, split: str) -> tuple[Source, int, IdOptions]:
         _as_function(name, layer) for layer in layers if type(layer) is not stock.TimeLimit
     )
     lanes = lanes_of(base)
-    if limits and lanes.spec.has_costs:
+    if limits and (lanes.spec.has_costs or lanes.spec.mixed):
         raise ValueError(
-            f"{name!r} limits its steps, and with costs all agents must share one budget; "
-            "leave out max_episode_steps, and set the horizon"
+            f"{name!r} limits its steps, and with costs or mixed sizes all agents must share one "
+            "budget; leave out max_episode_steps, and set the horizon"
         )
     options = IdOptions(lanes.shuffle, lanes.observation, wrappers)
     return lanes.source, min([base.horizon, *limits]), options

@@ -14,7 +14,7 @@ from agents.benchmark.suite import BOUND, GITTINS, ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Prior, Problem
 from discovery_env.engine import packed
-from discovery_env.problems.sources import has_costs
+from discovery_env.problems.sources import has_costs, is_mixed
 from discovery_env.utils.arrays import Array
 
 RECORD_KEYS = ("problem", "agent", "episode", "found")
@@ -44,8 +44,15 @@ class ProblemInfo(NamedTuple):
     has_costs: bool
     has_test_pool: bool
     tuned: Mapping[str, str]  # the spec behind each row of a tuned baseline
+    is_mixed: bool
     has_prior: bool
     to_bound: Estimate | None  # the finds by which the upper bound exceeds those of `gittins`
+
+    @property
+    def sizes(self) -> str:
+        """Its number of experts and its horizon, in words."""
+        up_to, size = "up to " * self.is_mixed, len(self.experts)
+        return f"{up_to}{size} expert{'s' * (size > 1)}, horizon {up_to}{self.horizon:,}"
 
     @classmethod
     def of(
@@ -65,6 +72,7 @@ class ProblemInfo(NamedTuple):
             has_costs(source),
             plan.split == "test" or isinstance(source, Prior),
             tuned,
+            is_mixed(source),
             isinstance(source, Prior),
             to_bound,
         )

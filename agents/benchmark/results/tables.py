@@ -57,9 +57,7 @@ def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
         lines.append([*line, _gap(row, *row.tests[GITTINS])] if GITTINS in row.tests else line)
     title = f"{board.title}: the mean over {len(problems)} problems"
     if len(problems) == 1:
-        info = board.problems[problems[0]]
-        title = f"{problems[0]}{_mark(board, problems[0])}: {len(info.experts)} experts, "
-        title += f"horizon {info.horizon:,}"
+        title = f"{problems[0]}{_mark(board, problems[0])}: {board.problems[problems[0]].sizes}"
     return Table(title, header, lines, rows)
 
 

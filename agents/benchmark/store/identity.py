@@ -19,9 +19,9 @@ from agents.sb3.agent import SB3Agent
 from discovery_env import Prior
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.engine import packed, packed_pulls
-from discovery_env.problems.sources import Source, instances_of, is_plain
+from discovery_env.problems.sources import Source, instances_of, is_mixed, is_plain, size_ranges
 
-_SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter"}
+_SET_BY_RESET = {"env_spec", "num_experts", "horizon", "_rng", "_adapter", "_copies"}
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 _MAX_DEPTH = 8  # of nested values; this also ends a cycle of references
 _DRAWS_CACHE: WeakKeyDictionary[Source, str] = WeakKeyDictionary()
@@ -56,11 +56,12 @@ CODE = _code_digest()  # computed on import, so that later edits to the files do
 
 def arrays_of(problem: Source) -> list[Any]:
     """List the arrays that decide a problem's episodes. Saved digests hold these, in this order."""
+    sizes = [size_ranges(problem)] if is_mixed(problem) else []
     if isinstance(problem, Prior):
-        return [problem.hit_rates, problem.sizes, problem.weights, problem.num_experts]
+        return [problem.hit_rates, problem.sizes, problem.weights, problem.num_experts, *sizes]
     p = packed(problem)
     pulls = () if is_plain(problem) else packed_pulls(problem)
-    return [p.rows, p.cells, p.first_item, p.items, p.holders, *pulls]
+    return [p.rows, p.cells, p.first_item, p.items, p.holders, *pulls, *sizes]
 
 
 def draws_identity(problem: Source) -> str:

@@ -10,7 +10,7 @@ from agents.base import Agent, Info
 from agents.capabilities import Capability, declares
 from agents.rules.bayes.index import IndexTable, index_at, index_table
 from discovery_env import Counts, Prior
-from discovery_env.observation import DISCOVERIES, HITS, PULLS
+from discovery_env.observation import DISCOVERIES, HITS, PULLS, num_present
 from discovery_env.utils.arrays import Array, Floats, Ints
 from discovery_env.utils.compiling import compiled
 
@@ -22,7 +22,8 @@ class Gittins(Agent):
     The index of an expert is the highest price per pull at which it would still pay to go on
     pulling it for a while, given its pulls, hits and discoveries. This agent knows the prior, but
     not which type each expert has, so it is no oracle. `upper_bound` shows how little any such
-    agent could find beyond it. Its table of indices is built once in a process.
+    agent could find beyond it. Its table of indices is built once in a process. Where horizons
+    differ, the indices are those of the longest.
 
     Under a wrong prior, an expert whose counts that prior rules out has the index 0. Once every
     index is 0, the agent pulls the expert that was pulled least.
@@ -42,6 +43,7 @@ class Gittins(Agent):
     """
 
     observation = "extended"
+    _reads_prices = True
 
     def __init__(self, prior: Prior | str | None = None) -> None:
         self.prior = _prior_of_id(prior) if isinstance(prior, str) else prior
@@ -57,7 +59,9 @@ class Gittins(Agent):
 
     @override
     def choose(self, counts: Counts, info: Info) -> Ints:
-        return highest_indices(self._table(), counts)[0]
+        if (sizes := num_present(counts)) is None:
+            sizes = np.full(len(counts.obs), counts.num_experts)
+        return highest_indices(self._table(), counts, sizes)[0]
 
     def _table(self) -> IndexTable:
         if (prior := self.prior or (self.env_spec and self.env_spec.prior)) is None:
@@ -69,24 +73,26 @@ class Gittins(Agent):
         return index_table(prior, int(self.horizon or prior.horizon))
 
 
-def highest_indices(table: IndexTable, counts: Counts) -> tuple[Ints, Floats]:
-    """Return the agent's action in each episode, and that expert's index."""
+def highest_indices(table: IndexTable, counts: Counts, sizes: Ints) -> tuple[Ints, Floats]:
+    """Return the agent's action among each episode's first `sizes` experts, and its index."""
     actions, highest = np.empty(len(counts.obs), np.int64), np.empty(len(counts.obs))
-    _highest(table, np.ascontiguousarray(counts.obs), counts.num_experts, actions, highest)
+    _highest(table, np.ascontiguousarray(counts.obs), counts.num_experts, sizes, actions, highest)
     return actions, highest
 
 
 @compiled(_nrt=False)
-def _highest(table: IndexTable, obs: Array, size: int, actions: Ints, highest: Floats) -> None:
+def _highest(
+    table: IndexTable, obs: Array, size: int, sizes: Ints, actions: Ints, highest: Floats
+) -> None:
     for lane in range(len(obs)):
         row, best, most = obs[lane], 0, 0.0
         pulls, hits, finds = row[PULLS * size :], row[HITS * size :], row[DISCOVERIES * size :]
-        for i in range(size):
+        for i in range(sizes[lane]):
             index = index_at(table, int(pulls[i]), int(hits[i]), int(finds[i]))
             best += (i - best) * (index > most)  # a branch here would be mispredicted
             most = max(index, most)
         if most == 0:
-            for i in range(size):
+            for i in range(sizes[lane]):
                 best = i if pulls[i] < pulls[best] else best
         actions[lane], highest[lane] = best, most
 
