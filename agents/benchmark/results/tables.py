@@ -13,6 +13,7 @@ from discovery_env.catalogue import CATALOGUE
 from discovery_env.utils.text import printable
 
 _DASH = "-"
+_MOST_EPISODES_PER_INSTANCE = 3  # beyond this, the choice of instances may matter more than chance
 _TOO_FEW = "too few seeds"
 NO_TEST_POOL = "†"
 _LATEX = {
@@ -93,6 +94,11 @@ def notes(board: Scoreboard) -> list[str]:
     """Return the sentences that explain the tables."""
     info = next(iter(board.problems.values()))
     seeds = {len(runs) for runs in board.results.values()}
+    small_pools = [
+        _short_name(board, name)
+        for name, p in board.problems.items()
+        if 1 < p.seeds.num_instances < p.episodes / _MOST_EPISODES_PER_INSTANCE
+    ]
     sentences = {
         f"{info.episodes:,} paired episodes, seed {info.seed}; ± is a 95% interval.": True,
         "Shortfall is 1 − mean finds / OCL's mean finds, so lower is better.": True,
@@ -107,6 +113,8 @@ def notes(board: Scoreboard) -> list[str]:
         ),
         f"{NO_TEST_POOL} This problem has no test pool, so an agent that was trained on it may "
         "have memorised it.": not all(p.has_test_pool for p in board.problems.values()),
+        f"The episodes far outnumber the instances of {', '.join(small_pools)}, so an interval "
+        "describes only those instances, and not the kind of problem.": small_pools,
         f"Fewer than {FEWEST_SEEDS} training seeds are too few for an interval.": any(
             1 < count < FEWEST_SEEDS for count in seeds
         ),

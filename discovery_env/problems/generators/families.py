@@ -28,6 +28,7 @@ def random_family(
     costs: bool = False,
     travel: bool = False,
     instances: int = 64,
+    test_instances: int = 0,
 ) -> Family:
     """Draw a family from the recipes on which `learned` and `ppo` were trained.
 
@@ -45,9 +46,12 @@ def random_family(
         costs: whether pulls yield sets and have costs.
         travel: whether moving between experts costs something too. This implies `costs`.
         instances: the number of problems in the family.
+        test_instances: the number of further problems, which make up a test pool. The interval of
+            a score describes only the pool that was played, so give it about as many instances as
+            you will play episodes.
 
     Returns:
-        A `Family`, which has no test pool. For test instances, draw another with another seed.
+        A `Family`. Its training pool is the same with a test pool as without one.
 
     Raises:
         ValueError: if a number is outside its range.
@@ -65,6 +69,7 @@ def random_family(
         if value is not None:
             whole_number(name, value, *bounds)
     whole_number("instances", instances, 1)
+    total = instances + whole_number("test_instances", test_instances)
     rng = RandomState(np.random.SeedSequence(seed).generate_state(4))
     drawn = _size_with_costs(rng) if costs or travel else random_size(rng)
     experts = num_experts or drawn.experts
@@ -74,9 +79,12 @@ def random_family(
     )
     if costs or travel:
         kind = Kind(experts, (pulls, pulls), numbers, True, True, travel, budget=pulls)
-        return random_searches(rng, kind, instances)
-    size = Size(experts, numbers, categories, pulls, drawn.has_few_pulls and numbers > 0)
-    return family_of_size(rng, size, instances)
+        family = random_searches(rng, kind, total)
+    else:
+        size = Size(experts, numbers, categories, pulls, drawn.has_few_pulls and numbers > 0)
+        family = family_of_size(rng, size, total)
+    train, test = family.instances[:instances], family.instances[instances:]
+    return Family(train, horizon=family.horizon, test_instances=test or None)
 
 
 def _size_with_costs(rng: RandomState) -> Size:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import agents
 from discovery_env import DiscoveryEnv, random_family
 from discovery_env.catalogue import resolve
 
@@ -52,3 +53,22 @@ def test_the_id_has_a_fixed_size_and_instances_of_many_kinds():
     assert (family.num_experts, family.num_traits, family.horizon) == (20, 2, 500)
     items = np.array([problem.num_items for problem in family.instances])
     assert np.quantile(items, 0.95) > 20 * np.quantile(items, 0.05)
+
+
+@pytest.mark.parametrize("travel", [False, True])
+def test_a_test_pool_has_other_instances_and_leaves_the_training_pool_as_it_is(travel):
+    options = {"num_experts": 5, "horizon": 20, "travel": travel, "instances": 2}
+    family, alone = random_family(3, test_instances=3, **options), random_family(3, **options)
+    train, test, without = (
+        [problem.to_dense().tolist() for problem in pool.instances]
+        for pool in (family, resolve(family, "test"), alone)
+    )
+    assert (train, len(test)) == (without, 3)
+    assert not any(instance in train for instance in test)
+
+
+def test_the_notes_say_when_episodes_far_outnumber_the_instances():
+    pool = {"mine": random_family(0, num_experts=3, horizon=5, instances=8)}
+    few, many = (str(agents.compare([], pool, episodes, tuned=False)) for episodes in (8, 80))
+    assert "far outnumber" not in few
+    assert "The episodes far outnumber the instances of mine" in many
