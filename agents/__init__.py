@@ -5,6 +5,7 @@ from agents.advice.plan import advise
 from agents.advice.result import Advice
 from agents.base import Agent
 from agents.benchmark.comparison import Comparison, compare
+from agents.benchmark.dataset import Dataset, collect
 from agents.benchmark.evaluation import Result, evaluate
 from agents.benchmark.optimal_value import optimal_value
 from agents.benchmark.replay import Replay, replay
@@ -37,6 +38,7 @@ __all__ = [
     "Advice",
     "Agent",
     "Comparison",
+    "Dataset",
     "DiscountedUCB",
     "Discovery",
     "Forager",
@@ -54,6 +56,7 @@ __all__ = [
     "Uniform",
     "Verdict",
     "advise",
+    "collect",
     "compare",
     "discover",
     "evaluate",

@@ -1,4 +1,4 @@
-"""The speed of a prior against a fixed problem, and of `gittins` against Good-UCB."""
+"""The speed of a prior against a fixed problem, of `gittins` against Good-UCB, and of `collect`."""
 
 import tracemalloc
 from functools import partial
@@ -30,6 +30,15 @@ if __name__ == "__main__":
     gittins, good_ucb = median_times(*runs, clock=cpu_seconds)
     report("Time of evaluate on Broad: gittins / good-ucb", gittins / good_ucb, at_most=2)
 
+    for problem, episodes in ((BROAD, 10_000), (PAPER, 2000)):
+        pair = (
+            partial(agents.evaluate, name, problem, episodes) for name in ("good-ucb", "gittins")
+        )
+        collecting = partial(agents.collect, "good-ucb", problem, episodes, labels="gittins")
+        both, *alone = median_times(collecting, *pair, clock=cpu_seconds)
+        report(f"collect / evaluate of both agents, {problem}", both / sum(alone), at_most=3)
+
+    index_table.cache_clear()
     tracemalloc.start()
     seconds = cpu_seconds(partial(index_table, PAPER, PAPER.horizon))
     report("CPU seconds to build the largest table, Paper's", seconds, at_most=10)

@@ -87,6 +87,7 @@ class Lanes:
         self.observation_space = self._space()
         width = (num_blocks(observation) + source.num_traits * (observation == "traits")) * experts
         self.started = False
+        self.last_step: tuple[Array, Outputs] | None = None  # what `step` got, and what it filled
         small = np.uint8 if experts <= 64 else np.uint32  # so that more lanes fit in the cache
         self.state = State(
             lanes=np.zeros(size, LANE),
@@ -180,6 +181,7 @@ class Lanes:
 
         `actions` must be integers, one for each lane.
         """
+        self.last_step = actions, out
         num_ended = self._pull_lanes(np.ascontiguousarray(actions, np.int64), *out)
         if num_ended < 0:
             last = self.num_experts - 1

@@ -163,12 +163,16 @@ class Episodes:
         first = self.episode_seeds.first
         return [first + episode for episode in batch]
 
+    def agent_seed(self, batch: Sequence[int]) -> int:
+        """Return the seed of the agent that plays a batch."""
+        return _derive(self.seed, batch[0]) % 2**32
+
     def play(
         self, run: Run, batch: Sequence[int], times: Container[int] | None = None
     ) -> Iterator[Step]:
         """Yield the state before the first pull, and after each one, or at least at `times`."""
         layout, wrappers = self.layout_for(run), self.wrappers_for(run)
-        seeds, agent_seed = self.seeds(batch), _derive(self.seed, batch[0]) % 2**32
+        seeds, agent_seed = self.seeds(batch), self.agent_seed(batch)
         with seeded(agent_seed) if wrappers or not run.self_contained else nullcontext():
             if wrappers or not run.batched:
                 make_env = partial(DiscoveryEnv, **self.env_arguments)
