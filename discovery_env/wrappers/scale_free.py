@@ -1,19 +1,12 @@
-"""Wrappers for single and vector environments.
-
-`ScaleFree` replaces raw counts with features that networks learn from faster: K runs of them, one
-run per action: 12 each over the basic observation, 24 over the extended one, 103 over any
-number of traits, and 113 over the dict.
-`Blind` gives a step loop the info that an agent gets under `evaluate`.
-"""
+"""`ScaleFree` and `ScaleFreeVector`: features in place of raw counts."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from discovery_env.blinding import BatchItemLabeller, ItemLabeller, without_truth
 from discovery_env.features import (
     LIMIT,
     NUM_FEATURES,
@@ -24,8 +17,7 @@ from discovery_env.features import (
 from discovery_env.observation import Counts, as_batch, could_be_counts
 from discovery_env.spec import read_spec, single_spaces
 from discovery_env.utils.arrays import Observation
-
-__all__ = ["Blind", "BlindVector", "ScaleFree", "ScaleFreeVector"]
+from discovery_env.wrappers.common import ShowsHorizon
 
 _NOT_RAW = "this wrapper needs raw counts; apply it before any other that changes the observation"
 
@@ -61,17 +53,8 @@ def _same_bounds(space: Any, other: Any) -> bool:
     return np.array_equal(space.high, getattr(other, "high", None))  # type: ignore[arg-type]
 
 
-class _ShowsHorizon:
-    """So that `set_attr("horizon", ...)` raises, and does not leave a number on the wrapper."""
-
-    @property
-    def horizon(self: Any) -> Any:
-        """The budget of an episode."""
-        return self.env.unwrapped.horizon
-
-
 class ScaleFree(
-    _ShowsHorizon,
+    ShowsHorizon,
     gym.ObservationWrapper[Observation, Any, Observation],
     gym.utils.RecordConstructorArgs,
 ):
@@ -238,110 +221,3 @@ class ScaleFreeVector(VectorWrapper):
         for j in np.flatnonzero(info.get("_final_obs", ())):
             info["final_obs"][j] = self._transform(info["final_obs"][j])
         return self._transform(obs), rewards, terminated, truncated, info
-
-
-class Blind(_ShowsHorizon, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Leaves in the info only what a real search would know, as `evaluate` does.
-
-    `missing_mass` is removed. An item's column would give away its expert, so `item` becomes a
-    label: 0 for the episode's first interesting item, 1 for the next new one, and so on. So do
-    the entries of `items`.
-    `last_action` and `last_reward` are added, and are -1 and 0.0 after a reset.
-
-    Args:
-        env: a `DiscoveryEnv`, with or without other wrappers.
-
-    Examples:
-        >>> from discovery_env import DiscoveryEnv
-        >>> sorted(Blind(DiscoveryEnv()).reset(seed=0)[1])
-        ['found', 'item', 'last_action', 'last_reward']
-    """
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
-        self._labeller = ItemLabeller()
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Reset the wrapped environment.
-
-        Args:
-            seed: passed on.
-            options: passed on.
-
-        Returns:
-            The observation and the info, with the info that an agent may see.
-        """
-        obs, info = self.env.reset(seed=seed, options=options)
-        self._labeller = ItemLabeller()
-        if "items" in info:
-            self._labeller.add_set(-1, info["items"])
-        return obs, without_truth(info) | self._labeller.info
-
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Step the wrapped environment.
-
-        Args:
-            action: passed on.
-
-        Returns:
-            Gymnasium's usual five results, with the info that an agent may see.
-        """
-        obs, reward, terminated, truncated, info = self.env.step(action)
-        if "items" in info:
-            self._labeller.add_set(int(action), info["items"])
-        else:
-            self._labeller.add(int(action), info["item"] if info["item"] >= 0 else None)
-        return obs, reward, terminated, truncated, without_truth(info) | self._labeller.info
-
-
-class BlindVector(VectorWrapper):
-    """`Blind` for a vector environment, in any autoreset mode.
-
-    Args:
-        env: a vector environment of discovery episodes.
-    """
-
-    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
-        super().__init__(env)
-        self._labeller = BatchItemLabeller(env.num_envs)
-        self._over = np.zeros(env.num_envs, np.bool_)
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Reset the wrapped environment.
-
-        Args:
-            seed: passed on.
-            options: passed on.
-
-        Returns:
-            The observation and the info, with the info that an agent may see.
-        """
-        obs, info = self.env.reset(seed=seed, options=options)
-        self._labeller.restart(info["_found"])
-        self._over &= ~info["_found"]
-        return obs, self._labeller.label(info, np.zeros_like(self._over))
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """Step the wrapped environment.
-
-        Args:
-            actions: passed on.
-
-        Returns:
-            Gymnasium's usual five results, with the info that an agent may see.
-        """
-        obs, rewards, terminated, truncated, info = self.env.step(actions)
-        ended, restarted = terminated | truncated, self._over
-        if self.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
-            self._over = ended
-        elif ended.any():
-            info["final_info"] = self._labeller.label(info["final_info"], ended, actions, rewards)
-            restarted = ended
-        self._labeller.restart(restarted)
-        info = self._labeller.label(info, ~restarted, actions, rewards)
-        return obs, rewards, terminated, truncated, info
