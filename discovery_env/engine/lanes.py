@@ -1,6 +1,6 @@
 """Episodes that run side by side on one problem: what both environments are built on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
 from typing import Any
 
@@ -44,6 +44,7 @@ def lane_bytes(problem: Source) -> int:
 Outputs = tuple[Floats, Mask, Ints, Ints]  # each lane's reward, end, item and finds so far
 OUTPUT_TYPES = "i8[::1], f8[::1], b1[::1], i8[::1], i8[::1]"  # the actions, and then `Outputs`
 _BOUND = ("_begin", "_begin_budgets", "_begin_mixed", "_pull_lanes")  # they hold the state's arrays
+_COMPILED: dict[Hashable, Callable[..., Any]] = {}  # by `bind`, for each kernel and its types
 
 
 def blank_outputs(size: int) -> Outputs:
@@ -211,5 +212,17 @@ def bind(kernel: Any, fixed: tuple[Any, ...], other_types: str) -> Callable[...,
     """
     if numba.config.DISABLE_JIT:
         return partial(kernel, *fixed)
-    others, _ = numba.core.sigutils.normalize_signature(other_types)
-    return partial(kernel.compile((*map(numba.typeof, fixed), *others)), *fixed)
+    key = kernel, other_types, _layout(fixed)
+    if key not in _COMPILED:
+        others, _ = numba.core.sigutils.normalize_signature(other_types)
+        _COMPILED[key] = kernel.compile((*map(numba.typeof, fixed), *others))
+    return partial(_COMPILED[key], *fixed)
+
+
+def _layout(value: Any) -> Hashable:
+    """Describe all that decides Numba's type of a value, far sooner than `numba.typeof` does."""
+    if isinstance(value, tuple):
+        return type(value), *map(_layout, value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return type(value)

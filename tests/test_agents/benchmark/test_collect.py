@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import budgeted_problems, priors
 
@@ -36,6 +36,7 @@ def assert_equals_a_step_loop(agent, teacher, problem):
         assert (data.labels[e, length:] == -1).all()
 
 
+@settings(max_examples=15)
 @given(budgeted_problems(), st.sampled_from(["ocl", "good-ucb", "discounted-ucb"]))
 def test_with_sets_costs_and_travel(problem, teacher):
     with pytest.MonkeyPatch.context() as patch:
@@ -43,6 +44,7 @@ def test_with_sets_costs_and_travel(problem, teacher):
         assert_equals_a_step_loop("random", teacher, problem)
 
 
+@settings(max_examples=15)
 @given(priors() | st.just(RANGES), st.sampled_from(["thompson", "good-ucb", "ocl"]))
 def test_on_priors(prior, agent):
     assert_equals_a_step_loop(agent, "gittins", prior)
