@@ -64,6 +64,7 @@ nav:
       - agents.md
       - learning.md
       - training.md
+      - meta-rl.md
       - libraries.md
   - The benchmark:
       - benchmark.md
