@@ -21,6 +21,7 @@ from agents.sb3.agent import SB3Agent, load_zip
 from agents.sb3.torch_agent import TorchAgent
 from agents.trained.learned.agent import Learned
 from agents.trained.ppo.agent import PPOAgent, StartingRule
+from agents.trained.specialist.agent import Specialist
 from agents.utils.user_code import error_in_user_code, import_spec, parse_parameters
 from discovery_env.observation import Counts
 from discovery_env.utils.checks import suggestion
@@ -30,6 +31,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "learned": Learned,
     "ppo": PPOAgent,
     "ppo-rule": StartingRule,
+    "specialist": Specialist,
     "good-ucb": GoodUCB,
     "kernel-ucb": KernelUCB,
     "forager": Forager,

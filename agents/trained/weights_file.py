@@ -9,8 +9,13 @@ from discovery_env.utils.arrays import Array
 from discovery_env.utils.files import read_arrays
 
 WEIGHTS = "weights.npz"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PPO_MARK = "candidates"  # only the weights of `ppo` hold this array
+SPECIALIST_MARK = "skip.weight"  # and only those of `specialist` hold this one
+ON_COUNTS_ALONE = (
+    "these weights were trained on counts alone, so they cannot weigh sets or costs; "
+    "train with --observation dict"
+)
 _FIX = "train again, or reinstall discovery-env if it is the shipped file"
 
 
@@ -24,7 +29,11 @@ def read_weights(path: str | os.PathLike[str], agent: str) -> tuple[dict[str, Ar
     weights = read_arrays(file, FORMAT_VERSION, _FIX)
     if not all(w.dtype.kind == "f" and np.isfinite(w).all() for w in weights.values()):
         raise damaged(file)
-    if (owner := "ppo" if PPO_MARK in weights else "learned") != agent:
+    owner = (
+        "ppo" if PPO_MARK in weights else "specialist" if SPECIALIST_MARK in weights else "learned"
+    )
+    # Earlier releases named `learned` for every folder of the per-pull method on counts.
+    if owner != agent and (owner, agent) != ("specialist", "learned"):
         raise ValueError(f"{file} holds no weights for {agent}; use {owner}:path={path}")
     return weights, file
 

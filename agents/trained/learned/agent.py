@@ -11,7 +11,8 @@ from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
 from agents.trained import scorer
 from agents.trained.learned import bonus, network
-from agents.trained.weights_file import damaged, read_weights
+from agents.trained.specialist import network as specialist
+from agents.trained.weights_file import ON_COUNTS_ALONE, SPECIALIST_MARK, damaged, read_weights
 from agents.utils.blas import first_best, keep_freed_memory, one_thread
 from discovery_env import Counts
 from discovery_env.features import FeatureExtractor
@@ -85,6 +86,8 @@ class Learned(PerCostAgent):
                 index = self._spread_out(self._log_indices(sightings, horizons), counts, horizons)
                 return terms.highest(index + np.log(set_sizes / terms.prices()))
             horizons = self.budget(counts)
+            if SPECIALIST_MARK in self.weights:
+                return specialist.best_experts(self.weights, counts, horizons, self.observation)
             if self.observation != "traits":
                 return scorer.best_experts(self.weights, counts, horizons, self.observation)
             index = self._spread_out(self._log_indices(counts, horizons), counts, horizons)
@@ -106,10 +109,7 @@ class Learned(PerCostAgent):
 
     def _require_two_stage(self) -> None:
         if self.observation != "traits":
-            raise ValueError(
-                "these weights were trained on counts alone, so they cannot weigh sets or costs; "
-                "train with --observation dict"
-            )
+            raise ValueError(ON_COUNTS_ALONE)
 
     def _log_indices(self, counts: Counts, horizons: Floats) -> Array:
         """Return the log of each index as [episode, expert], less a constant for each episode."""
@@ -132,6 +132,6 @@ def _validate_weights(weights: Mapping[str, Array], file: Path) -> str:
     """Return the observation that the weights were trained on, or raise if they are damaged."""
     if {name: w.shape for name, w in weights.items()} == network.SHAPES | bonus.SHAPES:
         return "traits"
-    if observation := scorer.trained_on(weights):
+    if observation := scorer.trained_on(weights) or specialist.trained_on(weights):
         return observation
     raise damaged(file)

@@ -1,0 +1,1 @@
+"""`specialist`: a network for one problem, which reinforcement learning trained from scratch."""
