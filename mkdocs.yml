@@ -62,6 +62,7 @@ nav:
       - ids/random.md
   - Agents and training:
       - agents.md
+      - specialist.md
       - learning.md
       - training.md
       - meta-rl.md

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_table
-from discovery_env.catalogue import CATALOGUE
+from agents.trained.specialist.agent import PROBLEMS
 
+_DEFAULT_PROBLEM = "Discovery-v0"
 _METHOD_HELP = (
     "per-pull learns a policy that chooses each pull. two-stage learns to predict missing masses, "
     "and then tunes an exploration bonus. By default it follows --observation; without that, it is "
@@ -17,7 +18,8 @@ _METHOD_HELP = (
 )
 _OBSERVATION_HELP = (
     "Under per-pull: basic, extended, or dict, which trains an agent like ppo. The default is dict "
-    "with sets or costs, and otherwise basic. Under two-stage: traits."
+    "with sets or costs, extended with a prior, and otherwise basic. On one problem, PPO with "
+    "extended trains a specialist. Under two-stage: traits."
 )
 _ALGO_HELP = (
     "Under per-pull, ppo, a2c or dqn learns which expert to pull. Under two-stage, ppo or a2c runs "
@@ -59,9 +61,8 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3. Ctrl-C saves, and the same command resumes."""
     from agents.training import run as training
-    from agents.training.curve import OWN_LABEL
 
-    sources = options.load_problems(problems or ["Discovery-v0"], table, also=training.MIXTURE)
+    sources = options.load_problems(problems or [_DEFAULT_PROBLEM], table, also=training.MIXTURE)
     with progress_bar("Training", resumes=True) as bar:
         trained = training.train(
             sources,
@@ -88,10 +89,22 @@ def train(
     else:
         least = trained.steps + trained.least_round
         note(f"Nothing was trained. To train further, give at least --steps {least}.")
-    named = [name for name in problems or () if name != training.MIXTURE]
-    has_tables = any(name not in CATALOGUE for name in named)  # which need their options again
+    named = {name: sources[name] for name in sources if problems and name != training.MIXTURE}
+    note(_how_to_compare(named, trained.agent, out, horizon))
+
+
+def _how_to_compare(named: dict[str, Any], agent: str, out: Path, horizon: float | None) -> str:
+    """Return a sentence with the command that plays the folder beside the shipped weights."""
+    from agents.training.curve import OWN_LABEL
+
+    shipped = agent
+    if agent == "specialist":  # if none ships for this problem, the generalist stands in
+        name = next(iter(named), _DEFAULT_PROBLEM)
+        shipped = f"shipped=specialist:problem={name}" if name in PROBLEMS else "learned"
+    has_tables = not all(isinstance(source, str) for source in named.values())
+    words = ["discovery", "bench", *(["..."] if has_tables else named)]
+    if horizon is not None:
+        words += ["--horizon", str(horizon)]
+    words += ["--agent", f"{OWN_LABEL}={agent}:path={out}", "--agent", shipped]
     same = ", with your tables and their options in place of the dots" if has_tables else ""
-    yours = shlex.quote(f"{OWN_LABEL}={trained.agent}:path={out}")
-    start_of_command = " ".join(["discovery bench", *(["..."] if has_tables else named)])
-    bench = f"{start_of_command} --agent {yours} --agent {trained.agent}"
-    note(f"To compare with the shipped weights{same}: {bench}")
+    return f"To compare with the shipped weights{same}: {shlex.join(words)}"

@@ -12,7 +12,7 @@ from discovery_env.problems.sources import Source
 from discovery_env.utils.files import write_csv
 
 OWN_LABEL = "yours"  # `learned` names the shipped weights
-_VALIDATION_SEED = 2**40  # far from the seeds that people report on
+VALIDATION_SEED = 2**40  # far from the seeds that people report on
 _BASELINES = ("good-ucb:c=0.5", "good-ucb:c=0.1", "uniform")
 _LEAST_EPISODES = 32  # of each problem
 _HEADROOM = 1.5  # the top of the picture, against the baselines' shortfalls and the last one
@@ -55,7 +55,7 @@ class Curve:
 
     def _finds(self, agent: Any) -> list[float]:
         return [
-            float(evaluate(agent, problem, self._episodes, seed=_VALIDATION_SEED).found.mean())
+            float(evaluate(agent, problem, self._episodes, seed=VALIDATION_SEED).found.mean())
             for problem in self._problems
         ]
 

@@ -1,4 +1,4 @@
-"""The Muon optimiser, and any optimiser's state as arrays, since torch's files are pickles."""
+"""Two optimisers, and any optimiser's state as arrays, since torch's files are pickles."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -15,6 +15,8 @@ _QUINTIC, _ROUNDS = (
     5,
 )  # the coefficients and the iterations that Muon's authors use
 _TINY = 1e-7
+SOAP_BETAS = 0.9, 0.99  # Adam's two rates of decay; the second also serves the covariances
+_SOAP_REFRESH = 10  # the steps between two updates of the axes
 
 
 class Muon(torch.optim.Optimizer):
@@ -47,6 +49,48 @@ def _orthogonalise(x: Tensor) -> Tensor:
         square = x @ x.T
         x = a * x + (b * square + c * square @ square) @ x
     return x
+
+
+class Soap(torch.optim.Optimizer):
+    """Adam, run along the principal axes of each matrix's gradients.
+
+    This is SOAP, by Vyas and colleagues. For a matrix with the gradient G, the axes are the
+    eigenvectors of the running means of G Gᵀ and Gᵀ G. Vectors get plain Adam.
+    """
+
+    def __init__(self, parameters: Iterable[Tensor], lr: float) -> None:
+        super().__init__(parameters, {"lr": lr})
+
+    def step(self, closure: Any = None) -> Any:
+        (group,), (first, second) = self.param_groups, SOAP_BETAS
+        for parameter in (p for p in group["params"] if p.grad is not None):
+            gradient, state = parameter.grad, self.state[parameter]
+            if not state:
+                state["mean"], state["square"] = (torch.zeros_like(gradient) for _ in range(2))
+                state["step"] = torch.zeros((), dtype=torch.int64)
+            step = int(state["step"].add_(1))
+            mean = state["mean"].lerp_(gradient, 1 - first)
+            if is_matrix := gradient.ndim == 2 and min(gradient.shape) > 1:
+                left = _axes(state, "left", gradient, step)
+                right = _axes(state, "right", gradient.T, step)
+                gradient, mean = left.T @ gradient @ right, left.T @ mean @ right
+            square = state["square"].lerp_(gradient.square(), 1 - second)
+            direction = mean / square.sqrt().add_(_TINY)
+            if is_matrix:
+                direction = left @ direction @ right.T
+            unbiasing = (1 - second**step) ** 0.5 / (1 - first**step)
+            parameter.detach().sub_(direction, alpha=group["lr"] * unbiasing)
+
+
+def _axes(state: dict[str, Tensor], side: str, gradient: Tensor, step: int) -> Tensor:
+    """Add G Gᵀ to one side's running mean, and return that mean's recent eigenvectors."""
+    if step == 1:
+        state[side] = gradient.new_zeros(len(gradient), len(gradient))
+    decay = SOAP_BETAS[1]
+    state[side].addmm_(gradient, gradient.T, beta=decay, alpha=1 - decay)
+    if step < _SOAP_REFRESH or step % _SOAP_REFRESH == 0:
+        state[f"{side}_axes"] = torch.linalg.eigh(state[side].double())[1].float().contiguous()
+    return state[f"{side}_axes"]
 
 
 def optimizer_arrays(optimizer: torch.optim.Optimizer, prefix: str) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import json
 import signal
 import threading
 import time
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.random import RandomState
 from threadpoolctl import threadpool_limits
 
+from agents.benchmark.play.user_wrappers import is_users_id, read_users_id
 from agents.benchmark.store.identity import problem_identity
 from agents.benchmark.suite import SUITES
 from agents.registry import make
@@ -23,11 +25,11 @@ from agents.trained.weights_file import WEIGHTS
 from agents.training.curve import OWN_LABEL, Curve
 from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer
-from agents.utils.folders import run_folder
-from discovery_env import Family, Prior
+from agents.utils.folders import SETTINGS, run_folder
+from discovery_env import Prior
 from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.problems.generators.at_places import family_of_size, size_with_many_pulls
-from discovery_env.problems.sources import Source, budget_of, is_plain
+from discovery_env.problems.sources import Source, is_mixed, is_plain, with_horizon
 from discovery_env.utils.arrays import Array
 from discovery_env.utils.checks import needs_extra, one_of, whole_number
 from discovery_env.utils.files import read_arrays, write_arrays
@@ -36,6 +38,7 @@ FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its array
 MIXTURE, SHIPPED = "mixture", "learned"
 PER_PULL, TWO_STAGE = METHODS = ("per-pull", "two-stage")
 _CHECKPOINT, _CHECKPOINT_SECONDS = "checkpoint.npz", 30
+_SPECIALIST = "specialist"  # the setting that only the folder of a specialist has
 _MIXTURE_POOL = 600  # problems of each size, where they are not drawn afresh
 _SEARCHES_POOL = 256  # the same, with sets and costs
 _VALIDATION_FAMILIES, _VALIDATION_POOL, _VALIDATION_STREAM = 12, 32, 2**31
@@ -74,16 +77,24 @@ def train(
     whole_number("steps", steps, 1)
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("--tensorboard needs TensorBoard; install it: pip install tensorboard")
-    given = {
-        name: _with_horizon(resolve(source, "train"), horizon)
-        for name, source in sources.items()
-        if source != MIXTURE
-    }
+    given = {name: _load(source, horizon) for name, source in sources.items() if source != MIXTURE}
+    for name in (name for name, problem in given.items() if is_mixed(problem)):
+        raise ValueError(
+            f"the episodes of {name} differ in their numbers of experts or their horizons, and "
+            "`discovery train` needs one size for each problem; name one problem for each size"
+        )
     has_sets_or_costs = not all(is_plain(problem) for problem in given.values())
     if has_sets_or_costs and observation is None and method != TWO_STAGE:
         observation = "dict"
     prefers_two_stage = any(problem.num_traits for problem in given.values()) or bool(start)
-    method, observation = _choose_method(method, observation, prefers_two_stage)
+    has_prior = any(isinstance(problem, Prior) for problem in given.values())
+    on_counts = "extended" if has_prior else "basic"
+    method, observation = _choose_method(method, observation, prefers_two_stage, on_counts)
+    if has_prior and observation == "dict":
+        raise ValueError(
+            "training on the dict observation needs a pool of instances, and a prior has none. "
+            "Train on priors apart from problems with sets or costs, and leave out --observation."
+        )
     if has_sets_or_costs and observation != "dict":
         raise ValueError(
             "only the dict observation shows sets, costs and travel; leave out --method and "
@@ -97,6 +108,11 @@ def train(
         name: [given[name]] if name in given else _mixture(observation, horizon) for name in sources
     }
     problems = [problem for group in groups.values() for problem in group]
+    is_specialist = (
+        (len(problems), algo, residual) == (1, "ppo", False)
+        and (observation == "extended" or (observation == "basic" and has_prior))
+        and not _holds_another_kind(out)
+    )
     settings = {
         "problems": [[problem_identity(name, p) for p in group] for name, group in groups.items()],
         "horizons": [problem.horizon for problem in problems],
@@ -106,11 +122,15 @@ def train(
         "seed": seed,
         "start": first
         and hashlib.sha256(b"".join(w.tobytes() for w in first.values())).hexdigest(),
-    }
+    } | ({_SPECIALIST: True} if is_specialist else {})
     with needs_extra("rl"):
         import torch
 
-        from agents.training.per_pull.trainers import CandidatesTrainer, PerPullTrainer
+        from agents.training.per_pull.trainers import (
+            CandidatesTrainer,
+            PerPullTrainer,
+            SpecialistTrainer,
+        )
         from agents.training.two_stage.trainer import TwoStageTrainer
 
     torch.set_num_threads(1)  # with more, sums would depend on the machine's cores
@@ -119,6 +139,8 @@ def train(
         trainer = TwoStageTrainer([given.get(name) for name in sources], algo, steps, seed, first)
     elif observation == "dict":
         trainer = CandidatesTrainer(problems, steps, seed)
+    elif is_specialist:
+        trainer = SpecialistTrainer(problems[0], observation, steps, seed)
     else:
         trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
     # The two-stage method leaves at least half of a new run's steps to its second stage.
@@ -154,6 +176,28 @@ def train(
     )
 
 
+def _load(source: Any, horizon: float | None) -> Source:
+    """Return the problem to train on, with `horizon` if that is given."""
+    if not is_users_id(source):
+        return with_horizon(resolve(source, "train"), horizon)
+    problem, own_horizon, options = read_users_id(source, "train")
+    if options.wrappers:
+        warnings.warn(
+            f"training plays the problem of {source} without that id's wrappers", stacklevel=2
+        )
+    if horizon is None and own_horizon != problem.horizon:
+        horizon = own_horizon
+    return with_horizon(problem, horizon)
+
+
+def _holds_another_kind(out: Path) -> bool:
+    """Tell whether the folder holds a run that is no specialist's, as those of 0.3.0 all are."""
+    try:
+        return _SPECIALIST not in json.loads((out / SETTINGS).read_bytes())["settings"]
+    except (OSError, ValueError, KeyError, TypeError):  # it is new, or `run_folder` will refuse it
+        return False
+
+
 def _tensorboard(out: Path) -> Any:
     from stable_baselines3.common.logger import TensorBoardOutputFormat
 
@@ -171,11 +215,13 @@ def _warn_of_fixed_problems(sources: Mapping[str, Any]) -> None:
             )
 
 
-def _choose_method(method: str | None, observation: str | None, traits: bool) -> tuple[str, str]:
+def _choose_method(
+    method: str | None, observation: str | None, traits: bool, on_counts: str
+) -> tuple[str, str]:
     """Return the method and the observation. Either one decides the other, if that is not given."""
     if observation is None:
         two_stage = traits if method is None else method == TWO_STAGE
-        observation = "traits" if two_stage else "basic"
+        observation = "traits" if two_stage else on_counts
     one_of("observation", observation, ("basic", "extended", "traits", "dict"))
     needed = TWO_STAGE if observation == "traits" else PER_PULL
     if method is not None and one_of("method", method, METHODS) != needed:
@@ -219,16 +265,7 @@ def _mixture(observation: str, horizon: float | None) -> list[Source]:
         rng = RandomState([_VALIDATION_STREAM, 0])  # saved runs resume only on the same families
         sizes = (size_with_many_pulls(rng) for _ in range(_VALIDATION_FAMILIES))
         return [family_of_size(rng, size, _VALIDATION_POOL) for size in sizes]
-    return [_with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
-
-
-def _with_horizon(problem: Source, horizon: float | None) -> Source:
-    if horizon is None:
-        return problem
-    if isinstance(problem, Prior):
-        types = problem.hit_rates, problem.sizes, problem.weights
-        return Prior(*types, num_experts=problem.num_experts, horizon=budget_of(problem, horizon))
-    return Family(problem.instances if isinstance(problem, Family) else [problem], horizon=horizon)
+    return [with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
 
 
 class _Run:

@@ -11,13 +11,17 @@ from stable_baselines3.common.utils import set_random_seed
 
 from agents.trained.ppo.features import NUM_CANDIDATES
 from agents.trained.scorer import RESIDUAL_WEIGHT
+from agents.trained.specialist import network
 from agents.trained.weights_file import PPO_MARK
 from agents.training.optimizers import optimizer_arrays, restore_optimizer
 from agents.training.per_pull.candidates_env import CandidatesEnv
 from agents.training.per_pull.candidates_policy import CandidatesPolicy, InPlaceBuffer
 from agents.training.per_pull.counts_env import PerPullEnv
 from agents.training.per_pull.padded_policy import PaddedPolicy, PaddedQPolicy
+from agents.training.per_pull.specialist_env import SpecialistEnv
+from agents.training.per_pull.specialist_policy import SpecialistPolicy
 from agents.training.trainer import Trainer
+from agents.utils.blas import keep_freed_memory
 from discovery_env.problems.sources import Source
 from discovery_env.utils.arrays import Array
 
@@ -55,6 +59,12 @@ _CANDIDATES_PPO = _PPO | {
 }
 _SHARPNESS = 4, 12  # of the logits, at the start and at the end
 
+# On one problem, PPO trains a specialist. These settings serve every problem.
+_SPECIALIST_RATE = 6e-3
+_SPECIALIST_PPO = _CANDIDATES_PPO | {"gae_lambda": 0.93, "batch_size": 2048}
+_ENTROPY_BONUS = 0.08  # at the start; it falls with the learning rate
+_VALIDATION_PULLS = 100_000  # short episodes are noisy, so more are played, up to this many pulls
+
 
 class _ScorerTrainer(Trainer):
     """Runs a Stable-Baselines3 algorithm in rounds, on a policy that has a `scorer`."""
@@ -63,7 +73,7 @@ class _ScorerTrainer(Trainer):
 
     def __init__(
         self,
-        env: PerPullEnv | CandidatesEnv,
+        env: PerPullEnv | CandidatesEnv | SpecialistEnv,
         algorithm: Any,
         policy: Any,
         rate: float,
@@ -164,6 +174,39 @@ class PerPullTrainer(_ScorerTrainer):
         if self.residual:
             scorer["score.weight"] *= _SAVED_CORRECTION
         return scorer | {"residual": np.array(RESIDUAL_WEIGHT * self.residual)}
+
+
+class SpecialistTrainer(_ScorerTrainer):
+    """Trains `specialist` from scratch, on one problem. The arguments are `SpecialistEnv`'s."""
+
+    agent, format_version, curve_points = "specialist", network.FORMAT_VERSION, 12
+
+    def __init__(
+        self, problem: Source, observation: str, steps: int, seed: int, privileged: bool = True
+    ) -> None:
+        keep_freed_memory()
+        self._env = env = SpecialistEnv(problem, _NUM_ENVS, observation, seed, privileged)
+        options = _SPECIALIST_PPO | {"policy_kwargs": {"env": env}}
+        super().__init__(env, PPO, SpecialistPolicy, _SPECIALIST_RATE, options, steps, seed)
+        self.validation_episodes = self.episodes_to_validate(problem)
+
+    @classmethod
+    def episodes_to_validate(cls, problem: Source) -> int:
+        """Return how many episodes each point of this problem's learning curve plays."""
+        work = max(int(problem.horizon), problem.num_experts)
+        return max(cls.validation_episodes, _VALIDATION_PULLS // work)
+
+    def play_round(self) -> None:
+        self.model.ent_coef = _ENTROPY_BONUS * self._share_left()
+        super().play_round()
+
+    def weights(self) -> dict[str, Array]:
+        weights: dict[str, Array] = self.model.policy.scorer.weights()
+        return weights
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self._env.begin_all(arrays["env/streams"])
+        super().restore(arrays)
 
 
 class CandidatesTrainer(_ScorerTrainer):
