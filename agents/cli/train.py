@@ -103,8 +103,8 @@ def _how_to_compare(named: dict[str, Any], agent: str, out: Path, horizon: float
         shipped = f"shipped=specialist:problem={name}" if name in PROBLEMS else "learned"
     has_tables = not all(isinstance(source, str) for source in named.values())
     words = ["discovery", "bench", *(["..."] if has_tables else named)]
+    words += ["--agent", f"{OWN_LABEL}={agent}:path={out}", "--agent", shipped]
     if horizon is not None:
         words += ["--horizon", str(horizon)]
-    words += ["--agent", f"{OWN_LABEL}={agent}:path={out}", "--agent", shipped]
     same = ", with your tables and their options in place of the dots" if has_tables else ""
     return f"To compare with the shipped weights{same}: {shlex.join(words)}"

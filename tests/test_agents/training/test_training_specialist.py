@@ -191,7 +191,8 @@ def test_a_users_own_id_trains_a_specialist(discovery, tmp_path, flags, horizon)
     said = discovery("train", name, "--steps", 256, *flags).err
     settings = json.loads((tmp_path / "runs/train/settings.json").read_text())["settings"]
     assert (settings["horizons"], settings["observation"]) == ([horizon], "extended")
-    assert " ".join(map(str, ["bench", name, *flags, "--agent yours=specialist:"])) in said
+    hint = f"bench {name} --agent yours=specialist:path=runs/train --agent learned"
+    assert said.endswith(" ".join([hint, *map(str, flags)]) + "\n")
 
 
 @pytest.mark.parametrize(
