@@ -3,6 +3,9 @@
 Importing this package registers `Discovery-v0` and the other ids.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from discovery_env import theory, wrappers
 from discovery_env.catalogue import register_ids
 from discovery_env.env import DiscoveryEnv
@@ -33,5 +36,16 @@ __all__ = [
     "theory",
     "wrappers",
 ]
+
+if TYPE_CHECKING:
+    from discovery_env import jax_env as jax_env
+else:
+
+    def __getattr__(name):
+        """Import `jax_env` at its first use, since JAX is optional and slow to import."""
+        if name == "jax_env":
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 register_ids()

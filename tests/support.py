@@ -92,7 +92,7 @@ def wait_for(condition, seconds=120):
 
 def python(*arguments, cwd=None):
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=cwd)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stderr or done.stdout
     return done.stdout
 
 

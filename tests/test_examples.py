@@ -11,6 +11,7 @@ from support import python
 ROOT = Path(__file__).parent.parent
 EXPECTED = {
     "cleanrl_ppo.py": r"(?s)mine +\d+\.\d+ ±.*tuned on other episodes",
+    "jax_rl2.py": r"(?s)rl2 +\d\.\d+ ±.*tuned on other episodes",
     "step_loop.py": r"pull 512 of 512, found [789]\d",
     "custom_agent.py": r"AddOne +8\d\.\d found",
     "remembering_agent.py": r"Loner +2[3-6]\d\.",
@@ -26,12 +27,16 @@ EXPECTED = {
     "grid_screen.py": r"(?s)the list is complete.*Losing line",
     "grid_outages.py": r"(?s)found \d\d\d\n.*dangerous set: line",
 }
-BRIEFLY = {"cleanrl_ppo.py": ("--total-timesteps", "16384", "--episodes", "10")}
+BRIEFLY = {
+    "cleanrl_ppo.py": ("--total-timesteps", "16384", "--episodes", "10"),
+    "jax_rl2.py": ("--updates", "1", "--episodes", "10"),
+}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_examples(path, tmp_path):
+def test_examples(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # compiling takes most of the time
     assert re.search(EXPECTED[path.name], python(path, *BRIEFLY.get(path.name, ()), cwd=tmp_path))
 
 

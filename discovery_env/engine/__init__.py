@@ -9,6 +9,7 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 | `BudgetedLanes`, `make_lanes` | the same with sets, costs or travel; and the choice of the two |
 | `PackedPulls`, `packed_pulls` | the units, costs and travel, as flat arrays |
 | `Packed`, `packed` | a problem or a family as flat, read-only arrays |
+| `scaled_traits` | each instance's traits, as the observation shows them |
 | `State` | all that changes in an episode, one row per lane |
 | `begin_lanes`, `pull` | start episodes, and take one step; for compiled code |
 | `Budgets`, `pull_budgeted` | the further state, and the step, with sets, costs or travel |
@@ -26,7 +27,7 @@ from discovery_env.engine.budgeted import Budgets, pull_budgeted
 from discovery_env.engine.budgeted_lanes import BudgetedLanes, make_lanes
 from discovery_env.engine.dynamics import State, begin_lanes, count_sighting, first_instances, pull
 from discovery_env.engine.lanes import Lanes, bind, blank_outputs, lane_bytes
-from discovery_env.engine.packing import Packed, PackedPulls, packed, packed_pulls
+from discovery_env.engine.packing import Packed, PackedPulls, packed, packed_pulls, scaled_traits
 from discovery_env.utils.hashing import stream_of
 
 __all__ = [
@@ -47,5 +48,6 @@ __all__ = [
     "packed_pulls",
     "pull",
     "pull_budgeted",
+    "scaled_traits",
     "stream_of",
 ]
