@@ -66,6 +66,7 @@ nav:
       - learning.md
       - training.md
       - meta-rl.md
+      - jax.md
       - libraries.md
   - The benchmark:
       - benchmark.md

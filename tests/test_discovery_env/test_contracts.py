@@ -65,7 +65,7 @@ def check_workers(start, name):
         assert_same(ours.reset(seed=4), theirs.reset(seed=4))
         sb3.seed(4)
         sb3.reset()
-        for action in np.arange(20)[:, None] % 4:
+        for action in np.arange(20)[:, None] % min(4, ours.single_action_space.n):
             step = ours.step(action)
             assert_same(step, theirs.step(action))
             assert_same(step[0], sb3.step(action)[0])

@@ -85,6 +85,7 @@ def test_over_the_dict(wrap, mode):
 
 
 @MODES
+@pytest.mark.filterwarnings("ignore:.*precision lowered")
 @pytest.mark.parametrize("wrap", FOR_ANY_OBSERVATION + FOR_A_BOX)
 def test_over_a_flat_observation(wrap, mode):
     assert_same_as_over_gymnasiums_own(wrap, "traits", mode)

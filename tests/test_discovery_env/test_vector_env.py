@@ -7,6 +7,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
+from packaging.version import Version
 from support import assert_same
 
 from discovery_env import DiscoveryVectorEnv
@@ -98,7 +99,16 @@ def test_a_request_beyond_memory_is_refused():
         gym.make_vec("Discovery-N10000-v0", num_envs=10**10)
 
 
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+MISCOUNTS = pytest.mark.xfail(
+    Version(gym.__version__) < Version("1.4"),
+    reason="Gymnasium's own wrapper drops a step, as docs/libraries.md warns",
+    strict=True,
+)
+
+
+@pytest.mark.parametrize(
+    "mode", [AutoresetMode.NEXT_STEP, pytest.param(AutoresetMode.SAME_STEP, marks=MISCOUNTS)]
+)
 def test_gymnasiums_statistics_give_every_episode_the_length_of_the_horizon(mode):
     envs = RecordEpisodeStatistics(gym.make_vec("Discovery-v0", 2, horizon=5, autoreset_mode=mode))
     envs.reset(seed=0)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import assert_same, budgeted_problems, matrices
 
 import agents
-from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Problem
+from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Prior, Problem
 from discovery_env.wrappers import (
     Blind,
     BlindVector,
@@ -26,10 +26,12 @@ P = [[0.5, 0.2, 0.0], [0.0, 0.1, 0.1], [0.3, 0.0, 0.6]]
 PLAIN = Problem(P, traits=[[0.0], [1.0], [3.0]], horizon=5)
 SETS = Problem(P, draws_per_pull=3, horizon=5)
 TRIP = Problem(P, draws_per_pull=2, travel=[[0, 1, 2], [1, 0, 3], [2, 3, 0]], horizon=7.5)
+MIXED = Prior(0.5, 4, num_experts=(1, 3), horizon=(2, 8))
 SETTINGS = [
     *((PLAIN, observation) for observation in ("basic", "extended", "traits", "dict")),
     (SETS, "basic"),
     (TRIP, "dict"),
+    (MIXED, "dict"),
 ]
 
 problems = budgeted_problems() | matrices().map(lambda P: Problem(P, horizon=9))
@@ -122,6 +124,14 @@ def test_gymnasium_accepts_the_wrapper_and_makes_it_again_from_its_spec(wrapper)
     env = wrapper(gym.make("Discovery-v0", problem=TRIP, observation="dict"))
     check_env(env, skip_render_check=True)
     assert_same(gym.make(env.spec).reset(seed=0), env.reset(seed=0))
+
+
+@given(seeds)
+def test_in_a_mixed_problem_the_last_pull_shows_the_episodes_own_budget_and_experts(seed):
+    problem, env = MIXED.sample(seed), LastPull(DiscoveryEnv(MIXED, observation="dict"))
+    present = [k < problem.num_experts for k in range(3)]
+    assert env.reset(seed=seed)[0][5:].tolist() == [problem.horizon / 8, *present]
+    assert env.step(0)[0][5:].tolist() == [(problem.horizon - 1) / 8, *present]
 
 
 def test_a_scaled_reward_leaves_the_last_pull_within_its_bounds():
