@@ -1,4 +1,4 @@
-"""The figures and the picture of docs/specialist.md. It takes about an hour on one core.
+"""The figures and the picture of docs/specialist.md. It takes about 50 minutes on one core.
 
     python benchmarks/from_scratch.py FOLDER [--ship]
 
@@ -158,11 +158,11 @@ def draw_curves(folder):
             ax.plot(steps / 1e6, 100 * shortfalls, color=plotting.colour(0), **style)
         tuned, best = on.shortfall(on.tuned), on.shortfall(on.reference)
         ax.axhline(tuned, color=plotting.colour(1), linestyle=":", label="tuned Good-UCB")
-        label = "gittins, or posterior on Discovery-v0"
+        label = "gittins, or posterior\non Discovery-v0"
         ax.axhline(best, color=plotting.colour(2), linestyle="--", label=label)
         if on.reference == "gittins":
             best = on.bound()
-            ax.axhline(best, color="black", linewidth=1, label="the bound: no agent is lower")
+            ax.axhline(best, color="black", linewidth=1, label="the bound")
         ax.set(title=short(problem).strip("`"), xlabel="million steps", ylabel="shortfall (%)")
         ax.set_ylim(best - 0.1 * (tuned - best), tuned + 0.35 * (tuned - best))
     handles, labels = axes[-1].get_legend_handles_labels()
