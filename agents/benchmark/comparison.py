@@ -1,11 +1,13 @@
 """`compare`, and the `Comparison` that it returns."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
+from agents.benchmark.play import sharing
 from agents.benchmark.play.jobs import RunResult
 from agents.benchmark.results import tables
 from agents.benchmark.results.scoreboard import (
@@ -15,8 +17,10 @@ from agents.benchmark.results.scoreboard import (
     ProblemInfo,
     Scoreboard,
 )
+from agents.benchmark.results.statistics import Estimate, Share
 from agents.benchmark.runner import run_benchmark
 from agents.benchmark.suite import SUITE, SUITE_AGENTS
+from discovery_env.utils.checks import one_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +82,43 @@ class Comparison:
             `summary()` that do not belong to one problem.
         """
         return self._board.leaderboard()
+
+    def difference(self, agent: str, baseline: str, problem: str | None = None) -> Estimate:
+        """Test one agent against another, such as a method against its ablation.
+
+        The interval covers the choice of episodes, which the two share, and the spread between the
+        training seeds of each. So give each trained agent as a list of at least three seeds. With
+        one, the interval speaks only of that very model.
+
+        Args:
+            agent: an agent's name in the results.
+            baseline: the name of the agent to subtract.
+            problem: a problem's name. By default it is the mean over all the problems.
+
+        Returns:
+            The first agent's shortfall less the second's, so below 0 means that the first is
+            better. It is a named tuple of the `value`, which is a fraction, and its 95% interval,
+            `low` to `high`. It prints in points of shortfall, which are percent.
+
+        Raises:
+            ValueError: if a name is unknown, or one of the agents has no result on a problem.
+
+        Examples:
+            >>> comparison = compare(["good-ucb", "uniform"], "Discovery-v0", 20, tuned=False)
+            >>> comparison.difference("good-ucb", "uniform").high < 0
+            True
+        """
+        board = self._board
+        problems = (
+            list(self._plans) if problem is None else [one_of("problem", problem, self._plans)]
+        )
+        for name in (agent, baseline):
+            one_of("agent", name, self._agents)
+            for lacking in (each for each in problems if not board.runs(each, name)):
+                raise ValueError(f"{name} has no result on {lacking}; name another problem")
+            if board.shares_episodes(name):
+                warnings.warn(f"{name} {sharing.WARNING}", stacklevel=2)
+        return Share(*board.gap(problems, baseline, agent))
 
     def to_markdown(self) -> str:
         """Write the leaderboard as a Markdown table, with a column for each problem.

@@ -27,7 +27,7 @@ from agents.rules.bayes.gittins import Gittins
 from agents.rules.bayes.posterior import Posterior
 from discovery_env import Prior
 from discovery_env.problems.sources import has_travel, is_mixed
-from discovery_env.utils.checks import require_memory
+from discovery_env.utils.checks import one_of, require_memory
 
 K = TypeVar("K", bound=Hashable)
 Progress = Callable[[int, int], None]
@@ -52,10 +52,12 @@ def run_benchmark(
     executor: Executor | None,
     progress: Progress | None,
     are_defaults: bool = False,
+    baseline: str | None = None,
 ) -> Scoreboard:
     """Do the work of `compare`, whose docstring explains the arguments.
 
     `are_defaults` says that the user named no agents, so those that suit a problem join them.
+    `baseline` names an agent against which the tables test all the others.
     """
     sources = named_problems(problems)
     plans = {name: Episodes.of(source, episodes, horizon, seed) for name, source in sources.items()}
@@ -72,6 +74,9 @@ def run_benchmark(
         for name in (*(further_defaults(plan) if are_defaults else ()), *references[problem]):
             if name not in asked:
                 runs[problem, name, 0] = run_for(run := Run.of(name), plan) or run
+    if baseline is not None:
+        rows = [b.name for plan in plans.values() for b in tuning.baselines_for(plan.problem)]
+        one_of("baseline", baseline, dict.fromkeys([*(key[1] for key in runs), *rows * tuned]))
     size = int(episodes) * len(runs)
     require_memory(_BYTES_PER_RESULT * size, f"{size:,} results", "Ask for fewer episodes.")
 
@@ -89,6 +94,7 @@ def run_benchmark(
         baselines = {(p, row, 0): Run.of(spec) for p in plans for row, spec in settings[p].items()}
         results |= player.play({key: (plans[key[0]], run) for key, run in baselines.items()})
         board = _scoreboard(plans, settings, runs | baselines, asked, results)
+        board = replace(board, baseline=baseline)
         if store is not None:
             store.write_results(board, executor)
     _warn(board, plans, runs)

@@ -39,6 +39,13 @@ def bench(
             "module:Class[:key=value]; repeat for more, innermost first.",
         ),
     ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Test every agent against this one of them, with the training seeds of both.",
+        ),
+    ] = None,
     episodes: Annotated[int, Option(help="Episodes per problem.")] = 1000,
     horizon: options.Horizon = None,
     seed: options.Seed = 0,
@@ -97,6 +104,7 @@ def bench(
             isolate=isolate,
             wrappers=wrappers,
             are_defaults=not agent,
+            baseline=baseline,
             **where,
         )
     failures: list[dict[str, Any]] = [
@@ -114,6 +122,7 @@ def bench(
             {
                 "seed": seed,
                 "suite": board.suite,
+                **({"baseline": baseline} if baseline else {}),
                 **results,
                 "failures": failures,
                 "reused": reused,

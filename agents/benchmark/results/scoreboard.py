@@ -9,7 +9,13 @@ import numpy as np
 
 from agents.benchmark.play.episodes import Episodes, EpisodeSeeds
 from agents.benchmark.play.jobs import RunResult
-from agents.benchmark.results.statistics import Estimate, estimate, independent_sum, relative_gap
+from agents.benchmark.results.statistics import (
+    Estimate,
+    difference,
+    estimate,
+    independent_sum,
+    relative_gap,
+)
 from agents.benchmark.suite import BOUND, GITTINS, ORACLE
 from agents.benchmark.tuning import BASELINES, GOOD_UCB, KERNEL_UCB
 from discovery_env import Prior, Problem
@@ -126,6 +132,7 @@ class Scoreboard:
     failures: Mapping[tuple[str, str], str]  # by problem and agent: the error, then its frames
     reused: Mapping[tuple[str, str], int]  # episodes that were read from the output folder
     suite: str | None  # its name, if the problems and their horizons are a suite's
+    baseline: str | None = None  # an agent that the user chose to test the others against
 
     @property
     def title(self) -> str:
@@ -150,7 +157,7 @@ class Scoreboard:
 
     def gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
         """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
-        return estimate(self._gaps(problems, baseline, agent))
+        return difference(*(self._shortfalls(problems, name) for name in (agent, baseline)))
 
     def rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:
         """Score the agents that finished all these problems, best first.
@@ -161,7 +168,8 @@ class Scoreboard:
             agents = [name for name, info in self.agents.items() if info.shown]
         finished = [a for a in self.agents if all(self.runs(p, a) for p in problems)]
         has_bound = self.has_bound(problems)
-        baselines = [b for b in _GAP_KEYS if b in finished and (has_bound or b != GITTINS)]
+        usual = [b for b in _GAP_KEYS if has_bound or b != GITTINS]
+        baselines = [b for b in dict.fromkeys([self.baseline, *usual]) if b and b in finished]
         rows = [
             Row(
                 agent,
@@ -169,7 +177,7 @@ class Scoreboard:
                 self.shares_episodes(agent),
                 estimate(np.mean([self._found(p, agent) for p in problems], axis=0)),
                 self.gap(problems, ORACLE, agent),
-                self._gaps(problems, ORACLE, agent).mean(axis=1).tolist(),
+                self._shortfalls(problems, agent).mean(axis=1).tolist(),
                 {b: self._test(problems, b, agent) for b in baselines},
             )
             for agent in agents
@@ -182,7 +190,7 @@ class Scoreboard:
         """One record per problem and agent: means, shortfalls and their 95% intervals."""
         return [
             {"problem": problem, "horizon": info.horizon, "episodes": info.episodes}
-            | _record(row)
+            | _record(row, self.baseline)
             | {"test_pool": info.has_test_pool}
             | ({"tuned_to": info.tuned[row.agent]} if row.agent in info.tuned else {})
             for problem, info in self.problems.items()
@@ -193,7 +201,7 @@ class Scoreboard:
         """One record per agent that finished every problem, by mean shortfall."""
         hidden = set(KERNEL_UCB.grid.values())
         agents = [name for name, info in self.agents.items() if info.shown or name not in hidden]
-        return [_record(row) for row in self.rows(list(self.problems), agents)]
+        return [_record(row, self.baseline) for row in self.rows(list(self.problems), agents)]
 
     def episodes(self) -> Iterator[tuple[str, str, int, int]]:
         """Yield the values of `RECORD_KEYS` for every episode of every run."""
@@ -244,18 +252,10 @@ class Scoreboard:
     def _found(self, problem: str, agent: str) -> Array:
         return np.stack([run.found for run in self.runs(problem, agent)])
 
-    def _gaps(self, problems: Sequence[str], baseline: str, agent: str) -> Array:
-        """[run, episode]: values whose mean is the gap, and whose spread is the gap's."""
-        gaps: Array = np.divide(
-            sum(
-                relative_gap(
-                    self._found(p, baseline), self._found(p, agent), self._found(p, ORACLE)
-                )
-                for p in problems
-            ),
-            len(problems),
-        )
-        return gaps
+    def _shortfalls(self, problems: Sequence[str], agent: str) -> Array:
+        """[run, episode]: values whose mean is the shortfall, and whose spread is that mean's."""
+        pairs = ((self._found(p, ORACLE), self._found(p, agent)) for p in problems)
+        return np.asarray(np.mean([relative_gap(best, own, best) for best, own in pairs], axis=0))
 
     def _test(self, problems: Sequence[str], baseline: str, agent: str) -> Test:
         gap, info = self.gap(problems, baseline, agent), self.agents[agent]
@@ -271,13 +271,13 @@ class Scoreboard:
         )
 
 
-def _record(row: Row) -> dict[str, Any]:
+def _record(row: Row, baseline: str | None) -> dict[str, Any]:
     record = {"agent": row.agent, "runs": len(row.shortfall_by_seed)}
     record |= _ends("found", row.found) | _ends("shortfall", row.shortfall)
-    for name, test in row.tests.items():
-        key = _GAP_KEYS[name]
-        verdict = "verdict" if key == GOOD_UCB.key else f"{key.removeprefix('vs_')}_verdict"
-        record |= _ends(key, test.gap) | {verdict: test.verdict}
+    for name, key in (*_GAP_KEYS.items(), (baseline, "vs_baseline")):
+        if name is not None and (test := row.tests.get(name)):
+            verdict = "verdict" if key == GOOD_UCB.key else f"{key.removeprefix('vs_')}_verdict"
+            record |= _ends(key, test.gap) | {verdict: test.verdict}
     flags = {"oracle": row.info.oracle, "shares_episodes": row.shares_episodes}
     flags["knows_prior"] = row.info.knows == KNOWS_THE_PRIOR
     flags["too_few_seeds"] = row.has_too_few_seeds

@@ -43,18 +43,25 @@ class Share(Estimate):
 
 
 def estimate(values: Array) -> Estimate:
-    """Student's interval for the mean of `values[episode]`, or of `values[run, episode]`.
+    """Student's interval for the mean of `values[episode]`, or of `values[run, episode]`."""
+    return difference(values, np.zeros(np.shape(values)[-1]))
 
-    Runs are training seeds, which all play the same episodes. The radii across runs and across
-    episodes add in quadrature; Welch's degrees of freedom would cover too seldom with three runs.
+
+def difference(first: Array, second: Array) -> Estimate:
+    """Estimate mean(first) − mean(second), where each is [episode] or [run, episode].
+
+    Runs are training seeds, which all play the same episodes. Student's radii across the episodes
+    and across each side's runs add in quadrature. Welch's degrees of freedom would cover too seldom
+    with three runs.
     """
     from scipy.special import stdtrit
 
-    values = np.atleast_2d(values)
-    mean = float(values.mean())
-    if values.shape[1] < 2:
+    first, second = np.atleast_2d(first), np.atleast_2d(second)
+    mean = float(first.mean() - second.mean())
+    if first.shape[1] < 2:
         return Estimate(mean, math.nan, math.nan)
-    samples = [sample for sample in (values.mean(axis=0), values.mean(axis=1)) if len(sample) > 1]
+    every = first.mean(axis=0) - second.mean(axis=0), first.mean(axis=1), second.mean(axis=1)
+    samples = [sample for sample in every if len(sample) > 1]
     radius = math.hypot(
         *(stdtrit(len(s) - 1, 0.975) * s.std(ddof=1) / math.sqrt(len(s)) for s in samples)
     )

@@ -12,7 +12,7 @@ from agents.utils.terminal import text_table
 from discovery_env.catalogue import CATALOGUE
 from discovery_env.utils.text import printable
 
-_DASH = "-"
+_DASH, _VERDICT = "-", "at 5%"
 _MOST_EPISODES_PER_INSTANCE = 3  # beyond this, the choice of instances may matter more than chance
 _TOO_FEW = "too few seeds"
 NO_TEST_POOL = "†"
@@ -43,11 +43,13 @@ class Table(NamedTuple):
 def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
     """Tabulate each agent's shortfall over these problems, and its tests against the baselines."""
     rows = board.rows(problems)
-    tested = [name for name in rows[0].tests if name in BASELINES]
+    tested = [name for name in rows[0].tests if name in (board.baseline, *BASELINES)]
+    titles = [BASELINES[name].title if name in BASELINES else name for name in tested]
+    has_gittins = GITTINS in rows[0].tests.keys() - tested
     has_seeds = any(len(row.shortfall_by_seed) > 1 for row in rows)
     header = ["agent", *["found"] * (len(problems) == 1), "shortfall %", *["each seed"] * has_seeds]
-    header += [text for name in tested for text in (f"vs {BASELINES[name].title}", "at 5%")]
-    header += [f"vs {GITTINS}"] * (GITTINS in rows[0].tests)
+    header += [text for title in titles for text in (f"vs {title}", _VERDICT)]
+    header += [f"vs {GITTINS}"] * has_gittins
     lines = []
     for row in rows:
         each = ", ".join(f"{100 * value:.2f}" for value in row.shortfall_by_seed)
@@ -55,7 +57,7 @@ def scores(board: Scoreboard, problems: Sequence[str]) -> Table:
         line += [_cell(row, row.shortfall, 100), *[each * ("," in each)] * has_seeds]
         for gap, verdict in map(row.tests.__getitem__, tested):
             line += [_gap(row, gap, verdict), _verdict(row, verdict)]
-        lines.append([*line, _gap(row, *row.tests[GITTINS])] if GITTINS in row.tests else line)
+        lines.append([*line, _gap(row, *row.tests[GITTINS])] if has_gittins else line)
     title = f"{board.title}: the mean over {len(problems)} problems"
     if len(problems) == 1:
         title = f"{problems[0]}{_mark(board, problems[0])}: {board.problems[problems[0]].sizes}"
@@ -185,7 +187,7 @@ def _for_a_paper(board: Scoreboard) -> Table:
     """One table with everything. An interval shows what a verdict would say, so those are cut."""
     table = scores(board, list(board.problems))
     table = table.beside(by_problem(board)) if len(board.problems) > 1 else table
-    kept = [i for i, heading in enumerate(table.header) if heading != "at 5%"]
+    kept = [i for i, heading in enumerate(table.header) if heading != _VERDICT]
     header, *lines = ([line[i] for i in kept] for line in (table.header, *table.lines))
     return table._replace(header=header, lines=lines)
 
