@@ -1,8 +1,10 @@
 """Agents by name: `good-ucb`, `good-ucb:c=0.1`, or your own as `my_module:MyAgent`."""
 
+import copy
 import inspect
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -22,7 +24,7 @@ from agents.sb3.torch_agent import TorchAgent
 from agents.trained.learned.agent import Learned
 from agents.trained.ppo.agent import PPOAgent, StartingRule
 from agents.trained.specialist.agent import Specialist
-from agents.utils.user_code import error_in_user_code, import_spec, parse_parameters
+from agents.utils.user_code import error_in_user_code, generators_in, import_spec, parse_parameters
 from discovery_env.observation import Counts
 from discovery_env.utils.checks import suggestion
 
@@ -166,4 +168,9 @@ class FunctionAgent(Agent):
         return super().act(obs, info) if self._chooses else self.choose(obs, info or {})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "FunctionAgent":
-        return FunctionAgent(self.function)  # a method would copy its object, perhaps a network
+        """Copy a callable object too, since it may keep a table. Its generators run on."""
+        function = self.function
+        if not inspect.isroutine(function):  # a method would copy its object, which may be huge
+            with suppress(Exception):  # it may hold a lock or a file; the check on sharing remains
+                function = copy.deepcopy(function, {id(g): g for g in generators_in(function)})
+        return FunctionAgent(function)

@@ -6,8 +6,17 @@ import numpy as np
 import torch
 
 import agents
+from discovery_env import Prior
 
-RUNS, EPISODES, HORIZON = 100, 40, 60
+RUNS, EPISODES, HORIZON = 20, 40, 60
+KINDS = {
+    "counts": "Discovery-v0",
+    "traits": "Discovery-Niche-v0",
+    "sets": "Discovery-Checklists-v0",
+    "costs": "Discovery-Cascades-v0",
+    "travel": "Discovery-Travel-v0",
+    "mixed": Prior([0.8, 0.3], [2, 20], num_experts=(5, 20), horizon=(20, HORIZON)),
+}
 
 
 def estimate(counts):
@@ -15,39 +24,48 @@ def estimate(counts):
 
 
 class Greedy(agents.Agent):
+    """The others differ from this one only in their scores."""
+
+    observation = "dict"
+
     def choose(self, counts, info):
-        return estimate(counts).argmax(axis=1)
+        return np.where(counts.affordable, self.scores(counts) / counts.prices, -np.inf).argmax(1)
+
+    def scores(self, counts):
+        return estimate(counts)
 
 
-class BetaSampler(agents.Agent):
+class GammaSampler(Greedy):
     """Its sampler uses more or fewer random numbers, depending on the counts."""
 
-    def choose(self, counts, info):
-        return self.rng.beta(counts.hapaxes + 1, counts.pulls - counts.hapaxes + 1).argmax(axis=1)
+    def scores(self, counts):
+        return self.rng.gamma(counts.hapaxes + 1) / (counts.pulls + 1)
 
 
-class GlobalNoise(agents.Agent):
-    def choose(self, counts, info):
-        return (estimate(counts) + 0.3 * np.random.random(counts.pulls.shape)).argmax(axis=1)
+class GlobalNoise(Greedy):
+    def scores(self, counts):
+        return estimate(counts) + 0.3 * np.random.random(counts.pulls.shape)
 
 
-class Unseeded(agents.Agent):
-    def choose(self, counts, info):
-        noise = np.random.default_rng().gumbel(size=counts.pulls.shape)
-        return (5 * estimate(counts) + noise).argmax(axis=1)
+class Unseeded(Greedy):
+    def scores(self, counts):
+        return estimate(counts) * np.random.default_rng().exponential(size=counts.pulls.shape)
 
 
-class TorchSampler(agents.Agent):
-    def choose(self, counts, info):
-        logits = 5 * torch.as_tensor(estimate(counts))
-        return torch.distributions.Categorical(logits=logits).sample().numpy()
+class UnseededAlone(Unseeded):
+    batched = False
 
 
-class BatchNormalised(agents.Agent):
+class TorchNoise(Greedy):
+    def scores(self, counts):
+        return estimate(counts) * torch.rand(counts.pulls.shape).numpy()
+
+
+class BatchNormalised(Greedy):
     """It leaks by accident: each score is centred over the batch."""
 
-    def choose(self, counts, info):
-        return (estimate(counts) - estimate(counts).mean(axis=0)).argmax(axis=1)
+    def scores(self, counts):
+        return estimate(counts) - estimate(counts).mean(axis=0)
 
 
 class Pooling(agents.Agent):
@@ -64,9 +82,26 @@ class Pooling(agents.Agent):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     torch.set_num_threads(1)
-    for kind in (Greedy, BetaSampler, GlobalNoise, Unseeded, TorchSampler, BatchNormalised):
-        runs = [agents.evaluate(kind(), "Discovery-v0", EPISODES, HORIZON, s) for s in range(RUNS)]
-        print(f"{kind.__name__}: flagged in {sum(r.shares_episodes for r in runs)} of {RUNS} runs")
+    for agent in (
+        Greedy,
+        GammaSampler,
+        GlobalNoise,
+        Unseeded,
+        UnseededAlone,
+        TorchNoise,
+        BatchNormalised,
+    ):
+        episodes = EPISODES if agent.batched else 4  # of the others, only the first are replayed
+        flagged = {
+            kind: sum(
+                agents.evaluate(
+                    agent(), problem, episodes, None if kind == "mixed" else HORIZON, seed
+                ).shares_episodes
+                for seed in range(RUNS)
+            )
+            for kind, problem in KINDS.items()
+        }
+        print(f"{agent.__name__}, flagged in {RUNS} runs: {flagged}", flush=True)
     oracle = agents.evaluate("ocl", "Discovery-Branches-v0", 100)
     for isolate in (False, True):
         run = agents.evaluate(Pooling(), "Discovery-Branches-v0", 100, isolate=isolate)

@@ -116,6 +116,7 @@ def _value(text: str) -> Any:
 
 _OURS = (Path(__file__).parents[1], Path(discovery_env.__file__).parent)
 _MOST_FRAMES = 12
+_GENERATOR_DEPTH = 3  # how far into an agent's attributes its generators are looked for
 
 
 def describe_error(error: BaseException) -> str:
@@ -169,3 +170,16 @@ def seed_spaces(seed: int, *spaces: Any) -> None:
     for space, own in zip(spaces, np.random.SeedSequence(seed).spawn(len(spaces)), strict=True):
         if space is not None:
             space.seed(int(own.generate_state(1)[0]))
+
+
+def generators_in(thing: Any, depth: int = _GENERATOR_DEPTH) -> Iterator[Any]:
+    """Yield the random generators among an object's attributes, and among theirs."""
+    kinds = (np.random.Generator, np.random.RandomState, random.Random)
+    torch = sys.modules.get("torch")
+    if isinstance(thing, kinds) or (torch and isinstance(thing, torch.Generator)):
+        yield thing
+    elif depth:
+        parts = getattr(thing, "__dict__", thing)
+        parts = list(parts.values()) if isinstance(parts, dict) else parts
+        for part in parts if isinstance(parts, list | tuple) else ():
+            yield from generators_in(part, depth - 1)

@@ -51,7 +51,7 @@ class Run(NamedTuple):
             is_oracle,
             batched,
             isolate=isolate and may_share,
-            needs_check=may_share and batched and not isolate,
+            needs_check=may_share and not isolate,
             gets_info=is_oracle or Capability.IGNORES_INFO not in promises,
             in_place=(Capability.READS_IN_PLACE | Capability.IGNORES_INFO) in promises,
             reads_raw_counts=Capability.READS_RAW_COUNTS in promises,

@@ -4,12 +4,18 @@ A batched agent sees many episodes at once. If what it does in one depends on th
 learn a fixed problem far faster than any real search could, and its score means nothing. That
 happens by accident too, as with batch normalisation or with attention over the wrong axis.
 
-The check replays a few episodes, and has two tests. Neither flags an agent for being random.
+Any agent can also carry what it learns from one episode to the next, in a class attribute or a
+global variable, which no copy of it leaves behind.
+
+The check replays a few episodes, and has three tests. None flags an agent for being random.
 
 1. Play the same episodes beside different neighbours. If the actions change, and the agent's
    random numbers do not, then the neighbours changed them.
 2. Play episodes alone. If nearly all of them find less than they did in the batch, the batch
-   helped. This is a sign test, so it holds for any agent, but it sees only large effects.
+   helped, and if nearly all find more, the agent has learnt from it. This is a sign test, so it
+   holds for any agent, but it sees only large effects.
+3. For an agent that takes no batches, play its first episodes again. If it now always finds
+   clearly more, it has learnt from the run.
 """
 
 import math
@@ -18,7 +24,7 @@ import pickle
 import random
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
@@ -27,20 +33,20 @@ import numpy as np
 from agents.benchmark.play.episodes import Episodes, PullRecorder
 from agents.benchmark.play.run import Run
 from agents.rules.uniform import Random
-from agents.utils.user_code import describe_error
+from agents.utils.user_code import describe_error, generators_in
 from discovery_env.utils.arrays import Array
 
 T = TypeVar("T")
 
 WARNING = (
-    "uses other episodes of its batch, so its score is not that of a real search. Mend it, or "
-    "score it with isolate=True (--isolate), which plays each episode apart."
+    "uses other episodes of its batch, or remembers them, so its score is not that of a real "
+    "search. Mend it, or score it with isolate=True (--isolate), which plays each episode apart."
 )
 _FEWEST_PROBES, _MOST_PROBES = 4, 16
 _CHANGED_SHARE = 3 / 8  # of the probes; rounding may break a near tie in one or two
 _MOST_PLAYED_ALONE = 20
 _FALSE_ALARM = 1e-3  # the most often that the sign test may flag an honest agent
-_GENERATOR_DEPTH = 3  # how far into an agent's attributes its generators are looked for
+_REPLAYS, _STANDARD_DEVIATIONS = 10, 5  # by Student's t, these give a false alarm as rarely
 _UNSAFE_TO_FORK = ("jax", "tensorflow", "onnxruntime")  # their threads hang in a forked process
 
 
@@ -57,7 +63,7 @@ def shares_episodes(unplayed: Run | None, plan: Episodes, found: Array) -> bool:
     if unplayed is None or len(found) < 2:
         return False
     with warnings.catch_warnings(action="ignore"):  # the run itself has given them
-        for test in (_depends_on_neighbours, _is_worse_alone):
+        for test in (_depends_on_neighbours, _differs_alone) if unplayed.batched else [_has_learnt]:
             with suppress(Exception):  # an agent may work with only one size of batch
                 if test(unplayed, plan, found):
                     return True
@@ -95,7 +101,7 @@ def _depends_on_neighbours(run: Run, plan: Episodes, found: Array) -> bool:
         player, recorder, states = run.copied(), PullRecorder(), []
         for step in plan.play(player, probes + neighbours):
             if step.t == 0:
-                generators = list(_generators_in(player.agent, _GENERATOR_DEPTH))
+                generators = list(generators_in(player.agent))
             recorder.add(step)
             states.append(_hash_of_states(generators))
         return _Replayed(recorder.pulls(), states)
@@ -108,38 +114,43 @@ def _depends_on_neighbours(run: Run, plan: Episodes, found: Array) -> bool:
     # neighbours then shift an honest agent's random numbers, and this test cannot judge it.
     uses_known_generator = len(set(states)) > 1
     is_deterministic = not _count_changed(pulls[:size], pulls[size:])
-    if states != beside_others.random_states or not (uses_known_generator or is_deterministic):
+    # With costs or mixed sizes, the two batches may end at different steps.
+    is_shifted = any(a != b for a, b in zip(states, beside_others.random_states, strict=False))
+    if is_shifted or not (uses_known_generator or is_deterministic):
         return False
     return not _count_changed(pulls, replay(probes).pulls)  # or it has unseeded randomness
 
 
-def _is_worse_alone(run: Run, plan: Episodes, found: Array) -> bool:
-    # An honest agent does worse alone with a chance of at most a half, in each episode.
+def _differs_alone(run: Run, plan: Episodes, found: Array) -> bool:
+    # An honest agent does worse alone with a chance of at most a half in each episode, or better.
     trials = min(len(found), _MOST_PLAYED_ALONE)
     tails = np.cumsum([math.comb(trials, k) for k in range(trials + 1)]) / 2**trials
-    exceptions_left = int((tails <= _FALSE_ALARM).sum()) - 1
+    exceptions = int((2 * tails <= _FALSE_ALARM).sum()) - 1
+    not_worse = not_better = 0
     for episode in range(len(found) - trials, len(found)):
-        if exceptions_left < 0:
+        if min(not_worse, not_better) > exceptions:
             break
         *_, last = plan.play(run.copied(), [episode])
-        exceptions_left -= int(last.info["found"][0] >= found[episode])
-    return exceptions_left >= 0
+        not_worse += last.info["found"][0] >= found[episode]
+        not_better += last.info["found"][0] <= found[episode]
+    return bool(min(not_worse, not_better) <= exceptions)
+
+
+def _has_learnt(run: Run, plan: Episodes, found: Array) -> bool:
+    first, totals, states = found[:_FEWEST_PROBES], [], set()
+    for _ in range(_REPLAYS):
+        *_, last = plan.play(run.copied(), range(len(first)))
+        totals.append(int(last.info["found"].sum()))
+        states.add(last.counts.obs.tobytes())
+        if totals[-1] <= first.sum():
+            return False
+    # An agent that now repeats itself is not random, so any gain shows that it has changed.
+    spread = 0 if len(states) == 1 else max(float(np.std(totals, ddof=1)), 1)
+    return bool(np.mean(totals) - first.sum() > _STANDARD_DEVIATIONS * spread)
 
 
 def _count_changed(first: list[Array], second: list[Array]) -> int:
     return sum(not np.array_equal(a, b) for a, b in zip(first, second, strict=True))
-
-
-def _generators_in(thing: Any, depth: int) -> Iterator[Any]:
-    kinds = (np.random.Generator, np.random.RandomState, random.Random)
-    torch = sys.modules.get("torch")
-    if isinstance(thing, kinds) or (torch and isinstance(thing, torch.Generator)):
-        yield thing
-    elif depth:
-        parts = getattr(thing, "__dict__", thing)
-        parts = list(parts.values()) if isinstance(parts, dict) else parts
-        for part in parts if isinstance(parts, list | tuple) else ():
-            yield from _generators_in(part, depth - 1)
 
 
 def _hash_of_states(generators: list[Any]) -> int:

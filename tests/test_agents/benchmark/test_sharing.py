@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import agents
-from discovery_env import Problem
+from discovery_env import Counts, Prior, Problem, random_family
 
 # A fixed problem whose trait names each expert. Only the last of 30 has anything to find.
 NAMED = Problem(np.kron(np.diag([0] * 29 + [0.3]), np.full(200, 1 / 200)), traits=range(30))
@@ -147,3 +147,112 @@ def test_the_command_isolates(discovery, tmp_path):
     command = ("bench", "--agent", "mine.py:rule", "--episodes", 5, "--horizon", 40, "--json")
     row = json.loads(discovery(*command, "--isolate").out)["results"][-1]
     assert row["found"] == agents.evaluate(lambda obs: 0, episodes=5, horizon=40).found.mean()
+
+
+def centred(counts):
+    scores = add_one(counts) - add_one(counts).mean(axis=0)
+    return np.where(counts.affordable, scores / counts.prices, -np.inf).argmax(axis=1)
+
+
+def noisy(counts):
+    scores = add_one(counts) * np.random.random(counts.pulls.shape)
+    return np.where(counts.affordable, scores / counts.prices, -np.inf).argmax(axis=1)
+
+
+centred.observation = noisy.observation = "dict"
+UNEVEN = {
+    "costs": random_family(0, num_experts=8, horizon=30, costs=True, instances=16),
+    "travel": random_family(0, num_experts=8, horizon=60, travel=True, instances=16),
+    "mixed": Prior([0.8, 0.3], [2, 20], num_experts=(4, 8), horizon=(10, 40)),
+}
+
+
+@pytest.mark.filterwarnings("ignore:this agent uses other episodes")
+@pytest.mark.parametrize("kind", UNEVEN)
+def test_it_tells_where_episodes_end_at_different_steps(kind):
+    for agent, shares in ((centred, True), (noisy, False)):
+        results = [agents.evaluate(agent, UNEVEN[kind], 40, seed=seed) for seed in range(5)]
+        assert [result.shares_episodes for result in results] == [shares] * 5
+
+
+def by_table(table, obs, info):
+    """The add-one rule on a table of finds and pulls, which the trait lets it keep by expert."""
+    experts = Counts(obs, 30).traits[:, 0].argsort().argsort()
+    if info["last_action"] >= 0:
+        table[:, experts[info["last_action"]]] += info["last_reward"], 1
+    return int(((table[0] + 1) / (table[1] + 1))[experts].argmax())
+
+
+class OwnTable:
+    observation = "traits"
+
+    def __init__(self):
+        self.table = np.zeros((2, 30))
+
+    def __call__(self, obs, info):
+        return by_table(self.table, obs, info)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_callable_object_starts_each_episode_afresh():
+    played, isolated = (score(OwnTable(), 6, isolate=isolate).found for isolate in (False, True))
+    assert played.tolist() == isolated.tolist()
+
+
+def test_a_callable_objects_generator_runs_on_from_episode_to_episode():
+    class Dice:
+        def __init__(self):
+            self.rng = np.random.default_rng(0)
+
+        def __call__(self, obs):
+            return self.rng.integers(7)
+
+    first, second = agents.collect(Dice(), episodes=2, horizon=20).actions
+    assert (first != second).any()
+
+
+def class_table():
+    class Remembering(agents.Agent):
+        observation, batched, table = "traits", False, np.zeros((2, 30))
+
+        def choose(self, counts, info):
+            return [by_table(self.table, counts.obs[0], info)]
+
+    return Remembering()
+
+
+def closure():
+    table = np.zeros((2, 30))
+
+    def remembering(obs, info):
+        return by_table(table, obs, info)
+
+    remembering.observation = "traits"
+    return remembering
+
+
+def method():
+    class Holder(OwnTable):
+        def act(self, obs, info):
+            return self(obs, info)
+
+        act.observation = "traits"
+
+    return Holder().act
+
+
+@pytest.mark.parametrize("make", [class_table, closure, method])
+def test_an_agent_that_remembers_earlier_episodes_is_flagged(make):
+    with pytest.warns(UserWarning, match="or remembers them"):
+        assert score(make(), 10).shares_episodes
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_honest_agent_that_takes_no_batches_is_not_flagged():
+    log = []
+    for agent in (
+        lambda obs: log.append(obs) or obs[30:].argmin(),
+        lambda obs: random.randrange(30),
+        lambda obs: UNSEEDED.integers(30),
+    ):
+        assert not any(score(agent, 4, seed=seed).shares_episodes for seed in range(5))
