@@ -16,6 +16,7 @@ from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.benchmark.results.statistics import Estimate, Share, estimate, relative_gap
 from agents.benchmark.store.identity import draws_identity
 from agents.sb3.agent import SB3Agent
+from agents.utils.threads import ONE_AT_A_TIME
 from discovery_env import Prior
 from discovery_env.catalogue import ProblemLike
 from discovery_env.problems.sources import has_costs
@@ -173,8 +174,10 @@ def evaluate(
             stacklevel=2,
         )
     unplayed = sharing.copy_for_check(run)
-    result = _score(run, plan)
-    if sharing.shares_episodes(unplayed, plan, result.found):
+    with ONE_AT_A_TIME:
+        result = _score(run, plan)
+        shares_episodes = sharing.shares_episodes(unplayed, plan, result.found)
+    if shares_episodes:
         warnings.warn(f"this agent {sharing.WARNING}", stacklevel=2)
         result = replace(result, shares_episodes=True)
     if advice := sampling_advice(run, plan, result.found):

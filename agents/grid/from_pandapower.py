@@ -16,6 +16,7 @@ import numpy as np
 
 from agents.grid import model as m
 from agents.grid.model import Branches, Grid
+from agents.utils.threads import ONE_AT_A_TIME
 from discovery_env.utils.arrays import Array, Floats
 from discovery_env.utils.checks import needs_extra
 from discovery_env.utils.text import format_list
@@ -48,7 +49,7 @@ def silence_pandapower() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings():
+        with ONE_AT_A_TIME, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
     finally:

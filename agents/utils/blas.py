@@ -1,8 +1,8 @@
 """How NumPy runs small networks quickly, and with the same choices in any batch."""
 
+import threading
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -22,10 +22,31 @@ def first_best(scores: Array) -> Ints:
     return columns
 
 
-def one_thread() -> AbstractContextManager[Any]:
+class _OneThread:
+    """The limit holds for the whole process, so the first thread sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _blas().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def one_thread() -> AbstractContextManager[None]:
     """Limit BLAS to one thread, since on small matrices its threads get in one another's way."""
-    limit: AbstractContextManager[Any] = _blas().limit(limits=1)
-    return limit
+    return _ONE_THREAD
 
 
 @cache

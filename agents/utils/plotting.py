@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from agents.utils.threads import ONE_AT_A_TIME
 from discovery_env.utils.checks import one_of
 from discovery_env.utils.files import write_atomically
 from discovery_env.utils.text import shorten
@@ -49,7 +50,7 @@ def picture_format(path: Path) -> str:
 
 def picture(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    with warnings.catch_warnings():
+    with ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(content, format=kind, dpi=120)
     return content.getvalue()

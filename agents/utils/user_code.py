@@ -8,7 +8,6 @@ import random
 import re
 import sys
 import sysconfig
-import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 
 import discovery_env
+from agents.utils.threads import ONE_AT_A_TIME
 from discovery_env.utils.checks import suggestion
 
 _IN_FILE = re.compile(r"(?P<file>.+?\.py)(:(?P<name>\w+)(:(?P<rest>.*))?)?")
@@ -144,13 +144,10 @@ def _is_ours(filename: str) -> bool:
     return imports or filename.startswith("<frozen") or any(map(path.is_relative_to, _OURS))
 
 
-_GENERATORS_LOCK = threading.RLock()  # threads share the generators, so they take turns
-
-
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seed Python's, NumPy's and, if it is loaded, torch's generator, and then restore them."""
-    with _GENERATORS_LOCK, ExitStack() as stack:
+    with ONE_AT_A_TIME, ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())
         random.seed(seed)

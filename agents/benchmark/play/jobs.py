@@ -10,6 +10,7 @@ from agents.benchmark.play.episodes import BATCH_SIZE, Episodes
 from agents.benchmark.play.run import Run
 from agents.benchmark.play.scoring import score_batch
 from agents.benchmark.play.sharing import copy_for_check, shares_episodes
+from agents.utils.threads import ONE_AT_A_TIME
 from agents.utils.user_code import describe_error
 from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array, Floats
@@ -66,7 +67,8 @@ class Job(NamedTuple):
     def run(self) -> BatchResult | str:
         """Play the batch, and return its result, or the agent's error as text."""
         try:
-            return self._play()
+            with ONE_AT_A_TIME:
+                return self._play()
         except (Exception, SystemExit) as error:
             return describe_error(error)
 

@@ -33,6 +33,7 @@ import numpy as np
 from agents.benchmark.play.episodes import Episodes, PullRecorder
 from agents.benchmark.play.run import Run
 from agents.rules.uniform import Random
+from agents.utils.threads import ONE_AT_A_TIME
 from agents.utils.user_code import describe_error, generators_in
 from discovery_env.utils.arrays import Array
 
@@ -180,7 +181,8 @@ def _in_forked_process(function: Callable[..., T], *arguments: Any) -> T:
     """Call a function in a copy of this process, so that nothing that it changes lasts."""
     reader, writer = os.pipe()
     sys.stdout.flush()
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about threads
+    # Python warns of any fork beside other threads. Ours wait, and so hold no other lock.
+    with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         child = os.fork()
     if child == 0:
         try:

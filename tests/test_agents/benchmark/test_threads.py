@@ -1,0 +1,68 @@
+"""On a pool of threads, a benchmark ends, and leaves the process as it found it."""
+
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import python
+from threadpoolctl import ThreadpoolController
+
+import agents
+from agents.utils.blas import one_thread
+
+ISOLATED = """
+import faulthandler, time
+from concurrent.futures import ThreadPoolExecutor
+import agents
+
+faulthandler.dump_traceback_later(100, exit=True)
+
+class Slow(agents.Agent):
+    def __init__(self):
+        time.sleep(0.1)
+
+    def choose(self, counts, info):
+        return counts.pulls.argmin(axis=1)
+
+played = {"slow": ["__main__:Slow"] * 4, "uniform": "uniform"}
+with ThreadPoolExecutor(4) as pool:
+    result = agents.compare(played, "Discovery-v0", 8, 20, tuned=False, isolate=True, executor=pool)
+print(result.difference("slow", "uniform").value)
+"""
+
+
+@pytest.mark.slow
+def test_isolation_does_not_hang():
+    assert float(python("-c", ISOLATED)) == 0
+
+
+def test_the_filters_of_warnings_are_left_as_they_were():
+    def pausing(counts):
+        time.sleep(0.0005)
+        return counts.pulls.argmin(axis=1)
+
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        agents.compare({"mine": [pausing] * 8}, "Discovery-v0", 8, 8, tuned=False, executor=pool)
+    assert [each for each in warnings.filters if each not in before and each[1] is None] == []
+
+
+def test_blas_gets_its_threads_back_when_the_last_user_leaves():
+    blas = ThreadpoolController().select(user_api="blas")
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def use():
+        with one_thread():
+            entered.set()
+            may_leave.wait(60)
+
+    with blas.limit(limits=2), ThreadPoolExecutor(1) as pool:
+        with one_thread():  # the first to come is the first to go
+            other = pool.submit(use)
+            entered.wait(60)
+        assert min(library["num_threads"] for library in blas.info()) == 1
+        may_leave.set()
+        other.result()
+        assert {library["num_threads"] for library in blas.info()} == {2}
