@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from discovery_env import theory, wrappers
-from discovery_env.catalogue import register_ids
 from discovery_env.env import DiscoveryEnv
+from discovery_env.interface import register_ids
 from discovery_env.observation import Counts
 from discovery_env.problems.family import Family
 from discovery_env.problems.generators.families import random_family

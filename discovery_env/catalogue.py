@@ -6,8 +6,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import gymnasium as gym
-
 from discovery_env.problems import bayes, fieldwork, landscapes, recipes
 from discovery_env.problems.cascades import cascades
 from discovery_env.problems.coverage import coverage_family
@@ -157,16 +155,3 @@ def resolve(problem: ProblemLike, split: str) -> Source:
         f"problem must be a Problem, a Family, a Prior, an id or a table's path, got "
         f"{type(problem).__name__}. For probabilities, pass Problem(P)."
     )
-
-
-def register_ids() -> None:
-    for name in CATALOGUE:
-        gym.register(
-            name,
-            entry_point="discovery_env:DiscoveryEnv",
-            vector_entry_point="discovery_env:DiscoveryVectorEnv",
-            kwargs={"problem": name},
-            # The environment makes these checks itself, faster than a wrapper can.
-            order_enforce=False,
-            disable_env_checker=True,
-        )

@@ -8,10 +8,11 @@ import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from discovery_env.catalogue import resolve
+from discovery_env.catalogue import CATALOGUE, resolve
 from discovery_env.engine import Lanes
 from discovery_env.problems.records import to_record
 from discovery_env.utils.checks import suggestion
@@ -30,8 +31,33 @@ class _Spec(EnvSpec):
         shell = json.loads(EnvSpec.to_json(dataclasses.replace(self, kwargs={})))
         return json.dumps(shell | {"kwargs": kwargs})
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, EnvSpec) and vars(self) == vars(other)
+
+
+def _as_ours(spec: EnvSpec) -> _Spec:
+    fields = [field.name for field in dataclasses.fields(spec) if field.init]
+    return _Spec(**{field: getattr(spec, field) for field in fields})
+
+
+def register_ids() -> None:
+    for name in CATALOGUE:
+        gym.register(
+            name,
+            entry_point="discovery_env:DiscoveryEnv",
+            vector_entry_point="discovery_env:DiscoveryVectorEnv",
+            kwargs={"problem": name},
+            # The environment makes these checks itself, faster than a wrapper can.
+            order_enforce=False,
+            disable_env_checker=True,
+        )
+        # Gymnasium's own vector environments get a copy of this spec.
+        gym.registry[name] = _as_ours(gym.registry[name])
+
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
     if isinstance(value, enum.Enum):
         return value.value
     if isinstance(value, np.generic):
@@ -48,8 +74,7 @@ class JsonSpec:
     def __set__(self, env: Any, spec: Any) -> None:
         plain = (str, int, type(None))
         if type(spec) is EnvSpec and not all(isinstance(x, plain) for x in spec.kwargs.values()):
-            fields = [field.name for field in dataclasses.fields(spec) if field.init]
-            spec = _Spec(**{field: getattr(spec, field) for field in fields})
+            spec = _as_ours(spec)
         env._spec = spec  # not through vars(env), after which every attribute is slower to read
 
 

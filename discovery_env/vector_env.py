@@ -129,8 +129,8 @@ class DiscoveryVectorEnv(VectorEnv[Any, Any, Array]):
         Args:
             seed: one seed s, which gives sub-environment j the seed s + j, or a list of seeds.
             options: `reset_mask` picks the sub-environments to reset. `instance` is the index of
-                a family's instance, or one index for each sub-environment, and holds for one
-                episode.
+                a family's instance, or one index or None for each sub-environment, and holds for
+                one episode.
 
         Returns:
             The observations, and an info in which each key has a mask named `_key`.

@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 from typing_extensions import override
 
@@ -95,6 +96,19 @@ class SB3VecEnv(OneBatch):
         super().__init__(
             num_envs, self._env.single_observation_space, self._env.single_action_space
         )
+
+    @override
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("action_space", "observation_space"):  # of one, and not of the batch
+            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return super().get_attr(attr_name, indices)
+
+    @override
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        # Only then does `evaluate_policy` read our true returns, and not any normalised rewards.
+        return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
     @override
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

@@ -120,7 +120,7 @@ class Lanes:
         return mask
 
     def chosen(self, instance: Any) -> Array | None:
-        """The option `instance`, one index or one per lane, checked and with one per lane."""
+        """The option `instance`, one index or one per lane, with one per lane. None becomes -1."""
         if instance is None:
             return None
         if self.spec.prior:
@@ -129,16 +129,15 @@ class Lanes:
         given = [instance] * size if np.ndim(instance) == 0 else list(instance)
         if len(given) != size:
             raise ValueError(f"instance must be one index, or one for each of {size} episodes")
-        return np.array([whole_number("instance", index, 0, last) for index in given])
+        return np.array([-1 if i is None else whole_number("instance", i, 0, last) for i in given])
 
     def begin(self, mask: Mask, instances: Array | None = None) -> None:
         self._begin(mask, self.length, self.shuffle)
         if instances is not None:
-            self.state.lanes["instance"][mask] = instances[mask]
-            masses = self.packed.rows["mass"][
-                instances[mask, None], self.state.permutation[mask, 0]
-            ]
-            self.state.missing_mass[mask] = masses
+            own = mask & (instances >= 0)
+            self.state.lanes["instance"][own] = instances[own]
+            masses = self.packed.rows["mass"][instances[own, None], self.state.permutation[own, 0]]
+            self.state.missing_mass[own] = masses
         self._choose_sizes(mask)
         if self.observation == "traits" and self.source.num_traits:
             picked, experts = self.state.lanes["instance"][mask], self.state.permutation[mask, 0]

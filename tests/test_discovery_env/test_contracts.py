@@ -16,6 +16,7 @@ from stable_baselines3.common import env_checker
 from stable_baselines3.common.vec_env import SubprocVecEnv
 from support import assert_same
 
+from discovery_env import Problem
 from discovery_env.catalogue import CATALOGUE
 from discovery_env.wrappers import ScaleFree
 
@@ -77,3 +78,12 @@ def check_workers(start, name):
 def test_stock_ppo_runs_as_it_is():
     model = PPO("MlpPolicy", gym.make("Discovery-v0"), n_steps=512, n_epochs=1).learn(512)
     assert [episode["l"] for episode in model.ep_info_buffer] == [512]
+
+
+@pytest.mark.parametrize("mode", ["sync", "vector_entry_point"])
+def test_the_spec_of_a_vector_environment_holds_a_problem(mode):
+    env = gym.make_vec("Discovery-v0", 2, mode, problem=Problem([[0.5], [0.2], [0.1]]))
+    twin = gym.make_vec(EnvSpec.from_json(env.spec.to_json()))
+    assert type(twin) is type(env)
+    assert_same(env.reset(seed=1), twin.reset(seed=1))
+    assert gym.spec("Discovery-v0") == EnvSpec.from_json(gym.spec("Discovery-v0").to_json())

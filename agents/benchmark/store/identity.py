@@ -126,8 +126,14 @@ def _describe_model(agent: SB3Agent) -> list[Any]:
         [sys.modules[name].__version__ for name in _LIBRARIES[:2]],
         [type(model).__name__, repr(policy), repr(model.observation_space), weights],
         [agent.deterministic is False, getattr(model, "exploration_rate", 0)],
-        normaliser and [vars(normaliser.obs_rms), normaliser.clip_obs, normaliser.epsilon],
+        normaliser and [_moments(normaliser.obs_rms), normaliser.clip_obs, normaliser.epsilon],
     ]
+
+
+def _moments(running: Any) -> Any:
+    """`VecNormalize` keeps one running mean, or for a dict observation a dict of them."""
+    is_dict = isinstance(running, Mapping)
+    return {key: vars(part) for key, part in running.items()} if is_dict else vars(running)
 
 
 def _package(thing: Any) -> str:

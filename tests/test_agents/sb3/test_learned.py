@@ -1,4 +1,5 @@
 from pathlib import Path
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +10,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from support import assert_same, python
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -17,7 +18,7 @@ import agents
 from agents.learned import ExpertPolicy, ExpertQPolicy, SB3VecEnv
 from agents.trained import scorer
 from agents.training.per_pull.trainers import PerPullTrainer
-from discovery_env import DiscoveryEnv, Problem
+from discovery_env import DiscoveryEnv, Family, Problem
 from discovery_env.catalogue import resolve
 from discovery_env.utils.files import write_arrays
 from discovery_env.wrappers import ScaleFree
@@ -41,13 +42,13 @@ def test_the_vec_env_gives_the_episodes_of_dummy_vec_env(scale_free):
 def test_the_vec_env_works_with_sb3s_tools():
     def make():
         # Every expert draws the same two items, so any policy finds both in 16 pulls.
-        return VecNormalize(VecMonitor(SB3VecEnv(Problem(np.full((7, 2), 0.5)), 4, horizon=16)))
+        return VecNormalize(SB3VecEnv(Problem(np.full((7, 2), 0.5)), 4, horizon=16))
 
     callback = EvalCallback(make(), n_eval_episodes=4, eval_freq=16, verbose=0)
     model = PPO("MlpPolicy", make(), n_steps=32, seed=0).learn(128, callback)
     assert [(episode["r"], episode["l"]) for episode in model.ep_info_buffer] == [(2, 16)] * 8
     assert callback.last_mean_reward == 2
-    env = VecMonitor(SB3VecEnv(num_envs=200))
+    env = VecNormalize(SB3VecEnv(num_envs=200), norm_obs=False)
     env.seed(0)
     assert evaluate_policy(agents.GoodUCB(), env, 200)[0] == pytest.approx(77.95, abs=1.5)
 
@@ -171,3 +172,33 @@ def test_format_1_runs_on_one_thread_and_leaves_the_limit_as_it_was(monkeypatch)
     with threadpool_limits(2, "blas"):
         agents.evaluate(agents.Learned(FORMAT_1), episodes=2, horizon=3)
         assert (set(seen), threads()) == ({1}, 2)
+
+
+@pytest.mark.parametrize("scale_free", [False, True])
+def test_each_sub_environment_has_its_own_spaces_and_options(scale_free):
+    family = Family([Problem([[p], [p]]) for p in (0.1, 0.2, 0.3, 0.4)], horizon=5)
+    env = SB3VecEnv(family, 2, scale_free=scale_free)
+    assert env.get_attr("action_space") == [gym.spaces.Discrete(2)] * 2
+    assert env.get_attr("observation_space", 1)[0].shape == (24 if scale_free else 4,)
+    env.seed(0)
+    env.set_options([{"instance": 3}, {}])
+    env.reset()
+    unchosen = DiscoveryEnv(family).reset(seed=1)[1]["missing_mass"]
+    masses = [info["missing_mass"] for info in env.reset_infos]
+    np.testing.assert_allclose(masses, [[0.4, 0.4], unchosen])
+
+
+def test_a_model_with_statistics_of_the_dict_is_saved_and_reused_until_they_change(tmp_path):
+    problem = Problem(np.eye(3), horizon=4)
+    env = VecNormalize(SB3VecEnv(problem, 2, observation="dict"))
+    model = PPO("MultiInputPolicy", env, n_steps=3, batch_size=6, n_epochs=1).learn(6)
+
+    def is_reused():
+        result = agents.compare({"mine": model}, problem, 2, tuned=False, out=tmp_path)
+        assert not result.failures
+        return ("Problem", "mine") in result.reused
+
+    with patch("agents.benchmark.results.report.write_report"):
+        assert [is_reused(), is_reused()] == [False, True]
+        env.obs_rms["pulls"].mean += 1
+        assert not is_reused()
