@@ -1,7 +1,8 @@
 """How NumPy runs small networks quickly, and with the same choices in any batch."""
 
 import threading
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from discovery_env.utils.arrays import Array, Ints
 
 _KEPT_BYTES = 2**24  # more than the arrays of one batch of hidden layers
 _TIE = 1e-5
+_LIMITING = threading.RLock()
 
 
 def first_best(scores: Array) -> Ints:
@@ -22,31 +24,15 @@ def first_best(scores: Array) -> Ints:
     return columns
 
 
-class _OneThread:
-    """The limit holds for the whole process, so the first thread sets it and the last lifts it."""
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Limit BLAS to one thread, since on small matrices its threads get in one another's way.
 
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = _blas().limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-_ONE_THREAD = _OneThread()
-
-
-def one_thread() -> AbstractContextManager[None]:
-    """Limit BLAS to one thread, since on small matrices its threads get in one another's way."""
-    return _ONE_THREAD
+    The limit may hold for the whole process, so Python's threads take turns. Otherwise one could
+    take the other's limit for the original, and restore that.
+    """
+    with _LIMITING, _blas().limit(limits=1):
+        yield
 
 
 @cache

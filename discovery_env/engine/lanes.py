@@ -224,4 +224,4 @@ def _layout(value: Any) -> Hashable:
         return type(value), *map(_layout, value)
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
-    return type(value)
+    return (type(value),)
