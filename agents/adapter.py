@@ -23,7 +23,7 @@ from discovery_env.observation import (
     num_blocks,
 )
 from discovery_env.spec import EnvironmentSpec, single_spaces
-from discovery_env.utils.arrays import Array, Floats, read_only
+from discovery_env.utils.arrays import Array, Floats, Mask, read_only
 
 _PRESENT = read_only(np.ones(1, np.bool_))
 _FLAT = ("basic", "extended", "traits")
@@ -46,6 +46,7 @@ class ObservationAdapter:
         self._other_space = "" if space is None or self._layout else str(space)
         self._last_pulls: Array | None = None  # in each episode, at the last `predict`
         self._wrong_horizon = False
+        self._last_travel: tuple[Array, Mask] | None = None
 
     def require_counts(self, agent: Any) -> None:
         """Refuse an environment whose wrappers have replaced the counts."""
@@ -129,6 +130,15 @@ class ObservationAdapter:
             warnings.warn(f"{_CALL_RESET}, so that it knows the horizon", stacklevel=5)
         pulls: Floats = counts.pulls.sum(axis=1, dtype=np.float64)
         return 2 * pulls + GUESSED_PULLS_PER_EXPERT * counts.num_experts
+
+    def travels(self, counts: Counts) -> Mask:
+        """Tell whether each episode has a journey that costs something. Zeros are no travel."""
+        if (travel := (dict_of(counts) or {}).get("travel")) is None:
+            return np.zeros(len(counts.obs), np.bool_)
+        last = self._last_travel
+        if last is None or last[0] is not travel or last[0].flags.writeable:
+            last = self._last_travel = np.asarray(travel), np.any(travel, axis=(1, 2))
+        return last[1]
 
     def _check_experts(self, agent: Any, batch: Array) -> None:
         """Make the agent forget its environment if the batch has another number of experts."""

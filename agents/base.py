@@ -1,6 +1,6 @@
 """`Agent`: the base class of every agent."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -77,7 +77,8 @@ class Agent:
                 f"only the dict shows {type(self).__name__} which experts an episode has; make the "
                 'environment with observation="dict"'
             )
-        self._copies = CopiesBySize() if is_mixed and self._plays_by_size else None
+        may_differ = is_mixed or (spec is not None and spec.has_travel)
+        self._copies = CopiesBySize() if may_differ and self._plays_by_size else None
 
     def choose(self, counts: Counts, info: Info) -> Ints:
         """Choose an expert in each episode of a batch. This is the method to define.
@@ -106,7 +107,9 @@ class Agent:
             ValueError: if `obs` does not have the layout that the agent reads.
         """
         counts, is_batch = self._adapter.to_counts(self, obs)
-        choose = self.choose if self._copies is None else partial(self._copies.choose, self)
+        choose: Callable[[Counts, Info], Ints] = self.choose
+        if self._copies is not None:
+            choose = partial(self._copies.choose, self, travels=self._adapter.travels(counts))
         if is_batch:
             return choose(counts, info or {})
         if not (info and self.batched):

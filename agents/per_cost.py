@@ -27,7 +27,8 @@ class PullTerms(NamedTuple):
     left: Floats  # [episode, 1]: of the budget
     set_size: Floats  # [episode, 1]: (1 + all hits) / (1 + all pulls), or 1 without sets
     has_sets: bool
-    has_travel: bool
+    has_travel: bool  # in any episode
+    travels: Array  # [episode, 1]: whether some journey costs something
 
     def prices(self, stay: float = DEFAULT_STAY) -> Floats:
         """Return each pull's cost, with its journey spread over `stay` pulls."""
@@ -38,7 +39,7 @@ class PullTerms(NamedTuple):
 
         With travel the index is capped, or an untried expert would be worth any journey.
         """
-        cap = _MOST_SETS * self.set_size if self.has_travel else _UNTRIED
+        cap = np.where(self.travels, _MOST_SETS * self.set_size, _UNTRIED)
         return self.highest(np.minimum(index, cap, dtype=np.float64) / self.prices(stay))
 
     def highest(self, scores: Array) -> Ints:
@@ -104,8 +105,18 @@ class PerCostAgent(Agent):
         if dict_of(counts) is not None:
             costs, left = counts.costs.astype(np.float64), counts.budget.astype(np.float64)
             prices = costs, counts.prices - costs, counts.affordable, left
-            return PullTerms(*prices, set_size, has_sets, counts.travel is not None)
+            travels = self._adapter.travels(counts)[:, None]
+            return PullTerms(*prices, set_size, has_sets, bool(travels.any()), travels)
         ones = np.ones(counts.pulls.shape)
         affordable = np.reshape(info.get("action_mask", ones), ones.shape) > 0
         left = np.maximum(self.budget(counts)[:, None] - pulls, 1)
-        return PullTerms(ones, 0 * ones, affordable, left, set_size, has_sets, False)
+        return PullTerms(
+            ones,
+            0 * ones,
+            affordable,
+            left,
+            set_size,
+            has_sets,
+            False,
+            np.zeros(pulls.shape, np.bool_),
+        )

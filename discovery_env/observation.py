@@ -196,12 +196,18 @@ def num_present(counts: Counts) -> Array | None:
     return None if present is None else np.asarray(present).sum(axis=-1).astype(np.int64)
 
 
-def without_padding(counts: Counts) -> Iterator[tuple[Array, Counts]]:
-    """Group a padded batch by each episode's K. Yield each group's rows, and its own counts."""
+def without_padding(counts: Counts, kinds: Array | int = 0) -> Iterator[tuple[Array, Counts]]:
+    """Group a batch of dicts by each episode's K, and by any `kinds`, which are 0 or 1.
+
+    It yields each group's rows, and their counts with no absent experts.
+    """
     obs = {key: np.asarray(part) for key, part in (counts._dict or {}).items() if key != "present"}
-    sizes: Any = num_present(counts)
-    for size in np.unique(sizes).tolist():
-        rows = np.flatnonzero(sizes == size)
+    if (sizes := num_present(counts)) is None:
+        sizes = np.full(len(counts.obs), counts.num_experts)
+    groups = 2 * sizes + kinds
+    for group in np.unique(groups):
+        rows = np.flatnonzero(groups == group)
+        size = int(sizes[rows[0]])
         # The budget and the horizon have one column, which this keeps.
         own = {key: part[rows, :size] for key, part in obs.items()}
         if "travel" in own:

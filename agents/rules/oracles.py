@@ -9,7 +9,7 @@ from agents.base import Info
 from agents.capabilities import Capability, declares
 from agents.per_cost import PerCostAgent
 from discovery_env import Counts, DiscoveryEnv, DiscoveryVectorEnv, Problem
-from discovery_env.engine import BudgetedLanes, Lanes, State
+from discovery_env.engine import BudgetedLanes, Lanes, State, packed_pulls
 from discovery_env.interface import lanes_of
 from discovery_env.observation import dict_of
 from discovery_env.problems.open_loop import open_loop_sequence
@@ -124,7 +124,7 @@ class OOL(PerCostAgent):
     def reset(self, env: Any, seed: int | None = None) -> None:
         if (lanes := _lanes_of(env)) is None:
             raise ValueError("OOL reads the problem from a DiscoveryEnv or a DiscoveryVectorEnv")
-        if lanes.spec.has_travel:
+        if packed_pulls(lanes.source).travel.any():
             raise ValueError(
                 "OOL cannot play a problem with travel, because it plans how often to pull each "
                 "expert and no route; use ocl"

@@ -36,8 +36,9 @@ class Uniform(PerCostAgent):
         if (terms := self._pull_terms(counts, info)) is None:
             actions: Ints = counts.pulls.argmin(axis=1)
             return actions
-        if not terms.has_travel or not counts.travel.any():  # type: ignore[union-attr]
-            return terms.highest(-(counts.pulls + 1 / 2) * terms.costs)
+        evenly = -(counts.pulls + 1 / 2) * terms.costs
+        if not terms.has_travel:
+            return terms.highest(evenly)
         if self._tour is None or self._tour[0].shape != counts.pulls.shape:
             self._tour = _plan_tours(counts)
         elif (starting := ~counts.pulls.any(axis=1)).any():
@@ -46,7 +47,8 @@ class Uniform(PerCostAgent):
         place, planned = self._tour
         # What the plan leaves over is spent on the cheapest pulls at hand.
         leftover = -counts.num_experts - counts.prices / counts.prices.max(axis=1, keepdims=True)
-        return terms.highest(np.where(counts.pulls < planned, -place, leftover))
+        by_tour = np.where(counts.pulls < planned, -place, leftover)
+        return terms.highest(np.where(terms.travels, by_tour, evenly))
 
 
 def _plan_tours(counts: Counts) -> tuple[Array, Array]:

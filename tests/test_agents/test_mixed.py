@@ -210,3 +210,22 @@ def test_horizons_that_agree_or_are_overruled_do_not_warn():
 def test_a_bad_range_is_refused(bad):
     with pytest.raises(ValueError, match="num_experts must be one"):
         Prior(0.5, 3, num_experts=bad, horizon=5)
+
+
+@pytest.mark.parametrize("kind", ["traits", "costs"])
+@pytest.mark.parametrize("name", sorted(set(GENERAL_AGENTS) - {"random", "thompson"}))
+def test_a_travel_matrix_of_zeros_plays_as_no_travel_does(name, kind):
+    p = FAMILIES[kind].instances[2]
+    options = {"costs": p.costs, "draws_per_pull": p.draws_per_pull, "horizon": 40}
+    options["traits"] = p.traits if p.num_traits else None
+    none, zeros, real = (
+        Problem(p.to_dense(), travel=travel, **options)
+        for travel in (None, np.zeros((9, 9)), 3 - 3 * np.eye(9))
+    )
+    expected = agents.collect(name, none, 10).actions
+    assert agents.collect(name, zeros, 10).actions.tolist() == expected.tolist()
+    if name != "ool":  # and so it does beside instances whose journeys cost something
+        family = Family([zeros, real])
+        result = agents.evaluate(name, family, 10)
+        alone = [agents.evaluate(name, problem, 10).found for problem in (none, real)]
+        assert result.found.tolist() == np.choose(result.instances, alone).tolist()
