@@ -83,6 +83,8 @@ def make(spec: str, **parameters: Any) -> Any:
     if all(p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()):
         for key in parameters.keys() - signature.parameters.keys():
             hint = suggestion(key, signature.parameters)
+            if "path" in parameters:
+                hint += " If that is part of the path, no such file exists."
             raise ValueError(f"unknown parameter {key!r} of agent {name!r}. {hint}")
     if name not in AGENTS and _takes_observations(factory, parameters):
         return as_agent(partial(factory, **parameters))

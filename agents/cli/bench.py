@@ -13,6 +13,7 @@ from agents.benchmark.suite import SUITE_NAME, SUITES, default_agents
 from agents.cli import options
 from agents.cli.output import note, progress_bar, say_json, terminal_width
 from agents.utils.executors import open_executor
+from agents.utils.user_code import starts_with_a_file
 from discovery_env.utils.files import refuse_existing
 
 
@@ -156,7 +157,8 @@ def _problem_of(source: Any) -> Any:
 
 def _named(text: str) -> tuple[str | None, str]:
     name, equals, spec = text.partition("=")
-    return (name, spec) if equals and ":" not in name else (None, text)
+    is_named = equals and ":" not in name and not starts_with_a_file(text)
+    return (name, spec) if is_named else (None, text)
 
 
 def _by_name(specs: list[str]) -> dict[str, list[str]]:

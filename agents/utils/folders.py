@@ -17,11 +17,17 @@ SETTINGS = "settings.json"
 
 @contextmanager
 def exclusive(lock: Path, what: object) -> Iterator[None]:
-    """Allow one writer at a time. The system releases the lock if its holder dies."""
+    """Allow one writer at a time. The system releases the lock if its holder dies.
+
+    A file system without locks has only the file as a marker, which may outlive its holder.
+    """
     try:
         held = FileLock(lock, timeout=0).acquire()
     except Timeout:
-        raise BlockingIOError(f"another run is writing to {what}; wait, or stop it") from None
+        raise BlockingIOError(
+            f"another run is writing to {what}; wait, or stop it. If no such run is left, remove "
+            f"the file {lock}"
+        ) from None
     with held:
         yield
 

@@ -4,6 +4,7 @@ import hashlib
 import importlib.util
 import inspect
 import json
+import os
 import random
 import re
 import sys
@@ -22,6 +23,7 @@ from agents.utils.threads import ONE_AT_A_TIME
 from discovery_env.utils.checks import suggestion
 
 _IN_FILE = re.compile(r"(?P<file>.+?\.py)(:(?P<name>\w+)(:(?P<rest>.*))?)?")
+_MODULE_AND_NAME = re.compile(r"[\w.]+:\w+[:=]")
 
 
 def import_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
@@ -31,7 +33,7 @@ def import_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
     Text of any other form gives None.
     """
     match = _IN_FILE.fullmatch(spec)
-    if match and (Path(match["file"]).exists() or not _is_module(match["file"])):
+    if match and (starts_with_a_file(spec) or not _may_be_a_module(match["file"])):
         source, name, rest = match["file"], match["name"] or "", match["rest"] or ""
         module = _from_file(Path(source))
     else:
@@ -51,8 +53,20 @@ def import_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]] | None:
     return thing, parse_parameters(rest, spec)
 
 
-def _is_module(name: str) -> bool:
-    """Whether `package.py` is a module named py, and no file."""
+def starts_with_a_file(spec: str) -> bool:
+    """Tell whether a spec starts with the path of a Python file that exists."""
+    match = _IN_FILE.fullmatch(spec)
+    return match is not None and _exists(match["file"])
+
+
+def _exists(path: str) -> bool:
+    return os.path.exists(path)  # noqa: PTH110  (`Path` raises for a text that can be no path)
+
+
+def _may_be_a_module(name: str) -> bool:
+    """Whether this is no file: `package.py` may be a module, and so may `my:Agent:conf=a.py`."""
+    if _MODULE_AND_NAME.match(name):
+        return True
     try:
         return importlib.util.find_spec(name) is not None
     except (ImportError, ValueError, AttributeError):
@@ -96,12 +110,27 @@ def parse_parameters(text: str, spec: str) -> dict[str, Any]:
     {'c': 0.01, 'greedy': False, 'path': '1'}
     """
     parameters: dict[str, Any] = {}
-    for pair in re.split(r",(?=\s*\w+\s*=)", text) if text else ():
+    for pair in _pairs(text):
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not equals or key in parameters:
             raise ValueError(f"in {spec!r}, write each parameter once, as key=value")
         parameters[key] = value if key == "path" else _value(value)
     return parameters
+
+
+def _pairs(text: str) -> Iterator[str]:
+    """Split at each comma before a `key=`, except within the path of a file that exists."""
+    parts = re.split(r",(?=\s*\w+\s*=)", text) if text else []
+    while parts:
+        joined = [",".join(parts[:count]) for count in range(len(parts), 0, -1)]
+        pair = next((each for each in joined if _names_a_file(each)), parts[0])
+        parts = parts[len(parts) - joined.index(pair) :]
+        yield pair
+
+
+def _names_a_file(pair: str) -> bool:
+    path = pair.partition("=")[2].strip()
+    return _exists(path) or _exists(f"{path}.zip")  # Stable-Baselines3 adds that ending
 
 
 def _value(text: str) -> Any:

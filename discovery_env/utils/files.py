@@ -28,7 +28,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
@@ -36,6 +36,14 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
         raise OSError(error.errno, f"cannot write {path}: {error.strerror}. {fix}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    try:
+        draft.replace(path)
+    except PermissionError as error:  # as on Windows, while a spreadsheet has the file open
+        fix = "Close any program that has it open, and run again"
+        raise PermissionError(error.errno, f"cannot replace {path}. {fix}") from None
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
