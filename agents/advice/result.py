@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.forecast.survey import Survey
 from discovery_env.utils.files import refuse_existing
+from discovery_env.utils.text import counted
 
 _PAST_POINTS, _NEXT_POINTS = 80, 17
 _SPLIT_NAMES = ("advised split", "even split")
@@ -125,7 +126,8 @@ class Advice:
 
     def __repr__(self) -> str:
         draws, sources = sum(self.split.values()), f"{len(self.split):,} of {len(self.sources):,}"
-        return f"Advice({draws:,} draws to {sources} sources; expect {self.forecast} finds)"
+        split = f"{counted(draws, 'draw')} to {counted(sources, 'source')}"
+        return f"Advice({split}; expect {self.forecast} finds)"
 
 
 def _write_chart(advice: Advice, path: Path) -> None:

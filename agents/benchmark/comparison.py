@@ -21,6 +21,7 @@ from agents.benchmark.results.statistics import Estimate, Share
 from agents.benchmark.runner import run_benchmark
 from agents.benchmark.suite import SUITE, SUITE_AGENTS
 from discovery_env.utils.checks import one_of
+from discovery_env.utils.text import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +152,8 @@ class Comparison:
         )
 
     def __repr__(self) -> str:
-        return f"Comparison({len(self._agents)} agents, {len(self._plans)} problems)"
+        sizes = counted(len(self._agents), "agent"), counted(len(self._plans), "problem")
+        return f"Comparison({', '.join(sizes)})"
 
 
 def compare(

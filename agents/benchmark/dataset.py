@@ -26,6 +26,7 @@ from discovery_env.spec import single_spaces
 from discovery_env.utils.arrays import Array
 from discovery_env.utils.checks import require_memory
 from discovery_env.utils.files import write_arrays
+from discovery_env.utils.text import counted
 
 FORMAT_VERSION = 1
 _PADDING = {"actions": -1, "rewards": 0, "items": -1, "labels": -1}
@@ -74,7 +75,7 @@ class Dataset:
 
     def __repr__(self) -> str:
         episodes, steps = self.actions.shape
-        return f"Dataset({episodes:,} episodes of up to {steps:,} pulls)"
+        return f"Dataset({counted(episodes, 'episode')} of up to {counted(steps, 'pull')})"
 
 
 def collect(

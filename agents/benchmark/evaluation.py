@@ -21,6 +21,7 @@ from discovery_env import Prior
 from discovery_env.catalogue import ProblemLike
 from discovery_env.problems.sources import has_costs
 from discovery_env.utils.arrays import Array, Floats, Ints
+from discovery_env.utils.text import counted
 
 _TRIAL_EPISODES = (10, 100)  # the fewest and the most on which sampling is tried
 _MUCH_BETTER = 1.05
@@ -116,8 +117,11 @@ class Result:
 
     def __repr__(self) -> str:
         flag = "; invalid: the agent shares episodes" * self.shares_episodes
-        budget = f"{self.horizon} pulls" if self._spent is None else f"a budget of {self.horizon:g}"
-        return f"Result({self.mean} found in {budget}, {len(self.found)} episodes{flag})"
+        budget = f"a budget of {self.horizon:g}"
+        if self._spent is None:
+            budget = counted(self.horizon, "pull")
+        episodes = counted(len(self.found), "episode")
+        return f"Result({self.mean} found in {budget}, {episodes}{flag})"
 
 
 def evaluate(

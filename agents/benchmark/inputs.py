@@ -76,6 +76,9 @@ def _by_name(things: Any, what: str) -> dict[str, Any]:
     several: Iterable[Any] = things if isinstance(things, list | tuple) else [things]
     for thing in several:
         name = os.fspath(thing) if isinstance(thing, str | os.PathLike) else name_of(thing)
+        if what == "problems" and not isinstance(thing, str | os.PathLike):  # these have no names
+            choices = [name, *(f"{name} {number + 2}" for number in range(len(named)))]
+            name = next(each for each in choices if named.get(each, thing) == thing)
         if named.setdefault(name, thing) != thing:
             raise ValueError(f"two {what} would be named {name!r}; pass a dict of them by name")
     return named

@@ -11,7 +11,7 @@ from agents.benchmark.results.scoreboard import Scoreboard
 from agents.benchmark.runner import run_benchmark
 from agents.benchmark.suite import SUITE_NAME, SUITES, default_agents
 from agents.cli import options
-from agents.cli.output import note, progress_bar, say_json, terminal_width
+from agents.cli.output import note, progress_bar, say_document, say_json, terminal_width
 from agents.utils.executors import open_executor
 from agents.utils.user_code import starts_with_a_file
 from discovery_env.utils.files import refuse_existing
@@ -130,7 +130,7 @@ def bench(
             }
         )
     elif markdown or latex:
-        print((tables.as_latex if latex else tables.as_markdown)(board), end="", flush=True)
+        say_document((tables.as_latex if latex else tables.as_markdown)(board))
     else:
         print(tables.as_text(board, each_problem=not suite, width=terminal_width()), flush=True)
     if "good-ucb" in board.agents and not any(info.tuned for info in board.problems.values()):

@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from agents.utils.terminal import text_table
+from agents.utils.terminal import WIDEST, text_table
 from discovery_env.utils.text import printable
 
 JSON_FORMAT_VERSION = 1
@@ -32,8 +32,15 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(text_table(header, rows, terminal_width()), flush=True)
 
 
-def terminal_width() -> int | None:
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+def say_document(text: str) -> None:
+    """Print Markdown or LaTeX. A file gets UTF-8, whatever the system's own encoding is."""
+    if not sys.stdout.isatty() and (reconfigure := getattr(sys.stdout, "reconfigure", None)):
+        reconfigure(encoding="utf-8")
+    print(text, end="", flush=True)
+
+
+def terminal_width() -> int:
+    return min(shutil.get_terminal_size().columns, WIDEST) if sys.stdout.isatty() else WIDEST
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from discovery_env.problems.problem import Problem
+from discovery_env.utils.text import counted
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -101,8 +102,8 @@ class Family:
         return self
 
     def __repr__(self) -> str:
-        up_to = "up to " * self._mixed
-        return f"Family({len(self.instances)} instances, {up_to}{self.num_experts} experts)"
+        experts = "up to " * self._mixed + counted(self.num_experts, "expert")
+        return f"Family({counted(len(self.instances), 'instance')}, {experts})"
 
 
 def _checked(pools: list[tuple[Problem, ...]], mixed: bool) -> list[Problem]:

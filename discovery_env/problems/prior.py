@@ -19,6 +19,7 @@ from discovery_env.utils.checks import (
 )
 from discovery_env.utils.compiling import inlined
 from discovery_env.utils.hashing import hash_at, stream_of, uniform_at
+from discovery_env.utils.text import counted
 
 _BYTES_PER_ITEM = 200  # at the peak of building and packing
 _TYPES_AT = 2  # the episode's random number that picks a family's instance, or a prior's types
@@ -152,8 +153,9 @@ class Prior:
     __setstate__ = Problem.__setstate__
 
     def __repr__(self) -> str:
-        experts = " to ".join(map(str, sorted(set(self._ranges[0]))))
-        return f"Prior({len(self.sizes)} types, {experts} experts)"
+        fewest = f"{self._fewest_experts} to " * (self._fewest_experts < self.num_experts)
+        experts = fewest + counted(self.num_experts, "expert")
+        return f"Prior({counted(len(self.sizes), 'type')}, {experts})"
 
 
 def type_bounds(prior: Prior) -> Floats:

@@ -14,6 +14,7 @@ from discovery_env.problems.traits import trait_matrix
 from discovery_env.problems.units import RecordedUnits, Units, parse_units
 from discovery_env.utils.arrays import Floats, Ints, read_only
 from discovery_env.utils.checks import MAX_HORIZON, require_memory, valid_horizon, whole_number
+from discovery_env.utils.text import counted
 
 LONGEST_DEFAULT_HORIZON = 20_000
 FEWEST_DEFAULT_ROUNDS = 10
@@ -287,8 +288,9 @@ class Problem:
 
     def __repr__(self) -> str:
         parts = {
-            f"{self.num_experts} experts, {self.num_items} interesting items": True,
-            f"{self.num_traits} traits": self.num_traits,
+            counted(self.num_experts, "expert"): True,
+            counted(self.num_items, "interesting item"): True,
+            counted(self.num_traits, "trait"): self.num_traits,
             f"{self.draws_per_pull} draws per pull": self.draws_per_pull > 1,
             "a unit per pull": self._units is not None,
             "costs": self.costs is not None,

@@ -41,3 +41,12 @@ def format_list(things: Iterable[object], shown: int = 5) -> str:
     listed = [str(thing) for thing in things]
     rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
     return ", ".join(listed[:shown]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """Write a number and its noun, which is plural unless there is one.
+
+    >>> counted(1, "expert"), counted(1200, "expert")
+    ('1 expert', '1,200 experts')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"

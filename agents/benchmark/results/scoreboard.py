@@ -22,6 +22,7 @@ from discovery_env import Prior, Problem
 from discovery_env.engine import packed
 from discovery_env.problems.sources import has_costs, is_mixed
 from discovery_env.utils.arrays import Array
+from discovery_env.utils.text import counted
 
 RECORD_KEYS = ("problem", "agent", "episode", "found")
 SEED_KEYS = ("problem", "episode", "seed", "instance")
@@ -57,8 +58,8 @@ class ProblemInfo(NamedTuple):
     @property
     def sizes(self) -> str:
         """Its number of experts and its horizon, in words."""
-        up_to, size = "up to " * self.is_mixed, len(self.experts)
-        return f"{up_to}{size} expert{'s' * (size > 1)}, horizon {up_to}{self.horizon:,}"
+        up_to, experts = "up to " * self.is_mixed, counted(len(self.experts), "expert")
+        return f"{up_to}{experts}, horizon {up_to}{self.horizon:,}"
 
     @classmethod
     def of(

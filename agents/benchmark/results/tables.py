@@ -1,27 +1,24 @@
 """A scoreboard as tables of text, and those tables for a terminal, in Markdown and in LaTeX."""
 
-import re
-from collections.abc import Sequence
+import itertools
+import textwrap
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from agents.benchmark.results.escaping import latex, markdown
 from agents.benchmark.results.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
 from agents.benchmark.results.statistics import Estimate
 from agents.benchmark.suite import BOUND, GITTINS
 from agents.benchmark.tuning import BASELINES
-from agents.utils.terminal import text_table
+from agents.utils.terminal import WIDEST, for_stdout, text_table
 from discovery_env.catalogue import CATALOGUE
-from discovery_env.utils.text import printable
+from discovery_env.utils.text import counted, printable
 
 _DASH, _VERDICT = "-", "at 5%"
 _MOST_EPISODES_PER_INSTANCE = 3  # beyond this, the choice of instances may matter more than chance
 _TOO_FEW = "too few seeds"
 NO_TEST_POOL = "†"
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
-    **{"±": r"$\pm$", "−": "$-$", NO_TEST_POOL: r"$^\dagger$"},
-}
+_SPACE = 2  # between two columns
 
 
 class Table(NamedTuple):
@@ -102,8 +99,8 @@ def notes(board: Scoreboard) -> list[str]:
         if 1 < p.seeds.num_instances < p.episodes / _MOST_EPISODES_PER_INSTANCE
     ]
     sentences = {
-        f"{info.episodes:,} paired episodes, seed {info.seed}; ± is a 95% interval.": True,
-        "Shortfall is 1 − mean finds / OCL's mean finds, so lower is better.": True,
+        f"{counted(info.episodes, 'paired episode')}, seed {info.seed}; ± is a 95% interval.": True,
+        "Shortfall is 1 - mean finds / OCL's mean finds, so lower is better.": True,
         "The baselines were tuned on other episodes. A gap to one is in points of shortfall.": (
             info.tuned
         ),
@@ -133,46 +130,37 @@ def tuned_settings(board: Scoreboard, problem: str) -> str:
     return f"The tuned settings are {' and '.join(dict.fromkeys(specs))}." if specs else ""
 
 
-def as_text(board: Scoreboard, each_problem: bool = False, width: int | None = None) -> str:
+def as_text(board: Scoreboard, each_problem: bool = False, width: int = WIDEST) -> str:
     """Lay the results out for a terminal. With `each_problem`, each has a full table of its own."""
     problems, parts = list(board.problems), []
     for problem in problems if each_problem or len(problems) == 1 else ():
         parts += [_text(scores(board, [problem]), width, tuned_settings(board, problem))]
     if len(problems) > 1:
         parts += [_text(table, width) for table in (scores(board, problems), by_problem(board))]
-    return "\n\n".join([*parts, "\n".join(map(printable, notes(board)))])
+    return "\n\n".join([*parts, "\n".join(_filled(note, width) for note in notes(board))])
 
 
 def as_markdown(board: Scoreboard) -> str:
     """Lay the results out as one Markdown table, with its notes beneath."""
-
-    def escape(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", printable(text))
-
     table = _for_a_paper(board)
     rule = ["---", *["---:"] * (len(table.header) - 1)]
-    header, *lines = ([escape(cell) for cell in line] for line in (table.header, *table.lines))
+    header, *lines = ([markdown(cell) for cell in line] for line in (table.header, *table.lines))
     body = "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *lines))
-    return f"{body}\n\n{escape(' '.join([f'{table.title}.', *notes(board)]))}\n"
+    return f"{body}\n\n{markdown(' '.join([f'{table.title}.', *notes(board)]))}\n"
 
 
 def as_latex(board: Scoreboard) -> str:
     """Lay the results out as one LaTeX table. It needs the booktabs and graphicx packages."""
-
-    def escape(text: str) -> str:
-        signed = "−" + text[1:] if re.fullmatch(r"-[\d. ±]+", text) else text
-        return "".join(_LATEX.get(character, character) for character in printable(signed))
-
     table = _for_a_paper(board)
     header, *lines = (
-        " & ".join(map(escape, line)) + r" \\" for line in (table.header, *table.lines)
+        " & ".join(map(latex, line)) + r" \\" for line in (table.header, *table.lines)
     )
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs, graphicx}",
             r"\begin{table}",
             r"\centering",
-            rf"\caption{{{escape(' '.join([f'{table.title}.', *notes(board)]))}}}",
+            rf"\caption{{{latex(' '.join([f'{table.title}.', *notes(board)]))}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
             *(r"\toprule", header, r"\midrule", *lines, r"\bottomrule"),
@@ -192,9 +180,48 @@ def _for_a_paper(board: Scoreboard) -> Table:
     return table._replace(header=header, lines=lines)
 
 
-def _text(table: Table, width: int | None, remark: str = "") -> str:
-    body = text_table(table.header, table.lines, width)
-    return "\n".join(filter(None, [printable(table.title), body, remark]))
+def _text(table: Table, width: int, remark: str = "") -> str:
+    if table.header.count(_VERDICT) > 1:
+        table, remark = _with_stars(table), f"* is significant at the 5% level. {remark}"
+    bodies = (text_table(header, lines, width) for header, *lines in _narrow_parts(table, width))
+    lines = _filled(table.title, width), "\n\n".join(bodies), _filled(remark, width)
+    return "\n".join(filter(None, lines))
+
+
+def _with_stars(table: Table) -> Table:
+    """Replace each column of verdicts by a star after the gaps that are significant."""
+
+    def starred(line: list[str]) -> list[str]:
+        cells: list[str] = []
+        for heading, cell in zip(table.header, line, strict=True):
+            if heading == _VERDICT:
+                cells[-1] += "*" if cell in ("better", "worse") else " "
+            else:
+                cells.append(cell)
+        return cells
+
+    header = [heading for heading in table.header if heading != _VERDICT]
+    return table._replace(header=header, lines=list(map(starred, table.lines)))
+
+
+def _narrow_parts(table: Table, width: int) -> Iterator[list[list[str]]]:
+    """Cut a wide table into several, each with the agents' names. A gap keeps its verdict."""
+    rows = [table.header, *table.lines]
+    widths = [
+        max(len(for_stdout(cell)) for cell in column) + _SPACE for column in zip(*rows, strict=True)
+    ]
+    room = width - min(widths[0], width // 2 + _SPACE) + _SPACE  # longer names wrap
+    starts = [i for i, heading in enumerate(table.header) if i and heading != _VERDICT]
+    first = 1
+    for start, end in itertools.pairwise([*starts, len(widths)]):
+        if start > first and sum(widths[first:end]) > room:
+            yield [[row[0], *row[first:start]] for row in rows]
+            first = start
+    yield [[row[0], *row[first:]] for row in rows]
+
+
+def _filled(text: str, width: int) -> str:
+    return textwrap.fill(for_stdout(printable(text)), width, break_on_hyphens=False)
 
 
 def _cell(row: Row, value: Estimate, scale: float = 1, sign: str = "") -> str:

@@ -20,6 +20,7 @@ from discovery_env.problems.costs import LARGEST, travel_matrix
 from discovery_env.problems.traits import trait_matrix
 from discovery_env.utils.arrays import Mask, Observation
 from discovery_env.utils.checks import real_number, whole_number
+from discovery_env.utils.text import counted
 
 
 class Search:
@@ -454,7 +455,8 @@ class Search:
         return None if mask.all() else mask
 
     def __repr__(self) -> str:
-        return f"Search({len(self.experts)} experts, {len(self.finds)} found in {self.draws} draws)"
+        experts, draws = counted(len(self.experts), "expert"), counted(self.draws, "draw")
+        return f"Search({experts}, {len(self.finds)} found in {draws})"
 
 
 def state_of(search: Search) -> SearchState:
