@@ -69,7 +69,6 @@ class Agent:
         self._adapter = ObservationAdapter(env, spec)
         if type(self).act is Agent.act:  # an `act` of your own may read any observation
             self._adapter.require_counts(self)
-        self._adapter.check_layout(self)
         is_mixed = spec is not None and spec.mixed
         needs_dict = is_mixed and self._reads_prices and not self.oracle
         if spec and needs_dict and spec.observation != "dict":
@@ -77,6 +76,7 @@ class Agent:
                 f"only the dict shows {type(self).__name__} which experts an episode has; make the "
                 'environment with observation="dict"'
             )
+        self._adapter.check_layout(self)
         may_differ = is_mixed or (spec is not None and spec.has_travel)
         self._copies = CopiesBySize() if may_differ and self._plays_by_size else None
 

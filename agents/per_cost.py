@@ -109,6 +109,7 @@ class PerCostAgent(Agent):
             return PullTerms(*prices, set_size, has_sets, bool(travels.any()), travels)
         ones = np.ones(counts.pulls.shape)
         affordable = np.reshape(info.get("action_mask", ones), ones.shape) > 0
+        affordable |= ~np.reshape(info.get("_action_mask", True), (-1, 1))  # after a partial reset
         left = np.maximum(self.budget(counts)[:, None] - pulls, 1)
         return PullTerms(
             ones,

@@ -78,8 +78,9 @@ class Renderer:
             return self._draw_map(j)
         names, order = self._lanes.instance(j).expert_names, self._order(j)
         labels = [f"{action}: {shorten(names[expert], 18)}" for action, expert in enumerate(order)]
-        draw = _as_text if self.mode == "ansi" else _as_picture
-        return draw(self._title(j), labels, self._columns(j))
+        if self.mode == "ansi":
+            return _as_text(self._title(j), labels, self._columns(j))
+        return _as_picture(self._title(j), labels, self._columns(j), self._lanes.num_experts)
 
     @property
     def _accounts(self) -> Array:
@@ -161,11 +162,11 @@ def _as_text(title: str, labels: list[str], columns: list[_Column]) -> str:
     return "\n".join([title, *map("".join, zip(*cells, strict=True))]) + "\n"
 
 
-def _as_picture(title: str, labels: list[str], columns: list[_Column]) -> Array:
+def _as_picture(title: str, labels: list[str], columns: list[_Column], rows: int) -> Array:
     from PIL import Image, ImageDraw
 
-    # Video encoders want sides that are multiples of 16.
-    size = (192 + 128 * len(columns), -(-(64 + 22 * len(labels)) // 16) * 16)
+    # Video encoders want sides that are multiples of 16, and the same in every episode.
+    size = (192 + 128 * len(columns), -(-(64 + 22 * rows) // 16) * 16)
     image = Image.new("RGB", size, "white")
     pen = ImageDraw.Draw(image)
     pen.font = load_font()

@@ -125,8 +125,8 @@ class Advice:
         _write_chart(self, Path(path))
 
     def __repr__(self) -> str:
-        draws, sources = sum(self.split.values()), f"{len(self.split):,} of {len(self.sources):,}"
-        split = f"{counted(draws, 'draw')} to {counted(sources, 'source')}"
+        draws = counted(sum(self.split.values()), "draw")
+        split = f"{draws} to {len(self.split):,} of {counted(len(self.sources), 'source')}"
         return f"Advice({split}; expect {self.forecast} finds)"
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.benchmark.play.episodes import Episodes, cut_short_advice
+from agents.benchmark.play.episodes import ONLY_AFFORDABLE, Episodes, cut_short_advice
 from agents.benchmark.play.run import Run
 from agents.benchmark.play.unbatched import record_pulls
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
@@ -131,11 +131,12 @@ def collect(
     # With costs, the number of steps is known only once some episodes have been played.
     columns = _blank(names, plan, 1 if has_costs(plan.problem) else plan.horizon)
     sizes: list[tuple[int, float]] = []
-    cut_short = 0
+    cut_short = masked = 0
     for batch in plan.batches():
         played = _Played(run, plan, batch)
         if teacher is not None:
             played.columns["labels"] = _labels(teacher, plan, batch, played.columns["actions"])
+            masked += played.count_masked(played.columns["labels"])
         if (steps := len(played.pulled)) > columns["actions"].shape[1]:
             columns = _blank(names, plan, steps, columns)
         for name, values in played.columns.items():
@@ -144,6 +145,12 @@ def collect(
         sizes, cut_short = sizes + played.sizes, cut_short + played.cut_short
     if cut_short:
         warnings.warn(f"this agent {cut_short_advice(cut_short, plan.count)}", stacklevel=2)
+    if masked:
+        warnings.warn(
+            f"{masked:,} labels are actions that would end the episode, since they could not be "
+            f"afforded or are padding. {ONLY_AFFORDABLE}",
+            stacklevel=2,
+        )
     lengths = (columns["actions"] >= 0).sum(axis=1)
     trimmed = {name: column[:, : lengths.max()] for name, column in columns.items()}
     num_experts, horizons = map(np.array, zip(*sizes, strict=True))
@@ -187,8 +194,10 @@ class _Played:
     def __init__(self, run: Run, plan: Episodes, batch: range) -> None:
         labeller, has_sets = Labels(len(batch)), largest_set(plan.problem) > 1
         rows, spent = [], np.zeros(len(batch))
+        self._masks = []  # before each step, with a bit for each action
         for step in plan.play(run, batch):
-            lanes = lanes_of(step.env)
+            if isinstance(lanes := lanes_of(step.env), BudgetedLanes):
+                self._masks.append(np.packbits(lanes.budgets.affordable, 1, bitorder="little"))
             if lanes.last_step is None:
                 continue
             actions, (rewards, _, items, _) = lanes.last_step
@@ -201,6 +210,14 @@ class _Played:
         self.columns = dict(zip(("actions", "rewards", "items"), arrays, strict=True))
         self.sizes = [lanes.sizes_of(j) for j in range(len(batch))]
         self.cut_short = step.cut_short
+
+    def count_masked(self, actions: Array) -> int:
+        """Count the pulls in place of which these other actions were not allowed."""
+        if not self._masks:
+            return 0
+        byte, bit = np.divmod(actions[..., None], 8)
+        allowed = np.take_along_axis(np.stack(self._masks[:-1]), byte, axis=2) >> bit & 1
+        return int((self.pulled & (allowed[..., 0] == 0)).sum())
 
 
 def _labels(teacher: Run, plan: Episodes, batch: range, actions: Array) -> Array:

@@ -189,10 +189,10 @@ def evaluate(
     return result
 
 
-def _score(run: Run, plan: Episodes) -> Result:
+def _score(run: Run, plan: Episodes, warns: bool = True) -> Result:
     curve = TotalCurve(plan)
     scores = [score_batch(run, plan, batch, curve) for batch in plan.batches()]
-    if cut_short := sum(score.cut_short for score in scores):
+    if warns and (cut_short := sum(score.cut_short for score in scores)):
         warnings.warn(f"this agent {cut_short_advice(cut_short, plan.count)}", stacklevel=3)
     return Result(
         np.concatenate([score.found for score in scores]),
@@ -212,7 +212,7 @@ def sampling_advice(run: Run, plan: Episodes, found: Array) -> str:
         return ""
     argmax = found[:most]
     sampler = run._replace(agent=agent.acting(False), isolate=False)
-    sampled = _score(sampler, replace(plan, count=len(argmax))).found
+    sampled = _score(sampler, replace(plan, count=len(argmax)), warns=False).found
     if estimate(sampled - argmax).low <= 0 or sampled.mean() < _MUCH_BETTER * argmax.mean():
         return ""
     return (

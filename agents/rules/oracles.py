@@ -30,12 +30,13 @@ class OCL(PerCostAgent):
 
     oracle = True
     _plays_by_size = False
-    _lanes: BudgetedLanes | None = None
+    _lanes: BudgetedLanes | None = None  # only with costs
+    _any_lanes: Lanes | None = None
 
     @override
     def reset(self, env: Any, seed: int | None = None) -> None:
         super().reset(env, seed)
-        lanes = _lanes_of(env)
+        self._any_lanes = lanes = _lanes_of(env)
         self._lanes = lanes if isinstance(lanes, BudgetedLanes) and lanes.spec.has_costs else None
         if self._lanes is not None and self._lanes.spec.has_travel:
             self._entries = _entries_by_expert(self._lanes.source)
@@ -45,6 +46,10 @@ class OCL(PerCostAgent):
         if "missing_mass" not in info:
             raise ValueError('OCL needs info["missing_mass"]; call act(obs, info)')
         mass = np.reshape(info["missing_mass"], counts.pulls.shape)
+        if not info.get("_missing_mass", np.True_).all():  # only some episodes were reset
+            if self._any_lanes is None:
+                raise ValueError("after a partial reset, OCL must read a DiscoveryVectorEnv")
+            mass = self._any_lanes.state.missing_mass
         if self._lanes is not None:  # an oracle knows the prices, whatever the observation shows
             counts = Counts(self._lanes.observe_dict(), counts.num_experts)
         if (terms := self._pull_terms(counts, info)) is None:

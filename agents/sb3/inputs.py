@@ -1,6 +1,5 @@
 """Works out which inputs a Stable-Baselines3 model was trained on, and refuses any others."""
 
-import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -144,6 +143,8 @@ def _fits(found: Input, obs: Array, experts: int, has_sets: bool) -> bool:
 
 def _begin_as_features(obs: Array, experts: int) -> bool:
     rows = obs.reshape(len(obs), experts, -1)
-    return np.allclose(rows[..., _SIZE], 2 / math.sqrt(experts)) and np.allclose(
-        rows[..., _SHARED], rows[:, :1, _SHARED]
-    )
+    present = rows.any(axis=2)  # the padding of a mixed problem is all 0
+    sizes = np.maximum(present.sum(axis=1, keepdims=True), 1)
+    fits = np.isclose(rows[..., _SIZE], 2 / np.sqrt(sizes))
+    fits &= np.isclose(rows[..., _SHARED], rows[:, :1, _SHARED]).all(axis=2)
+    return bool(present[:, 0].all() and fits[present].all())

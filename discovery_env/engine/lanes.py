@@ -218,7 +218,7 @@ def bind(kernel: Any, fixed: tuple[Any, ...], other_types: str) -> Callable[...,
     return partial(_COMPILED[key], *fixed)
 
 
-def _layout(value: Any) -> Hashable:
+def _layout(value: Any) -> tuple[Any, ...]:
     """Describe all that decides Numba's type of a value, far sooner than `numba.typeof` does."""
     if isinstance(value, tuple):
         return type(value), *map(_layout, value)

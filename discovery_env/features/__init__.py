@@ -67,6 +67,11 @@ def feature_horizon(observation: str, spec: EnvironmentSpec, space: Any) -> floa
 
     It is 0 in a live search that has no budget.
     """
+    if spec.mixed and observation != "dict":
+        raise ValueError(
+            "the features of a mixed problem need to know its padding; make the environment with "
+            'observation="dict"'
+        )
     if spec.horizon is None:
         return 0.0
     if observation == "dict":

@@ -1,7 +1,8 @@
 """`Family`: a pool of problems, of which each reset picks one."""
 
+import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -17,7 +18,8 @@ class Family:
     Args:
         instances: the problems, of which each reset picks one at random. They must have the same
             number of traits, and either all or none of them have travel. Unless the family is
-            mixed, they must also have the same number of experts.
+            mixed, they must also have the same number of experts. A family among them stands for
+            its instances, each with the horizon that it has there.
         horizon: the budget for environments that are given none. By default it is the first
             instance's or, in a mixed family, each instance's own.
         test_instances: a second pool, which `split="test"` plays in place of the first. That is
@@ -48,13 +50,14 @@ class Family:
 
     def __init__(
         self,
-        instances: Iterable[Problem],
+        instances: Iterable["Problem | Family"],
         *,
         horizon: float | None = None,
-        test_instances: Iterable[Problem] | None = None,
+        test_instances: Iterable["Problem | Family"] | None = None,
         mixed: bool = False,
     ) -> None:
-        pools = [tuple(instances), *([] if test_instances is None else [tuple(test_instances)])]
+        given = [instances, *([] if test_instances is None else [test_instances])]
+        pools = [tuple(_members(each, mixed)) for each in given]
         everyone = _checked(pools, mixed)
         own_horizons = mixed and horizon is None
         if own_horizons:
@@ -104,6 +107,24 @@ class Family:
     def __repr__(self) -> str:
         experts = "up to " * self._mixed + counted(self.num_experts, "expert")
         return f"Family({counted(len(self.instances), 'instance')}, {experts})"
+
+
+def _members(things: Iterable[Any], mixed: bool) -> Iterator[Any]:
+    """Yield the problems, and those of any families. Each states the horizon that was meant."""
+    for thing in things:
+        if isinstance(thing, Family):
+            own = thing._own_horizons
+            yield from (p if own else _stating(p, thing.horizon) for p in thing.instances)
+        elif mixed and (horizon := getattr(thing, "_drawn_for", None)):
+            yield _stating(thing, horizon)
+        else:
+            yield thing
+
+
+def _stating(problem: Problem, horizon: float) -> Problem:
+    twin = copy.copy(problem)
+    vars(twin).update(_horizon=horizon, horizon=horizon, _drawn_for=None)
+    return twin
 
 
 def _checked(pools: list[tuple[Problem, ...]], mixed: bool) -> list[Problem]:

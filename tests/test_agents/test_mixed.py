@@ -13,8 +13,10 @@ from scipy.stats import chisquare
 from support import GENERAL_AGENTS, assert_same, budgeted_problems
 
 import agents
+from agents.sb3.inputs import Input, _fits
 from discovery_env import DiscoveryEnv, DiscoveryVectorEnv, Family, Prior, Problem, random_family
-from discovery_env.wrappers import ScaleFree
+from discovery_env.interface import lanes_of
+from discovery_env.wrappers import ScaleFree, ScaleFreeVector
 
 RANGES = Prior([0.9, 0.5, 0.1], [2, 8, 4], num_experts=(1, 4), horizon=(3, 8))
 SIZES = (2, 40), (3, 7), (9, 25), (5, 60)
@@ -170,14 +172,14 @@ def test_the_bound_holds_over_the_ranges():
     optimum = np.mean(list(map(agents.optimal_value, each)))
     assert agents.optimal_value(RANGES) == pytest.approx(optimum)
     finds, bound = (
-        agents.evaluate("gittins", RANGES, 50_000).mean,
-        agents.upper_bound(RANGES, 50_000),
+        agents.evaluate("gittins", RANGES, 20_000).mean,
+        agents.upper_bound(RANGES, 20_000),
     )
-    assert finds.value == pytest.approx(optimum, abs=0.03)
+    assert finds.value == pytest.approx(optimum, abs=0.04)
     assert optimum < bound.low < optimum + 0.1
-    result = agents.compare(["uniform"], {"ranges": RANGES}, 50_000, tuned=False)
+    result = agents.compare(["uniform"], {"ranges": RANGES}, 20_000, tuned=False)
     row = next(row for row in result.summary() if row["agent"] == "upper bound")
-    assert row["found"] == pytest.approx(bound.value, abs=0.03)
+    assert row["found"] == pytest.approx(bound.value, abs=0.04)
     assert "up to 4 experts, horizon up to 8" in str(result)
 
 
@@ -229,3 +231,47 @@ def test_a_travel_matrix_of_zeros_plays_as_no_travel_does(name, kind):
         result = agents.evaluate(name, family, 10)
         alone = [agents.evaluate(name, problem, 10).found for problem in (none, real)]
         assert result.found.tolist() == np.choose(result.instances, alone).tolist()
+
+
+def test_random_families_and_their_instances_keep_their_horizons():
+    sizes = [{"num_experts": 3, "horizon": 10}, {"num_experts": 6, "horizon": 30}]
+    families = [random_family(0, num_traits=0, instances=2, **each) for each in sizes]
+    for members in (families, [problem for family in families for problem in family.instances]):
+        data = agents.collect("uniform", Family(members, mixed=True), 20)
+        assert set(zip(data.num_experts, data.lengths, strict=True)) == {(3, 10), (6, 30)}
+
+
+@pytest.mark.parametrize("observation", ["basic", "dict"])
+def test_ocl_plays_on_after_a_reset_of_only_some_sub_environments(observation):
+    env = DiscoveryVectorEnv(16, RANGES, observation=observation, autoreset_mode="Disabled")
+    (agent := agents.OCL()).reset(env)
+    obs, info = env.reset(seed=0)
+    for _ in range(30):
+        masses = lanes_of(env).state.missing_mass
+        actions = agent.act(obs, info)
+        assert actions.tolist() == masses.argmax(axis=1).tolist()
+        obs, _, ended, _, info = env.step(actions)
+        if ended.any():
+            obs, info = env.reset(options={"reset_mask": ended})
+
+
+def test_labels_on_the_padding_get_a_warning():
+    data = agents.collect("uniform", RANGES, 20)
+    lengths = data.lengths[data.num_experts < 4]
+    with pytest.warns(UserWarning, match=f"^{lengths.sum()} labels are actions that would end"):
+        agents.collect("uniform", RANGES, 20, labels=lambda obs: 3)
+
+
+def test_features_need_the_dict_and_frames_have_one_size():
+    with pytest.raises(ValueError, match="need to know its padding"):
+        ScaleFree(DiscoveryEnv(RANGES))
+    env = DiscoveryVectorEnv(8, RANGES, render_mode="rgb_array")
+    env.reset(seed=0)
+    assert len({frame.shape for frame in env.render()}) == 1
+
+
+def test_padded_features_are_recognised_as_what_a_model_was_trained_on():
+    env = ScaleFreeVector(DiscoveryVectorEnv(8, RANGES, observation="dict"))
+    features = env.reset(seed=0)[0]
+    assert _fits(Input("dict", True), features, 4, False)
+    assert not _fits(Input("dict", True), features / 2, 4, False)

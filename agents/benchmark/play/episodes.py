@@ -36,6 +36,10 @@ from discovery_env.wrappers import BlindVector
 
 BATCH_SIZE = 1000
 _BATCH_BYTES = 2**27
+ONLY_AFFORDABLE = (
+    "Choose only where info['action_mask'] is 1, or set observation = 'dict' and read "
+    "counts.affordable."
+)
 
 
 class Step(NamedTuple):
@@ -65,9 +69,8 @@ class Step(NamedTuple):
 def cut_short_advice(cut_short: int, episodes: int) -> str:
     """Return the end of a warning about an agent that chose what it could not afford."""
     return (
-        f"ended {cut_short:,} of {episodes:,} episodes with an action that it could not afford, "
-        "and so left part of its budget unspent. Choose only where info['action_mask'] is 1, or "
-        "set observation = 'dict' and read counts.affordable."
+        f"ended {cut_short:,} of {episodes:,} episodes with an action that it could not afford, or "
+        f"that was padding, and so left part of its budget unspent. {ONLY_AFFORDABLE}"
     )
 
 

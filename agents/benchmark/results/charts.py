@@ -88,7 +88,7 @@ def draw_regret(ax: Any, board: Scoreboard, problem: str) -> None:
 def shortfalls_figure(board: Scoreboard, problems: Sequence[str]) -> Figure:
     """Each agent's shortfall as a bar, split into the part that none can avoid, and the rest."""
     rows = {row.agent: row for row in board.rows(problems)}
-    floor = 100 * rows.pop(BOUND).shortfall.value
+    floor = 100 * max(rows.pop(BOUND).shortfall.value, 0)  # OCL is a bound too
     bars = [row for row in rows.values() if not row.info.oracle]
     names, shortfalls = [label(name_of(row), 50) for row in bars], [r.shortfall.value for r in bars]
     rest, places = 100 * np.array(shortfalls) - floor, np.arange(len(bars))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from agents.benchmark.results.escaping import latex, markdown
 from agents.benchmark.results.scoreboard import FEWEST_SEEDS, SHARES_EPISODES, Row, Scoreboard
 from agents.benchmark.results.statistics import Estimate
-from agents.benchmark.suite import BOUND, GITTINS
+from agents.benchmark.suite import BOUND, GITTINS, ORACLE
 from agents.benchmark.tuning import BASELINES
 from agents.utils.terminal import WIDEST, for_stdout, text_table
 from discovery_env.catalogue import CATALOGUE
@@ -98,6 +98,7 @@ def notes(board: Scoreboard) -> list[str]:
         for name, p in board.problems.items()
         if 1 < p.seeds.num_instances < p.episodes / _MOST_EPISODES_PER_INSTANCE
     ]
+    barren = [name for name in board.problems if not board.runs(name, ORACLE)[0].found.any()]
     sentences = {
         f"{counted(info.episodes, 'paired episode')}, seed {info.seed}; ± is a 95% interval.": True,
         "Shortfall is 1 - mean finds / OCL's mean finds, so lower is better.": True,
@@ -106,6 +107,12 @@ def notes(board: Scoreboard) -> list[str]:
         ),
         "Only an oracle can expect to pass the upper bound, so no agent can avoid that part of the "
         "shortfall.": any(board.has_bound([problem]) for problem in board.problems),
+        "Where the bound's shortfall is below 0, OCL is the tighter bound.": any(
+            row.agent == BOUND and row.shortfall.value < 0
+            for problem in board.problems
+            for row in board.rows([problem], [GITTINS])
+        ),
+        f"OCL found nothing on {', '.join(barren)}, so a shortfall there means nothing.": barren,
         f"A prior this large gets its upper bound only if you ask for the agent {GITTINS}.": any(
             p.has_prior and p.to_bound is None and (name, GITTINS) not in board.failures
             for name, p in board.problems.items()

@@ -83,6 +83,8 @@ def random_family(
     else:
         size = Size(experts, numbers, categories, pulls, drawn.has_few_pulls and numbers > 0)
         family = family_of_size(rng, size, total)
+    for problem in family.instances:  # a mixed family that takes them plays them at this horizon
+        vars(problem)["_drawn_for"] = family.horizon
     train, test = family.instances[:instances], family.instances[instances:]
     return Family(train, horizon=family.horizon, test_instances=test or None)
 

@@ -105,3 +105,12 @@ def test_a_saved_run_grows_and_notices_another_prior(discovery, tmp_path):
         agents.compare(
             [], {"mine": Prior([0.05, 0.8], [1, 9], num_experts=4, horizon=10)}, **settings
         )
+
+
+def test_the_notes_say_where_the_bound_or_the_shortfall_says_nothing():
+    short = Prior([0.9, 0.3], [1, 20], [3, 1], num_experts=3, horizon=8)
+    result = agents.compare([], short, 5000, tuned=False)
+    assert "OCL is the tighter bound" in str(result)
+    assert charts.shortfalls_figure(result._board, ["Prior"]).axes[0].patches[0].get_width() == 0
+    barren = agents.compare([], Prior(0, 1, num_experts=2, horizon=3), 2, tuned=False)
+    assert "OCL found nothing on Prior" in str(barren)
