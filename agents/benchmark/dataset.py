@@ -15,6 +15,7 @@ from agents.benchmark.play.episodes import ONLY_AFFORDABLE, Episodes, cut_short_
 from agents.benchmark.play.run import Run
 from agents.benchmark.play.unbatched import record_pulls
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
+from agents.benchmark.scope import suited
 from agents.utils.user_code import seeded
 from discovery_env import DiscoveryEnv
 from discovery_env.blinding import Labels
@@ -120,8 +121,8 @@ def collect(
         ((100, 12), [0, 1, 2])
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
-    run = Run.of(agent, plan.seed, deterministic, wrappers=as_wrappers(wrappers))
-    teacher = None if labels is None else Run.of(labels, plan.seed, deterministic)
+    run = suited(Run.of(agent, plan.seed, deterministic, wrappers=as_wrappers(wrappers)), plan)
+    teacher = None if labels is None else suited(Run.of(labels, plan.seed, deterministic), plan)
     if teacher is not None and plan.wrappers_for(teacher):
         raise ValueError(
             f"the wrappers of {problem!r} could change the actions that the agent for labels "

@@ -14,6 +14,7 @@ from agents.benchmark.play.run import Run
 from agents.benchmark.play.scoring import score_batch
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
 from agents.benchmark.results.statistics import Estimate, Share, estimate, relative_gap
+from agents.benchmark.scope import suited
 from agents.benchmark.store.identity import draws_identity
 from agents.sb3.agent import SB3Agent
 from agents.utils.threads import ONE_AT_A_TIME
@@ -169,7 +170,7 @@ def evaluate(
         0.1
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
-    run = Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers))
+    run = suited(Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers)), plan)
     if split is not _DEFAULT_SPLIT and plan.split != split and not isinstance(plan.problem, Prior):
         warnings.warn(
             f"split={split!r} does nothing here, because this problem has no separate training "

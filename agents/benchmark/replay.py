@@ -7,6 +7,7 @@ from agents.benchmark.play.episodes import Episodes
 from agents.benchmark.play.run import Run
 from agents.benchmark.play.sharing import play_apart
 from agents.benchmark.play.user_wrappers import Wrapper, as_wrappers
+from agents.benchmark.scope import suited
 from discovery_env import DiscoveryEnv
 from discovery_env.catalogue import ProblemLike
 from discovery_env.utils.checks import whole_number
@@ -75,7 +76,7 @@ def replay(
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
     episode = whole_number("episode", episode, 0, plan.count - 1)
-    run = Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers))
+    run = suited(Run.of(agent, plan.seed, deterministic, isolate, as_wrappers(wrappers)), plan)
     if run.isolate:
         (pulls,) = play_apart(run, plan, range(episode, episode + 1))
     else:

@@ -18,7 +18,7 @@ from agents.benchmark.play.episodes import Episodes, cut_short_advice
 from agents.benchmark.play.jobs import Job, RunResult
 from agents.benchmark.play.run import Run
 from agents.benchmark.results.scoreboard import KNOWS_THE_PRIOR, AgentInfo, ProblemInfo, Scoreboard
-from agents.benchmark.scope import further_defaults, gittins_joins, run_for, runs_by_problem
+from agents.benchmark.scope import further_defaults, gittins_joins, runs_by_problem, suited
 from agents.benchmark.store.folder import Key, Store
 from agents.benchmark.suite import BOUND, GITTINS, ORACLE, is_standard, suite_of
 from agents.benchmark.upper_bound import distance_to_bound
@@ -73,7 +73,7 @@ def run_benchmark(
                 runs |= {(problem, name, i): each[problem] for i, each in enumerate(seeds)}
         for name in (*(further_defaults(plan) if are_defaults else ()), *references[problem]):
             if name not in asked:
-                runs[problem, name, 0] = run_for(run := Run.of(name), plan) or run
+                runs[problem, name, 0] = suited(Run.of(name), plan)
     if baseline is not None:
         rows = [b.name for plan in plans.values() for b in tuning.baselines_for(plan.problem)]
         one_of("baseline", baseline, dict.fromkeys([*(key[1] for key in runs), *rows * tuned]))

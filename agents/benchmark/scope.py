@@ -7,6 +7,8 @@ from agents.benchmark.play.run import Run
 from agents.rules.bayes.gittins import Gittins
 from agents.rules.bayes.index import table_bytes
 from agents.rules.bayes.posterior import Posterior, why_not_posterior
+from agents.trained.specialist.agent import PROBLEMS as WITH_SPECIALIST
+from agents.trained.specialist.agent import Specialist
 from discovery_env import Prior
 
 # Beyond these an agent takes minutes, and so is played only if it is asked for.
@@ -18,8 +20,8 @@ def runs_by_problem(run: Run, plans: Mapping[str, Episodes]) -> dict[str, Run]:
 
     An agent that suits none is left to fail on all, so that its own error tells why.
     """
-    suited = {name: own for name, plan in plans.items() if (own := run_for(run, plan))}
-    return suited or dict.fromkeys(plans, run)
+    placed = {name: own for name, plan in plans.items() if (own := run_for(run, plan))}
+    return placed or dict.fromkeys(plans, run)
 
 
 def run_for(run: Run, plan: Episodes) -> Run | None:
@@ -29,7 +31,17 @@ def run_for(run: Run, plan: Episodes) -> Run | None:
         return None
     if type(agent) is Posterior and why_not_posterior(plan.problem):
         return None
+    if type(agent) is Specialist and not agent.weights:
+        if plan.name not in WITH_SPECIALIST:
+            return None
+        own = Specialist(plan.name)
+        return run._replace(agent=own, given=own)
     return run
+
+
+def suited(run: Run, plan: Episodes) -> Run:
+    """Return what to play on one problem. An agent that does not suit it fails, and tells why."""
+    return run_for(run, plan) or run
 
 
 def gittins_joins(plan: Episodes) -> bool:
@@ -41,4 +53,6 @@ def gittins_joins(plan: Episodes) -> bool:
 def further_defaults(plan: Episodes) -> list[str]:
     """List the agents that join the default ones on this problem."""
     is_small = plan.problem.num_experts <= _MOST_EXPERTS_OF_POSTERIOR
-    return ["posterior"] * (is_small and not why_not_posterior(plan.problem))
+    has_posterior = is_small and not why_not_posterior(plan.problem)
+    has_specialist = plan.name in WITH_SPECIALIST and plan.horizon == plan.problem.horizon
+    return ["specialist"] * has_specialist + ["posterior"] * has_posterior

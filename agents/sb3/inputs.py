@@ -143,7 +143,7 @@ def _fits(found: Input, obs: Array, experts: int, has_sets: bool) -> bool:
 
 def _begin_as_features(obs: Array, experts: int) -> bool:
     rows = obs.reshape(len(obs), experts, -1)
-    present = rows.any(axis=2)  # the padding of a mixed problem is all 0
+    present = np.asarray(rows.any(axis=2))  # the padding of a mixed problem is all 0
     sizes = np.maximum(present.sum(axis=1, keepdims=True), 1)
     fits = np.isclose(rows[..., _SIZE], 2 / np.sqrt(sizes))
     fits &= np.isclose(rows[..., _SHARED], rows[:, :1, _SHARED]).all(axis=2)

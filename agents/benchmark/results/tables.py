@@ -196,13 +196,13 @@ def _text(table: Table, width: int, remark: str = "") -> str:
 
 
 def _with_stars(table: Table) -> Table:
-    """Replace each column of verdicts by a star after the gaps that are significant."""
+    """Replace each column of verdicts by a star before the gaps that are significant."""
 
     def starred(line: list[str]) -> list[str]:
         cells: list[str] = []
         for heading, cell in zip(table.header, line, strict=True):
             if heading == _VERDICT:
-                cells[-1] += "*" if cell in ("better", "worse") else " "
+                cells[-1] = "*" * (cell in ("better", "worse")) + cells[-1]
             else:
                 cells.append(cell)
         return cells

@@ -10,12 +10,17 @@ from agents.trained.specialist import network
 from agents.trained.weights_file import ON_COUNTS_ALONE, damaged, read_weights
 from agents.utils.blas import keep_freed_memory, one_thread
 from discovery_env import Counts
-from discovery_env.utils.arrays import Ints
+from discovery_env.utils.arrays import Array, Ints
 from discovery_env.utils.checks import suggestion
 
 _PRIORS = ("Tiny", "Paper", "Broad", "Shallow", "Needle", "Crowd")
 PROBLEMS = ("Discovery-v0", *(f"Discovery-Bayes-{name}-v0" for name in _PRIORS))  # with weights
 SHIPPED = Path(__file__).with_name("weights")  # the folder of ID.npz, for each of those
+_NAME_THE_WEIGHTS = (
+    "a specialist plays the weights of one problem; name them either as "
+    f"specialist:problem=ID, with one of {', '.join(PROBLEMS)}, or as "
+    "specialist:path=FOLDER, with a folder from `discovery train`"
+)
 
 
 @declares(Capability.ALL)
@@ -31,17 +36,18 @@ class Specialist(PerCostAgent):
 
     Args:
         problem: the id whose shipped weights to play, which is one of `PROBLEMS`.
-        path: in place of that, a folder written by `discovery train`, or a weights file.
+        path: in place of that, a folder written by `discovery train`, or a weights file. With
+            neither, `evaluate` and `compare` give it the shipped weights of each problem.
 
     Attributes:
-        weights: the network's arrays, by name.
+        weights: the network's arrays, by name. It is empty if none were named.
         observation: the observation that the weights were trained on. The shipped weights read
             `"extended"`.
 
     Raises:
         FileNotFoundError: if there are no weights at `path`.
-        ValueError: unless exactly one of the two is given, if no weights ship for `problem`, or if
-            the file is damaged, is from a newer release, or is another agent's.
+        ValueError: if both are given, if no weights ship for `problem`, or if the file is
+            damaged, is from a newer release, or is another agent's.
 
     Examples:
         >>> import agents
@@ -50,15 +56,16 @@ class Specialist(PerCostAgent):
         True
     """
 
+    observation = "extended"
+
     def __init__(
         self, problem: str | None = None, path: str | os.PathLike[str] | None = None
     ) -> None:
-        if (problem is None) == (path is None):
-            raise ValueError(
-                "a specialist plays the weights of one problem; name them either as "
-                f"specialist:problem=ID, with one of {', '.join(PROBLEMS)}, or as "
-                "specialist:path=FOLDER, with a folder from `discovery train`"
-            )
+        if problem is not None and path is not None:
+            raise ValueError(_NAME_THE_WEIGHTS)
+        if problem is None and path is None:
+            self.weights: dict[str, Array] = {}
+            return
         self.weights, file = read_weights(_shipped(problem) if path is None else path, "specialist")
         if (observation := network.trained_on(self.weights)) is None:
             raise damaged(file)
@@ -75,8 +82,10 @@ class Specialist(PerCostAgent):
             One action for each episode.
 
         Raises:
-            ValueError: if the problem has sets or costs.
+            ValueError: if no weights were named, or the problem has sets or costs.
         """
+        if not self.weights:
+            raise ValueError(_NAME_THE_WEIGHTS)
         if self._pull_terms(counts, info) is not None:
             raise ValueError(ON_COUNTS_ALONE)
         keep_freed_memory()

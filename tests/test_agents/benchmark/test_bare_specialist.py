@@ -1,0 +1,39 @@
+"""A bare `specialist` takes the shipped weights of each problem."""
+
+import numpy as np
+import pytest
+
+import agents
+from agents.cli import main
+
+TINY, SHALLOW = "Discovery-Bayes-Tiny-v0", "Discovery-Bayes-Shallow-v0"
+
+
+def named(problem, episodes=20):
+    return agents.evaluate(f"specialist:problem={problem}", problem, episodes).found
+
+
+def test_evaluate_and_collect_play_the_weights_of_their_problem():
+    assert np.array_equal(agents.evaluate("specialist", SHALLOW, 20).found, named(SHALLOW))
+    data = agents.collect("specialist", SHALLOW, 20, labels="specialist")
+    assert np.array_equal(data.rewards.sum(axis=1), named(SHALLOW))
+
+
+def test_compare_plays_each_problem_with_its_own_weights_and_skips_the_others():
+    problems = [TINY, "Discovery-v0", "Discovery-Rare-v0"]
+    result = agents.compare(["specialist"], problems, 20, tuned=False)
+    for problem in problems[:2]:
+        assert np.array_equal(result.found("specialist", problem).ravel(), named(problem))
+    with pytest.raises((KeyError, ValueError)):
+        result.found("specialist", problems[2])
+
+
+def test_without_shipped_weights_the_error_says_how_to_name_them():
+    with pytest.raises(ValueError, match="specialist:path=FOLDER"):
+        agents.evaluate("specialist", "Discovery-Rare-v0", 2)
+
+
+@pytest.mark.parametrize(("horizon", "joins"), [([], True), (["--horizon", "5"], False)])
+def test_it_joins_the_default_agents_at_the_horizon_of_its_training(horizon, joins, capsys):
+    main(["bench", TINY, "--episodes", "10", "--no-sweep", *horizon])
+    assert ("specialist" in capsys.readouterr().out) == joins
