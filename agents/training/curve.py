@@ -1,6 +1,8 @@
 """The learning curve: shortfalls on validation episodes, as a table and as a picture."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +40,9 @@ class Curve:
         return min((step for step, _ in self.points if step >= pretrain), default=None)
 
     def save(self, folder: Path, pretrain: int) -> None:
-        write_csv(folder / "curve.csv", ("steps", "shortfall"), self.points)
+        """Write the table and the picture. A file that cannot be replaced only gives a warning."""
+        with _or_warn(folder / "curve.csv") as path:
+            write_csv(path, ("steps", "shortfall"), self.points)
         figure, (ax,) = plotting.panels(1, size=(8, 4.2))
         steps, shortfalls = np.transpose(self.points)
         ax.plot(steps, 100 * shortfalls, "o-", color=plotting.colour(0), label=OWN_LABEL)
@@ -51,7 +55,8 @@ class Curve:
         highest = 100 * max(*self.baselines.values(), shortfalls[-1], 0.01)
         ax.set_ylim(top=min(ax.get_ylim()[1], _HEADROOM * highest))
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1))  # beside the curve, so as not to hide it
-        plotting.save(figure, folder / "curve.png")
+        with _or_warn(folder / "curve.png") as path:
+            plotting.save(figure, path)
 
     def _finds(self, agent: Any) -> list[float]:
         return [
@@ -62,3 +67,15 @@ class Curve:
     def _shortfall(self, finds: Sequence[float]) -> float:
         pairs = zip(finds, self._oracle, strict=True)
         return float(np.mean([1 - found / best if best else 0 for found, best in pairs]))
+
+
+@contextmanager
+def _or_warn(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except OSError:
+        warnings.warn(
+            f"{path} cannot be replaced, so it is out of date. The checkpoint has the whole curve. "
+            "Close any program that has the file open, and the next save or run will write it.",
+            stacklevel=1,
+        )

@@ -108,13 +108,14 @@ def train(
         name: [given[name]] if name in given else _mixture(observation, horizon) for name in sources
     }
     problems = [problem for group in groups.values() for problem in group]
+    saved = _saved_settings(out)
     is_specialist = (
         (len(problems), algo, residual) == (1, "ppo", False)
         and (observation == "extended" or (observation == "basic" and has_prior))
-        and not _holds_another_kind(out)
+        and (not saved or _SPECIALIST in saved)  # no folder of 0.3.0 holds a specialist
     )
     settings = {
-        "problems": [[problem_identity(name, p) for p in group] for name, group in groups.items()],
+        "problems": _identities(groups, saved.get("problems")),
         "horizons": [problem.horizon for problem in problems],
         "algo": algo,
         "residual": residual,
@@ -190,12 +191,29 @@ def _load(source: Any, horizon: float | None) -> Source:
     return with_horizon(problem, horizon)
 
 
-def _holds_another_kind(out: Path) -> bool:
-    """Tell whether the folder holds a run that is no specialist's, as those of 0.3.0 all are."""
+def _saved_settings(out: Path) -> dict[str, Any]:
     try:
-        return _SPECIALIST not in json.loads((out / SETTINGS).read_bytes())["settings"]
+        return dict(json.loads((out / SETTINGS).read_bytes())["settings"])
     except (OSError, ValueError, KeyError, TypeError):  # it is new, or `run_folder` will refuse it
-        return False
+        return {}
+
+
+def _identities(groups: Mapping[str, list[Source]], saved: Any) -> list[list[str]]:
+    """Identify the problems of each source, so that a folder resumes only on the same ones.
+
+    Our own problems go by name, since their generated floats differ in the last digit from one
+    kind of processor to another. Folders up to 0.3.0 hold hashes of them, which still count.
+    """
+    identities = []
+    for i, (name, group) in enumerate(groups.items()):
+        old = saved[i] if isinstance(saved, list) and i < len(saved) else None
+        if name == MIXTURE:  # no other source has several problems
+            is_old_mixture = isinstance(old, list) and len(old) == len(group)
+            identities.append(old if is_old_mixture and old else [MIXTURE] * len(group))
+        else:
+            hashed = [problem_identity(name, problem) for problem in group]
+            identities.append([name] if name in CATALOGUE and old != hashed else hashed)
+    return identities
 
 
 def _tensorboard(out: Path) -> Any:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import agents
-from agents.cli import main
 
 TINY, SHALLOW = "Discovery-Bayes-Tiny-v0", "Discovery-Bayes-Shallow-v0"
 
@@ -21,11 +20,11 @@ def test_evaluate_and_collect_play_the_weights_of_their_problem():
 
 def test_compare_plays_each_problem_with_its_own_weights_and_skips_the_others():
     problems = [TINY, "Discovery-v0", "Discovery-Rare-v0"]
-    result = agents.compare(["specialist"], problems, 20, tuned=False)
-    for problem in problems[:2]:
-        assert np.array_equal(result.found("specialist", problem).ravel(), named(problem))
-    with pytest.raises((KeyError, ValueError)):
-        result.found("specialist", problems[2])
+    found = {}
+    for record in agents.compare(["specialist"], problems, 20, tuned=False).records():
+        if record["agent"] == "specialist":
+            found.setdefault(record["problem"], []).append(record["found"])
+    assert found == {problem: named(problem).tolist() for problem in problems[:2]}
 
 
 def test_without_shipped_weights_the_error_says_how_to_name_them():
@@ -34,6 +33,6 @@ def test_without_shipped_weights_the_error_says_how_to_name_them():
 
 
 @pytest.mark.parametrize(("horizon", "joins"), [([], True), (["--horizon", "5"], False)])
-def test_it_joins_the_default_agents_at_the_horizon_of_its_training(horizon, joins, capsys):
-    main(["bench", TINY, "--episodes", "10", "--no-sweep", *horizon])
-    assert ("specialist" in capsys.readouterr().out) == joins
+def test_it_joins_the_default_agents_at_the_horizon_of_its_training(horizon, joins, discovery):
+    table = discovery("bench", TINY, "--episodes", "10", "--no-sweep", *horizon).out
+    assert ("specialist" in table) == joins

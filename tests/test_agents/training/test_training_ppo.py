@@ -3,6 +3,7 @@
 import runpy
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -15,6 +16,7 @@ from agents.training.per_pull import trainers as per_pull
 from agents.training.per_pull.candidates_env import PRESENT, CandidatesEnv
 from agents.training.per_pull.trainers import CandidatesTrainer
 from discovery_env import Problem, paper_problem, random_family
+from discovery_env.wrappers import ScaleFree
 
 PROBLEMS = [
     random_family(0, num_experts=15, num_traits=2, horizon=60, travel=True, instances=3),
@@ -117,4 +119,16 @@ def test_each_baseline_trains_from_its_settings_and_plays(name):
     script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/baselines.py"))
     model = script["train"](name, "Discovery-Travel-v0", seed=0, steps=128)
     assert model.num_timesteps >= 128
-    assert agents.evaluate(model, "Discovery-Travel-v0", 3, deterministic=True).found.max() <= 450
+    result = agents.compare(
+        {"model": model}, "Discovery-Travel-v0", 1, tuned=False, deterministic=True
+    )
+    (record,) = (r for r in result.records(with_seeds=True) if r["agent"] == "model")
+    env = gym.make("Discovery-Travel-v0", observation="dict", split="test")
+    env = ScaleFree(env) if name == "ppo_expert" else env
+    (obs, info), state, ended = env.reset(seed=record["seed"]), None, False
+    while not ended:  # the same episode, with the library's own `predict`
+        masks = {"action_masks": info["action_mask"]} if name == "ppo_mask" else {}
+        seen = norm.normalize_obs(obs) if (norm := model.get_vec_normalize_env()) else obs
+        action, state = model.predict(seen, state, deterministic=True, **masks)
+        obs, _, ended, _, info = env.step(int(action))
+    assert record["found"] == info["found"]
