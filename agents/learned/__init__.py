@@ -16,5 +16,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     with needs_extra("rl"):
-        module = import_module(f"agents.sb3.{'vec_env' if name == 'SB3VecEnv' else 'policy'}")
+        # A zip names a policy by its path only if that module is loaded, and else holds its code.
+        path = "agents.sb3.vec_env" if name == "SB3VecEnv" else "agents.learned.policy"
+        module = import_module(path)
     return getattr(module, name)

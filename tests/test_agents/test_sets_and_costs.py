@@ -39,7 +39,7 @@ def steps(agent, problem, seed=0, observation="dict"):
 @settings(max_examples=15)
 @given(budgeted_problems(), st.integers(0, 99))
 def test_no_agent_makes_an_unaffordable_pull(name, problem, seed):
-    if name == "ool" and problem.travel is not None:
+    if name == "ool" and problem.travel is not None and problem.travel.any():
         with pytest.raises(ValueError, match="cannot play a problem with travel"):
             agents.evaluate(name, problem, 2)
         return

@@ -66,7 +66,10 @@ def check_workers(start, name):
         assert_same(ours.reset(seed=4), theirs.reset(seed=4))
         sb3.seed(4)
         sb3.reset()
-        for action in np.arange(20)[:, None] % min(4, ours.single_action_space.n):
+        steps = min(
+            20, int(ours.unwrapped.env_spec.horizon) - 1
+        )  # SB3 resets at the last step, and we after it
+        for action in np.arange(steps)[:, None] % min(4, ours.single_action_space.n):
             step = ours.step(action)
             assert_same(step, theirs.step(action))
             assert_same(step[0], sb3.step(action)[0])

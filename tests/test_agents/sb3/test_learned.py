@@ -119,7 +119,7 @@ def test_bad_weights_are_refused(tmp_path):
     path, weights = tmp_path / "weights.npz", agents.Learned(FORMAT_1).weights
     newer = agents.Learned().weights
     for version, arrays, message in (
-        (4, weights, "upgrade"),
+        (5, weights, "upgrade"),
         (2, newer | {"mix": newer["mix"][1:]}, "damaged"),
         (2, newer | {"mix": newer["mix"] * np.inf}, "damaged"),
         (1, weights | {"own.bias": weights["own.bias"] * np.nan}, "damaged"),
@@ -202,3 +202,14 @@ def test_a_model_with_statistics_of_the_dict_is_saved_and_reused_until_they_chan
         assert [is_reused(), is_reused()] == [False, True]
         env.obs_rms["pulls"].mean += 1
         assert not is_reused()
+
+
+@pytest.mark.slow
+def test_a_zip_names_our_policies_by_their_released_path_in_a_new_process():
+    code = (
+        "import cloudpickle; from agents.learned import ExpertPolicy, ExpertQPolicy; "
+        "print(cloudpickle.dumps([ExpertPolicy, ExpertQPolicy]))"
+    )
+    saved = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "agents.learned.policy" in saved.stdout
+    assert "cloudpickle" not in saved.stdout  # which it would name if it had copied the classes

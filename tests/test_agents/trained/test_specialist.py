@@ -88,7 +88,7 @@ def test_it_does_not_import_torch():
         (f"specialist:path={SHIPPED.parents[1] / 'learned'}", "use learned:path="),
         (f"ppo:path={SHIPPED / 'Discovery-v0.npz'}", "use specialist:path="),
     ],
-    ids=["neither", "both", "misspelt", "learned's", "as ppo"],
+    ids=["both", "misspelt", "learned's", "as ppo"],
 )
 def test_a_wrong_spec_names_the_fix(spec, message):
     with pytest.raises(ValueError, match=message):
