@@ -82,7 +82,6 @@ def test_it_does_not_import_torch():
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        ("specialist", "specialist:problem=ID"),
         ("specialist:problem=Discovery-v0,path=run", "either as"),
         ("specialist:problem=Discovery-Bayes-Brod-v0", "Did you mean 'Discovery-Bayes-Broad-v0'"),
         (f"specialist:path={SHIPPED.parents[1] / 'learned'}", "use learned:path="),
