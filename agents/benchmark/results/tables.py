@@ -189,7 +189,8 @@ def _for_a_paper(board: Scoreboard) -> Table:
 
 def _text(table: Table, width: int, remark: str = "") -> str:
     if table.header.count(_VERDICT) > 1:
-        table, remark = _with_stars(table), f"* is significant at the 5% level. {remark}"
+        untested = f"; gaps to {GITTINS} are not marked" * (table.header[-1] == f"vs {GITTINS}")
+        table, remark = _with_stars(table), f"* is significant at the 5% level{untested}. {remark}"
     bodies = (text_table(header, lines, width) for header, *lines in _narrow_parts(table, width))
     lines = _filled(table.title, width), "\n\n".join(bodies), _filled(remark, width)
     return "\n".join(filter(None, lines))

@@ -114,3 +114,11 @@ def test_the_notes_say_where_the_bound_or_the_shortfall_says_nothing():
     assert charts.shortfalls_figure(result._board, ["Prior"]).axes[0].patches[0].get_width() == 0
     barren = agents.compare([], Prior(0, 1, num_experts=2, horizon=3), 2, tuned=False)
     assert "OCL found nothing on Prior" in str(barren)
+
+
+@pytest.mark.parametrize(("baseline", "is_marked"), [("uniform", False), ("gittins", True)])
+def test_a_table_with_stars_says_if_the_gaps_to_gittins_have_none(discovery, baseline, is_marked):
+    options = "--agent", "uniform", "--episodes", 10, "--no-sweep", "--baseline", baseline
+    printed = discovery("bench", "Discovery-Bayes-Tiny-v0", *options).out
+    assert "* is significant" in printed
+    assert ("are not marked" not in printed) == is_marked
