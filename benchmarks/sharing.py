@@ -14,9 +14,11 @@ KINDS = {
     "traits": "Discovery-Niche-v0",
     "sets": "Discovery-Checklists-v0",
     "costs": "Discovery-Cascades-v0",
+    "a short trip": "Discovery-Travel-v0",
     "travel": "Discovery-Travel-v0",
     "mixed": Prior([0.8, 0.3], [2, 20], num_experts=(5, 20), horizon=(20, HORIZON)),
 }
+AT_THEIR_OWN_HORIZON = ("travel", "mixed")
 
 
 def estimate(counts):
@@ -95,7 +97,11 @@ if __name__ == "__main__":
         flagged = {
             kind: sum(
                 agents.evaluate(
-                    agent(), problem, episodes, None if kind == "mixed" else HORIZON, seed
+                    agent(),
+                    problem,
+                    episodes,
+                    None if kind in AT_THEIR_OWN_HORIZON else HORIZON,
+                    seed,
                 ).shares_episodes
                 for seed in range(RUNS)
             )
