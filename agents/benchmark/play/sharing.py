@@ -24,13 +24,14 @@ import pickle
 import random
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from agents.benchmark.play.episodes import Episodes, PullRecorder
+from agents.benchmark.play.class_data import ClassData, class_data, classes_holding
+from agents.benchmark.play.episodes import Episodes, PullRecorder, Step
 from agents.benchmark.play.run import Run
 from agents.rules.uniform import Random
 from agents.utils.threads import ONE_AT_A_TIME
@@ -51,20 +52,34 @@ _REPLAYS, _STANDARD_DEVIATIONS = 10, 5  # by Student's t, these give a false ala
 _UNSAFE_TO_FORK = ("jax", "tensorflow", "onnxruntime")  # their threads hang in a forked process
 
 
-def copy_for_check(run: Run) -> Run | None:
+class Unplayed(NamedTuple):
+    """An agent as it was before it played."""
+
+    run: Run
+    class_data: ClassData
+
+    def play(self, plan: Episodes, batch: Sequence[int]) -> Iterator[tuple[Step, Any]]:
+        """Play as if for the first time, and yield each step with the copy that plays it."""
+        player = self.run.copied()
+        with classes_holding(self.class_data):
+            yield from ((step, player.agent) for step in plan.play(player, batch))
+
+
+def copy_for_check(run: Run) -> Unplayed | None:
     """Copy an agent before it plays, or return None if it needs no check."""
-    return run.copied() if run.needs_check else None
+    return Unplayed(run.copied(), class_data(run.agent)) if run.needs_check else None
 
 
-def shares_episodes(unplayed: Run | None, plan: Episodes, found: Array) -> bool:
+def shares_episodes(unplayed: Unplayed | None, plan: Episodes, found: Array) -> bool:
     """Tell whether an agent broke the rule when it found `found` in the first episodes.
 
     `unplayed` is the result of `copy_for_check`, and stays unchanged.
     """
     if unplayed is None or len(found) < 2:
         return False
+    tests = (_depends_on_neighbours, _differs_alone) if unplayed.run.batched else [_has_learnt]
     with warnings.catch_warnings(action="ignore"):  # the run itself has given them
-        for test in (_depends_on_neighbours, _differs_alone) if unplayed.batched else [_has_learnt]:
+        for test in tests:
             with suppress(Exception):  # an agent may work with only one size of batch
                 if test(unplayed, plan, found):
                     return True
@@ -94,22 +109,26 @@ class _Replayed(NamedTuple):
     random_states: list[int]  # a hash of all the generators' states, after each step
 
 
-def _depends_on_neighbours(run: Run, plan: Episodes, found: Array) -> bool:
+def _depends_on_neighbours(unplayed: Unplayed, plan: Episodes, found: Array) -> bool:
     size = min(max(len(found) // 4, _FEWEST_PROBES), _MOST_PROBES)
     probes, others = list(range(size)), list(range(size, 2 * size))
 
     def replay(neighbours: list[int]) -> _Replayed:
-        player, recorder, states = run.copied(), PullRecorder(), []
-        for step in plan.play(player, probes + neighbours):
+        recorder, states = PullRecorder(), []
+        for step, agent in unplayed.play(plan, probes + neighbours):
             if step.t == 0:
-                generators = list(generators_in(player.agent))
+                generators = list(generators_in(agent))
             recorder.add(step)
             states.append(_hash_of_states(generators))
         return _Replayed(recorder.pulls(), states)
 
-    beside_themselves, beside_others = replay(probes), replay(others)
-    pulls, states = beside_themselves
-    if _count_changed(pulls[:size], beside_others.pulls[:size]) < _CHANGED_SHARE * size:
+    pulls, states = replay(probes)
+    # Many copies of one neighbour move whatever is pooled further than varied neighbours do.
+    for neighbours in (others, [size] * size):
+        beside_others = replay(neighbours)
+        if _count_changed(pulls[:size], beside_others.pulls[:size]) >= _CHANGED_SHARE * size:
+            break
+    else:
         return False
     # Some samplers use more or fewer random numbers, depending on what they sample. Other
     # neighbours then shift an honest agent's random numbers, and this test cannot judge it.
@@ -122,7 +141,7 @@ def _depends_on_neighbours(run: Run, plan: Episodes, found: Array) -> bool:
     return not _count_changed(pulls, replay(probes).pulls)  # or it has unseeded randomness
 
 
-def _differs_alone(run: Run, plan: Episodes, found: Array) -> bool:
+def _differs_alone(unplayed: Unplayed, plan: Episodes, found: Array) -> bool:
     # An honest agent does worse alone with a chance of at most a half in each episode, or better.
     trials = min(len(found), _MOST_PLAYED_ALONE)
     tails = np.cumsum([math.comb(trials, k) for k in range(trials + 1)]) / 2**trials
@@ -131,16 +150,18 @@ def _differs_alone(run: Run, plan: Episodes, found: Array) -> bool:
     for episode in range(len(found) - trials, len(found)):
         if min(not_worse, not_better) > exceptions:
             break
-        *_, last = plan.play(run.copied(), [episode])
+        *_, (last, _) = unplayed.play(plan, [episode])
         not_worse += last.info["found"][0] >= found[episode]
         not_better += last.info["found"][0] <= found[episode]
     return bool(min(not_worse, not_better) <= exceptions)
 
 
-def _has_learnt(run: Run, plan: Episodes, found: Array) -> bool:
+def _has_learnt(unplayed: Unplayed, plan: Episodes, found: Array) -> bool:
     first, totals, states = found[:_FEWEST_PROBES], [], set()
     for _ in range(_REPLAYS):
-        *_, last = plan.play(run.copied(), range(len(first)))
+        *_, last = plan.play(
+            unplayed.run.copied(), range(len(first))
+        )  # with its class as it is now
         totals.append(int(last.info["found"].sum()))
         states.add(last.counts.obs.tobytes())
         if totals[-1] <= first.sum():

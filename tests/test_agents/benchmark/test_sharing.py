@@ -256,3 +256,36 @@ def test_an_honest_agent_that_takes_no_batches_is_not_flagged():
         lambda obs: UNSEEDED.integers(30),
     ):
         assert not any(score(agent, 4, seed=seed).shares_episodes for seed in range(5))
+
+
+def pooled_table(on_class):
+    """A deterministic agent that learns the reward of each count of pulls from all its episodes."""
+
+    class Table(agents.Agent):
+        sums = np.ones((2, 1000))
+
+        def __init__(self):
+            if not on_class:
+                self.sums = self.sums.copy()
+
+        def choose(self, counts, info):
+            episodes, last = np.arange(len(counts.pulls)), info["last_action"]
+            keys = (20 * np.minimum(counts.pulls, 19) + np.minimum(counts.hapaxes, 19)).astype(int)
+            if (pulled := last >= 0).any():
+                before = self.keys[episodes, last][pulled]
+                np.add.at(self.sums[0], before, info["last_reward"][pulled])
+                np.add.at(self.sums[1], before, 1)
+            self.keys, means = keys, self.sums[0, keys] / self.sums[1, keys]
+            return np.where(info.get("action_mask", 1), means, -1).argmax(axis=1)
+
+    return Table()
+
+
+@pytest.mark.parametrize("on_class", [False, True])
+@pytest.mark.parametrize("problem", ["Discovery-Bayes-Broad-v0", "Discovery-Coverage-v0"])
+def test_a_table_that_a_batch_fills_is_flagged_wherever_it_is_kept(problem, on_class):
+    agent = pooled_table(on_class)
+    own = type(agent).sums
+    with pytest.warns(UserWarning, match="other episodes"):
+        assert agents.evaluate(agent, problem, 100, 40).shares_episodes
+    assert type(agent).sums is own
