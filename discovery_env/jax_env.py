@@ -13,7 +13,7 @@ import numpy as np
 from discovery_env.catalogue import ProblemLike, resolve
 from discovery_env.engine import packed, packed_pulls, scaled_traits
 from discovery_env.observation import BLOCKS, DISCOVERIES, DOUBLETONS, HAPAXES, HITS, PULLS
-from discovery_env.problems.sources import Source, budget_of, has_travel, is_mixed
+from discovery_env.problems.sources import Source, budget_of, has_costs, has_travel, is_mixed
 from discovery_env.utils.checks import one_of
 
 if find_spec("jax") is None:
@@ -329,6 +329,11 @@ def make(
             f"has {' and '.join(unsupported)}; use gymnasium.make_vec"
         )
     cost = packed_pulls(source).costs[0, 0]
+    if observation == "last_pull" and has_costs(source):
+        raise ValueError(
+            'with costs, `LastPull` shows the budget and a mask, which "last_pull" lacks; leave '
+            "out the costs, and give the horizon in pulls"
+        )
     pulls, rest = divmod(budget_of(source, horizon), cost)
     pulls += np.float32(cost) <= np.float32(rest)  # as the compiled step rounds
     params = EnvParams(int(pulls), _tables(source))

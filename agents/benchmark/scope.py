@@ -1,5 +1,6 @@
 """Where the agents that suit only some problems are played. Elsewhere a table shows a dash."""
 
+import warnings
 from collections.abc import Mapping
 
 from agents.benchmark.play.episodes import Episodes
@@ -34,6 +35,12 @@ def run_for(run: Run, plan: Episodes) -> Run | None:
     if type(agent) is Specialist and not agent.weights:
         if plan.name not in WITH_SPECIALIST:
             return None
+        if plan.horizon != plan.problem.horizon:
+            warnings.warn(
+                f"the specialist of {plan.name} was trained for a horizon of {plan.problem.horizon}, "
+                "and may play badly at another; train one with `discovery train --horizon`",
+                stacklevel=4,
+            )
         own = Specialist(plan.name)
         return run._replace(agent=own, given=own)
     return run

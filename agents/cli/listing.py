@@ -7,6 +7,7 @@ from agents.benchmark.results.tables import NO_TEST_POOL
 from agents.benchmark.suite import SUITES
 from agents.cli.output import say
 from agents.registry import AGENTS
+from agents.utils.terminal import WIDEST
 from discovery_env.catalogue import CATALOGUE
 
 _WIDTH = 70
@@ -27,7 +28,9 @@ def listing() -> None:
     say()
     say("Agents")
     for name, factory in AGENTS.items():
-        say(f"  {name:<16}{(inspect.getdoc(factory) or name).splitlines()[0]}")
+        summary = (inspect.getdoc(factory) or name).splitlines()[0]
+        for line in textwrap.wrap(f"  {name:<16}{summary}", WIDEST, subsequent_indent=" " * 18):
+            say(line)
         parameters = inspect.signature(factory).parameters.values()
         pairs = [
             f"{p.name}={'...' if p.default in (None, p.empty) else p.default}" for p in parameters

@@ -182,3 +182,8 @@ def test_other_problems_are_refused_by_name(problem, name):
 def test_bad_arguments_are_refused(keywords):
     with pytest.raises(ValueError, match=next(iter(keywords))):
         jax_env.make(FIRST, **keywords)
+
+
+def test_last_pull_is_refused_where_the_wrapper_would_show_a_budget():
+    with pytest.raises(ValueError, match="give the horizon in pulls"):
+        jax_env.make(Problem(P, costs=2), horizon=9, observation="last_pull")

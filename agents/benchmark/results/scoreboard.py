@@ -158,6 +158,8 @@ class Scoreboard:
 
     def gap(self, problems: Sequence[str], baseline: str, agent: str) -> Estimate:
         """By how much `agent` trails `baseline`, as a share of OCL's finds, over the problems."""
+        if agent == baseline:  # its seeds are then the same on both sides
+            return estimate(np.zeros(self.problems[problems[0]].episodes))
         return difference(*(self._shortfalls(problems, name) for name in (agent, baseline)))
 
     def rows(self, problems: Sequence[str], agents: Sequence[str] | None = None) -> list[Row]:

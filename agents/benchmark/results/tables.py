@@ -99,6 +99,7 @@ def notes(board: Scoreboard) -> list[str]:
         if 1 < p.seeds.num_instances < p.episodes / _MOST_EPISODES_PER_INSTANCE
     ]
     barren = [name for name in board.problems if not board.runs(name, ORACLE)[0].found.any()]
+    lacking = [p for p in board.problems if board.baseline and not board.runs(p, board.baseline)]
     sentences = {
         f"{counted(info.episodes, 'paired episode')}, seed {info.seed}; ± is a 95% interval.": True,
         "Shortfall is 1 - mean finds / OCL's mean finds, so lower is better.": True,
@@ -112,6 +113,8 @@ def notes(board: Scoreboard) -> list[str]:
             for problem in board.problems
             for row in board.rows([problem], [GITTINS])
         ),
+        f"{board.baseline} has no result on {', '.join(lacking)}, so no agent is tested against it "
+        "there, or in the mean over the problems.": lacking,
         f"OCL found nothing on {', '.join(barren)}, so a shortfall there means nothing.": barren,
         f"A prior this large gets its upper bound only if you ask for the agent {GITTINS}.": any(
             p.has_prior and p.to_bound is None and (name, GITTINS) not in board.failures
@@ -121,9 +124,8 @@ def notes(board: Scoreboard) -> list[str]:
         "have memorised it.": not all(p.has_test_pool for p in board.problems.values()),
         f"The episodes far outnumber the instances of {', '.join(small_pools)}, so an interval "
         "describes only those instances, and not the kind of problem.": small_pools,
-        f"Fewer than {FEWEST_SEEDS} training seeds are too few for an interval.": any(
-            1 < count < FEWEST_SEEDS for count in seeds
-        ),
+        f"Fewer than {FEWEST_SEEDS} training seeds are too few for an interval, so only a gap "
+        "that is very large can be significant.": any(1 < count < FEWEST_SEEDS for count in seeds),
         "An agent that shares episodes uses other episodes of its batch, which no real search "
         "can. Score it with --isolate.": any(map(board.shares_episodes, board.agents)),
     }

@@ -36,3 +36,14 @@ def test_without_shipped_weights_the_error_says_how_to_name_them():
 def test_it_joins_the_default_agents_at_the_horizon_of_its_training(horizon, joins, discovery):
     table = discovery("bench", TINY, "--episodes", "10", "--no-sweep", *horizon).out
     assert ("specialist" in table) == joins
+
+
+def test_a_note_tells_where_it_cannot_serve_as_the_baseline(discovery):
+    options = "--agent", "specialist", "--episodes", 5, "--no-sweep", "--baseline", "specialist"
+    printed = discovery("bench", TINY, "Discovery-Alike-v0", *options, "--markdown").out
+    assert "specialist has no result on Discovery-Alike-v0" in printed
+
+
+def test_another_horizon_than_that_of_its_training_gives_a_warning():
+    with pytest.warns(UserWarning, match="trained for a horizon of 12"):
+        agents.evaluate("specialist", TINY, 2, horizon=5)

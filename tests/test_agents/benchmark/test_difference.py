@@ -81,3 +81,9 @@ def test_the_command_tests_every_agent_against_the_baseline(discovery):
     assert mine["baseline_verdict"] == "better"
     assert "vs ablation" in discovery(*command, "ablation").out
     assert "Did you mean 'ablation'" in discovery(*command, "ablatoin", code=1).err
+
+
+def test_an_agent_does_not_differ_from_itself_however_its_seeds_do():
+    seeds = {"mine": ["uniform", "good-ucb", "thompson"]}
+    result = agents.compare(seeds, "Discovery-v0", 5, horizon=100, tuned=False)
+    assert tuple(result.difference("mine", "mine")) == (0, 0, 0)
