@@ -37,8 +37,9 @@ def run_for(run: Run, plan: Episodes) -> Run | None:
             return None
         if plan.horizon != plan.problem.horizon:
             warnings.warn(
-                f"the specialist of {plan.name} was trained for a horizon of {plan.problem.horizon}, "
-                "and may play badly at another; train one with `discovery train --horizon`",
+                f"the specialist of {plan.name} was trained for a horizon of "
+                f"{plan.problem.horizon}, and may play badly at another; train one for yours with "
+                "`discovery train --horizon`",
                 stacklevel=4,
             )
         own = Specialist(plan.name)
