@@ -19,8 +19,7 @@ bench: .venv/base
 
 # The tests start many processes, and each would compile the source where Python writes no bytecode.
 test: .venv/dev
-	$(BIN)/python -m compileall -q agents discovery_env
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "$(TESTS)" $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "$(TESTS)" $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -56,8 +55,7 @@ build/lowest.txt: pyproject.toml
 	$(INSTALL) ".[docs]"
 	touch $@
 
-# pip would write the bytecode on one core. A few files of the libraries cannot be compiled.
+# pip would compile every file of every library, and the tests import only a part of them.
 .venv/dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) ".[dev]" --no-compile
-	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	touch $@ .venv/base .venv/docs

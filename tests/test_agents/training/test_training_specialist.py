@@ -217,7 +217,7 @@ def test_the_flags_decide_whether_it_is_a_specialist(discovery, arguments, agent
 def test_a_folder_from_before_specialists_resumes_with_its_own_network(discovery, monkeypatch):
     command = ["train", "--observation", "extended", "--horizon", 4, "--steps"]
     with monkeypatch.context() as patch:
-        patch.setattr(run, "_holds_another_kind", lambda _: True)
+        patch.setattr(run, "_saved_settings", lambda _: {"algo": "ppo"})  # as an old folder has
         discovery(*command, 256)
     assert "ran 256 of them" in discovery(*command, 512).err
     assert np.load("runs/train/weights.npz")["format_version"] == 1
