@@ -1,28 +1,23 @@
-"""A training run in a folder: checkpoints, the learning curve, and a clean stop on Ctrl-C."""
+"""Sets up a training run: its problems, its method, and the settings that its folder records."""
 
 import hashlib
 import importlib.util
 import json
-import signal
-import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Mapping
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.random import RandomState
 from threadpoolctl import threadpool_limits
 
 from agents.benchmark.play.user_wrappers import is_users_id, read_users_id
 from agents.benchmark.store.identity import problem_identity
 from agents.benchmark.suite import SUITES
-from agents.registry import make
 from agents.trained.learned.agent import Learned
-from agents.trained.weights_file import WEIGHTS
 from agents.training.curve import OWN_LABEL, Curve
+from agents.training.loop import CHECKPOINT, TrainingLoop
 from agents.training.mixture import mixture, search_mixture
 from agents.training.trainer import Trainer
 from agents.utils.folders import SETTINGS, run_folder
@@ -32,12 +27,10 @@ from discovery_env.problems.generators.at_places import family_of_size, size_wit
 from discovery_env.problems.sources import Source, is_mixed, is_plain, with_horizon
 from discovery_env.utils.arrays import Array
 from discovery_env.utils.checks import needs_extra, one_of, whole_number
-from discovery_env.utils.files import read_arrays, write_arrays
 
 FORMAT_VERSION = 1  # of settings.json; each trainer has a version for its arrays
 MIXTURE, SHIPPED = "mixture", "learned"
 PER_PULL, TWO_STAGE = METHODS = ("per-pull", "two-stage")
-_CHECKPOINT, _CHECKPOINT_SECONDS = "checkpoint.npz", 30
 _SPECIALIST = "specialist"  # the setting that only the folder of a specialist has
 _MIXTURE_POOL = 600  # problems of each size, where they are not drawn afresh
 _SEARCHES_POOL = 256  # the same, with sets and costs
@@ -146,7 +139,7 @@ def train(
         trainer = PerPullTrainer(problems, algo, observation, steps, residual, seed)
     # The two-stage method leaves at least half of a new run's steps to its second stage.
     least = trainer.least_round * (2 if method == TWO_STAGE else 1)
-    if steps < least and not (out / _CHECKPOINT).exists():
+    if steps < least and not (out / CHECKPOINT).exists():
         raise ValueError(
             f"{steps:,} steps are too few for the {method} method on these problems; the least "
             f"that works is --steps {least}"
@@ -157,7 +150,7 @@ def train(
         threadpool_limits(1),
         _tensorboard(out) if tensorboard else nullcontext() as board,
     ):
-        run = _Run(trainer, Curve(problems, trainer.validation_episodes), out, board)
+        run = TrainingLoop(trainer, Curve(problems, trainer.validation_episodes), out, board)
         before = trainer.done
         run.save()  # also if nothing is left to train, in case the weights or the curve were lost
         if steps - before >= trainer.least_round:
@@ -284,79 +277,3 @@ def _mixture(observation: str, horizon: float | None) -> list[Source]:
         sizes = (size_with_many_pulls(rng) for _ in range(_VALIDATION_FAMILIES))
         return [family_of_size(rng, size, _VALIDATION_POOL) for size in sizes]
     return [with_horizon(family, horizon) for family in mixture(_MIXTURE_POOL, seed=0)]
-
-
-class _Run:
-    def __init__(self, trainer: Trainer, curve: Curve, out: Path, board: Any) -> None:
-        self.trainer, self.curve, self.out, self.board = trainer, curve, out, board
-        self.checkpoint, self.saved_at = out / _CHECKPOINT, time.monotonic()
-        if self.checkpoint.exists():
-            state = read_arrays(self.checkpoint, trainer.format_version, "delete it to start again")
-            trainer.restore(state)
-            curve.points = [(int(step), value) for step, value in state["curve"].tolist()]
-        else:
-            self._measure()
-
-    def finish(self, progress: Callable[[int, int], None]) -> None:
-        """Train to the end of the budget. On Ctrl-C, save and raise `KeyboardInterrupt`."""
-        trainer = self.trainer
-        with _deferred_interrupt() as interrupted:
-            while trainer.done < trainer.steps and not interrupted.is_set():
-                self._advance()
-                progress(trainer.done, trainer.steps)
-            self.save()
-        if trainer.done < trainer.steps:
-            raise KeyboardInterrupt
-
-    def _advance(self) -> None:
-        before, trainer = self._curve_interval(), self.trainer
-        trainer.play_round()
-        while 0 < trainer.steps - trainer.done < trainer.least_round:  # too few to resume for
-            trainer.play_round()
-        self._log(trainer.statistics())
-        if self._curve_interval() != before:
-            self._measure()
-        if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
-            self.save()
-
-    def save(self) -> None:
-        state = self.trainer.state() | {"curve": np.array(self.curve.points)}
-        write_arrays(self.checkpoint, self.trainer.format_version, state)
-        self._write_weights()
-        self.curve.save(self.out, self.trainer.pretrain)
-        self.saved_at = time.monotonic()
-
-    def _curve_interval(self) -> tuple[int, bool]:
-        """The curve gets a point whenever this changes."""
-        done, points = self.trainer.done, self.trainer.curve_points
-        return min(done * points // self.trainer.steps, points), done < self.trainer.pretrain
-
-    def _log(self, values: Mapping[str, Any]) -> None:
-        if self.board is not None:
-            self.board.write(values, dict.fromkeys(values), self.trainer.done)
-
-    def _write_weights(self) -> None:
-        write_arrays(self.out / WEIGHTS, self.trainer.format_version, self.trainer.weights())
-
-    def _measure(self) -> None:
-        self._write_weights()
-        finds, shortfall = self.curve.measure(
-            self.trainer.done, make(self.trainer.agent, path=self.out)
-        )
-        self._log({"validation/finds": finds, "validation/shortfall": shortfall})
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Note Ctrl-C and go on, so that the round under way ends and is saved."""
-    interrupted = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupted
-        return
-    stops = (signal.SIGINT, signal.SIGTERM)
-    previous = {stop: signal.signal(stop, lambda *_: interrupted.set()) for stop in stops}
-    try:
-        yield interrupted
-    finally:
-        for stop, handler in previous.items():
-            signal.signal(stop, handler)
