@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from agents.benchmark.play.episodes import Episodes
 from agents.benchmark.play.run import Run
+from agents.benchmark.scope import suited
 from agents.rules.oracles import OCL
 from discovery_env.catalogue import ProblemLike
 from discovery_env.problems.sources import has_costs, instances_of, largest_set
@@ -43,7 +44,7 @@ def waiting_times(
         ValueError: if a level or another argument is not valid.
     """
     plan = Episodes.of(problem, episodes, horizon, seed, split)
-    return _wait(Run.of(agent, plan.seed), plan, levels)
+    return _wait(suited(Run.of(agent, plan.seed), plan), plan, levels)
 
 
 def omniscient_waiting_times(

@@ -47,3 +47,11 @@ def test_a_note_tells_where_it_cannot_serve_as_the_baseline(discovery):
 def test_another_horizon_than_that_of_its_training_gives_a_warning():
     with pytest.warns(UserWarning, match="trained for a horizon of 12"):
         agents.evaluate("specialist", TINY, 2, horizon=5)
+
+
+def test_waiting_time_plays_the_weights_of_its_problem():
+    bare, own = (
+        agents.waiting_times(spec, SHALLOW, [0.3], 5)
+        for spec in ("specialist", f"specialist:problem={SHALLOW}")
+    )
+    assert np.array_equal(bare, own)
