@@ -111,3 +111,16 @@ def start_cluster(spawn):
     with Client(address, timeout=90) as client:
         client.wait_for_workers(2, timeout=90)
     return address, workers
+
+
+def trained_with_and_without_stops(trainer):
+    """Returns a trainer that was stopped after each round, and one that never was."""
+    straight, state = trainer(), None
+    while straight.done < straight.steps:
+        straight.play_round()
+        resumed = trainer()
+        if state:
+            resumed.restore(state)
+        resumed.play_round()
+        state = resumed.state()
+    return resumed, straight

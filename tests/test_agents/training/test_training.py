@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from support import assert_same, wait_for
+from support import assert_same, trained_with_and_without_stops, wait_for
 
 import agents
 from agents.trained.learned import bonus, network
@@ -34,14 +34,7 @@ def steps_in(folder):
 
 def weights_after_stops(trainer):
     """Trains with a stop after each round, and checks that against training without one."""
-    straight, state = trainer(), None
-    while straight.done < straight.steps:
-        straight.play_round()
-        resumed = trainer()
-        if state:
-            resumed.restore(state)
-        resumed.play_round()
-        state = resumed.state()
+    resumed, straight = trained_with_and_without_stops(trainer)
     assert_same(resumed.weights(), straight.weights())
     return resumed.weights()
 

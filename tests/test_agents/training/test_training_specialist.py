@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from support import assert_same
+from support import assert_same, trained_with_and_without_stops
 
 import agents
 from agents.trained.specialist import network
@@ -138,16 +138,9 @@ def test_soap_is_adam_on_a_vector_and_turns_with_a_matrix():
 
 def test_training_that_resumes_equals_training_that_does_not():
     trainer = partial(SpecialistTrainer, SMALL, "extended", 30_000, seed=1)
-    straight, state = trainer(), None
-    while straight.done < straight.steps:
-        straight.play_round()
-        resumed = trainer()
-        if state:
-            resumed.restore(state)
-        resumed.play_round()
-        state = resumed.state()
+    resumed, straight = trained_with_and_without_stops(trainer)
     assert resumed.done == 30_000
-    assert_same(state, straight.state())
+    assert_same(resumed.state(), straight.state())
 
 
 @pytest.mark.parametrize(
