@@ -159,9 +159,8 @@ def _differs_alone(unplayed: Unplayed, plan: Episodes, found: Array) -> bool:
 def _has_learnt(unplayed: Unplayed, plan: Episodes, found: Array) -> bool:
     first, totals, states = found[:_FEWEST_PROBES], [], set()
     for _ in range(_REPLAYS):
-        *_, last = plan.play(
-            unplayed.run.copied(), range(len(first))
-        )  # with its class as it is now
+        # Not `unplayed.play`, which would undo what its class has learnt.
+        *_, last = plan.play(unplayed.run.copied(), range(len(first)))
         totals.append(int(last.info["found"].sum()))
         states.add(last.counts.obs.tobytes())
         if totals[-1] <= first.sum():
