@@ -12,6 +12,7 @@ from typing_extensions import override
 
 from agents.base import Agent, Info
 from agents.rules.adaptive import Adaptive
+from agents.rules.add_one import AddOne
 from agents.rules.baselines import GTUCB, DiscountedUCB, KernelUCB, Thompson
 from agents.rules.bayes.gittins import Gittins
 from agents.rules.bayes.posterior import Posterior
@@ -35,6 +36,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "ppo-rule": StartingRule,
     "specialist": Specialist,
     "good-ucb": GoodUCB,
+    "add-one": AddOne,
     "kernel-ucb": KernelUCB,
     "forager": Forager,
     "gt-ucb": GTUCB,
