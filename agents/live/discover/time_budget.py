@@ -21,7 +21,7 @@ class Pacer:
 
     def ask(self, state: SearchState) -> int:
         """Open an ask, and return its expert's index."""
-        if not state.is_measured or (account := state.account) is None:
+        if not state.is_timed or (account := state.account) is None:
             return state.ask()
         if self._repeats and account.prices().affordable[self._choice]:
             self._repeats -= 1

@@ -1,14 +1,13 @@
 """The budget of a live search with costs or travel: what is spent, and what a draw would cost."""
 
 import math
-from collections import defaultdict, deque
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.adapter import GUESSED_PULLS_PER_EXPERT
 from agents.live.search.mean_costs import MeanCosts
+from agents.live.search.route import Route
 from discovery_env.problems.costs import SMALLEST
 from discovery_env.utils.arrays import Array, Floats, Mask
 from discovery_env.utils.checks import MAX_HORIZON
@@ -38,51 +37,47 @@ class Prices(NamedTuple):
         prices = np.where(among, self.prices, np.maximum(self.prices, 2 * self.left))
         return self._replace(prices=prices, affordable=self.affordable & among)
 
+    def afford(self, draws: int) -> Mask:
+        """Mark the experts at which the budget covers the journey and this many draws."""
+        return _covers(self.left, self.prices + (draws - 1) * self.costs)
+
+
+def _covers(left: float, prices: Floats) -> Mask:
+    """Compare in float32, as the environment does, so that ten draws at 0.1 fit in 1."""
+    return prices.astype(np.float32) <= np.float32(left)
+
 
 def _guess_budget(spent: float, prices: Floats) -> float:
     """Guess as `Agent.budget` does, but in the units of the costs."""
     return 2 * spent + GUESSED_PULLS_PER_EXPERT * float(prices.sum())
 
 
-@dataclass
-class _Move:
-    """One step of the route. Asks are taken to be carried out in the order in which they open."""
-
-    origin: int | None
-    number: int
-    previous: int  # the number of the move before it
-
-
 class Account:
     """Tracks the spending. An open ask holds back its journey and its expert's mean cost.
 
     Args:
-        costs: Each expert's declared cost, or NaN for all if they are only measured.
-        travel: The cost of each journey as [from, to], or None.
-        here: Where the route starts. If it is None, the first journey is free.
+        mean_costs: What is known of the cost of each expert's draws.
+        route: The journeys, or None if there is no travel.
     """
 
-    def __init__(self, costs: Floats, travel: Floats | None, here: int | None) -> None:
+    def __init__(self, mean_costs: MeanCosts, route: Route | None) -> None:
         self.budget: float | None = None  # the most that may be spent; see `set_budget`
-        self.travel, self._here = travel, here
+        self.mean_costs, self._route = mean_costs, route
         self.spent, self._rounding = 0.0, 0.0  # the second is what the additions have lost
-        self.spent_on = np.zeros(len(costs))
-        self._mean_costs, self._num_open = MeanCosts(costs), np.zeros(len(costs))
-        self._open_moves: dict[int, deque[_Move]] = defaultdict(deque)  # by destination
-        # Moves that were charged the planned journey from an ask that is still open, with their
-        # destinations, by the number of that ask's move. Cancelling it changes their journey.
-        self._charged_from: dict[int, tuple[_Move, int]] = {}
-        self._num_moves = self._last_move = 0
-        self._open_journeys = 0.0
+        self.spent_on, self._num_open = np.zeros((2, len(mean_costs.counts)))
         self._costs: Floats | None = None  # these two are kept until something changes them
         self._prices: Prices | None = None
+
+    @property
+    def travel(self) -> Floats | None:
+        return None if self._route is None else self._route.travel
 
     @property
     def costs(self) -> Floats:
         """The expected cost of each expert's next draw. It is positive even if some were free."""
         if self._costs is None:
             size, left = len(self.spent_on), (self.budget or math.inf) - self.spent
-            means = self._mean_costs.means(left if left > 0 else math.inf)
+            means = self.mean_costs.means(left if left > 0 else math.inf)
             if means is None:
                 means = np.full(size, (self.budget or 1) / (_DRAWS_IF_UNMEASURED * size))
             least = min(self.budget or math.inf, means.max()) / MAX_HORIZON
@@ -97,19 +92,27 @@ class Account:
     @property
     def committed(self) -> float:
         """What is spent, and what the open asks hold back."""
-        return self.spent + float(self._num_open @ self.costs) + self._open_journeys
+        return self._committed_at(self.costs)
+
+    @property
+    def committed_at_worst(self) -> float:
+        """What will be spent if each open ask costs the most that its expert has cost so far."""
+        return self._committed_at(self.mean_costs.largest())
+
+    def _committed_at(self, costs: Floats) -> float:
+        journeys = 0.0 if self._route is None else self._route.held_back
+        return self.spent + float(self._num_open @ costs) + journeys
 
     def prices(self) -> Prices:
         if self._prices is None:
             costs = prices = self.costs
-            if self.travel is not None and self._here is not None:
-                prices = costs + self.travel[self._here]
+            here = None if self._route is None else self._route.here
+            if self.travel is not None and here is not None:
+                prices = costs + self.travel[here]
             used = self.committed
             budget = self.budget or _guess_budget(used, prices)
             left = max(budget - used, 0.0)
-            # In float32, as the environment compares them, so that ten draws at 0.1 fit in 1.
-            affordable = prices.astype(np.float32) <= np.float32(left)
-            self._prices = Prices(costs, prices, self._here, left, budget, affordable)
+            self._prices = Prices(costs, prices, here, left, budget, _covers(left, prices))
         return self._prices
 
     def set_budget(self, budget: float | None) -> None:
@@ -119,40 +122,30 @@ class Account:
         """Hold back the price of draws that are asked for, and move to their expert."""
         self._num_open[expert] += draws
         self._prices = None
-        if self.travel is not None:
-            self._num_moves += 1
-            self._open_moves[expert].append(_Move(self._here, self._num_moves, self._last_move))
-            self._open_journeys += self._journey(self._here, expert)
-            self._here, self._last_move = expert, self._num_moves
+        if self._route is not None:
+            self._route.open(expert)
 
     def journey_to_pay(self, expert: int) -> float:
         """Return the cost of the journey that belongs to this expert's next answer."""
-        moves = self._open_moves.get(expert)
-        return self._journey(moves[0].origin if moves else self._here, expert)
+        return 0.0 if self._route is None else self._route.journey_to_pay(expert)
 
-    def pay(self, expert: int, paid: float | None) -> None:
+    def pay(self, expert: int, paid: float | None, is_typical: bool = True) -> None:
         """Pay for the expert's oldest open ask, or else for a draw that was not asked for.
 
-        `paid` includes the journey. If it is None, the expected price is paid.
+        `paid` includes the journey. If it is None, the expected price is paid. Only a typical
+        payment changes what the expert's draws are expected to cost.
         """
         if not self._num_open[expert]:
             self.open(expert)
-        journey = self.journey_to_pay(expert)
-        if (move := self._close(expert, oldest=True)) is not None:
-            self._charged_from.pop(move.number, None)
-        if paid is None:  # if costs are measured, this is a draw from a journal that was not timed
-            paid = journey + (float(self.costs[expert]) if self._mean_costs.is_declared else 0.0)
-            self._note_charged(move, expert)
-        elif paid >= journey or not self._mean_costs.is_declared:  # else the journey was cheaper
-            self._mean_costs.add(expert, max(paid - journey, 0.0))
+        self._close(expert)
+        journey = 0.0 if self._route is None else self._route.arrive(expert, paid is None)
+        is_declared = self.mean_costs.is_declared
+        if paid is None:  # if costs are measured, this call has no bill or was not timed
+            paid = journey + (float(self.costs[expert]) if is_declared else 0.0)
+        elif is_typical and (paid >= journey or not is_declared):  # else the journey was cheaper
+            self.mean_costs.add(expert, max(paid - journey, 0.0))
             self._costs = None
         self._charge(expert, paid)
-
-    def _note_charged(self, move: _Move | None, expert: int) -> None:
-        if move is not None and self._num_open.any():
-            numbers = (other.number for moves in self._open_moves.values() for other in moves)
-            if move.previous in numbers:
-                self._charged_from[move.previous] = move, expert
 
     def _charge(self, expert: int, paid: float) -> None:
         parts = self.spent, self._rounding, paid
@@ -162,45 +155,18 @@ class Account:
 
     def cancel(self, expert: int) -> None:
         """Release the expert's latest open ask, and take it out of the route."""
-        if (move := self._close(expert, oldest=False)) is None:
-            return
-        if move.number == self._last_move:
-            self._here, self._last_move = move.origin, move.previous
-        for end, moves in self._open_moves.items():
-            for later in moves:
-                if later.previous == move.number:
-                    self._open_journeys += self._skip(move, later, end)
-        if move.number in self._charged_from:
-            later, end = self._charged_from.pop(move.number)
-            self._charge(end, self._skip(move, later, end))
-            self._note_charged(later, end)
-
-    def _skip(self, cancelled: _Move, later: _Move, end: int) -> float:
-        """Start the later move where the cancelled one started, and return what that adds."""
-        change = self._journey(cancelled.origin, end) - self._journey(later.origin, end)
-        later.origin, later.previous = cancelled.origin, cancelled.previous
-        return change
+        self._close(expert)
+        if self._route is not None and (correction := self._route.cancel(expert)) is not None:
+            self._charge(*correction)
 
     def add_expert(self, cost: float, journeys: Floats | None) -> None:
         """Add an expert. `journeys` has two rows: from it, and to it."""
-        self._mean_costs.add_expert(cost)
+        self.mean_costs.add_expert(cost)
         self.spent_on, self._num_open = np.append(self.spent_on, 0), np.append(self._num_open, 0)
         self._costs = self._prices = None
-        if self.travel is not None and journeys is not None:
-            self.travel = np.pad(self.travel, (0, 1))
-            self.travel[-1, :-1], self.travel[:-1, -1] = journeys
+        if self._route is not None and journeys is not None:
+            self._route.add_expert(journeys)
 
-    def _close(self, expert: int, oldest: bool) -> _Move | None:
+    def _close(self, expert: int) -> None:
         self._num_open[expert] -= 1
         self._prices = None
-        if self.travel is None:
-            return None
-        moves = self._open_moves[expert]
-        move = moves.popleft() if oldest else moves.pop()
-        self._open_journeys -= self._journey(move.origin, expert)
-        if not self._num_open.any():
-            self._open_journeys = 0.0  # so that no rounding builds up
-        return move
-
-    def _journey(self, origin: int | None, end: int) -> float:
-        return 0.0 if self.travel is None or origin is None else float(self.travel[origin, end])

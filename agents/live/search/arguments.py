@@ -3,8 +3,8 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence, Set, ValuesView
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,31 +15,67 @@ from discovery_env.problems.traits import trait_matrix
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import MAX_HORIZON, real_number, valid_horizon, whole_number
 
-SECONDS = "seconds"
+SECONDS, REPORTED = "seconds", "reported"
+_SHARE_OF_ZEROS = 1 / 3  # a list with this many zeros is more likely a row of counts than of items
 
 
 def declared_costs(costs: Any, experts: Sequence[Any]) -> Floats | str | None:
-    """Return one cost for each expert, or "seconds", or None."""
+    """Return one cost for each expert, or "seconds" or "reported", or None."""
     if isinstance(costs, str):
-        if costs != SECONDS:
-            raise ValueError(f'costs must be a number for each expert, or "seconds"; got {costs!r}')
+        if costs not in (SECONDS, REPORTED):
+            raise ValueError(
+                f'costs must be a number for each expert, "seconds" or "reported"; got {costs!r}'
+            )
         return costs
     return cost_vector(costs, _as_text(experts))
 
 
+class SavedBudget(NamedTuple):
+    """A budget from a file. It bought a draw when it was set, at prices that may have changed."""
+
+    value: Any
+
+
 def search_budget(budget: Any, account: Account | None, is_measured: bool) -> Any:
     """Check a budget, which counts draws if there is no account."""
+    if is_saved := isinstance(budget, SavedBudget):
+        budget = budget.value
     if budget is None:
         return None
     if account is None:
         return valid_horizon(int_if_whole(budget), "budget")
-    if is_measured:
+    if is_measured or is_saved:
         return int_if_whole(real_number("budget", budget, 0, LARGEST, strict=True))
     return valid_budget(budget, account.prices().prices, None, "budget")
 
 
-def number_of_draws(draws: Any) -> int:
-    return whole_number("draws", int_if_whole(draws), 0, MAX_HORIZON)
+def number_of_draws(draws: Any, least: int = 0) -> int:
+    if type(draws) is int and least <= draws <= MAX_HORIZON:
+        return draws
+    return whole_number("draws", int_if_whole(draws), least, MAX_HORIZON)
+
+
+def warn_if_counts(given: Any, items: list[Any]) -> None:
+    """Warn if what was `given`, whose members are `items`, looks like counts and not like items."""
+    if not items or not all(isinstance(item, numbers.Real | np.bool_) for item in items):
+        return
+    index: Any = getattr(given, "index", None)  # of a pandas Series
+    is_labelled = hasattr(index, "dtype") and (index.dtype.kind == "O" or index.name is not None)
+    zeros, ones = items.count(0), items.count(1)
+    if (
+        is_labelled
+        or isinstance(given, ValuesView)
+        or getattr(given, "name", None) in ("count", "proportion")
+        or isinstance(items[0], bool | np.bool_)
+        or zeros + ones == len(items) > len(set(items))
+        or zeros >= max(_SHARE_OF_ZEROS * len(items), 2)
+    ):
+        warnings.warn(
+            "these numbers look like counts or like a row of 0s and 1s, but each is taken as an "
+            "item. Give the names of what was seen, such as counts.index[counts > 0] or "
+            "np.flatnonzero(row). If the numbers are the items, give them as a set.",
+            stacklevel=4,
+        )
 
 
 def rows_of_draw(items: Any, interesting: Any, details: Any) -> list[tuple[Any, Any, Any]]:
@@ -52,8 +88,10 @@ def rows_of_draw(items: Any, interesting: Any, details: Any) -> list[tuple[Any, 
             f"items must be a list or a set of items, got {items!r}; for one, use tell"
         )
     is_set = isinstance(items, set | frozenset)
-    items = [] if items is None else items
-    items = in_fixed_order(items) if is_set else list(items)
+    given = [] if items is None else items
+    items = in_fixed_order(given) if is_set else list(given)
+    if not is_set:
+        warn_if_counts(given, items)
 
     def for_each_item(argument: str, values: Any) -> list[Any]:
         if is_set:

@@ -14,7 +14,7 @@ from agents.capabilities import Capability, has
 from agents.forecast.estimators import project
 from agents.live.search.account import Prices
 from agents.live.search.agent_view import Display, DrawInfo, Setting
-from agents.live.search.events import EventLog, Tally, distinct_keys
+from agents.live.search.events import DRAW_KINDS, EventLog, Tally, distinct_keys
 from agents.registry import as_agent
 from discovery_env.observation import BLOCKS, Counts
 from discovery_env.utils.arrays import Array, Ints, Mask
@@ -47,7 +47,7 @@ class Chooser:
         self.agent.reset(self._display.environment(), seed=self._seed)
         self._reads_info = not has(self.agent, Capability.IGNORES_INFO)
         self._info = DrawInfo(setting.largest_set)
-        self._has_warned = False
+        self.warns_of_masks = True
         # A built-in agent is given one `Counts` that is refilled, to save time.
         self._counts: Counts | None = None
         if layout != "dict" and has(self.agent, Capability.ALL):
@@ -59,21 +59,24 @@ class Chooser:
         """Return a chooser whose agent is reset for a changed setting, after these events."""
         seed = None if self._seed is None else self._seed + 1  # so as not to repeat its choices
         chooser = Chooser(agent or self._require_agent(), self.setting._replace(**changes), seed)
+        chooser.warns_of_masks = self.warns_of_masks
         if chooser._reads_info:  # it may remember the draws, so it sees them all again
             tally = Tally(chooser.num_experts)
             for event in events:
-                if event.kind == "tell":
+                if event.kind in DRAW_KINDS:
                     keys = distinct_keys(event.sightings)
                     chooser.record_draw(tally.obs, event.expert, keys)
                     tally.add_draw(event.expert, keys)
         return chooser
 
-    def for_sets(self, largest_set: int, events: EventLog, agent: Any = None) -> "Chooser":
+    def for_sets(
+        self, largest_set: int, budget: float | None, events: EventLog, agent: Any
+    ) -> "Chooser":
         """Return a chooser for larger sets. Built-in agents ask only whether there are sets."""
         if self.setting.largest_set > 1 and has(self.agent, Capability.ALL):
             self.setting = self.setting._replace(largest_set=largest_set)
             return self
-        return self.restarted(events, agent, largest_set=largest_set)
+        return self.restarted(events, agent, budget=budget, largest_set=largest_set)
 
     def for_masks(self, events: EventLog) -> "Chooser":
         """Return a chooser that can choose among a subset of the experts."""
@@ -125,8 +128,8 @@ class Chooser:
         action, allowed = self._act(obs, prices), prices.affordable
         if allowed[action]:
             return action
-        if among is not None and not among[action] and not self._has_warned:
-            self._has_warned = True
+        if among is not None and not among[action] and self.warns_of_masks:
+            self.warns_of_masks = False
             warnings.warn(
                 "the agent chose an expert that is not in `among`, so the least asked of those "
                 'takes its place. An agent can read which are allowed from info["action_mask"].',

@@ -14,8 +14,9 @@ from discovery_env.observation import BLOCKS, HITS, PULLS
 from discovery_env.problems.entries import sum_by_pair
 from discovery_env.utils.arrays import Floats, Ints
 
-EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add")
-_TELL = EVENT_KINDS.index("tell")
+EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add", "history", "fail", "budget")
+DRAW_KINDS = ("tell", "history")  # the events that are evidence about their expert
+_CODES = {kind: code for code, kind in enumerate(EVENT_KINDS)}
 _KEY_OF = attrgetter("key")
 
 
@@ -45,7 +46,7 @@ class Find(NamedTuple):
 
 
 class Event(NamedTuple):
-    """One call of `ask`, `reserve`, `cancel`, `tell` or `add_expert`, with its keywords."""
+    """One call that changed the search, with its keywords. A new budget belongs to no expert."""
 
     kind: str
     expert: Any
@@ -102,8 +103,7 @@ class EventLog:
         self._costs = array("d")  # by draw; NaN if none was told
         self._sighting_ids = array("i")  # those of all draws, one draw after another
         self._distinct: list[Sighting] = []  # by id
-        self._ids: dict[Any, int] = {}  # by item
-        self._ids_of_later_keys: dict[tuple[Any, Hashable], int] = {}  # an item's key may vary
+        self._ids: dict[Any, int] = {}  # of each item's latest sighting
 
     def is_interesting(self, item: Any) -> bool | None:
         """Return whether an item is interesting, or None if it has not been seen."""
@@ -112,20 +112,24 @@ class EventLog:
     def add(self, kind: str, expert: int, options: Mapping[str, Any] | None = None) -> None:
         if options:
             self._options[len(self)] = options
-        self._events.extend((EVENT_KINDS.index(kind), expert, 0))
+        self._events.extend((_CODES[kind], expert, 0))
 
-    def add_draw(self, expert: int, sightings: Sequence[Sighting], cost: float | None) -> None:
-        distinct = self._distinct
+    def add_draw(
+        self, kind: str, expert: int, sightings: Sequence[Sighting], cost: float | None
+    ) -> None:
+        distinct, ids, add_id = self._distinct, self._ids, self._sighting_ids.append
         for sighting in sightings:
-            number = self._ids.setdefault(sighting.item, len(distinct))
-            if number < len(distinct) and distinct[number].key != sighting.key:
-                pair = sighting.item, sighting.key
-                number = self._ids_of_later_keys.setdefault(pair, len(distinct))
-            if number == len(distinct):
+            number = ids.get(sighting.item)
+            if number is None or (
+                (last := distinct[number]) is not sighting
+                # Details are compared by identity, since 1 and True are equal but are not the same.
+                and (last.detail is not sighting.detail or last.key != sighting.key)
+            ):
+                number = ids[sighting.item] = len(distinct)
                 distinct.append(sighting)
-            self._sighting_ids.append(number)
+            add_id(number)
         self._costs.append(math.nan if cost is None else cost)
-        self._events.extend((_TELL, expert, len(sightings)))
+        self._events.extend((_CODES[kind], expert, len(sightings)))
 
     def __len__(self) -> int:
         return len(self._events) // 3
@@ -134,7 +138,7 @@ class EventLog:
         numbers, ids, costs = iter(self._events), iter(self._sighting_ids), iter(self._costs)
         for at, (kind, expert, size) in enumerate(zip(numbers, numbers, numbers, strict=True)):
             options = self._options.get(at, {})
-            if kind == _TELL and not math.isnan(cost := next(costs)):
+            if EVENT_KINDS[kind] in DRAW_KINDS and not math.isnan(cost := next(costs)):
                 options = {"cost": cost}
             sightings = [self._distinct[number] for number in islice(ids, size)]
             yield Event(EVENT_KINDS[kind], expert, sightings, options)
@@ -151,7 +155,8 @@ class EventLog:
     def table(self, num_experts: int) -> tuple[Floats, Ints, Ints, Floats]:
         """Return each expert's draws, and in how many it gave each key, for a `Survey`."""
         kinds, experts, sizes = self._columns()
-        draws = np.bincount(experts[kinds == _TELL], minlength=num_experts).astype(np.float64)
+        is_draw = np.isin(kinds, [_CODES[kind] for kind in DRAW_KINDS])
+        draws = np.bincount(experts[is_draw], minlength=num_experts).astype(np.float64)
         numbers: dict[Hashable, int] = {}
         key_ids = [
             numbers.setdefault(sighting.key, at) if sighting.interesting else -1

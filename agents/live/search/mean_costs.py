@@ -25,30 +25,38 @@ class MeanCosts:
     Both guesses fall as the search goes on, so every expert gets its second draw in the end.
 
     Examples:
-        >>> costs = MeanCosts(np.array([np.nan]))
+        >>> costs = MeanCosts(np.array([np.nan]), may_stall=True)
         >>> for paid in (2, 900, 2):
         ...     costs.add(0, paid)
         >>> costs.means()
         array([2.])
     """
 
-    def __init__(self, declared: Floats) -> None:
+    def __init__(self, declared: Floats, may_stall: bool) -> None:
         """NaN stands for a cost that is not declared. Either all of them are NaN, or none is."""
         self.is_declared = not np.isnan(declared).any()
-        self._declared = declared
-        self._counts, self._largest, self._second, self._rest = np.zeros((4, len(declared)))
+        self._declared, self._may_stall = declared, may_stall
+        self.counts, self._largest, self._second, self._rest = np.zeros((4, len(declared)))
 
     def add_expert(self, declared: float) -> None:
-        columns = self._counts, self._largest, self._second, self._rest
-        self._counts, self._largest, self._second, self._rest = (np.append(c, 0) for c in columns)
+        columns = self.counts, self._largest, self._second, self._rest
+        self.counts, self._largest, self._second, self._rest = (np.append(c, 0) for c in columns)
         self._declared = np.append(self._declared, declared)
 
     def add(self, expert: int, cost: float) -> None:
         smaller = min(cost, self._largest[expert])
-        self._counts[expert] += 1
+        self.counts[expert] += 1
         self._largest[expert] = max(cost, self._largest[expert])
         self._second[expert] = max(smaller, self._second[expert])
         self._rest[expert] += smaller  # the sum of all costs but the largest
+
+    def largest(self) -> Floats:
+        """Return each expert's largest cost so far or, if it has none, the largest of all."""
+        return np.where(self.counts > 0, self._largest, self._largest.max())
+
+    def paid(self) -> Floats:
+        """Return the plain mean of each expert's costs so far, or 0 if it has none."""
+        return (self._rest + self._largest) / np.maximum(self.counts, 1)
 
     def means(self, left: float = math.inf) -> Floats | None:
         """Return the estimates, or None while no cost is known.
@@ -56,14 +64,15 @@ class MeanCosts:
         Until some cost is confirmed, none exceeds the budget that is `left`. Otherwise one stall at
         the start could end the search.
         """
-        counts = self._counts
+        counts = self.counts
         if self.is_declared:
-            paid = self._rest + self._largest
-            return np.maximum(paid / np.maximum(counts, 1), (paid + self._declared) / (counts + 1))
-        winsorised: Floats = (self._rest + self._second) / np.maximum(counts, 1)
+            with_declared = (self._rest + self._largest + self._declared) / (counts + 1)
+            return np.maximum(self.paid(), with_declared)
+        top = self._second if self._may_stall else self._largest
         if counts.min() >= _DRAWS_TO_CONFIRM:
-            return winsorised
-        means = np.where(counts >= _DRAWS_TO_CONFIRM, winsorised, self._largest)
+            return (self._rest + top) / counts
+        confirmed = (self._rest + top) / np.maximum(counts, 1)
+        means = np.where(counts >= _DRAWS_TO_CONFIRM, confirmed, self._largest)
         if not len(known := np.sort(means[counts > 0])):
             return None
         cheapest, median = known[0], known[(len(known) - 1) // 2]

@@ -2,18 +2,23 @@
 
 It is in JSON Lines. It has a header, and then the events in order:
 
-    {"kind": "discovery-search", "format_version": 2, "experts": [...], "budget": 300, ...}
-    {"ask": "north"}                                or "reserve", or "cancel"; perhaps "among"
+    {"kind": "discovery-search", "format_version": 3, "events": 7, "experts": [...], ...}
+    {"ask": "north"}                                or "reserve"; perhaps "among" and "draws"
+    {"cancel": "north"}                             or "fail", perhaps with a "cost"
     {"tell": "north", "item": ..., "interesting": true}         perhaps "detail", "key" and "cost"
     {"tell": "north", "items": [...], "interesting": [...]}     the same, with a list for each
+    {"history": "north", "item": ..., "interesting": true}      as "tell", with no cost
     {"add": "east", "traits": [...], "cost": 2.0, "travel": [[...], [...]]}
+    {"budget": 500}
 
-Items are written by `items.to_json`, and an unknown trait as null. Format 1 has only single items,
-and no details, keys, costs, travel, subsets or added experts.
+Items are written by `items.to_json`, and an unknown trait as null. Format 2 does not count its
+events, has no history, failures or batches, and has the latest budget in its header. Format 1 also
+has only single items, and no details, keys, costs, travel, subsets or added experts.
 """
 
 import inspect
 import json
+import operator
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -22,15 +27,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.live.items import from_json, plain_item, to_json
-from agents.live.search.events import EVENT_KINDS, Event, Sighting
+from agents.live.search.events import DRAW_KINDS, EVENT_KINDS, Event, Sighting
 from agents.registry import AGENTS
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.files import check_version, write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "discovery-search"
 _PICKLED_AGENT = "sb3"
-_OPTIONS = {"ask": ("among",), "tell": ("cost",), "add": ("traits", "cost", "travel")}
+_OPTIONS = {
+    "ask": ("draws", "among"),
+    "reserve": ("draws",),
+    "tell": ("cost",),
+    "fail": ("cost",),
+    "add": ("traits", "cost", "travel"),
+    "budget": ("budget",),
+}
 
 
 class SearchHeader(NamedTuple):
@@ -90,8 +102,11 @@ def write(
         raise ValueError("to be saved, experts' names must be strings, numbers or tuples") from None
     start = None if header.start is None else plain_item(header.start)
     header = header._replace(experts=names[: len(header.experts)], start=start)
-    record = {"kind": _KIND, "format_version": FORMAT_VERSION, **_with_lists(header._asdict())}
+    if len(set(names)) < len(names):
+        raise ValueError("to be saved, experts' names must differ as strings, numbers or tuples")
     lines = [_encode_event(_with_names(event, names), header.has_key) for event in events]
+    record = {"kind": _KIND, "format_version": FORMAT_VERSION, "events": len(lines)}
+    record |= _with_lists(header._asdict())
     path = path.resolve()  # write through a symbolic link, and do not replace it
     if path.exists() and not overwrite:
         _require_earlier_save(path, header.experts, lines)
@@ -116,11 +131,22 @@ def read(path: Path) -> tuple[SearchHeader, Iterator[tuple[int, Event]]]:
         header = SearchHeader(*((of_format_1 | record)[key] for key in SearchHeader._fields))
         experts = tuple(map(plain_item, from_json(header.experts)))
         traits = np.array(record["traits"] or [[]] * len(experts), np.float64)
+        num_events = operator.index(record["events"]) if record["format_version"] > 2 else 0
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"line 1 of {path} is damaged; mend it") from None
-    numbered = ((number, line) for number, line in enumerate(lines, 2) if line.strip())
-    events = ((number, _decode_event(line, number, path)) for number, line in numbered)
+    events = _decode_events(lines, num_events, path)
     return header._replace(experts=experts, traits=traits, start=from_json(header.start)), events
+
+
+def _decode_events(lines: list[str], expected: int, path: Path) -> Iterator[tuple[int, Event]]:
+    numbered = [(number, line) for number, line in enumerate(lines, 2) if line.strip()]
+    for number, line in numbered:
+        yield number, _decode_event(line, number, path)
+    if len(numbered) < expected:
+        raise ValueError(
+            f"{path} is cut short: it has {len(numbered)} of its {expected} events. Use a whole "
+            f'copy or, to go on without the others, set "events" to {len(numbered)} in line 1'
+        )
 
 
 def _require_earlier_save(path: Path, names: tuple[Any, ...], events: list[str]) -> None:
@@ -151,13 +177,16 @@ def _with_lists(values: Mapping[str, Any]) -> dict[str, Any]:
 def _with_names(event: Event, names: tuple[Any, ...]) -> Event:
     """Replace each expert's index by its name."""
     if "among" in event.options:
-        event = event._replace(options={"among": [names[i] for i in event.options["among"]]})
+        among = [names[i] for i in event.options["among"]]
+        event = event._replace(options={**event.options, "among": among})
     return event._replace(expert=names[event.expert])
 
 
 def _encode_event(event: Event, has_key: bool) -> str:
     told: dict[str, Any] = {}
-    if event.kind == "tell":
+    if event.kind == "budget":
+        return to_json(event.options)
+    if event.kind in DRAW_KINDS:
         items, interesting, details, keys = zip(
             *event.sightings or [Sighting(None, True)], strict=True
         )
@@ -178,7 +207,7 @@ def _decode_event(line: str, number: int, path: Path) -> Event:
         options = {
             name: from_json(record[name]) for name in _OPTIONS.get(kind, ()) if name in record
         }
-        sightings = _decode_sightings(record) if kind == "tell" else []
+        sightings = _decode_sightings(record) if kind in DRAW_KINDS else []
         return Event(kind, from_json(record[kind]), sightings, options)
     except (ValueError, KeyError, AttributeError, TypeError):
         raise ValueError(f"line {number} of {path} is damaged; mend or delete it") from None

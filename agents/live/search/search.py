@@ -1,21 +1,21 @@
 """`Search`: ask which expert to try, and tell what it drew."""
 
+import math
 import os
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.forecast.estimators import ExpertReport, expert_reports, unseen_and_decay
-from agents.forecast.survey import Survey
+from agents.forecast.estimators import ExpertReport
 from agents.live.items import int_if_whole, plain_item
-from agents.live.search import arguments, saved_search
+from agents.live.search import arguments, outlook, saved_search
 from agents.live.search.defaults import DEFAULT_AGENT, DefaultSpec, default_agent
 from agents.live.search.events import Event, Find, Sighting
 from agents.live.search.keys import KeyFunction
 from agents.live.search.state import SearchState
+from agents.utils.estimate import Estimate
 from discovery_env.problems.costs import LARGEST, travel_matrix
 from discovery_env.problems.traits import trait_matrix
 from discovery_env.utils.arrays import Mask, Observation
@@ -27,11 +27,12 @@ class Search:
     """A search that you run yourself, in the field or in your own loop.
 
     `ask` says which expert to draw from next, and `tell` or `tell_many` records what the draw gave.
+    Several threads may share one search.
 
     Args:
         experts: The experts' names, all different.
-        budget: The total number of draws, including earlier ones, or None if it is not known. With
-            costs or travel, it is the total that may be spent, in their units.
+        budget: The total number of draws that you tell, or None if it is not known. With costs or
+            travel, it is the total that may be spent, in their units.
         agent: The agent that chooses, as a spec or an object. It cannot be an oracle. If one object
             serves several searches, the latest uses it, and the others go on with copies. The
             default is `forager` with travel, and `ppo` once a draw has also given a set. Without
@@ -40,8 +41,8 @@ class Search:
         seed: The seed of an agent that chooses at random.
         traits: The experts' features, with one row for each expert, as for `Problem`.
         costs: What a draw of each expert costs, as a list, a dict by name, or one number for all.
-            The means of the costs that you tell replace these. With `"seconds"`, none is known
-            beforehand, and each `tell` gives its own.
+            The means of the costs that you tell replace these. With `"reported"` or `"seconds"`,
+            none is known beforehand, and each `tell` gives its own.
         travel: The cost of each journey between experts, as a matrix [from, to] or a dict of
             dicts. Asks are taken to be carried out in the order in which they were made.
         start: The expert at which the travel starts. By default the first journey is free.
@@ -106,27 +107,31 @@ class Search:
 
     @budget.setter
     def budget(self, budget: float | None) -> None:
-        self._state.set_budget(budget)
+        with self._state.lock:
+            self._state.change_budget(budget)
 
     @property
     def found(self) -> list[Any]:
         """The distinct interesting items in the order found. With a key, the first of each key."""
-        return [find.item for find in self._state.finds]
+        with self._state.lock:
+            return [find.item for find in self._state.finds]
 
     @property
     def finds(self) -> list[Find]:
         """For each item of `found`, a named tuple of `item`, `expert`, `draw` and `detail`."""
-        return list(self._state.finds)
+        with self._state.lock:
+            return list(self._state.finds)
 
     @property
     def draws(self) -> int:
-        """The number of draws that `tell` and `tell_many` have recorded."""
+        """The number of draws that `tell` and `tell_many` have recorded, without the history."""
         return self._state.num_draws
 
     @property
     def spent(self) -> float:
         """What the recorded draws have cost, with their journeys. Without costs, it is `draws`."""
-        return self.draws if self._state.account is None else self._state.account.spent
+        with self._state.lock:
+            return self.draws if self._state.account is None else self._state.account.spent
 
     @property
     def remaining(self) -> Any:
@@ -134,12 +139,14 @@ class Search:
 
         With no budget, it counts down from 2^24 draws or, with costs or travel, is infinite.
         """
-        return self._state.remaining()
+        with self._state.lock:
+            return self._state.remaining()
 
     @property
     def affordable(self) -> list[Any]:
         """The names of the experts whose next draw, with its journey, the budget can pay for."""
-        return [self.experts[i] for i in np.flatnonzero(self._state.affordable())]
+        with self._state.lock:
+            return [self.experts[i] for i in np.flatnonzero(self._state.affordable())]
 
     @property
     def open_asks(self) -> int:
@@ -149,18 +156,18 @@ class Search:
     @property
     def observation(self) -> Observation:
         """A copy of the counts so far, laid out as the environment's extended observation."""
-        return self._state.tally.obs.copy()
+        with self._state.lock:
+            return self._state.tally.obs.copy()
 
     @property
-    def unseen(self) -> float:
-        """The number of finds left, by Chao1 or, for sets, Chao2. It tends to be too low."""
-        counts = self._state.counts()
-        n, f1, f2 = float(self.draws), float(counts.hapaxes.sum()), float(counts.doubletons.sum())
-        if n == 1 and f1 > 1:
-            warnings.warn("one set cannot tell what is left, so 0 says nothing", stacklevel=2)
-        return unseen_and_decay(n, f1, f2)[0]
+    def unseen_at_least(self) -> float:
+        """A lower bound on the finds left, by Chao1 or, for sets, Chao2. There may be far more."""
+        with self._state.lock:
+            return outlook.unseen_at_least(self._state)
 
-    def ask(self, among: Iterable[Hashable] | None = None) -> Any:
+    unseen = unseen_at_least
+
+    def ask(self, among: Iterable[Hashable] | None = None, *, draws: int = 1) -> Any:
         """Choose the expert to draw from next, out of those that the budget can pay for.
 
         The ask stays open until `tell` or `cancel` closes it. Several asks may be open at once, and
@@ -168,37 +175,52 @@ class Search:
 
         Args:
             among: The names of the experts that are available now. By default all are.
+            draws: How many draws of that one expert to hold open. Each is told on its own.
 
         Returns:
             The expert's name.
 
         Raises:
             ValueError: If `among` is empty, or holds an unknown name.
-            RuntimeError: If `remaining` is 0, or none of `among` is in `affordable`.
+            RuntimeError: If `remaining` is 0, or does not buy that many draws of any of `among`.
         """
-        allowed = self._mask_of(among)
-        if not self._state.remaining():
-            raise RuntimeError(
-                f"the budget is spent: {self.draws} draws are told and {self.open_asks} "
-                "asks are open. Check search.remaining before you ask."
-            )
-        if allowed is not None and not (allowed & self._state.affordable()).any():
-            raise RuntimeError(
-                f"the {self.remaining:g} that is left buys no draw from these experts. Check "
-                "search.affordable before you ask."
-            )
-        return self.experts[self._state.ask(allowed)]
+        state, draws = self._state, arguments.number_of_draws(draws, least=1)
+        with state.lock:
+            allowed = self._mask_of(among)
+            if not state.remaining():
+                raise RuntimeError(
+                    f"the budget is spent: {self.draws} draws are told and {self.open_asks} "
+                    "asks are open. Check search.remaining before you ask."
+                )
+            if allowed is not None or draws > 1:
+                allowed = self._that_afford(draws, allowed)
+            return self.experts[state.ask(allowed, draws)]
 
-    def reserve(self, expert: Hashable) -> None:
+    def _that_afford(self, draws: int, allowed: Mask | None) -> Mask | None:
+        """Leave out the experts of which the budget buys one draw, but not all of these draws."""
+        state = self._state
+        usable = state.affordable(draws) & (True if allowed is None else allowed)
+        if not usable.any():
+            what = "no draw" if draws == 1 else f"no {draws} draws"
+            fix = "Check search.affordable before you ask" if draws == 1 else "Ask for fewer"
+            raise RuntimeError(
+                f"the {self.remaining:g} that is left buys {what} from these experts. {fix}."
+            )
+        return allowed if draws == 1 or usable.all() else usable
+
+    def reserve(self, expert: Hashable, *, draws: int = 1) -> None:
         """Open an ask for an expert that you chose yourself, so that `ask` plans around it.
 
         Args:
             expert: The expert's name.
+            draws: How many of its draws to hold open.
 
         Raises:
             ValueError: If the expert is unknown.
         """
-        self._state.open_ask("reserve", self._state.index_of(expert))
+        state, draws = self._state, arguments.number_of_draws(draws, least=1)
+        with state.lock:
+            state.open_ask("reserve", state.index_of(expert), draws)
 
     def tell(
         self,
@@ -245,7 +267,8 @@ class Search:
 
         Args:
             expert: The name of the expert that drew.
-            items: The items, which may be none. An item or a key counts once in a draw.
+            items: The items, which may be none. An item or a key counts once in a draw. Numbers
+                that look like counts, such as a row of 0s and 1s, give a warning.
             interesting: Whether they are interesting, as one bool or as one for each item.
             details: One detail for each item.
             cost: All that was really paid for this draw, including any journey.
@@ -257,6 +280,36 @@ class Search:
             ValueError: As `tell` does. Nothing is then recorded.
         """
         return self._tell(expert, arguments.rows_of_draw(items, interesting, details), cost)
+
+    def add_history(
+        self,
+        expert: Hashable,
+        items: Any,
+        interesting: bool | Iterable[bool] = True,
+        *,
+        details: Iterable[Any] | None = None,
+    ) -> int:
+        """Record one draw that was made before this search, such as last year's visit.
+
+        It is evidence about the expert, and its items count as found. But it costs nothing, makes
+        no journey, closes no ask, and is not one of `draws`.
+
+        Args:
+            expert: The name of the expert that drew.
+            items: The items, as for `tell_many`, or one string or number.
+            interesting: Whether they are interesting, as one bool or as one for each item.
+            details: One detail for each item.
+
+        Returns:
+            The number of items that were not found before.
+
+        Raises:
+            ValueError: As `tell` does. Nothing is then recorded.
+        """
+        is_one = isinstance(items, str | bytes | bytearray) or not isinstance(items, Iterable)
+        rows = arguments.rows_of_draw([items] if is_one else items, interesting, details)
+        with (state := self._state).lock:
+            return len(state.record_history(state.index_of(expert), self._checked(rows)))
 
     def add_expert(
         self, name: Hashable, *, traits: Any = None, cost: float | None = None, travel: Any = None
@@ -276,42 +329,43 @@ class Search:
         Raises:
             ValueError: If the name is taken, or a value is invalid or has no place in this search.
         """
-        state = self._state
-        if name in state.index:
-            raise ValueError(f"there is already an expert named {name!r}")
-        row = arguments.added_traits(name, traits, self.traits.shape[1])
-        cost = arguments.added_cost(name, cost, state.account, state.is_measured)
-        journeys = arguments.added_journeys(name, travel, self.experts, state.account)
-        state.add_expert(name, row, cost, journeys)
-        self.experts, self.traits = state.experts, state.traits
+        with (state := self._state).lock:
+            if name in state.index:
+                raise ValueError(f"there is already an expert named {name!r}")
+            row = arguments.added_traits(name, traits, self.traits.shape[1])
+            cost = arguments.added_cost(name, cost, state.account, state.is_measured)
+            journeys = arguments.added_journeys(name, travel, self.experts, state.account)
+            state.add_expert(name, row, cost, journeys)
+            self.experts, self.traits = state.experts, state.traits
 
-    def cancel(self, expert: Hashable) -> None:
+    def cancel(self, expert: Hashable, *, draws: int = 1) -> None:
         """Close an open ask that will get no answer, and return its draw to the budget.
 
         Args:
             expert: The name of the expert that was asked.
+            draws: How many of its open draws to close.
 
         Raises:
-            ValueError: If the expert is unknown or has no open ask.
+            ValueError: If the expert is unknown, or has fewer open asks.
         """
-        i = self._state.index_of(expert)
-        if not self._state.pending[i]:
-            raise ValueError(f"{expert!r} has no open ask")
-        self._state.cancel(i)
+        state, draws = self._state, arguments.number_of_draws(draws)
+        with state.lock:
+            if (held := int(state.pending[i := state.index_of(expert)])) < draws:
+                number = f"only {counted(held, 'open ask')}" if held else "no open ask"
+                raise ValueError(f"{expert!r} has {number}")
+            for _ in range(draws):
+                state.cancel(i)
 
     def report(self) -> list[ExpertReport]:
         """Summarise each expert's draws so far.
 
         Returns:
-            One `ExpertReport` for each expert, in order, with its counts, its spending and its
-            estimated missing mass. Where draws give sets, the estimates are those for sampling
-            units, as in `advise`.
+            One `ExpertReport` for each expert, in order. It leads with the finds to expect per
+            unit of cost, and has the expert's counts, its spending and its estimated missing mass.
+            Where draws give sets, the estimates are those for sampling units, as in `advise`.
         """
-        state = self._state
-        counts, others = state.counts(), state.events.uninteresting_in_sets(len(self.experts))
-        sightings = None if others is None else counts.hits + others
-        spent = None if state.account is None else state.account.spent_on
-        return expert_reports(list(self.experts), counts, sightings, spent)
+        with self._state.lock:
+            return outlook.reports(self._state)
 
     def forecast(self, draws: float | Mapping[Any, int]) -> float:
         """Predict the number of new items that more draws will find, with `advise`'s model.
@@ -329,22 +383,29 @@ class Search:
         Raises:
             ValueError: If an expert is unknown, or a count is not a whole number up to 2^24.
         """
-        # SciPy is slow to import, and most searches never need it.
-        from agents.forecast.model import ForecastModel
+        with self._state.lock:
+            plan = outlook.model_and_split(self._state, draws)
+        return 0.0 if plan is None else float(plan[0].finds(plan[1]).sum())
 
-        state, more, total = self._state, np.zeros(len(self.experts), np.int64), 0.0
-        if isinstance(draws, Mapping):
-            for expert, count in draws.items():
-                more[state.index_of(expert)] = arguments.number_of_draws(count)
-        elif state.account is None:
-            total = arguments.number_of_draws(draws)
-        else:
-            total = real_number("the amount to spend", draws, 0, LARGEST)
-        if not self.draws:
-            warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=2)
-            return 0.0
-        model = ForecastModel(Survey(*state.events.table(len(self.experts)), self.traits))
-        return float(model.finds(state.split(total, model.mean) if total else more).sum())
+    def forecast_interval(self, draws: float | Mapping[Any, int]) -> Estimate:
+        """Predict as `forecast` does, with a 95% interval for the number of new items.
+
+        Args:
+            draws: A dict of draws by expert, or a total, as for `forecast`.
+
+        Returns:
+            An `Estimate`, whose `value` is the forecast, between `low` and `high`. Before the first
+            draw these are 0, 0 and infinity, with a warning.
+
+        Raises:
+            ValueError: As `forecast` does.
+        """
+        with self._state.lock:
+            plan = outlook.model_and_split(self._state, draws)
+        if plan is None:
+            return outlook.Prediction(0.0, 0.0, math.inf)
+        model, more = plan
+        return outlook.Prediction(float(model.finds(more).sum()), *model.interval(more))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole search, including its open asks, as a text file.
@@ -357,8 +418,8 @@ class Search:
             FileExistsError: If `path` holds anything else, and `overwrite` is false.
             ValueError: If an expert's name is not a string, a number or a tuple of them.
         """
-        header = self._state.header._replace(budget=self.budget)
-        saved_search.write(Path(path), header, self.experts, self._state.events, overwrite)
+        with (state := self._state).lock:
+            saved_search.write(Path(path), state.header, self.experts, state.events, overwrite)
 
     @classmethod
     def load(
@@ -382,7 +443,7 @@ class Search:
             A search that continues as if it had never stopped.
 
         Raises:
-            ValueError: If the file is damaged, is not a saved search, or needs `agent`.
+            ValueError: If the file is damaged or cut short, is no saved search, or needs `agent`.
             OSError: If the file cannot be read.
         """
         header, events = saved_search.read(Path(path))
@@ -390,7 +451,8 @@ class Search:
             agent = header.safe_spec(path)
             agent = DefaultSpec(agent) if header.default_agent else agent
         keywords = {name: getattr(header, name) for name in ("traits", "costs", "travel", "start")}
-        search = cls(header.experts, header.budget, agent, header.seed, key=key, **keywords)
+        budget: Any = arguments.SavedBudget(header.budget)
+        search = cls(header.experts, budget, agent, header.seed, key=key, **keywords)
         state = state_of(search)
         state.header = state.header._replace(has_key=header.has_key or key is not None)
         for line, event in events:
@@ -401,24 +463,37 @@ class Search:
         return search
 
     def _replay(self, event: Event) -> None:
-        kind, expert, sightings, options = event
-        if kind == "ask":  # repeat the choice, to restore the agent's state
-            self._state.ask(self._mask_of(options.get("among")), self._state.index_of(expert))
+        (kind, expert, sightings, options), state = event, self._state
+        cost = self._valid_cost(options["cost"]) if kind != "add" and "cost" in options else None
+        if kind == "ask":
+            i, among = state.index_of(expert), self._mask_of(options.get("among"))
+            draws = arguments.number_of_draws(options.get("draws", 1), least=1)
+            if state.remaining():  # repeat the choice, to restore the agent's state
+                state.ask(among, draws, i)
+            else:
+                state.open_ask(kind, i, draws, among)
         elif kind == "tell":
-            cost = None if "cost" not in options else self._valid_cost(options["cost"])
-            self._state.record(self._state.index_of(expert), self._checked(sightings), cost)
+            state.record(state.index_of(expert), self._checked(sightings), cost)
+        elif kind == "history":
+            state.record_history(state.index_of(expert), self._checked(sightings))
+        elif kind == "fail":
+            state.record_failure(state.index_of(expert), cost)
+        elif kind == "budget":
+            state.change_budget(arguments.SavedBudget(options["budget"]))
         elif kind == "add":
             self.add_expert(expert, **options)
         else:
-            (self.reserve if kind == "reserve" else self.cancel)(expert)
+            (self.reserve if kind == "reserve" else self.cancel)(expert, **options)
 
     def _tell(self, expert: Hashable, rows: Iterable[tuple[Any, ...]], cost: Any) -> int:
-        i, cost = self._state.index_of(expert), self._valid_cost(cost)
-        return len(self._state.record(i, self._checked(rows), cost))
+        with (state := self._state).lock:
+            i, cost = state.index_of(expert), self._valid_cost(cost)
+            return len(state.record(i, self._checked(rows), cost))
 
     def _valid_cost(self, cost: Any) -> float | None:
         if cost is None and self._state.is_measured:
-            raise ValueError('with costs="seconds", tell what each draw took, as cost=')
+            kind = self._state.header.costs
+            raise ValueError(f'with costs="{kind}", tell what each draw took, as cost=')
         if cost is not None and self._state.account is None:
             raise ValueError(
                 "this search's budget counts draws, so it takes no cost; make it with costs=, "
@@ -427,8 +502,11 @@ class Search:
         return None if cost is None else real_number("cost", cost, 0, LARGEST)
 
     def _checked(self, rows: Iterable[tuple[Any, ...]]) -> list[Sighting]:
-        """Turn a draw's rows, which hold the arguments of `sighting`, into its distinct items."""
-        sightings: dict[tuple[Any, Hashable], Sighting] = {}
+        """Turn a draw's rows, which hold the arguments of `sighting`, into its sightings.
+
+        An item that is repeated is kept again only if it comes with a detail.
+        """
+        sightings: list[Sighting] = []
         statuses: dict[Any, bool | None] = {}
         for item, interesting, *rest in rows:
             if not isinstance(interesting, bool | np.bool_):
@@ -439,9 +517,11 @@ class Search:
             if statuses.get(item, self._state.events.is_interesting(item)) == (not interesting):
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
-            statuses[item], sighting = interesting, self._state.sighting(item, interesting, *rest)
-            sightings.setdefault((item, sighting.key), sighting)
-        return list(sightings.values())
+            sighting = self._state.sighting(item, interesting, *rest)
+            if item not in statuses or sighting.detail is not None:
+                sightings.append(sighting)
+            statuses[item] = interesting
+        return sightings
 
     def _mask_of(self, among: Iterable[Hashable] | None) -> Mask | None:
         if among is None:

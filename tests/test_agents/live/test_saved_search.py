@@ -88,7 +88,7 @@ def test_damage_is_named(tmp_path):
     good = path.read_text()
     for content, message in (
         ("", "no saved search"),
-        (good.replace('"format_version": 2', '"format_version": 3'), "upgrade"),
+        (good.replace('"format_version": 3', '"format_version": 4'), "upgrade"),
         (good.replace('"budget"', '"bugdet"'), "line 1"),
         (good.replace('"ask"', '"asq"'), "line 2"),
         (good.replace('"tell": "a"', '"tell": "c"'), "line 3 .* unknown expert"),

@@ -1,0 +1,77 @@
+"""What a search has yet to find: its report, its forecasts and its lower bound."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents.forecast.estimators import ExpertReport, expert_reports, unseen_and_decay
+from agents.forecast.survey import Survey
+from agents.live.search.arguments import number_of_draws
+from agents.live.search.state import SearchState
+from agents.utils.estimate import Estimate
+from discovery_env.problems.costs import LARGEST
+from discovery_env.utils.arrays import Floats, Ints
+from discovery_env.utils.checks import real_number
+
+if TYPE_CHECKING:
+    from agents.forecast.model import ForecastModel
+
+
+class Prediction(Estimate):
+    """An estimate whose interval need not be symmetric.
+
+    >>> print(Prediction(12.34, 6, 21))
+    12.3 (95%: 6 to 21)
+    """
+
+    def __str__(self) -> str:
+        return f"{self.value:.1f} (95%: {self.low:.0f} to {self.high:.0f})"
+
+
+def costs_per_draw(state: SearchState) -> Floats:
+    """Return what a draw of each expert costs, without the guesses that favour a new expert."""
+    if (account := state.account) is None:
+        return np.ones(len(state.experts))
+    if not state.is_measured:
+        return account.costs
+    paid = account.mean_costs.paid()
+    return np.where(paid > 0, paid, account.costs)
+
+
+def reports(state: SearchState) -> list[ExpertReport]:
+    counts, others = state.counts(), state.events.uninteresting_in_sets(len(state.experts))
+    sightings = None if others is None else counts.hits + others
+    spent = np.array(state.draws_of) if state.account is None else state.account.spent_on
+    return expert_reports(list(state.experts), counts, sightings, spent, costs_per_draw(state))
+
+
+def unseen_at_least(state: SearchState) -> float:
+    counts = state.counts()
+    n, f1, f2 = (float(each.sum()) for each in (counts.pulls, counts.hapaxes, counts.doubletons))
+    if n == 1 and f1 > 1:
+        warnings.warn("one set cannot tell what is left, so 0 says nothing", stacklevel=3)
+    return unseen_and_decay(n, f1, f2)[0]
+
+
+def model_and_split(
+    state: SearchState, draws: float | Mapping[Any, int]
+) -> "tuple[ForecastModel, Ints] | None":
+    """Fit the model, and return it with each expert's further draws. It needs at least one draw."""
+    # SciPy is slow to import, and most searches never need it.
+    from agents.forecast.model import ForecastModel
+
+    more, total = np.zeros(len(state.experts), np.int64), 0.0
+    if isinstance(draws, Mapping):
+        for expert, count in draws.items():
+            more[state.index_of(expert)] = number_of_draws(count)
+    elif state.account is None:
+        total = number_of_draws(draws)
+    else:
+        total = real_number("the amount to spend", draws, 0, LARGEST)
+    if not state.counts().pulls.any():
+        warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=3)
+        return None
+    model = ForecastModel(Survey(*state.events.table(len(state.experts)), state.traits))
+    return model, state.split(total, model.mean) if total else more
