@@ -10,6 +10,7 @@ from agents.forecast.split import Budget
 from agents.forecast.survey import Survey
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.checks import real_number, whole_number
+from discovery_env.utils.text import format_list
 
 if TYPE_CHECKING:
     from discovery_env.tables.table import Table
@@ -37,7 +38,14 @@ def prepare_inputs(
     traits, warnings = table.traits, []
     names = table.expert_names if traits is None else traits.names
     columns = {"cost": np.ones(len(names)), "cap": np.full(len(names), np.inf)}
-    for kind, name in (("cost", cost_column), ("cap", cap_column)):
+    if table.costs is not None:  # they are from the records, and not from the traits
+        columns["cost"] = np.pad(table.costs, (0, len(names) - len(table.costs)), "mean")
+        if unvisited := names[len(table.costs) :]:
+            warnings.append(
+                f"took the mean cost of the other sources for {format_list(map(repr, unvisited))}, "
+                f"with no records; to set it, give the traits a column {cost_column!r}"
+            )
+    for kind, name in (("cost", cost_column if table.costs is None else None), ("cap", cap_column)):
         if name is not None:
             if traits is None:
                 raise ValueError(f"--{kind}-column names a column of the traits; add --traits FILE")

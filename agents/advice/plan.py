@@ -39,7 +39,8 @@ def advise(
         source: What was seen so far, as a DataFrame or a file that `load_table` can read.
         draws: The number of draws to plan or, with `cost_column`, the budget. A draw is one count
             in the table. With `unit_column` or `incidence`, it is one sampling unit.
-        cost_column: The column of `traits` that holds each source's cost per draw.
+        cost_column: The column that holds the cost of a draw. If `traits` has no such column, it
+            is one of the table's, and a source's cost is the mean over its units or its records.
         cap_column: The column of `traits` that holds the most draws that each source may get.
         agent: An agent, as a spec or an object, that chooses the split in place of the model. The
             model still makes the forecast. An agent cannot be combined with costs or caps.
@@ -73,7 +74,7 @@ def advise(
     known = [name for name in known if name == "cost_column" or name not in PROBLEM_OPTIONS]
     for keyword in table.keys() - known:
         raise TypeError(f"advise has no keyword {keyword!r}. {suggestion(keyword, known)}")
-    parsed = read_table(source, **table)
+    parsed = read_table(source, for_advice=True, cost_column=cost_column, **table)
     if not quiet:
         print(parsed.summary(cost_column, cap_column), file=sys.stderr)
     advice = advise_from_table(parsed, draws, cost_column, cap_column, agent, seed)

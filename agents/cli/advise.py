@@ -22,7 +22,7 @@ def advise(
         float, Option("--next", metavar="N", help="The draws to plan or, with costs, the budget.")
     ] = 100,
     cost_column: Annotated[
-        str | None, Option(help="The column of --traits with each source's cost per draw.")
+        str | None, Option(help="The column with the cost of a draw, in --traits or in FILE.")
     ] = None,
     cap_column: Annotated[
         str | None, Option(help="The column of --traits with the most draws that each may get.")
@@ -45,7 +45,8 @@ def advise(
         plotting.picture_format(plot)
         refuse_existing(plot, overwrite)
     total = int_if_whole(draws)
-    parsed = options.announced_table(file, table, cost_column, cap_column)
+    reading = table | {"for_advice": True, "cost_column": cost_column}
+    parsed = options.announced_table(file, reading, cost_column, cap_column)
     advice = advise_from_table(parsed, total, cost_column, cap_column, agent, seed)
     if not advice.units:
         note(

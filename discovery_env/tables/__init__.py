@@ -2,8 +2,8 @@
 
 `sources` turns a file or a DataFrame into `Cells`, which are rows of strings. One of three readers
 turns those into a `Table`: `long` for one record a row, `wide` for a matrix of experts and items,
-and `biom` for BIOM files. `traits_file` and `costs` then add what is known of each expert, and
-`Table.problem` builds the problem. `reader` runs these steps.
+and `biom` for BIOM files. `traits_file`, `costs` and `travel` then add what is known of each
+expert, and `Table.problem` builds the problem. `reader` runs these steps.
 
 None of those modules is imported until the first table is read.
 """
@@ -79,9 +79,11 @@ def load_table(
             of one of the expert's sampling units, which needs `unit_column`.
         cost_column: The column with the cost of a pull. If `traits` has this column, it is taken
             from there and is not a trait. Otherwise it is a column of the table itself, with the
-            cost of each unit or record, and each expert's cost is the mean of those.
+            cost of each unit or record, and each expert's cost is the mean of those that have
+            one. Durations such as `1:30` or `1 hour 5 mins` are read as minutes, also in `travel`.
         travel: A file or DataFrame with the cost of moving from each row's expert to each
-            column's expert. Both sides are joined by name, and other names are ignored.
+            column's expert. Both sides are joined by name, and other names are ignored. It may also be
+            a triangle, or a list with a row for each pair. A journey that costs `inf` is forbidden.
         coordinates: The columns of `traits` with the latitude and the longitude, in degrees.
             Travel then costs `cost_per_km` times the great-circle distance. They remain traits.
         cost_per_km: The cost of one kilometre of travel, in the units of the other costs.

@@ -40,6 +40,7 @@ class Cells:
     row_labels: bool | None = None
     sheet: str | None = None
     more_sheets: bool = False  # to try, if this one holds no table
+    delimiter: str | None = None  # of a text file
     document: Any = None  # a JSON file's content, in place of rows
 
     def peek(self) -> Chunk:

@@ -1,5 +1,6 @@
 """Clean up names, find a column by its name, and match names against the user's patterns."""
 
+import difflib
 import fnmatch
 import re
 import unicodedata
@@ -7,11 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from discovery_env.problems.names import name_key
 from discovery_env.utils.arrays import Mask
 from discovery_env.utils.checks import suggestion
 from discovery_env.utils.text import format_list
 
 MAX_NAMES_COMPARED = 5000  # when suggesting a spelling, which is slow
+_MAX_LISTED = 10  # experts without a row, in an error
 _SPACES = re.compile("[ \u00a0\u202f]+")
 
 
@@ -90,3 +93,20 @@ class Patterns:
         if len(self.unused) == len(self.given):
             raise ValueError(f"{complaint}. {suggestion(self.unused[0], dict.fromkeys(self.seen))}")
         return [complaint]
+
+
+def missing_rows_message(missing: list[str], unmatched: list[str], experts: list[str]) -> str:
+    """Say which experts have no row, each with the nearest of the `unmatched` names."""
+    by_case = {name.casefold(): name for name in unmatched}
+    listed = []
+    for name in missing[:_MAX_LISTED]:
+        if lookalikes := [e for e in experts if e != name and name_key(e) == name_key(name)]:
+            listed.append(f"{name!r} (the counts also have {lookalikes[0]!r})")
+            continue
+        nearest = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.4)
+        listed.append(f"{name!r} (nearest: {by_case[nearest[0]]!r})" if nearest else repr(name))
+    rest = f" and {len(missing) - _MAX_LISTED:,} more" if len(missing) > _MAX_LISTED else ""
+    return (
+        f"there is no row for {len(missing):,} expert(s): {', '.join(listed)}{rest}. Spell the "
+        "names as the counts do, or add rows"
+    )

@@ -49,7 +49,7 @@ def from_text(data: bytes, encoding: str | None, decimal: str | None) -> Cells:
     else:
         chunks = _quoted_rows(chain(sample, rest), delimiter)
     number_format = NumberFormat(decimal, "." if delimiter == "," else None)
-    return Cells(chunks, number_format, warnings=warnings)
+    return Cells(chunks, number_format, warnings=warnings, delimiter=delimiter)
 
 
 def _json(file: io.TextIOWrapper) -> object:

@@ -46,6 +46,33 @@ class Lines(NamedTuple):
         return f"{self.side}{'s' if len(chosen) > 1 else ''} {format_list(names, shown)}"
 
 
+def code_cells(cells: Cells) -> tuple[list[str], Array, Ints]:
+    """Return a sheet's distinct texts, each cell's index among them, and each row's length.
+
+    The empty text is number 0, and it pads the rows to the same width.
+    """
+    coded, widest = TextCodes([""]), 0
+    lengths: list[int] = []
+    for chunk in cells.chunks:
+        lengths += map(len, chunk)
+        widest = max([widest, *map(len, chunk)])
+        if len(lengths) * widest > MAX_CELLS:
+            raise ValueError(f"a wide table may have {MAX_CELLS:,} cells at most.{long_hint()}")
+        coded.extend(chain.from_iterable(chunk))
+    texts, flat = coded.factorize()
+    sizes, codes = np.array(lengths, np.int64), np.zeros((len(lengths), widest), np.int32)
+    codes[np.arange(widest) < sizes[:, None]] = flat[1:]
+    return texts, codes, sizes
+
+
+def lacks_first_field(codes: Array, lengths: Ints) -> bool:
+    """Return whether the first of these rows is a header that is one field short, as R's are."""
+    reach = codes.shape[1] - np.argmax(codes[:, ::-1] > 0, axis=1)
+    if len(reach) < 2 or reach[1:].max() != reach[0] + 1:
+        return False
+    return bool(lengths[0] < np.median(lengths[1:]) and np.median(reach[1:]) > reach[0])
+
+
 class CellGrid:
     """A wide table's cells, from which the reader removes each line that holds no counts.
 
@@ -54,26 +81,16 @@ class CellGrid:
     """
 
     def __init__(self, cells: Cells, header: bool | None) -> None:
-        coded, widest = TextCodes([""]), 0
-        lengths: list[int] = []
-        for chunk in cells.chunks:
-            lengths += map(len, chunk)
-            widest = max([widest, *map(len, chunk)])
-            if len(lengths) * widest > MAX_CELLS:
-                raise ValueError(f"a wide table may have {MAX_CELLS:,} cells at most.{long_hint()}")
-            coded.extend(chain.from_iterable(chunk))
         self.cells = cells
-        self.texts, flat = coded.factorize()  # the empty text is number 0
+        self.texts, self.codes, self._lengths = code_cells(cells)
         self.is_number: Mask = np.array([is_number(text) for text in self.texts])
         self.is_word: Mask = ~self.is_number
         self.is_word[self.is_word] = [
             not is_count_placeholder(text) for text in compress(self.texts, self.is_word.tolist())
         ]
-        self._lengths = np.array(lengths, np.int64)
-        self.codes: Array = np.zeros((len(lengths), widest), np.int32)
-        self.codes[np.arange(widest) < self._lengths[:, None]] = flat[1:]
-        self.rows, self.columns = np.arange(len(lengths)) + 1, np.arange(widest) + 1
-        self.header, self.labels = [""] * widest, [""] * len(lengths)
+        height, width = self.codes.shape
+        self.rows, self.columns = np.arange(height) + 1, np.arange(width) + 1
+        self.header, self.labels = [""] * width, [""] * height
         self.protected: dict[Side, list[int]] = {"row": [], "column": []}
         self.word_sides: set[Side] = set()  # the sides that are named by words of a text
         self.metadata_names: dict[Side, list[str]] = {"row": [], "column": []}
@@ -206,12 +223,7 @@ class CellGrid:
         raise ValueError(f"row {self.rows[0]} {ASK_HEADER}")
 
     def _header_is_short(self) -> bool:
-        """Return whether the header lacks its first field, as in the files that R writes."""
-        lengths = self._lengths[self.rows - 1]
-        reach = self.codes.shape[1] - np.argmax(self.codes[:, ::-1] > 0, axis=1)
-        if len(reach) < 2 or reach[1:].max() != reach[0] + 1:
-            return False
-        return bool(lengths[0] < np.median(lengths[1:]) and np.median(reach[1:]) > reach[0])
+        return lacks_first_field(self.codes, self._lengths[self.rows - 1])
 
     def _take_header(self) -> None:
         first = np.roll(self.codes[0], 1) if self._header_is_short() else self.codes[0]

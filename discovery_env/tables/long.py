@@ -8,7 +8,7 @@ import numpy as np
 from discovery_env.problems.entries import sum_by_pair
 from discovery_env.problems.names import name_key
 from discovery_env.tables.cells import Cells, merge_names
-from discovery_env.tables.costs import mean_costs
+from discovery_env.tables.costs import add_mean_costs
 from discovery_env.tables.formats import ABSENT, PRESENT, check_frequency_counts, compact_key
 from discovery_env.tables.headings import find_summaries, heads_presence, is_total
 from discovery_env.tables.long_columns import Column, read_columns
@@ -112,15 +112,14 @@ def read_long(cells: Cells, options: Options, cost_column: str | None) -> Table:
     for column in unit_columns:  # different experts may give their units the same names
         names, codes = _used_names(column, visits, "unit", options, cells)
         units = np.unique(units * np.int64(len(names)) + codes[records], return_inverse=True)[1]
-    if cost := columns.get("cost"):
-        costs = mean_costs(cost, records, units, experts[records], expert_names, cells)
-        table = replace(table, costs=costs)
     if unit_columns:
         owners = np.zeros(units.max(initial=-1) + 1, np.int64)
         owners[units] = experts[records]
         seen = (sightings & (counts > 0))[records]
-        return table.counted_by_unit(owners, units[seen], items[records][seen])
-    if misses.any():
+        table = table.counted_by_unit(owners, units[seen], items[records][seen])
+    if cost := columns.get("cost"):
+        table = add_mean_costs(table, cost, records, units, experts[records], cells)
+    if misses.any() and not unit_columns:
         nothing = np.bincount(experts[misses], counts[misses], len(expert_names))
         return replace(table, misses=nothing.astype(np.float64))
     return table

@@ -10,6 +10,7 @@ from discovery_env.tables.values import as_text
 from discovery_env.utils.checks import one_of, real_number
 
 # These options shape the problem that is built from a table, so `advise` has no use for them.
+# It has a `cost_column` of its own, with its own help.
 PROBLEM_OPTIONS = ("pull", "cost_column", "travel", "coordinates", "cost_per_km")
 
 
@@ -51,7 +52,9 @@ class Options:
     cost_column: str | None = _option(
         str, "The column with the cost of a pull, in --traits or in the table itself."
     )
-    travel: object = _option(str, "A square table of the cost of moving between experts.")
+    travel: object = _option(
+        str, "The cost of moving between experts: a matrix or a list of pairs."
+    )
     coordinates: str | Iterable[str] | None = _option(
         str, "LAT,LON: the columns of --traits from which to compute the travel."
     )

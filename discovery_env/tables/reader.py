@@ -6,35 +6,39 @@ from typing import Any
 from discovery_env.tables.biom import read_biom
 from discovery_env.tables.cells import TOP_ROWS, Cells, prefix_errors
 from discovery_env.tables.columns import NoTableError, heading_key
-from discovery_env.tables.costs import add_costs_from_traits
+from discovery_env.tables.costs import add_costs_from_traits, in_one_unit
 from discovery_env.tables.long import read_long
 from discovery_env.tables.options import Options
 from discovery_env.tables.sources import sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits_file import ExpertsFile
+from discovery_env.tables.traits_file import TraitsFile
+from discovery_env.tables.travel import add_travel
 from discovery_env.tables.wide import read_wide
 
 
-def read_table(source: Any, **keywords: Any) -> Table:
-    """Read a table of counts without building a problem. The keywords are `load_table`'s."""
+def read_table(source: Any, *, for_advice: bool = False, **keywords: Any) -> Table:
+    """Read a table of counts without building a problem. The keywords are `load_table`'s.
+
+    With `for_advice`, a column of costs in the traits stays there, since advice also needs the
+    costs of the sources that have no counts.
+    """
     options = Options(**keywords)
     name = source_name(source, "the DataFrame" if hasattr(source, "itertuples") else "the table")
-    traits = None
-    if options.traits is not None:
-        traits = ExpertsFile("traits", options.traits, source, options)
+    traits = None if options.traits is None else TraitsFile(source, options)
     table, cells = _first_table(source, name, options, traits)
     if traits is not None:
         table = traits.add_traits(table, cells)
-    table = add_costs_from_traits(table, options)
+    if traits is None or not for_advice:
+        table = add_costs_from_traits(table, options)
     if options.travel is not None:
-        table = ExpertsFile("travel", options.travel, source, options).add_travel(table, cells)
+        table = in_one_unit(add_travel(table, source, cells, options))
     with prefix_errors(cells.locate(name)):
         table.warnings.extend(options.ignored.check_unmatched("ignore"))
     return table
 
 
 def _first_table(
-    source: Any, name: str, options: Options, traits: ExpertsFile | None
+    source: Any, name: str, options: Options, traits: TraitsFile | None
 ) -> tuple[Table, Cells]:
     """Read the first sheet that holds a table. A faulty table is an error."""
     errors = []
@@ -55,7 +59,7 @@ def _first_table(
     raise ValueError("\n".join(errors) or f"{name}: the workbook has no sheets")
 
 
-def _own_cost_column(cells: Cells, options: Options, traits: ExpertsFile | None) -> str | None:
+def _own_cost_column(cells: Cells, options: Options, traits: TraitsFile | None) -> str | None:
     """Return `cost_column` if it is to be read from the data table, and not from the traits."""
     name = options.cost_column
     if name is None or traits is None:

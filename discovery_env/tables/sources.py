@@ -4,12 +4,13 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from discovery_env.tables.cells import Cells, chunked, prefix_errors
+from discovery_env.tables.columns import NoTableError
 from discovery_env.tables.delimited import from_text
 from discovery_env.tables.headings import heads_names
 from discovery_env.tables.options import Options
@@ -20,6 +21,13 @@ MAX_TEXT_BYTES = 2**30  # unpacked
 
 _GZIP, _HDF5 = b"\x1f\x8b", b"\x89HDF\r\n"
 _TOO_LARGE = "over the limit of 1 GiB; sum its rows into counts first"
+
+
+class _HasCells(Protocol):
+    cells: Cells
+
+
+_Sheet = TypeVar("_Sheet", bound=_HasCells)
 
 
 def source_name(source: Any, otherwise: str) -> str:
@@ -44,6 +52,27 @@ def sheets(source: Any, name: str, options: Options, *, by_expert: bool = False)
             raise ValueError("this is a text file, which has no sheets; leave out sheet (--sheet)")
         is_utf8 = by_expert and data.decode(errors="ignore").encode() == data
         yield from_text(data, None if is_utf8 else options.encoding, options.decimal)
+
+
+def expert_sheets(
+    source: Any, name: str, options: Options, read: Callable[[Cells], _Sheet]
+) -> list[_Sheet]:
+    """Call `read` on each sheet of a file of traits or of travel, and skip the empty sheets."""
+    found, empty = [], []
+    for cells in sheets(source, name, Options(encoding=options.encoding), by_expert=True):
+        try:
+            with prefix_errors(cells.locate(name)):
+                found.append(read(cells))
+        except NoTableError as error:
+            empty.append(error)
+    if not found:
+        raise empty[0]
+    return found
+
+
+def other_sheets(found: list[_Sheet], counts: Cells) -> list[_Sheet]:
+    """Return a workbook's sheets without that of the counts, unless it is the only one."""
+    return [sheet for sheet in found if sheet.cells.sheet != counts.sheet] or found
 
 
 def _read_bytes(path: Path) -> bytes:

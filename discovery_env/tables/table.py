@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from discovery_env.problems.costs import LARGEST
 from discovery_env.problems.entries import Entries, sum_by_pair
 from discovery_env.problems.problem import Problem
 from discovery_env.tables.cells import Cells
 from discovery_env.tables.columns import MAX_NAMES_COMPARED, clean_name
 from discovery_env.tables.options import Options
+from discovery_env.tables.quantities import Unit
 from discovery_env.tables.traits import Traits
 from discovery_env.tables.values import as_text
 from discovery_env.utils.arrays import Floats, Ints, Mask
@@ -52,6 +54,8 @@ class Table:
     traits: Traits | None = None
     costs: Floats | None = None
     travel: Floats | None = None
+    cost_unit: Unit = field(default_factory=Unit)
+    travel_unit: Unit = field(default_factory=Unit)
     name: str = ""
     notes: list[str] = field(default_factory=list)  # what was left out
     warnings: list[str] = field(default_factory=list)  # what the user should check
@@ -148,8 +152,12 @@ class Table:
             line += "; a pull is a unit"
         if self.costs is not None:
             line += f"; a pull costs {self.costs.min():,.6g} to {self.costs.max():,.6g}"
+            line += str(self.cost_unit)
+        elif self.cost_unit.name:
+            line += f"; costs are in{self.cost_unit}"
         if self.travel is not None:
-            line += f"; travel costs up to {self.travel.max():,.6g}"
+            longest = self.travel[self.travel < LARGEST].max()  # of those with a road
+            line += f"; travel costs up to {longest:,.6g}{self.travel_unit}"
         shares = np.bincount(self.items, self.counts) / self.totals.sum()
         top = np.argsort(-shares, kind="stable")[:3]
         largest = (f"{shorten(self.item_names[x], _NAME_WIDTH)} {shares[x]:.0%}" for x in top)

@@ -10,17 +10,13 @@ import numpy as np
 
 from discovery_env.problems.traits import encoded
 from discovery_env.tables.columns import find_column, heading_key
-from discovery_env.tables.values import Locator, NumberFormat, is_missing, is_number
-from discovery_env.utils.arrays import Array, Floats
+from discovery_env.tables.quantities import THOUSANDS
+from discovery_env.tables.values import is_missing, is_number, is_unknown
+from discovery_env.utils.arrays import Floats
 from discovery_env.utils.text import format_list
 
 _MAX_LISTED = 30
 Trait = list[float] | list[str]  # NaN and the empty text are unknown
-_NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
-    r"n\.?[ad]\.?|unknown|no data|missing(:.*)?|restricted access"
-    r"|not[ _](applicable|available|collected|provided|measured|recorded|determined)",
-    re.IGNORECASE,
-)
 # A lone letter after a number is more often a code, as in 3A, than a unit.
 _NUMBER_WITH_UNIT = re.compile(
     r"(?P<before>[$€£<>~≤≥]?) ?(?P<number>[-+−]?\d[\d.,]*)"
@@ -31,7 +27,6 @@ _ANGLE = re.compile(  # as in 47.06N, S 12.5 or 47°03'44"N
     rf"^(?=.*[NSEWO°º])([-−NSEWO])? ?{_PART} ?"
     rf"""(?:[°º] ?(?:{_PART} ?['\u2032\u2019] ?(?:{_PART} ?(?:["″”]|''))?)?)? ?([NSEWO])?$"""
 )
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _HUNDREDS = re.compile(r"[1-9]\d\d")
 _OUTLIER_RANGES = 20  # an outlier is this many times the range of the others away from them
 _MIN_OTHER_VALUES = 5
@@ -113,7 +108,7 @@ def strip_units(column: Iterable[str]) -> list[str]:
     (['900', '', '1200', '75'], ['clay', 'ND', ''])
     """
     cells = ["" if is_missing(cell) else cell for cell in column]
-    measured = ["" if _NOT_MEASURED.fullmatch(cell) else cell for cell in cells]
+    measured = ["" if is_unknown(cell) else cell for cell in cells]
     if angles := _join_angles(measured):
         # O is west (oeste, ouest) beside E, and east (Ost, oost) beside W.
         negative = "SWO-−" if "E" in angles and "W" not in angles else "SW-−"
@@ -127,14 +122,6 @@ def strip_units(column: Iterable[str]) -> list[str]:
             units.add((match["before"], match["after"].strip()))
             measured[i] = match["number"]
     return measured if len(units) <= 1 else cells
-
-
-def parse_costs(texts: list[str], codes: Array, where: Locator, numbers: NumberFormat) -> Floats:
-    """Parse the cells `texts[codes]`, which may have a unit. An empty cell is NaN."""
-    used, first, codes = np.unique(codes, return_index=True, return_inverse=True)
-    cells = strip_units(texts[code] for code in used.tolist())
-    advice = "in place of a number; correct it"
-    return numbers.parse(cells, lambda i: where(first[i]), advice, math.nan)[codes]
 
 
 def _join_angles(cells: list[str]) -> str:
@@ -166,7 +153,7 @@ def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: b
             return f"is taken as text, with {written[0]!r}; for numbers, use one unit and no signs"
         return None
     read = [cell for cell, x in zip(cells, numbers, strict=True) if "." in cell and abs(x) < 1000]
-    grouped = read and all(map(_THOUSANDS.fullmatch, read))
+    grouped = read and all(map(THOUSANDS.fullmatch, read))
     if grouped and not mark_is_known and any(map(_HUNDREDS.fullmatch, written)):
         return f'has {read[0]}, read as a fraction; if it is thousands, set decimal="," (--decimal)'
     values = np.unique([x for x in numbers if x == x])

@@ -1,6 +1,5 @@
-"""Read a table of traits or of travel, and join it to the experts by their names."""
+"""Read a table of traits, and join it to the experts by their names."""
 
-import difflib
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -9,48 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from discovery_env.problems.costs import travel_matrix
 from discovery_env.problems.names import name_key, rows_of
 from discovery_env.tables.cells import Cells, prefix_errors
-from discovery_env.tables.columns import NoTableError, heading_key
+from discovery_env.tables.columns import heading_key, missing_rows_message
 from discovery_env.tables.headings import find_summaries, heads_names, role
 from discovery_env.tables.layout import CellGrid
 from discovery_env.tables.options import Options
-from discovery_env.tables.sources import sheets, source_name
+from discovery_env.tables.quantities import Unit, may_be_thousands, parse_quantities
+from discovery_env.tables.sources import expert_sheets, other_sheets, source_name
 from discovery_env.tables.table import Table
-from discovery_env.tables.traits import (
-    Trait,
-    Traits,
-    check_column,
-    check_hemispheres,
-    parse_costs,
-    strip_units,
-)
+from discovery_env.tables.traits import Trait, Traits, check_column, check_hemispheres, strip_units
 from discovery_env.tables.values import is_missing, is_number
-from discovery_env.utils.arrays import Floats
-
-_MAX_LISTED = 10  # experts without a row, in an error
 
 
-class ExpertsFile:
-    """A file of traits or of travel, with one row for each expert.
+class TraitsFile:
+    """The file in `options.traits`, which has one row for each expert.
 
     The sheet and the column to join on are those that name the most experts.
     """
 
-    def __init__(self, content: str, source: Any, counts: Any, options: Options) -> None:
-        self._name = source_name(source, f"the DataFrame of {content}")
-        self._shares_file = self._name == source_name(counts, "")
-        self._sheets: list[_ExpertsSheet] = []
-        empty = []
-        for cells in sheets(source, self._name, Options(encoding=options.encoding), by_expert=True):
-            try:
-                with prefix_errors(cells.locate(self._name)):
-                    self._sheets.append(_ExpertsSheet(cells, options))
-            except NoTableError as error:
-                empty.append(error)
-        if not self._sheets:
-            raise empty[0]
+    def __init__(self, counts: Any, options: Options) -> None:
+        self._name = name = source_name(options.traits, "the DataFrame of traits")
+        self._shares_file = name == source_name(counts, "")
+        self._sheets = expert_sheets(
+            options.traits, name, options, lambda cells: _TraitsSheet(cells, options)
+        )
 
     def matching_share(self, counts: Cells, names: Sequence[str]) -> float:
         """Return the greatest share of `names` that any one column holds."""
@@ -59,22 +41,17 @@ class ExpertsFile:
     def has_column(self, counts: Cells, name: str) -> bool:
         return any(heading_key(name) in map(heading_key, s.header) for s in self._others(counts))
 
-    def _others(self, counts: Cells) -> list["_ExpertsSheet"]:
+    def _others(self, counts: Cells) -> list["_TraitsSheet"]:
         """Return the sheets, without that of the counts if both are in one workbook."""
-        others = [s for s in self._sheets if not self._shares_file or s.cells.sheet != counts.sheet]
-        return others or self._sheets
+        return other_sheets(self._sheets, counts) if self._shares_file else self._sheets
 
-    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_ExpertsSheet":
-        """Return the sheet of traits. A sheet whose header names the experts is one of travel."""
-        others = self._others(counts)
-        return max(others, key=lambda s: (max(s.matches(names)), -s.header_matches(names)))
+    def _sheet(self, counts: Cells, names: Sequence[str]) -> "_TraitsSheet":
+        """Return the sheet of traits. A sheet that names the experts twice is one of travel."""
 
-    def add_travel(self, table: Table, counts: Cells) -> Table:
-        """Return the table with the cost of travel between its experts."""
-        names = table.expert_names
-        sheet = max(self._others(counts), key=lambda sheet: sheet.header_matches(names))
-        with prefix_errors(sheet.cells.locate(self._name)):
-            return replace(table, travel=travel_matrix(sheet.travel(names), names))
+        def rank(sheet: _TraitsSheet) -> tuple[int, int, bool]:
+            return max(sheet.matches(names)), -sheet.header_matches(names), not sheet.repeats(names)
+
+        return max(self._others(counts), key=rank)
 
     def add_traits(self, table: Table, counts: Cells) -> Table:
         """Return the table with its experts' traits."""
@@ -83,46 +60,23 @@ class ExpertsFile:
         with prefix_errors(place):
             traits = sheet.traits(table.expert_names, table.expert_heading)
         table.warnings.extend(f"{place}: {warning}" for warning in sheet.cells.warnings)
-        return replace(table, traits=replace(traits, place=place))
+        unit = table.cost_unit if sheet.cost_unit is None else sheet.cost_unit
+        return replace(table, traits=replace(traits, place=place), cost_unit=unit)
 
 
-class _ExpertsSheet:
+class _TraitsSheet:
     def __init__(self, cells: Cells, options: Options) -> None:
         self.cells, self._options = cells, options
         self._grid = grid = CellGrid(cells, header=True)
         self.header = grid.header
+        self.cost_unit: Unit | None = None  # once a column of costs is read
         self._columns = [grid.line("column", j) for j in range(len(grid.header))]
 
     def traits(self, experts: list[str], expert_heading: str) -> Traits:
         j = self._names_column(experts, expert_heading)
-        rows = self._rows(j, experts, "cells may be empty")
+        rows = self._rows(j, experts)
         names = experts + [self._columns[j][i] for i in rows[len(experts) :]]
         return Traits(names, len(experts), self._traits(j, rows))
-
-    def travel(self, experts: list[str]) -> Floats:
-        """Return the cost from each expert's row to each expert's column, or NaN if missing."""
-        grid, columns = self._grid, []
-        for name, found in zip(experts, rows_of(experts, self.header), strict=True):
-            if len(found) != 1:
-                raise ValueError(
-                    f"there are {len(found) or 'no'} columns for {name!r}. A table of travel must "
-                    "be square, with one row and one column named for each expert"
-                )
-            columns += found
-        others = sorted(set(range(len(self.header))).difference(columns))
-        if not others:
-            raise ValueError("its rows have no names; put the experts' names in the first column")
-        # If the experts are numbers, a column with no heading may only number the rows.
-        matches = self.matches(experts)
-        j = max(others, key=lambda j: (matches[j], bool(self.header[j])))
-        rows = self._rows(j, experts, "a table of travel must be square")[: len(experts)]
-
-        def where(at: int) -> str:
-            start, end = divmod(at, len(experts))
-            return f"the travel from {experts[start]!r} to {experts[end]!r}"
-
-        number_format = replace(self.cells.number_format, decimal=self._options.decimal)
-        return parse_costs(grid.texts, grid.codes[np.ix_(rows, columns)], where, number_format)
 
     def header_matches(self, names: Sequence[str]) -> int:
         return len(set(map(name_key, names)).intersection(map(name_key, self.header)))
@@ -131,6 +85,12 @@ class _ExpertsSheet:
         """Return how many of the names each column holds."""
         wanted = Counter(map(name_key, names))
         return [(wanted & Counter(map(name_key, column))).total() for column in self._columns]
+
+    def repeats(self, names: Sequence[str]) -> bool:
+        """Return whether the column with the most names has one of them in several rows."""
+        wanted, column = set(map(name_key, names)), self._columns[np.argmax(self.matches(names))]
+        found = [key for key in map(name_key, column) if key in wanted]
+        return len(set(found)) < len(found)
 
     def _names_column(self, experts: list[str], expert_heading: str) -> int:
         """Choose the column of names. If the experts are numbers, several columns may match."""
@@ -158,7 +118,7 @@ class _ExpertsSheet:
             )
         return best
 
-    def _rows(self, j: int, experts: list[str], hint: str) -> list[int]:
+    def _rows(self, j: int, experts: list[str]) -> list[int]:
         """Return each expert's row, followed by the rows of the sources not yet visited."""
         grid, known = self._grid, set(experts)
         row_of: dict[str, int] = {}
@@ -182,7 +142,8 @@ class _ExpertsSheet:
         if missing:
             if name_key(grid.header[j]) in map(name_key, missing):
                 raise ValueError("the first row is an expert's; put a row of headings above it")
-            raise ValueError(f"{_missing_rows_message(missing, list(row_of), experts)}; {hint}")
+            message = missing_rows_message(missing, list(row_of), experts)
+            raise ValueError(f"{message}; cells may be empty")
         return rows + list(row_of.values())
 
     def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
@@ -196,7 +157,11 @@ class _ExpertsSheet:
             if times > 1:
                 raise ValueError(f"{times} columns are named {title!r}; rename them")
         cells = {j: strip_units(self._columns[j][i] for i in rows) for j in kept}
-        numeric = [j for j in kept if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))]
+        wanted = heading_key(self._options.cost_column or "")
+        costs = {j: cells.pop(j) for j in kept if heading_key(grid.header[j]) == wanted}
+        numeric = [
+            j for j in cells if 2 * sum(map(is_number, cells[j])) >= sum(map(bool, cells[j]))
+        ]
         texts = [text for j in numeric for text in cells[j]]
 
         def where(at: int) -> str:
@@ -205,35 +170,33 @@ class _ExpertsSheet:
         advice = "among numbers; write a number, leave it empty, or ignore (--ignore) the column."
         # Measurements often have three decimals, and seldom a point between thousands.
         number_format = replace(self.cells.number_format, likely=self._options.decimal or ".")
-        values = number_format.parse(texts, where, advice, math.nan)
+        beside = [text for column in costs.values() for text in column]
+        values = number_format.parse(texts, where, advice, math.nan, beside)
         for at in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
         mark_is_known = bool(self.cells.number_format.likely or self._options.decimal)
-        for j in kept:
+        numbers |= {j: self._costs(j, rows, column, texts) for j, column in costs.items()}
+        for j in cells:
             warning = check_column(cells[j], numbers.get(j), mark_is_known)
             if warning := warning or check_hemispheres([self._columns[j][i] for i in rows]):
                 self.cells.warnings.append(f"column {grid.header[j]!r} {warning}")
         return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
+
+    def _costs(self, j: int, rows: list[int], bare: list[str], beside: list[str]) -> list[float]:
+        """Read the column of costs. `bare` has its cells without their unit, if they share one."""
+        grid, numbers = self._grid, replace(self.cells.number_format, decimal=self._options.decimal)
+        # As among the traits, 1.250 is a fraction, unless something suggests thousands.
+        if self.cells.delimiter != ";" and not may_be_thousands(bare):
+            numbers = replace(numbers, likely=".")
+        costs, self.cost_unit = parse_quantities(
+            *(grid.texts, grid.codes[rows, j], lambda at: grid.locate(rows[at], j)),
+            *(numbers, grid.header[j], beside),
+        )
+        return list(costs.tolist())
 
 
 def _categories(cells: list[str]) -> list[str]:
     """Merge categories that differ only in case, except for short codes such as Tb and TB."""
     spelling: dict[str, str] = {}
     return [spelling.setdefault(c.casefold() if len(c) > 2 else c, c) for c in cells]
-
-
-def _missing_rows_message(missing: list[str], unmatched: list[str], experts: list[str]) -> str:
-    by_case = {name.casefold(): name for name in unmatched}
-    listed = []
-    for name in missing[:_MAX_LISTED]:
-        if lookalikes := [e for e in experts if e != name and name_key(e) == name_key(name)]:
-            listed.append(f"{name!r} (the counts also have {lookalikes[0]!r})")
-            continue
-        nearest = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.4)
-        listed.append(f"{name!r} (nearest: {by_case[nearest[0]]!r})" if nearest else repr(name))
-    rest = f" and {len(missing) - _MAX_LISTED:,} more" if len(missing) > _MAX_LISTED else ""
-    return (
-        f"there is no row for {len(missing):,} expert(s): {', '.join(listed)}{rest}. Spell the "
-        "names as the counts do, or add rows"
-    )

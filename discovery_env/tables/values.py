@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,11 @@ NO_NAME = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", 
 MISSING_OR_WORD = {"null", "nan"}
 ZERO_SIGNS = {"-", "–", "—", "."}
 _MISSING = {text.casefold() for text in NO_NAME} | ZERO_SIGNS | {"?"}
+_NOT_MEASURED = re.compile(  # with the terms that sequence archives ask for
+    r"n\.?[ad]\.?|unknown|no data|missing(:.*)?|restricted access"
+    r"|not[ _](applicable|available|collected|provided|measured|recorded|determined)",
+    re.IGNORECASE,
+)
 YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
 NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n"}
 # Words of absence, and any run of dashes or small dots. A bullet is usually a tick.
@@ -68,6 +73,11 @@ def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
 
 
+def is_unknown(text: str) -> bool:
+    """Return whether a cell among measurements is missing, or says that none was made."""
+    return is_missing(text) or _NOT_MEASURED.fullmatch(text) is not None
+
+
 def is_count_placeholder(text: str) -> bool:
     """Return whether a text such as "NA", "x" or "<5" stands in for a count."""
     return is_missing(text) or _INEXACT_COUNT.fullmatch(text) is not None
@@ -88,12 +98,23 @@ class NumberFormat:
             self.exact.add(text)
         return text
 
-    def parse(self, texts: Sequence[str], where: Locator, advice: str, empty: float) -> Floats:
-        """Parse the cells as numbers. `advice` ends the error about a cell that holds text."""
+    def parse(
+        self,
+        texts: Sequence[str],
+        where: Locator,
+        advice: str,
+        empty: float,
+        beside: Sequence[str] = (),
+    ) -> Floats:
+        """Parse the cells as numbers. `advice` ends the error about a cell that holds text.
+
+        The cells in `beside` are not parsed, but they may show the decimal mark.
+        """
         plain = [text.isdecimal() or text in self.exact for text in texts]
         unclear = [i for i, text in enumerate(texts) if text and not plain[i]]
         possible_marks = {i: _fitting_marks(texts[i], self.decimal) for i in unclear}
-        shown = {fits[0] for fits in possible_marks.values() if len(fits) == 1}
+        others = (_fitting_marks(text, self.decimal) for text in set(beside) - self.exact)
+        shown = {fits[0] for fits in chain(possible_marks.values(), others) if len(fits) == 1}
         usual = shown.pop() if len(shown) == 1 else None
         numbers = np.array([float(t) if p else empty for t, p in zip(texts, plain, strict=True)])
         for i, fits in possible_marks.items():

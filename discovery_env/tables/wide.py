@@ -1,14 +1,12 @@
 """Read wide tables, which have experts along one side, items along the other, and counts inside."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from discovery_env.problems.entries import sum_by_pair
 from discovery_env.tables import formats, labels, metadata, totals, word_counts
 from discovery_env.tables.cells import Cells, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
-from discovery_env.tables.costs import mean_costs
+from discovery_env.tables.costs import add_mean_costs
 from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, is_prose
 from discovery_env.tables.long_columns import SINGLE_EXPERT, Column
 from discovery_env.tables.options import Options
@@ -104,7 +102,7 @@ def read_wide(
         table = table.counted_by_unit(experts, i, items[x])
     if costs:
         rows = np.arange(len(experts))  # each is a unit or an expert
-        return replace(table, costs=mean_costs(costs, grid.rows, rows, experts, names, cells))
+        return add_mean_costs(table, costs, grid.rows, rows, experts, cells)
     if options.cost_column and heading_key(options.cost_column) in map(heading_key, grid.header):
         cells.warnings.append(
             f"took the costs from the traits, and this table's column {options.cost_column!r} "

@@ -1,5 +1,6 @@
 """Pulls that yield whole units, their costs, and travel. pandas gives the expected values."""
 
+import json
 import math
 from pathlib import Path
 
@@ -120,9 +121,40 @@ def test_a_bad_cost_names_the_expert_and_the_file(cell, fault):
     write("sites", SITES.replace("2.5", cell))
     with pytest.raises(ValueError, match=f"sites.csv: the cost of 'south' is {fault};"):
         load(traits="sites.csv", cost_column="fee")
-    write("log", LOG.replace("ash,5", f"ash,{cell}"))
+    write("log", LOG.replace("ash,5", f"ash,{cell}").replace(",7", f",{cell}"))
     with pytest.raises(ValueError, match=f"log.csv: row 3, .*'south', is {fault};"):
-        load(cost_column="minutes")
+        load(cost_column="minutes", unit_column=None, pull="item")
+
+
+def test_units_with_no_cost_are_left_out_of_the_mean():
+    write("log", LOG.replace(",,40", ",,"))
+    with pytest.warns(UserWarning, match="1 of 6 units have no cost, the first in row 6"):
+        assert load(cost_column="minutes").costs.tolist() == [13, 6, 3]
+
+
+def test_an_expert_with_no_timed_unit_gets_the_mean_of_all_units():
+    write("log", LOG.replace(",,3", ",,NA"))
+    with pytest.warns(UserWarning, match="mean over all experts for 'east'"):
+        assert load(cost_column="minutes").costs.tolist() == [22, 6, (10 + 40 + 16 + 5 + 7) / 5]
+
+
+@pytest.mark.filterwarnings("ignore:most of the finds")
+def test_advice_takes_costs_from_the_records(discovery):
+    advice = agents.advise("log.csv", 60, cost_column="minutes", quiet=True, **COLUMNS)
+    assert [source.cost for source in advice.sources] == [22, 6, 3]
+    flags = [word for key, name in COLUMNS.items() for word in (f"--{key.replace('_', '-')}", name)]
+    flags += ["--cost-column", "minutes", "--traits", "sites.csv", "--json"]
+    result = json.loads(discovery("advise", "log.csv", *flags).out)
+    assert [source["cost"] for source in result["sources"]] == pytest.approx([22, 6, 3, 31 / 3])
+    assert "mean cost of the other sources for 'west'" in result["warnings"][0]
+
+
+@pytest.mark.filterwarnings("ignore:most of the finds")
+def test_advice_reads_durations_in_the_traits(capsys):
+    write("sites", "site,walk\nsouth,0:45\nwest,2:00\neast,1:05\nnorth,0:10\n")
+    advice = agents.advise("log.csv", 600, traits="sites.csv", cost_column="walk", **COLUMNS)
+    assert [source.cost for source in advice.sources] == [10, 45, 65, 120]
+    assert "costs are in minutes (0:45 is read as hours and minutes)" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("options", [{}, {"index_col": 0}, None])
