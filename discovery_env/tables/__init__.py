@@ -64,7 +64,8 @@ def load_table(
             An item's count is then the number of units that held it. Without `item_column`,
             each row is one unit.
         incidence: Whether a wide table starts with each expert's number of units, as iNEXT's do.
-            If true, a table of only 0 and 1 is read as the units of a single expert.
+            If true, a table of only 0 and 1 is read as the units of a single expert. With
+            `expert_column`, each row is a unit of the expert that it names.
         ignore: Columns, rows, experts or items to leave out, with `*` and `?` as wildcards.
         keep: Columns or rows to read as counts, even if they look like metadata or totals.
         presence: If true, any cell counts as 1 unless it is empty, 0, a dot, a dash or a word
@@ -80,10 +81,10 @@ def load_table(
         cost_column: The column with the cost of a pull. If `traits` has this column, it is taken
             from there and is not a trait. Otherwise it is a column of the table itself, with the
             cost of each unit or record, and each expert's cost is the mean of those that have
-            one. Durations such as `1:30` or `1 hour 5 mins` are read as minutes, also in `travel`.
+            one. Durations such as `1:30` or `1 hour 5 mins` become minutes, as in `travel`.
         travel: A file or DataFrame with the cost of moving from each row's expert to each
-            column's expert. Both sides are joined by name, and other names are ignored. It may also be
-            a triangle, or a list with a row for each pair. A journey that costs `inf` is forbidden.
+            column's expert. Both sides are joined by name, and other names are ignored. It may
+            also be a triangle, or a list with a row for each pair. `inf` forbids a journey.
         coordinates: The columns of `traits` with the latitude and the longitude, in degrees.
             Travel then costs `cost_per_km` times the great-circle distance. They remain traits.
         cost_per_km: The cost of one kilometre of travel, in the units of the other costs.

@@ -150,6 +150,9 @@ may_be_metadata = _matcher(_AMBIGUOUS_NAME)
 is_share = _matcher(_SHARE)
 is_total = _matcher(_TOTAL)  # a plain "Total", which must equal the sum
 is_summary = _matcher(_SUMMARY)  # such as "Total cover" or "Richness", which cannot be checked
+is_grand_total = _matcher(  # as opposed to "Total waders", which may cover only some lines
+    re.compile(rf"(?:grand )?{_SUM}(?: ?(?:(?:number|no|of) )*{_COUNTED})?|{_COUNTED} {_SUM}")
+)
 is_count = _matcher(_COUNT)
 heads_record_counts = _matcher(
     re.compile(rf"{_COUNT.pattern}|n(?: ?(?:obs|ind)\w*)?|(?:individual|observation) ?count")

@@ -1,5 +1,6 @@
 """Find the names of a wide table's rows and columns, and refuse a long table that looks wide."""
 
+import re
 import shlex
 from typing import NoReturn
 
@@ -63,7 +64,7 @@ def _labels_column(grid: CellGrid, stated: bool) -> int | None:
             if j == last and headings.is_identifier(header[j]):
                 return True
             return first_names and heads_names(header[j]) and role(header[j]) is not None
-        trailing = j == last and not first_names and heads_names(header[j])
+        trailing = j == last and not first_names and (heads_names(header[j]) or _has_total(grid, j))
         has_role = role(header[j]) is not None or plain_words(header[j]) == "name"
         return has_role or trailing or (j == 1 and row_numbers)
 
@@ -78,6 +79,12 @@ def _labels_column(grid: CellGrid, stated: bool) -> int | None:
     later = [j for j in sorted({*range(min(last, TOP_ROWS)), last}) if j and may_name(j)]
     choices = [0, *later] if first_names else later
     return max(choices, key=rank) if len(choices) > 1 else next(iter(choices), None)
+
+
+def _has_total(grid: CellGrid, j: int) -> bool:
+    """Return whether column `j` has distinct names, and ends with one such as "Total reads"."""
+    name = grid.texts[grid.codes[-1, j]]
+    return headings.is_summary(name) and _distinct(grid, j)
 
 
 def _needs_prefix(grid: CellGrid, j: int) -> bool:
@@ -111,14 +118,19 @@ def refuse_missing_header(grid: CellGrid) -> None:
         raise ValueError(f"the first row {ASK_HEADER}")
 
 
-def refuse_long_names(grid: CellGrid) -> None:
+def refuse_long_names(grid: CellGrid, presence: bool) -> None:
     """Refuse a table whose columns name both experts and items, since it must be long."""
     named = [grid.corner or "", *grid.metadata_names["column"]]
     if {"expert", "item"} <= set(map(role, named)):
         _refuse_as_long("it has a column of experts and a column of items", grid)
     others = [name for name in named[1:] if not headings.is_remarks(name)]
     if role(named[0]) != "item" and not any(map(headings.is_rank, named)):
+        # Beside several columns of codes or of numbered plots, an item may have a second name.
+        is_wide = len(grid.header) > 1 and (presence or _are_numbered_alike(grid.header))
+        positions = dict(zip(grid.metadata_names["column"], grid.describing["column"], strict=True))
         for name in others:
+            if is_wide and _renames_rows(grid, positions[name]):
+                continue
             if role(name) == "item" and plain_words(name) != "taxonomy":
                 _refuse_as_long(f"column {name!r} names items beside the rows' own names", grid)
     others = [name for name in others if not headings.describes_items(name)]
@@ -126,6 +138,18 @@ def refuse_long_names(grid: CellGrid) -> None:
         counted = headings.is_count(grid.header[0]) or plain_words(grid.header[0]) == "n"
         if counted or role(named[0]) != "item":
             _refuse_as_long("it has two columns of names and one of numbers", grid)
+
+
+def _are_numbered_alike(names: list[str]) -> bool:
+    return len({re.sub(r"\d+", "0", name) for name in names}) == 1
+
+
+def _renames_rows(grid: CellGrid, number: int) -> bool:
+    """Return whether the column at this position has one name for each of the rows' labels."""
+    names = grid.all_codes[grid.rows - 1, number - 1].tolist()
+    return (
+        len(set(zip(grid.labels, names, strict=True))) == len(set(names)) == len(set(grid.labels))
+    )
 
 
 def refuse_long_numbers(grid: CellGrid, counts: Floats) -> None:

@@ -39,9 +39,11 @@ class Lines(NamedTuple):
         """Return the line's name, or a name such as "row 2" that `ignore` accepts."""
         return self.names[i] or f"{self.side} {self.numbers[i]}"
 
-    def listed(self, which: Mask, shown: int = 5) -> str:
-        """Name the chosen lines for a message, as in "columns 'pH', 'Depth'"."""
+    def listed(self, which: Mask, shown: int = 5, sizes: Floats | None = None) -> str:
+        """Name the chosen lines, as in "columns 'pH', 'Depth'". Those of most `sizes` go first."""
         chosen = np.flatnonzero(which).tolist()
+        if sizes is not None:
+            chosen.sort(key=lambda i: -sizes[i])
         names = (repr(self.names[i][:40]) if self.names[i] else self.numbers[i] for i in chosen)
         return f"{self.side}{'s' if len(chosen) > 1 else ''} {format_list(names, shown)}"
 
@@ -95,6 +97,7 @@ class CellGrid:
         self.word_sides: set[Side] = set()  # the sides that are named by words of a text
         self.metadata_names: dict[Side, list[str]] = {"row": [], "column": []}
         self.describing: dict[Side, list[int]] = {"row": [], "column": []}  # metadata's positions
+        self.summaries: dict[Side, dict[int, str]] = {"row": {}, "column": {}}  # names by position
         self.all_codes = self.codes  # with the lines that are later left out
 
         self.keep("row", np.count_nonzero(self.codes, axis=1) > 0)
@@ -134,7 +137,8 @@ class CellGrid:
         if which.any():
             lines = self.lines(side)
             report = self.cells.warnings if warn else self.cells.notes
-            report.append(f"left out {what} in {lines.listed(which)}")
+            sizes = self.magnitudes(side).sum(axis=1) if warn and which.sum() > 1 else None
+            report.append(f"left out {what} in {lines.listed(which, sizes=sizes)}")
             self.keep(side, ~which)
 
     def leave_out_metadata(self, side: Side, which: Mask, what: str, *, warn: bool = False) -> None:
@@ -163,6 +167,13 @@ class CellGrid:
     def magnitudes(self, side: Side) -> Floats:
         """Return each cell's `magnitude`, with one row for each line."""
         values: Floats = self._magnitudes[self.lines(side).codes]
+        return values
+
+    def magnitudes_at(self, side: Side, number: int) -> Floats:
+        """Return the magnitudes in a line that may have been left out, by its position."""
+        codes = self.all_codes if side == "row" else self.all_codes.T
+        across = self.lines(OTHER_SIDE[side]).numbers
+        values: Floats = self._magnitudes[codes[number - 1, across - 1]]
         return values
 
     @cached_property

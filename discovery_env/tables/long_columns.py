@@ -1,6 +1,8 @@
 """Find a long table's header, and read the columns that are needed."""
 
+import re
 import shlex
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import chain
@@ -11,9 +13,27 @@ import numpy as np
 from discovery_env.tables.cells import TOP_ROWS, Cells, Chunk, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
 from discovery_env.tables.formats import LEVEL_COLUMN, STATUS_COLUMN, compact_key
-from discovery_env.tables.headings import are_words, heads_presence, heads_record_counts
+from discovery_env.tables.headings import (
+    are_words,
+    heads_names,
+    heads_presence,
+    heads_record_counts,
+    is_measure,
+    is_occasion,
+    may_be_number_of_units,
+    role,
+)
 from discovery_env.tables.options import Options
-from discovery_env.tables.values import MISSING_OR_WORD, NO, NO_NAME, YES, Locator
+from discovery_env.tables.values import (
+    MISSING_OR_WORD,
+    NO,
+    NO_NAME,
+    YES,
+    Locator,
+    is_count_placeholder,
+    is_number,
+    magnitude,
+)
 from discovery_env.utils.arrays import Array, Mask
 
 SINGLE_EXPERT = "all"  # the expert of a table that has no column for it
@@ -104,6 +124,12 @@ def read_columns(cells: Cells, options: Options, cost_column: str | None) -> dic
                 f"as count_column (--count-column {shlex.quote(header[j].strip())}), or ignore "
                 "(--ignore) it"
             )
+        elif not options.unit_columns and _are_group_sizes(header[j], top[at + 1 :], j):
+            cells.warnings.append(
+                f"each row counts once, though column {header[j].strip()!r} looks like a count; if "
+                f"it is one, add count_column (--count-column {shlex.quote(header[j].strip())}), "
+                "and otherwise ignore (--ignore) it"
+            )
 
     coded = {use: TextCodes() for use in indices}
     one_source = TextCodes()
@@ -130,6 +156,27 @@ def _may_be_counts(top: Chunk, j: int, options: Options) -> bool:
     """Return whether column `j` holds whole numbers, which matter only if there are no units."""
     cells = [cell for row in top if j < len(row) and (cell := row[j].strip())]
     return bool(cells) and all(map(str.isdecimal, cells)) and not options.unit_columns
+
+
+def _are_group_sizes(heading: str, records: Chunk, j: int) -> bool:
+    """Return whether column `j` is like the sizes of flocks, whatever the language of its heading.
+
+    They are whole numbers, most often 1. The numbers of visits or plots may be so too, but those
+    are in order or come in long runs.
+    """
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.strip())  # as in "pointID"
+    others = role, heads_names, is_occasion, is_measure, may_be_number_of_units
+    if not name or any(test(name) for test in others):
+        return False
+    cells = [row[j].strip() for row in records if j < len(row)]
+    written = [cell for cell in cells if not is_count_placeholder(cell)]
+    sizes = np.array([magnitude(cell) for cell in written if is_number(cell)])
+    if 2 * len(sizes) <= len(written) or (sizes % 1).any() or (sizes < 0).any():
+        return False
+    steps, larger = np.diff(sizes), np.count_nonzero(sizes > 1)
+    times = Counter(sizes.tolist())
+    mostly_one = times.pop(1, 0) > max(times.values(), default=0)
+    return bool(mostly_one and (steps < 0).any() and np.count_nonzero(steps) >= larger / 2 > 0)
 
 
 def _header(top: Chunk, names: Sequence[str]) -> tuple[int, list[str]]:

@@ -55,20 +55,13 @@ def leave_out_format(grid: CellGrid, known: MatrixFormat, options: Options) -> N
     grid.leave_out("column", np.array([k in unwanted for k in keys]), "metadata")
 
 
-def accept_cover_codes(grid: CellGrid) -> None:
-    """Take a word for a code of presence, and not for metadata, if it is in several columns."""
-    rows, columns = np.nonzero(grid.is_word[grid.codes])
-    shared = np.ones(len(grid.texts), np.bool_)
-    for lines in (rows, columns):  # a word in just one row belongs to a second header
-        texts = np.unique([grid.codes[rows, columns], lines], axis=1)[0]
-        shared &= np.bincount(texts, minlength=len(shared)) > 1
-    grid.is_word &= ~shared
+def leave_out_text_columns(grid: CellGrid, coded: Mask) -> None:
+    """Leave out columns of text, except the `coded` ones, which hold codes of presence.
 
-
-def leave_out_text_columns(grid: CellGrid) -> None:
-    """Leave out columns of text. A column of numbers with a stray word stays, and fails later."""
+    A column of numbers with a stray word stays, and fails later.
+    """
     words, numbers = grid.is_word[grid.codes].sum(axis=0), grid.is_number[grid.codes].sum(axis=0)
-    text, by_name = words > 2 * numbers, grid.mask_of("column")
+    text, by_name = (words > 2 * numbers) & ~coded, grid.mask_of("column")
     for j in np.flatnonzero((numbers == 0) | (words > 0)).tolist():
         by_name[j] = headings.is_remarks(grid.header[j]) or headings.describes_items(grid.header[j])
     # In a column of blanks, a few words may as well stand for counts.

@@ -30,7 +30,11 @@ class Options:
     unit_column: str | Iterable[str] | None = _option(
         list[str], "The column of sampling units; repeat if several name a unit."
     )
-    incidence: bool | None = _option(bool, "Wide table: numbers of units first, or 0/1 by unit?")
+    incidence: bool | None = _option(
+        bool,
+        "Wide table: numbers of units first, or 0/1 by unit? "
+        "With --expert-column, each row is a unit.",
+    )
     ignore: str | Iterable[Any] | None = _option(
         list[str], "A column or row to leave out, with * and ? as wildcards; repeat for more."
     )
@@ -71,17 +75,19 @@ class Options:
         if self.decimal is not None:
             one_of("decimal", self.decimal, (".", ","))
         by_record = self.expert_column is not None or self.count_column is not None
-        if by_record and not self.long and (self.count_column or not self.unit_columns):
+        if by_record and not self.long and (self.count_column or not self.rows_are_units):
             raise ValueError(
                 "a long table takes both expert_column and item_column (--expert-column and "
-                "--item-column), or item_column alone if it has one source"
+                "--item-column), or item_column alone if it has one source. If each row is a "
+                "sampling unit, with a column for each item, add incidence=True (--incidence)"
             )
-        if (self.long or self.unit_columns) and (self.experts or self.incidence):
+        has_keys = self.long or self.unit_columns
+        if (has_keys and self.incidence) or (self.experts and (has_keys or self.rows_are_units)):
             raise ValueError(
                 "experts and incidence (--experts, --incidence) are for wide tables with no column "
                 "of units"
             )
-        items_in_columns = self.experts == "rows" or (self.unit_columns and not self.long)
+        items_in_columns = self.experts == "rows" or self.rows_are_units
         if self.interesting_column and items_in_columns:
             raise ValueError("interesting_column needs items in rows; give a list as interesting")
         listed = self.interesting
@@ -115,6 +121,12 @@ class Options:
     @property
     def long(self) -> bool:
         return self.item_column is not None
+
+    @property
+    def rows_are_units(self) -> bool:
+        """Whether each row of a wide table is a sampling unit, with or without a name."""
+        unnamed = self.incidence and self.expert_column is not None
+        return not self.long and bool(self.unit_columns or unnamed)
 
     @cached_property
     def unit_columns(self) -> list[str]:

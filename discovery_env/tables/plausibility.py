@@ -74,8 +74,9 @@ def warn_of_odd_edges(grid: CellGrid, counts: Floats, may_be_incidence: bool) ->
             grid.describing[side] += lines.numbers[odd].tolist()
             units = may_be_incidence and side == "row" and (values <= values[0]).all()
             hint = " If the first row holds numbers of units, add --incidence." if units else ""
+            listed = lines.listed(odd, _MAX_LISTED, sizes=values.sum(axis=1))
             grid.cells.warnings.append(
-                f"took {lines.listed(odd, _MAX_LISTED)} as counts, though the numbers are unlike "
+                f"took {listed} as counts, though the numbers are unlike "
                 f"the rest.{hint} Use ignore (--ignore) for metadata, and keep (--keep) for counts"
             )
 

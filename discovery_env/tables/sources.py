@@ -126,4 +126,4 @@ def _index_holds_names(frame: Any, options: Options) -> bool:
         dtype.kind not in "iuf" or heads_names(str(name)) for name, dtype in frame.dtypes.items()
     )
     counted = list(frame.index) == [*range(len(frame))] or not frame.index.is_unique
-    return not (labelled or counted or options.long or options.unit_columns)
+    return not (labelled or counted or options.long or options.rows_are_units)

@@ -7,6 +7,7 @@ import numpy as np
 from discovery_env.tables import headings
 from discovery_env.tables.layout import CellGrid, Lines, Side
 from discovery_env.tables.metadata import near_edges
+from discovery_env.tables.uncounted import find_uncounted
 from discovery_env.utils.arrays import Floats, Ints, Mask
 
 _MAX_SUMMARY_LINES = 3  # at one end, under names that we do not know
@@ -34,11 +35,15 @@ def leave_out_summaries(grid: CellGrid, side: Side, check: bool) -> None:
         out &= grid.mask_of(side, *plain) & (len(plain) < len(out))
     if check and len(plain) == 1:
         out[plain] = False
+    grid.summaries[side] = {int(lines.numbers[i]): names[i] for i in np.flatnonzero(out)}
     grid.leave_out(side, out, "totals or summaries")
 
 
-def leave_out_sums(grid: CellGrid, side: Side, counts: Floats) -> Floats:
-    """Leave out the summaries that their values reveal, and return the remaining counts."""
+def leave_out_sums(grid: CellGrid, side: Side, counts: Floats, check: bool) -> Floats:
+    """Leave out the summaries that their values reveal, and return the remaining counts.
+
+    With `check`, also leave out the lines that the table's own totals show to be no counts.
+    """
     lines = grid.lines(side)
     values = counts if side == "row" else counts.T
     droppable = grid.droppable(side)
@@ -46,11 +51,14 @@ def leave_out_sums(grid: CellGrid, side: Side, counts: Floats) -> Floats:
     named = [i for i in named if droppable[i] and len(values) > 1]
     out = grid.mask_of(side, *named)
     out[_sums_at_the_ends(lines, values, np.flatnonzero(~out), droppable)] = True
+    uncounted = find_uncounted(grid, side, values, out) if check else grid.mask_of(side)
     for i in named:
-        _check_total(lines, values, i, ~out)
+        _check_total(lines, values, i, ~out & ~uncounted)
     is_named = grid.mask_of(side, *named)
     grid.leave_out(side, is_named, "the totals")
     grid.leave_out(side, out[~is_named], "what looks like totals or richness", warn=True)
+    grid.keep(side, ~uncounted[~out])
+    out |= uncounted
     return counts.compress(~out, axis=0 if side == "row" else 1) if out.any() else counts
 
 

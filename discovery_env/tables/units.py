@@ -141,11 +141,12 @@ class UnitRows:
                     f"row {row} has no {titles[key.index('')]!r}; write it in every row, or "
                     "remove the row if it is no sampling unit"
                 )
-            if row_of.setdefault(key, row) != row:
+            if options.unit_columns and row_of.setdefault(key, row) != row:
                 raise ValueError(
                     f"rows {row_of[key]} and {row} are of the same unit. If each row is a record, "
                     "name its item_column (--item-column); if several columns name a unit, give "
-                    "each as unit_column (--unit-column)"
+                    "each as unit_column (--unit-column). To take every row as a unit of its own, "
+                    "give expert_column and incidence=True (--incidence) in place of unit_column"
                 )
 
     def experts(self, grid: CellGrid) -> tuple[list[str], Ints]:

@@ -7,6 +7,7 @@ from discovery_env.tables import formats, labels, metadata, totals, word_counts
 from discovery_env.tables.cells import Cells, TextCodes, locate_by_code
 from discovery_env.tables.columns import NoTableError, find_column, heading_key
 from discovery_env.tables.costs import add_mean_costs
+from discovery_env.tables.cover_codes import find_columns_of_codes
 from discovery_env.tables.layout import OTHER_SIDE, SIDES, CellGrid, is_prose
 from discovery_env.tables.long_columns import SINGLE_EXPERT, Column
 from discovery_env.tables.options import Options
@@ -42,13 +43,13 @@ def read_wide(
         metadata.leave_out_format(grid, known, options)
         stated = stated or known.experts
     flags, costs = _pop_column(grid, options.interesting_column), _pop_column(grid, cost_column)
-    if costs and not options.unit_columns:
+    if costs and not options.rows_are_units:
         if flags or stated == "columns":
             raise ValueError("a column of costs needs experts in rows; give the costs in traits")
         stated = "rows"
     # Wildcards wait until the labels are taken, so that they cannot remove that column.
     ignored = metadata.leave_out_ignored(grid, "column", options, wildcards=False)
-    visits = UnitRows(grid, options) if options.unit_columns else None
+    visits = UnitRows(grid, options) if options.rows_are_units else None
     if visits is None:
         labels.take_labels(grid, row_labels, known.signature[0] if known else None)
     for side in SIDES:
@@ -57,9 +58,8 @@ def read_wide(
         word_counts.protect_words(grid, side)
 
     _require_counts(grid)
-    if options.presence:
-        metadata.accept_cover_codes(grid)
-    metadata.leave_out_text_columns(grid)
+    coded = find_columns_of_codes(grid) if options.presence else grid.mask_of("column")
+    metadata.leave_out_text_columns(grid, coded)
     metadata.leave_out_text_rows(grid)
     _require_counts(grid)
     if options.header is None and cells.header is None:
@@ -120,11 +120,11 @@ def _counts(grid: CellGrid, options: Options, may_be_long: bool, check_totals: b
         ambiguous[side] = metadata.leave_out_by_name(grid, side, options)
         totals.leave_out_summaries(grid, side, check_totals)
     if may_be_long:
-        labels.refuse_long_names(grid)
+        labels.refuse_long_names(grid, bool(options.presence))
     _require_counts(grid)
     counts = _parsed(grid, options)
     for side in SIDES:
-        counts = totals.leave_out_sums(grid, side, counts)
+        counts = totals.leave_out_sums(grid, side, counts, check=not options.presence)
     if may_be_long:
         labels.refuse_long_numbers(grid, counts)
     if not options.presence:

@@ -14,17 +14,18 @@ MAX_WORKBOOK_BYTES = 2**30  # unpacked
 
 _ZIP, _XLS = SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _XLSX_ERROR = re.compile(rb'(<(?:\w+:)?c [^<>]*?)t="e"')
+_XLSX_FILLED = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]+)(\d+)"[^<>]*(?<!/)>\s*<(?!/)')
 _ODS_ERROR = re.compile(rb'(<table:table-cell)( [^<>]*value-type="error"[^<>]*>)')
 _ODS_VALUE = re.compile(rb' \w+:[\w-]*value[\w-]*="[^"]*"')
 
 
 def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> Iterator[Cells]:
-    """Yield the sheet that was asked for, or else each sheet in turn.
+    """Yield the sheet that was asked for, or else each sheet in turn, with hidden ones last.
 
     Calamine reads an error cell as empty, which would pass for a count of 0, so we find the error
     cells separately.
     """
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     zipped = data.startswith(_ZIP)
     try:
@@ -46,10 +47,16 @@ def from_workbook(data: bytes, sheet: str | int | None, decimal: str | None) -> 
                 rows[row][column] = text
         yield from chunked(list(map(number_format.text, row)) for row in rows)
 
-    for name in names if sheet is None else [_sheet_name(sheet, names)]:
+    hidden = {s.name for s in book.sheets_metadata if s.visible != SheetVisibleEnum.Visible}
+    in_turn = sorted(names, key=hidden.__contains__)
+    for name in in_turn if sheet is None else [_sheet_name(sheet, names)]:
         number_format = NumberFormat(decimal, None)
-        notes = [f"sheet {name!r}, of {len(names)}"] if len(names) > 1 else []
-        more = sheet is None and name != names[-1]
+        notes = (
+            [f"{'hidden ' * (name in hidden)}sheet {name!r}, of {len(names)}"]
+            if len(names) > 1
+            else []
+        )
+        more = sheet is None and name != in_turn[-1]
         yield Cells(chunks(name, number_format), number_format, notes, sheet=name, more_sheets=more)
 
 
@@ -104,11 +111,22 @@ def _errors_as_text(xml: bytes) -> bytes:
 
 
 def _refuse_huge_sheet(xml: bytes) -> None:
-    """Refuse a sheet with a far-off cell, since Calamine would allocate the whole rectangle."""
-    if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:4096]):
-        width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
-        if width * int(corner[2]) > MAX_CELLS:
-            raise ValueError(
-                f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, over the limit of "
-                f"{MAX_CELLS:,} cells; delete stray cells, or save it as CSV"
-            )
+    """Refuse a sheet with a far-off value, since Calamine would allocate the whole rectangle.
+
+    The stated size also covers the cells that are only formatted, which Calamine skips.
+    """
+    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:4096])
+    if corner is None or _column_number(corner[1]) * int(corner[2]) <= MAX_CELLS:
+        return
+    column, row = b"A", 1
+    for cell in _XLSX_FILLED.finditer(xml):
+        column, row = max(column, cell[1], key=_column_number), max(row, int(cell[2]))
+    if _column_number(column) * row > MAX_CELLS:
+        raise ValueError(
+            f"a sheet reaches cell {column.decode()}{row}, over the limit of {MAX_CELLS:,} cells; "
+            "delete stray cells, or save it as CSV"
+        )
+
+
+def _column_number(letters: bytes) -> int:
+    return int(sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters))))

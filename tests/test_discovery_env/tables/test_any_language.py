@@ -61,7 +61,7 @@ def test_far_larger_values_stand_out_in_a_table_with_no_zeros(read):
 def test_every_column_of_a_block_of_metadata_is_named(read):
     block = pd.DataFrame({"alue": [2, 2, 5, 5, 8], "peitto": [60, 45, 80, 35, 55]}, CATCH.index)
     text = block.join(CATCH).assign(kerta=1).to_csv()
-    assert "'alue', 'peitto' as" in odd_lines(read(text, expert_column="site", unit_column="kerta"))
+    assert "'peitto', 'alue' as" in odd_lines(read(text, expert_column="site", unit_column="kerta"))
 
 
 @pytest.mark.parametrize("why", ["sorted", "numbered", "codes"])
