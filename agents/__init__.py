@@ -12,8 +12,8 @@ from agents.benchmark.replay import Replay, replay
 from agents.benchmark.suite import SUITE, SUITE_NAME, SUITES
 from agents.benchmark.upper_bound import upper_bound
 from agents.benchmark.waiting_time import omniscient_waiting_times, waiting_times
-from agents.live.discover.discover import discover
-from agents.live.discover.results import Discovery, Verdict
+from agents.live.discover.discover import discover, discover_async
+from agents.live.discover.results import Discovery, Draw, TryAgain, Verdict
 from agents.live.search.search import Search
 from agents.registry import make
 from agents.rules.adaptive import Adaptive
@@ -41,6 +41,7 @@ __all__ = [
     "Dataset",
     "DiscountedUCB",
     "Discovery",
+    "Draw",
     "Forager",
     "Gittins",
     "GoodUCB",
@@ -53,12 +54,14 @@ __all__ = [
     "SB3Agent",
     "Search",
     "Thompson",
+    "TryAgain",
     "Uniform",
     "Verdict",
     "advise",
     "collect",
     "compare",
     "discover",
+    "discover_async",
     "evaluate",
     "learned",
     "make",

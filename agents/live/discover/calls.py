@@ -1,9 +1,9 @@
 """Calls the user's experts and test, and turns what they return or raise into a `CallResult`."""
 
+import asyncio
 import inspect
 import time
 import traceback
-from collections import deque
 from collections.abc import (
     AsyncIterator,
     Awaitable,
@@ -15,59 +15,68 @@ from collections.abc import (
     Sequence,
 )
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.live.discover.results import RETURNED_NONE, CallResult, Verdict
+from agents.live.discover.results import RETURNED_NONE, CallResult, Draw, TryAgain, Verdict
 from agents.live.items import plain_item, plain_set, to_json_types
+from discovery_env.problems.costs import LARGEST
+from discovery_env.utils.checks import real_number
 
 Expert = Callable[..., Any]
 _LAZY_TYPES = (Awaitable, AsyncIterator, Iterator, Future)
 
 
-class ExpertSampler:
-    """Draws from one expert, in such a way that a resumed search repeats no earlier draw."""
+class Call(NamedTuple):
+    """One call of a user's function. `read` turns its answer into a `CallResult`, or raises."""
 
-    def __init__(self, function: Expert, seed: int, position: int, is_timed: bool) -> None:
-        self._is_timed = is_timed
-        self._function, self._takes_rng = function, _takes_rng(function)
-        self._bit_generator = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(position,)))
-        self._rng, self._state = np.random.Generator(self._bit_generator), self._bit_generator.state
-        self._count = 0
-        self._skipped_items: deque[Any] = deque()
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    read: Callable[[Any], CallResult]
+    is_timed: bool
 
-    def skip(self, outcome: CallResult) -> None:
-        """Skip a draw that an earlier run made."""
-        self._count += 1
-        if not self._takes_rng:
-            self._skipped_items.append(items_of(outcome))
-
-    def __next__(self) -> CallResult:
-        """Draw the next item or set. If the expert raises, the result has an error and no item."""
-        # Philox's third counter word gives each draw its own stream of 2^128 blocks.
-        self._state["state"]["counter"][2] = self._count
-        self._bit_generator.state = self._state
-        self._count += 1
-        outcome = self._call()
-        # A function that seeds itself repeats its earlier items in a new process, so skip them.
-        while self._skipped_items and self._skipped_items.popleft() == items_of(outcome):
-            outcome = self._call()
-        self._skipped_items.clear()
-        return outcome
-
-    def _call(self) -> CallResult:
+    def begin(self) -> "CallResult | Awaitable[Any]":
+        """Call the function. If it gives something to await, return that, for `finish`."""
         start = time.perf_counter()
-        outcome: CallResult
         try:
-            drawn = self._function(self._rng) if self._takes_rng else self._function()
-            if isinstance(drawn, set | frozenset | KeysView):
-                outcome = {"items": plain_set(drawn)}
-            else:
-                outcome = {"item": None if drawn is None else plain_item(drawn)}
+            answer = self.function(*self.arguments)
+            if hasattr(answer, "__await__") and inspect.isawaitable(answer):
+                return answer
+            outcome = self.read(answer)
+        except TryAgain as rest:
+            return {"after": rest.after}
         except Exception as error:
-            outcome = {"item": None, **describe_failure(error)}
-        return outcome | {"seconds": time.perf_counter() - start} if self._is_timed else outcome
+            outcome = describe_failure(error)
+        return self._timed(outcome, start)
+
+    async def finish(self, answer: Awaitable[Any]) -> CallResult:
+        start = time.perf_counter()
+        try:
+            outcome = self.read(await answer)
+        except TryAgain as rest:
+            return {"after": rest.after}
+        except Exception as error:
+            outcome = describe_failure(error)
+        return self._timed(outcome, start)
+
+    def _timed(self, outcome: CallResult, start: float) -> CallResult:
+        return outcome | {"seconds": time.perf_counter() - start} if self.is_timed else outcome
+
+
+def read_draw(drawn: Any) -> CallResult:
+    """Read what an expert returned. A bill is kept even if what came with it is no item."""
+    if not isinstance(drawn, Draw):
+        if isinstance(drawn, set | frozenset | KeysView):
+            return {"items": plain_set(drawn)}
+        return {"item": None if drawn is None else plain_item(drawn)}
+    bill = {} if drawn.cost is None else {"cost": real_number("cost", drawn.cost, 0, LARGEST)}
+    try:
+        is_list = isinstance(drawn.items, list)
+        items = {plain_item(x) for x in drawn.items if x is not None} if is_list else drawn.items
+        return read_draw(items) | bill
+    except ValueError as error:
+        return describe_failure(error) | bill
 
 
 def items_of(draw: CallResult) -> Sequence[Any]:
@@ -77,40 +86,29 @@ def items_of(draw: CallResult) -> Sequence[Any]:
     return () if draw["item"] is None else (draw["item"],)
 
 
-def _takes_rng(function: Expert) -> bool:
-    try:
-        first = next(iter(inspect.signature(function).parameters.values()))
-    except (ValueError, StopIteration):  # a built-in with no signature, or no parameter
-        return False
-    return first.name == "rng" or (first.default is first.empty and first.kind != first.VAR_KEYWORD)
+def read_verdict(answer: Any) -> CallResult:
+    """Read what the test returned, or raise TypeError if that is ambiguous."""
+    if type(answer) is bool:
+        return {"interesting": answer}
+    answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
+    if answer is None:
+        return {"error": RETURNED_NONE}
+    outcome: CallResult = {"interesting": as_bool(answer)}
+    if not isinstance(answer, bool | np.bool_):
+        outcome["type"] = type(answer).__name__
+    if detail is not None:
+        made_text: list[str] = []
+        outcome["detail"] = to_json_types(detail, made_text)
+        if made_text:
+            outcome["made_text"] = made_text[0]
+    return outcome
 
 
-def run_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
-    """Test one item. An exception or an ambiguous answer is returned as an error."""
-    try:
-        answer = is_interesting(item)
-        if type(answer) is bool:
-            return {"interesting": answer}
-        answer, detail = answer if isinstance(answer, Verdict) else (answer, None)
-        if answer is None:
-            return {"error": RETURNED_NONE}
-        outcome: CallResult = {"interesting": as_bool(answer)}
-        if not isinstance(answer, bool | np.bool_):
-            outcome["type"] = type(answer).__name__
-        if detail is not None:
-            made_text: list[str] = []
-            outcome["detail"] = to_json_types(detail, made_text)
-            if made_text:
-                outcome["made_text"] = made_text[0]
-        return outcome
-    except Exception as error:
-        return describe_failure(error)
-
-
-def run_timed_test(is_interesting: Callable[[Any], Any], item: Any) -> CallResult:
-    """Test one item, and time it where it runs, so that waiting for a worker does not count."""
-    start = time.perf_counter()
-    return run_test(is_interesting, item) | {"seconds": time.perf_counter() - start}
+def run_test(is_interesting: Callable[[Any], Any], item: Any, is_timed: bool) -> CallResult:
+    """Test one item on an executor's worker. It is timed there, so that waiting does not count."""
+    call = Call(is_interesting, (item,), read_verdict, is_timed)
+    begun = call.begin()
+    return begun if isinstance(begun, dict) else asyncio.run(call.finish(begun))
 
 
 def describe_failure(error: BaseException) -> CallResult:
@@ -125,7 +123,7 @@ def as_bool(answer: Any) -> bool:
     """Return `bool(answer)`, or raise TypeError if a true value might have been meant as no."""
     if inspect.iscoroutine(answer):
         answer.close()
-        raise TypeError("the test returned a coroutine; run it with asyncio.run(...)")
+        raise TypeError("the test's answer is a coroutine; await it")
     if _is_array(answer) and np.prod(np.shape(answer)) == 1 and not np.ma.is_masked(answer):
         answer = answer.item()
     if (fix := _fix_if_ambiguous(answer)) is not None:

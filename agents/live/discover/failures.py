@@ -1,17 +1,18 @@
 """Decides when the failures of a user's function deserve a warning, or stop the search."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from agents.live.discover.results import RETURNED_NONE, CallResult, Discovery
+from agents.live.discover.warning import warn
 
 _TEST, _KEY = object(), object()  # these functions' places in dicts that otherwise hold experts
 _NAMES = {_TEST: "is_interesting", _KEY: "key"}
 # None is also how `re.search` says no, and its matches may be rare. So a test that returns only
 # None gets this many times `limit` calls before a warning, and never stops the search.
 _PATIENCE_WITH_NONE = 10
+_PATIENCE_WITH_RESTS = 10  # an expert may ask for this many times `limit` rests without a warning
 _ONLY_NONE = (
     "{0} of {0} tests gave no verdict, because is_interesting returned None. It may lack a "
     "`return`; make it return True or False."
@@ -30,6 +31,7 @@ class FailureMonitor:
         self._streaks: dict[Any, list[CallResult]] = {}  # the failures since the last success
         self._warn_after: dict[Any, int] = {}  # a streak length, set at the first success
         self.expected_failures: set[Any] = set()  # items that failed while others succeeded
+        self._rests: Counter[Any] = Counter()  # each expert's since its last draw
         self._tracebacks: dict[Any, str] = {}
         self._answer_types: Counter[str | None] = Counter()  # None, unless true and not a bool
 
@@ -40,7 +42,7 @@ class FailureMonitor:
         if outcome.get("error") == RETURNED_NONE:  # this may mean "not interesting"
             outcome = {}
             if result.tests == _PATIENCE_WITH_NONE * self.limit and _only_returned_none(result):
-                warnings.warn(_ONLY_NONE.format(result.tests), stacklevel=4)
+                warn(_ONLY_NONE.format(result.tests))
         if "error" not in outcome or item not in self.expected_failures:
             self._record(_TEST, outcome, item)
 
@@ -49,12 +51,25 @@ class FailureMonitor:
             self._tracebacks[item] = failure["traceback"]
         self._record(_KEY, failure or {}, item)
 
-    def record_draw(self, expert: Any, outcome: CallResult) -> None:
-        self._record(expert, outcome)
+    def record_draw(self, expert: Any, outcome: CallResult, has_more_calls: bool) -> None:
+        """Failures may come sooner than answers, so calls under way put off the giving up."""
+        self._rests.pop(expert, None)
+        self._record(expert, outcome, may_stop=not has_more_calls)
+
+    def record_rest(self, expert: Any) -> None:
+        self._rests[expert] += 1
+        if (count := self._rests[expert]) == _PATIENCE_WITH_RESTS * self.limit:
+            warn(
+                f"the expert {expert!r} raised TryAgain in its last {count} calls. The search goes "
+                "on trying it, so pass a time_limit= if it may never answer."
+            )
+
+    def keeps_failing(self, expert: Any) -> bool:
+        return len(self._streaks.get(expert, ())) >= self.limit
 
     def warn_at_end(self, result: Discovery) -> None:
         for message in self._final_warnings(result):
-            warnings.warn(message.rstrip(), stacklevel=3)
+            warn(message)
 
     def _final_warnings(self, result: Discovery) -> Iterator[str]:
         """Yield a message for each problem that was not serious enough to stop the run."""
@@ -62,6 +77,8 @@ class FailureMonitor:
         for source in never_worked:  # the run ended before they reached the limit
             trace = self._streaks[source][0].get("traceback", "")
             yield f"{self._describe_streak(source)}\n{trace}"
+        if result.stopped_by == "failures":
+            yield "the search stopped, as every expert kept failing; see `failed_draws`"
         if _only_returned_none(result):
             yield _ONLY_NONE.format(result.tests)
         elif not _NAMES.keys() & never_worked and len(result.failed) > len(result.finds):
@@ -77,7 +94,9 @@ class FailureMonitor:
                 "that is_interesting returned is true; if it is a score or a report, compare it"
             )
 
-    def _record(self, source: Any, outcome: CallResult, item: Any = None) -> None:
+    def _record(
+        self, source: Any, outcome: CallResult, item: Any = None, may_stop: bool = True
+    ) -> None:
         if "error" not in outcome:
             self._streaks.pop(source, None)
             self._warn_after.setdefault(source, self.limit)
@@ -90,7 +109,9 @@ class FailureMonitor:
         if source in self._warn_after:
             self._warn_after[source] *= 2  # back off, to avoid a flood of warnings
             message = f"{self._describe_streak(source)}. The search goes on.\n{trace}"
-            warnings.warn(message.rstrip(), stacklevel=5)
+            warn(message)
+            return
+        if not may_stop:
             return
         error = ValueError(
             f"{self._describe_streak(source)}. Mend it and call again, or raise give_up_after "

@@ -1,6 +1,6 @@
 """The journal, an append-only JSON Lines file from which `discover` and `screen` resume.
 
-    {"kind": "discovery-journal", "format_version": 3, "experts": [...], "seed": 0, "settings": {}}
+    {"kind": "discovery-journal", "format_version": 4, "experts": [...], "seed": 0, "settings": {}}
     {"draw": "north", "item": ...}                  written before the item's test starts
     {"draw": "north", "items": [...]}               the expert returned a set
     {"draw": "north", "item": null, "error": "..."} the expert raised
@@ -9,8 +9,10 @@
 
 An item whose test failed may be tested again, unless the failure is marked "fatal". Its last test
 is the one that counts. When the test's fingerprint is new, the run's first verdict holds it as
-"code". Draws and tests that were timed have "seconds". Format 2 has no sets, bytes, seconds or
-settings. In format 1, each item also has only one test, and draws have no errors.
+"code". Draws and tests that were timed have "seconds", and a draw with a bill has "cost". A draw
+has its number as "n" if that differs from the number of its expert's earlier lines, as when calls
+end out of order. Format 3 has neither. Format 2 also has no sets, bytes, seconds or settings. In
+format 1, each item also has only one test, and draws have no errors.
 
 Items are written by `items.to_json`. Each line is flushed at once, so it survives a crash of the
 process.
@@ -20,17 +22,19 @@ import json
 import os
 import re
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from agents.live.discover.warning import warn
 from agents.live.items import from_json, to_json
 from agents.utils.folders import exclusive
+from discovery_env.problems.costs import LARGEST
+from discovery_env.utils.checks import real_number
 from discovery_env.utils.files import check_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _KIND = "discovery-journal"
 _NOT_SAVED = ("traceback", "type", "made_text")  # keys of a `CallResult` that only warnings need
 _MAX_HEADER_BYTES = 2**24
@@ -66,10 +70,9 @@ class Journal:
         check_version(path, saved.get("format_version"), FORMAT_VERSION)
         self._read_settings(saved)
         if saved.get("seed") != seed:
-            warnings.warn(
+            warn(
                 f"{path} was begun with seed {saved.get('seed')}, and goes on with seed {seed}, so "
-                "neither seed repeats this search; pass the first, or name a new file",
-                stacklevel=6,
+                "neither seed repeats this search; pass the first, or name a new file"
             )
         if saved["format_version"] < FORMAT_VERSION:
             self._outdated_header = first
@@ -100,14 +103,15 @@ class Journal:
                 yield record
         self._file.truncate(end)
 
-    def append(self, record: dict[str, Any]) -> None:
+    def append(self, *records: dict[str, Any]) -> None:
         if self._outdated_header is not None:
             self._upgrade_header(self._outdated_header)
         if self.last_run is not self._current:
             if self.last_run != self._current:
                 self._file.write(encode_line(self._current))
             self.last_run = self._current
-        self._file.write(encode_line({k: v for k, v in record.items() if k not in _NOT_SAVED}))
+        for record in records:
+            self._file.write(encode_line({k: v for k, v in record.items() if k not in _NOT_SAVED}))
         self._file.flush()
         if (now := time.monotonic()) > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
@@ -158,3 +162,5 @@ def _restore_items(record: dict[str, Any]) -> None:
         record[key] = from_json(record[key])
     if not record.keys() & {"draw", "interesting", "error"}:
         raise KeyError("interesting")
+    for amount in record.keys() & {"n", "cost", "seconds"}:
+        real_number(amount, record[amount], 0, LARGEST)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import filterfalse
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.live.discover.calls import describe_failure, items_of
 from agents.live.discover.results import RETURNED_NONE, CallResult, Discovery
@@ -18,7 +18,15 @@ class _Draw:
     expert: Any
     items: Sequence[Any]
     seconds: float | None
+    bill: float | None
     untested: int = 0
+
+
+class Streak(NamedTuple):
+    """An expert's failures in a row, and the number of draws that were made by the last of them."""
+
+    length: int
+    last_draw: int
 
 
 class ResultBuilder:
@@ -35,15 +43,24 @@ class ResultBuilder:
         self.result, self.state = Discovery(search), state_of(search)
         self.waiting: dict[Any, list[_Draw]] = {}  # the draws that hold each untested item
         self.failed_keys: dict[Any, CallResult] = {}  # by item; its test need not run again
+        self.failing: dict[int, Streak] = {}  # by the index of the expert
+        self.num_draws = 0  # including those that wait for tests
         self._sightings: dict[Any, Sighting | None] = {}  # None if the status is unknown
         self._verdicts_seen: set[bool] = set()
         self._returned_none: dict[Any, str] = {}
 
     def record_draw(self, expert: Any, outcome: CallResult) -> list[Any]:
         """Record a draw, and return those of its items that need a test."""
+        draw = _Draw(expert, items_of(outcome), outcome.get("seconds"), outcome.get("cost"))
+        i, new = self.state.index[expert], []
+        self.num_draws += 1
         if "error" in outcome:
             self.result.failed_draws.append((expert, outcome["error"]))
-        draw, new = _Draw(expert, items_of(outcome), outcome.get("seconds")), []
+            self.failing[i] = Streak(self.failing.get(i, (0,))[0] + 1, self.num_draws)
+            with self.state.lock:
+                self.state.record_failure(i, self._cost(i, draw))
+            return []
+        self.failing.pop(i, None)
         for item in filterfalse(self._sightings.__contains__, draw.items):
             draw.untested += 1
             if item not in self.waiting:
@@ -92,11 +109,15 @@ class ResultBuilder:
             return None
 
     def _tell(self, draw: _Draw) -> None:
-        state, i, cost = self.state, self.state.index[draw.expert], None
-        if state.is_measured and state.account is not None and draw.seconds is not None:
-            cost = draw.seconds + state.account.journey_to_pay(i)
+        i = self.state.index[draw.expert]
         sightings = list(filter(None, map(self._sightings.get, draw.items)))
-        self.result.finds += state.record(i, sightings, cost)
+        with self.state.lock:
+            self.result.finds += self.state.record(i, sightings, self._cost(i, draw))
+
+    def _cost(self, i: int, draw: _Draw) -> float | None:
+        """Return what the draw and its journey cost, or None if that was not measured."""
+        account, own = self.state.account, draw.seconds if self.state.is_timed else draw.bill
+        return None if account is None or own is None else own + account.journey_to_pay(i)
 
     def record_failure(self, item: Any, error: str) -> None:
         """Record a test that gave no verdict, whether on the first try or on a retry."""

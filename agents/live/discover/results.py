@@ -1,16 +1,54 @@
-"""The result of `discover`, and a test's `Verdict`."""
+"""The result of `discover`, and what its experts and its test may return or raise."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agents.live.search.events import Find
 from agents.live.search.search import Search
+from discovery_env.problems.costs import LARGEST
+from discovery_env.utils.checks import real_number
 
 # What a call of a user's function gave: "item" or "items" from an expert, "interesting" from the
 # test (perhaps with its "detail", and the "type" of a non-bool answer), or "error" and perhaps
-# "traceback". A timed call also has "seconds".
+# "traceback". A timed call also has "seconds", and a billed one has "cost". A call that is to be
+# tried again has only "after".
 CallResult = dict[str, Any]
 RETURNED_NONE = "TypeError: the test returned None, not True or False"  # saved in journals
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What an expert drew together with its bill, which the expert may return.
+
+    Attributes:
+        items: A set or a list of items, one item, or None for nothing. A tuple is one item.
+        cost: What this draw cost, in the units of the budget, without any journey.
+
+    Examples:
+        >>> from agents import discover
+        >>> result = discover([lambda: Draw({"oak", "elm"}, cost=23)], budget=100, costs="reported")
+        >>> result.found, result.search.spent
+        (['elm', 'oak'], 92.0)
+    """
+
+    items: Any
+    cost: float | None = None
+
+
+class TryAgain(Exception):
+    """Raise this in an expert that has met a rate limit, to say that no draw was made.
+
+    The call costs nothing, and the expert rests while the others go on. If the test raises it, no
+    test starts until the time has passed, and the item is then tested again.
+
+    Args:
+        after: The seconds to rest, as a number or as the digits of a `Retry-After` header.
+    """
+
+    def __init__(self, after: float | str = 1.0) -> None:
+        seconds = float(after) if isinstance(after, str) else after
+        self.after = real_number("after", seconds, 0, LARGEST)
+        super().__init__(self.after)
 
 
 class Verdict(NamedTuple):
@@ -42,7 +80,8 @@ class Discovery:
             has the `item`, its `expert`, the number of its `draw`, and its `detail`.
         failed: The error message for each item whose test gave no verdict, or whose key failed.
         tests: The number of distinct items tested, including those that failed.
-        stopped_by: The limit that ended the run, "budget" or "time_limit".
+        stopped_by: The limit that ended the run: "budget", "time_limit" or "stop_below". With
+            `costs="reported"` it is "failures" if every expert kept failing.
         failed_draws: The expert's name and the error message for each draw that raised.
     """
 
@@ -60,7 +99,7 @@ class Discovery:
 
     @property
     def draws(self) -> int:
-        """The number of draws, apart from those whose items are still waiting for a test."""
+        """The number of draws, with those that failed, and without any that wait for a test."""
         return self.search.draws
 
     def __repr__(self) -> str:

@@ -5,7 +5,6 @@ import hashlib
 import inspect
 import json
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor
@@ -14,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from agents.live.discover.calls import ExpertSampler
 from agents.live.discover.journal import FORMAT_VERSION, Journal, encode_line
 from agents.live.discover.result_builder import ResultBuilder
 from agents.live.discover.results import CallResult
+from agents.live.discover.sampler import ExpertSampler
 from agents.live.discover.tester import Tester
+from agents.live.discover.warning import warn
 from agents.live.items import from_json
-from agents.live.search.arguments import SECONDS
+from agents.live.search.arguments import REPORTED, SECONDS
 from agents.live.search.state import SearchState
 from discovery_env.utils.files import write_atomically
 
@@ -54,13 +54,14 @@ def replay(
     draws_to_ignore = {expert: n for expert, n in early_failures.items() if n >= give_up_after}
     for record in journal.records():
         if "draw" in record:
-            if draws_to_ignore.get(record["draw"]):
-                draws_to_ignore[record["draw"]] -= 1
-                continue
-            builder.result.search.reserve(record["draw"])
-            builder.record_draw(record["draw"], record)
+            is_ignored = draws_to_ignore.get(expert := record["draw"], 0) > 0
+            if is_ignored:
+                draws_to_ignore[expert] -= 1
+            else:
+                builder.result.search.reserve(expert)
+                builder.record_draw(expert, record)
             if samplers is not None:
-                samplers[record["draw"]].skip(record)
+                samplers[expert].skip(record, may_recur=not is_ignored)
         elif (item := record["test"]) in builder.waiting:
             builder.record_test(item, failed.get(item, record))
         elif item not in failed:
@@ -74,10 +75,9 @@ def warn_if_test_changed(journal: Journal, current: str | None) -> None:
     """Warn if the fingerprints differ. Those from two Python versions cannot be compared."""
     saved = journal.last_fingerprint
     if saved and current and saved != current and saved[:-_DIGITS] == current[:-_DIGITS]:
-        warnings.warn(
+        warn(
             f"is_interesting has changed since it gave the verdicts in {journal.path}, and "
-            "those still count; if they may be wrong, name a new file",
-            stacklevel=4,
+            "those still count; if they may be wrong, name a new file"
         )
 
 
@@ -105,12 +105,13 @@ def warn_if_settings_changed(journal: Journal, state: SearchState) -> None:
         notes += f" The agent was {saved['agent']}, and is now {now['agent']}."
     if "costs" in changed and now["costs"] == SECONDS:
         notes += " Earlier draws that were not timed cost nothing."
+    elif "costs" in changed and now["costs"] == REPORTED:
+        notes += " Earlier draws that had no bill cost nothing."
     elif {"costs", "travel"} & set(changed):
         notes += " Earlier draws are charged at the new prices."
-    warnings.warn(
+    warn(
         f"the {' and '.join(changed)} changed since {journal.path} was last written, and the "
-        f"search goes on with the new settings.{notes} To keep the runs apart, name a new file.",
-        stacklevel=4,
+        f"search goes on with the new settings.{notes} To keep the runs apart, name a new file."
     )
 
 
@@ -149,10 +150,9 @@ class RetryQueue:
                     self._tester.add(item, isolated)
         if crashed_item in self._items:
             self._marked_item = crashed_item
-            warnings.warn(
+            warn(
                 f"the search died twice while it tested {crashed_item!r}, so that item is given "
-                f'up; to try it again, delete the line with "fatal" from {self._journal_path}',
-                stacklevel=4,
+                f'up; to try it again, delete the line with "fatal" from {self._journal_path}'
             )
             return [(crashed_item, {"error": _FATAL_ERROR, "fatal": True})]
         self._update_marker()

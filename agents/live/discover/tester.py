@@ -1,21 +1,24 @@
 """Runs the user's test on items, in this process or on an executor."""
 
+import math
 import queue
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
-from agents.live.discover.calls import describe_failure, run_test, run_timed_test
+from agents.live.discover.calls import Call, describe_failure, read_verdict, run_test
 from agents.live.discover.results import CallResult
+from agents.live.discover.runner import Runner
 
-_MAX_WAIT_SECONDS = 1.0  # Ctrl-C does not interrupt a long wait on every system
 _CRASH = "WorkerDied: the test killed its process, or the process could not import is_interesting"
 
 
 class _Job(NamedTuple):
     item: Any
-    executor: Executor
+    executor: Executor | None
     isolated: bool
 
 
@@ -33,8 +36,11 @@ class Tester:
         executor: Executor | None,
         max_running: int,
         is_timed: bool,
+        runner: Runner,
     ) -> None:
-        self._run = run_timed_test if is_timed else run_test
+        self._run, self._is_timed = partial(run_test, is_timed=is_timed), is_timed
+        self._runner = runner
+        self._rests_until: float | None = None  # after the test has raised `TryAgain`
         self._test, self._executor = test, executor
         self._users_executor, self.max_running = executor, max_running
         self._waiting: deque[Any] = deque()
@@ -46,7 +52,7 @@ class Tester:
 
     @property
     def is_serial(self) -> bool:
-        return self._executor is None
+        return self._executor is None and self.max_running == 1
 
     @property
     def busy(self) -> bool:
@@ -60,17 +66,27 @@ class Tester:
     def add(self, item: Any, isolated: bool = False) -> None:
         (self._to_isolate if isolated else self._waiting).append(item)
 
-    def step(self, seconds: float) -> tuple[Any, CallResult] | None:
-        """Start a test or wait up to `seconds` for one. Return an item and its result, if any."""
-        if self._to_isolate and not self._running:
+    @property
+    def seconds_to_wait(self) -> float:
+        """How long it is until `step` has work, unless a test finishes sooner."""
+        if not self._finished.empty():
+            return 0.0
+        if self._rests_until is not None:
+            return max(self._rests_until - time.monotonic(), 0.0)
+        can_start = not self._running if self._to_isolate else self._waiting and self._has_room()
+        return 0.0 if can_start else math.inf
+
+    def step(self) -> tuple[Any, CallResult] | None:
+        """Collect a test or start one. Return an item and its result, if there is one."""
+        if not self._finished.empty():
+            return self._collect(self._finished.get())
+        if self._rests_until is not None:
+            self._rests_until = None
+            return None
+        if self._to_isolate:
             self.on_isolated_start(self._to_isolate[0])
             return self._start(self._to_isolate.popleft(), isolated=True)
-        if self._waiting and not self._to_isolate and self._has_room():
-            return self._start(self._waiting.popleft(), isolated=False)
-        try:
-            return self._collect(self._finished.get(timeout=min(seconds, _MAX_WAIT_SECONDS)))
-        except queue.Empty:
-            return None
+        return self._start(self._waiting.popleft(), isolated=False)
 
     def close(self) -> list[tuple[Any, CallResult]]:
         """Cancel the tests that have not started, and return those that have finished."""
@@ -80,7 +96,7 @@ class Tester:
             if not future.cancel() and future.done() and future.exception() is None
         ]
         self._shut_down_own_pool()
-        return done
+        return [(item, outcome) for item, outcome in done if "after" not in outcome]
 
     def _has_room(self) -> bool:
         limit = 1 if self._last_was_isolated else self.max_running
@@ -88,20 +104,33 @@ class Tester:
 
     def _start(self, item: Any, isolated: bool) -> tuple[Any, CallResult] | None:
         if self._executor is None:
-            return item, self._run(self._test, item)
-        try:
-            future = self._executor.submit(self._run, self._test, item)
-        except BrokenExecutor as error:
-            future = self._replace_pool(error).submit(self._run, self._test, item)
+            future = self._runner.start(Call(self._test, (item,), read_verdict, self._is_timed))
+            if isinstance(future, dict):
+                return self._unless_put_off(item, future, isolated)
+        else:
+            try:
+                future = self._executor.submit(self._run, self._test, item)
+            except BrokenExecutor as error:
+                future = self._replace_pool(error).submit(self._run, self._test, item)
         self._running[future] = _Job(item, self._executor, isolated)
         self._last_was_isolated = isolated
         future.add_done_callback(self._finished.put)
+        future.add_done_callback(lambda _: self._runner.wake())
+        return None
+
+    def _unless_put_off(
+        self, item: Any, outcome: CallResult, isolated: bool
+    ) -> tuple[Any, CallResult] | None:
+        if "after" not in outcome:
+            return item, outcome
+        self._rests_until = max(self._rests_until or 0, time.monotonic() + outcome["after"])
+        (self._to_isolate if isolated else self._waiting).appendleft(item)
         return None
 
     def _collect(self, future: Future[CallResult]) -> tuple[Any, CallResult] | None:
         job, error = self._running.pop(future), future.exception()
         if error is None:
-            return job.item, future.result()
+            return self._unless_put_off(job.item, future.result(), job.isolated)
         if isinstance(error, BrokenExecutor):
             if job.executor is self._executor:
                 self._replace_pool(error)

@@ -3,6 +3,7 @@
 import time
 
 from agents.live.search.state import SearchState
+from discovery_env.utils.arrays import Mask
 
 _DRAWING_PER_CHOOSING = 10  # the time to spend on draws for each second that the agent takes
 _DRAWS_PER_REPEAT = 8  # one choice adds at most an eighth to its expert's draws
@@ -19,16 +20,17 @@ class Pacer:
         self._since, self._previous = time.perf_counter(), 0.0
         self._choice = self._repeats = 0
 
-    def ask(self, state: SearchState) -> int:
+    def ask(self, state: SearchState, among: Mask | None) -> int:
         """Open an ask, and return its expert's index."""
         if not state.is_timed or (account := state.account) is None:
-            return state.ask()
-        if self._repeats and account.prices().affordable[self._choice]:
+            return state.ask(among)
+        is_allowed = among is None or among[self._choice]
+        if self._repeats and is_allowed and account.prices().affordable[self._choice]:
             self._repeats -= 1
             state.open_ask("reserve", self._choice)
             return self._choice
         start, costs = time.perf_counter(), account.costs
-        self._choice = i = state.ask()
+        self._choice = i = state.ask(among)
         wanted = _DRAWING_PER_CHOOSING * (time.perf_counter() - start) / costs[i]
         self._repeats = int(min(wanted, state.counts().pulls[i] / _DRAWS_PER_REPEAT))
         return i

@@ -122,7 +122,7 @@ def test_foreign_files_are_refused_and_left_alone(tmp_path):
     good = path.read_text()
     for content, message in (
         (good.replace('["few", "many"]', '["few", "other"]'), "other experts"),
-        (good.replace('"format_version": 3', '"format_version": 4'), "upgrade"),
+        (good.replace('"format_version": 4', '"format_version": 5'), "upgrade"),
         (good.replace('{"draw"', "{oops", 1), "line 2"),
         ("my notes", "no journal"),
     ):

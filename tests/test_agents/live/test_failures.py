@@ -88,7 +88,7 @@ def test_a_journal_of_format_1_is_mended_and_says_so(journal):
     before = journal.read_text()
     result = counting(budget=2, journal=journal)
     assert (result.found, result.search.report()[0].hapaxes) == ([7], 0)
-    assert journal.read_text().startswith(before.replace('version": 1', 'version": 3'))
+    assert journal.read_text().startswith(before.replace('version": 1', 'version": 4'))
 
 
 def test_another_seed_is_pointed_out(journal):
@@ -130,15 +130,6 @@ def test_failures_that_begin_midway_are_told_at_once(broken):
 def test_the_test_in_the_place_of_the_experts_is_named():
     with pytest.raises(ValueError, match="the experts come first"):
         agents.discover(is_seventh, EXPERTS, 5)
-
-
-def test_async_functions_are_refused():
-    async def test(n):
-        return False
-
-    for function in (test, lambda n: test(n)):
-        with pytest.raises(ValueError, match=r"asyncio\.run"):
-            counting(function)
 
 
 def test_no_detail_loses_a_find(journal):

@@ -1,0 +1,126 @@
+"""Decides which experts may be called now, and when no more calls are to be made."""
+
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.forecast.estimators import highest_finds_per_draw
+from agents.live.discover.failures import FailureMonitor
+from agents.live.discover.result_builder import ResultBuilder
+from agents.live.discover.sampler import ExpertSampler
+from agents.live.discover.time_budget import Pacer
+from agents.live.search.outlook import costs_per_draw
+from agents.live.search.state import SearchState
+from discovery_env.utils.arrays import Mask
+
+
+class Scheduler:
+    """Lets the agent choose among the experts that are worth a call, and are ready for one.
+
+    Attributes:
+        stopped_by: After `ask` has returned None, the limit that was reached, or None if an expert
+            will be ready later.
+        seconds_to_wait: After that, the time until a resting expert is ready.
+    """
+
+    def __init__(
+        self, samplers: Sequence[ExpertSampler], monitor: FailureMonitor, stop_below: float | None
+    ) -> None:
+        self.pacer, self._samplers = Pacer(), samplers
+        self._monitor, self._stop_below = monitor, stop_below
+        self.num_calls = [0] * len(samplers)  # each expert's calls under way
+        self.stopped_by: str | None = None
+        self.seconds_to_wait = math.inf
+        self._rests_until: dict[int, float] = {}
+
+    def rest(self, i: int, seconds: float) -> None:
+        self._rests_until[i] = max(self._rests_until.get(i, 0), time.monotonic() + seconds)
+
+    def ask(self, builder: ResultBuilder) -> int | None:
+        """Open an ask and return its expert's index, or return None if no call is to start now."""
+        self.stopped_by, self.seconds_to_wait = None, math.inf
+        with (state := builder.state).lock:
+            if not state.remaining():
+                self.stopped_by = "budget"
+                return None
+            if not (state.num_open or self._rests_until or builder.failing or self._stop_below):
+                return self.pacer.ask(state, None)
+            affordable = state.affordable()
+            wanted = self._past_back_off(builder, self._worth_a_call(state, affordable))
+            ready = wanted & self._rested(wanted) & self._has_room(builder)
+            if not ready.any():
+                return None
+            state.chooser.warns_of_masks = False  # the user gave no `among`
+            return self.pacer.ask(state, None if (ready == affordable).all() else ready)
+
+    def _worth_a_call(self, state: SearchState, wanted: Mask) -> Mask:
+        """Leave out the experts that yield too little, and set `stopped_by` if none is left."""
+        if (rate := self._stop_below) is not None:
+            counts, costs = state.counts(), costs_per_draw(state)
+            # Once no expert seems good enough, the draws go to those that still might be. Otherwise
+            # an expert that the agent neglects would keep the search going for ever.
+            if not (wanted & (counts.hapaxes > rate * costs * counts.pulls)).any():
+                wanted = wanted & (highest_finds_per_draw(counts) >= rate * costs)
+                if not (wanted & ~self._keep_failing(state)).any():
+                    self.stopped_by = "stop_below"
+        # A call that fails has no bill, so the budget would never end such a search.
+        is_billed = state.is_measured and not state.is_timed
+        if is_billed and wanted.any() and self._keep_failing(state)[wanted].all():
+            self.stopped_by = self.stopped_by or "failures"
+        return wanted & (self.stopped_by is None)
+
+    def _keep_failing(self, state: SearchState) -> Mask:
+        return np.array([self._monitor.keeps_failing(name) for name in state.experts])
+
+    def _past_back_off(self, builder: ResultBuilder, wanted: Mask) -> Mask:
+        """After its k-th failure in a row, an expert sits out k − 1 draws of the others.
+
+        So in n draws, a broken expert wastes about √(2n) of them, and one that recovers waits no
+        more than that. Counting draws and not seconds makes a resumed search choose alike.
+        """
+        if not builder.failing or not wanted.any():
+            return wanted
+        waits = np.zeros(len(wanted))
+        for i, streak in builder.failing.items():
+            waits[i] = max(streak.length - 1 - (builder.num_draws - streak.last_draw), 0)
+        return np.asarray(wanted & (waits == waits[wanted].min()))
+
+    def _rested(self, wanted: Mask) -> Mask:
+        now, rested = time.monotonic(), np.ones(len(wanted), np.bool_)
+        self._rests_until = {i: end for i, end in self._rests_until.items() if end > now}
+        for i, end in self._rests_until.items():
+            rested[i] = False
+            if wanted[i]:
+                self.seconds_to_wait = min(self.seconds_to_wait, end - now)
+        return rested
+
+    def _has_room(self, builder: ResultBuilder) -> Mask:
+        """Mark the experts that may have one more draw under way."""
+        room = _room_in_budget(builder.state)
+        for i, calls in enumerate(self.num_calls):
+            is_failing = i in builder.failing and builder.failing[i].length > 1
+            if calls and (is_failing or self._samplers[i].may_repeat):
+                room[i] = False
+        return room
+
+
+def _room_in_budget(state: SearchState) -> Mask:
+    """Keep the draws under way from overrunning a budget whose costs only they can tell.
+
+    The first draw runs alone. Later ones start only while the budget would last if each draw under
+    way cost the most that its expert has. While a draw of an expert with no known cost is under
+    way, it is that expert's only one, and the others' draws can at most double.
+    """
+    account, size = state.account, len(state.experts)
+    if account is None or not (state.is_measured and state.num_open):
+        return np.ones(size, np.bool_)
+    known = account.mean_costs.counts
+    if account.budget is not None and (
+        not known.any() or account.committed_at_worst >= account.budget
+    ):
+        return np.zeros(size, np.bool_)
+    if account.budget is None or known[state.pending > 0].all():
+        return np.ones(size, np.bool_)
+    return np.asarray(state.pending < np.maximum(known, 1))
