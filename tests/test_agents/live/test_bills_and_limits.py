@@ -1,0 +1,179 @@
+"""`discover` with bills, rate limits, outages and a rate at which to stop."""
+
+import asyncio
+import itertools
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import agents
+from agents import Draw, TryAgain
+
+discover = partial(agents.discover, agent="add-one")
+
+
+def failing(calls, expert):
+    """The expert, but its calls with these numbers raise."""
+    count = itertools.count()
+    return lambda rng: 1 / 0 if next(count) in calls else expert(rng)
+
+
+def test_bills_are_charged_learned_and_kept_in_the_journal(tmp_path):
+    experts = {
+        "cheap": lambda rng: Draw([rng.random(), rng.random()], cost=2),
+        "dear": lambda rng: Draw({rng.random(), rng.random()}, cost=20),
+    }
+    search = partial(discover, experts, costs="reported")
+    search(budget=100, journal=tmp_path / "j")
+    result = search(budget=300, journal=tmp_path / "j")
+    cheap, dear = result.search.report()
+    assert (cheap.spent, dear.spent, result.search.spent) == (2 * cheap.pulls, 20 * dear.pulls, 300)
+    assert dear.pulls <= 3
+    result.search.save(tmp_path / "s")
+    assert agents.Search.load(tmp_path / "s").report() == [cheap, dear]
+
+
+@settings(max_examples=20)
+@given(st.lists(st.integers(1, 30), min_size=1, max_size=4), st.sampled_from([1, 4, 32]))
+def test_steady_bills_overrun_by_no_more_than_one_draw_of_each_expert(bills, concurrency):
+    paid = []
+
+    async def expert(rng, bill):
+        paid.append(bill)
+        for _ in range(rng.integers(9)):
+            await asyncio.sleep(0)
+        return Draw(rng.random(), bill)
+
+    experts = [partial(expert, bill=bill) for bill in bills]
+    keywords = {"costs": "reported", "concurrency": concurrency, "agent": "uniform"}
+    result = asyncio.run(agents.discover_async(experts, budget=100, **keywords))
+    assert 100 - max(bills) < sum(paid) == result.search.spent <= 100 + sum(bills)
+
+
+def test_many_threads_do_not_overrun_a_budget_of_seconds():
+    with ThreadPoolExecutor(32) as pool:
+        experts, test = [lambda rng: rng.random()] * 3, lambda x: time.sleep(0.05) or True
+        assert discover(experts, test, 0.3, executor=pool, costs="seconds").draws <= 7
+
+
+def test_a_bill_that_is_missing_useless_or_wrong_is_pointed_out(tmp_path):
+    with pytest.raises(ValueError, match=r"gave no bill.*agents\.Draw"):
+        discover([lambda: "oak"], budget=9, costs="reported", journal=tmp_path / "j")
+    assert "oak" in (tmp_path / "j").read_text()
+    answers = iter([Draw("oak", 3), "elm", Draw("ash", -1), Draw({"no": "item"}, 3)])
+    with pytest.warns(UserWarning, match="charged a guess") as caught:
+        result = discover([lambda: next(answers)], budget=9, costs="reported")
+    assert (result.found, result.search.spent, caught[0].filename) == (["oak", "elm"], 9, __file__)
+    assert "cost must be" in result.failed_draws[0][1]
+    with pytest.warns(UserWarning, match='needs costs="reported"'):
+        assert discover([lambda: Draw(("one", "item"), 5)], budget=2).found == [("one", "item")]
+
+
+def test_a_bill_replaces_a_declared_cost_and_the_journey_is_added():
+    keywords = {"costs": 1, "travel": [[0, 4], [4, 0]], "start": 0, "agent": lambda _: [1]}
+    result = agents.discover([lambda: Draw(1, 3)] * 2, budget=10, **keywords)
+    assert [each.spent for each in result.search.report()] == [0, 4 + 3 + 3]
+
+
+@pytest.mark.parametrize("costs", [None, "reported"])
+def test_a_rate_limit_makes_no_draw_and_its_expert_rests(costs, tmp_path):
+    times = []
+
+    def limited(rng):
+        times.append(time.monotonic())
+        if len(times) in (2, 3):
+            raise TryAgain(after="0.03")
+        return Draw(rng.random(), costs and 1)
+
+    result = discover([limited], budget=5, costs=costs, journal=tmp_path / "j")
+    assert result.found == discover([lambda rng: rng.random()], budget=5).found
+    assert (result.search.spent, result.failed_draws, len(times)) == (5, [], 7)
+    assert min(times[2] - times[1], times[3] - times[2]) >= 0.03
+
+
+def test_the_others_go_on_while_an_expert_rests_and_the_time_limit_holds():
+    def limited():
+        calls.append(0)
+        raise TryAgain(after=3600)
+
+    calls = []
+    result = discover([limited, lambda rng: rng.random()], budget=9)
+    assert (len(result.found), len(calls), result.stopped_by) == (9, 1, "budget")
+    assert discover([limited], time_limit=0.05).stopped_by == "time_limit"
+    with pytest.raises(ValueError, match="after"):
+        TryAgain(-1)
+
+
+@pytest.mark.parametrize("concurrency", [1, 3])
+def test_a_test_that_meets_a_rate_limit_runs_again(concurrency):
+    calls = itertools.count()
+
+    def test(item):
+        if next(calls) % 3 == 0:
+            raise TryAgain(0.001)
+        return True
+
+    result = discover([lambda rng: rng.random()], test, 8, concurrency=concurrency)
+    assert (len(result.found), result.tests, result.failed) == (8, 8, {})
+
+
+@pytest.mark.parametrize("agent", ["adaptive", "add-one", "good-ucb"])
+def test_an_expert_whose_first_calls_fail_is_not_abandoned(agent):
+    experts = [failing(range(5), lambda rng: rng.random()), lambda rng: rng.integers(5)]
+    result = discover(experts, budget=200, agent=agent)
+    healthy = discover([lambda rng: rng.random(), experts[1]], budget=200, agent=agent)
+    # It loses its 5 failed draws, and at most the 1 + 2 + 3 + 4 that it sat out.
+    assert len(result.found) >= len(healthy.found) - 15
+    assert sum(each.pulls for each in result.search.report()) == 195 == result.draws - 5
+
+
+@pytest.mark.filterwarnings("ignore:the expert 0 failed")
+def test_a_broken_expert_is_tried_ever_more_seldom_and_a_resumed_search_does_the_same(tmp_path):
+    experts = [lambda rng: 1 / 0 if rng.random() < 0.6 else rng.random(), lambda: None]
+    discover(experts, budget=47, journal=tmp_path / "j")
+    resumed = discover(experts, budget=90, journal=tmp_path / "j")
+    assert resumed.finds == discover(experts, budget=90).finds
+    resumed.search.save(tmp_path / "s")
+    assert agents.Search.load(tmp_path / "s").report() == resumed.search.report()
+    broken = failing(range(1, 999), lambda rng: rng.random())
+    assert len(discover([broken, lambda: None], budget=450).failed_draws) == pytest.approx(
+        30, abs=1
+    )
+
+
+@pytest.mark.filterwarnings("ignore:the expert . failed")
+def test_failures_without_bills_end_the_search_and_it_resumes(tmp_path):
+    def expert(rng):
+        return 1 / 0 if is_down and next(calls) >= 8 else Draw(rng.random(), 1)
+
+    experts, is_down, calls = [expert, expert], True, itertools.count()
+    search = partial(discover, experts, budget=30, costs="reported", journal=tmp_path / "j")
+    with pytest.warns(UserWarning, match="every expert kept failing"):
+        first = search()
+    assert (first.stopped_by, first.search.spent) == ("failures", 8)
+    is_down = False
+    assert len(search().found) == 30
+
+
+@pytest.mark.parametrize("agent", ["add-one", "adaptive", lambda counts: [0]])
+@pytest.mark.parametrize("cost", [1, 4])
+def test_a_search_stops_once_no_expert_can_reach_the_rate(agent, cost):
+    result = agents.discover([lambda: None] * 3, agent=agent, costs=cost, stop_below=0.05)
+    # With no find in n draws, a Poisson rate is below −log(0.025) / n.
+    needed = math.ceil(-math.log(0.025) / (0.05 * cost))
+    assert [each.pulls for each in result.search.report()] == [needed] * 3
+    assert result.stopped_by == "stop_below"
+
+
+@pytest.mark.parametrize("concurrency", [1, 4])
+def test_what_is_left_at_the_stop_is_below_the_rate(concurrency):
+    experts = [lambda rng: set(rng.integers(200, size=3).tolist()), lambda: -1]
+    result = discover(experts, budget=5000, stop_below=0.1, concurrency=concurrency)
+    assert 3 * (201 - len(result.found)) / 200 < 0.1
+    assert result.draws < 600
+    assert max(each.finds_per_cost_high for each in result.search.report()) < 0.1
