@@ -56,7 +56,8 @@ def test_a_bench_folder_with_costs_resumes(saved, discovery):
 
 def test_a_journal_with_sets_resumes(saved):
     assert with_costs.summary(with_costs.search(80, "sets.jsonl")) == PROMISED["search"]
-    assert Path("sets.jsonl").read_bytes().startswith((RELEASE / "sets.jsonl").read_bytes())
+    upgraded = (RELEASE / "sets.jsonl").read_bytes().replace(b'version": 3', b'version": 4', 1)
+    assert Path("sets.jsonl").read_bytes().startswith(upgraded)
 
 
 def test_a_saved_search_with_travel_goes_on(saved):

@@ -142,6 +142,12 @@ class Loop:
         self.bills.check(self.builder.state, i, outcome)
         if self.journal is not None:
             self.journal.append({"draw": expert, **outcome})
+        needs_each = (
+            self.has_test or self.progress is not None or self.builder.state.key is not None
+        )
+        if not (needs_each or self.builder.waiting):
+            self._journal_tests(self.builder.record_untested_draw(expert, outcome), _INTERESTING)
+            return
         for item in self.builder.record_draw(expert, outcome):
             if self.has_test:
                 self.tester.add(item)
@@ -166,12 +172,15 @@ class Loop:
         if self.progress is not None:
             self.progress(builder.result)
 
-    def _record_test(self, item: Any, outcome: CallResult) -> None:
-        if self.journal is not None:
-            line = {"test": item, **outcome}
+    def _journal_tests(self, items: list[Any], outcome: CallResult) -> None:
+        if self.journal is not None and items:
+            lines = [{"test": item, **outcome} for item in items]
             if self.new_fingerprint and "interesting" in outcome:
-                line["code"], self.new_fingerprint = self.new_fingerprint, None
-            self.journal.append(line)
+                lines[0]["code"], self.new_fingerprint = self.new_fingerprint, None
+            self.journal.append(*lines)
+
+    def _record_test(self, item: Any, outcome: CallResult) -> None:
+        self._journal_tests([item], outcome)
         if self.retries is not None:
             self.retries.mark_done(item)
         if item in self.builder.waiting:

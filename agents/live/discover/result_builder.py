@@ -49,7 +49,7 @@ class ResultBuilder:
         self._verdicts_seen: set[bool] = set()
         self._returned_none: dict[Any, str] = {}
 
-    def record_draw(self, expert: Any, outcome: CallResult) -> list[Any]:
+    def record_draw(self, expert: Any, outcome: CallResult, is_tested: bool = False) -> list[Any]:
         """Record a draw, and return those of its items that need a test."""
         draw = _Draw(expert, items_of(outcome), outcome.get("seconds"), outcome.get("cost"))
         i, new = self.state.index[expert], []
@@ -61,13 +61,27 @@ class ResultBuilder:
                 self.state.record_failure(i, self._cost(i, draw))
             return []
         self.failing.pop(i, None)
-        for item in filterfalse(self._sightings.__contains__, draw.items):
+        for item in () if is_tested else filterfalse(self._sightings.__contains__, draw.items):
             draw.untested += 1
             if item not in self.waiting:
                 new.append(item)
             self.waiting.setdefault(item, []).append(draw)
         if not draw.untested:
             self._tell(draw)
+        return new
+
+    def record_untested_draw(self, expert: Any, outcome: CallResult) -> list[Any]:
+        """Record a draw whose new items all count as interesting, and return those items.
+
+        This does what `record_draw` and `record_test` would, more quickly, if there is no key.
+        """
+        new = list(filterfalse(self._sightings.__contains__, items_of(outcome)))
+        for item in new:
+            self._sightings[item] = self.state.sighting(item, True, None)
+        if new:
+            self.result.tests += len(new)
+            self._note_verdict(True)
+        self.record_draw(expert, outcome, is_tested=True)
         return new
 
     def record_test(self, item: Any, outcome: CallResult) -> None:

@@ -42,10 +42,14 @@ class Scheduler:
         """Open an ask and return its expert's index, or return None if no call is to start now."""
         self.stopped_by, self.seconds_to_wait = None, math.inf
         with (state := builder.state).lock:
+            is_free = not (state.num_open or self._rests_until or builder.failing)
+            is_free = is_free and self._stop_below is None
+            if is_free and (i := self.pacer.repeat(state)) is not None:
+                return i
             if not state.remaining():
                 self.stopped_by = "budget"
                 return None
-            if not (state.num_open or self._rests_until or builder.failing or self._stop_below):
+            if is_free:
                 return self.pacer.ask(state, None)
             affordable = state.affordable()
             wanted = self._past_back_off(builder, self._worth_a_call(state, affordable))

@@ -4,6 +4,7 @@ import time
 
 from agents.live.search.state import SearchState
 from discovery_env.utils.arrays import Mask
+from discovery_env.utils.checks import MAX_HORIZON
 
 _DRAWING_PER_CHOOSING = 10  # the time to spend on draws for each second that the agent takes
 _DRAWS_PER_REPEAT = 8  # one choice adds at most an eighth to its expert's draws
@@ -20,20 +21,29 @@ class Pacer:
         self._since, self._previous = time.perf_counter(), 0.0
         self._choice = self._repeats = 0
 
+    def repeat(self, state: SearchState) -> int | None:
+        """Open an ask as `ask` does, if it is quick to see that the last choice still serves."""
+        if not (self._repeats and state.account and state.account.surely_buys(self._choice)):
+            return None
+        return None if state.num_draws >= MAX_HORIZON else self._reserve(state)
+
     def ask(self, state: SearchState, among: Mask | None) -> int:
         """Open an ask, and return its expert's index."""
         if not state.is_timed or (account := state.account) is None:
             return state.ask(among)
         is_allowed = among is None or among[self._choice]
         if self._repeats and is_allowed and account.prices().affordable[self._choice]:
-            self._repeats -= 1
-            state.open_ask("reserve", self._choice)
-            return self._choice
+            return self._reserve(state)
         start, costs = time.perf_counter(), account.costs
         self._choice = i = state.ask(among)
         wanted = _DRAWING_PER_CHOOSING * (time.perf_counter() - start) / costs[i]
         self._repeats = int(min(wanted, state.counts().pulls[i] / _DRAWS_PER_REPEAT))
         return i
+
+    def _reserve(self, state: SearchState) -> int:
+        self._repeats -= 1
+        state.open_ask("reserve", self._choice)
+        return self._choice
 
     def leave_out(self, seconds: float) -> None:
         """Exclude time that was spent in the user's functions, or in waiting for them."""

@@ -1,6 +1,7 @@
 """The budget of a live search with costs or travel: what is spent, and what a draw would cost."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from agents.adapter import GUESSED_PULLS_PER_EXPERT
 from agents.live.search.mean_costs import MeanCosts
 from agents.live.search.route import Route
 from discovery_env.problems.costs import SMALLEST
-from discovery_env.utils.arrays import Array, Floats, Mask
+from discovery_env.utils.arrays import Array, Floats, Mask, read_only
 from discovery_env.utils.checks import MAX_HORIZON
 
 _DRAWS_IF_UNMEASURED = 100  # until a cost is known, the budget seems to buy this many per expert
+_SAFE_MARGIN = 2  # times an expert's dearest draw, which leaves room for any rounding
 
 
 class Prices(NamedTuple):
@@ -28,9 +30,9 @@ class Prices(NamedTuple):
     @classmethod
     def of_draws(cls, pulls: Array, budget: float | None) -> "Prices":
         """Return the prices of a search in which each draw costs 1."""
-        ones, spent = np.ones(len(pulls)), float(pulls.sum(dtype=np.float64))
+        (ones, everyone), spent = _ones(len(pulls)), math.fsum(pulls.tolist())
         budget = budget or _guess_budget(spent, ones)
-        return cls(ones, ones, None, max(budget - spent, 1), budget, ones > 0)
+        return cls(ones, ones, None, max(budget - spent, 1), budget, everyone)
 
     def only(self, among: Mask) -> "Prices":
         """Price all other experts out of reach, since every agent for costs heeds that."""
@@ -40,6 +42,11 @@ class Prices(NamedTuple):
     def afford(self, draws: int) -> Mask:
         """Mark the experts at which the budget covers the journey and this many draws."""
         return _covers(self.left, self.prices + (draws - 1) * self.costs)
+
+
+@cache
+def _ones(size: int) -> tuple[Floats, Mask]:
+    return read_only(np.ones(size)), read_only(np.ones(size, np.bool_))
 
 
 def _covers(left: float, prices: Floats) -> Mask:
@@ -65,6 +72,7 @@ class Account:
         self.mean_costs, self._route = mean_costs, route
         self.spent, self._rounding = 0.0, 0.0  # the second is what the additions have lost
         self.spent_on, self._num_open = np.zeros((2, len(mean_costs.counts)))
+        self._total_open = 0
         self._costs: Floats | None = None  # these two are kept until something changes them
         self._prices: Prices | None = None
 
@@ -100,8 +108,16 @@ class Account:
         return self._committed_at(self.mean_costs.largest())
 
     def _committed_at(self, costs: Floats) -> float:
+        if not self._total_open:
+            return self.spent
         journeys = 0.0 if self._route is None else self._route.held_back
         return self.spent + float(self._num_open @ costs) + journeys
+
+    def surely_buys(self, expert: int) -> bool:
+        """Tell, without working out the prices, whether the budget clearly buys this draw."""
+        if self.budget is None or self._total_open or self._route is not None:
+            return False
+        return _SAFE_MARGIN * self.mean_costs.largest_of(expert) < self.budget - self.spent
 
     def prices(self) -> Prices:
         if self._prices is None:
@@ -121,6 +137,7 @@ class Account:
     def open(self, expert: int, draws: int = 1) -> None:
         """Hold back the price of draws that are asked for, and move to their expert."""
         self._num_open[expert] += draws
+        self._total_open += draws
         self._prices = None
         if self._route is not None:
             self._route.open(expert)
@@ -169,4 +186,5 @@ class Account:
 
     def _close(self, expert: int) -> None:
         self._num_open[expert] -= 1
+        self._total_open -= 1
         self._prices = None

@@ -12,7 +12,11 @@ from discovery_env.blinding import NO_DRAW, ItemLabeller
 from discovery_env.observation import (
     COUNT_NAMES,
     PULLS,
+    Counts,
+    as_batch,
+    dict_of,
     dict_space,
+    note_hidden_traits,
     num_blocks,
     observation_space,
 )
@@ -88,6 +92,23 @@ class Display:
             "budget": np.array([prices.left], np.float32),
             **self._fixed,
         }
+
+    def counts(self, obs: Array, prices: Prices | None) -> Counts:
+        """Return a batch of one observation, which `refill` can bring up to date."""
+        counts = Counts(batch := as_batch(self.observation(obs, prices)), self._size)
+        note_hidden_traits(counts, False)
+        if isinstance(batch, dict):
+            batch.update({name: getattr(counts, name) for name in COUNT_NAMES})  # views
+        return counts
+
+    def refill(self, counts: Counts, obs: Array, prices: Prices | None) -> None:
+        counts.obs[0, : self.width] = obs[: self.width]
+        if prices is None or (entries := dict_of(counts)) is None:
+            return
+        entries["costs"][0], entries["prices"][0] = prices.costs, prices.prices
+        entries["budget"][0, 0] = prices.left
+        if prices.here is not None or self._spec.has_travel:
+            entries["here"][0] = np.arange(self._size) == prices.here
 
 
 class DrawInfo:

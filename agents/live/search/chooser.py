@@ -16,7 +16,7 @@ from agents.live.search.account import Prices
 from agents.live.search.agent_view import Display, DrawInfo, Setting
 from agents.live.search.events import DRAW_KINDS, EventLog, Tally, distinct_keys
 from agents.registry import as_agent
-from discovery_env.observation import BLOCKS, Counts
+from discovery_env.observation import Counts
 from discovery_env.utils.arrays import Array, Ints, Mask
 from discovery_env.utils.checks import whole_number
 
@@ -49,11 +49,11 @@ class Chooser:
         self._info = DrawInfo(setting.largest_set)
         self.warns_of_masks = True
         # A built-in agent is given one `Counts` that is refilled, to save time.
+        self._refills = has(self.agent, Capability.ALL)
         self._counts: Counts | None = None
-        if layout != "dict" and has(self.agent, Capability.ALL):
-            empty = np.zeros(BLOCKS["extended"] * self.num_experts, np.float32)
-            shown = self._display.observation(empty, None)
-            self._counts = self.agent._adapter.to_counts(self.agent, shown)[0]  # noqa: SLF001
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_counts": None}  # whose arrays would no longer share their memory
 
     def restarted(self, events: EventLog, agent: Any = None, **changes: Any) -> "Chooser":
         """Return a chooser whose agent is reset for a changed setting, after these events."""
@@ -118,10 +118,6 @@ class Chooser:
         The expert is affordable, and is one of those that `among` marks, if any such expert exists.
         """
         obs = obs if pending is None else project(obs, pending)
-        if self._counts is not None and self.setting.is_plain:
-            width = self._display.width
-            self._counts.obs[0, :width] = obs[:width]
-            return int(self.agent.choose(self._counts, {})[0])
         if (prices := self._prices(obs)) is None:
             return self._act(obs, None)
         prices = prices if among is None else prices.only(among)
@@ -159,6 +155,11 @@ class Chooser:
             info["action_mask"] = prices.affordable.astype(np.int8)
         if prices is not None and self.setting.account is not None and isinstance(agent, Agent):
             agent.horizon = prices.budget  # its own guess of an unknown one would count draws
+        if self._refills:
+            if self._counts is None:
+                self._counts = self._display.counts(obs, prices)
+            self._display.refill(self._counts, obs, prices)
+            return int(agent.choose(self._counts, info)[0])
         action = agent.act(self._display.observation(obs, prices), info)
         return whole_number("the agent's action", action, 0, self.num_experts - 1)
 

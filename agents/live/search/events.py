@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import filterfalse, islice
-from operator import attrgetter
+from operator import attrgetter, is_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from discovery_env.utils.arrays import Floats, Ints
 EVENT_KINDS = ("ask", "reserve", "cancel", "tell", "add", "history", "fail", "budget")
 DRAW_KINDS = ("tell", "history")  # the events that are evidence about their expert
 _CODES = {kind: code for code, kind in enumerate(EVENT_KINDS)}
-_KEY_OF = attrgetter("key")
+_ITEM_OF, _KEY_OF = attrgetter("item"), attrgetter("key")
 
 
 class Sighting(NamedTuple):
@@ -117,19 +117,23 @@ class EventLog:
     def add_draw(
         self, kind: str, expert: int, sightings: Sequence[Sighting], cost: float | None
     ) -> None:
-        distinct, ids, add_id = self._distinct, self._ids, self._sighting_ids.append
-        for sighting in sightings:
-            number = ids.get(sighting.item)
-            if number is None or (
-                (last := distinct[number]) is not sighting
-                # Details are compared by identity, since 1 and True are equal but are not the same.
-                and (last.detail is not sighting.detail or last.key != sighting.key)
-            ):
-                number = ids[sighting.item] = len(distinct)
-                distinct.append(sighting)
-            add_id(number)
+        ids: list[Any] = list(map(self._ids.get, map(_ITEM_OF, sightings)))
+        # `discover` gives the same object for each sighting of an item, which is quick to check.
+        if None in ids or not all(map(is_, map(self._distinct.__getitem__, ids), sightings)):
+            ids = list(map(self._id_of, sightings))
+        self._sighting_ids.fromlist(ids)
         self._costs.append(math.nan if cost is None else cost)
         self._events.extend((_CODES[kind], expert, len(sightings)))
+
+    def _id_of(self, sighting: Sighting) -> int:
+        if (number := self._ids.get(sighting.item)) is not None:
+            # Details are compared by identity, since 1 and True are equal but are not the same.
+            last = self._distinct[number]
+            if last.detail is sighting.detail and last.key == sighting.key:
+                return number
+        number = self._ids[sighting.item] = len(self._distinct)
+        self._distinct.append(sighting)
+        return number
 
     def __len__(self) -> int:
         return len(self._events) // 3

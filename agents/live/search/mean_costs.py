@@ -54,6 +54,11 @@ class MeanCosts:
         """Return each expert's largest cost so far or, if it has none, the largest of all."""
         return np.where(self.counts > 0, self._largest, self._largest.max())
 
+    def largest_of(self, expert: int) -> float:
+        """Return a bound on the expert's expected cost, which is infinite if none was measured."""
+        is_known = self.counts[expert] and not self.is_declared
+        return float(self._largest[expert]) if is_known else math.inf
+
     def paid(self) -> Floats:
         """Return the plain mean of each expert's costs so far, or 0 if it has none."""
         return (self._rest + self._largest) / np.maximum(self.counts, 1)

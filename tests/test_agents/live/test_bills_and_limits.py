@@ -75,7 +75,7 @@ def test_a_bill_that_is_missing_useless_or_wrong_is_pointed_out(tmp_path):
 
 
 def test_a_bill_replaces_a_declared_cost_and_the_journey_is_added():
-    keywords = {"costs": 1, "travel": [[0, 4], [4, 0]], "start": 0, "agent": lambda _: [1]}
+    keywords = {"costs": 1, "travel": [[0, 4], [4, 0]], "start": 0, "agent": lambda _: 1}
     result = agents.discover([lambda: Draw(1, 3)] * 2, budget=10, **keywords)
     assert [each.spent for each in result.search.report()] == [0, 4 + 3 + 3]
 
