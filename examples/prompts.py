@@ -1,36 +1,45 @@
-"""Which prompts give the most distinct answers for a dollar? A function stands in for the model."""
+"""Which of 12 prompts give the most distinct valid answers per token? A mock plays the model."""
 
-import numpy as np
+import asyncio
+import itertools
+from functools import partial
 
 import agents
 
-rng = np.random.default_rng(0)
-# For each prompt, how many answers the stand-in knows, and the dollars for one completion.
-PROMPTS = {
-    "Name a bird.": (15, 0.001),
-    "Name a rare bird.": (150, 0.002),
-    "Think, then name a bird.": (300, 0.01),
-}
-LATER = {"Name a bird of Peru.": (400, 0.002)}
+# For each prompt, how many birds the mock knows, how many it names at once, and its mean tokens.
+PLACES = {"": 30, " of Peru": 600, " of Iceland": 60, " of Kenya": 400}
+STYLES = {"Name a bird": (1, 15), "List five birds": (5, 40), "Think, then name a bird": (1, 150)}
+MOCK = {f"{ask}{at}.": (PLACES[at], *STYLES[ask]) for at in PLACES for ask in STYLES}
+CALLS = itertools.count(1)
 
 
-def complete(prompt, n=4):
-    """Return n completions, and the bill. Put a call to your own model here."""
-    known, price = (PROMPTS | LATER)[prompt]
-    answers = [f"{rng.choice(['Bird', 'bird'])} {rng.integers(known)}" for _ in range(n)]
-    return answers, price * n * rng.uniform(0.5, 1.5)
+async def complete(prompt, rng):
+    """Return an HTTP status, the text and the tokens billed. Put a call to your own model here."""
+    known, named, tokens = MOCK[prompt]
+    await asyncio.sleep(0.02)
+    if next(CALLS) % 25 == 0:  # too many requests
+        return 429, "", 0
+    lines = [f"{rng.choice(['Bird', 'bird', 'Sorry'])} {rng.integers(known)}" for _ in range(named)]
+    return 200, "\n".join(lines), rng.poisson(tokens)
 
 
-# The cost is a first guess, which the bills correct. The key makes "Bird 7" and "bird 7" one find.
-search = agents.Search(PROMPTS, budget=1.00, costs=0.005, key=str.lower)
-while search.remaining:
-    prompt = search.ask()
-    answers, dollars = complete(prompt)
-    search.tell_many(prompt, answers, cost=dollars)
-    if search.draws == 30:
-        search.add_expert(*LATER, cost=0.005)
+async def expert(prompt, rng):
+    status, text, tokens = await complete(prompt, rng)
+    if status == 429:
+        raise agents.TryAgain(after=0.1)
+    return agents.Draw(set(text.splitlines()), cost=tokens)
 
-print(f"{len(search.found)} distinct answers for ${search.spent:.2f}")
-for prompt in search.report():
-    print(f"{prompt.name:<26}{prompt.discoveries:>4} new for ${prompt.spent:.2f}")
-print(f"Another $0.50 should find about {search.forecast(0.50):.0f} more.")
+
+result = agents.discover(
+    {prompt: partial(expert, prompt) for prompt in MOCK},
+    lambda answer: answer.lower().startswith("bird"),  # which answers are valid
+    key=str.lower,  # so that "Bird 7" and "bird 7" are one find
+    budget=20_000,
+    costs="reported",
+    concurrency=8,
+    stop_below=0.001,  # finds per token
+)
+print(f"{len(result.found)} distinct birds for {result.search.spent:,.0f} tokens")
+for row in result.search.report():
+    print(f"{row.name:<36}{row.discoveries:>4} new for {row.spent:>6,.0f} tokens")
+print(f"Another 10,000 tokens should find {result.search.forecast_interval(10_000)} more.")

@@ -23,7 +23,7 @@ EXPECTED = {
     "field_advice.py": r"(?s)Advice\(.*\nfen +[1-9]\d* visits",
     "live_search.py": r"Discovery\([23]\d\d found; 1000 draws",
     "parser_coverage.py": r"(?s)[4-9]\d\d lines in .*\d+ distinct errors",
-    "prompts.py": r"[23]\d\d distinct answers for \$(0\.9|1\.0)",
+    "prompts.py": r"\d\d\d distinct birds for (19|20),\d\d\d tokens",
     "grid_screen.py": r"(?s)the list is complete.*Losing line",
     "grid_outages.py": r"(?s)found \d\d\d\n.*dangerous set: line",
 }
