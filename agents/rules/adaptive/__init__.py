@@ -2,7 +2,7 @@
 
 An expert's missing mass is its hit rate (interesting draws per pull) times its novelty (the share
 of those that are new). Each factor is shrunk toward a Gamma prior that is fitted to all experts at
-every step: tight where they are alike, loose where they differ. docs/adaptive.md has the formulas.
+every step: tight where they are alike, loose where they differ. `steps.py` has the formulas.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ class Adaptive(PerCostAgent):
 
     It estimates each expert's missing mass with priors fitted to all experts, and adds a bonus that
     grows with the estimate's variance and with the pulls left. It takes no parameters, and its 37
-    fitted constants are the same for all problems. docs/adaptive.md has the formulas.
+    fitted constants are the same for all problems. docs/adaptive.md says where it fails.
 
     Where pulls yield sets, it takes each sighting for a pull, and multiplies the index by the
     expert's mean set size. Where they have prices, it divides by them as Good-UCB does.

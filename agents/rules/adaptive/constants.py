@@ -1,4 +1,4 @@
-"""Every number in `adaptive`'s index, under the step of docs/adaptive.md that first uses it."""
+"""Every number in `adaptive`'s index, under the step of `steps.py` that first uses it."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,12 @@ from typing import NamedTuple
 class Constants(NamedTuple):
     """One setting for all problems. A comment says what a number is for, not that it is the best.
 
-    benchmarks/sensitivity.py checks the values. Saved weights correct this very index, so a better
-    setting belongs in a new agent. A `_start` is a pseudo-count, which defines a ratio at 0 / 0.
+    Saved weights correct this very index, so a better setting belongs in a new agent. A `_start` is
+    a pseudo-count, which defines a ratio at 0 / 0.
+
+    benchmarks/sensitivity.py halves and doubles each value. Only `crowding` and `smooth_noise` then
+    matter much, so that check does not single out the other values. It changes one at a time, and
+    its mean can hide a gain on one family behind a loss on another.
     """
 
     # 1. The pool. Each share begins at a guess, which is worth a few observations.

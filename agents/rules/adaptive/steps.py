@@ -1,7 +1,8 @@
-"""`adaptive`'s index: one function for each step of docs/adaptive.md, with the same symbols.
+"""`adaptive`'s index, with one function for each of its ten steps.
 
 An expert has n pulls, s hits, d discoveries, h hapaxes and b doubletons. N, S, D and H are their
-sums over the K experts, T is the horizon, and c holds the constants.
+sums over the K experts, T is the horizon, and c holds the constants. In the formulas, Σ runs over
+the experts, and z⁺ is max(z, 0). A step without a loop is its own formula.
 """
 
 from functools import partial
@@ -86,7 +87,12 @@ def _fill_indices(
 
 @_summing_step
 def pooled(n: Floats, s: Floats, d: Floats, h: Floats, c: Constants) -> Pool:
-    """Step 1."""
+    """Step 1. Take all experts together: their hit rate p, novelty f and hapaxes per find t.
+
+    Apart from the pseudo-counts, which define each ratio before the first hit:
+
+        p = S / N,   f = H / S,   t = H / D,   decay = (1/f − 1) S / Σ s n
+    """
     N = S = D = H = asked = sn = 0.0
     for i in range(len(n)):
         N, S, D, H = N + n[i], S + s[i], D + d[i], H + h[i]
@@ -105,7 +111,14 @@ def pooled(n: Floats, s: Floats, d: Floats, h: Floats, c: Constants) -> Pool:
 def smooth_hapaxes(
     s: Floats, d: Floats, h: Floats, b: Floats, pool: Pool, c: Constants, g: Floats
 ) -> None:
-    """Step 2. Fills g with the hapax counts, each moved toward a steadier proxy m."""
+    """Step 2. Fill g with the hapax counts, each moved toward a steadier proxy m.
+
+    The proxy is scaled to about the same total as the hapaxes, and small counts move most.
+
+        m = (finds_weight · d + h + b) (d + proxy_start) / (s + proxy_start)
+        e = m (H + hapaxes_start) / (Σ m + scale_start)
+        g = h + (e − h) · smoothing · smoothing_reach / (smoothing_reach + e)
+    """
     m = g  # borrowed, since a new array in every lane would be slow
     for i in range(len(h)):
         new_share = (d[i] + c.proxy_start) / (s[i] + c.proxy_start)
@@ -126,7 +139,11 @@ def _total(values: Floats) -> float:
 
 @inlined
 def typical_expert(n: float, pool: Pool) -> tuple[float, float]:
-    """Step 3. After n pulls: its novelty u, and q, its finds per pull against the pool's."""
+    """Step 3. After n pulls: its novelty u, and q, its finds per pull against the pool's.
+
+    So the finds of all experts follow one saturating curve through their mean. At that point, log
+    finds rise against log pulls with the slope t.
+    """
     u = 1 / (1 + pool.decay * n)
     q = pool.mean_pulls / (pool.t * pool.mean_pulls + (1 - pool.t) * n)
     return u, q
@@ -136,7 +153,17 @@ def typical_expert(n: float, pool: Pool) -> tuple[float, float]:
 def gamma_fit(
     y: Floats, x: Floats, noise: float, k: float, guess: tuple[float, float, float], c: Constants
 ) -> Gamma:
-    """Step 4. The law of the experts' rates, from y events in x exposures, by weighted moments."""
+    """Step 4. The law of the experts' rates, from y events in x exposures, by weighted moments.
+
+    If the experts differ by no more than chance, this Gamma distribution is narrow, so the agent
+    does not chase noise.
+
+        w = 1 / (x + k)²,   w0 = mean_start / (1 + k)²
+        mean = (Σ w x y + w0) / (Σ w x² + w0)
+        excess = Σ w ((y/mean − x)² − noise · x/mean)
+        variance = (excess + weight · spread)⁺ / (Σ w x² + weight) + floor
+        shape = noise / variance
+    """
     spread, weight, floor = guess
     wyy = wxy = wxx = wx = 0.0
     for i in range(len(x)):
@@ -147,7 +174,7 @@ def gamma_fit(
         wx += w * x[i]
     w0 = c.mean_start / (1 + k) ** 2
     mean = (wxy + w0) / (wxx + w0)
-    excess = (wyy / mean - 2 * wxy - noise * wx) / mean + wxx  # Σ w ((y/mean − x)² − noise x/mean)
+    excess = (wyy / mean - 2 * wxy - noise * wx) / mean + wxx
     variance = max(excess + weight * spread, 0.0) / (wxx + weight) + floor
     return Gamma(mean, noise / variance)
 
@@ -156,7 +183,10 @@ def gamma_fit(
 def priors(
     n: Floats, s: Floats, g: Floats, exposure: Floats, pool: Pool, c: Constants
 ) -> tuple[Gamma, Gamma]:
-    """Step 5. k is the exposure at which an expert's own counts weigh as much as the guess."""
+    """Step 5. Fit one prior to s hits in n pulls, and one to g hapaxes in the exposure s u.
+
+    k is the exposure at which an expert's own counts weigh as much as the guessed spread.
+    """
     k = pool.hit_noise / (c.hit_spread * pool.p) + c.least_pulls
     guess = (c.hit_spread, c.hit_weight, c.hit_floor)
     hit_prior = gamma_fit(s, n, pool.hit_noise, k, guess, c)
@@ -168,7 +198,11 @@ def priors(
 
 @inlined
 def hit_rate(n: float, s: float, prior: Gamma, pool: Pool, c: Constants) -> tuple[float, float]:
-    """Step 6. The posterior mean, and its relative variance."""
+    """Step 6. The posterior mean of the hit rate, and its relative variance.
+
+    Hits far above the prior widen it, so that a few good experts are not mistaken for the many poor
+    ones.
+    """
     e = n * prior.mean
     surprise = max(s - e, 0.0) ** 2 / (e + c.expected_start)
     a = prior.shape / (1 + c.outlier * surprise)
@@ -177,7 +211,7 @@ def hit_rate(n: float, s: float, prior: Gamma, pool: Pool, c: Constants) -> tupl
 
 @inlined
 def novelty(s: float, g: float, u: float, prior: Gamma, pool: Pool) -> tuple[float, float]:
-    """Step 7. The posterior mean, and its relative variance."""
+    """Step 7. The same for the novelty, whose prior is a distribution of multiples of u."""
     usual, a = u * prior.mean, prior.shape
     return min(usual * (g + a) / (s * usual + a), 1.0), pool.novelty_noise / (g + a)
 
@@ -193,7 +227,12 @@ def optimistic(
     pool: Pool,
     c: Constants,
 ) -> float:
-    """Step 8. The missing mass, plus a bonus that grows with its variance and the pulls ahead."""
+    """Step 8. The missing mass, plus a bonus that grows with its variance and the pulls ahead.
+
+    `room` takes the place of the logarithm in a UCB. It is close to log(1 + ahead / n) when that is
+    small, and grows as a fourth root. It is finite at n = 0, so with many experts and a small
+    budget some stay unasked.
+    """
     ahead = c.budget / K**c.crowding * (max(T - pool.N, 0.0) + c.horizon_share * T)
     per_pull = 1 / (n + c.unasked_pulls)
     room = _ROOT * (sqrt(sqrt(1 + ahead * per_pull)) - 1)  # unlike logs, roots vectorise
@@ -204,7 +243,13 @@ def optimistic(
 
 @_summing_step
 def likeness(n: Floats, d: Floats, q: Floats, pool: Pool, c: Constants) -> float:
-    """Step 9. From 0 to 1: how surely all experts' finds lie on the typical expert's curve."""
+    """Step 9. From 0 to 1: how surely all experts' finds lie on the typical expert's curve.
+
+    It is near 1 where most draws are hits, finds are many, and the curve of step 3 fits them all.
+
+        e = n q · mean_finds / mean_pulls
+        chi_square = Σ (d − e)² / (e + expected_start)
+    """
     finds_per_pull, chi_square = pool.mean_finds / pool.mean_pulls, 0.0
     for i in range(len(n)):
         e = finds_per_pull * n[i] * q[i]
@@ -216,6 +261,9 @@ def likeness(n: Floats, d: Floats, q: Floats, pool: Pool, c: Constants) -> float
 
 @inlined
 def blended(own: float, q: float, alike: float, pool: Pool, c: Constants) -> float:
-    """Step 10. The curve's slope is the typical missing mass, and favours the least asked."""
+    """Step 10. Move the index toward the curve's slope, as far as the experts are alike.
+
+    That slope is the typical missing mass, and is largest for the expert that was asked least.
+    """
     slope = (pool.H + c.hapaxes_start) / (pool.N + c.pulls_start) * q**2
     return own + alike * (slope - own)

@@ -30,7 +30,7 @@ class Learned(PerCostAgent):
 
     The network predicts each expert's missing mass, and the agent pulls the expert whose
     prediction plus exploration bonus is highest. It runs in NumPy, on one thread, and does not
-    need torch. docs/learning.md describes the network and its training.
+    need torch. docs/learned.md describes its training, and where it fails.
 
     With fewer pulls than experts, it samples the experts evenly until its first hit, and only then
     uses their traits.

@@ -2,9 +2,48 @@
 
     index = log m + u · shifts + log(1 + exp(v · terms) + exp(w · terms))
 
-m is the expert's predicted missing mass. docs/learned.md defines the shifts and the terms. The
-weights u, v and w are the action of a linear policy, which observes the size of the problem.
-Before that policy is trained, they give this rule of thumb, where n is the expert's pulls:
+The problem has K experts and a horizon of T, and an expert has had n pulls. For each expert, the
+network predicts four numbers. m is its mean missing mass. spread and tail are the logarithms of the
+92nd and the 99th percentile of that mass over m. gain is what OCL would still gain from it per pull
+left. The formulas are NumPy, over arrays with one entry for each expert, and a test runs them.
+
+Symbols:
+    left = maximum(T - sum(n), 1)         # the pulls left
+    ahead = left / sqrt(K)                # the pulls that a good expert can hope for
+    room = log(1 + ahead / (n + 3))       # those pulls, against the ones that it has had
+    surplus = sqrt(K) * gain / m          # how long it will stay worth pulling
+    largest = minimum(max(m), 1)          # the largest predicted missing mass
+
+Shifts:
+    adaptive = log(adaptive_index / m)
+    adaptive_when_new = log(adaptive_index / m) / (n + 1)
+    log_surplus = maximum(log(surplus), -8)
+
+Terms:
+    constant = 1
+    log_time_left = log(left / T + 0.02)
+    log_finds_ahead = log(1 + largest * ahead)
+    log_largest_mass = maximum(log(largest), -8)
+    tried_share = mean(n > 0)
+    typical_hit_rate = typical_hit_rate
+    best_likelihood = max([0, *likelihoods])
+    log_spread = log(spread)
+    log_tail_ratio = log(tail / spread)
+    log_room = log(room + 0.02)
+    log_surplus = maximum(log(surplus), -8)
+    log_relative_mass = maximum(log(m / max(m)), -8)
+    log_pulls = log(n + 1)
+    inverse_pulls = 1 / (n + 1)
+    hit_trend_std = hit_trend_std - 0.5
+    neighbour_noise_medium = neighbour_noise_medium
+    neighbour_count_medium = neighbour_count_medium - 0.8
+    distance_from_centre = distance_from_centre - 0.3
+
+`typical_hit_rate` is in `discovery_env.features.pooled`. `help(ScaleFree)` explains the five
+`likelihood_` features and those in the last four terms. Without traits, those four terms are 0.
+
+The 39 weights u, v and w are the action of a linear policy, which observes the size of the problem.
+Before that policy is trained, they give this rule of thumb:
 
     index = log(m + 6 m × spread × √(room × surplus) + room / (20 (n + 1)))
 

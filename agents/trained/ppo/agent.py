@@ -76,8 +76,8 @@ class PPOAgent(StartingRule):
     A rule by hand gives each expert an index, and names the best few tried experts and the best few
     untried ones as candidates. A small network reads 54 features of each candidate, and adds a
     correction to the log of its index. The agent pulls the candidate with the highest sum. It runs
-    in NumPy, on one thread, and does not need torch. docs/learning.md describes the training, and
-    shows what it added to the rule.
+    in NumPy, on one thread, and does not need torch. docs/ppo.md describes its training, and where
+    it fails.
 
     With travel, two things are set by hand. A penalty on journeys grows with the share of hits that
     were repeats. And where some journeys are much dearer than a detour, the rule plays alone.

@@ -1,18 +1,14 @@
-"""`adaptive`'s index is the one on its page, and the one that was released."""
+"""`adaptive`'s index is that of its formulas in plain NumPy, and the one that was released."""
 
-import re
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.rules.adaptive import Constants, indices, steps
+from agents.rules.adaptive import Constants, indices
 from discovery_env import Counts
-
-PAGE = (Path(__file__).parents[3] / "docs" / "adaptive.md").read_text(encoding="utf-8")
 
 # Hapaxes, pulls, doubletons, discoveries and hits; the horizon; and what release 0.1.0 returns.
 RELEASED = [
@@ -36,7 +32,7 @@ RELEASED = [
 ]
 
 
-def index_on_the_page(counts, T, c):
+def plain_index(counts, T, c):
     h, n, b, d, s = np.asarray(counts, np.float64)
     K, N, S, D, H = len(n), n.sum(), s.sum(), d.sum(), h.sum()
 
@@ -123,20 +119,20 @@ def test_the_index_is_the_released_one(counts, horizon, expected):
 
 
 @given(histories(), st.sampled_from([1, 2.5, 1000]), horizons)
-def test_the_index_is_positive_and_follows_the_page(counts, scale, horizon):
+def test_the_index_is_positive_and_follows_the_formulas(counts, scale, horizon):
     counts *= scale  # advice passes fractions
     ours = index(counts, horizon)
-    np.testing.assert_allclose(ours, index_on_the_page(counts, horizon, Constants()), rtol=1e-9)
+    np.testing.assert_allclose(ours, plain_index(counts, horizon, Constants()), rtol=1e-9)
     assert (ours > 0).all()
 
 
 @pytest.mark.parametrize("name", Constants._fields)
-def test_each_constant_acts_where_the_page_says(name):
+def test_each_constant_acts_where_the_formulas_say(name):
     """Several constants have one value, so the test above would miss a mix-up among them."""
     counts, horizon, shipped = RELEASED[2]
     changed = Constants(**{name: getattr(Constants(), name) / 2})
     ours = index(counts, horizon, changed)
-    np.testing.assert_allclose(ours, index_on_the_page(counts, horizon, changed), rtol=1e-11)
+    np.testing.assert_allclose(ours, plain_index(counts, horizon, changed), rtol=1e-11)
     assert not np.allclose(ours, shipped, rtol=1e-9, atol=0)
 
 
@@ -158,14 +154,3 @@ def test_traits_are_ignored():
     obs = np.tile(np.float32([*np.ravel(counts), 0.5, 0.25, 1]), (2, 1))
     ours = indices(Counts(obs, 3), np.full(2, float(horizon)))
     np.testing.assert_allclose(ours, [expected, expected], rtol=1e-11)
-
-
-def test_the_page_lists_the_steps_and_the_constants_of_the_code():
-    on_the_page = re.findall(r"^\*\*(\d+)\. `(\w+)`", PAGE, re.MULTILINE)
-    assert len(on_the_page) == Path(steps.__file__).read_text("utf-8").count('"""Step ')
-    for number, name in on_the_page:
-        assert getattr(steps, name).__doc__.startswith(f"Step {number}.")
-    values = re.findall(r"^\| `(\w+)`[ *]+\| ([\d.]+) \|", PAGE, re.MULTILINE)
-    assert {name: float(value) for name, value in values} == pytest.approx(
-        Constants()._asdict(), rel=2e-3
-    )

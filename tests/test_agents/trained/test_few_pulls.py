@@ -36,7 +36,7 @@ def test_it_beats_random_wherever_the_good_region_lies(dimensions, where):
 
 
 def test_ppo_loses_to_random_where_the_good_region_is_central():
-    """A known weakness, which docs/learning.md states. It begins with the extreme traits."""
+    """A known weakness, which docs/ppo.md states. It begins with the extreme traits."""
     family = bumps(3, "centre")
     ours = agents.evaluate("ppo", family, 1000, horizon=6).mean.value
     assert 0.25 < ours / finds_by_chance(family, 6) < 0.55

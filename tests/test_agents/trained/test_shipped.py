@@ -1,7 +1,6 @@
 """The shipped agent: its formula, what it does with traits, and what it costs to run."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +15,6 @@ from agents.learned import ExpertPolicy, SB3VecEnv
 from agents.trained.learned import bonus, network
 from agents.training.two_stage.rollout import Rollout
 from discovery_env import DiscoveryEnv, Family, Problem, load_table
-
-PAGE = (Path(__file__).parents[3] / "docs" / "learned.md").read_text(encoding="utf-8")
 
 
 def slope(size=30, traits=None):
@@ -35,15 +32,15 @@ def states(problem, episodes=3):
     return decisions
 
 
-def formulas_on_the_page(heading):
-    """The rows of the table under a heading, each a name and a formula in NumPy."""
-    section = PAGE.split(f"## {heading}\n")[1].split("\n#")[0]
-    return dict(re.findall(r"^\| `(\w+)` \| `(.+?)` \|", section, re.MULTILINE))
+def documented_formulas(heading):
+    """The lines under a heading of the module's docstring, each a name and a formula in NumPy."""
+    section = bonus.__doc__.split(f"{heading}:\n")[1].split("\n\n")[0]
+    return dict(re.findall(r"(\w+) = (.+)", section))
 
 
 @pytest.mark.parametrize("traits", [np.sqrt, None])
-def test_the_index_is_the_formula_of_its_page(traits, monkeypatch):
-    """This runs the page's own formulas, on real features and on made-up predictions."""
+def test_the_index_is_the_formula_of_its_docstring(traits, monkeypatch):
+    """This runs the docstring's own formulas, on real features and on made-up predictions."""
     rng, functions = np.random.default_rng(0), vars(np) | {"max": np.max}
     for inputs in states(slope(traits=traits), episodes=1):
         heads, weights = rng.normal(-2, 3, (4, 30, 1)).astype(np.float32), rng.normal(0, 0.3, 39)
@@ -59,16 +56,16 @@ def test_the_index_is_the_formula_of_its_page(traits, monkeypatch):
             "K": 30,
             "T": 120,
         }
-        for name, formula in formulas_on_the_page("Symbols").items():
+        for name, formula in documented_formulas("Symbols").items():
             known[name] = eval(formula, functions, known)
         shifts, terms = (
             [
                 np.broadcast_to(eval(formula, functions, features | known), 30)
-                if traits or name not in list(rows)[14:]  # the page says that these are then 0
+                if traits or name not in list(rows)[14:]  # these four are then 0
                 else np.zeros(30)
                 for name, formula in rows.items()
             ]
-            for rows in map(formulas_on_the_page, ("Shifts", "Terms"))
+            for rows in map(documented_formulas, ("Shifts", "Terms"))
         )
         u, v, w = np.split(weights, [3, 21])
         expected = np.log(known["m"]) + u @ shifts + np.log1p(np.exp(v @ terms) + np.exp(w @ terms))
@@ -77,9 +74,9 @@ def test_the_index_is_the_formula_of_its_page(traits, monkeypatch):
         assert index + np.log(inputs.mass[0]) == pytest.approx(expected, abs=1e-3)
 
 
-def test_the_page_lists_the_weights_in_the_order_of_the_code():
-    assert list(formulas_on_the_page("Shifts")) == list(bonus.SHIFTS)
-    assert list(formulas_on_the_page("Terms")) == list(bonus.TERMS)
+def test_the_docstring_lists_the_weights_in_the_order_of_the_code():
+    assert list(documented_formulas("Shifts")) == list(bonus.SHIFTS)
+    assert list(documented_formulas("Terms")) == list(bonus.TERMS)
 
 
 @pytest.mark.parametrize("traits", [np.sqrt, None])
