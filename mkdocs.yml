@@ -62,12 +62,15 @@ nav:
       - ids/random.md
   - Agents and training:
       - agents.md
-      - specialist.md
-      - learning.md
       - training.md
       - meta-rl.md
       - jax.md
       - libraries.md
+  - Model cards:
+      - specialist.md
+      - learned.md
+      - ppo.md
+      - adaptive.md
   - The benchmark:
       - benchmark.md
       - priors.md
@@ -83,8 +86,6 @@ nav:
       - reference/commands.md
       - reference/discovery_env.md
       - reference/agents.md
-      - adaptive.md
-      - learned.md
       - formats.md
       - speed.md
   - The project:
