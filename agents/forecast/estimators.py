@@ -106,16 +106,19 @@ def project(obs: Array, more: Array) -> Array:
     return counts.ravel()
 
 
-def highest_finds_per_draw(counts: Counts) -> Floats:
+def highest_finds_per_draw(counts: Counts, hapax_pairs: Array | float = 0) -> Floats:
     """Return the upper end of a 95% interval for the finds of each expert's next draw.
 
-    It is Garwood's limit for a Poisson count of hapaxes, so it holds for sets of any size. It is
-    infinite for an expert that has no draw.
+    It is Garwood's limit for a Poisson count of hapaxes, so it holds for sets of any size. Hapaxes
+    that come in one draw are less evidence, so the count is divided by the mean size of a hapax's
+    clump. That follows from `hapax_pairs`, each expert's ordered pairs of hapaxes that share a
+    draw. The limit is infinite for an expert that has no draw.
     """
     from scipy.special import gammaincinv
 
     n, f1 = counts.pulls.astype(np.float64), counts.hapaxes.astype(np.float64)
-    thinning = _thinning(f1, counts.doubletons)
+    pooled = np.sum(hapax_pairs) / max(f1.sum(), 1)  # it counts as one more hapax of each expert
+    thinning = _thinning(f1, counts.doubletons) / (1 + (hapax_pairs + pooled) / (f1 + 1))
     most = gammaincinv(thinning * f1 + 1, INTERVAL_QUANTILES[1]) / thinning
     return np.where(n > 0, most / np.maximum(n, 1), np.inf)
 
@@ -131,6 +134,7 @@ def expert_reports(
     sightings: Array | None = None,
     spent: Array | None = None,
     costs: Array | None = None,
+    hapax_pairs: Array | float = 0,
 ) -> list[ExpertReport]:
     """Return a report for each expert, from the counts of one extended observation.
 
@@ -142,7 +146,7 @@ def expert_reports(
     spent = counts.pulls if spent is None else spent
     costs = np.ones(len(names)) if costs is None else costs
     reports = []
-    for i, highest in enumerate(highest_finds_per_draw(counts)):
+    for i, highest in enumerate(highest_finds_per_draw(counts, hapax_pairs)):
         report, cost = make_report(names[i], *(float(c[i]) for c in columns)), float(costs[i])
         rate = None if report.finds_per_draw is None else report.finds_per_draw / cost
         high, paid = float(highest) / cost, float(spent[i])

@@ -66,7 +66,8 @@ class Scheduler:
             # Once no expert seems good enough, the draws go to those that still might be. Otherwise
             # an expert that the agent neglects would keep the search going for ever.
             if not (wanted & (counts.hapaxes > rate * costs * counts.pulls)).any():
-                wanted = wanted & (highest_finds_per_draw(counts) >= rate * costs)
+                highest = highest_finds_per_draw(counts, state.tally.hapax_pairs)
+                wanted = wanted & (highest >= rate * costs)
                 if not (wanted & ~self._keep_failing(state)).any():
                     self.stopped_by = "stop_below"
         # A call that fails has no bill, so the budget would never end such a search.

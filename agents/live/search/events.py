@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import filterfalse, islice
 from operator import attrgetter, is_
 from typing import Any, NamedTuple
@@ -54,6 +55,14 @@ class Event(NamedTuple):
     options: Mapping[str, Any]
 
 
+@dataclass(slots=True)
+class _Clump:
+    """The hapaxes of one draw."""
+
+    expert: int
+    size: int
+
+
 class Tally:
     """The extended observation, kept up to date by the environment's own counting."""
 
@@ -62,6 +71,9 @@ class Tally:
         self._size = num_experts
         self._states: dict[Hashable, int] = {}  # the engine's state of each key
         self._common: set[Hashable] = set()  # keys seen so often that a sighting only adds a hit
+        # For each expert, the ordered pairs of its hapaxes that came in the same draw.
+        self.hapax_pairs = np.zeros(num_experts)
+        self._clumps: dict[Hashable, _Clump] = {}  # of each hapax that did not come alone
 
     def has_seen(self, key: Hashable) -> bool:
         return key in self._states
@@ -72,9 +84,15 @@ class Tally:
         for key in rare:
             if not (state := self._states.get(key, 0)):
                 new.append(key)
+            elif (clump := self._clumps.pop(key, None)) is not None:
+                clump.size -= 1
+                self.hapax_pairs[clump.expert] -= 2 * clump.size
             self._states[key] = count_sighting(self.obs, self._size, expert, state)
             if self._states[key] == state:
                 self._common.add(key)
+        if len(new) > 1:
+            self._clumps.update(dict.fromkeys(new, _Clump(expert, len(new))))
+            self.hapax_pairs[expert] += len(new) * (len(new) - 1)
         if len(rare) < len(keys):
             self.obs[HITS * self._size + expert] += len(keys) - len(rare)
         self.obs[PULLS * self._size + expert] += 1
@@ -82,6 +100,7 @@ class Tally:
 
     def add_expert(self) -> None:
         self.obs = np.pad(self.obs.reshape(-1, self._size), ((0, 0), (0, 1))).ravel()
+        self.hapax_pairs = np.append(self.hapax_pairs, 0)
         self._size += 1
 
 

@@ -1,5 +1,6 @@
 """What a search has yet to find: its report, its forecasts and its lower bound."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,11 @@ from discovery_env.utils.checks import real_number
 
 if TYPE_CHECKING:
     from agents.forecast.model import ForecastModel
+
+# An agent leaves an expert when its hapaxes happen to be few, and goes on to follow what it finds.
+# So a live search finds more than the model of a fixed survey expects, and its interval reaches
+# this many times as far above the mean. See benchmarks/live_intervals.py.
+_REACH_ABOVE = 2
 
 
 class Prediction(Estimate):
@@ -44,7 +50,8 @@ def reports(state: SearchState) -> list[ExpertReport]:
     counts, others = state.counts(), state.events.uninteresting_in_sets(len(state.experts))
     sightings = None if others is None else counts.hits + others
     spent = np.array(state.draws_of) if state.account is None else state.account.spent_on
-    return expert_reports(list(state.experts), counts, sightings, spent, costs_per_draw(state))
+    costs, pairs = costs_per_draw(state), state.tally.hapax_pairs
+    return expert_reports(list(state.experts), counts, sightings, spent, costs, pairs)
 
 
 def unseen_at_least(state: SearchState) -> float:
@@ -75,3 +82,15 @@ def model_and_split(
         return None
     model = ForecastModel(Survey(*state.events.table(len(state.experts)), state.traits))
     return model, state.split(total, model.mean) if total else more
+
+
+def prediction(state: SearchState, draws: float | Mapping[Any, int]) -> Prediction:
+    if (plan := model_and_split(state, draws)) is None:
+        return Prediction(0.0, 0.0, math.inf)
+    model, more = plan
+    mean, (low, high) = float(model.finds(more).sum()), model.interval(more)
+    wider = math.ceil(mean + _REACH_ABOVE * (high - mean))
+    if state.chooser.setting.largest_set == 1:  # so that no draw finds more than one item
+        is_amount = state.account is not None and not isinstance(draws, Mapping)
+        wider = wider if is_amount else min(wider, max(int(more.sum()), high))
+    return Prediction(mean, low, wider)

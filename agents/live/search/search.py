@@ -1,6 +1,5 @@
 """`Search`: ask which expert to try, and tell what it drew."""
 
-import math
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
@@ -390,6 +389,9 @@ class Search:
     def forecast_interval(self, draws: float | Mapping[Any, int]) -> Estimate:
         """Predict as `forecast` does, with a 95% interval for the number of new items.
 
+        The interval reaches further above the forecast than below it, since an agent that follows
+        its finds tends to beat the forecast.
+
         Args:
             draws: A dict of draws by expert, or a total, as for `forecast`.
 
@@ -401,11 +403,7 @@ class Search:
             ValueError: As `forecast` does.
         """
         with self._state.lock:
-            plan = outlook.model_and_split(self._state, draws)
-        if plan is None:
-            return outlook.Prediction(0.0, 0.0, math.inf)
-        model, more = plan
-        return outlook.Prediction(float(model.finds(more).sum()), *model.interval(more))
+            return outlook.prediction(self._state, draws)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole search, including its open asks, as a text file.

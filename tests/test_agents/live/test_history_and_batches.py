@@ -73,6 +73,21 @@ def test_the_report_leads_with_finds_per_cost():
     assert rich.unseen_at_least == rich.unseen == pytest.approx(19)
 
 
+def test_hapaxes_that_come_in_one_draw_are_one_piece_of_evidence():
+    search = agents.Search(["a"], agent="add-one")
+    for items in (range(13), [10, 11, 12], [10, 11, 12], [], []):
+        search.tell_many("a", set(items))
+    # Ten hapaxes in one of five draws are a Poisson count of one clump, ten items large.
+    assert search.report()[0].finds_per_cost_high == pytest.approx(10 * chi2.ppf(0.975, 4) / 2 / 5)
+
+
+def test_no_interval_promises_more_single_items_than_draws():
+    search = agents.Search(["a"])
+    for n in range(30):
+        search.tell("a", n % 25)
+    assert search.forecast_interval(10).high == 10
+
+
 def test_the_interval_of_a_forecast_holds_what_is_then_found():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(15):
@@ -84,7 +99,7 @@ def test_the_interval_of_a_forecast_holds_what_is_then_found():
             search.tell(n % 2, (n % 2, rng.integers(100 + 200 * (n % 2)))) for n in range(100)
         )
         covered += low <= found <= high
-        assert low < mean < high < low + 40
+        assert low < mean < high < low + 60
     assert covered >= 13
     assert search.forecast_interval(30).value == search.forecast(30)
     with pytest.warns(UserWarning, match="says nothing"):
