@@ -20,6 +20,7 @@ class _Draw:
     seconds: float | None
     bill: float | None
     untested: int = 0
+    lacks_verdict: bool = False  # whether a test that it waited for has failed
 
 
 class Streak(NamedTuple):
@@ -52,15 +53,12 @@ class ResultBuilder:
     def record_draw(self, expert: Any, outcome: CallResult, is_tested: bool = False) -> list[Any]:
         """Record a draw, and return those of its items that need a test."""
         draw = _Draw(expert, items_of(outcome), outcome.get("seconds"), outcome.get("cost"))
-        i, new = self.state.index[expert], []
+        new = []
         self.num_draws += 1
         if "error" in outcome:
             self.result.failed_draws.append((expert, outcome["error"]))
-            self.failing[i] = Streak(self.failing.get(i, (0,))[0] + 1, self.num_draws)
-            with self.state.lock:
-                self.state.record_failure(i, self._cost(i, draw))
+            self._fail(self.state.index[expert], draw)
             return []
-        self.failing.pop(i, None)
         for item in () if is_tested else filterfalse(self._sightings.__contains__, draw.items):
             draw.untested += 1
             if item not in self.waiting:
@@ -96,8 +94,10 @@ class ResultBuilder:
         draws = self.waiting.pop(item)
         if draws[0].seconds is not None:
             draws[0].seconds += outcome.get("seconds", 0.0)
+        has_failed = outcome.get("error", RETURNED_NONE) != RETURNED_NONE
         for draw in draws:
             draw.untested -= 1
+            draw.lacks_verdict |= has_failed
             if not draw.untested:
                 self._tell(draw)
 
@@ -125,8 +125,19 @@ class ResultBuilder:
     def _tell(self, draw: _Draw) -> None:
         i = self.state.index[draw.expert]
         sightings = list(filter(None, map(self._sightings.get, draw.items)))
+        if sightings or not draw.lacks_verdict:
+            self.failing.pop(i, None)
+        elif i in self.failing or not self.state.counts().pulls[i]:
+            return self._fail(i, draw)  # the test may be down, which says nothing of the expert
+        else:  # a lone failure is more likely the item's fault, so it counts as a draw with no find
+            self.failing[i] = Streak(1, self.num_draws)
         with self.state.lock:
             self.result.finds += self.state.record(i, sightings, self._cost(i, draw))
+
+    def _fail(self, i: int, draw: _Draw) -> None:
+        self.failing[i] = Streak(self.failing.get(i, (0,))[0] + 1, self.num_draws)
+        with self.state.lock:
+            self.state.record_failure(i, self._cost(i, draw))
 
     def _cost(self, i: int, draw: _Draw) -> float | None:
         """Return what the draw and its journey cost, or None if that was not measured."""

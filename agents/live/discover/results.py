@@ -14,6 +14,7 @@ from discovery_env.utils.checks import real_number
 # tried again has only "after".
 CallResult = dict[str, Any]
 RETURNED_NONE = "TypeError: the test returned None, not True or False"  # saved in journals
+_DEFAULT_REST = 1.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,13 @@ class TryAgain(Exception):
     test starts until the time has passed, and the item is then tested again.
 
     Args:
-        after: The seconds to rest, as a number or as the digits of a `Retry-After` header.
+        after: The seconds to rest, as a number or as the digits of a `Retry-After` header. By
+            default it is one second.
     """
 
-    def __init__(self, after: float | str = 1.0) -> None:
+    def __init__(self, after: float | str | None = None) -> None:
         seconds = float(after) if isinstance(after, str) else after
+        seconds = _DEFAULT_REST if seconds is None else seconds
         self.after = real_number("after", seconds, 0, LARGEST)
         super().__init__(self.after)
 

@@ -502,9 +502,10 @@ class Search:
     def _checked(self, rows: Iterable[tuple[Any, ...]]) -> list[Sighting]:
         """Turn a draw's rows, which hold the arguments of `sighting`, into its sightings.
 
-        An item that is repeated is kept again only if it comes with a detail.
+        An item that is repeated is kept again only for a detail, or for another key.
         """
         sightings: list[Sighting] = []
+        kept: set[tuple[Any, Hashable]] = set()
         statuses: dict[Any, bool | None] = {}
         for item, interesting, *rest in rows:
             if not isinstance(interesting, bool | np.bool_):
@@ -516,8 +517,9 @@ class Search:
                 was = "uninteresting" if interesting else "interesting"
                 raise ValueError(f"{item!r} was told as {was} before; an item's status is fixed")
             sighting = self._state.sighting(item, interesting, *rest)
-            if item not in statuses or sighting.detail is not None:
+            if sighting.detail is not None or (item, sighting.key) not in kept:
                 sightings.append(sighting)
+                kept.add((item, sighting.key))
             statuses[item] = interesting
         return sightings
 

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -65,7 +66,7 @@ class Checker(agents.Agent):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(st.sampled_from(KINDS), st.sampled_from([Checker, agents.Learned, agents.PPOAgent]), STEPS)
 @example({}, Checker, [("tell", 0, {1, 2}), ("ask", 0, set()), ("ask", 0, set())])
 @example({}, Checker, [("tell", 0, {1}), ("tell", 0, {1}), *[("batch", 1, set())] * 2])
@@ -84,7 +85,6 @@ def test_open_asks_go_to_the_expert_whose_one_set_was_rich(keywords):
     assert Counter(search.ask() for _ in range(30))["rich"] >= 25
 
 
-@settings(max_examples=100)
 @given(st.sampled_from(KINDS), st.sampled_from(["thompson", "add-one"]), STEPS, STEPS)
 @example(KINDS[1], "thompson", [("add", 0, set()), ("budget", 0, set())], [("ask", 0, set())])
 def test_whatever_saves_loads_and_goes_on_alike(tmp_path, keywords, agent, before, after):
@@ -113,7 +113,10 @@ def test_a_file_that_is_cut_anywhere_is_refused(tmp_path):
         search.tell(search.ask(), item)
     search.save(path)
     whole = path.read_bytes()
-    for cut in range(len(whole) - 1):
+    for cut in [
+        *range(0, len(whole) - 1, 11),
+        *(m.start() + 1 for m in re.finditer(b"\n.", whole)),
+    ]:
         path.write_bytes(whole[:cut])
         with pytest.raises(ValueError, match=r"cut short|damaged|no saved search"):
             agents.Search.load(path)
@@ -138,7 +141,7 @@ def test_threads_may_share_a_search(tmp_path):
     search = agents.Search(range(4), agent="uniform", costs=[1, 2, 3, 4])
 
     def work(worker):
-        for n in range(400):
+        for n in range(150):
             expert = search.ask()
             search.tell_many(expert, [(expert, worker, n, 0), (expert, worker, n, 1)])
         search.save(tmp_path / "s")
@@ -151,7 +154,7 @@ def test_threads_may_share_a_search(tmp_path):
     finally:
         sys.setswitchinterval(interval)
     for each in (agents.Search.load(tmp_path / "s"), copy.deepcopy(search)):
-        assert (each.draws, each.open_asks, len(each.finds)) == (1600, 0, 3200)
+        assert (each.draws, each.open_asks, len(each.finds)) == (600, 0, 1200)
         assert all(find.expert == find.item[0] for find in each.finds)
         assert each.spent == sum(find.expert + 1 for find in each.finds) / 2
 

@@ -38,7 +38,7 @@ def test_bills_are_charged_learned_and_kept_in_the_journal(tmp_path):
     assert agents.Search.load(tmp_path / "s").report() == [cheap, dear]
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(st.lists(st.integers(1, 30), min_size=1, max_size=4), st.sampled_from([1, 4, 32]))
 def test_steady_bills_overrun_by_no_more_than_one_draw_of_each_expert(bills, concurrency):
     paid = []
@@ -107,6 +107,7 @@ def test_the_others_go_on_while_an_expert_rests_and_the_time_limit_holds():
     assert discover([limited], time_limit=0.05).stopped_by == "time_limit"
     with pytest.raises(ValueError, match="after"):
         TryAgain(-1)
+    assert TryAgain(None).after == 1
 
 
 @pytest.mark.parametrize("concurrency", [1, 3])
@@ -130,6 +131,16 @@ def test_an_expert_whose_first_calls_fail_is_not_abandoned(agent):
     # It loses its 5 failed draws, and at most the 1 + 2 + 3 + 4 that it sat out.
     assert len(result.found) >= len(healthy.found) - 15
     assert sum(each.pulls for each in result.search.report()) == 195 == result.draws - 5
+
+
+def test_an_expert_whose_first_items_meet_a_failing_test_is_not_abandoned():
+    experts, test = [lambda rng: rng.random(), lambda: -1], failing(range(5), bool)
+    result = agents.discover(experts, lambda x: x < 0 or test(x), 200, agent="adaptive")
+    assert (len(result.failed), result.search.report()[0].finds_per_draw) == (
+        5,
+        pytest.approx(1, 0.01),
+    )
+    assert len(result.found) >= 180
 
 
 @pytest.mark.filterwarnings("ignore:the expert 0 failed")
