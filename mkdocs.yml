@@ -80,6 +80,7 @@ nav:
       - tables.md
       - advice.md
       - search.md
+      - search-defaults.md
       - grid.md
   - Reference:
       - glossary.md
