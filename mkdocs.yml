@@ -1,3 +1,6 @@
+# Material for MkDocs ends in May 2027. Its successor, Zensical 0.1.6, builds this site and its API
+# reference, but runs no hooks. So the links to files outside docs would be dead, and its strict
+# mode notices only those to Markdown files. Nor does it notice a page that the nav leaves out.
 site_name: discovery-env
 site_description: Optimal discovery with probabilistic expert advice, as a Gymnasium environment
 site_dir: build/site
@@ -46,6 +49,7 @@ plugins:
 
 nav:
   - Home: index.md
+  - install.md
   - Tutorial: tutorial.md
   - The environment:
       - Rules and options: environment.md

@@ -28,3 +28,20 @@ jobs:
       - run: .ci/run
         env:
           VERSIONS: ${{ matrix.versions }}
+
+  # These systems may lack make, so this job runs the plain commands of CONTRIBUTING.md.
+  quick:
+    name: Quick tests on ${{ matrix.system }}
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, windows-latest]
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python -m pip install --constraint constraints.txt --editable ".[dev]"
+      - run: python -m pytest --numprocesses 2 --dist worksteal -m "not slow"
