@@ -1,4 +1,12 @@
-"""`discovery screen`, against ranking by DC screening with the same simulations."""
+"""`discovery screen`, against ranking by DC screening with the same simulations.
+
+- "DC ranking" simulates the sets from the top of its list, and is told for free which finds are
+  minimal. `case1354pegase` has too many triples to rank, so there it takes the best of 300.
+- "Pairs first" is the DC expert alone in `screen`'s own loop, so it pays for the subsets and skips
+  the supersets.
+- "One expert per branch" is `kernel-ucb` on the experts and traits of `Discovery-Branches-v0`, with
+  repeats for free. It finds far fewer, so `screen` does not use such experts.
+"""
 
 import resource
 import tempfile

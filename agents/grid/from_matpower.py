@@ -1,4 +1,9 @@
-"""Converts a MATPOWER case to a `Grid`. Branches keep the file's order, and are named by row."""
+"""Converts a MATPOWER case to a `Grid`. Branches keep the file's order, and are named by row.
+
+The case is understood as `runpf` understands it, with taps, charging, bus types, statuses and
+several reference buses. `dcline` is left out, as `runpf` does by default. The iron losses that
+pandapower's `to_mpc` adds are kept.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,7 +1,10 @@
 """Converts a pandapower network to a `Grid`, with lines first, then transformers, then the rest.
 
 For its own power flow, pandapower reduces its elements and switches to buses and branches. This
-module reuses that reduction, so every element has the same meaning as in pandapower.
+module reuses that reduction, so every element has the same meaning as in pandapower. That covers
+switches, elements out of service, wards, impedances, DC lines and several external grids. An
+`impedance` can be lost, and has no limit. A branch that is open at one end cannot be lost. The load
+that an outage cuts off is the loads, the asymmetric loads and the motors, but no wards or storage.
 """
 
 import copy

@@ -1,6 +1,15 @@
 """The experts of `discovery screen`, which see the findings and propose only new sets.
 
-A proposer returns a set that could still be a new find, or None if it has none.
+A proposer returns a set that could still be a new find, or None if it has none. Besides the
+random experts, there are four that rank the sets:
+
+- DC ranking: by the highest loading, as outage distribution factors predict it.
+- corrected ranking: by the highest loading when the AC effects of the single losses are added up.
+  The DC model says how those interact.
+- voltage ranking: by how far a voltage is beyond its limits when the shifts of the single losses
+  are added up. It is used only if there are such limits.
+- beside a find: by the corrected loading, among the sets that differ from a random find in one
+  branch.
 """
 
 import math

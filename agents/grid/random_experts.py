@@ -1,6 +1,17 @@
 """Random experts, each of which samples sets of branches by one engineering heuristic.
 
-They are fixed distributions, which know only the base case and the single outages.
+They are fixed distributions, which know only the base case and the single outages. Each picks
+branches one at a time, by these weights:
+
+- heavily loaded: the branch's loading, squared.
+- large flows: its apparent power, squared.
+- near one another: the first branch is picked at random. For the others, the weight falls by a
+  factor of 4 with each branch that lies between.
+- high voltage: its voltage, cubed.
+- severe alone: how far the worst loading after its loss exceeds that for the median branch.
+- DC screening: how far it raises the worst loading when it is lost with the first branch, by outage
+  distribution factors.
+- uniform: the same for all.
 """
 
 from dataclasses import dataclass
