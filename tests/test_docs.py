@@ -51,6 +51,11 @@ def test_the_notebook_runs_and_prints_what_its_text_says(tmp_path, discovery):
     shortfalls = [float(x) for x in re.findall(r"shortfall ([\d.]+)%", printed)]
     assert shortfalls == pytest.approx([36.9, 13.3, 5.7, 0], abs=1)
     assert re.search(r"my-ppo +\d+\.\d+ ±", printed)
+    gaps = dict(
+        re.findall(r"^(upper bound|optimist|wary) .* ([+-][\d.]+) ± [\d.]+$", printed, re.M)
+    )
+    assert -0.5 < float(gaps["upper bound"]) < 0 < float(gaps["wary"]) < 5
+    assert float(gaps["optimist"]) == pytest.approx(8, abs=0.5)
 
     command = re.search(r"^discovery (bench .*)", read(DOCS / "tutorial.md"), re.MULTILINE)[1]
     brief = command.replace(agents.SUITE_NAME, "Discovery-v0")
