@@ -7,7 +7,10 @@ is therefore a bound on the mean finds of every policy.
 
 The Gittins policy pulls an expert in runs, each of which ends when the index falls to a new low. A
 whole run finds, on average, just what it is charged. So the policy misses the bound only by the
-profit that is left in the one run that the horizon cuts short.
+profit that is left in the one run that the horizon cuts short. The benchmark's tables estimate that
+loss on episodes of their own, to about 0.05 points, and add it to the finds of `gittins`. So the
+bound's row is paired with every agent. The indices come from a grid of charges and err upward, so
+the bound stays valid.
 """
 
 import math
