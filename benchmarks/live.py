@@ -22,7 +22,7 @@ import agents
 from agents.benchmark.results.statistics import estimate
 
 DRAWS, FEW_DRAWS = 1_000_000, 2000
-SEEDS, BUDGET = range(100, 112), 2  # the budget is in seconds
+SEEDS, BUDGET = range(100, 108), 2  # the budget is in seconds
 AGENTS = {"the default": {}, "add-one": {"agent": "add-one"}}
 CONCURRENCY, DELAY, ROUNDS = 16, 0.05, 40
 # This program runs on any release. It appends the CPU time of each of its searches to a file.

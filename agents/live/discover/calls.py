@@ -45,7 +45,7 @@ class Call(NamedTuple):
                 return answer
             outcome = self.read(answer)
         except TryAgain as rest:
-            return {"after": rest.after}
+            outcome = {"after": rest.after}
         except Exception as error:
             outcome = describe_failure(error)
         return self._timed(outcome, start)
@@ -55,7 +55,7 @@ class Call(NamedTuple):
         try:
             outcome = self.read(await answer)
         except TryAgain as rest:
-            return {"after": rest.after}
+            outcome = {"after": rest.after}
         except Exception as error:
             outcome = describe_failure(error)
         return self._timed(outcome, start)

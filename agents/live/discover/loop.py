@@ -70,7 +70,7 @@ class Loop:
                 self._record_test(item, outcome)
 
     def steps(self) -> Iterator[float]:
-        """Search until a limit is reached. After each step, yield the seconds to wait at most."""
+        """Search until a limit is reached. Between steps, yield the seconds to wait at most."""
         tester, scheduler, pacer = self.tester, self.scheduler, self.scheduler.pacer
         most_open = _OPEN_ASKS_PER_CALL * max(tester.max_running, self.concurrency)
         while (seconds := self.deadline - time.monotonic()) > 0:
@@ -91,19 +91,19 @@ class Loop:
                 return
             else:
                 wait = min(wait, seconds, scheduler.seconds_to_wait if has_room else wait)
-            start = time.perf_counter()
-            yield wait
-            pacer.leave_out(time.perf_counter() - start)
+            if wait or self.runner.uses_threads:  # or nothing else can be waiting for its turn
+                start = time.perf_counter()
+                yield wait
+                pacer.leave_out(time.perf_counter() - start)
         self.builder.result.stopped_by = "time_limit"
 
     def _start_draw(self, i: int) -> None:
         """Call the expert of an open ask, and again while it only repeats an earlier run."""
         while True:
-            (number, call), start = self.samplers[i].start(), time.perf_counter()
-            future = self.runner.start(call)
-            self.scheduler.pacer.leave_out(time.perf_counter() - start)
-            if not isinstance(future, dict):
+            number, call = self.samplers[i].start()
+            if not isinstance(future := self.runner.start(call), dict):
                 break
+            self.scheduler.pacer.leave_out(future.get("seconds", 0.0))
             if self._accept_draw(i, number, future):
                 return
         self.calls[future] = i, number

@@ -11,7 +11,7 @@ from discovery_env.utils.checks import real_number
 # What a call of a user's function gave: "item" or "items" from an expert, "interesting" from the
 # test (perhaps with its "detail", and the "type" of a non-bool answer), or "error" and perhaps
 # "traceback". A timed call also has "seconds", and a billed one has "cost". A call that is to be
-# tried again has only "after".
+# tried again has "after".
 CallResult = dict[str, Any]
 RETURNED_NONE = "TypeError: the test returned None, not True or False"  # saved in journals
 _DEFAULT_REST = 1.0  # seconds

@@ -6,7 +6,7 @@ from agents.live.search.state import SearchState
 from discovery_env.utils.arrays import Mask
 from discovery_env.utils.checks import MAX_HORIZON
 
-_DRAWING_PER_CHOOSING = 10  # the time to spend on draws for each second that the agent takes
+_DRAWING_PER_CHOOSING = 50  # the time to spend on draws for each second that the agent takes
 _DRAWS_PER_REPEAT = 8  # one choice adds at most an eighth to its expert's draws
 _LONGEST_ORDINARY_STEP = 0.002  # seconds; the slowest built-in agent chooses in less
 
