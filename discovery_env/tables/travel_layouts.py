@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
@@ -62,27 +63,52 @@ class TravelSheet:
         return _num_experts(self._expert_of)
 
     def matrix(self) -> Journeys | None:
-        """Read a matrix or a triangle whose header and one of whose columns name the experts."""
-        top, header, j = self._frame
-        columns, rows = self._lines(header), self._lines(self._codes[top + 1 :, j])
-        rows = [[top + 1 + i for i in found] for found in rows]
+        """Read a matrix or a triangle whose header and one of whose columns name the experts.
+
+        The header may stand at the foot, or lack its corner cell, if the diagonal confirms that.
+        """
+        codes, (top, header, j) = self._codes, self._frame
+        first, last = int(np.argmax((self._named != _NOWHERE).any(axis=1))), len(codes) - 2
+        has_corner = self._named[:, 0] == _NOWHERE
+        frames = [(last, codes[last])] if has_corner[last] else []
+        frames += [(first, codes[first] if has_corner[first] else np.roll(codes[first], 1))]
+        for at, line in frames:
+            body = np.arange(first, last) if at == last else np.arange(at + 1, last + 1)
+            found = self._matrix(line, body, self._names_column(line, body), first)
+            if found and self._names[1:] and self._is_chart(found.cells):
+                return found
+        if not (found := self._matrix(header, np.arange(top + 1, last + 1), j, top)):
+            return None
+        cells, size = found.cells, len(self._names)
+        if size < _FEWEST_IN_ORDER and (np.array(found.orders) == _NOWHERE).any():
+            return None
+        is_listed = self._list is not None and len(self._list[1]) >= max(size, _FEWEST_IN_ORDER)
+        if is_listed and not self._fits_diagonal[cells.diagonal()].all():
+            return None  # a row of a list of numbered experts may look like a header
+        return found
+
+    def _matrix(self, header: Array, body: Ints, j: int, titles: int) -> Journeys | None:
+        """Match the rows `body` by their column `j`. The first `titles` rows describe the cells."""
+        columns = self._lines(header)
+        rows = [body[found].tolist() for found in self._lines(self._codes[body, j])]
         repeated = any(
             len(np.unique(self._codes[found], axis=0)) > 1 for found in rows if found[1:]
         )
         if repeated or any(found[1:] for found in columns):
             return None
         at = [np.array([(found or [_NOWHERE])[0] for found in side]) for side in (rows, columns)]
-        cells, (no_row, no_column) = self._codes[np.ix_(*at)], (side == _NOWHERE for side in at)
-        if no_row.any() or no_column.any():  # a triangle needs no first row and no last column
-            given = ~self._is_void[cells] | np.eye(len(cells), dtype=np.bool_)
-            if len(cells) < _FEWEST_IN_ORDER or (given == given.T).sum() > len(cells):
+        cells, size = self._codes[np.ix_(*at)], len(self._names)
+        if (np.array(at) == _NOWHERE).any():  # a triangle needs no first row and no last column
+            given = ~self._is_void[cells] | np.eye(size, dtype=np.bool_)
+            if (given == given.T).sum() > size:
                 return None
-        is_listed = self._list is not None and len(self._list[1]) >= max(
-            len(cells), _FEWEST_IN_ORDER
-        )
-        if is_listed and not self._fits_diagonal[cells.diagonal()].all():
-            return None  # a row of a list of numbered experts may look like a header
-        above = [self.texts[code] for code in self._codes[:top].ravel() if code]
+            if size < _FEWEST_IN_ORDER:  # one cell shows no triangle, so the whole sheet must
+                places = np.count_nonzero(np.union1d(np.delete(header, j), self._codes[body, j]))
+                written = ~self._is_void[np.delete(self._codes[body], j, axis=1)]
+                unheaded = written[:, np.delete(header, j) == 0].any()
+                if unheaded or written.sum() != comb(int(places), 2):
+                    return None
+        above = [self.texts[code] for code in self._codes[:titles].ravel() if code]
         return Journeys(cells, at, heading=" ".join([*above, self.texts[header[j]]]))
 
     def pairs(self) -> Journeys | None:
@@ -90,8 +116,12 @@ class TravelSheet:
         if self._list is None or _num_experts(self._named[:, self._list[0]]) < len(self._names):
             return None
         size, named, (ends, rows) = len(self._names), self._named, self._list
+        if self._num_links(ends) < comb(size, 2) and self.matrix_in_order():
+            return None  # its costs only happen to equal some of the experts' numbers
         header = self._header_of_list(int(rows[0]))
         j = self._column_of_costs(header, rows, ends)
+        if heading_key(header[ends[1]]).startswith("from"):
+            ends = ends[1], ends[0]
         starts, stops = named[rows][:, ends].T
         cells = np.zeros((size, size), self._codes.dtype)
         cells[starts, stops] = written = self._codes[rows, j]
@@ -100,6 +130,12 @@ class TravelSheet:
             raise ValueError(
                 f"rows {self._row_numbers[rows[at]]} and {self._row_numbers[last]} give different "
                 f"costs from {self._names[starts[at]]!r} to {self._names[stops[at]]!r}; keep one"
+            )
+        units = {self.texts[code].casefold() for code in self._codes[rows, j + 1] if code}
+        if heading_key(header[j + 1]) in ("unit", "units") and len(units) > 1:
+            raise ValueError(
+                f"column {header[j + 1]!r} holds {format_list(map(repr, sorted(units)))}; give "
+                "all journeys in one unit"
             )
         order = np.full(size, len(rows))
         np.minimum.at(order, starts, np.arange(len(rows)))
@@ -117,15 +153,19 @@ class TravelSheet:
         sides = _num_experts(self._expert_of[header]), _num_experts(self._named[:, j])
         if size < _FEWEST_IN_ORDER or 2 * min(sides) > size:
             return None
-        for codes in (self._codes, self._codes.T):
-            for rows in self._rows_in_order(self._expert_of[codes]):
+        for side in (self._codes, self._codes.T):
+            for rows, columns in self._names_in_order(self._expert_of[side]):
+                codes = side.copy()
+                if not np.ptp(columns):  # the names may stand where a triangle has an empty line
+                    codes[rows, columns] = 0
                 between = np.arange(rows.min(), rows.max() + 1)
                 shifts = range(-between[0], codes.shape[1] - between[-1])
-                fits = [d for d in shifts if self._is_chart(codes, between, between + d)]
+                fits = [d for d in shifts if self._fits_diagonal[codes[between, between + d]].all()]
+                fits = [d for d in fits if self._is_chart(codes[np.ix_(between, between + d)])]
                 if len(fits) == 1:
                     cells = codes[np.ix_(rows, rows + fits[0])]
                     note = "rows and columns are taken to be in the same order"
-                    return Journeys(cells if codes is self._codes else cells.T, [rows], note)
+                    return Journeys(cells if side is self._codes else cells.T, [rows], note)
         return None
 
     def fault(self) -> str:
@@ -163,42 +203,60 @@ class TravelSheet:
         top = int(np.argmax(counts)) if top is None else top
         is_short = lacks_first_field(codes[top:-1], self._lengths[top:])
         header = np.roll(codes[top], 1) if is_short else codes[top]
-        others = np.flatnonzero(self._expert_of[header] == _NOWHERE).tolist()
+        return top, header, self._names_column(header, np.arange(top + 1, len(codes)))
 
+    def _names_column(self, header: Array, body: Ints) -> int:
         def rank(j: int) -> tuple[int, int, bool, int]:
             """If the experts are numbers, then costs and the rows' numbers may match them too."""
-            shared = len(np.intersect1d(codes[top + 1 :, j], header[header > 0]))
+            shared = len(np.intersect1d(self._codes[body, j], header[header > 0]))
             headed = bool(header[j])
-            return _num_experts(self._named[top + 1 :, j]), shared, headed, -j if headed else j
+            return _num_experts(self._named[body, j]), shared, headed, -j if headed else j
 
-        return top, header, max(others, key=rank)
+        return max(np.flatnonzero(self._expert_of[header] == _NOWHERE).tolist() or [0], key=rank)
 
     @cached_property
     def _list(self) -> tuple[tuple[int, int], Ints] | None:
         """The two columns that link the most pairs of experts, and the rows in which they do."""
-        size, named = len(self._names), self._named
+        named = self._named
         choices = [j for j in range(named.shape[1])[:TOP_ROWS] if _num_experts(named[:, j])]
         # A matrix between numbered experts links some pairs by chance.
         if len(choices) < 2 or self._has_header_of_names:
             return None
 
         def rank(ends: tuple[int, int]) -> tuple[int, bool, bool]:
-            low, high = np.sort(named[:, ends], axis=1).T
-            linked = len(np.unique((low * size + high)[(low != _NOWHERE) & (low != high)]))
             starts = self._codes[:-1, ends[0]]
             written = starts[self._is_cost[starts]]
             numbers_rows = len(written) >= _FEWEST_IN_ORDER and self._numbers_rows(written)
-            return linked, not numbers_rows, bool(starts[0])
+            return self._num_links(ends), not numbers_rows, bool(starts[0])
 
         ends = max(combinations(choices, 2), key=rank)
         rows = np.flatnonzero((named[:, ends] != _NOWHERE).all(axis=1))
-        return (ends, rows) if rows.size else None
+        return (ends, rows) if rows.size and not self._is_chance(ends, rows) else None
+
+    def _is_chance(self, ends: tuple[int, int], rows: Ints) -> bool:
+        """Return whether a few pairs of numbered experts may well be the cells of a matrix.
+
+        They are a list only under two headings, or if two places start each row of numbers.
+        """
+        if self._num_links(ends) > _FEWEST_IN_ORDER or self.is_name[self._codes[rows[0]]].any():
+            return False
+        header = self._header_of_list(int(rows[0]))
+        if all(re.search(r"\w", header[j]) and not is_number(header[j]) for j in ends):
+            return False
+        places = self._codes[self._is_cost[self._codes].any(axis=1), :2]
+        return ends != (0, 1) or any((self._is_void & (self._expert_of == _NOWHERE))[places].flat)
+
+    def _num_links(self, ends: tuple[int, int]) -> int:
+        """Return how many pairs of different experts these two columns link."""
+        low, high = np.sort(self._named[:, ends], axis=1).T
+        return len(np.unique((low * len(self._names) + high)[(low != _NOWHERE) & (low != high)]))
 
     @property
     def _has_header_of_names(self) -> bool:
         """Whether the first row that names any expert names all, and is no row of a list."""
         top, header, _ = self._frame
-        is_first = not _num_experts(self._named[:top])
+        is_headed = (self._codes[:top].astype(bool).sum(axis=1) >= np.count_nonzero(header)).any()
+        is_first = not (is_headed or _num_experts(self._named[:top]))
         is_wide = int(np.count_nonzero(header)) >= len(self._codes) - top - 2
         return is_first and is_wide and _num_experts(self._expert_of[header]) > 2
 
@@ -235,21 +293,22 @@ class TravelSheet:
     def _fits_diagonal(self) -> Mask:
         return self._is_void | self._where(is_least_step)
 
-    def _rows_in_order(self, named: Array) -> list[Ints]:
-        """Return each expert's row, from every column or diagonal that names each of them once."""
+    def _names_in_order(self, named: Array) -> list[tuple[Ints, Ints]]:
+        """Return the experts' rows and columns, for each column or diagonal that names all once."""
         rows, columns = np.nonzero(named != _NOWHERE)
         experts, found = named[rows, columns], []
         for lines in (columns, columns - rows):
             for line, times in Counter(lines.tolist()).items():
                 if times == len(self._names) == _num_experts(experts[lines == line]):
-                    found.append(rows[lines == line][np.argsort(experts[lines == line])])
+                    at = np.flatnonzero(lines == line)[np.argsort(experts[lines == line])]
+                    found.append((rows[at], columns[at]))
         return found
 
-    def _is_chart(self, codes: Array, rows: Ints, columns: Ints) -> bool:
+    def _is_chart(self, block: Array) -> bool:
         """Return whether a block has no journey on its diagonal, and one between each pair."""
-        if not self._fits_diagonal[codes[rows, columns]].all():
+        if not self._fits_diagonal[block.diagonal()].all():
             return False
-        void = self._is_void[codes[np.ix_(rows, columns)]] & ~np.eye(len(rows), dtype=np.bool_)
+        void = self._is_void[block] & ~np.eye(len(block), dtype=np.bool_)
         return not (void & void.T).any()
 
     def _header_of_list(self, first: int) -> list[str]:
