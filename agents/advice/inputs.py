@@ -50,6 +50,11 @@ def prepare_inputs(
             if traits is None:
                 raise ValueError(f"--{kind}-column names a column of the traits; add --traits FILE")
             columns[kind], traits = traits.take(name)
+    if table.traits and cap_column and (unit := table.traits.unit(cap_column)):
+        warnings.append(
+            f"column {cap_column!r} is in {unit!r}, and a cap is a number of draws; if these "
+            "differ, write the most draws that each source may get"
+        )
     for name in () if traits is None else traits.columns:
         for kind, words in _COLUMN_KEYWORDS.items():
             if set(name.lower().replace("_", " ").split()) & set(words):

@@ -33,6 +33,8 @@ def add_mean_costs(
     costs, unit = parse_quantities(
         column.texts, column.codes[records], locate, cells.number_format, column.name
     )
+    if unit.warning:
+        cells.warnings.append(f"in column {column.name!r}, {unit.warning}")
     stated = ~np.isnan(costs)
     has_cost = np.bincount(experts, stated, len(names)) > 0
     missing = ~has_cost[experts] & (table.units is None or not stated.any())
@@ -66,16 +68,18 @@ def add_mean_costs(
 def in_one_unit(table: Table) -> Table:
     """Turn costs and travel into minutes if they are times in two units. Warn of any other two."""
     of_pulls, of_travel = table.cost_unit, table.travel_unit
-    if table.costs is None or table.travel is None or not (of_pulls.name or of_travel.name):
+    if table.costs is None or table.travel is None:
         return table
-    if not (of_pulls.seconds and of_travel.seconds):
-        if of_pulls.name and of_travel.name and of_pulls.name != of_travel.name:
+    if of_pulls.seconds and of_pulls.seconds == of_travel.seconds:
+        return table
+    # Headings alone are too weak a sign on which to change the numbers.
+    if not (of_pulls.seconds and of_travel.seconds and (of_pulls.name or of_travel.name)):
+        pulls, journeys = (unit.name or unit.heading for unit in (of_pulls, of_travel))
+        if pulls and journeys and pulls != journeys:
             table.warnings.append(
-                f"pulls cost {of_pulls.name!r} and travel costs {of_travel.name!r}, and one budget "
+                f"pulls cost {pulls!r} and travel costs {journeys!r}, and one budget "
                 "pays for both as if they were the same; give both in one unit"
             )
-        return table
-    if of_pulls.seconds == of_travel.seconds:
         return table
     travel = table.travel * of_travel.seconds / MINUTE
     return replace(

@@ -25,18 +25,23 @@ _SECONDS_IN = {
     "h|hrs?|hours?": 3600,
     "mins?|minutes?": 60,
     "s|secs?|seconds?": 1,
+    "ms|msecs?|milliseconds?": 1e-3,
 }
 MINUTE = 60  # seconds
 _MINUTE_OR_METRE = "m"
 _NUMBER = r"[-+−]?(?:\d(?:[\d.,'\u2019]| (?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?"
 # As in "$4", "CHF 12", "900 km" or "85,- €", where the dash stands for no cents.
 _WITH_UNIT = re.compile(rf"([^\d\s.,+−-]+\.? ?)?({_NUMBER})(?:(?<=[.,])[-–]+)? ?([^\d\s.,]\S*)?")
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?h)?")
-_TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?([^\W\d]+)\.?,? ?")
+_CLOCK = re.compile(
+    r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?(h|hrs?|hours?|mins?))?"
+)
+_TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?([^\W\d]+)\.?,? ?(?:and )?")
 _HOURS_AND_MINUTES = re.compile(r"\d+ ?h ?[0-5]\d", re.IGNORECASE)  # as in "1h30"
 _ISO_DURATION = re.compile(r"P(\d+D)?T(?=\d)")  # as in "PT1H30M"
 _MINUTES_AND_SECONDS = re.compile(r"(?<![a-z:])m\w*:s", re.IGNORECASE)  # a heading's "mm:ss"
-THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_HUNDREDS = re.compile(r"[1-9]\d\d")
+_DOLLARS_OR_POUNDS = re.compile(r"[$£] ?[1-9]\d{0,2},\d{3}")  # in which a comma is no decimal mark
 _SHORTEST_PLURAL = 4  # letters, so that "miles" is "mile", and "ms" is not "m"
 
 
@@ -45,8 +50,10 @@ class Unit:
     """What a set of quantities is measured in."""
 
     name: str = ""  # empty if the cells have none
-    seconds: int | None = None  # its length, if the cells or their heading show it to be a time
+    seconds: float | None = None  # its length, if the cells or their heading show it to be a time
     remark: str = ""  # which of two meanings was taken
+    heading: str = ""  # what names the unit of time, if no cell does
+    warning: str | None = None  # about a guess at the decimal mark
 
     def __str__(self) -> str:
         """Return the words that follow a number in the summary of a table."""
@@ -98,23 +105,37 @@ def parse_quantities(
                 )
             terms += found
             owners += [i] * len(found)
-    if _may_be_thousands_of_money(terms) and not numbers.decimal:
-        numbers, beside = replace(numbers, likely=None), ()
     written = [term.number for term in terms]
+    is_money = any(map(_has_currency, {term.unit for term in terms}))
+    if any(map(_DOLLARS_OR_POUNDS.fullmatch, cells)):
+        numbers, beside = replace(numbers, decimal=numbers.decimal or "."), ()
+    elif is_money and may_be_thousands(written) and not numbers.decimal:
+        numbers, beside = replace(numbers, likely=None), ()
     sizes = numbers.parse(written, lambda t: locate(owners[t]), "; correct it", math.nan, beside)
     units = [term.unit if size else None for term, size in zip(terms, sizes, strict=True)]
     factors, unit = _common_unit(set(units) - {None}, heading, len(terms) > len(set(owners)))
     for t in (t for t, own in enumerate(units) if own is not None and own not in factors):
-        other = next((o for o, u in zip(owners, units, strict=True) if u not in (None, units[t])))
+        fitting = (o for o, u in zip(owners, units, strict=True) if u is not None and u in factors)
+        other = next(fitting)
         raise ValueError(
             f"{locate(owners[t])} holds {cells[owners[t]][:40]!r}, and {locate(other)} holds "
             f"{cells[other][:40]!r}; write the same unit in every cell, or in none"
         )
-    if unit is MINUTES:
-        sizes = sizes * [factors.get(own or "", 0) for own in units]
+    scaled = sizes * [factors.get(own or "", 0) for own in units] if unit is MINUTES else sizes
     values = np.full(len(cells), math.nan)
-    values[owners] = np.bincount(owners, sizes)[owners] / (MINUTE if unit is MINUTES else 1)
-    return values[index].reshape(codes.shape), replace(unit, remark=remark)
+    values[owners] = np.bincount(owners, scaled)[owners] / (MINUTE if unit is MINUTES else 1)
+    is_known = numbers.decimal or numbers.exact.intersection(written)
+    warning = None if is_known else check_thousands(written, sizes.tolist(), is_money)
+    return values[index].reshape(codes.shape), replace(unit, remark=remark, warning=warning)
+
+
+def check_thousands(cells: list[str], values: list[float], is_money: bool = False) -> str | None:
+    """Return a warning if 1.200 was read as a fraction, though it is money or stands beside 850."""
+    read = [cell for cell, x in zip(cells, values, strict=True) if "." in cell and abs(x) < 1000]
+    grouped = read and all(map(_THOUSANDS.fullmatch, read))
+    if grouped and (is_money or any(map(_HUNDREDS.fullmatch, cells))):
+        return f'{read[0]} is read as a fraction; if it is thousands, set decimal="," (--decimal)'
+    return None
 
 
 def is_quantity(text: str) -> bool:
@@ -141,8 +162,9 @@ def _terms(cell: str, clock_unit: str) -> list[_Term]:
     if is_number(cell):
         return [_Term(cell, "")]
     if clock := _CLOCK.fullmatch(cell):
-        days, *parts = clock.groups()
-        units = ("h", "min", "s") if days or parts[-1] or clock_unit == "h" else ("min", "s")
+        days, *parts, stated = clock.groups()
+        has_hours = days or parts[-1] or (stated or clock_unit).startswith("h")
+        units = ("h", "min", "s") if has_hours else ("min", "s")
         # With an exponent, the seconds read the same under either decimal mark.
         pairs = zip([days, *parts], ["d", *units], strict=False)
         return [_Term(_without_mark(part), unit) for part, unit in pairs if part]
@@ -173,7 +195,7 @@ def _has_currency(unit: str) -> bool:
     return any(unicodedata.category(letter) == "Sc" for letter in unit)
 
 
-def _seconds_in(unit: str) -> int | None:
+def _seconds_in(unit: str) -> float | None:
     return next(
         (size for form, size in _SECONDS_IN.items() if re.fullmatch(form, unit.casefold())), None
     )
@@ -182,46 +204,40 @@ def _seconds_in(unit: str) -> int | None:
 def _clock_unit(cells: list[str], heading: str) -> tuple[str, str]:
     """Return the unit of the 1 in "1:30", and a remark that says so if there is such a cell.
 
-    It is hours, unless the heading has "mm:ss", or the cells are like a stopwatch's, which has
-    seconds throughout and writes hours only from the first hour on.
+    It is hours, unless the heading has "mm:ss" or names seconds, or the cells are like a
+    stopwatch's, which has seconds throughout and writes hours only from the first hour on.
     """
     clocks = [clock for clock in map(_CLOCK.fullmatch, cells) if clock and not is_zero(clock[0])]
-    short, long = [c for c in clocks if not (c[1] or c[4])], [c for c in clocks if c[4]]
-    if not short:
-        return "h", ""
+    short, long = [c for c in clocks if not (c[1] or c[4] or c[5])], [c for c in clocks if c[4]]
+    # "h:m:s" ends in seconds too, so only a heading of plain words names that unit.
+    has_seconds = _MINUTES_AND_SECONDS.search(heading) or (
+        _time_in(heading) == 1 and ":" not in heading
+    )
+    if not short:  # Excel stores a typed 1:30 as 01:30:00, whatever the heading says
+        odd = [c[0] for c in long if has_seconds and int(c[2])]
+        return "h", f"{odd[0]} is read as hours, minutes and seconds" if odd else ""
     stopwatch = all(int(c[2]) for c in long) and any(c[4] != "00" for c in long)
-    if stopwatch or _MINUTES_AND_SECONDS.search(heading):
+    if stopwatch or has_seconds:
         return "min", f"{short[0][0]} is read as minutes and seconds"
     return "h", f"{short[0][0]} is read as hours and minutes"
-
-
-def _may_be_thousands_of_money(terms: list[_Term]) -> bool:
-    """Return whether the cells are like "1.200 €" and "85 €", which no separator explains."""
-    if not any(map(_has_currency, {term.unit for term in terms})):
-        return False
-    return may_be_thousands([term.number for term in terms])
 
 
 def may_be_thousands(numbers: Sequence[str]) -> bool:
     """Return whether there are whole numbers, beside others that are all like 1.200."""
     dotted = [number for number in numbers if "." in number]
     whole = any(number.isdecimal() and int(number) for number in numbers)
-    return bool(dotted) and whole and all(map(THOUSANDS.fullmatch, dotted))
+    return bool(dotted) and whole and all(map(_THOUSANDS.fullmatch, dotted))
 
 
 def _common_unit(
     units: set[str | None], heading: str, has_sums: bool
-) -> tuple[dict[str | None, int], Unit]:
+) -> tuple[dict[str | None, float], Unit]:
     """Return the unit of the result, and the written units that fit it with their lengths."""
-    words = _heading_words(heading)
-    # A time is named in the plural or at the end, unlike in "second visit", or "d" for distance.
-    ends = words[-1:] if len("".join(words)) > 1 else []
-    times = set(filter(None, map(_seconds_in, [*(w for w in words if w[1:].endswith("s")), *ends])))
-    headed = times.pop() if len(times) == 1 else None
+    words, headed = _heading_words(heading), _time_in(heading)
     named = sorted(filter(None, units))
     if not named:
-        return {"": 1}, Unit(seconds=headed)
-    lengths: dict[str | None, int] = {u: size for u in named if (size := _seconds_in(u))}
+        return {"": 1}, Unit(seconds=headed, heading=heading.strip() if headed else "")
+    lengths: dict[str | None, float] = {u: size for u in named if (size := _seconds_in(u))}
     if not lengths:
         same = [unit for unit in named if _singular(unit) == _singular(named[0])]
         if "" in units and _singular(named[0]) not in map(_singular, words):
@@ -236,6 +252,16 @@ def _common_unit(
     if "" in units and not headed:
         return {"": 1}, Unit()
     return lengths | {_MINUTE_OR_METRE: MINUTE, "": headed or 0}, MINUTES
+
+
+def _time_in(heading: str) -> float | None:
+    """Return the seconds in the one unit of time that a heading names, if it does."""
+    plural = re.sub(r"(\w+)\(s\)", lambda m: m[1] + "s" if _seconds_in(m[1]) else m[0], heading)
+    words = _heading_words(plural)  # "hour(s)" is hours, and "time(s)" is seconds
+    # A time is named in the plural or at the end, unlike in "second visit", or "d" for distance.
+    ends = words[-1:] if len("".join(words)) > 1 else []
+    times = set(filter(None, map(_seconds_in, [*(w for w in words if w[1:].endswith("s")), *ends])))
+    return times.pop() if len(times) == 1 else None
 
 
 def _heading_words(heading: str) -> list[str]:

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from discovery_env.problems.traits import encoded
 from discovery_env.tables.columns import find_column, heading_key
-from discovery_env.tables.quantities import THOUSANDS
+from discovery_env.tables.quantities import check_thousands
 from discovery_env.tables.values import is_missing, is_number, is_unknown
 from discovery_env.utils.arrays import Floats
 from discovery_env.utils.text import format_list
@@ -27,7 +27,6 @@ _ANGLE = re.compile(  # as in 47.06N, S 12.5 or 47°03'44"N
     rf"^(?=.*[NSEWO°º])([-−NSEWO])? ?{_PART} ?"
     rf"""(?:[°º] ?(?:{_PART} ?['\u2032\u2019] ?(?:{_PART} ?(?:["″”]|''))?)?)? ?([NSEWO])?$"""
 )
-_HUNDREDS = re.compile(r"[1-9]\d\d")
 _OUTLIER_RANGES = 20  # an outlier is this many times the range of the others away from them
 _MIN_OTHER_VALUES = 5
 
@@ -46,6 +45,7 @@ class Traits:
     num_visited: int
     columns: dict[str, Trait]
     place: str = ""  # where they were read
+    units: dict[str, str] = field(default_factory=dict)  # those that were dropped, by column
 
     @property
     def unvisited(self) -> list[str]:
@@ -68,6 +68,11 @@ class Traits:
             if isinstance(cell, str) and cell:
                 raise ValueError(f"column {name!r} must hold numbers, and {source!r} has {cell!r}")
         return np.array(column, np.float64), replace(self, columns=rest)
+
+    def unit(self, name: str) -> str:
+        """Return the unit that was dropped from a column's cells, or the empty text."""
+        headings = list(self.columns)
+        return self.units.get(headings[find_column(headings, name)], "")
 
     def describe(self, taken: Iterable[str | None] = ()) -> list[str]:
         """Return each column's name and how it was read, except for the columns in `taken`."""
@@ -99,13 +104,14 @@ def _describe_column(column: Trait) -> str:
     return f" ({', '.join(remarks)})" if remarks else ""
 
 
-def strip_units(column: Iterable[str]) -> list[str]:
+def strip_units(column: Iterable[str]) -> tuple[list[str], str]:
     """Blank the unknown cells of a column of numbers, and remove a unit that they all share.
 
-    A column of text keeps "ND" and "unknown", since those may be categories.
+    Returns the cells and that unit. A column of text keeps "ND" and "unknown", since those may
+    be categories.
 
     >>> strip_units(["900 mm", "ND", "1200mm", "75"]), strip_units(["clay", "ND", "NA"])
-    (['900', '', '1200', '75'], ['clay', 'ND', ''])
+    ((['900', '', '1200', '75'], 'mm'), (['clay', 'ND', ''], ''))
     """
     cells = ["" if is_missing(cell) else cell for cell in column]
     measured = ["" if is_unknown(cell) else cell for cell in cells]
@@ -118,10 +124,10 @@ def strip_units(column: Iterable[str]) -> list[str]:
         if cell and not is_number(cell):
             match = _NUMBER_WITH_UNIT.fullmatch(cell)
             if not match or not is_number(match["number"]) or match["before"] not in "$€£":
-                return cells
+                return cells, ""
             units.add((match["before"], match["after"].strip()))
             measured[i] = match["number"]
-    return measured if len(units) <= 1 else cells
+    return (measured, "".join(map("".join, units))) if len(units) <= 1 else (cells, "")
 
 
 def _join_angles(cells: list[str]) -> str:
@@ -152,10 +158,8 @@ def check_column(cells: list[str], numbers: list[float] | None, mark_is_known: b
         if 2 * sum(bool(_NUMBER_WITH_UNIT.fullmatch(cell)) for cell in written) > len(written):
             return f"is taken as text, with {written[0]!r}; for numbers, use one unit and no signs"
         return None
-    read = [cell for cell, x in zip(cells, numbers, strict=True) if "." in cell and abs(x) < 1000]
-    grouped = read and all(map(THOUSANDS.fullmatch, read))
-    if grouped and not mark_is_known and any(map(_HUNDREDS.fullmatch, written)):
-        return f'has {read[0]}, read as a fraction; if it is thousands, set decimal="," (--decimal)'
+    if not mark_is_known and (warning := check_thousands(cells, numbers)):
+        return f"has a point that is in doubt: {warning}"
     values = np.unique([x for x in numbers if x == x])
     if len(values) > _MIN_OTHER_VALUES:
         for end, rest in ((values[0], values[1:]), (values[-1], values[:-1])):

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,11 @@ from discovery_env.tables.columns import heading_key, missing_rows_message
 from discovery_env.tables.headings import find_summaries, heads_names, role
 from discovery_env.tables.layout import CellGrid
 from discovery_env.tables.options import Options
-from discovery_env.tables.quantities import Unit, may_be_thousands, parse_quantities
+from discovery_env.tables.quantities import MINUTES, Unit, may_be_thousands, parse_quantities
 from discovery_env.tables.sources import expert_sheets, other_sheets, source_name
 from discovery_env.tables.table import Table
 from discovery_env.tables.traits import Trait, Traits, check_column, check_hemispheres, strip_units
-from discovery_env.tables.values import is_missing, is_number
+from discovery_env.tables.values import is_missing, is_number, is_unknown
 
 
 class TraitsFile:
@@ -76,7 +77,8 @@ class _TraitsSheet:
         j = self._names_column(experts, expert_heading)
         rows = self._rows(j, experts)
         names = experts + [self._columns[j][i] for i in rows[len(experts) :]]
-        return Traits(names, len(experts), self._traits(j, rows))
+        columns, units = self._traits(j, rows)
+        return Traits(names, len(experts), columns, units=units)
 
     def header_matches(self, names: Sequence[str]) -> int:
         return len(set(map(name_key, names)).intersection(map(name_key, self.header)))
@@ -146,7 +148,8 @@ class _TraitsSheet:
             raise ValueError(f"{message}; cells may be empty")
         return rows + list(row_of.values())
 
-    def _traits(self, names: int, rows: list[int]) -> dict[str, Trait]:
+    def _traits(self, names: int, rows: list[int]) -> tuple[dict[str, Trait], dict[str, str]]:
+        """Return the columns, and the unit that was dropped from each."""
         grid = self._grid
         # A column with no heading holds row numbers or stray remarks.
         ignored = self._options.ignored.mask(grid.header)
@@ -156,7 +159,9 @@ class _TraitsSheet:
         for title, times in Counter(grid.header[j] for j in kept).most_common(1):
             if times > 1:
                 raise ValueError(f"{times} columns are named {title!r}; rename them")
-        cells = {j: strip_units(self._columns[j][i] for i in rows) for j in kept}
+        cells, units = dict[int, list[str]](), dict[int, str]()
+        for j in kept:
+            cells[j], units[j] = strip_units(self._columns[j][i] for i in rows)
         wanted = heading_key(self._options.cost_column or "")
         costs = {j: cells.pop(j) for j in kept if heading_key(grid.header[j]) == wanted}
         numeric = [
@@ -176,24 +181,49 @@ class _TraitsSheet:
             raise ValueError(f"{where(at)} holds {texts[at][:40]}, which is too large; correct it")
         numbers = dict(zip(numeric, values.reshape(-1, len(rows)).tolist(), strict=True))
         mark_is_known = bool(self.cells.number_format.likely or self._options.decimal)
-        numbers |= {j: self._costs(j, rows, column, texts) for j, column in costs.items()}
+        for j, column in costs.items():
+            numbers[j], self.cost_unit = self._quantities(j, rows, column, texts)
+            if warning := self.cost_unit.warning:
+                self.cells.warnings.append(f"in column {grid.header[j]!r}, {warning}")
+        for j in numeric:
+            if units[j] and any(is_number(self._columns[j][i]) for i in rows):
+                numbers[j], units[j] = self._with_lone_unit(j, rows, numbers[j], units[j])
         for j in cells:
             warning = check_column(cells[j], numbers.get(j), mark_is_known)
             if warning := warning or check_hemispheres([self._columns[j][i] for i in rows]):
                 self.cells.warnings.append(f"column {grid.header[j]!r} {warning}")
-        return {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
+        columns = {grid.header[j]: numbers.get(j) or _categories(cells[j]) for j in kept}
+        return columns, {grid.header[j]: units[j] for j in numeric if units[j]}
 
-    def _costs(self, j: int, rows: list[int], bare: list[str], beside: list[str]) -> list[float]:
-        """Read the column of costs. `bare` has its cells without their unit, if they share one."""
+    def _with_lone_unit(
+        self, j: int, rows: list[int], values: list[float], unit: str
+    ) -> tuple[list[float], str]:
+        """Read a column in which only some numbers have `unit`. `values` are those without it."""
+        heading, cells = self.header[j], [self._columns[j][i] for i in rows]
+        with suppress(ValueError):  # which means that the heading does not settle it
+            converted, common = self._quantities(j, rows, [], [])
+            return (converted, common.name) if common.name == MINUTES.name else (values, unit)
+        bare = next(filter(is_number, cells))
+        marked = next(cell for cell in cells if not (is_number(cell) or is_unknown(cell)))
+        self.cells.warnings.append(
+            f"column {heading!r} has {marked!r} beside {bare!r}, and all are taken to be in "
+            f"{unit!r}; if they are not, write the same unit in every cell, or in none"
+        )
+        return values, unit
+
+    def _quantities(
+        self, j: int, rows: list[int], bare: list[str], beside: list[str]
+    ) -> tuple[list[float], Unit]:
+        """Read a column as costs. `bare` has its cells without their unit, if they share one."""
         grid, numbers = self._grid, replace(self.cells.number_format, decimal=self._options.decimal)
         # As among the traits, 1.250 is a fraction, unless something suggests thousands.
         if self.cells.delimiter != ";" and not may_be_thousands(bare):
             numbers = replace(numbers, likely=".")
-        costs, self.cost_unit = parse_quantities(
+        costs, unit = parse_quantities(
             *(grid.texts, grid.codes[rows, j], lambda at: grid.locate(rows[at], j)),
             *(numbers, grid.header[j], beside),
         )
-        return list(costs.tolist())
+        return list(costs.tolist()), unit
 
 
 def _categories(cells: list[str]) -> list[str]:

@@ -40,9 +40,18 @@ def add_travel(table: Table, source: Any, counts: Cells, options: Options) -> Ta
                 f"the travel from {names[start]!r} to {names[end]!r} is missing; give its cost, "
                 "or write inf if there is no road"
             )
+        free = (costs == 0) & ~np.eye(len(names), dtype=np.bool_)
+        for start, end in np.argwhere(free & ~free.T)[:1]:
+            warnings.append(
+                f"{np.count_nonzero(free & ~free.T):,} journey(s) are free one way only, as from "
+                f"{names[start]!r} to {names[end]!r}; if a 0 means not given, write the cost"
+            )
+        if costs.any() and (both := np.count_nonzero(free & free.T)):
+            notes.append(f"{both:,} journey(s) cost 0 (if there is no road, write inf)")
         if forbidden := np.count_nonzero(costs == np.inf):
             notes.append(f"{forbidden:,} journey(s) with no road cost more than any budget")
         travel = travel_matrix(np.where(costs == np.inf, LARGEST, costs), names)
+    warnings += filter(None, [unit.warning])
     table.notes.extend(f"{place}: {note}" for note in notes)
     table.warnings.extend(f"{place}: {warning}" for warning in warnings)
     return replace(table, travel=travel, travel_unit=unit)
@@ -106,7 +115,6 @@ def _both_ways(costs: Floats, journeys: Journeys, notes: list[str], warnings: li
         if not (apart & ~blank & ~blank.T).any():
             notes.append("each journey is given one way, and costs the same both ways")
             return np.where(blank, costs.T, costs)
-        warnings.append("every journey is free one way; if a 0 means not given, leave it empty")
     if journeys.is_list and (one_way := np.count_nonzero(blank & ~blank.T)):
         warnings.append(
             f"{one_way:,} journey(s) have no way back, which is taken to cost the same; list it "

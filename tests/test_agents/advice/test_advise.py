@@ -230,6 +230,12 @@ def test_an_agent_is_given_the_traits():
     assert agents.advise(counts, 9, traits=traits, agent=wettest, quiet=True).split == {"site 8": 9}
 
 
+def test_a_cap_with_a_unit_warns():
+    counts, traits = sites()
+    with pytest.warns(UserWarning, match="'most' is in 'h', and a cap is a number of draws"):
+        agents.advise(counts, 5, traits=traits.assign(most="4 h"), cap_column="most", quiet=True)
+
+
 def test_costs_and_caps_bind():
     counts, traits = sites()
     traits["price"], traits["most"] = [2.5] * 9 + [900], [None, 3] + [None] * 8

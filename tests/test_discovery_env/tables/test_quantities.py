@@ -46,6 +46,10 @@ def costs(request, tmp_path):
         (["1h 30m", "45m", "2m30s"], "time", [90, 45, 2.5]),
         (["1,5 h", "20 min", "0,25 h"], "time", [90, 20, 15]),
         (["PT1H30M", "PT45S", "P1DT1M"], "time", [90, 0.75, 1441]),
+        (["1 hour and 5 minutes", "1:30 min", "1:30 hrs"], "time", [65, 1.5, 90]),
+        (["300ms", "1.2s", "2m 3s"], "time", [0.005, 0.02, 2.05]),
+        (["1:30", "45", "2:00"], "seconds", [1.5, 0.75, 2]),
+        (["1:30", "45 min", "2"], "hour(s)", [90, 45, 120]),
         (["25", "3 hrs", "40"], "Duration (Min)", [25, 180, 40]),
         (["1.5", "45 min", "2"], "effort_hours", [90, 45, 120]),
     ],
@@ -60,6 +64,42 @@ def test_the_summary_says_which_meaning_a_clock_time_was_given(costs):
     cells = ["2:15", "3:00", "4:00"]
     assert "2:15 is read as hours and minutes" in costs(cells).summary()
     assert "2:15 is read as minutes and seconds" in costs(cells, "min:sec").summary()
+    typed_in_excel = ["02:15:00", "00:40:00", "03:00:00"]
+    assert "02:15:00 is read as hours, minutes and" in costs(typed_in_excel, "mm:ss").summary()
+
+
+def test_a_mixture_names_a_cell_of_each_kind(costs):
+    with pytest.raises(ValueError, match=r"holds '1:30', and .* holds '45'"):
+        costs(["1:30", "45", "2:00"])
+
+
+@pytest.mark.parametrize("sep", ",;")
+@pytest.mark.parametrize("sign", "$£")
+def test_a_comma_in_dollars_or_pounds_parts_thousands(costs, sign, sep):
+    cells = [sign + number for number in ("1,200", "85", "2,000")]
+    assert costs(cells, sep=sep).costs.tolist() == [1200, 85, 2000]
+
+
+@pytest.mark.parametrize("cells", [["1.200 €", "1.850 €", "2.000 €"], ["1.200", "850", "900"]])
+def test_a_point_that_may_part_thousands_warns(costs, cells):
+    assert "1.200 is read as a fraction" in costs(cells).warnings[0]
+    assert not costs(cells, decimal=".").warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "expected", "warns"),
+    [
+        ("minutes", ["45", "30", "2 hrs"], [45, 30, 120], False),
+        ("rain (mm)", ["45", "30", "2 mm"], [45, 30, 2], False),
+        ("rain", ["45 mm", "0", "2 mm"], [45, 0, 2], False),
+        ("walk", ["45", "30", "2 hrs"], [45, 30, 2], True),
+        ("walk (km)", ["4", "3", "800 m"], [4, 3, 800], True),
+    ],
+)
+def test_a_lone_unit_in_a_trait_is_settled_by_the_heading_or_warns(heading, cells, expected, warns):
+    table = read_table(COUNTS, traits=pd.DataFrame({"site": SITES, heading: cells}))
+    assert table.traits.columns == {heading: expected}
+    assert [f"has '{cells[2]}' beside" in warning for warning in table.warnings] == [True] * warns
 
 
 @pytest.mark.parametrize(
@@ -177,6 +217,12 @@ def test_costs_and_travel_in_two_units_of_time_both_become_minutes(costs, cell, 
     assert (table.costs[0], table.travel[0, 1]) == (120, 30)
     table = costs([cell] * 3, heading, travel=journeys("3 h"))
     assert (table.costs[0], table.travel[0, 1]) == (2, 3)
+
+
+def test_headings_in_two_units_bring_a_warning(costs):
+    table = costs(["2"] * 3, "hours", travel=journeys(30).rename_axis("minutes"))
+    assert "'hours' and travel costs 'minutes'" in table.warnings[0]
+    assert not costs(["2"] * 3, "Time (min)", travel=journeys(30).rename_axis("minutes")).warnings
 
 
 def test_costs_and_travel_in_other_units_bring_a_warning(costs):

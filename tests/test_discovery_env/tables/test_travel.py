@@ -46,6 +46,11 @@ TRIANGLES = {
     "sorted rows": ",A,B,C|C,30,16,0|A,0,0,0|B,7,0,0",
     "titled": "road miles||,,,A,B,C|A,east,low,0|B,west,low,7,0|C,west,high,30,16,0|from a map",
     "names on the diagonal": "road miles,,|A,,|7,B,|30,16,C",
+    "names at the foot": "B,7|C,30,16|,A,B",
+    "an upper one with names at the foot": "A,0,7,30|B,-,0,16|C,-,-,0|site,A,B,C",
+    "ragged, with no corner": "A,B,C|A,0|B,7,0|C,30,16,0",
+    "R's write.table": "A,B,C|A,0,,|B,7,0,|C,30,16,0",
+    "no corner or last column": "A,B|A,,|B,7,|C,30,16",
     "no header": "A,,|B,7,|C,30,16",
     "each pair once": "from,to,km|A,B,7|C,A,30|B,C,16",
     "pairs with no header": "A,B,7|A,C,30|B,C,16",
@@ -57,6 +62,7 @@ FULL = {
     "a short header": 'far "A" "B" "C"|"A" 5 0 7 30|"B" 5 8 0 16|"C" 5 31 17 0',
     "QGIS's standard matrix": "Id,B,A,C|A,7.0,0.0,30.0|B,0.0,8.0,16.0|C,17.0,31.0,0.0",
     "QGIS's linear matrix": "InputId,TargetId,distance|A,B,7|A,C,30|B,A,8|B,C,16|C,B,17|C,A,31",
+    "to before from": "to,from,km|B,A,7|C,A,30|A,B,8|C,B,16|B,C,17|A,C,31",
     "numbered pairs": ",a,b,d|1,A,B,7|2,A,C,30|3,B,A,8|4,B,C,16|5,C,B,17|6,C,A,31|7,A,far,9",
     "decimal commas": ";A;B;C|A;0;7,0;30,00|B;8;0;16|C;31;17;0",
     "a route planner": ",A,B,C|A,1 min,7 mins,30 mins|B,8 mins,1 min,16 mins|C,0:31,0:17,1 min",
@@ -139,6 +145,48 @@ def test_a_chart_with_miles_and_kilometres_warns(travel):
     assert "miles" in travel(",A,B,C|A,0,16,48|B,10,0,32|C,30,20,0").warnings[0]
 
 
+@pytest.mark.parametrize("sites", [SITES, ["1", "2", "3"]], ids=" ".join)
+@pytest.mark.parametrize(("a", "b"), [(0, 1), (0, 2), (1, 2)])
+@pytest.mark.parametrize(
+    "text", [",A,B|B,7|C,30,16", "site,B,C|A,7,30|B,,16", ",A,B,C|B,7,0,0|C,30,16,0"]
+)
+def test_two_experts_are_found_in_a_triangle_with_no_empty_line(tmp_path, text, a, b, sites):
+    names = str.maketrans({"|": "\n"} | dict(zip("ABC", sites, strict=True)))
+    (path := tmp_path / "travel.csv").write_text(text.translate(names))
+    assert read(path, [sites[a], sites[b]]).travel[0, 1] == BOTH_WAYS[a][b]
+
+
+@pytest.mark.parametrize("text", ["1,2,3|1|2,3|3,1,2", "from,to,km|2,1,3|3,1,1|3,2,2"])
+def test_costs_may_equal_the_numbers_of_the_experts(travel, text):
+    assert travel(text, list("123")).travel.tolist() == [[0, 3, 1], [3, 0, 2], [1, 2, 0]]
+
+
+def test_a_numbered_chart_with_no_header_is_no_list(travel):
+    text = "1,0|2,1,0|3,1,8,0|4,1,9,9,0|5,1,7,7,7,0"  # its first two columns link four pairs
+    assert travel(text, list("12345")).travel[2].tolist() == [1, 8, 0, 9, 7]
+
+
+def test_a_few_numbered_pairs_are_told_from_a_matrix(travel):
+    assert travel("1,2,7|1,3,30|2,3,16", ["1", "2"]).travel.tolist() == [[0, 7], [7, 0]]
+    for text in ("1,2,3|0,7,30|7,0,16|30,16,0", "1,0|2,1,0", ",1,two|1,0,7|2,8,0"):
+        with pytest.raises(ValueError, match=r"travel\.csv"):
+            travel(text, ["1", "2"])
+
+
+def test_names_on_top_may_stand_above_an_empty_row(travel):
+    assert travel("A,B,C|,,|7,,|30,16,").travel.tolist() == BOTH_WAYS
+
+
+def test_free_journeys_are_reported(travel):
+    warnings = travel(",A,B,C|A,0,7,0|B,7,0,0|C,30,16,0").warnings
+    assert "2 journey(s) are free one way only, as from 'Old Mill' to '2 Oaks'" in warnings[0]
+    assert "2 journey(s) cost 0" in travel(",A,B,C|A,0,7,0|B,7,0,16|C,0,16,0").summary()
+
+
+def test_a_point_that_may_part_thousands_warns(travel):
+    assert "1.250 is read as a fraction" in travel(",A,B|A,0,1.250|B,900,0", SITES[:2]).warnings[0]
+
+
 def test_free_journeys_stay_free(travel):
     assert not travel(",A,B,C|A,0,0,0|B,0,0,0|C,0,0,0").travel.any()
     assert travel(",A,B,C|A,0,0,5|B,2,0,5|C,5,5,0").travel[0].tolist() == [0, 0, 5]
@@ -151,6 +199,7 @@ def test_free_journeys_stay_free(travel):
         (",A,B,C|A,0,7,|B,8,0,16|C,31,17,0", "from 'Old Mill' to '2 Oaks' is missing"),
         ("a,b,d|A,B,7|B,A,7|C,B,16", "from 'Old Mill' to '2 Oaks' is missing"),
         ("a,b,d|A,B,7|A,C,30|B,C,16|A,B,9", "rows 2 and 5 give different costs"),
+        ("a,b,d,unit|A,B,700,m|A,C,3,km|B,C,2,km", "'km', 'm'; give all journeys in one unit"),
         ("a,b|A,B|A,C|B,C", "no column of costs"),
         ("a,b,d|A,B,7|B,A,8", "no row for 1 expert.*'2 Oaks'"),
         ("InputId,mean,stddev,min,max|A,18,11,7,30|B,12,4,8,16|C,24,7,17,31", "each pair"),
