@@ -1,0 +1,1 @@
+"""The agent `planner`: a belief about each site, and a route that is planned from it."""
