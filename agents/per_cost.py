@@ -107,17 +107,10 @@ class PerCostAgent(Agent):
             prices = costs, counts.prices - costs, counts.affordable, left
             travels = self._adapter.travels(counts)[:, None]
             return PullTerms(*prices, set_size, has_sets, bool(travels.any()), travels)
-        ones = np.ones(counts.pulls.shape)
-        affordable = np.reshape(info.get("action_mask", ones), ones.shape) > 0
-        affordable |= ~np.reshape(info.get("_action_mask", True), (-1, 1))  # after a partial reset
+        ones, no_travel = np.ones(counts.pulls.shape), np.zeros(pulls.shape, np.bool_)
+        affordable = ones > 0
+        if "action_mask" in info:
+            affordable = np.reshape(info["action_mask"], ones.shape) > 0
+            affordable |= ~np.reshape(info.get("_action_mask", True), (-1, 1))  # a partial reset
         left = np.maximum(self.budget(counts)[:, None] - pulls, 1)
-        return PullTerms(
-            ones,
-            0 * ones,
-            affordable,
-            left,
-            set_size,
-            has_sets,
-            False,
-            np.zeros(pulls.shape, np.bool_),
-        )
+        return PullTerms(ones, 0 * ones, affordable, left, set_size, has_sets, False, no_travel)

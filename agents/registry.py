@@ -19,6 +19,7 @@ from agents.rules.bayes.posterior import Posterior
 from agents.rules.forager import Forager
 from agents.rules.good_ucb import GoodUCB
 from agents.rules.oracles import OCL, OOL
+from agents.rules.planner.agent import Planner
 from agents.rules.uniform import Random, Uniform
 from agents.sb3.agent import SB3Agent, load_zip
 from agents.sb3.torch_agent import TorchAgent
@@ -39,6 +40,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "add-one": AddOne,
     "kernel-ucb": KernelUCB,
     "forager": Forager,
+    "planner": Planner,
     "gt-ucb": GTUCB,
     "thompson": Thompson,
     "discounted-ucb": DiscountedUCB,
