@@ -10,6 +10,7 @@ from typing import Any
 
 from typing_extensions import override
 
+from agents.auto import Auto
 from agents.base import Agent, Info
 from agents.rules.adaptive import Adaptive
 from agents.rules.add_one import AddOne
@@ -31,6 +32,7 @@ from discovery_env.observation import Counts
 from discovery_env.utils.checks import suggestion
 
 AGENTS: dict[str, Callable[..., Any]] = {
+    "auto": Auto,
     "adaptive": Adaptive,
     "learned": Learned,
     "ppo": PPOAgent,

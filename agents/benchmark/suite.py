@@ -62,14 +62,15 @@ GITTINS, BOUND = "gittins", "upper bound"  # the further rows on a problem with 
 def default_agents(problems: Iterable[Any], is_suite: bool) -> list[str]:
     """List the agents to play on these problems if the user names none."""
     problems, agents = list(problems), list(SUITE_AGENTS if is_suite else DEFAULT_AGENTS)
+    agents.append("add-one")
     if any(not is_plain(problem) for problem in problems):
         agents += ["ppo", "forager"]
     elif is_suite:
         agents.append("ppo")
     if is_suite:
-        agents.append("ppo-rule")
+        agents += ["ppo-rule", "auto"]
     if any(has_travel(problem) for problem in problems):
-        return [agent for agent in agents if agent != "ool"]  # which plans no route
+        return [agent for agent in [*agents, "planner"] if agent != "ool"]  # which plans no route
     return agents
 
 
