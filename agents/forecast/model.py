@@ -1,4 +1,4 @@
-"""The model behind the advice and every forecast. docs/advice.md explains its numbered steps."""
+"""The model behind the advice and every forecast. agents/advice/__init__.py explains its numbered steps."""
 
 from functools import cached_property, partial
 

@@ -17,13 +17,14 @@ from agents.live.discover.failures import FailureMonitor
 from agents.live.discover.journal import open_journal
 from agents.live.discover.loop import Loop
 from agents.live.discover.result_builder import ResultBuilder
-from agents.live.discover.resume import fingerprint, settings_of
+from agents.live.discover.resume import fingerprint, older_default_of, settings_of
 from agents.live.discover.runner import Runner
 from agents.live.discover.sampler import ExpertSampler
 from agents.live.discover.scheduler import Scheduler
 from agents.live.discover.tester import Tester
 from agents.live.discover.warning import warn
 from agents.live.items import int_if_whole, plain_item
+from agents.live.search.defaults import DEFAULT_AGENT
 from agents.live.search.search import Search
 from discovery_env.utils.checks import real_number, whole_number
 
@@ -43,8 +44,12 @@ def open_loop(given: SimpleNamespace, runner: Runner) -> Iterator[Loop]:
     monitor = FailureMonitor(whole_number("give_up_after", int_if_whole(given.give_up_after), 1))
     names = list(map(plain_item, experts))
     keywords = {name: getattr(given, name) for name in _OF_THE_SEARCH}
-    new_search = partial(Search, names, given.budget, given.agent, seed, **keywords)
+    new_search = partial(Search, names, given.budget, agent=given.agent, seed=seed, **keywords)
     builder = ResultBuilder(new_search())
+    may_go_on = given.agent is DEFAULT_AGENT and given.journal is not None
+    if may_go_on and (older := older_default_of(Path(given.journal), builder.state)):
+        new_search = partial(new_search, agent=older)
+        builder = ResultBuilder(new_search())
     is_timed = builder.state.is_timed
     samplers = [ExpertSampler(f, seed, i, is_timed) for i, f in enumerate(experts.values())]
     with ExitStack() as stack:

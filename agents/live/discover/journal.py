@@ -151,6 +151,20 @@ def open_journal(
         os.fsync(file.fileno())
 
 
+def last_settings(path: Path) -> dict[str, Any] | None:
+    """Return the settings of a journal's last run, or None if there is no journal to go on with.
+
+    This only looks. `open_journal` reports whatever is wrong with the file.
+    """
+    try:
+        with path.open("rb") as file:
+            runs = [file.readline(_MAX_HEADER_BYTES)]
+            runs += (line for line in file if line.startswith(b'{"experts"') and line[-1:] == b"\n")
+        return dict(json.loads(runs[-1]).get("settings") or {})
+    except (OSError, ValueError, TypeError, AttributeError):
+        return None
+
+
 def encode_line(record: dict[str, Any]) -> bytes:
     return to_json(record).encode() + b"\n"
 

@@ -8,12 +8,13 @@ import sys
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
-from agents.live.discover.journal import FORMAT_VERSION, Journal, encode_line
+from agents.live.discover.journal import FORMAT_VERSION, Journal, encode_line, last_settings
 from agents.live.discover.result_builder import ResultBuilder
 from agents.live.discover.results import CallResult
 from agents.live.discover.sampler import ExpertSampler
@@ -21,7 +22,10 @@ from agents.live.discover.tester import Tester
 from agents.live.discover.warning import warn
 from agents.live.items import from_json
 from agents.live.search.arguments import REPORTED, SECONDS
+from agents.live.search.defaults import OlderDefault, older_default
+from agents.live.search.saved_search import agent_name
 from agents.live.search.state import SearchState
+from agents.registry import make
 from discovery_env.utils.files import write_atomically
 
 _FATAL_ERROR = "ProcessDied: the whole search died in this test, twice"
@@ -93,6 +97,21 @@ def settings_of(state: SearchState, num_experts: int) -> dict[str, Any]:
         setting: _digest(value.tolist()) if isinstance(value, np.ndarray) else value
         for setting, value in arrays.items()
     }
+
+
+def older_default_of(path: Path, state: SearchState) -> OlderDefault | None:
+    """Return the older default that last wrote this journal, if one did.
+
+    A journal before format 3 names no agent, and is older than `auto` too.
+    """
+    if (settings := last_settings(path)) is None:
+        return None
+    header = state.header
+    older = older_default(
+        header.traits.size > 0, header.costs is not None, header.travel is not None
+    )
+    name = agent_name(make(older), older)
+    return older if settings.get("agent", name) == name else None
 
 
 def warn_if_settings_changed(journal: Journal, state: SearchState) -> None:

@@ -16,7 +16,8 @@ from agents.live.search.account import Prices
 from agents.live.search.agent_view import Display, DrawInfo, Setting
 from agents.live.search.events import DRAW_KINDS, EventLog, Tally, distinct_keys
 from agents.registry import as_agent
-from discovery_env.observation import Counts
+from agents.rules.planner.agent import Planner
+from discovery_env.observation import Counts, as_batch
 from discovery_env.utils.arrays import Array, Ints, Mask
 from discovery_env.utils.checks import whole_number
 
@@ -36,7 +37,7 @@ class Chooser:
         if getattr(self.agent, "oracle", False):
             raise ValueError(
                 "an oracle needs the true distributions, which a real search lacks; "
-                'use another agent, such as "adaptive"'
+                'use another agent, such as "auto"'
             )
         layout = getattr(self.agent, "observation", "basic")
         self._reads_prices = layout == "dict" or getattr(self.agent, "_reads_prices", False)
@@ -132,6 +133,16 @@ class Chooser:
                 stacklevel=4,
             )
         return int(np.where(allowed, self._display.pulls(obs), np.inf).argmin())
+
+    def route(self, obs: Array, pending: Ints | None) -> list[tuple[int, int]]:
+        """Return the stops that the agent plans, as if the `pending` pulls had been made."""
+        if not isinstance(agent := self._require_agent(), Planner):
+            raise ValueError('this agent plans no route; use agent="auto" or agent="planner"')
+        obs = obs if pending is None else project(obs, pending)
+        if (prices := self._prices(obs)) is not None:
+            agent.horizon = prices.budget
+        shown = as_batch(self._display.observation(obs, prices))
+        return agent.planned_route(Counts(shown, self.num_experts), {})
 
     def _prices(self, obs: Array) -> Prices | None:
         """Return None if there is nothing to show beyond the counts."""

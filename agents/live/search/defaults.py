@@ -1,40 +1,38 @@
-"""The default agent for each kind of live search, chosen with `benchmarks/live_defaults.py`."""
+"""The default agent of a live search, and the older defaults with which saved searches go on."""
 
 import numpy as np
 
+from agents.auto import overdue_trials
 from agents.live.search.account import Prices
 from discovery_env.utils.arrays import Mask
 
-_TRIAL_SHARE = 0.1  # of what is spent, and of what is left
+
+class _Unnamed(str):
+    """A spec that the user did not choose."""
 
 
-class DefaultSpec(str):
-    """Marks an agent's spec as the default, so that it can be told from the user's own choice."""
+DEFAULT_AGENT = _Unnamed("auto")
 
 
-DEFAULT_AGENT = DefaultSpec("adaptive")
+class OlderDefault(str):
+    """Marks a spec as the default of a release up to 0.3, which changed agents and made trials."""
 
 
-def default_agent(has_traits: bool, has_costs: bool, has_travel: bool) -> DefaultSpec:
-    """Return the agent with which a search begins."""
+def older_default(has_traits: bool, has_costs: bool, has_travel: bool) -> OlderDefault:
+    """Return the agent with which such a search began."""
     if has_travel or (has_costs and not has_traits):
-        return DefaultSpec("forager")
-    return DefaultSpec("learned") if has_traits else DEFAULT_AGENT
+        return OlderDefault("forager")
+    return OlderDefault("learned" if has_traits else "adaptive")
+
+
+def agent_for_sets(spec: object, has_travel: bool) -> OlderDefault | None:
+    """Return the agent that takes over from `spec` once a draw has given a set, if any does."""
+    successor = OlderDefault("ppo" if has_travel else "learned")
+    return successor if isinstance(spec, OlderDefault) and spec != successor else None
 
 
 def overdue_trial(untried: Mask, prices: Prices) -> int | None:
-    """Return the cheapest untried expert, once it would cost little to try all of them.
-
-    Agents judge an untried expert by the others. But a set has no upper bound, so an expert that
-    looks too dear may give a hundred times as much, and only a draw can tell.
-    """
-    little = _TRIAL_SHARE * min(prices.budget - prices.left, prices.left)
-    if not untried.any() or prices.prices[untried].sum() > little:
-        return None
-    return int(np.where(untried, prices.prices, np.inf).argmin())
-
-
-def agent_for_sets(spec: object, has_travel: bool) -> DefaultSpec | None:
-    """Return the agent that takes over from `spec` once a draw has given a set, if any does."""
-    successor = DefaultSpec("ppo" if has_travel else "learned")
-    return successor if isinstance(spec, DefaultSpec) and spec != successor else None
+    """Return the untried expert that an older default asks in place of its agent's choice."""
+    spent, left = np.array([[prices.budget - prices.left], [prices.left]])
+    trial = int(overdue_trials(untried[None], prices.prices[None], spent, left)[0])
+    return None if trial < 0 else trial

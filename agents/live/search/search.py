@@ -10,7 +10,7 @@ import numpy as np
 from agents.forecast.estimators import ExpertReport
 from agents.live.items import int_if_whole, plain_item
 from agents.live.search import arguments, outlook, saved_search
-from agents.live.search.defaults import DEFAULT_AGENT, DefaultSpec, default_agent
+from agents.live.search.defaults import DEFAULT_AGENT, OlderDefault
 from agents.live.search.events import Event, Find, Sighting
 from agents.live.search.keys import KeyFunction
 from agents.live.search.state import SearchState
@@ -34,9 +34,7 @@ class Search:
             travel, it is the total that may be spent, in their units.
         agent: The agent that chooses, as a spec or an object. It cannot be an oracle. If one object
             serves several searches, the latest uses it, and the others go on with copies. The
-            default is `forager` with travel, and `ppo` once a draw has also given a set. Without
-            travel it is `learned` if there are traits or once a draw has given a set, `forager` if
-            there are costs, and else `adaptive`.
+            default, `auto`, suits any kind of search.
         seed: The seed of an agent that chooses at random.
         traits: The experts' features, with one row for each expert, as for `Problem`.
         costs: What a draw of each expert costs, as a list, a dict by name, or one number for all.
@@ -89,10 +87,8 @@ class Search:
         travel = travel_matrix(travel, list(map(str, self.experts)))
         if start is not None and travel is None:
             raise ValueError("start says where the travel begins, so it needs travel=")
-        if agent is DEFAULT_AGENT:
-            agent = default_agent(self.traits.size > 0, costs is not None, travel is not None)
         seed = None if seed is None else whole_number("seed", int_if_whole(seed))
-        spec, is_default = saved_search.agent_spec(agent), isinstance(agent, DefaultSpec)
+        spec, is_default = saved_search.agent_spec(agent), isinstance(agent, OlderDefault)
         has_key = key is not None
         header = saved_search.SearchHeader(
             self.experts, budget, spec, is_default, seed, self.traits, costs, travel, start, has_key
@@ -206,6 +202,26 @@ class Search:
                 f"the {self.remaining:g} that is left buys {what} from these experts. {fix}."
             )
         return allowed if draws == 1 or usable.all() else usable
+
+    def route(self) -> list[tuple[Any, int]]:
+        """Show the stops that the agent now plans, after any open asks.
+
+        The first stop is what `ask` would return. The plan changes as you tell draws, and it mostly
+        grows longer at the sites that turn out well.
+
+        Returns:
+            Each stop's expert and its number of draws, in order. A site that must be passed on the
+            way to another is a stop of one draw. The list is empty once the budget is spent.
+
+        Raises:
+            ValueError: If the search has no travel, or its agent is neither `auto` nor `planner`.
+
+        Examples:
+            >>> Search(["lake", "hill"], 25, travel=[[0, 1], [1, 0]], start="hill").route()
+            [('hill', 12), ('lake', 12)]
+        """
+        with self._state.lock:
+            return [(self.experts[i], draws) for i, draws in self._state.route()]
 
     def reserve(self, expert: Hashable, *, draws: int = 1) -> None:
         """Open an ask for an expert that you chose yourself, so that `ask` plans around it.
@@ -373,8 +389,8 @@ class Search:
 
         Args:
             draws: A dict of draws by expert, or a total. With costs or travel, a total is an
-                amount to spend. It is split by the agent if you chose one or there is travel, and
-                otherwise so as to find the most.
+                amount to spend. With `auto` and no travel, it is split so as to find the most, and
+                otherwise the agent splits it.
 
         Returns:
             The expected number of new items. Before the first draw it is 0, with a warning.
@@ -447,7 +463,7 @@ class Search:
         header, events = saved_search.read(Path(path))
         if agent is None:
             agent = header.safe_spec(path)
-            agent = DefaultSpec(agent) if header.default_agent else agent
+            agent = OlderDefault(agent) if header.default_agent else agent
         keywords = {name: getattr(header, name) for name in ("traits", "costs", "travel", "start")}
         budget: Any = arguments.SavedBudget(header.budget)
         search = cls(header.experts, budget, agent, header.seed, key=key, **keywords)

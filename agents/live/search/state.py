@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from agents.auto import Auto
 from agents.forecast.split import Budget, best_split
 from agents.live.items import to_json_types
 from agents.live.search.account import Account, Prices
 from agents.live.search.agent_view import Setting
 from agents.live.search.arguments import SECONDS, search_budget
 from agents.live.search.chooser import Chooser
-from agents.live.search.defaults import DefaultSpec, agent_for_sets, overdue_trial
+from agents.live.search.defaults import OlderDefault, agent_for_sets, overdue_trial
 from agents.live.search.events import EventLog, Find, Sighting, Tally, distinct_keys
 from agents.live.search.keys import KeyFunction
 from agents.live.search.mean_costs import MeanCosts
@@ -44,7 +45,7 @@ class SearchState:
         self.header = header._replace(budget=self.budget)
         self.chooser = Chooser(agent, Setting(self.budget, self.traits, self.account), header.seed)
         self.first_agent = agent_name(self.chooser.agent, header.agent)  # for a journal's settings
-        self._spec = header.agent  # a default one changes once a draw gives a set
+        self._spec = header.agent  # an older default changes once a draw gives a set
         self.events, self.tally = EventLog(), Tally(len(self.experts))
         self.finds: list[Find] = []
         self.pending = np.zeros(len(self.experts), np.int64)  # each expert's open asks
@@ -111,9 +112,7 @@ class SearchState:
 
     def ask(self, among: Mask | None = None, draws: int = 1, recorded: int | None = None) -> int:
         """Let the agent choose, and open an ask. A choice `recorded` in a file overrules it."""
-        if self._needs_reset:
-            self.chooser = self.chooser.restarted(self.events, budget=self._horizon())
-            self._needs_reset = False
+        self._reset_if_needed()
         if among is not None:
             self.chooser = self.chooser.for_masks(self.events)
         if (i := self._overdue_trial(among)) is None:
@@ -122,6 +121,19 @@ class SearchState:
         self.open_ask("ask", i, draws, among)
         return i
 
+    def route(self) -> list[tuple[int, int]]:
+        """Return the stops that the agent plans after the open asks, each with its draws."""
+        if self.header.travel is None:
+            raise ValueError("this search has no travel, and so no route; make it with travel=")
+        self._reset_if_needed()
+        pending = self.pending if self.num_open else None
+        return self.chooser.route(self.tally.obs, pending) if self.remaining() else []
+
+    def _reset_if_needed(self) -> None:
+        if self._needs_reset:
+            self.chooser = self.chooser.restarted(self.events, budget=self._horizon())
+            self._needs_reset = False
+
     def _horizon(self) -> Any:
         """Return the budget as the agent sees it. If it counts draws, that includes the history."""
         if self.account is not None or self.budget is None:
@@ -129,8 +141,8 @@ class SearchState:
         return min(max(self.budget, self.num_draws) + self.num_history, MAX_HORIZON)
 
     def _overdue_trial(self, among: Mask | None) -> int | None:
-        """Return an untried expert that is to be asked in place of the default agent's choice."""
-        if self._all_tried or not isinstance(self._spec, DefaultSpec):
+        """Return an untried expert that is to be asked in place of an older default's choice."""
+        if self._all_tried or not isinstance(self._spec, OlderDefault):
             return None
         if self.account is None and self.chooser.setting.largest_set == 1:
             return None
@@ -257,7 +269,8 @@ class SearchState:
             raise ValueError(
                 f"{total:g} buys over {MAX_HORIZON:,} draws; forecast a smaller amount"
             )
-        if isinstance(self._spec, DefaultSpec) and self.header.travel is None:
+        is_default = isinstance(self._spec, OlderDefault) or type(self.chooser.agent) is Auto
+        if is_default and self.header.travel is None:
             return best_split(yields, Budget(total, costs, np.full(size, np.inf)))
         # A copy plans, so that a forecast leaves the search's own choices as they were.
         chooser, horizon = copy.deepcopy(self.chooser), self._horizon()

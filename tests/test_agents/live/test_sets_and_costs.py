@@ -3,12 +3,13 @@
 from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import GENERAL_AGENTS
 
@@ -293,14 +294,64 @@ def test_an_agent_of_your_own_may_read_the_dict(costs):
         ({"costs": COSTS}, "forager", "learned"),
         ({"costs": "seconds", "traits": [1, 2, 3]}, "learned", "learned"),
         ({"travel": TRAVEL, "traits": [1, 2, 3]}, "forager", "ppo"),
-        ({"agent": "adaptive"}, "adaptive", "adaptive"),
     ],
 )
-def test_the_default_agent_follows_the_kind_of_search(keywords, single, sets):
-    search, cost = agents.Search(NAMES, 9, **keywords), 1 if "costs" in keywords else None
+def test_a_search_saved_with_an_older_default_goes_on_with_it(keywords, single, sets, tmp_path):
+    new, cost = agents.Search(NAMES, 9, **keywords), 1 if "costs" in keywords else None
+    new.save(path := tmp_path / "search.jsonl")
+    older = f'"agent": "{single}", "default_agent": true'
+    path.write_text(path.read_text().replace('"agent": "auto", "default_agent": false', older))
+    agents.Search.load(path).save(path, overwrite=True)
+    old = agents.Search.load(path)
     for items, name in ((["oak"], single), (["oak", "elm"], sets)):
-        search.tell_many("a", items, cost=cost)
-        assert type(search._state.chooser.agent) is AGENTS[name]
+        for search, expected in ((old, name), (new, "auto")):
+            search.tell_many("a", items, cost=cost)
+            assert type(search._state.chooser.agent) is AGENTS[expected]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("costs", "name"), [(None, "adaptive"), (2, "forager"), (2, "auto")])
+def test_a_journal_goes_on_with_the_default_that_began_it(costs, name, tmp_path):
+    search = partial(agents.discover, [lambda rng: rng.integers(30)] * 3, costs=costs)
+    search(budget=10, journal=tmp_path / "journal", agent=name)
+    for budget in (20, 30):
+        result = search(budget=budget, journal=tmp_path / "journal")
+        assert type(result.search._state.chooser.agent) is AGENTS[name]
+
+
+@given(st.integers(0, 10**6), st.sampled_from([None, "a"]), st.sampled_from([None, 9, 40.5]))
+@settings(max_examples=20)
+def test_the_route_begins_with_the_next_ask_and_fits_in_the_budget(seed, start, budget):
+    rng, names = np.random.default_rng(seed), list("abcde")
+    travel = np.where(rng.random((5, 5)) < 0.6, rng.uniform(0, 5, (5, 5)), 1e30) * (1 - np.eye(5))
+    costs = dict(zip(names, rng.uniform(0.5, 2, 5), strict=True))
+    search = agents.Search(names, budget, costs=costs, travel=travel, start=start)
+    here = start
+    while search.remaining and search.draws < 25:
+        route = search.route()
+        places = [names.index(name) for name in [here or route[0][0], *(name for name, _ in route)]]
+        price = travel[places[:-1], places[1:]].sum() + sum(costs[s] * n for s, n in route)
+        assert price <= min(search.remaining, 1e6) * (1 + 1e-5)
+        assert min(draws for _, draws in route) >= 1
+        here = search.ask()
+        assert here == route[0][0]
+        search.tell(here, (here, rng.integers(4)))
+    assert search.remaining or search.route() == []
+
+
+def test_a_route_needs_travel_and_an_agent_that_plans():
+    with pytest.raises(ValueError, match="make it with travel="):
+        agents.Search(NAMES, 9).route()
+    with pytest.raises(ValueError, match="plans no route"):
+        agents.Search(NAMES, 9, "ppo", travel=TRAVEL).route()
+
+
+def test_the_planner_plans_over_the_experts_that_are_available():
+    search = agents.Search(range(4), 200, travel=5 * (1 - np.eye(4)), start=0)
+    for draw in range(12):
+        search.tell(site := search.ask(among=[1, 2]), draw)
+        assert site in (1, 2)
+    assert search.spent <= 12 + 2 * 5
 
 
 @pytest.mark.parametrize("keywords", [{"travel": np.array(TRAVEL) * 9}, {"agent": "uniform"}, {}])
