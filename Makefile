@@ -39,7 +39,7 @@ benchmarks: .venv/dev
 	$(BIN)/python benchmarks/first_runs.py $(RELEASE)
 	$(BIN)/python benchmarks/suite.py $(RELEASE)
 	$(BIN)/python benchmarks/live.py $(RELEASE)
-	for name in environment jax_speed costs agents_speed priors fast_paths sharing long_runs training tables grid; do \
+	for name in environment jax_speed costs agents_speed planner_speed priors fast_paths sharing long_runs training tables grid; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 

@@ -40,10 +40,9 @@ if __name__ == "__main__":
     problems = {f"K = {k}, horizon {t:,}": heavy_tailed(k, t) for k, t in sizes}
     problems |= {"Discovery-N10000-v0": "Discovery-N10000-v0"} | dict(map(table, sys.argv[1:]))
     with open_executor(2) as pool:
-        rows = agents.compare(
-            ["adaptive", "learned", "uniform"], problems, 500, executor=pool
-        ).summary()
-    names = ("adaptive", "learned", GOOD_UCB.name, "good-ucb", "uniform")
+        played = ["auto", "adaptive", "learned", "add-one", "uniform"]
+        rows = agents.compare(played, problems, 500, sweep=False, executor=pool).summary()
+    names = (*played[:3], GOOD_UCB.name, *played[3:])
     print("| Problem |", " | ".join(names), "|")
     for problem in problems:
         by_agent = {row["agent"]: row for row in rows if row["problem"] == problem}

@@ -1,4 +1,4 @@
-"""Which agent should a live search use by default? Untuned agents on real tables of units.
+"""`auto`, the default of a live search, beside other untuned agents on real tables of units.
 
     python benchmarks/live_defaults.py FOLDER [AGENT ...]
 
@@ -19,12 +19,11 @@ import numpy as np
 import pandas as pd
 
 import agents
-from agents.registry import AGENTS
 from discovery_env import Family, Problem
 
 EXPERTS, BUDGET, INSTANCES, EPISODES = 20, 200, 30, 300
 COST_RANGE, MEDIAN_JOURNEY = 4, 10
-READ_TRAITS = ("learned", "kernel-ucb", "ppo")
+READ_TRAITS = ("auto", "learned", "kernel-ucb")
 # For each kind of search: whether a draw is a whole unit, has a cost, and needs a journey.
 KINDS = {
     "sets": (True, False, False),
@@ -84,8 +83,7 @@ def shortfalls(units, experts, kind, names):
 
 
 if __name__ == "__main__":
-    general = [n for n in AGENTS if n not in ("sb3", "gittins", "specialist")]
-    names = sys.argv[2:] or [name for name in general if not AGENTS[name].oracle]
+    names = sys.argv[2:] or ["auto", "add-one", "ppo", "uniform"]
     tables = {p.name.split(".")[0]: read(p) for p in sorted(Path(sys.argv[1]).glob("*.csv.gz"))}
     for kind, (_, has_costs, has_travel) in KINDS.items():
         needed = {"latitude"} if has_travel else {"cost"} if has_costs else set()

@@ -4,7 +4,7 @@
 
 FOLDER is as for live_defaults.py.
 
-Each run searches 12 of a table's experts with `add-one`. A draw is a random unit of its expert, or
+Each run searches 12 of a table's experts with `auto`. A draw is a random unit of its expert, or
 one random sighting. The run calls `forecast_interval`, and then lets the search go on for as long.
 It also compares each expert's `finds_per_cost_high` with the finds that its next draw would give.
 """
@@ -23,7 +23,7 @@ SIZES = ((60, 60), (200, 200), (200, 800))  # the draws before the forecast, and
 
 
 def run(units, first, more, rng):
-    search = agents.Search(range(len(units)), first + more, "add-one")
+    search = agents.Search(range(len(units)), first + more)
 
     def draw():
         own = units[expert := search.ask()]
