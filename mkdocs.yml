@@ -24,6 +24,7 @@ theme:
 extra_css: [style.css]
 
 markdown_extensions:
+  - md_in_html
   - pymdownx.highlight
   - pymdownx.superfences
   - tables
@@ -84,7 +85,6 @@ nav:
       - tables.md
       - advice.md
       - search.md
-      - search-defaults.md
       - grid.md
   - Reference:
       - glossary.md
