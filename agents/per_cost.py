@@ -2,6 +2,8 @@
 
 Each of them computes an index, which is an optimistic guess of the new items in an expert's next
 pull, and then takes the affordable expert with the highest index per unit of cost.
+
+The agents play a matrix of travel that is all zeros as they play no travel.
 """
 
 import warnings

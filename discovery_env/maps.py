@@ -1,4 +1,8 @@
-"""An episode drawn as a map: where the sites lie, how often each was pulled, and the route."""
+"""An episode drawn as a map: where the sites lie, how often each was pulled, and the route.
+
+North is up if the travel was computed from latitude and longitude. If those are only traits, it
+takes a longitude beyond 90 degrees to tell the two apart.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -21,6 +21,12 @@ state, and holds one episode. Outside the compiled code it is called a sub-envir
 | `stream_of` | a seed as a lane's stream of episodes |
 
 Compiled code checks no bounds, so callers check first.
+
+A prior is packed as one instance for each type. Each reset draws the types, and each expert is then
+read from the instance of its own type.
+
+In a vector environment, a step's time goes on the draws and on the copies that it returns. Each
+draw takes two hashes and a look-up.
 """
 
 from discovery_env.engine.budgeted import Budgets, pull_budgeted

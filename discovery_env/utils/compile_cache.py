@@ -4,6 +4,8 @@ Numba's own cache watches only the file that defines a function, though constant
 other files are frozen into its code. It also fails on a damaged entry. Numba has no public way to
 change either, so we keep its choice of folder and its serialisation, and replace the private part
 that stores the entries. If a release of Numba changes those classes, we compile without a cache.
+
+Each file is our own checksum followed by a pickle of Numba's compiled code, and is loaded as code.
 """
 
 import hashlib

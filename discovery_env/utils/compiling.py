@@ -1,4 +1,15 @@
-"""The decorators for compiled functions. `compile_cache` keeps their machine code on disk."""
+"""The decorators for compiled functions. `compile_cache` keeps their machine code on disk.
+
+Use `compiled`, or `inlined` for a small function that Python never calls. Under `fastmath`, use
+`fast_inlined` for every callee. The cache follows `from ... import` lines, so it notices an edit to
+a constant or a callee in another file. A cache that is damaged, or cannot be written, costs only
+time.
+
+Users wait for the compiler on their first run, and `benchmarks/first_runs.py` measures how long. To
+keep that short, compile only the loops that NumPy does badly, and allocate their arrays outside
+them. Do not inline a large function, since it is then optimised once more in each caller. Read the
+sizes of nested loops from the arrays, since the compiler unrolls a loop whose size is a constant.
+"""
 
 import gc
 from collections.abc import Callable

@@ -1,6 +1,12 @@
 """The fast form of `rollout`, for agents that may read the engine's own state.
 
 `env.step` spends most of its time on the copies that it returns, and this loop makes none.
+
+It plays an agent whose own class declares `READS_IN_PLACE` and `IGNORES_INFO`, on a problem with no
+sets or costs. Other agents, subclasses included, get copies that they may keep.
+
+It also has two fast paths for single agents. A path stays only while it saves a fifth of the time,
+which docs/speed.md reports.
 """
 
 from collections.abc import Container, Iterator

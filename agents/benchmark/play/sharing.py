@@ -16,6 +16,14 @@ The check replays a few episodes, and has three tests. None flags an agent for b
    holds for any agent, but it sees only large effects.
 3. For an agent that takes no batches, play its first episodes again. If it now always finds
    clearly more, it has learnt from the run.
+
+The check can miss a small leak in a random agent, a leak that changes fewer than three episodes in
+eight, or one through a global variable. In `benchmarks/sharing.py`, it raised no alarm in 840 runs
+of six honest agents. It caught all 120 runs of an agent that centres its scores over the batch, but
+only 10 of 20 more on a very short trip.
+
+Isolation forks a process for each episode only on Linux, and not while a GPU, JAX, TensorFlow or
+ONNX Runtime is in use.
 """
 
 import math
