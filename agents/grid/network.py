@@ -1,4 +1,16 @@
-"""Loads a network from a pandapower case name, a pandapower JSON file or a MATPOWER case."""
+"""Loads a network from a pandapower case name, a pandapower JSON file or a MATPOWER case.
+
+A pandapower branch with `parallel` > 1 is lost as a whole, and MATPOWER's `dcline` is left out. The
+set-up of a search takes up to 16 bytes for each pair of branches. A search refuses these:
+
+- a base case that does not converge or, without limits of voltage, whose branches all carry under
+  10% of their ratings;
+- three-winding transformers, FACTS devices, DC grids, voltage-dependent loads, branches whose sides
+  differ, and a distributed slack;
+- a `.m` file with anything but literal assignments, since it is never run;
+- a JSON file with anything but tables and numbers, since pandapower would import the modules that
+  it names. Controllers are dropped.
+"""
 
 import json
 import re

@@ -1,4 +1,7 @@
-"""Read CSV and other delimited text, detecting its encoding, its delimiter and its quoting."""
+"""Read CSV and other delimited text, detecting its encoding, its delimiter and its quoting.
+
+A legacy code page other than Windows-1252 must be named. A wrong one garbles names, but not counts.
+"""
 
 import codecs
 import csv

@@ -1,4 +1,13 @@
-"""Read long tables, which have one record a row and a column that names its item."""
+"""Read long tables, which have one record a row and a column that names its item.
+
+- Without a column of counts, each row counts once. A column that looks like a count then brings a
+  warning, whether by its heading or because it holds whole numbers that are most often 1.
+- A record with no item, or `NA`, is a draw that found nothing, unless its count is 0.
+- A blank count, or eBird's `X`, counts as 1. But if every expert has one row for every item, blanks
+  count as 0, with a warning.
+- A record with `absent` under `occurrenceStatus`, or 0 under `present`, is left out. So is one with
+  no source, no unit, or a total in place of an item.
+"""
 
 from dataclasses import replace
 from itertools import compress

@@ -6,6 +6,12 @@ All the cells of a column, or of a table of travel, are read together, by these 
   number has the unit that its heading names.
 - Durations in any other form become minutes. A form with two meanings is reported.
 - Any other mix of units is an error, and so is a decimal mark that is in doubt.
+
+`1:30` is 90 minutes. Under the heading `mm:ss` or `seconds`, or beside a stopwatch's `1:02:15`, it
+is 1.5. `$1,200` is 1200, but `1.200 €` beside `85 €` is in doubt unless other cells show the mark.
+
+Costs and travel in two units of time both become minutes, or bring a warning if only headings name
+their units.
 """
 
 import math

@@ -1,4 +1,15 @@
-"""Read a table of traits, and join it to the experts by their names."""
+"""Read a table of traits, and join it to the experts by their names.
+
+The reader finds the sheet and the column that hold the names, whatever their letter case or leading
+zeros. An expert with no row is an error, which lists the nearest names.
+
+- A column of numbers is a trait, and may have one unit, as in `900 mm`. An outlier such as −9999,
+  or a lone unit, gives a warning.
+- Coordinates such as `47.06N` or `47°03'44"N` become decimal degrees.
+- In a column of text, or of mixed units, each category that at least two experts share becomes a
+  trait.
+- An empty cell, `NA` or, among numbers, `unknown` is an unknown value.
+"""
 
 import math
 from collections import Counter

@@ -1,4 +1,17 @@
-"""Find which cell of a sheet holds each journey: in a matrix, a triangle or a list of pairs."""
+"""Find which cell of a sheet holds each journey: in a matrix, a triangle or a list of pairs.
+
+- In a matrix, such as R's `as.matrix(dist)` or QGIS's standard one, a cell is the cost from the
+  row's expert to the column's.
+- A triangle's other half is blank or all zeros, and its empty row and column may be left out.
+- A chart may have names on only one side, or on its diagonal. Its rows and columns then have the
+  same order, which the diagonal must confirm.
+- In a list of pairs, such as QGIS's linear matrix, a journey runs from the column `from`, or else
+  from the first. Of several columns of numbers, the user must ignore all but one.
+
+Experts are matched by name, in any order. R's headings, such as `Alder.Fen` or `X12`, match too,
+also at the foot. A title and further labels are skipped. The diagonal may hold 0, nothing, a mark
+such as `X`, or a route planner's `1 min`.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,17 @@
-"""Read wide tables, which have experts along one side, items along the other, and counts inside."""
+"""Read wide tables, which have experts along one side, items along the other, and counts inside.
+
+- A file with a title, empty rows, decimal commas, or R's header that is one field short is read as
+  the clean file would be.
+- A column of text, or a second header row, is left out unless it is needed to tell names apart.
+- Numbers under a heading of metadata are left out if they lie within `metadata.EDGE_LINES` lines of
+  an edge.
+- Totals, subtotals, richness and means are left out by their names or, at an edge, by their values.
+  A lone `Total` that does not add up is an error.
+- A warning names any line that the file's own total does not count. It is left out if it looks like
+  effort, as `uncounted.py` describes.
+- Fractions or negative numbers among whole counts are an error, which names the line to ignore or
+  to keep. A repeated label is an error too.
+"""
 
 import numpy as np
 
