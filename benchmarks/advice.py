@@ -7,6 +7,13 @@ The efforts so far are dealt to the sources at random, or in the last rows by th
 split's finds are their exact mean, given the subsample, and the interval is tried on random
 outcomes. With units, whole units are held out.
 A row gets more subsamples, up to a limit, until its targets lie outside their 95% intervals.
+
+It takes about 7 minutes. 33 rows try eleven tables at three patterns of effort. Of all 45 rows with
+random effort, the two whose mean forecast misses by over 20% are Discovery-v0, which is too high,
+and Many with unequal effort, which is too low. In 22 more rows, those tables get 400, 40, 8, 2 and
+1 draws in the exact order of their sources' richness. With the richest first, the advice loses to
+an even split on Condit's 4 groups, and on Rare and Portal, which have under two finds. With the
+poorest first, it loses on Primes.
 """
 
 import csv
