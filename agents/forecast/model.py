@@ -1,4 +1,7 @@
-"""The model behind the advice and every forecast. agents/advice/__init__.py explains its numbered steps."""
+"""The model behind the advice and every forecast.
+
+The docstring of `agents.advice` explains its numbered steps.
+"""
 
 from functools import cached_property, partial
 
