@@ -48,11 +48,12 @@ def travel_matrix(travel: Any, names: Sequence[str]) -> Floats | None:
     size = len(names)
     values = _numbers("travel", travel, (size, size), "a row and a column for each expert")
     np.fill_diagonal(values, np.nan_to_num(values.diagonal()))  # a blank diagonal is 0
+    values[values == np.inf] = LARGEST
     for start, end in np.argwhere(~((values >= 0) & (values <= LARGEST)))[:1]:
         raise ValueError(
             f"the travel from {names[start]!r} to {names[end]!r} is "
             f"{_describe(values[start, end])}; it must be a number from 0 to {LARGEST:g}. To "
-            "forbid a journey, make it cost more than the budget."
+            "forbid a journey, make it cost inf."
         )
     for expert in np.flatnonzero(values.diagonal())[:1]:
         raise ValueError(
@@ -65,6 +66,7 @@ def travel_matrix(travel: Any, names: Sequence[str]) -> Floats | None:
 def journey_vector(journeys: Any, names: Sequence[str]) -> Floats:
     """Return the cost of the journey between one place and each expert, joined as costs are."""
     values = _by_expert("travel", journeys, names)
+    values[values == np.inf] = LARGEST
     for expert in np.flatnonzero(~((values >= 0) & (values <= LARGEST)))[:1]:
         raise ValueError(
             f"the travel for {names[expert]!r} is {_describe(values[expert])}; it must be a number "

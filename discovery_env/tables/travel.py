@@ -50,7 +50,7 @@ def add_travel(table: Table, source: Any, counts: Cells, options: Options) -> Ta
             notes.append(f"{both:,} journey(s) cost 0 (if there is no road, write inf)")
         if forbidden := np.count_nonzero(costs == np.inf):
             notes.append(f"{forbidden:,} journey(s) with no road cost more than any budget")
-        travel = travel_matrix(np.where(costs == np.inf, LARGEST, costs), names)
+        travel = travel_matrix(costs, names)
     warnings += filter(None, [unit.warning])
     table.notes.extend(f"{place}: {note}" for note in notes)
     table.warnings.extend(f"{place}: {warning}" for warning in warnings)

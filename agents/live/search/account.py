@@ -9,7 +9,7 @@ import numpy as np
 from agents.adapter import GUESSED_PULLS_PER_EXPERT
 from agents.live.search.mean_costs import MeanCosts
 from agents.live.search.route import Route
-from discovery_env.problems.costs import SMALLEST
+from discovery_env.problems.costs import LARGEST, SMALLEST
 from discovery_env.utils.arrays import Array, Floats, Mask, read_only
 from discovery_env.utils.checks import MAX_HORIZON
 
@@ -173,7 +173,7 @@ class Account:
     def cancel(self, expert: int) -> None:
         """Release the expert's latest open ask, and take it out of the route."""
         self._close(expert)
-        if self._route is not None and (correction := self._route.cancel(expert)) is not None:
+        if self._route and (correction := self._route.cancel(expert, self.budget or LARGEST)):
             self._charge(*correction)
 
     def add_expert(self, cost: float, journeys: Floats | None) -> None:

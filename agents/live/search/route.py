@@ -16,6 +16,7 @@ class _Move:
     end: int
     number: int
     previous: int  # the number of the move before it
+    cost: float
 
 
 class Route:
@@ -39,17 +40,18 @@ class Route:
 
     def open(self, expert: int) -> None:
         self._num_moves += 1
-        move = _Move(self.here, expert, self._num_moves, self._last_move)
+        cost = self._journey(self.here, expert)
+        move = _Move(self.here, expert, self._num_moves, self._last_move, cost)
         self._open_moves[expert].append(move)
         self._next[move.number] = None
         self._link(move.previous, move)
-        self.held_back += self._journey(self.here, expert)
+        self.held_back += cost
         self.here, self._last_move = expert, move.number
 
     def journey_to_pay(self, expert: int) -> float:
         """Return the cost of the journey that belongs to this expert's next answer."""
         moves = self._open_moves.get(expert)
-        return self._journey(moves[0].origin if moves else self.here, expert)
+        return moves[0].cost if moves else self._journey(self.here, expert)
 
     def arrive(self, expert: int, is_charged_as_planned: bool) -> float:
         """Close the expert's oldest open move, and return the cost of its journey."""
@@ -58,10 +60,11 @@ class Route:
             self._link(move.previous, None)
         return self._close(move)
 
-    def cancel(self, expert: int) -> tuple[int, float] | None:
+    def cancel(self, expert: int, longest: float) -> tuple[int, float] | None:
         """Take the expert's latest open move out of the route.
 
-        If that changes a journey that is already charged, return its expert and the difference.
+        The next journey then goes directly, unless that road is forbidden by costing `longest` or
+        more. If that changes a journey that is already charged, return its expert and the change.
         """
         move = self._open_moves[expert].pop()
         later = self._next[move.number]
@@ -71,8 +74,9 @@ class Route:
             self.here, self._last_move = move.origin, move.previous
         if later is None:
             return None
-        change = self._journey(move.origin, later.end) - self._journey(later.origin, later.end)
-        later.origin, later.previous = move.origin, move.previous
+        direct = self._journey(move.origin, later.end)
+        change = direct - later.cost if direct < longest else move.cost
+        later.origin, later.previous, later.cost = move.origin, move.previous, later.cost + change
         if later.number not in self._next:
             return later.end, change
         self.held_back += change
@@ -89,9 +93,8 @@ class Route:
 
     def _close(self, move: _Move) -> float:
         del self._next[move.number]
-        journey = self._journey(move.origin, move.end)
-        self.held_back = self.held_back - journey if self._next else 0.0  # no rounding builds up
-        return journey
+        self.held_back = self.held_back - move.cost if self._next else 0.0  # no rounding builds up
+        return move.cost
 
     def _journey(self, origin: int | None, end: int) -> float:
         return 0.0 if origin is None else float(self.travel[origin, end])

@@ -83,6 +83,7 @@ class Planner(PerCostAgent):
             return []
         first, inputs = int(self.choose(counts, info)[0]), self._inputs(counts, terms)
         rates, durations, costs, shortest, travel, here, left = (part[0] for part in inputs)
+        here = here if counts.here.any() else np.int64(first)
         sites = Sites(rates, durations, costs, shortest)
         stops, _ = plan_stops(sites, here, left)
         shorten(shortest, stops)
