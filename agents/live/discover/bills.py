@@ -22,11 +22,14 @@ class BillMonitor:
             if account is None:
                 self._warn(f'the expert {expert!r} gave a bill, which needs costs="reported"')
         elif account is not None and state.is_measured and "error" not in outcome:
+            fault = f"a bad bill ({outcome['bad_bill']})" if "bad_bill" in outcome else "no bill"
             if self._has_seen_bill or account.mean_costs.counts.any():
                 outcome["cost"] = float(account.costs[i])
-                self._warn(f"the expert {expert!r} gave no bill, and is charged a guess; {_FIX}")
+                self._warn(f"the expert {expert!r} gave {fault}, and is charged a guess; {_FIX}")
             else:
-                self._error = f"the expert {expert!r} gave no bill; {_FIX}"
+                self._error = f"the expert {expert!r} gave {fault}; {_FIX}"
+        elif "bad_bill" in outcome:
+            self._warn(f"the bill of the expert {expert!r} is ignored: {outcome['bad_bill']}")
 
     def raise_if_never_billed(self) -> None:
         """Call this once the draw is recorded, so that stopping loses nothing."""

@@ -65,18 +65,25 @@ class Call(NamedTuple):
 
 
 def read_draw(drawn: Any) -> CallResult:
-    """Read what an expert returned. A bill is kept even if what came with it is no item."""
+    """Read what an expert returned. The bill and the items are each kept if the other is bad."""
     if not isinstance(drawn, Draw):
         if isinstance(drawn, set | frozenset | KeysView):
             return {"items": plain_set(drawn)}
         return {"item": None if drawn is None else plain_item(drawn)}
-    bill = {} if drawn.cost is None else {"cost": real_number("cost", drawn.cost, 0, LARGEST)}
+    bill = _read_bill(drawn.cost)
     try:
         is_list = isinstance(drawn.items, list)
         items = {plain_item(x) for x in drawn.items if x is not None} if is_list else drawn.items
         return read_draw(items) | bill
     except ValueError as error:
         return describe_failure(error) | bill
+
+
+def _read_bill(cost: Any) -> CallResult:
+    try:
+        return {} if cost is None else {"cost": real_number("cost", cost, 0, LARGEST)}
+    except ValueError as error:
+        return {"bad_bill": str(error)}
 
 
 def items_of(draw: CallResult) -> Sequence[Any]:

@@ -36,7 +36,7 @@ from discovery_env.utils.files import check_version
 
 FORMAT_VERSION = 4
 _KIND = "discovery-journal"
-_NOT_SAVED = ("traceback", "type", "made_text")  # keys of a `CallResult` that only warnings need
+_NOT_SAVED = ("traceback", "type", "made_text", "bad_bill")  # only warnings need these keys
 _MAX_HEADER_BYTES = 2**24
 _SYNC_SECONDS = 1.0  # at most this much is lost if the whole machine fails
 

@@ -124,6 +124,7 @@ class Loop:
         """Record what a call gave, or return False if it only repeated an earlier run."""
         state = self.builder.state
         if (draw := self.samplers[i].finish(number, outcome)) is not None:
+            self.scheduler.note_draw(i)
             self._record_draw(i, draw, is_watched=True)
             self.bills.raise_if_never_billed()
             self.monitor.record_draw(state.experts[i], draw, self.scheduler.num_calls[i] > 0)

@@ -1,6 +1,8 @@
 """The result of `discover`, and what its experts and its test may return or raise."""
 
+import time
 from dataclasses import dataclass, field
+from email.utils import mktime_tz, parsedate_tz
 from typing import Any, NamedTuple
 
 from agents.live.search.events import Find
@@ -10,8 +12,8 @@ from discovery_env.utils.checks import real_number
 
 # What a call of a user's function gave: "item" or "items" from an expert, "interesting" from the
 # test (perhaps with its "detail", and the "type" of a non-bool answer), or "error" and perhaps
-# "traceback". A timed call also has "seconds", and a billed one has "cost". A call that is to be
-# tried again has "after".
+# "traceback". A timed call also has "seconds", and a billed one has "cost", or else "bad_bill".
+# A call that is to be tried again has "after".
 CallResult = dict[str, Any]
 RETURNED_NONE = "TypeError: the test returned None, not True or False"  # saved in journals
 _DEFAULT_REST = 1.0  # seconds
@@ -39,19 +41,26 @@ class Draw:
 class TryAgain(Exception):
     """Raise this in an expert that has met a rate limit, to say that no draw was made.
 
-    The call costs nothing, and the expert rests while the others go on. If the test raises it, no
-    test starts until the time has passed, and the item is then tested again.
+    The call costs nothing, and the expert rests while the others go on. But a search with a budget
+    waits up to ten seconds for it, sooner than pay for a journey or for a far poorer expert. If the
+    test raises it, no test starts until the time has passed, and the item is then tested again.
 
     Args:
-        after: The seconds to rest, as a number or as the digits of a `Retry-After` header. By
+        after: The seconds to rest, as a number or as the text of a `Retry-After` header. By
             default it is one second.
     """
 
     def __init__(self, after: float | str | None = None) -> None:
-        seconds = float(after) if isinstance(after, str) else after
+        seconds = _seconds_in_header(after) if isinstance(after, str) else after
         seconds = _DEFAULT_REST if seconds is None else seconds
         self.after = real_number("after", seconds, 0, LARGEST)
         super().__init__(self.after)
+
+
+def _seconds_in_header(text: str) -> float:
+    """Read `Retry-After`, which holds either a number of seconds or a date."""
+    date = parsedate_tz(text)
+    return float(text) if date is None else max(mktime_tz(date) - time.time(), 0.0)
 
 
 class Verdict(NamedTuple):

@@ -15,6 +15,9 @@ from agents.live.search.outlook import costs_per_draw
 from agents.live.search.state import SearchState
 from discovery_env.utils.arrays import Mask
 
+_PATIENCE_SECONDS = 10.0  # how long a search waits for a resting expert that it would much prefer
+_FAR_POORER = 0.5  # an expert is, if it surely finds less than this share of another's rate
+
 
 class Scheduler:
     """Lets the agent choose among the experts that are worth a call, and are ready for one.
@@ -34,9 +37,16 @@ class Scheduler:
         self.stopped_by: str | None = None
         self.seconds_to_wait = math.inf
         self._rests_until: dict[int, float] = {}
+        self._awaited_until: dict[int, float] = {}  # for each expert whose last call made no draw
+        self._wants_to_move = False
 
     def rest(self, i: int, seconds: float) -> None:
-        self._rests_until[i] = max(self._rests_until.get(i, 0), time.monotonic() + seconds)
+        now = time.monotonic()
+        self._rests_until[i] = max(self._rests_until.get(i, 0), now + seconds)
+        self._awaited_until.setdefault(i, now + _PATIENCE_SECONDS)
+
+    def note_draw(self, i: int) -> None:
+        self._awaited_until.pop(i, None)
 
     def ask(self, builder: ResultBuilder) -> int | None:
         """Open an ask and return its expert's index, or return None if no call is to start now."""
@@ -46,7 +56,7 @@ class Scheduler:
             is_free = is_free and self._stop_below is None
             if is_free and (i := self.pacer.repeat(state)) is not None:
                 return i
-            if not state.remaining():
+            if not state.remaining() or _only_free_draws_are_left(state):
                 self.stopped_by = "budget"
                 return None
             if is_free:
@@ -54,10 +64,38 @@ class Scheduler:
             affordable = state.affordable()
             wanted = self._past_back_off(builder, self._worth_a_call(state, affordable))
             ready = wanted & self._rested(wanted) & self._has_room(builder)
-            if not ready.any():
+            ready &= self._better_than_waiting(state, wanted)
+            self._wants_to_move &= any(self.num_calls)
+            if self._wants_to_move or not ready.any():
                 return None
             state.chooser.warns_of_masks = False  # the user gave no `among`
-            return self.pacer.ask(state, None if (ready == affordable).all() else ready)
+            i = self.pacer.ask(state, None if (ready == affordable).all() else ready)
+            return self._unless_elsewhere(state, i)
+
+    def _unless_elsewhere(self, state: SearchState, i: int) -> int | None:
+        """Take back an ask that needs a journey, until the calls at this site have ended.
+
+        So the journal has the sites in the order of the route, and no stop drops out of a route
+        that has already gone on from it.
+        """
+        if self.num_calls[i] == sum(self.num_calls) or not _has_travel(state):
+            return i
+        state.cancel(i)
+        self._wants_to_move = True
+        return None
+
+    def _better_than_waiting(self, state: SearchState, wanted: Mask) -> Mask:
+        """Mark the experts that may spend the budget while others have a short rest."""
+        rests = self._rests_until.items()
+        awaited = [i for i, end in rests if wanted[i] and end <= self._awaited_until.get(i, end)]
+        if not awaited or state.budget is None:
+            return wanted
+        if _has_travel(state):
+            return np.zeros_like(wanted)
+        counts, costs = state.counts(), costs_per_draw(state)
+        best = (counts.hapaxes / np.maximum(counts.pulls, 1) / costs)[awaited].max()
+        highest = highest_finds_per_draw(counts, state.tally.hapax_pairs) / costs
+        return np.asarray(highest >= _FAR_POORER * best)
 
     def _worth_a_call(self, state: SearchState, wanted: Mask) -> Mask:
         """Leave out the experts that yield too little, and set `stopped_by` if none is left."""
@@ -65,10 +103,11 @@ class Scheduler:
             counts, costs = state.counts(), costs_per_draw(state)
             # Once no expert seems good enough, the draws go to those that still might be. Otherwise
             # an expert that the agent neglects would keep the search going for ever.
-            if not (wanted & (counts.hapaxes > rate * costs * counts.pulls)).any():
+            working = ~self._keep_failing(state)
+            if not (wanted & working & (counts.hapaxes > rate * costs * counts.pulls)).any():
                 highest = highest_finds_per_draw(counts, state.tally.hapax_pairs)
                 wanted = wanted & (highest >= rate * costs)
-                if not (wanted & ~self._keep_failing(state)).any():
+                if not (wanted & working).any():
                     self.stopped_by = "stop_below"
         # A call that fails has no bill, so the budget would never end such a search.
         is_billed = state.is_measured and not state.is_timed
@@ -109,6 +148,19 @@ class Scheduler:
             if calls and (is_failing or self._samplers[i].may_repeat):
                 room[i] = False
         return room
+
+
+def _has_travel(state: SearchState) -> bool:
+    return state.header.travel is not None and bool(state.header.travel.any())
+
+
+def _only_free_draws_are_left(state: SearchState) -> bool:
+    """Tell whether the budget buys no more paid draws. Free ones would never use up the rest."""
+    if state.account is None or state.budget is None or not state.is_measured or state.is_timed:
+        return False
+    costs = state.account.mean_costs
+    is_free = (costs.counts > 0) & (costs.paid() == 0)
+    return bool(is_free.any() and not is_free.all() and is_free[state.affordable()].all())
 
 
 def _room_in_budget(state: SearchState) -> Mask:

@@ -12,6 +12,7 @@ import numpy as np
 from discovery_env.utils.arrays import Floats
 
 _DRAWS_TO_CONFIRM = 2  # so that there is a second largest cost
+_FREE_SHARE = 0.01  # of the cheapest paid expert's cost
 
 
 class MeanCosts:
@@ -23,6 +24,8 @@ class MeanCosts:
     With none, it takes two draws to confirm a cost, and until then the guess is optimistic. An
     untried expert is as cheap as the cheapest, and after one draw it is no dearer than the median.
     Both guesses fall as the search goes on, so every expert gets its second draw in the end.
+    An expert whose draws were all free, such as a cache, counts as cheap and not as free, or it
+    would get every draw long after it has run dry.
 
     Examples:
         >>> costs = MeanCosts(np.array([np.nan]), may_stall=True)
@@ -75,9 +78,9 @@ class MeanCosts:
             return np.maximum(self.paid(), with_declared)
         top = self._second if self._may_stall else self._largest
         if counts.min() >= _DRAWS_TO_CONFIRM:
-            return (self._rest + top) / counts
+            return self._none_free((self._rest + top) / counts)
         confirmed = (self._rest + top) / np.maximum(counts, 1)
-        means = np.where(counts >= _DRAWS_TO_CONFIRM, confirmed, self._largest)
+        means = self._none_free(np.where(counts >= _DRAWS_TO_CONFIRM, confirmed, self._largest))
         if not len(known := np.sort(means[counts > 0])):
             return None
         cheapest, median = known[0], known[(len(known) - 1) // 2]
@@ -86,3 +89,8 @@ class MeanCosts:
         if counts.max() < _DRAWS_TO_CONFIRM:
             guesses = np.minimum(guesses, left)
         return np.where(counts < _DRAWS_TO_CONFIRM, guesses, means)
+
+    def _none_free(self, means: Floats) -> Floats:
+        if means.all() or not means.any():
+            return means
+        return np.where(means > 0, means, _FREE_SHARE * means[means > 0].min())

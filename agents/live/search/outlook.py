@@ -46,7 +46,16 @@ def costs_per_draw(state: SearchState) -> Floats:
     return np.where(paid > 0, paid, account.costs)
 
 
+def _warn_if_no_cost_is_known(state: SearchState) -> None:
+    if state.account is None or not state.is_measured or state.account.mean_costs.counts.any():
+        return
+    if state.counts().pulls.any():
+        message = "no draw has a known cost yet, so figures for each unit of cost say nothing"
+        warnings.warn(message, stacklevel=4)
+
+
 def reports(state: SearchState) -> list[ExpertReport]:
+    _warn_if_no_cost_is_known(state)
     counts, others = state.counts(), state.events.uninteresting_in_sets(len(state.experts))
     sightings = None if others is None else counts.hits + others
     spent = np.array(state.draws_of) if state.account is None else state.account.spent_on
@@ -77,6 +86,7 @@ def model_and_split(
         total = number_of_draws(draws)
     else:
         total = real_number("the amount to spend", draws, 0, LARGEST)
+        _warn_if_no_cost_is_known(state)
     if not state.counts().pulls.any():
         warnings.warn("no draw is told yet, so a forecast of 0 says nothing", stacklevel=3)
         return None
@@ -84,8 +94,11 @@ def model_and_split(
     return model, state.split(total, model.mean) if total else more
 
 
-def prediction(state: SearchState, draws: float | Mapping[Any, int]) -> Prediction:
-    if (plan := model_and_split(state, draws)) is None:
+def prediction(
+    state: SearchState, draws: float | Mapping[Any, int], plan: "tuple[ForecastModel, Ints] | None"
+) -> Prediction:
+    """Return the forecast with its interval, from the `plan` that `model_and_split` made."""
+    if plan is None:
         return Prediction(0.0, 0.0, math.inf)
     model, more = plan
     mean, (low, high) = float(model.finds(more).sum()), model.interval(more)

@@ -419,7 +419,8 @@ class Search:
             ValueError: As `forecast` does.
         """
         with self._state.lock:
-            return outlook.prediction(self._state, draws)
+            plan = outlook.model_and_split(self._state, draws)
+            return outlook.prediction(self._state, draws, plan)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole search, including its open asks, as a text file.

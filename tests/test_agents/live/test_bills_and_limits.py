@@ -1,12 +1,14 @@
 """`discover` with bills, rate limits, outages and a rate at which to stop."""
 
 import asyncio
+import email.utils
 import itertools
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -67,9 +69,13 @@ def test_a_bill_that_is_missing_useless_or_wrong_is_pointed_out(tmp_path):
     assert "oak" in (tmp_path / "j").read_text()
     answers = iter([Draw("oak", 3), "elm", Draw("ash", -1), Draw({"no": "item"}, 3)])
     with pytest.warns(UserWarning, match="charged a guess") as caught:
-        result = discover([lambda: next(answers)], budget=9, costs="reported")
-    assert (result.found, result.search.spent, caught[0].filename) == (["oak", "elm"], 9, __file__)
-    assert "cost must be" in result.failed_draws[0][1]
+        result = discover([lambda: next(answers)], budget=12, costs="reported")
+    assert (result.found, result.search.spent) == (["oak", "elm", "ash"], 12)
+    assert (len(result.failed_draws), caught[0].filename) == (1, __file__)
+    with pytest.raises(ValueError, match=r"a bad bill \(cost must be.*'12'"):
+        discover([lambda: Draw("oak", "12")], budget=9, costs="reported")
+    with pytest.warns(UserWarning, match="is ignored: cost must be"):
+        assert discover([lambda: Draw("oak", math.nan)], budget=2, costs=1).found == ["oak"]
     with pytest.warns(UserWarning, match='needs costs="reported"'):
         assert discover([lambda: Draw(("one", "item"), 5)], budget=2).found == [("one", "item")]
 
@@ -108,6 +114,96 @@ def test_the_others_go_on_while_an_expert_rests_and_the_time_limit_holds():
     with pytest.raises(ValueError, match="after"):
         TryAgain(-1)
     assert TryAgain(None).after == 1
+
+
+def test_a_rest_may_be_given_as_a_date():
+    assert 50 < TryAgain(email.utils.formatdate(time.time() + 100, usegmt=True)).after <= 100
+    assert TryAgain("Wed, 21 Oct 2015 07:28:00 GMT").after == 0
+
+
+def resting_once(at, seconds):
+    """An expert of ever new items, whose call with this number meets a rate limit."""
+    count = itertools.count()
+
+    def expert(rng):
+        if next(count) == at:
+            raise TryAgain(seconds)
+        return rng.random()
+
+    return expert
+
+
+def test_a_short_rest_does_not_send_the_budget_to_a_dry_expert():
+    assert len(discover([resting_once(5, 0.2), lambda: "same"], budget=100).found) >= 80
+
+
+def test_a_long_rest_is_not_waited_for():
+    result = discover([resting_once(5, 3600), lambda: "same"], budget=100)
+    assert (len(result.found), result.draws) == (6, 100)
+
+
+def test_a_short_rest_causes_no_journey():
+    search = partial(agents.discover, budget=100, travel=[[0, 20], [20, 0]], start=0)
+    rested, plain = (search([resting_once(at, 0.01), lambda: "same"]) for at in (5, -1))
+    assert rested.finds == plain.finds
+
+
+def test_a_free_expert_that_is_dry_does_not_keep_the_search_from_ending():
+    experts = [lambda rng: Draw(int(rng.integers(3)), 0), lambda rng: Draw(rng.random(), 10)]
+    for agent in ("auto", "add-one"):
+        result = discover(experts, budget=205, costs="reported", agent=agent)
+        assert (len(result.found), result.search.spent, result.stopped_by) == (23, 200, "budget")
+
+
+def test_figures_per_cost_come_with_a_warning_until_a_cost_is_known():
+    search = agents.Search(["a", "b"], 100, costs="reported")
+    search.add_history("a", "oak")
+    for call in (search.report, partial(search.forecast, 9), partial(search.forecast_interval, 9)):
+        with pytest.warns(UserWarning, match="no draw has a known cost") as caught:
+            call()
+        assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_expert_that_dies_does_not_keep_a_search_from_stopping_below_a_rate():
+    experts = [failing(range(4, 10**9), lambda rng: rng.random()), lambda: "same"]
+    assert discover(experts, budget=5000, stop_below=0.05).stopped_by == "stop_below"
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.sampled_from(["auto", "add-one", "random"]))
+def test_calls_in_parallel_pay_for_the_route_that_they_take(tmp_path_factory, seed, agent):
+    rng, visits = np.random.default_rng(seed), [0]
+    travel = rng.choice([1, 2, 3, math.inf], (3, 3))
+    np.fill_diagonal(travel, 0)
+
+    async def expert(site):
+        for _ in range(rng.integers(9)):
+            await asyncio.sleep(0)
+        if rng.random() < 0.2:
+            raise TryAgain(0)
+        visits.append(site)
+        return rng.random()
+
+    experts = [partial(expert, site) for site in range(3)]
+    journal = tmp_path_factory.mktemp("route") / "j"
+    search = partial(discover, experts, budget=30, travel=travel, start=0, agent=agent)
+    first, again = (search(concurrency=4, journal=journal).search.spent for _ in range(2))
+    assert first == again == len(visits) - 1 + travel[visits[:-1], visits[1:]].sum() == 30
+
+
+def test_a_cancelled_stop_is_passed_if_the_direct_road_is_forbidden():
+    travel = [[0, 1, math.inf], [1, 0, 1], [math.inf, 1, 0]]
+    search = agents.Search(list("abc"), 40, travel=travel, costs=[1, 8, 1], start="a")
+    search.reserve("b")
+    search.reserve("c")
+    search.cancel("b")
+    search.tell("c", "oak")
+    assert search.spent == 1 + 1 + 1
+
+
+def test_a_route_with_free_journeys_shares_the_budget_among_equal_sites():
+    assert agents.Search(["a", "b"], 10, travel=np.zeros((2, 2))).route() == [("a", 5), ("b", 5)]
 
 
 @pytest.mark.parametrize("concurrency", [1, 3])

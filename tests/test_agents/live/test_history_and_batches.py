@@ -9,6 +9,7 @@ from scipy.stats import chi2
 import agents
 
 
+@pytest.mark.filterwarnings("ignore:no draw has a known cost")
 @pytest.mark.parametrize("costs", [[1, 2], "reported"])
 def test_history_is_evidence_that_costs_nothing_and_moves_nobody(costs):
     search = agents.Search(["a", "b"], 50, costs=costs, travel=[[0, 7], [7, 0]], start="a")
