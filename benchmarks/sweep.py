@@ -1,10 +1,10 @@
-"""How safe is an agent on ordinary problems? A sweep over 320 random ones, half with travel.
+"""How safe is an agent on ordinary problems? A sweep over 400 random ones, and 160 with travel.
 
     python benchmarks/sweep.py report [AGENT ...]
 
-`design` in place of `report` gives the other 320, on which the constants of `planner` were chosen.
+`design` in place of `report` gives the problems on which the constants of `planner` were chosen.
 Each agent's finds are divided by those of the best of `OTHERS` on that problem, and also compared
-with those of `uniform`. It takes about half an hour on one core.
+with those of `uniform`. It takes about an hour on one core.
 """
 
 import sys
@@ -14,7 +14,10 @@ from ordinary_problems import ordinary
 
 import agents
 
-FIRST_SEEDS, PROBLEMS = {"design": 0, "report": 10_000}, 160
+SEEDS = {  # without travel, and with it
+    "design": (range(660), range(160)),
+    "report": (range(10_000, 10_400), range(10_000, 10_160)),
+}
 OTHERS = ("uniform", "learned", "adaptive", "ppo", "forager", "good-ucb:c=0.1")
 # Episodes are played until `uniform` has about this many finds, within these limits.
 FINDS, FEWEST_EPISODES, MOST_EPISODES, MOST_WORK = 4000, 24, 400, 1.5e6
@@ -23,7 +26,7 @@ FAR_BEHIND = 0.9
 
 def problems(which, has_travel):
     """Yield each problem, with its number of episodes."""
-    for seed in range(FIRST_SEEDS[which], FIRST_SEEDS[which] + PROBLEMS):
+    for seed in SEEDS[which][has_travel]:
         problem, kind = ordinary(seed, has_travel)
         mean = agents.evaluate("uniform", problem, 16).found.mean()
         episodes = min(FINDS / max(mean, 1), MOST_EPISODES, MOST_WORK / kind["K"] / kind["pulls"])

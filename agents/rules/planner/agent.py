@@ -56,9 +56,15 @@ class Planner(PerCostAgent):
         return self._plan_pulls(counts, self._any_pull_terms(counts, info))
 
     def _plan_pulls(self, counts: Counts, terms: PullTerms) -> Ints:
+        if terms.travels.all():
+            return self._follow_routes(counts, terms)
+        rates, _ = beliefs(counts, terms.costs, terms.left[:, 0])
+        actions = terms.highest(rates / terms.costs)
         if not terms.has_travel:
-            rates, _ = beliefs(counts, terms.costs, terms.left[:, 0])
-            return terms.highest(rates / terms.costs)
+            return actions
+        return np.where(terms.travels[:, 0], self._follow_routes(counts, terms), actions)
+
+    def _follow_routes(self, counts: Counts, terms: PullTerms) -> Ints:
         inputs = self._inputs(counts, terms)
         # Where the first journey is free, the agent is nowhere yet, and begins at the start.
         actions: Ints = np.where(counts.here.any(axis=1), _next_pulls(inputs), inputs.starts)

@@ -16,12 +16,12 @@ w = n / (n + 2), so that a much-pulled site does not speak for all.
    toward the prior, with k = a s / m. Here s is the mean of D / n, and at least 1, since the items
    of one set tend to be new together. h / n describes the last pull and not the next, so it is
    multiplied by fade = (n + τ) / (n + τ + 2).
-6. The rate is that mean times 1 + 0.5 × log(1 + the pulls left / ((n + 1) √K)) / (h / s + a). So
-   the optimism is largest where there is little evidence, and much budget to make use of it.
+6. The rate is that mean times 1 + OPTIMISM × log(1 + the pulls left / ((n + 1) √K)) / (h / s + a).
+   So the optimism is largest where there is little evidence, and much budget to make use of it.
 7. The rate lasts for T = 3 (n + τ) pulls, in the sense of `route.finds`.
 
-The constants were chosen on the design set of `benchmarks/sweep.py`, and on instances of Travel
-and Expedition outside their test pools.
+The constants were chosen on random problems apart from those that `benchmarks/sweep.py` reports, and
+on instances of Travel and Expedition outside their test pools.
 """
 
 import math
@@ -35,13 +35,15 @@ from discovery_env.utils.compiling import compiled, inlined
 HALF_WEIGHT = 2.0  # a site with this many pulls has half of its full weight in a mean
 FIRST_RATE, FIRST_RATE_WEIGHT = 0.6, 0.3  # the first guess at a mean rate, and its worth in sites
 FIRST_TAU, FIRST_TAU_WEIGHT = 12.0, 0.7  # the first guess at τ √s, and its worth in repeats
-FIRST_COST_POWER = 0.5  # the first guess is that a rate grows with this power of the cost
 FRESH_POWER = 2 / 3  # 1 would suit one curve exactly, and 0 would ignore that sites wear out
 FAR_WEIGHT = 0.6  # of the mean over all sites, where a neighbour at no distance weighs 1
 FIRST_VARIANCE, FIRST_VARIANCE_WEIGHT = 0.2, 8.0  # the first guess at 1 / a, and its worth
 LEAST_VARIANCE, MOST_VARIANCE = 0.1, 2.0  # so that no prior is certain, and none is worthless
-OPTIMISM = 0.5  # more suits unequal sites, and less saves journeys among equal ones
 LONG_TAIL = 3.0  # rare items make a real site last this many times as long as τ would suggest
+# Trying a site is cheaper where it needs no journey, so these two are then bolder.
+OPTIMISM, OPTIMISM_WITH_TRAVEL = 0.8, 0.5  # more suits unequal sites, and less suits equal ones
+# The first guess is that a rate grows with this power of the cost. At 1, dear sites are as good.
+FIRST_COST_POWER, FIRST_COST_POWER_WITH_TRAVEL = 0.7, 0.5
 
 
 def beliefs(
@@ -53,7 +55,8 @@ def beliefs(
         counts: a batch of extended observations.
         costs: what a pull costs, as [episode, site].
         left: the budget that is left in each episode.
-        nearness: the weight of each site for each other one, as [episode, site, site].
+        nearness: the weight of each site for each other one, as [episode, site, site]. It is None
+            if there is no travel.
 
     Returns:
         Two arrays of shape [episode, site].
@@ -100,7 +103,9 @@ def _believe(
     durations: Floats,
 ) -> None:
     """Fill in the `rates` and the `durations` of one episode. `work` is five rows of zeros."""
-    size = len(pulls)
+    size, has_travel = len(pulls), len(nearness) > 0
+    optimism = OPTIMISM_WITH_TRAVEL if has_travel else OPTIMISM
+    first_power = FIRST_COST_POWER_WITH_TRAVEL if has_travel else FIRST_COST_POWER
     weights, fresh, by_cost, near_fresh, near_weights = work[0], work[1], work[2], work[3], work[4]
     for i in range(size):
         weights[i] = pulls[i] / (pulls[i] + HALF_WEIGHT)
@@ -111,7 +116,7 @@ def _believe(
         if discoveries[i] > 0:
             fresh[i] *= (1 + max(pulls[i] - 1.0, 0.0) / tau) ** FRESH_POWER
 
-    _fit_costs(fresh, weights, pulls, costs, set_size, by_cost)
+    _fit_costs(fresh, weights, pulls, costs, set_size, first_power, by_cost)
     for i in range(size):
         fresh[i] /= by_cost[i]
     overall = _mean_rate(fresh, weights)
@@ -131,7 +136,7 @@ def _believe(
         k, fade = worth * set_size / prior, (n + tau) / (n + tau + 2)
         mean = (h * fade + k * prior / (1 + n / tau)) / (n + k)
         room = math.log1p(left / costs[i] / ((n + 1) * math.sqrt(size)))
-        rates[i] = mean * (1 + OPTIMISM * room / (h / set_size + worth))
+        rates[i] = mean * (1 + optimism * room / (h / set_size + worth))
         durations[i] = LONG_TAIL * (n + tau)
 
 
@@ -170,7 +175,13 @@ def _variance(fresh: Floats, priors: Floats, pulls: Array, set_size: float) -> f
 
 @inlined
 def _fit_costs(
-    fresh: Floats, weights: Floats, pulls: Array, costs: Array, set_size: float, factors: Floats
+    fresh: Floats,
+    weights: Floats,
+    pulls: Array,
+    costs: Array,
+    set_size: float,
+    first_power: float,
+    factors: Floats,
 ) -> None:
     """Fill in the factor by which each site's cost changes its prior.
 
@@ -185,7 +196,7 @@ def _fit_costs(
         total_weight += weights[i]
         differ |= is_other
     centre = centre / total_weight if total_weight else 0.0
-    overall, covariance, variance = _mean_rate(fresh, weights), FIRST_COST_POWER, 1.0
+    overall, covariance, variance = _mean_rate(fresh, weights), first_power, 1.0
     for i in range(len(costs)):
         expected = overall * pulls[i] / set_size  # a site tells little until finds are expected
         weight, log_cost = expected / (1 + expected), factors[i] - centre

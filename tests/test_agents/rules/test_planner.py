@@ -19,6 +19,7 @@ FORBIDDEN = 1e30
 def plain_belief(h, n, D, c, left, near):
     """The steps in the docstring of belief.py."""
     w, after_first = n / (n + 2), np.maximum(n - 1, 0)
+    boldness, power = (0.5, 0.5) if near.any() else (0.8, 0.7)
 
     def mean(rates):
         return (w @ rates + 0.3 * 0.6) / (w.sum() + 0.3)
@@ -31,7 +32,7 @@ def plain_belief(h, n, D, c, left, near):
     x = np.log(c / c[0])
     x -= w @ x / w.sum() if n.any() else 0
     u = 1 - 1 / (1 + mean(f) * n / s)
-    by_cost = np.exp(x * np.clip((u @ (x * (f / mean(f) - 1)) + 0.5) / (u @ x**2 + 1), 0, 1))
+    by_cost = np.exp(x * np.clip((u @ (x * (f / mean(f) - 1)) + power) / (u @ x**2 + 1), 0, 1))
     f = f / by_cost
     m = ((w * f) @ near + 0.6 * mean(f)) / (w @ near + 0.6)
 
@@ -41,7 +42,7 @@ def plain_belief(h, n, D, c, left, near):
     m = m * by_cost
     k = a * s / m
     rate = (h * (n + tau) / (n + tau + 2) + k * m / (1 + n / tau)) / (n + k)
-    optimism = 1 + 0.5 * np.log1p(left / c / ((n + 1) * len(n) ** 0.5)) / (h / s + a)
+    optimism = 1 + boldness * np.log1p(left / c / ((n + 1) * len(n) ** 0.5)) / (h / s + a)
     return rate * optimism, 3 * (n + tau)
 
 
@@ -181,3 +182,14 @@ def test_a_batch_follows_maps_that_change_between_episodes():
         actions = agent.act(obs, info)
         assert actions.tolist() == fresh.act(obs, info).tolist()
         obs, _, _, _, info = env.step(actions)
+
+
+def test_an_instance_with_free_journeys_is_played_alike_in_any_batch():
+    rng = np.random.default_rng(0)
+    P, apart = rng.dirichlet(np.full(60, 0.1), 6) * rng.random((6, 1)), 1 - np.eye(6)
+    free, dear = (Problem(P, travel=price * apart, horizon=40) for price in (0, 3))
+    together, alone = (
+        agents.evaluate("planner", Family([free, dear]), 12, isolate=isolate).found
+        for isolate in (False, True)
+    )
+    assert together.tolist() == alone.tolist()
