@@ -20,8 +20,8 @@ w = n / (n + 2), so that a much-pulled site does not speak for all.
    So the optimism is largest where there is little evidence, and much budget to make use of it.
 7. The rate lasts for T = 3 (n + τ) pulls, in the sense of `route.finds`.
 
-The constants were chosen on random problems apart from those that `benchmarks/sweep.py` reports, and
-on instances of Travel and Expedition outside their test pools.
+The constants were chosen on random problems apart from those that `benchmarks/sweep.py` reports,
+and on instances of Travel and Expedition outside their test pools.
 """
 
 import math
