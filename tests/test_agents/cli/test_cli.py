@@ -51,8 +51,9 @@ def test_the_suite(discovery):
     output = discovery("bench", "--suite", "--episodes", 4, "--horizon", 60, "--json")
     content = json.loads(output.out)
     assert {row["problem"] for row in content["results"]} == set(agents.SUITE)
-    assert len(content["leaderboard"]) == 18
-    assert {"ocl", "ool", "ppo", "ppo-rule"} < {row["agent"] for row in content["leaderboard"]}
+    assert len(content["leaderboard"]) == 20
+    names = {"ocl", "ool", "ppo", "ppo-rule", "auto", "add-one"}
+    assert names < {row["agent"] for row in content["leaderboard"]}
 
 
 @pytest.mark.parametrize(
