@@ -19,7 +19,7 @@ from discovery_env.spec import EnvironmentSpec
 from discovery_env.tables import load_table
 from discovery_env.vector_env import DiscoveryVectorEnv
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Counts",

@@ -16,7 +16,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import typer
-from released import values, with_costs
+from released import values, with_costs, with_priors
 
 import agents
 from agents.cli import app
@@ -179,6 +179,26 @@ def _record_with_costs(ids):
     Path("extended.jsonl").unlink()
 
 
+def _record_with_priors():
+    _run(f"{with_priors.TRAIN} 4100")
+    shutil.copy("specialist_train/weights.npz", "specialist.npz")
+    for name, spec in (specs := with_priors.specs()).items():
+        Path(f"{name}_spec.json").write_text(spec.to_json())
+    with_priors.dataset().save("dataset.npz")
+    with_priors.search(50, "bills.jsonl")
+    shutil.copy("bills.jsonl", "extended.jsonl")
+    (season := with_priors.begun_season()).save("history.jsonl")
+    promises = {
+        "specs": {name: with_priors.sizes_and_finds(spec) for name, spec in specs.items()},
+        "found": with_priors.found(),
+        "bounds": with_priors.bounds(),
+        "search": with_costs.summary(with_priors.search(80, "extended.jsonl")),
+        "season": with_priors.state(season),
+    }
+    write_json("with_priors", promises)
+    Path("extended.jsonl").unlink()
+
+
 def _has_sets(name):
     return "items" in gym.make(name).reset(seed=0)[1]
 
@@ -193,6 +213,7 @@ if __name__ == "__main__":
     record_values()
     ids = [name for name in gym.registry if "Discovery" in name]
     _record_with_costs(["Discovery-v0", *filter(_has_sets, ids)])
+    _record_with_priors()
     promises = {
         "surface": surface(),
         "flags": flags(),

@@ -20,7 +20,7 @@ import agents
 from discovery_env import Counts, DiscoveryEnv
 from discovery_env.wrappers import ScaleFree
 
-RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0")]
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")]
 FIRST = RELEASES[0]
 FIRST_TRAIN = "train Discovery-v0 --horizon 64 --observation extended --residual --steps 200000"
 
