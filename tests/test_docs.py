@@ -41,6 +41,13 @@ def test_the_generated_pages_are_current(name):
     assert read(DOCS / name) == make(), "run python scripts/generated_pages.py"
 
 
+def test_the_leaderboards_show_the_saved_results():
+    script = runpy.run_path(str(ROOT / "scripts" / "leaderboards.py"))
+    for page in script["PAGES"]:
+        assert "<!-- end -->" in read(page)
+        assert read(page) == script["filled"](page), "run python scripts/leaderboards.py"
+
+
 @pytest.mark.slow
 def test_the_notebook_runs_and_prints_what_its_text_says(tmp_path, discovery):
     notebook = nbformat.read(DOCS / "tutorial.ipynb", as_version=4)
