@@ -36,7 +36,7 @@ def travel_matrix(travel: Any, names: Sequence[str]) -> Floats | None:
     if isinstance(travel, Mapping):
         rows = list(travel.items())
         travel = [
-            _by_expert("travel", {start: 0, **row} if isinstance(row, Mapping) else row, names)
+            _row_of_travel(start, row, names)
             for start, row in map(rows.__getitem__, _positions("travel", travel, names))
         ]
     elif getattr(travel, "ndim", 0) == 2 and hasattr(travel, "iloc"):
@@ -61,6 +61,15 @@ def travel_matrix(travel: Any, names: Sequence[str]) -> Floats | None:
             "diagonal must be 0. Put what every pull costs in costs=."
         )
     return read_only(values)
+
+
+def _row_of_travel(start: Any, row: Any, names: Sequence[str]) -> Floats:
+    try:
+        return _by_expert("travel", {start: 0, **row} if isinstance(row, Mapping) else row, names)
+    except ValueError as error:
+        raise ValueError(
+            f"the row of {start!r} must give every journey, with inf for no road, but {error}"
+        ) from None
 
 
 def journey_vector(journeys: Any, names: Sequence[str]) -> Floats:

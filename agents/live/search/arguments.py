@@ -153,8 +153,10 @@ def added_journeys(
         return None
     if given is None:
         warnings.warn(f"{name!r} has no travel=, so it gets the mean journeys", stacklevel=3)
-        totals = [account.travel.sum(axis=axis) for axis in (0, 1)]
-        return np.asarray(np.array(totals) / max(len(experts) - 1, 1))
+        is_road = (account.travel < LARGEST) & ~np.eye(len(experts), dtype=np.bool_)
+        roads = np.ma.array(account.travel, mask=~is_road)
+        overall = roads.mean() if is_road.any() else 0.0
+        return np.array([roads.mean(axis=axis).filled(overall) for axis in (0, 1)])
     has_two = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
     rows = given if has_two and not isinstance(given[0], numbers.Real) else (given, given)
     return np.array([journey_vector(row, _as_text(experts)) for row in rows])

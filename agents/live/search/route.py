@@ -1,10 +1,13 @@
 """The route of a live search with travel, whose asks may be answered in any order."""
 
+import math
+import warnings
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from discovery_env.problems.costs import LARGEST
 from discovery_env.utils.arrays import Floats
 
 
@@ -22,7 +25,8 @@ class _Move:
 class Route:
     """Tracks the journeys. Asks are taken to be carried out in the order in which they open.
 
-    No call takes longer because more asks are open.
+    A user may report a draw at a site to which no road goes directly. That journey costs the
+    shortest way round. No call takes longer because more asks are open.
 
     Args:
         travel: The cost of each journey as [from, to].
@@ -74,7 +78,7 @@ class Route:
             self.here, self._last_move = move.origin, move.previous
         if later is None:
             return None
-        direct = self._journey(move.origin, later.end)
+        direct = self._road(move.origin, later.end)
         change = direct - later.cost if direct < longest else move.cost
         later.origin, later.previous, later.cost = move.origin, move.previous, later.cost + change
         if later.number not in self._next:
@@ -96,5 +100,21 @@ class Route:
         self.held_back = self.held_back - move.cost if self._next else 0.0  # no rounding builds up
         return move.cost
 
-    def _journey(self, origin: int | None, end: int) -> float:
+    def _road(self, origin: int | None, end: int) -> float:
         return 0.0 if origin is None else float(self.travel[origin, end])
+
+    def _journey(self, origin: int | None, end: int) -> float:
+        if (direct := self._road(origin, end)) < LARGEST:
+            return direct
+        from scipy.sparse import csgraph  # which is slow to import, and seldom needed
+
+        roads = np.where(self.travel < LARGEST, self.travel, np.inf)
+        graph = csgraph.csgraph_from_dense(roads, null_value=np.inf)
+        if (way := float(csgraph.dijkstra(graph, indices=origin)[end])) < math.inf:
+            return way
+        warnings.warn(
+            "by travel=, no road leads to this expert from the last one, so the journey is taken "
+            "to be free. To charge it, give the draw's whole cost as cost=.",
+            stacklevel=2,
+        )
+        return 0.0

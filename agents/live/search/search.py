@@ -258,7 +258,8 @@ class Search:
             detail: Anything to keep with an interesting item. `finds` and `key` get it in JSON's
                 types, and a value of any other type as text.
             cost: All that was really paid for this draw, including any journey. By default the
-                expert's mean cost and the journey are charged.
+                expert's mean cost and the journey are charged. Where a road is missing, the journey
+                is the shortest way round.
 
         Returns:
             True if the item is interesting, and neither it nor its key has been seen before.
