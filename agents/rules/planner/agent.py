@@ -91,10 +91,7 @@ class Planner(PerCostAgent):
         rates, durations, costs, shortest, travel, here, left = (part[0] for part in inputs)
         here = here if counts.here.any() else np.int64(first)
         sites = Sites(rates, durations, costs, shortest)
-        stops, _ = plan_stops(sites, here, left)
-        shorten(shortest, stops)
-        for_pulls = left - shortest[stops[:-1], stops[1:]].sum(dtype=np.float64)
-        level, _ = level_and_finds(sites, stops, len(stops), for_pulls)
+        stops, level, _ = _whole_plan(sites, int(here), left)
         stays = {site: stay_at(sites, site, level, site == here) for site in stops.tolist()}
 
         visits, spare = [first], left - terms.journeys[0, first] - costs[first]
@@ -119,10 +116,33 @@ class Planner(PerCostAgent):
         is_placed = counts.here.max(axis=1) > 0
         journeys = travel[rows, starts] * is_placed[:, None]
         rates[~terms.affordable & (journeys + counts.costs <= counts.budget)] = 0
-        if not is_placed.all():  # of equal sites, the one with the most neighbours is best
-            order = np.lexsort((roads.nearness.sum(axis=2), rates / terms.costs))
-            starts = np.where(is_placed, starts, order[:, -1])
+        for row in np.flatnonzero(~is_placed & terms.travels[:, 0]):
+            sites = Sites(rates[row], durations[row], terms.costs[row], roads.shortest[row])
+            starts[row] = _free_start(sites, roads.nearness[row], left[row])
         return _Inputs(rates, durations, terms.costs, roads.shortest, roads.travel, starts, left)
+
+
+def _whole_plan(sites: Sites, start: int, budget: float) -> tuple[Ints, float, float]:
+    """Return the stops in their final order, with λ and the finds to expect."""
+    stops, _ = plan_stops(sites, start, budget)
+    shorten(sites.journeys, stops)
+    for_pulls = budget - sites.journeys[stops[:-1], stops[1:]].sum(dtype=np.float64)
+    return stops, *level_and_finds(sites, stops, len(stops), for_pulls)
+
+
+def _free_start(sites: Sites, nearness: Array, budget: float) -> int:
+    """Choose where to begin, if the first journey is free.
+
+    That is the best site, and of equal ones that with the most neighbours. But where journeys are
+    one-way, a route from the site that is furthest upstream may find more.
+    """
+    best = int(np.lexsort((nearness.sum(axis=1), sites.rates / sites.costs))[-1])
+    journeys = np.minimum(sites.journeys, budget)
+    downhill = (journeys.T - journeys).sum(axis=1)  # how much cheaper it is to leave than to come
+    downhill[(sites.rates == 0) | (sites.costs > budget)] = 0
+    if downhill.max() <= _ROUNDING * budget * len(downhill):
+        return best
+    return max(best, int(downhill.argmax()), key=lambda site: _whole_plan(sites, site, budget)[2])
 
 
 def _guess_left(counts: Counts, terms: PullTerms, roads: Roads) -> Floats:
