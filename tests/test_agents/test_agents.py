@@ -184,13 +184,14 @@ def test_import_paths_take_parameters():
     assert agents.make("agents:GoodUCB:c=2").c == agents.make("agents.GoodUCB:c=2").c == 2
 
 
-@pytest.mark.parametrize("name", ["adaptive", "learned"])
 @pytest.mark.parametrize("problem", agents.SUITE)
 @pytest.mark.slow
-def test_our_agents_hold_up_against_the_papers_good_ucb(name, problem):
-    ours, theirs, oracle = (agents.evaluate(a, problem, 100) for a in (name, "good-ucb", "ocl"))
+def test_our_agents_hold_up_against_the_papers_good_ucb(problem):
+    theirs, oracle = (agents.evaluate(name, problem, 100) for name in ("good-ucb", "ocl"))
     margin = 0.01 if "Alike" in problem else 0  # where OCL itself is within 2% of uniform
-    assert ours.shortfall(oracle).value < theirs.shortfall(oracle).value + margin
+    for name in ("adaptive", "learned"):
+        ours = agents.evaluate(name, problem, 100)
+        assert ours.shortfall(oracle).value < theirs.shortfall(oracle).value + margin, name
 
 
 @pytest.mark.parametrize("spec", ["kernel-ucb", "learned"])
